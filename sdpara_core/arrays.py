@@ -1,0 +1,70 @@
+"""Array types, and index arithmetic that replaces Python loops."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+F64 = NDArray[np.float64]
+F32 = NDArray[np.float32]
+I64 = NDArray[np.int64]
+I32 = NDArray[np.int32]
+U8 = NDArray[np.uint8]
+Mask = NDArray[np.bool_]
+
+
+def offsets(counts: NDArray) -> I64:
+    """Return where each run starts, and where the last one ends."""
+    result = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=result[1:])
+    return result
+
+
+def owners(counts: NDArray) -> I64:
+    """Return, for each item of consecutive runs, the number of its run."""
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def ranges(starts: NDArray, counts: NDArray) -> I64:
+    """Concatenate arange(start, start + count) over all runs."""
+    bounds = offsets(counts)
+    return np.arange(bounds[-1]) + np.repeat(starts - bounds[:-1], counts)
+
+
+def run_bounds(keys: NDArray) -> I64:
+    """Return the offsets of the runs of equal keys."""
+    if not len(keys):
+        return np.zeros(1, np.int64)
+    return np.concatenate([[0], np.flatnonzero(keys[1:] != keys[:-1]) + 1, [len(keys)]])
+
+
+def inverse(order: NDArray, size: int | None = None) -> I64:
+    """Return the place of each index in `order`, or -1 where it is absent."""
+    place = np.full(len(order) if size is None else size, -1, np.int64)
+    place[order] = np.arange(len(order))
+    return place
+
+
+def sums(index: NDArray, values: NDArray, size: int) -> F64:
+    """Add up values by index."""
+    return np.bincount(index, values, size).astype(np.float64, copy=False)
+
+
+def maxima(index: NDArray, values: NDArray, size: int) -> F64:
+    """Return the largest value at each index, and at least zero."""
+    result = np.zeros(size)
+    np.maximum.at(result, index, values)
+    return result
+
+
+def balanced_cuts(costs: NDArray, parts: int) -> I64:
+    """Cut a sequence into consecutive parts whose total costs are as close to equal as its items allow."""
+    total = np.cumsum(costs, dtype=np.float64)
+    targets = np.arange(1, parts) * (total[-1] / parts if len(total) else 0.0)
+    return np.concatenate([[0], np.searchsorted(total - 0.5 * costs, targets), [len(costs)]])
+
+
+def scramble(keys: NDArray) -> NDArray[np.uint64]:
+    """Hash integers, so that a sum of hashes identifies a set of them."""
+    mixed = (keys.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    for multiplier in (0xD6E8FEB86659FD93, 0xD6E8FEB86659FD93):
+        mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(multiplier)
+    return mixed ^ (mixed >> np.uint64(32))

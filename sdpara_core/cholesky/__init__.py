@@ -1,0 +1,1 @@
+"""CHOLESKY: four back ends behind one interface."""

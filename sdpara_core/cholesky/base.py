@@ -1,0 +1,29 @@
+"""What a Cholesky back end provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from ..arrays import F64
+from ..schur.panels import Storage
+
+Fill = Callable[[int, F64], None]  # computes a stripe of the SCM into a buffer
+
+
+class BackEnd(ABC):
+    """It says where the SCM's columns go, has them computed there, and factors them. All ranks call each method."""
+
+    storage: Storage
+    nbytes: int  # held on this rank for the SCM and its factor
+    offers_single = False
+    single = False  # whether the buffer is filled and factored as float32
+
+    @abstractmethod
+    def factor(self, fill: Fill) -> bool:
+        """Return whether the matrix is positive definite."""
+
+    @abstractmethod
+    def solve(self, rhs: F64) -> F64:
+        """Return the solution, the same on every rank."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release what a library holds."""

@@ -1,0 +1,41 @@
+"""Dense Cholesky in one process, in place."""
+
+import numpy as np
+
+from ..arrays import F64
+from ..parallel.threads import Threads
+from ..rates import FLOP
+from ..schur.panels import Storage, dense_panel
+from .base import BackEnd, Fill
+
+
+class Lapack(BackEnd):
+    offers_single = True
+
+    def __init__(self, m: int, threads: Threads) -> None:
+        from scipy.linalg import blas, lapack
+
+        self.m, self.threads = m, threads
+        self.storage = Storage(dense_panel(m), np.arange(m), np.arange(m) * m, np.array([0, m]))
+        self.values = np.zeros(m * m)
+        self.nbytes = self.values.nbytes
+        self.routines = {False: (lapack.dpotrf, blas.dtrsv), True: (lapack.spotrf, blas.strsv)}
+
+    def _matrix(self) -> np.ndarray:
+        values = self.values.view(np.float32)[: self.m**2] if self.single else self.values
+        return values.reshape(self.m, self.m).T
+
+    def factor(self, fill: Fill) -> bool:
+        fill(0, self.values)
+        if not self.m:
+            return True
+        with self.threads.in_blas(FLOP * self.m**3 / 3):
+            L, info = self.routines[self.single][0](self._matrix(), lower=True, clean=False, overwrite_a=True)
+        return info == 0 and bool(np.isfinite(L[-1, -1]))
+
+    def solve(self, rhs: F64) -> F64:
+        size = np.abs(rhs).max(initial=0.0)  # keeps float32 within its range
+        if not size:
+            return rhs
+        L, trsv = self._matrix(), self.routines[self.single][1]
+        return size * trsv(L, trsv(L, rhs / size, lower=True), lower=True, trans=1).astype(np.float64)

@@ -1,0 +1,75 @@
+"""An approximate inverse of the SCM that always exists. The Newton system uses it as a preconditioner."""
+
+import numpy as np
+
+from ..arrays import F64
+from ..clock import Clock
+from ..parallel.team import Team
+from ..schur.elements import Elements
+from .base import BackEnd
+
+FIRST_SHIFT, SHIFT_GROWTH, LAST_SHIFT = 1e-15, 10.0, 1e-3
+SINGLE_SHIFT = 3e-7
+LONG_TERM_SHARE = 1e-9  # of the long terms' diagonal, kept in the sparse part so that it cannot be singular
+
+
+class SchurSystem:
+    def __init__(self, back_end: BackEnd, elements: Elements, team: Team, clock: Clock) -> None:
+        self.back_end, self.elements, self.team, self.clock = back_end, elements, team, clock
+        self.low_rank = bool(elements.workload.left_out.any()) and not elements.adds_long_terms
+        self.shift = 0.0
+
+    def restart(self, single: bool) -> None:
+        self.shift = 0.0
+        self.back_end.single = single and self.back_end.offers_single and not self.elements.adds_long_terms
+
+    def load(self, left: F64, right: F64) -> None:
+        """Take the scaling of this rank's blocks."""
+        left, right = self.team.concatenate(left), self.team.concatenate(right)
+        with self.clock.timing("elements"):
+            self.elements.load(left, right)
+
+    def _fill(self, stripe: int, values: F64) -> None:
+        single, storage = self.back_end.single, self.back_end.storage
+        with self.clock.timing("elements"):
+            self.elements.compute(stripe, values, single)
+        own = slice(*storage.stripes[stripe : stripe + 2])
+        stored, places = values.view(np.float32) if single else values, self.elements.diagonal[own]
+        # A relative shift is the same as scaling to a unit diagonal and adding a multiple of I.
+        diagonal = np.abs(stored[places]) * (1 + (SINGLE_SHIFT if single else self.shift))
+        if self.low_rank:
+            U = self.elements.long_terms[storage.columns[own]]
+            diagonal += LONG_TERM_SHARE * (U * U) @ np.maximum(self.elements.long_weights, 0.0)
+        stored[places] = np.where(diagonal == 0, 1.0, diagonal)
+
+    def factor(self) -> bool:
+        """Factor the SCM, in higher precision or with a larger shift if need be. Both stay for later iterations."""
+        with self.clock.timing("cholesky"):
+            while not self.back_end.factor(self._fill):
+                if self.back_end.single:
+                    self.back_end.single = False
+                elif not self.raise_shift():
+                    return False
+            return not self.low_rank or self._factor_long_terms()
+
+    def raise_shift(self) -> bool:
+        self.shift = max(FIRST_SHIFT, self.shift * SHIFT_GROWTH)
+        return self.shift <= LAST_SHIFT
+
+    def _factor_long_terms(self) -> bool:
+        """Prepare the Woodbury formula for M + U S U', where S holds the signs of the weights."""
+        from scipy.linalg import lapack
+
+        self.U = self.elements.long_terms * np.sqrt(np.abs(self.elements.long_weights))
+        self.solved = np.array([self.back_end.solve(np.ascontiguousarray(column)) for column in self.U.T])
+        capacitance = np.diag(np.where(self.elements.long_weights < 0, -1.0, 1.0)) + self.solved @ self.U
+        self.lu, self.pivots, info = lapack.dgetrf(capacitance)
+        self.substitute = lapack.dgetrs
+        return self.team.share(info == 0)
+
+    def solve(self, rhs: F64) -> F64:
+        with self.clock.timing("solve"):
+            x = self.back_end.solve(rhs)
+            if self.low_rank:
+                x = self.team.share(x - self.substitute(self.lu, self.pivots, x @ self.U)[0] @ self.solved)
+            return x

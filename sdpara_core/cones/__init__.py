@@ -1,0 +1,5 @@
+"""The cones, behind one interface."""
+
+from .product import ProductCone
+
+__all__ = ["ProductCone"]

@@ -1,0 +1,172 @@
+"""Kernels that factor and multiply PSD blocks. Matrices are row-major."""
+
+from typing import NamedTuple
+
+from ..arrays import F64, I32, I64
+from ..native import device, kernel
+from ..native.dense import BY_HAND, cholesky, clear, copy, dot
+from ..native.routines import LOWER, NO, TRANS, gemm, potri
+
+TILE = 32
+LANCZOS_FROM = 64  # larger blocks keep their factor, for the step length
+
+
+class Blocks(NamedTuple):
+    size: I64
+    start: I64
+    first_line: I64
+    sparse: I64  # whether X and dX have few non-zeros, listed by line in the two arrays below
+    pattern_start: I64
+    pattern: I32
+
+
+class Slices(NamedTuple):
+    """Tasks: rows `top` to `bottom` of a block."""
+
+    block: I64
+    top: I64
+    bottom: I64
+
+
+@device
+def _invert(factor: F64, n: int, inverse: F64) -> None:
+    """Write (U'U)⁻¹. A small factor is overwritten."""
+    if n <= BY_HAND:
+        for i in range(n * n):
+            inverse[i] = 0.0
+        for i in range(n - 1, -1, -1):  # U⁻¹, row by row from the bottom
+            pivot = 1.0 / factor[i * n + i]
+            inverse[i * n + i] = pivot
+            for j in range(i + 1, n):
+                total = 0.0
+                for k in range(i + 1, j + 1):
+                    total += factor[i * n + k] * inverse[k * n + j]
+                inverse[i * n + j] = -total * pivot
+        copy(inverse, factor, n * n)
+        gemm(TRANS, NO, n, n, n, 1.0, factor, n, factor, n, 0.0, inverse, n)
+    else:
+        copy(factor, inverse, n * n)
+        potri(LOWER, n, inverse, n, 0)
+    for top in range(0, n, TILE):
+        for j in range(top + 1, n):
+            for i in range(top, min(top + TILE, j)):
+                inverse[j * n + i] = inverse[i * n + j]
+
+
+@kernel
+def factor_blocks(blocks: Blocks, which: I64, count: int, A: F64, factors: F64, invert: int, inverse: F64, work: F64) -> bool:
+    """Factor the listed blocks of A, and invert them if asked. Return whether all are positive definite."""
+    for item in range(count):
+        n, start = blocks.size[which[item]], blocks.start[which[item]]
+        factor = factors[start:] if n > LANCZOS_FROM else work
+        copy(A[start:], factor, n * n)
+        if not cholesky(factor, n, n):
+            return False
+        if invert:
+            _invert(factor, n, inverse[start:])
+    return True
+
+
+@device
+def _times_direction(blocks: Blocks, block: int, rows: F64, height: int, D: F64, out: F64, work: F64) -> None:
+    """out += rows D, where D is symmetric and, in a sparse block, zero off the pattern."""
+    n = blocks.size[block]
+    if not blocks.sparse[block]:
+        gemm(NO, NO, n, height, n, 1.0, D, n, rows, n, 1.0, out, n)
+        return
+    bounds, pattern = blocks.pattern_start[blocks.first_line[block] :], blocks.pattern
+    for j in range(n):
+        for e in range(bounds[j], bounds[j + 1]):
+            work[e - bounds[0]] = D[j * n + pattern[e]]
+    values = work[-bounds[0] :]
+    for r in range(0, height - 3, 4):  # four rows share each load of an index and a value
+        a, b, c, d = rows[r * n :], rows[(r + 1) * n :], rows[(r + 2) * n :], rows[(r + 3) * n :]
+        for j in range(n):
+            s = t = u = v = 0.0
+            for e in range(bounds[j], bounds[j + 1]):
+                k, value = pattern[e], values[e]
+                s += a[k] * value
+                t += b[k] * value
+                u += c[k] * value
+                v += d[k] * value
+            out[r * n + j] += s
+            out[(r + 1) * n + j] += t
+            out[(r + 2) * n + j] += u
+            out[(r + 3) * n + j] += v
+    for r in range(height - height % 4, height):
+        for j in range(n):
+            for e in range(bounds[j], bounds[j + 1]):
+                out[r * n + j] += rows[r * n + pattern[e]] * values[e]
+
+
+@kernel
+def multiply(blocks: Blocks, slices: Slices, first: int, last: int, dX: F64, dY: F64, out: F64, work: F64) -> None:
+    """out = dY dX"""
+    for task in range(first, last):
+        block = slices.block[task]
+        n, start, height = blocks.size[block], blocks.start[block], slices.bottom[task] - slices.top[task]
+        at = start + slices.top[task] * n
+        clear(out[at:], height * n)
+        _times_direction(blocks, block, dY[at:], height, dX[start:], out[at:], work)
+
+
+class Response(NamedTuple):
+    """out = target X⁻¹ - keep Y - sym((Y dX + extra) X⁻¹)"""
+
+    X_inverse: F64
+    Y: F64
+    dX: F64
+    extra: F64
+    has_extra: int
+    target: float
+    keep: float
+    sampled: int
+    out: F64
+
+
+@device
+def _finish(job: Response, start: int, n: int, top: int, bottom: int) -> None:
+    """Symmetrise the given rows against their mirror columns, and add the other terms."""
+    out, X_inverse, Y = job.out[start:], job.X_inverse[start:], job.Y[start:]
+    for upper in range(top, bottom, TILE):
+        for left in range(upper, n, TILE):
+            for i in range(upper, min(upper + TILE, bottom)):
+                for j in range(max(left, i), min(left + TILE, n)):
+                    value = job.target * X_inverse[i * n + j] - job.keep * Y[i * n + j]
+                    value -= 0.5 * (out[i * n + j] + out[j * n + i])
+                    out[i * n + j] = out[j * n + i] = value
+
+
+@kernel
+def respond(blocks: Blocks, slices: Slices, first: int, last: int, job: Response, work: F64) -> None:
+    """Compute slices of the response. Blocks of several slices need `finish` afterwards, unless sampled."""
+    for task in range(first, last):
+        block, top, bottom = slices.block[task], slices.top[task], slices.bottom[task]
+        n, start, height = blocks.size[block], blocks.start[block], bottom - top
+        at, X_inverse = start + top * n, job.X_inverse[start:]
+        if job.has_extra:
+            copy(job.extra[at:], work, height * n)
+        else:
+            clear(work, height * n)
+        _times_direction(blocks, block, job.Y[at:], height, job.dX[start:], work, work[height * n :])
+        if job.sampled and blocks.sparse[block]:
+            bounds = blocks.pattern_start[blocks.first_line[block] :]
+            for i in range(top, bottom):
+                for e in range(bounds[i], bounds[i + 1]):
+                    j = blocks.pattern[e]
+                    place = start + i * n + j
+                    value = job.target * job.X_inverse[place] - job.keep * job.Y[place]
+                    job.out[place] = value - dot(work[(i - top) * n :], X_inverse[j * n :], n)
+        else:
+            gemm(NO, NO, n, height, n, 1.0, X_inverse, n, work, n, 0.0, job.out[at:], n)
+            if job.sampled:  # F_k is symmetric, so it does not see the skew part
+                for place in range(at, at + height * n):
+                    job.out[place] = job.target * job.X_inverse[place] - job.keep * job.Y[place] - job.out[place]
+            elif height == n:
+                _finish(job, start, n, 0, n)
+
+
+@kernel
+def finish(blocks: Blocks, slices: Slices, task: int, job: Response) -> None:
+    block = slices.block[task]
+    _finish(job, blocks.start[block], blocks.size[block], slices.top[task], slices.bottom[task])

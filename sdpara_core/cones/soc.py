@@ -1,0 +1,67 @@
+"""Second-order cones, with Nesterov-Todd scaling: H = η (2ww' - J), where J = diag(1, -1, ..., -1)."""
+
+import numpy as np
+
+from ..arrays import F64, I64, offsets, owners
+from .base import Centring, Cone
+
+
+class SecondOrder(Cone):
+    def __init__(self, sizes: I64) -> None:
+        self.degree = len(sizes)
+        self.heads, self.cone = offsets(sizes)[:-1], owners(sizes)
+        self.J = np.full(len(self.cone), -1.0)
+        self.J[self.heads] = 1.0
+        self.tails = (self.J < 0).astype(np.float64)
+
+    def _dots(self, u: F64, v: F64) -> F64:
+        return np.add.reduceat(u * v, self.heads)
+
+    def _determinants(self, u: F64) -> tuple[F64, bool]:
+        """Return u'Ju for each cone, and whether u is inside all of them."""
+        head, radius = u[self.heads], np.sqrt(self._dots(u * self.tails, u))
+        return (head - radius) * (head + radius), bool((head > radius).all())
+
+    def _boost(self, w: F64, v: F64) -> F64:
+        """Apply the hyperbolic rotation that takes the unit element to w, where w'Jw = 1. Its square is 2ww' - J."""
+        along, head = self._dots(w, v), v[self.heads]
+        result = v + w * ((along + head) / (1 + w[self.heads]))[self.cone]
+        result[self.heads] = along
+        return result
+
+    def identity(self, out: F64) -> None:
+        out[self.heads] = 1.0
+
+    def linearise(self, X: F64, Y: F64, left: F64, right: F64) -> tuple[bool, bool]:
+        (x_det, x_inside), (y_det, y_inside) = self._determinants(X), self._determinants(Y)
+        if x_inside and y_inside:
+            self.x_size, self.y_size = np.sqrt(x_det)[self.cone], np.sqrt(y_det)[self.cone]
+            self.Y, self.x_unit, self.y_unit = Y, X / self.x_size, Y / self.y_size
+            cosine = np.maximum(self._dots(self.x_unit, self.y_unit), 1.0)
+            self.w = np.divide(self.y_unit + self.J * self.x_unit, np.sqrt(2 + 2 * cosine)[self.cone], out=left)
+            self.eta = np.divide(self.y_size, self.x_size, out=right)
+        return x_inside, y_inside
+
+    def respond(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
+        out[:] = self.eta * (self.J * dX - 2 * self.w * self._dots(self.w, dX)[self.cone])
+        out += centring.target * self.J * self.x_unit / self.x_size - centring.keep * self.Y
+        if centring.second_order is not None:
+            out -= centring.second_order
+
+    def second_order(self, dX: F64, dY: F64, out: F64) -> None:
+        # W (λ \ (W dX ∘ W⁻¹ dY)), where W² = H and λ = W X
+        u, v = self._boost(self.w, dX), self._boost(self.J * self.w, dY)
+        product = u * v[self.heads][self.cone] + v * u[self.heads][self.cone]
+        product[self.heads] = self._dots(u, v)
+        unit = self._boost(self.w, self.x_unit)
+        head = self._dots(self.J * unit, product)
+        quotient = (product - unit * head[self.cone]) / unit[self.heads][self.cone]
+        quotient[self.heads] = head
+        out[:] = self._boost(self.w, quotient) / self.x_size
+
+    def _max_step(self, unit: F64, change: F64, cap: float) -> float:
+        seen = self._boost(self.J * unit, change)  # the change, seen from a point moved to the unit element
+        return 1 / max(1 / cap, float((np.sqrt(self._dots(seen * self.tails, seen)) - seen[self.heads]).max()))
+
+    def max_steps(self, dX: F64, dY: F64, cap: float) -> tuple[float, float]:
+        return self._max_step(self.x_unit, dX / self.x_size, cap), self._max_step(self.y_unit, dY / self.y_size, cap)

@@ -1,0 +1,95 @@
+"""The kernel that finds how far PSD blocks can move."""
+
+import math
+
+from ..arrays import F64, I64
+from ..native import device, kernel
+from ..native.dense import cholesky, copy, dot
+from ..native.routines import LOWER, NO, TRANS, VECTORS, gemv, stev, symv, trsv
+from .psd_kernels import LANCZOS_FROM, Blocks
+
+RUNG = 1.0 - 1.0 / 1024  # small blocks search the steps cap * RUNG^k, so the answer is the same in any order
+LOWEST_RUNG = 1 << 15
+MAX_LANCZOS = 48
+LANCZOS_TOLERANCE = 3e-3
+TRY_CHOLESKY_UP_TO = 256
+
+
+@device
+def _inside(A: F64, dA: F64, n: int, step: float, work: F64) -> bool:
+    for i in range(n * n):
+        work[i] = A[i] + step * dA[i]
+    return cholesky(work, n, n)
+
+
+@device
+def _search(A: F64, dA: F64, n: int, cap: float, outside: int, work: F64) -> int:
+    """Return the first rung after `outside` at which the block is positive definite."""
+    stride = 16
+    while outside < LOWEST_RUNG and not _inside(A, dA, n, cap * math.pow(RUNG, float(outside + stride)), work):
+        outside += stride
+        stride *= 4
+    inside = outside + stride
+    while inside - outside > 1:
+        middle = (inside + outside) // 2
+        if _inside(A, dA, n, cap * math.pow(RUNG, float(middle)), work):
+            inside = middle
+        else:
+            outside = middle
+    return inside
+
+
+@device
+def _lanczos(factor: F64, dA: F64, n: int, floor: float, work: F64) -> float:
+    """Estimate from above the largest eigenvalue of -L⁻¹ dA L⁻ᵀ. Below `floor` it need not be accurate."""
+    diagonal, off, values, spare = work, work[MAX_LANCZOS:], work[2 * MAX_LANCZOS :], work[3 * MAX_LANCZOS :]
+    ritz = work[7 * MAX_LANCZOS :]
+    solved = ritz[MAX_LANCZOS * MAX_LANCZOS :]
+    basis = solved[n:]
+    seed = 12345
+    for i in range(n):
+        seed = (seed * 1103515245 + 12345) % 2147483648
+        basis[i] = seed / 2147483648 - 0.45
+    length = math.sqrt(dot(basis, basis, n))
+    bound = 0.0
+    for k in range(1, MAX_LANCZOS + 1):
+        current, following = basis[(k - 1) * n :], basis[k * n :]
+        for i in range(n):
+            current[i] /= length
+            solved[i] = current[i]
+        trsv(LOWER, TRANS, NO, n, factor, n, solved, 1)
+        symv(LOWER, n, -1.0, dA, n, solved, 1, 0.0, following, 1)
+        trsv(LOWER, NO, NO, n, factor, n, following, 1)
+        diagonal[k - 1] = dot(current, following, n)
+        for _ in range(2):
+            gemv(TRANS, n, k, 1.0, basis, n, following, 1, 0.0, spare, 1)
+            gemv(NO, n, k, -1.0, basis, n, spare, 1, 1.0, following, 1)
+        length = off[k - 1] = math.sqrt(dot(following, following, n))
+        if not length < 1e300:
+            return math.inf
+        exhausted = length <= 1e-10 * max(abs(diagonal[k - 1]), floor)
+        if exhausted or (k >= 6 and k % 2 == 0):
+            copy(diagonal, values, k)
+            copy(off, spare, k)
+            stev(VECTORS, k, values, spare, ritz, k, spare[MAX_LANCZOS:], 0)
+            largest, residual = values[k - 1], abs(length * ritz[k * k - 1])
+            bound = largest + residual
+            if exhausted or residual <= LANCZOS_TOLERANCE * largest or largest + 4 * residual < floor:
+                break
+    return bound
+
+
+@kernel
+def max_step(blocks: Blocks, which: I64, count: int, A: F64, factors: F64, dA: F64, cap: float, work: F64) -> float:
+    """Return the largest step up to `cap` that keeps the listed blocks of A + step dA positive definite."""
+    step = on_rung = cap
+    rung = 0
+    for item in range(count):
+        n, start = blocks.size[which[item]], blocks.start[which[item]]
+        if n <= LANCZOS_FROM:
+            if not _inside(A[start:], dA[start:], n, on_rung, work):
+                rung = _search(A[start:], dA[start:], n, cap, rung, work)
+                on_rung = cap * math.pow(RUNG, float(rung))
+        elif item == 0 or n > TRY_CHOLESKY_UP_TO or not _inside(A[start:], dA[start:], n, step, work):
+            step = min(step, 1.0 / max(1.0 / cap, _lanczos(factors[start:], dA[start:], n, 1.0 / cap, work)))
+    return min(step, on_rung)

@@ -1,0 +1,92 @@
+"""What a verbose solve shows: a table of iterations, a progress bar on a terminal, and a summary."""
+
+import math
+import shutil
+from typing import TextIO
+
+from .errors import gigabytes
+from .problem import Problem
+from .result import INFEASIBLE, Progress, Result, Status
+from .version import VERSION
+
+ADVICE = {
+    Status.INACCURATE: "the tolerance was not reached; the problem probably has no interior. Accept it or raise eps",
+    Status.STALLED: "no useful answer; the problem may be weakly infeasible, unbounded or have a duality gap. "
+    "Bound the variables, or rescale the data",
+    Status.ITERATION_LIMIT: "raise max_iters to go on",
+    Status.TIME_LIMIT: "raise time_limit to go on; with a checkpoint the next run resumes",
+    Status.INTERRUPTED: "with a checkpoint the next run resumes",
+}
+_HEADER = "iter    primal objective      dual objective   primal     dual      gap     steps    seconds"
+_CLEAR_LINE = "\r\x1b[K"
+
+
+def closing_summary(result: Result) -> str:
+    lines = [f"status            {result.status}" + (f" ({ADVICE[result.status]})" if result.status in ADVICE else "")]
+    if result.status not in INFEASIBLE:
+        lines += [
+            f"primal objective  {result.primal_objective:.10e}",
+            f"dual objective    {result.dual_objective:.10e}",
+            "DIMACS errors     " + " ".join(f"{error:.1e}" for error in result.dimacs),
+        ]
+    phases = ", ".join(f"{phase} {seconds:.2f}" for phase, seconds in result.seconds.items() if phase != "total")
+    return "\n".join([
+        *lines,
+        f"iterations        {result.iterations}",
+        f"method            {result.scm} SCM, {result.cholesky}, ranks = {result.ranks}, threads = {result.threads}",
+        f"seconds           {result.seconds['total']:.2f} ({phases})",
+        f"peak memory       {gigabytes(max(rank.peak_bytes for rank in result.per_rank))}" + " per rank" * (result.ranks > 1),
+    ])  # fmt: skip
+
+
+def worst_error(progress: Progress) -> float:
+    return max(progress.primal_infeasibility, progress.dual_infeasibility, progress.gap)
+
+
+class Display:
+    def __init__(self, stream: TextIO, eps: float) -> None:
+        self.stream, self.eps, self.terminal = stream, eps, stream.isatty()
+        self.history: list[Progress] = []  # of the current attempt
+
+    def _print(self, text: str, bar: str = "") -> None:
+        self.stream.write(f"{_CLEAR_LINE}{text}\n{bar}" if self.terminal else f"{text}\n")
+        self.stream.flush()
+
+    def begin(self, problem: Problem) -> None:
+        layout = problem._layout
+        self._print(
+            f"cvxpy-sdpara {VERSION}: m = {problem.m:,}, blocks = {layout.count:,} "
+            f"(largest {layout.sizes.max(initial=0):,}), non-zeros = {len(problem._entries.value):,}"
+        )
+
+    def note(self, text: str) -> None:
+        self._print(text)
+
+    def progress(self, now: Progress) -> None:
+        if self.history and self.history[-1].attempt != now.attempt:
+            self._print(f"attempt {now.attempt}: starting again with another variant of the method")
+            self.history = []
+        if not self.history:
+            self._print(_HEADER)
+        self.history.append(now)
+        self._print(
+            f"{now.iteration:4d} {now.primal_objective:19.10e} {now.dual_objective:19.10e} "
+            f"{now.primal_infeasibility:8.1e} {now.dual_infeasibility:8.1e} {now.gap:8.1e} "
+            f"{now.primal_step:5.2f} {now.dual_step:4.2f} {now.seconds:9.2f}",
+            self._bar(),
+        )
+
+    def _bar(self) -> str:
+        """Estimate what is left from the digits gained so far, which come at a fairly steady rate."""
+        first, now = self.history[0], self.history[-1]
+        if not self.terminal or now is first or not 0 < worst_error(now) < math.inf:
+            return ""
+        done = len(self.history) - 1
+        rate = max(math.log10(max(worst_error(first) / worst_error(now), 1.0)) / done, 0.3)
+        left = max(math.log10(worst_error(now) / self.eps), 0.0) / rate
+        filled, seconds = round(30 * done / (done + left)), left * (now.seconds - first.seconds) / done
+        bar = f"[{'#' * filled}{'.' * (30 - filled)}] {done / (done + left):.0%}, about {seconds:,.0f} s left"
+        return bar[: shutil.get_terminal_size().columns - 1]
+
+    def end(self, result: Result) -> None:
+        self._print(closing_summary(result))

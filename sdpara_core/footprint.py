@@ -1,0 +1,44 @@
+"""Predicts how much memory a rank needs, and refuses problems that cannot fit."""
+
+from .memory import require
+from .plan import Plan
+from .problem import Problem
+
+INTERPRETER = 130e6  # Python, NumPy, SciPy and the kernels
+FLAT_VECTORS = 16  # copies of X's size that an iteration holds at its peak
+PER_ENTRY, PER_CONSTRAINT = 330, 400
+MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY = 28, 13
+
+
+def scm_bytes(plan: Plan) -> float:
+    """Return the bytes for the SCM and its factor on one rank."""
+    m, ranks = len(plan.constraints), len(plan.rank_blocks) - 1
+    widths, heights = plan.panels.widths, plan.panels.heights
+    if plan.cholesky == "mumps":
+        entries = widths @ (heights - (widths - 1) / 2)
+        return float(MUMPS_PER_ENTRY * entries + MUMPS_PER_FACTOR_ENTRY * plan.factor_nonzeros) / ranks
+    if plan.cholesky == "scalapack":
+        return 9.0 * m * m / ranks
+    return 8.0 * float(widths @ heights)
+
+
+def rank_bytes(original: Problem, presolved: Problem, plan: Plan) -> float:
+    """Return the peak of the leader, which also holds the answer."""
+    ranks, length = len(plan.rank_blocks) - 1, presolved._layout.length
+    blocks = 8.0 * (FLAT_VECTORS * length / ranks + (2 if ranks > 1 else 0) * length + 3 * original._layout.length)
+    data = PER_ENTRY * len(original._entries.value) + (PER_CONSTRAINT + 24 * plan.long_terms) * original.m
+    return INTERPRETER + scm_bytes(plan) + blocks + data
+
+
+def check_blocks_fit(problem: Problem, limit: int | None) -> None:
+    """Check the least that any solve needs, before anything of the blocks' size is allocated."""
+    layout = problem._layout
+    what = f"holding X and Y, whose largest block has order {layout.sizes.max(initial=0):,},"
+    require(40.0 * layout.length + 100.0 * layout.lines, limit, what, "check the block sizes, or split the blocks")
+
+
+def check_plan_fits(original: Problem, presolved: Problem, plan: Plan, limit: int | None, neighbours: int) -> None:
+    need, ranks = rank_bytes(original, presolved, plan), len(plan.rank_blocks) - 1
+    what = f"{'each rank' if ranks > 1 else 'the solve'} ({plan.scm} SCM, m = {presolved.m:,})"
+    advice = "try more ranks on more hosts, a larger machine, or a formulation with fewer constraints or smaller blocks"
+    require(need if limit else need - INTERPRETER, limit, what, advice, neighbours)

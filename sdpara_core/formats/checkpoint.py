@@ -1,0 +1,84 @@
+"""Checkpoints: the state of a solve, in the user's own variables, so that it suits any presolve and any team.
+
+Version 1 is MAGIC, one line of JSON, x, X and Y as little-endian doubles, and the SHA-256 of all that precedes it.
+"""
+
+import hashlib
+import json
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+from ..atomic import replacing
+from ..errors import InputError
+from ..problem import Point, Problem
+
+MAGIC, VERSION = b"cvxpy-sdpara checkpoint\n", 1
+
+
+class Checkpoint(NamedTuple):
+    point: Point
+    kappa: float
+    attempt: int
+    iterations: int
+
+
+def fingerprint(problem: Problem) -> str:
+    """Identify a problem, whatever the order in which its entries were given."""
+    digest, entries, layout = hashlib.sha256(), problem._entries, problem._layout
+    entries = entries.take(np.lexsort((entries.col, entries.row, entries.block, entries.matrix)))
+    for integers in (np.array([problem.m, layout.count]), layout.kinds, layout.sizes, *entries[:4]):
+        digest.update(integers.astype("<i8").tobytes())
+    for reals in (problem.c + 0.0, entries.value):
+        digest.update(reals.astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+class CheckpointFile:
+    def __init__(self, path: str, problem: Problem) -> None:
+        self.path, self.problem, self.fingerprint = path, problem, fingerprint(problem)
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        point, kappa, attempt, iterations = checkpoint
+        header = {"version": VERSION, "problem": self.fingerprint, "kappa": kappa, "attempt": attempt, "iterations": iterations}
+        digest = hashlib.sha256()
+        with replacing(self.path) as stream:
+            for part in (MAGIC, json.dumps(header).encode() + b"\n", *(np.ascontiguousarray(p, "<f8").data for p in point)):
+                digest.update(part)
+                stream.write(part)
+            stream.write(digest.digest())
+
+    def _refusal(self, cause: str) -> InputError:
+        return InputError(f"{self.path} {cause}; it is left as it is. Remove it, or name another checkpoint file")
+
+    def load(self) -> Checkpoint | None:
+        """Return what is saved, or None if the file is absent or empty."""
+        if not os.path.exists(self.path) or not os.path.getsize(self.path):
+            return None
+        try:
+            with open(self.path, "rb") as stream:
+                if stream.read(len(MAGIC)) != MAGIC:
+                    raise self._refusal("is not a checkpoint")
+                line, body = stream.readline(4096), memoryview(stream.read())
+        except OSError as error:
+            raise InputError(f"cannot read {self.path}: {error.strerror}") from None
+        try:
+            return self._decode(line, body)
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError):
+            raise self._refusal("is damaged") from None
+
+    def _decode(self, line: bytes, body: memoryview) -> Checkpoint:
+        header, digest = json.loads(line), hashlib.sha256(MAGIC + line)
+        if header["version"] > VERSION:
+            raise self._refusal(f"has format version {int(header['version'])}, which needs a newer release")
+        digest.update(body[:-32])
+        if digest.digest() != body[-32:]:
+            raise self._refusal("is damaged")
+        if header["problem"] != self.fingerprint:
+            raise self._refusal("belongs to another problem")
+        m, numbers = self.problem.m, np.frombuffer(body[:-32], "<f8").astype(np.float64)
+        X, Y = numbers[m:].reshape(2, self.problem._layout.length)
+        return Checkpoint(Point(numbers[:m], X, Y), float(header["kappa"]), int(header["attempt"]), int(header["iterations"]))

@@ -1,0 +1,77 @@
+"""Writes SDPA sparse problem files, and solutions in CSDP's format."""
+
+import gzip
+import os
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ..arrays import F64, ranges
+from ..atomic import PathLike, replacing
+from ..entries import Entries
+from ..layout import Kind, Layout
+from ..problem import Point, Problem
+
+BATCH = 100_000
+
+
+def _words(values: np.ndarray) -> bytes:
+    return " ".join(map(repr, values.tolist())).encode() + b"\n"
+
+
+def _entry_lines(entries: Entries) -> Iterator[bytes]:
+    columns = (entries.matrix, entries.block + 1, entries.row + 1, entries.col + 1, entries.value)
+    for start in range(0, len(entries.value), BATCH):
+        rows = zip(*(column[start : start + BATCH].tolist() for column in columns))
+        yield "".join(map("%d %d %d %d %r\n".__mod__, rows)).encode()
+
+
+def _save(path: PathLike, *parts: Iterable[bytes]) -> None:
+    with replacing(path) as stream:
+        zipped = os.fspath(path).lower().endswith(".gz")
+        target = gzip.GzipFile("", "wb", 6, stream, mtime=0) if zipped else stream
+        for part in parts:
+            target.writelines(part)
+        if zipped:
+            target.close()
+
+
+def _in_sdpa_cones(layout: Layout, entries: Entries) -> tuple[np.ndarray, Entries]:
+    """Return signed sizes and entries, with equalities as pairs of inequalities and cones as arrow matrices."""
+    kind, size = layout.kinds[entries.block], layout.sizes[entries.block]
+    twins = entries.take(kind == Kind.ZERO)
+    shifted = twins.row + size[kind == Kind.ZERO]
+    heads = np.flatnonzero((kind == Kind.SOC) & (entries.row == 0))
+    along = ranges(np.ones_like(heads), size[heads] - 1)
+    parts = (
+        entries._replace(row=np.where(kind == Kind.SOC, 0, entries.row)),
+        twins._replace(row=shifted, col=shifted, value=-twins.value),
+        entries.take(np.repeat(heads, size[heads] - 1))._replace(row=along, col=along),
+    )
+    merged = Entries(*map(np.concatenate, zip(*parts)))
+    factor = np.select([layout.kinds == Kind.ZERO, layout.kinds == Kind.DIAGONAL], [-2, -1], 1)
+    return factor * layout.sizes, merged.take(np.lexsort((merged.block, merged.matrix)))
+
+
+def write(problem: Problem, path: PathLike) -> None:
+    """Write a problem in SDPA sparse format, gzipped if the name ends in .gz.
+
+    The format has only PSD and diagonal blocks, so a "zero" block becomes a diagonal one of twice the size, and a
+    "soc" block an arrow matrix. x and the optimum stay the same.
+    """
+    sizes, entries = _in_sdpa_cones(problem._layout, problem._entries)
+    header = [f"{problem.m}\n{len(sizes)}\n".encode(), _words(sizes), _words(problem.c)]
+    placeholder = [b"0 1 1 1 0.0\n"] if len(sizes) and not len(entries.value) else []  # or it would look truncated
+    _save(path, header, _entry_lines(entries), placeholder)
+
+
+def _upper_entries(matrix: int, layout: Layout, flat: F64) -> Entries:
+    place = np.flatnonzero(flat)
+    block, row, col = layout.locate(place)
+    return Entries(np.full(len(place), matrix), block, row, col, flat[place]).take(row <= col)
+
+
+def write_solution(point: Point, layout: Layout, path: PathLike) -> None:
+    """Write x on one line, then the upper triangles of X (as matrix 1) and Y (as matrix 2)."""
+    matrices = (_entry_lines(_upper_entries(number, layout, flat)) for number, flat in ((1, point.X), (2, point.Y)))
+    _save(path, [_words(point.x)], *matrices)

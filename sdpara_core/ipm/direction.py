@@ -1,0 +1,83 @@
+"""Mehrotra's predictor and corrector, and further correctors while they pay."""
+
+from typing import NamedTuple
+
+from ..clock import Clock
+from ..cones.base import Centring
+from .newton import Direction, Newton
+from .state import State
+from .strategy import Strategy, T
+
+PREDICTOR_SLACK = T('slack',30.0)
+
+
+class Move(NamedTuple):
+    direction: Direction
+    primal: float
+    dual: float
+
+
+class Search:
+    """The directions at one iterate. They all use the same factorization."""
+
+    def __init__(self, newton: Newton, state: State, strategy: Strategy, clock: Clock) -> None:
+        self.newton, self.model, self.state, self.strategy, self.clock = newton, newton.model, state, strategy, clock
+        if strategy.embedded:
+            # Write an embedded direction as d + dτ (x, X, Y). Then d is an ordinary direction plus dτ times this one.
+            self.per_tau = newton.solve(Centring(0.0, 2.0), 1.0)
+            self.per_tau_gap = self._gap_change(self.per_tau)
+
+    def _gap_change(self, direction: Direction) -> float:
+        model = self.model
+        return model.team.share(float(model.c @ direction.x - model.products(direction.Y)[0]))
+
+    def _direction(self, target: float, share: float, previous: Direction | None) -> Direction:
+        model, state = self.model, self.state
+        second_order = None if previous is None else model.cone.second_order(previous.X, previous.Y)
+        direction = self.newton.solve(Centring(target, 1.0, second_order), share, 1.0 if previous else PREDICTOR_SLACK)
+        if not self.strategy.embedded:
+            return direction
+        # dκ + κ dτ = target - κ, and the residual c'x - F_0•Y + κ shrinks like the others.
+        (x, X, Y, kappa), gap = state.point, state.primal_objective - state.dual_objective
+        wanted = target - kappa - (previous.tau * previous.kappa if previous else 0.0)
+        tau = -(share * (gap + kappa) + self._gap_change(direction) + wanted) / (self.per_tau_gap + gap - kappa)
+        dX, dY = (
+            model.combine(1.0, model.combine(1.0, own, tau, extra, out=own), tau, current, out=own)
+            for own, extra, current in ((direction.X, self.per_tau.X, X), (direction.Y, self.per_tau.Y, Y))
+        )
+        return Direction(direction.x + tau * (self.per_tau.x + x), dX, dY, wanted - kappa * tau, tau)
+
+    def _move(self, direction: Direction, fraction: float) -> Move:
+        with self.clock.timing("steps"):
+            primal, dual = self.model.cone.max_steps(direction.X, direction.Y, 1 / fraction)
+        if self.strategy.embedded:
+            scalars = max(fraction, -direction.tau, -direction.kappa / self.state.point.kappa)
+            primal = dual = min(primal, dual, 1 / scalars)
+        return Move(direction, min(1.0, fraction * primal), min(1.0, fraction * dual))
+
+    def _shrinkage(self, move: Move) -> float:
+        """Return μ after a move, relative to μ now."""
+        inner, (_, X, Y, kappa), (direction, primal, dual) = self.model.inner, self.state.point, move
+        after = self.state.complementarity + primal * inner(direction.X, Y) + dual * inner(X, direction.Y)
+        after += primal * dual * inner(direction.X, direction.Y)
+        after += (1 + primal * direction.tau) * (kappa + dual * direction.kappa)
+        return min(1.0, max(0.0, after / (self.state.complementarity + kappa))) if self.state.mu > 0 else 0.0
+
+    def best_move(self, correctors: int) -> Move:
+        predictor = self._move(self._direction(0.0, 1.0, None), 1.0)
+        reach = min(predictor.primal, predictor.dual)
+        sigma = max(T('smin',0), self._shrinkage(predictor) ** max(T('emin',1.0), 3 * reach**2))
+        share = 1 - sigma if self.strategy.balanced else 1.0
+        fraction = self.strategy.boldness - T('fr',0.09) * (1 - reach)
+        best = self._move(self._direction(sigma * self.state.mu, share, predictor.direction), fraction)
+        del predictor
+        for _ in range(int(T('corr',correctors)) - 1):
+            if min(best.primal, best.dual) >= T('enough',0.95):
+                break
+            move = self._move(self._direction(sigma * self.state.mu, share, best.direction), fraction)
+            gain = (move.primal + move.dual) / (best.primal + best.dual + 1e-300)
+            if gain > 1 and min(move.primal, move.dual) > 0.9 * min(best.primal, best.dual):
+                best = move
+            if best is not move or gain < 1.02:
+                break
+        return best

@@ -1,0 +1,47 @@
+"""The interior-point loop."""
+
+from collections.abc import Iterator
+
+from ..clock import Clock
+from .direction import Move, Search
+from .model import Model
+from .newton import Newton
+from .state import Iterate, State, measure
+from .strategy import Strategy
+
+BACKTRACK, MAX_BACKTRACKS = 0.8, 12
+
+
+def iterates(
+    newton: Newton, point: Iterate, strategy: Strategy, correctors: int, clock: Clock
+) -> Iterator[tuple[State, tuple[float, float]]]:
+    """Yield each iterate with the step lengths that led to it. The caller decides when to stop.
+
+    The loop ends by itself only when the arithmetic breaks down.
+    """
+    model, steps = newton.model, (0.0, 0.0)
+    inside = all(model.cone.linearise(point.X, point.Y))
+    while inside:
+        state = measure(model, point)
+        yield state, steps
+        if not newton.prepare(state):  # ELEMENTS and CHOLESKY
+            return
+        move = Search(newton, state, strategy, clock).best_move(correctors)
+        point, steps, inside = _advance(model, point, move, strategy)
+        del move
+
+
+def _advance(model: Model, point: Iterate, move: Move, strategy: Strategy) -> tuple[Iterate, tuple[float, float], bool]:
+    """Take the step. Its length is only an estimate, so shorten it until the Cholesky factorizations succeed."""
+    direction, primal, dual = move
+    for _ in range(MAX_BACKTRACKS):
+        scale = 1 / (1 + primal * direction.tau)  # back to τ = 1
+        X = model.combine(scale, point.X, scale * primal, direction.X)
+        Y = model.combine(scale, point.Y, scale * dual, direction.Y)
+        x_inside, y_inside = model.cone.linearise(X, Y)
+        if x_inside and y_inside:
+            x, kappa = scale * (point.x + primal * direction.x), scale * (point.kappa + dual * direction.kappa)
+            return Iterate(x, X, Y, kappa), (primal, dual), True
+        primal *= 1.0 if x_inside and not strategy.embedded else BACKTRACK
+        dual *= 1.0 if y_inside and not strategy.embedded else BACKTRACK
+    return point, (0.0, 0.0), False

@@ -1,0 +1,104 @@
+"""A rank's part of the problem. x is whole on every rank; X and Y hold only the rank's own blocks."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import F64, I64, balanced_cuts, offsets, run_bounds, sums
+from ..cones import ProductCone
+from ..layout import Kind, Layout
+from ..parallel.team import Team
+from ..parallel.threads import Threads
+from ..problem import Problem
+from ..rates import WORD
+from . import vector_kernels
+from .vector_kernels import Rows
+
+
+def _rows(row: I64, index: I64, value: F64) -> Rows:
+    order = np.argsort(row, kind="stable")
+    start = run_bounds(row[order])
+    return Rows(row[order[start[:-1]]], start, index[order], value[order])
+
+
+class Model:
+    def __init__(self, problem: Problem, blocks: slice, team: Team, threads: Threads) -> None:
+        self.c, self.m, self.team, self.threads = problem.c, problem.m, team, threads
+        whole, entries = problem._layout, problem._entries
+        self.layout = layout = Layout(whole.kinds[blocks], whole.sizes[blocks])
+        self.span = slice(whole.starts[blocks.start], whole.starts[blocks.stop])
+        self.lines = slice(whole.first_line[blocks.start], whole.first_line[blocks.stop])
+        if layout.count < whole.count:
+            entries = entries.take((entries.block >= blocks.start) & (entries.block < blocks.stop))
+        matrix, block, row, col, value = entries._replace(block=entries.block - blocks.start)
+        off = row != col
+        place = np.concatenate([layout.place(block, row, col), layout.place(block[off], col[off], row[off])])
+        matrix, value = np.concatenate([matrix, matrix[off]]), np.concatenate([value, value[off]])
+        self.by_matrix, self.by_place = _rows(matrix, place, value), _rows(place, matrix, value)
+        self.norms = np.sqrt(team.sum(sums(matrix, value * value, self.m + 1)))  # of F_0 to F_m
+        self.cone = ProductCone(layout, self.by_place.target, team, threads)
+        self.equalities = self.cone.spans[Kind.ZERO]
+        self.line_starts = offsets(np.maximum(layout.widths[layout.line_block], 1))
+        self.flat_cuts = np.linspace(0, layout.length, threads.parts(1.5 * WORD * layout.length) + 1).astype(int).tolist()
+        self.matrix_cuts, self.place_cuts, self.line_cuts = (
+            balanced_cuts(np.diff(start) + 2, threads.parts(1.5 * WORD * start[-1])).tolist()
+            for start in (self.by_matrix.start, self.by_place.start, self.line_starts)
+        )
+
+    def _share(self, cuts: list[int], kernel: Callable[..., Any], *arguments: Any) -> float:
+        if len(cuts) == 2:
+            return float(kernel(*cuts, *arguments))
+        return sum(self.threads.map(lambda _, i: kernel(cuts[i], cuts[i + 1], *arguments), len(cuts) - 1))
+
+    def combine(self, a: float, u: F64, b: float, v: F64, out: F64 | None = None) -> F64:
+        """Return a u + b v, for flat vectors."""
+        out = np.empty_like(u) if out is None else out
+        self._share(self.flat_cuts, vector_kernels.combine, a, u, b, v, out)
+        return out
+
+    def inner(self, U: F64, V: F64) -> float:
+        return self.team.total(self._share(self.flat_cuts, vector_kernels.inner, U, V))
+
+    def weighted_norm(self, U: F64, line_weights: F64) -> float:
+        squares = self._share(self.line_cuts, vector_kernels.weighted_squares, self.line_starts, line_weights, U)
+        return float(np.sqrt(self.team.total(squares)))
+
+    def products(self, Y: F64) -> F64:
+        """Return F_k•Y for k from 0 to m."""
+        out = np.zeros(self.m + 1)
+        self._share(self.matrix_cuts, vector_kernels.add_product, self.by_matrix, Y, out)
+        return self.team.sum(out)
+
+    def add_combination(self, out: F64, x: F64, constant: float = 0.0) -> F64:
+        """Add constant F_0 + Σ x_k F_k to `out`, and return it."""
+        self._share(self.place_cuts, vector_kernels.add_product, self.by_place, np.concatenate([[constant], x]), out)
+        return out
+
+    @cached_property
+    def _variable_entries(self) -> tuple[I64, I64, F64]:
+        """The constraint, place and value of this rank's entries in F_1 to F_m."""
+        matrix = np.repeat(self.by_matrix.target, np.diff(self.by_matrix.start))
+        return matrix[matrix > 0] - 1, self.by_matrix.index[matrix > 0], self.by_matrix.value[matrix > 0]
+
+    @cached_property
+    def equality_entries(self) -> tuple[I64, I64, F64]:
+        """The equality, constraint and value of each entry of this rank's equalities."""
+        k, place, value = self._variable_entries
+        own = place >= self.equalities.start
+        return place[own] - self.equalities.start, k[own], value[own]
+
+    @cached_property
+    def _diagonal_recipe(self) -> tuple[I64, F64, I64, I64, I64]:
+        k, place, value = (part[self._variable_entries[1] < self.equalities.start] for part in self._variable_entries)
+        block, row, col = self.layout.locate(place)
+        cone = np.flatnonzero(self.layout.kinds[block] == Kind.SOC)
+        return k, value * value, self.layout.place(block, row, row), self.layout.place(block, col, col), cone
+
+    def scm_diagonal(self) -> F64:
+        """Estimate the diagonal of the SCM, without the equalities, from the diagonals of X⁻¹ and Y."""
+        k, squares, row, col, cone = self._diagonal_recipe
+        left = self.cone.left[row]
+        left[cone] = 1 + left[cone] ** 2
+        return self.team.sum(sums(k, squares * left * self.cone.right[col], self.m))

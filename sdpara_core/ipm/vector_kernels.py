@@ -1,0 +1,45 @@
+"""Kernels for flat vectors and sparse operators. Each works on a range, so that threads can share it."""
+
+from typing import NamedTuple
+
+from ..arrays import F64, I64
+from ..native import kernel
+from ..native.dense import dot
+
+
+class Rows(NamedTuple):
+    """A sparse matrix by rows. Row r belongs at target[r] of the output."""
+
+    target: I64
+    start: I64
+    index: I64
+    value: F64
+
+
+@kernel
+def combine(first: int, last: int, a: float, u: F64, b: float, v: F64, out: F64) -> None:
+    for i in range(first, last):
+        out[i] = a * u[i] + b * v[i]
+
+
+@kernel
+def inner(first: int, last: int, u: F64, v: F64) -> float:
+    return dot(u[first:], v[first:], last - first)
+
+
+@kernel
+def weighted_squares(first: int, last: int, start: I64, weight: F64, u: F64) -> float:
+    """Add up the squares of consecutive runs of u, each run with its weight."""
+    total = 0.0
+    for run in range(first, last):
+        total += weight[run] * weight[run] * dot(u[start[run] :], u[start[run] :], start[run + 1] - start[run])
+    return total
+
+
+@kernel
+def add_product(first: int, last: int, rows: Rows, v: F64, out: F64) -> None:
+    for r in range(first, last):
+        total = 0.0
+        for e in range(rows.start[r], rows.start[r + 1]):
+            total += rows.value[e] * v[rows.index[e]]
+        out[rows.target[r]] += total

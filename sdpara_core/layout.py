@@ -1,0 +1,75 @@
+"""The block structure of X and Y, and where each block lies in a flat vector."""
+
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import F64, I64, offsets, owners, ranges
+
+
+class Kind(IntEnum):
+    """The cone of a block of X. Y lies in the dual cone, so it is free where X is ZERO."""
+
+    PSD = 0
+    SOC = 1
+    DIAGONAL = 2
+    ZERO = 3
+
+
+class Layout:
+    """A PSD block of order n takes n * n places, row by row; any other block is a vector of n.
+
+    The *lines* are the rows of all blocks, numbered consecutively.
+    """
+
+    def __init__(self, kinds: np.ndarray, sizes: np.ndarray) -> None:
+        self.kinds: I64 = np.asarray(kinds, np.int64)
+        self.sizes: I64 = np.asarray(sizes, np.int64)
+        self.widths: I64 = np.where(self.kinds == Kind.PSD, self.sizes, 0)
+        self.lengths: I64 = np.where(self.kinds == Kind.PSD, self.sizes * self.sizes, self.sizes)
+        self.starts = offsets(self.lengths)
+        self.first_line = offsets(self.sizes)
+        self.count, self.length, self.lines = len(self.sizes), int(self.starts[-1]), int(self.first_line[-1])
+
+    @cached_property
+    def line_block(self) -> I64:
+        return owners(self.sizes)
+
+    @cached_property
+    def line_index(self) -> I64:
+        """The row of each line within its block."""
+        return ranges(np.zeros_like(self.sizes), self.sizes)
+
+    @cached_property
+    def line_kind(self) -> I64:
+        return self.kinds[self.line_block]
+
+    @cached_property
+    def diagonal(self) -> I64:
+        """The flat place of each line's diagonal entry."""
+        return self.place(self.line_block, self.line_index, self.line_index)
+
+    def place(self, block: np.ndarray, row: np.ndarray, col: np.ndarray) -> I64:
+        return self.starts[block] + row * self.widths[block] + col
+
+    def locate(self, place: np.ndarray) -> tuple[I64, I64, I64]:
+        """Return the block, row and column of flat places."""
+        block = np.searchsorted(self.starts, place, side="right") - 1
+        row, col = np.divmod(place - self.starts[block], self.sizes[block])
+        return block, np.where(self.widths[block] > 0, row, col), col
+
+    def spread(self, per_block: np.ndarray) -> np.ndarray:
+        """Repeat one value per block over the block's flat places."""
+        return np.repeat(per_block, self.lengths)
+
+    def block_sums(self, flat: F64) -> F64:
+        return np.add.reduceat(flat, self.starts[:-1]) if self.count else np.zeros(0)
+
+    def split(self, flat: F64) -> list[F64]:
+        """Return views of the blocks: matrices for PSD blocks and vectors for the others."""
+        bounds = self.starts.tolist()
+        return [
+            flat[start:end].reshape(width, width) if width else flat[start:end]
+            for start, end, width in zip(bounds, bounds[1:], self.widths.tolist())
+        ]

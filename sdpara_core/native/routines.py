@@ -1,0 +1,25 @@
+"""BLAS, LAPACK and system routines for kernels.
+
+Fortran routines take plain values in their usual order, and return their last integer argument (`info`).
+The first array decides between single and double precision.
+Matrices are column-major to them, so a row-major upper triangle is their LOWER.
+"""
+
+from .marks import External
+
+NO, TRANS, LOWER, RIGHT, VECTORS = ord("N"), ord("T"), ord("L"), ord("R"), ord("V")
+
+gemm = External("gemm")
+gemv = External("gemv")
+symv = External("symv")
+syrk = External("syrk")
+trsm = External("trsm")
+trsv = External("trsv")
+potrf = External("potrf")
+potri = External("potri")
+stev = External("stev")
+
+fetch_add = External("fetch_add", fortran=False)  # (counter, amount): atomic; returns the old value
+load_acquire = External("load_acquire", fortran=False)  # (flag): reads what another thread published
+sched_yield = External("sched_yield", fortran=False)  # ()
+strtod = External("strtod", fortran=False)  # (text): the double nearest to a C string

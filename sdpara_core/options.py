@@ -1,0 +1,112 @@
+"""The options of a solve, checked."""
+
+import difflib
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+from .errors import InputError
+from .result import Progress
+
+SCM_PATHS = ("auto", "dense", "sparse")
+BACK_END_PATHS = {"lapack": "dense", "scalapack": "dense", "supernodal": "sparse", "mumps": "sparse"}
+_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
+
+
+@dataclass(frozen=True)
+class Options:
+    eps: float = 1e-7
+    max_iters: int = 100
+    time_limit: float | None = None
+    threads: int | None = None
+    ranks: int = 1
+    hostfile: str | None = None
+    comm: Any = None
+    connect: str | None = None
+    scm: str = "auto"
+    cholesky: str = "auto"
+    verbose: bool = False
+    callback: Callable[[Progress], object] | None = None
+    checkpoint: str | None = None
+    checkpoint_interval: float = 60.0
+    memory_limit: int | None = None
+
+
+def _number(name: str, value: Any, *, zero: bool = False, finite: bool = True) -> float:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and (value > 0 or (zero and value == 0)) and (math.isfinite(value) or not finite)):
+        raise InputError(f"{name} must be a {'non-negative' if zero else 'positive'} number, not {value!r}")
+    return float(value)
+
+
+def _count(name: str, value: Any, *, zero: bool = False) -> int:
+    if _number(name, value, zero=zero) % 1:
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    return int(value)
+
+
+def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value.lower() not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    return value.lower()
+
+
+def _path(name: str, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} must be the path of a file, not {value!r}")
+    return os.fspath(value)
+
+
+def _bytes(name: str, value: Any) -> int:
+    if not isinstance(value, str):
+        return int(_number(name, value))
+    if not (match := re.fullmatch(r"(\d+\.?\d*(?:e\+?\d\d?)?)\s*((?:[kmgt]i?)?)b?", value.strip().lower())):
+        raise InputError(f"{name} must be a number of bytes, or a size such as '8GB', not {value!r}")
+    return int(_number(name, float(match[1]) * _UNITS[match[2]]))
+
+
+def _having(name: str, value: Any, attribute: str, wanted: str) -> Any:
+    if not hasattr(value, attribute):
+        raise InputError(f"{name} must be {wanted}, not {value!r}")
+    return value
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "eps": _number,
+    "max_iters": lambda name, value: _count(name, value, zero=True),
+    "time_limit": lambda name, value: _number(name, value, zero=True, finite=False),
+    "threads": _count,
+    "ranks": _count,
+    "hostfile": _path,
+    "comm": lambda name, value: _having(name, value, "Allreduce", "an mpi4py communicator"),
+    "connect": _path,
+    "scm": lambda name, value: _choice(name, value, SCM_PATHS),
+    "cholesky": lambda name, value: _choice(name, value, ("auto", *BACK_END_PATHS)),
+    "verbose": lambda name, value: bool(value),
+    "callback": lambda name, value: _having(name, value, "__call__", "a function"),
+    "checkpoint": _path,
+    "checkpoint_interval": lambda name, value: _number(name, value, zero=True, finite=False),
+    "memory_limit": _bytes,
+}
+
+
+def parse_options(given: dict[str, Any]) -> Options:
+    """Check options by name. None stands for the default."""
+    known = [item.name for item in fields(Options)]
+    for name in given:
+        if name not in known:
+            nearest = difflib.get_close_matches(name.lower(), known, 1, 0.0)[0]
+            raise InputError(f"unknown option {name!r}; did you mean {nearest!r}? The options are {', '.join(known)}")
+    options = Options(**{name: _CHECKS[name](name, value) for name, value in given.items() if value is not None})
+    ways = {"ranks": options.ranks > 1, "comm": options.comm is not None, "connect": options.connect is not None}
+    if len(chosen := [name for name, used in ways.items() if used]) > 1:
+        raise InputError(f"{' and '.join(chosen)} each say where to solve; give only one")
+    if options.hostfile and options.ranks == 1:
+        raise InputError("hostfile says where to start ranks, so it needs ranks above 1")
+    if (path := BACK_END_PATHS.get(options.cholesky)) and options.scm not in ("auto", path):
+        raise InputError(f"cholesky={options.cholesky!r} needs the {path} path, but scm is {options.scm!r}")
+    return options

@@ -1,0 +1,66 @@
+"""The collective operations that the solver is written in, and their one-process version."""
+
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from ..arrays import F64
+from .threads import usable_cores
+
+Value = TypeVar("Value")
+
+
+class Team:
+    """A team of one. Every rank of a team must make the same calls in the same order."""
+
+    rank = 0
+    size = 1
+    neighbours = 1  # ranks on this host, this one included
+    comm: Any = None
+    intact = True  # false once a rank has failed, after which no library may communicate
+
+    @property
+    def leads(self) -> bool:
+        return self.rank == 0
+
+    @property
+    def host(self) -> str:
+        return socket.gethostname()
+
+    def default_threads(self) -> int:
+        return usable_cores()
+
+    def sum(self, values: F64) -> F64:
+        """Add up an array over the ranks."""
+        return values
+
+    def total(self, value: float) -> float:
+        """Add up a number over the ranks."""
+        return value
+
+    def min(self, values: F64) -> F64:
+        return values
+
+    def concatenate(self, part: F64) -> F64:
+        """Join the ranks' arrays in rank order."""
+        return part
+
+    def collect(self, part: F64) -> F64:
+        """Like `concatenate`, but only the leader gets the result."""
+        return part
+
+    def share(self, value: Value) -> Value:
+        """Return the leader's value. Decisions go through here, so that all ranks take the same branch."""
+        return value
+
+    def gather(self, value: Value) -> list[Value]:
+        return [value]
+
+    def check(self) -> None:
+        """Raise if another rank has failed. Call it before a library starts its own communication."""
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Make an exception on one rank an exception on all."""
+        yield

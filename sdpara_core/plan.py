@@ -1,0 +1,102 @@
+"""Decides, from a problem's structure alone, the path, the back end, the ordering and who owns which block."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import I64, balanced_cuts, inverse
+from .errors import InputError
+from .layout import Kind, Layout
+from .options import BACK_END_PATHS, Options
+from .problem import Problem
+from .rates import FLOP, WORD, block_product_seconds
+from .schur.cliques import Cliques
+from .schur.ordering import Elimination, choose_order
+from .schur.panels import Panels, dense_panel, factor_panels, pattern_panels
+from .schur.terms import Terms
+
+DENSE_ABOVE = 0.7
+ANALYSE_FROM = 200  # below this m, all dense factorizations together take less time than the analysis
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Rank r owns blocks[rank_blocks[r]:rank_blocks[r + 1]]. Panels refer to the order `constraints`."""
+
+    cholesky: str
+    constraints: I64
+    blocks: I64
+    rank_blocks: I64
+    long_from: float  # terms longer than this are not added entry by entry
+    long_terms: int
+    panels: Panels
+    panel_parent: I64
+    factor_nonzeros: int
+    factor_flops: float
+
+    @property
+    def scm(self) -> str:
+        return BACK_END_PATHS[self.cholesky]
+
+
+def _assign_blocks(layout: Layout, ranks: int) -> tuple[I64, I64]:
+    """Deal out the blocks by cost, largest first and back and forth, then sort each rank's by kind."""
+    seconds = np.where(layout.kinds == Kind.PSD, block_product_seconds(layout.sizes), 4 * WORD * layout.sizes)
+    owner = np.zeros(layout.count, np.int64)
+    if layout.count > 16 * ranks:  # neighbours share constraints, so keep them together
+        owner = np.repeat(np.arange(ranks), np.diff(balanced_cuts(seconds, ranks)))
+    elif ranks > 1:
+        turn = inverse(np.argsort(-seconds, kind="stable")) % (2 * ranks)
+        owner = np.minimum(turn, 2 * ranks - 1 - turn)
+    order = np.lexsort((layout.kinds, owner))
+    return order, np.searchsorted(owner[order], np.arange(ranks + 1))
+
+
+def back_end_for(options: Options, path: str, ranks: int) -> str:
+    if options.cholesky == "auto":
+        return {"dense": ("lapack", "scalapack"), "sparse": ("supernodal", "mumps")}[path][ranks > 1]
+    if ranks > 1 and options.cholesky in ("lapack", "supernodal"):
+        raise InputError(f"cholesky={options.cholesky!r} runs in one process; on {ranks} ranks use scalapack or mumps")
+    return options.cholesky
+
+
+class Analysis:
+    """The pattern of a problem's SCM. With `low_rank`, a few long terms are kept out of it."""
+
+    def __init__(self, problem: Problem, ranks: int, low_rank: bool = True) -> None:
+        self.problem, self.ranks, self.terms = problem, ranks, Terms(problem)
+        self.long_from = max(100, 4 * np.sqrt(problem.m)) if low_rank else np.inf
+        while self.terms.longer_than(self.long_from).sum() > problem.m / 10:
+            self.long_from *= 2
+
+    @cached_property
+    def cliques(self) -> Cliques:
+        return Cliques(self.problem, self.terms, self.terms.longer_than(self.long_from))
+
+    @cached_property
+    def tree(self) -> Elimination:
+        return choose_order(self.cliques, self.ranks)
+
+    def _cheaper_path(self) -> str:
+        m = self.problem.m
+        if m < ANALYSE_FROM or self.cliques.density > DENSE_ABOVE:
+            return "dense"
+        solves = self.terms.longer_than(self.long_from).sum() * 4 * WORD * self.tree.nonzeros
+        return "sparse" if self.tree.seconds() + solves < FLOP * m**3 / 3 + 4 * WORD * m**2 else "dense"
+
+    def plan(self, options: Options) -> Plan:
+        m = self.problem.m
+        path = BACK_END_PATHS.get(options.cholesky, options.scm)
+        cholesky = back_end_for(options, self._cheaper_path() if path == "auto" else path, self.ranks)
+        # Dense F_i go first, so that the cheap formulas never have to run through them.
+        order = np.argsort(-np.bincount(self.problem._entries.matrix, minlength=m + 1)[1:], kind="stable")
+        panels, parent, long_from = dense_panel(m), np.array([-1]), max(24.0, m / 8)
+        nonzeros, flops = m * (m + 1) // 2, m**3 / 3
+        if BACK_END_PATHS[cholesky] == "sparse" and m:
+            cliques, tree, long_from = self.cliques, self.tree, self.long_from
+            order = order[np.argsort(inverse(tree.order)[cliques.group[order]], kind="stable")]
+            nonzeros, flops = tree.nonzeros, tree.flops
+            panels, parent = (pattern_panels(cliques, tree), parent) if cholesky == "mumps" else factor_panels(cliques, tree)
+        blocks, long_terms = _assign_blocks(self.problem._layout, self.ranks), int(self.terms.longer_than(long_from).sum())
+        return Plan(cholesky, order, *blocks, long_from, long_terms, panels, parent, nonzeros, flops)

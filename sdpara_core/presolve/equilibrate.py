@@ -1,0 +1,63 @@
+"""Scales constraints, blocks and both objectives to a common size, by powers of two so that nothing is rounded."""
+
+import numpy as np
+
+from ..arrays import F64, maxima, run_bounds, sums
+from ..layout import Kind
+from ..problem import Point, Problem, assemble
+from .base import Reduction
+
+SWEEPS = 8
+
+
+def _reciprocal(size: F64) -> F64:
+    """Return the power of two nearest to 1 / size, or 1 where size is zero."""
+    return np.exp2(-np.round(np.log2(np.where(size > 0, size, 1.0))))
+
+
+def _line_scales(problem: Problem) -> F64:
+    """Fit the logarithm of max|F_k| in each unit by a term for k plus a term for the unit (Curtis and Reid).
+
+    A unit is what can be scaled without changing the cone: a PSD block, a second-order cone, or one scalar line.
+    """
+    layout, entries, m = problem._layout, problem._entries, problem.m
+    unit = np.where(layout.line_kind >= Kind.DIAGONAL, np.arange(layout.lines), layout.first_line[layout.line_block])
+    variable = entries.matrix > 0
+    keys = (entries.matrix[variable] - 1) * layout.lines + unit[problem._lines[0][variable]]
+    if not len(keys):
+        return np.ones(layout.lines)
+    order = np.argsort(keys, kind="stable")
+    first = run_bounds(keys[order])[:-1]
+    k, u = np.divmod(keys[order[first]], layout.lines)
+    size = np.log2(np.maximum.reduceat(np.abs(entries.value[variable][order]), first))
+    per_k, per_unit = np.maximum(np.bincount(k, minlength=m), 1), np.maximum(np.bincount(u, minlength=layout.lines), 1)
+    of_unit = sums(u, size, layout.lines) / per_unit
+    for _ in range(SWEEPS):
+        of_k = sums(k, size - of_unit[u], m) / per_k
+        of_unit = sums(u, size - of_k[k], layout.lines) / per_unit
+    return np.exp2(-np.round(of_unit))[unit]
+
+
+class Equilibration(Reduction):
+    """F_k becomes constraint[k] line F_k; F_0 becomes primal line F_0; c becomes dual constraint c."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.original, entries = problem, problem._entries
+        self.line = _line_scales(problem)
+        value = entries.value * self.line[problem._lines[0]]
+        scales = _reciprocal(maxima(entries.matrix, np.abs(value), problem.m + 1))
+        self.primal, self.constraint = float(scales[0]), scales[1:]
+        self.dual = float(_reciprocal(np.abs(problem.c * self.constraint).max(initial=0.0)))
+        scaled = entries._replace(value=value * scales[entries.matrix])
+        self.reduced = assemble(problem.c * self.constraint * self.dual, problem._layout, scaled)
+
+    def _factors(self) -> tuple[F64, F64, F64]:
+        layout = self.original._layout
+        flat = np.repeat(self.line, np.maximum(layout.widths[layout.line_block], 1))
+        return self.constraint / self.primal, 1 / (self.primal * flat), flat / self.dual
+
+    def undo(self, point: Point, ray: bool) -> Point:
+        return Point(*map(np.multiply, point, self._factors()))
+
+    def forward(self, point: Point) -> Point:
+        return Point(*map(np.divide, point, self._factors()))

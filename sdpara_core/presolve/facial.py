@@ -1,0 +1,132 @@
+"""Facial reduction: F_k•Y = 0 with F_k semidefinite forces Y into a smaller block."""
+
+import numpy as np
+
+from ..arrays import F64, Mask, offsets, ranges, sums
+from ..entries import Entries
+from ..layout import Kind
+from ..problem import Point, Problem, assemble
+from ..verify import cone_violation, data_sizes
+from .base import Reduction
+from .rearrange import Rearrangement, without_lines
+
+VIOLATION = 1e-9  # of X after the undo, relative to 1 + max|F_0|
+RANK_TOLERANCE = 1e-13
+MAX_GROWTH = 8  # of the number of entries, in a change of basis
+
+
+def _signs(problem: Problem) -> tuple[F64, Mask]:
+    """Return the sign of each F_k with c_k = 0 and a diagonal of one sign, else 0, and whether it is diagonal."""
+    entries, count = problem._entries, problem.m + 1
+    on, kind = entries.row == entries.col, problem._layout.kinds[entries.block]
+    positive, negative = (sums(entries.matrix, on & side, count) > 0 for side in (entries.value > 0, entries.value < 0))
+    foreign = sums(entries.matrix, (kind == Kind.SOC) | (kind == Kind.ZERO), count) > 0
+    sign = (positive * 1.0 - negative) * ~foreign * np.concatenate([[False], problem.c == 0])
+    return sign, sums(entries.matrix, ~on, count) == 0
+
+
+class _Face(Rearrangement):
+    """The lines that the diagonal F_k touch are zero in Y. Undoing makes their x_k large enough for X to be PSD."""
+
+    def __init__(self, problem: Problem, sign: F64) -> None:
+        entries = problem._entries
+        chosen = sign[entries.matrix] != 0
+        size = sums(entries.matrix, np.abs(entries.value), problem.m + 1) / np.maximum(np.bincount(entries.matrix, minlength=len(sign)), 1)
+        self.direction = (sign / np.where(sign != 0, size, 1.0))[1:]
+        super().__init__(problem, *without_lines(problem._layout, problem._lines[0][chosen]), np.flatnonzero(sign[1:] == 0))
+
+    def undo(self, point: Point, ray: bool) -> Point:
+        x, X, Y = super().undo(point, ray)
+        lift, layout = self.original._combination(0.0, self.direction), self.original._layout
+        allowed = VIOLATION * data_sizes(self.original)[1] + 2 * cone_violation(self.reduced._layout, point.X, False)
+        least, best, amount = np.inf, 0.0, 0.0
+        for _ in range(40):
+            violation = cone_violation(layout, X + amount * lift, dual=False)
+            if violation >= least:  # rounding has taken over
+                break
+            least, best, amount = violation, amount, max(4 * amount, 2 * violation)
+            if violation <= allowed:
+                break
+        return Point(x + best * self.direction, X + best * lift, Y)
+
+
+def shrink_to_face(problem: Problem) -> Rearrangement | None:
+    sign, diagonal = _signs(problem)
+    return _Face(problem, sign * diagonal) if (sign * diagonal).any() else None
+
+
+class _Congruence(Reduction):
+    """One block of every F_j becomes T'F_j T, which makes F_k diagonal."""
+
+    def __init__(self, problem: Problem, k: int, block: int, T: F64, diagonal: F64) -> None:
+        self.original, self.T = problem, T
+        layout, entries, n = problem._layout, problem._entries, len(T)
+        self.span = slice(*layout.starts[block : block + 2])
+        matrix, _, row, col, value = entries.take((entries.block == block) & (entries.matrix != k))
+        line, image = np.nonzero(T)
+        start = offsets(np.bincount(line, minlength=n))
+        counts = np.diff(start)
+        source = np.repeat(np.arange(len(row)), counts[row] * counts[col])
+        a, b = np.divmod(ranges(0 * row, counts[row] * counts[col]), counts[col[source]])
+        i, j = image[start[row[source]] + a], image[start[col[source]] + b]
+        terms = value[source] * T[row[source], i] * T[col[source], j] * (1.0 + (i == j)) / (1.0 + (row == col)[source])
+        keys, slot = np.unique((matrix[source] * n + np.minimum(i, j)) * n + np.maximum(i, j), return_inverse=True)
+        total = sums(slot, terms, len(keys))
+        real = np.abs(total) > RANK_TOLERANCE * sums(slot, np.abs(terms), len(keys))
+        pivots = np.flatnonzero(diagonal)
+        keys = np.concatenate([keys[real], (k * n + pivots) * n + pivots])
+        values = np.concatenate([total[real], diagonal[pivots]])
+        new = Entries(keys // (n * n), np.full(len(keys), block), keys // n % n, keys % n, values)
+        merged = Entries(*map(np.concatenate, zip(entries.take(entries.block != block), new)))
+        self.reduced = assemble(problem.c, layout, merged)
+
+    def _mapped(self, point: Point, for_X: F64, for_Y: F64) -> Point:
+        X, Y = point.X.copy(), point.Y.copy()
+        for flat, S in ((X, for_X), (Y, for_Y)):
+            image = S @ flat[self.span].reshape(S.shape) @ S.T
+            flat[self.span] = (image + image.T).ravel() / 2
+        return Point(point.x, X, Y)
+
+    def undo(self, point: Point, ray: bool) -> Point:
+        return self._mapped(point, np.linalg.inv(self.T).T, self.T)
+
+    def forward(self, point: Point) -> Point:
+        return self._mapped(point, self.T.T, np.linalg.inv(self.T))
+
+
+def _plausibly_semidefinite(problem: Problem, candidates: Mask) -> Mask:
+    """Keep the candidates whose 2×2 principal minors are not negative."""
+    entries, lines = problem._entries, problem._layout.lines
+    own = np.flatnonzero(candidates[entries.matrix])
+    row_key, col_key = (entries.matrix[own] * lines + line[own] for line in problem._lines)
+    keys, slot = np.unique(np.concatenate([row_key, col_key]), return_inverse=True)
+    row, col, value = slot[: len(own)], slot[len(own) :], entries.value[own]
+    diagonal = sums(row, value * (row == col), len(keys))
+    failing = value * value > diagonal[row] * diagonal[col] * (1 + 1e-12)
+    return candidates & (sums(entries.matrix[own], failing, problem.m + 1) == 0)
+
+
+def diagonalise_semidefinite_constraint(problem: Problem) -> Reduction | None:
+    """Change the basis of one block, so that `shrink_to_face` can use a semidefinite F_k that is not diagonal."""
+    from scipy import linalg
+
+    (sign, diagonal), entries = _signs(problem), problem._entries
+    if not (candidates := _plausibly_semidefinite(problem, (sign != 0) & ~diagonal)).any():
+        return None
+    k = int(candidates.argmax())
+    block = int(entries.block[(entries.matrix == k) & (entries.row != entries.col)][0])
+    _, _, row, col, value = entries.take((entries.matrix == k) & (entries.block == block))
+    n = int(problem._layout.sizes[block])
+    F = np.zeros((n, n))
+    F[row, col] = F[col, row] = sign[k] * value
+    size = F.diagonal().max()
+    U, pivots, rank, _ = linalg.lapack.dpstrf(F, tol=RANK_TOLERANCE * size)
+    U, basis, rest = np.triu(U[:rank]), pivots[:rank] - 1, pivots[rank:] - 1
+    if np.abs(F[np.ix_(rest, rest)] - U[:, rank:].T @ U[:, rank:]).max(initial=0.0) > 10 * RANK_TOLERANCE * size:
+        return None
+    T = np.eye(n)
+    T[np.ix_(basis, pivots - 1)] = linalg.solve_triangular(U[:, :rank], np.hstack([np.sqrt(size) * np.eye(rank), -U[:, rank:]]))
+    counts, inside = np.count_nonzero(T, axis=1), entries.take((entries.block == block) & (entries.matrix != k))
+    if counts[inside.row] @ counts[inside.col] > MAX_GROWTH * (len(entries.value) + n * n):
+        return None
+    return _Congruence(problem, k, block, T, sign[k] * size * np.isin(np.arange(n), basis))

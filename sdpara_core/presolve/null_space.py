@@ -1,0 +1,93 @@
+"""Finds the rows of a sparse matrix that are combinations of other rows."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import F64, I64, Mask, offsets, run_bounds, sums
+from . import graph_kernels
+from .parallel_rows import parallel_rows
+
+MAX_GRAM = 4000  # rows in one dense Gram matrix; larger dependent sets are left to the shifted factorization
+BATCH = 300
+PIVOT, RESIDUAL = 1e-11, 1e-11
+
+
+class Dependencies(NamedTuple):
+    """Combination d, which is zero, has `weight` on `row`. It includes redundant[d], which can be dropped."""
+
+    redundant: I64
+    combination: I64
+    row: I64
+    weight: F64
+
+
+def entangled(row: I64, col: I64, count: int, columns: int) -> Mask:
+    """Mark the rows that the pattern alone does not prove independent."""
+    if columns > 4 * len(col):
+        names, col = np.unique(col, return_inverse=True)
+        columns = len(names)
+    alive, order = np.ones(count, np.int64), np.argsort(row, kind="stable")
+    users, user_sum = np.bincount(col, minlength=columns), sums(col, row, columns).astype(np.int64)
+    start = offsets(np.bincount(row, minlength=count))
+    graph_kernels.peel(count, start, col[order], users, user_sum, np.empty(count, np.int64), alive)
+    return alive > 0
+
+
+def _by_gram_matrix(row: I64, col: I64, value: F64) -> Dependencies:
+    from scipy import linalg, sparse
+
+    (names, row), col = np.unique(row, return_inverse=True), np.unique(col, return_inverse=True)[1]
+    lengths = np.sqrt(sums(row, value * value, len(names)))
+    A = sparse.csr_array((value / lengths[row], (row, col)))
+    dense = A.nnz > 0.05 * A.shape[0] * A.shape[1]
+    A = A.toarray() if dense else A
+    gram = A @ A.T if dense else (A @ A.T).toarray()
+    L, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, tol=PIVOT, lower=True, overwrite_a=True)
+    basis, rest = pivots[:rank] - 1, pivots[rank:] - 1
+    factor = (np.asfortranarray(L[:rank, :rank]), True)
+    combinations, verified = np.zeros((len(names), len(rest))), np.zeros(len(rest), bool)
+    combinations[rest, np.arange(len(rest))] = 1.0
+    for first in range(0, len(rest), step := max(1, int(1e7 // A.shape[1]))):
+        some = combinations[:, first : first + step]
+        for _ in range(2):  # the Gram matrix squares the condition, so correct once against the data
+            some[basis] -= linalg.cho_solve(factor, (A @ (A.T @ some))[basis], check_finite=False)
+        verified[first : first + step] = np.linalg.norm(A.T @ some, axis=0) <= RESIDUAL
+    combinations = combinations[:, verified]
+    used, combination = np.nonzero(np.abs(combinations) > 1e-14)
+    return Dependencies(names[rest[verified]], combination, names[used], combinations[used, combination] / lengths[used])
+
+
+def _batches(row: I64, col: I64, count: int) -> Iterator[I64]:
+    """Yield the entries of whole connected sets of rows, small sets together."""
+    order = np.argsort(col, kind="stable")
+    same = np.flatnonzero(np.diff(col[order]) == 0)
+    labels = np.arange(count)
+    graph_kernels.components(len(same), row[order[same]], row[order[same + 1]], count, labels)
+    sizes = np.bincount(labels[np.unique(row)], minlength=count)
+    batch = np.where(sizes > BATCH, count + np.arange(count), np.cumsum(np.where(sizes > BATCH, 0, sizes)) // BATCH)
+    entries = np.flatnonzero(sizes[labels[row]] <= MAX_GRAM)
+    entries = entries[np.argsort(batch[labels[row[entries]]], kind="stable")]
+    if len(entries):
+        yield from np.split(entries, run_bounds(batch[labels[row[entries]]])[1:-1])
+
+
+def dependencies(row: I64, col: I64, value: F64, suspects: Mask) -> Dependencies:
+    """Search among the suspect rows, whose entries are given: empty rows, then multiples, then the rest."""
+    count = len(suspects)
+    empty = np.flatnonzero(suspects & (np.bincount(row, minlength=count) == 0))
+    leader, factor = parallel_rows(row, col, value, count)
+    copies = np.flatnonzero(leader != np.arange(count))
+    pairs = (np.concatenate([copies, leader[copies]]), np.concatenate([np.ones(len(copies)), -factor[copies]]))
+    found = [
+        Dependencies(empty, np.arange(len(empty)), empty, np.ones(len(empty))),
+        Dependencies(copies, np.tile(np.arange(len(copies)), 2), *pairs),
+    ]
+    rest = np.flatnonzero(leader[row] == row)
+    rest = rest[entangled(row[rest], col[rest], count, int(col.max(initial=0)) + 1)[row[rest]]]
+    for batch in _batches(row[rest], col[rest], count):
+        found.append(_by_gram_matrix(row[rest[batch]], col[rest[batch]], value[rest[batch]]))
+    firsts = offsets(np.array([len(part.redundant) for part in found]))
+    found = [part._replace(combination=part.combination + first) for part, first in zip(found, firsts)]
+    return Dependencies(*map(np.concatenate, zip(*found)))

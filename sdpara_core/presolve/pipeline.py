@@ -1,0 +1,40 @@
+"""A chain of reductions."""
+
+from collections.abc import Iterable
+
+from ..problem import Point, Problem
+from .base import Ray, Reduction, Rule
+
+
+class Pipeline:
+    def __init__(self, original: Problem, steps: Iterable[Reduction] = ()) -> None:
+        self.original, self.steps = original, list(steps)
+        self.rays: list[Point] = []  # candidates found on the way, in the original problem's terms
+
+    @property
+    def reduced(self) -> Problem:
+        return self.steps[-1].reduced if self.steps else self.original
+
+    def then(self, step: Reduction) -> "Pipeline":
+        return Pipeline(self.original, [*self.steps, step])
+
+    def apply(self, rules: Iterable[Rule]) -> bool:
+        """Apply each rule once. Return whether any changed the problem."""
+        before = len(self.steps)
+        for rule in rules:
+            outcome = rule(self.reduced)
+            if isinstance(outcome, Ray):
+                self.rays.append(self.undo(outcome.point, ray=True))
+            elif outcome is not None:
+                self.steps.append(outcome)
+        return len(self.steps) > before
+
+    def undo(self, point: Point, ray: bool = False) -> Point:
+        for step in reversed(self.steps):
+            point = step.undo(point, ray)
+        return point
+
+    def forward(self, point: Point) -> Point:
+        for step in self.steps:
+            point = step.forward(point)
+        return point

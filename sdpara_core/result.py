@@ -1,0 +1,115 @@
+"""What a solve returns."""
+
+import math
+from dataclasses import asdict, dataclass, field, fields
+from enum import StrEnum
+from functools import cached_property
+from typing import Any
+
+from .arrays import F64
+from .layout import Layout
+from .problem import Point
+
+
+class Status(StrEnum):
+    """How a solve ended."""
+
+    OPTIMAL = "optimal"
+    PRIMAL_INFEASIBLE = "primal_infeasible"
+    DUAL_INFEASIBLE = "dual_infeasible"
+    INACCURATE = "inaccurate"
+    STALLED = "stalled"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+
+
+INFEASIBLE = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)
+CONCLUSIVE = (Status.OPTIMAL, *INFEASIBLE)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state after one iteration, as `callback` receives it. The errors are estimates of the DIMACS errors."""
+
+    iteration: int
+    attempt: int
+    primal_objective: float
+    dual_objective: float
+    primal_infeasibility: float
+    dual_infeasibility: float
+    gap: float
+    primal_step: float
+    dual_step: float
+    seconds: float
+
+
+@dataclass(frozen=True)
+class RankReport:
+    """One rank's share of a solve."""
+
+    host: str
+    elements_seconds: float
+    scm_bytes: int
+    peak_bytes: int
+
+    def __getitem__(self, name: str) -> Any:
+        return asdict(self)[name]
+
+
+class Seconds(dict[str, float]):
+    """Wall-clock seconds by phase, as keys or as attributes."""
+
+    def __getattr__(self, phase: str) -> float:
+        try:
+            return self[phase]
+        except KeyError:
+            raise AttributeError(phase) from None
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The answer. With an infeasible status the ray is in Y or x, and the objectives and `dimacs` are not finite."""
+
+    status: Status
+    primal_objective: float
+    dual_objective: float
+    dimacs: tuple[float, ...]
+    iterations: int
+    scm: str
+    cholesky: str
+    ranks: int
+    threads: int
+    seconds: Seconds
+    per_rank: list[RankReport]
+    _point: Point = field(repr=False)
+    _layout: Layout = field(repr=False)
+
+    @property
+    def x(self) -> F64:
+        return self._point.x
+
+    @cached_property
+    def X(self) -> list[F64]:
+        """One array per block: a matrix for a PSD block, otherwise a vector."""
+        return self._layout.split(self._point.X)
+
+    @cached_property
+    def Y(self) -> list[F64]:
+        """One array per block, shaped like X."""
+        return self._layout.split(self._point.Y)
+
+
+def summary(result: Result) -> dict[str, Any]:
+    """Return the result without x, X and Y, in types that JSON has."""
+    plain = {item.name: getattr(result, item.name) for item in fields(result) if not item.name.startswith("_")}
+    return plain | {"per_rank": [asdict(report) for report in result.per_rank]}
+
+
+def strict(value: Any) -> Any:
+    """Replace NaN and infinity, which strict JSON lacks, by null."""
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""The Schur complement matrix (SCM): its pattern, its ordering, and ELEMENTS, which computes it."""

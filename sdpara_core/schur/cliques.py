@@ -1,0 +1,68 @@
+"""The pattern S of the SCM, as a union of cliques. It is never listed entry by entry here."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import I64, Mask, offsets, owners, ranges, run_bounds, scramble
+from ..layout import Kind
+from ..problem import Problem
+from .graph_kernels import Lists, count_neighbours
+from .terms import Terms
+
+
+def lists_by(keys: I64, items: I64, count: int) -> Lists:
+    """Group items by key, keeping their order."""
+    return Lists(count, offsets(np.bincount(keys, minlength=count)), items[np.argsort(keys, kind="stable")])
+
+
+def transposed(lists: Lists, count: int) -> Lists:
+    return lists_by(lists.items, owners(np.diff(lists.start)), count)
+
+
+def reordered(lists: Lists, order: I64) -> Lists:
+    lengths = np.diff(lists.start)[order]
+    return Lists(len(order), offsets(lengths), lists.items[ranges(lists.start[order], lengths)])
+
+
+class Cliques:
+    """A PSD block joins all constraints that touch it, and so does a term.
+
+    Constraints that lie in the same cliques form a *group*, which the analysis treats as one weighted vertex.
+    """
+
+    def __init__(self, problem: Problem, terms: Terms, left_out: Mask) -> None:
+        layout, entries, m = problem._layout, problem._entries, problem.m
+        psd = (layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0)
+        kept = (~left_out & (terms.lengths > 1))[terms.term]
+        self.m, self.count = m, layout.count + terms.count
+        keys = np.concatenate([
+            (entries.matrix[psd] - 1) * self.count + entries.block[psd],
+            terms.constraint[kept] * self.count + layout.count + terms.term[kept],
+        ])  # fmt: skip
+        keys.sort(kind="stable")
+        constraint, clique = np.divmod(keys[run_bounds(keys)[:-1]], max(self.count, 1))
+        self.largest = int(np.bincount(clique).max(initial=0))
+        start = offsets(np.bincount(constraint, minlength=m))
+        running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(scramble(clique))])
+        signature = running[start[1:]] - running[start[:-1]]
+        alone = np.flatnonzero(np.diff(start) == 0)  # these share no clique, not even with each other
+        signature[alone] = scramble(self.count + alone)
+        _, first, group, weight = np.unique(signature, return_index=True, return_inverse=True, return_counts=True)
+        by_first = np.argsort(first)
+        self.group: I64 = np.argsort(by_first)[group]
+        self.weight: I64 = weight[by_first]
+        self.of_group = reordered(Lists(m, start, clique), first[by_first])
+        self.members = transposed(self.of_group, self.count)
+
+    @cached_property
+    def nonzeros(self) -> int:
+        """The size of S: the lower triangle, with its diagonal."""
+        if self.largest == self.m:
+            return self.m * (self.m + 1) // 2
+        marks = np.full(self.of_group.count, -1)
+        return (count_neighbours(self.of_group, self.members, self.weight, marks) + self.m) // 2
+
+    @property
+    def density(self) -> float:
+        return (2 * self.nonzeros - self.m) / self.m**2 if self.m else 1.0

@@ -1,0 +1,75 @@
+"""Runs a rank's share of ELEMENTS on its threads."""
+
+import numpy as np
+
+from ..arrays import F64, inverse, offsets
+from ..parallel.threads import Threads
+from ..rates import FLOP
+from . import element_kernels
+from .distribution import stored_seconds, thread_chunks
+from .element_kernels import Inputs, Output, Scratch, Share
+from .panels import Storage
+from .workload import Workload
+
+OUTER_WIDTH = 256  # columns in one product of long terms; wider ones would compute too much above the diagonal
+
+
+class Elements:
+    """Long terms are left out of the workload. With `dense` storage they are added here, by matrix products."""
+
+    def __init__(self, workload: Workload, storage: Storage, dense: bool, threads: Threads) -> None:
+        self.workload, self.storage, self.threads = workload, storage, threads
+        panels, columns, base, stripes = storage
+        pieces, m = workload.pieces, workload.m
+        self.pieces = pieces._replace(value=pieces.value.copy())
+        self.adds_long_terms = dense and bool(workload.left_out.any())
+        seconds = stored_seconds(workload.column_seconds, panels)[columns]
+        if self.adds_long_terms:
+            seconds = seconds + 2 * FLOP * workload.left_out.sum() * (m - columns)
+        cuts = [low + thread_chunks(seconds[low:high], threads.count) for low, high in zip(stripes, stripes[1:])]
+        panel = np.searchsorted(panels.first, columns, side="right") - 1
+        self.diagonal = base + columns - panels.first[panel]
+        bounds = np.unique(np.concatenate([*cuts, np.flatnonzero(np.diff(panel)) + 1]))
+        self.chunks = [np.searchsorted(bounds, np.unique(stripe)).tolist() for stripe in cuts]
+
+        # Within a segment the tasks stay in block order, so that a block's X⁻¹ and Y stay in cache.
+        column = inverse(columns, m)[pieces.constraint]
+        own = np.flatnonzero(column >= 0)
+        segment = np.searchsorted(bounds, column[own], side="right") - 1
+        base_of = np.zeros(m, np.int64)
+        base_of[columns] = base
+        task_start = offsets(np.bincount(segment, minlength=len(bounds) - 1))
+        tasks = own[np.argsort(segment, kind="stable")]
+        self.share = Share(bounds, panel[bounds[:-1]], task_start, tasks, workload.formula, columns, base_of, *panels)
+        n, room = int(pieces.clique_size.max(initial=0)), workload.scratch_length()
+        self.scratch = [
+            Scratch(np.empty(m, np.int32), np.full(n, -1, np.int32), np.empty(n, np.int32), np.empty(m), np.empty(room))
+            for _ in range(threads.count)
+        ]
+
+    def load(self, left: F64, right: F64) -> None:
+        """Take the scaling of all blocks, as the cones describe it."""
+        workload, weight = self.workload, left
+        if workload.terms.count:
+            values = workload.terms.evaluate(left, right)
+            self.pieces.value[workload.psd_entries :] = values.value[workload.kept]
+            weight = np.concatenate([np.zeros(workload.blocks), values.weight])
+            if workload.left_out.any():
+                self.long_terms = workload.terms.as_columns(values, workload.left_out, workload.m)
+                self.long_weights = values.weight[workload.left_out]
+        self.inputs = Inputs(left, right, weight)
+
+    def compute_chunk(self, first: int, last: int, values: F64, single: bool, worker: int) -> None:
+        out = Output(values, values.view(np.float32), single)
+        element_kernels.elements(self.pieces, self.share, first, last, self.inputs, out, self.scratch[worker])
+        if self.adds_long_terms:
+            U, end = self.long_terms, self.share.column_start[last]
+            for low in range(self.share.column_start[first], end, OUTER_WIDTH):
+                columns = self.storage.columns[low : min(low + OUTER_WIDTH, end)]
+                weighted, target = U[columns] * self.long_weights, values[self.storage.base[low] :]
+                element_kernels.add_outer_products(len(U), columns[0], len(columns), U.shape[1], U, weighted, target)
+
+    def compute(self, stripe: int, values: F64, single: bool = False) -> None:
+        """Write a stripe's columns into `values`, which is taken as float32 if `single`."""
+        cuts = self.chunks[stripe]
+        self.threads.map(lambda worker, i: self.compute_chunk(cuts[i], cuts[i + 1], values, single, worker), len(cuts) - 1)

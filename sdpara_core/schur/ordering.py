@@ -1,0 +1,108 @@
+"""Chooses the order in which the groups of constraints are eliminated."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import F64, I64, inverse
+from ..rates import CALL, SPARSE_FLOP, WORD
+from . import graph_kernels
+from .cliques import Cliques, reordered
+from .graph_kernels import Subtrees
+
+MAX_GRAPH = 3e8  # edges that METIS may be given
+METIS_EDGE = 3e-7  # seconds
+TYPICAL_FACTORIZATIONS = 20
+
+
+class Elimination(NamedTuple):
+    """An order of the groups, and its elimination tree, whose vertices are the places in that order."""
+
+    order: I64
+    parent: I64
+    weight: I64
+    below: I64
+    sums: Subtrees
+
+    @property
+    def nonzeros(self) -> int:
+        return int(self.weight @ (2 * self.below + self.weight + 1)) // 2
+
+    @property
+    def flops(self) -> float:
+        return float(column_flops(self.weight, self.below).sum())
+
+    def seconds(self, workers: int = 1) -> float:
+        """Predict one factorization when only separate subtrees run at the same time."""
+        roots = self.parent < 0
+        return float(max(self.sums.cost[roots].sum() / workers, self.sums.path.max(initial=0.0)))
+
+
+def column_flops(width: I64, below: I64) -> F64:
+    w, b = width.astype(np.float64), below.astype(np.float64)
+    return w * (b * b + w * b + w * w / 3)
+
+
+def column_seconds(width: I64, below: I64) -> F64:
+    return SPARSE_FLOP * column_flops(width, below) + 8 * WORD * width * (below + width / 2) + CALL
+
+
+def subtrees(parent: I64, cost: F64) -> Subtrees:
+    count = len(parent)
+    sums = Subtrees(np.zeros(count, np.int64), np.zeros(count), np.zeros(count), np.zeros(count, np.int64))
+    graph_kernels.sum_subtrees(count, parent, cost, sums, np.empty(count + 1, np.int64))
+    return sums
+
+
+def _analyse(cliques: Cliques, order: I64) -> Elimination:
+    """Build the tree of an order, renumbered so that every subtree is consecutive."""
+    count, weight = len(order), cliques.weight[order]
+    parent, below = np.full(count, -1), np.zeros(count, np.int64)
+    lists = reordered(cliques.of_group, order)
+    graph_kernels.elimination_tree(lists, weight, np.full(cliques.count, -1), parent, below, np.full(count, -1))
+    sums = subtrees(parent, column_seconds(weight, below))
+    post = inverse(sums.place)
+    parent = np.where(parent < 0, -1, sums.place[parent])
+    return Elimination(order[post], parent[post], weight[post], below[post], Subtrees(*(part[post] for part in sums)))
+
+
+def _from_root(cliques: Cliques, root: int) -> Elimination:
+    groups, members = cliques.of_group.count, cliques.members
+    number, work = np.full(groups, -1), np.zeros(members.count + groups + 2 * len(members.items) + 3, np.int64)
+    graph_kernels.maximum_cardinality(cliques.of_group, members, root, number, work)
+    return _analyse(cliques, inverse(number))
+
+
+def _centred(cliques: Cliques, tree: Elimination) -> Elimination:
+    """Root the search where the work is halved, so that a chain is eliminated from both ends."""
+    group = tree.order[np.argmax(tree.sums.cost >= tree.sums.cost.max() / 2)]
+    own = cliques.of_group.items[cliques.of_group.start[group] : cliques.of_group.start[group + 1]]
+    return _from_root(cliques, int(own[np.diff(cliques.members.start)[own].argmax()])) if len(own) else tree
+
+
+def _dissected(cliques: Cliques) -> Elimination:
+    import pymetis
+    from scipy import sparse
+
+    count, start, items = cliques.of_group
+    incidence = sparse.csr_array((np.ones(len(items), np.bool_), items, start), (count, cliques.count))
+    graph = incidence @ incidence.T
+    graph = graph > sparse.eye_array(count, dtype=np.bool_, format="csr")
+    if not graph.nnz:
+        return _analyse(cliques, np.arange(count))
+    adjacency = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
+    order, _ = pymetis.nested_dissection(adjacency, vweights=cliques.weight)
+    return _analyse(cliques, np.asarray(order, np.int64))
+
+
+def choose_order(cliques: Cliques, ranks: int) -> Elimination:
+    """Try the order that has no fill on a chordal pattern, then nested dissection if it could pay for itself."""
+    candidates = [_from_root(cliques, 0)]
+    candidates.insert(0, _centred(cliques, candidates[0]))
+    best = min(candidates, key=lambda tree: tree.seconds(max(ranks, 2)))
+    edges = float((np.diff(cliques.members.start).astype(np.float64) ** 2).sum())
+    ideal = best.seconds() / ranks * (cliques.nonzeros / max(best.nonzeros, 1)) ** 2
+    gain = TYPICAL_FACTORIZATIONS * (best.seconds(ranks) - ideal)
+    if edges < MAX_GRAPH and gain > METIS_EDGE * min(edges, 2 * cliques.nonzeros):
+        return min(best, _dissected(cliques), key=lambda tree: tree.seconds(ranks))
+    return best

@@ -1,0 +1,87 @@
+"""Where the columns of the SCM are stored: in panels of consecutive columns that have the same rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import I32, I64, offsets, owners, ranges
+from . import graph_kernels
+from .cliques import Cliques, reordered
+from .graph_kernels import Lists
+from .ordering import Elimination
+
+MAX_WIDTH = 256
+
+
+class Panels(NamedTuple):
+    """Panel p has the columns from first[p] and the rows rows[start[p]:start[p + 1]], its own columns first."""
+
+    first: I64
+    start: I64
+    rows: I32
+
+    @property
+    def widths(self) -> I64:
+        return np.diff(self.first)
+
+    @property
+    def heights(self) -> I64:
+        return np.diff(self.start)
+
+
+class Storage(NamedTuple):
+    """A rank's columns. Entry (j, columns[c]) is at base[c] + the index of j in the rows of the column's panel.
+
+    Stripe s is columns[stripes[s]:stripes[s + 1]]. Stripes are computed in turn, and may use the same memory.
+    """
+
+    panels: Panels
+    columns: I64
+    base: I64
+    stripes: I64
+
+
+def dense_panel(m: int) -> Panels:
+    return Panels(np.array([0, m]), np.array([0, m]), np.arange(m, dtype=np.int32))
+
+
+def factor_panels(cliques: Cliques, tree: Elimination) -> tuple[Panels, I64]:
+    """Return the supernodes of the Cholesky factor, cut to MAX_WIDTH, and their tree."""
+    count, group_first = len(tree.order), offsets(tree.weight)
+    opens = np.zeros(count, np.int64)
+    graph_kernels.amalgamate(count, tree.parent, tree.weight, tree.below, opens)
+    bounds = np.append(np.flatnonzero(opens), count)
+    widths = np.diff(group_first[bounds])
+    pieces = -(-widths // MAX_WIDTH)
+    node, index = owners(pieces), ranges(0 * pieces, pieces)
+    first = np.append(group_first[bounds[node]] + widths[node] * index // pieces[node], cliques.m)
+    panel = owners(np.diff(first))
+    parent, above = np.arange(1, len(first)), tree.parent[bounds[1:] - 1]
+    parent[offsets(pieces)[1:] - 1] = np.where(above < 0, -1, panel[group_first[:-1][above]])
+
+    lists = reordered(cliques.of_group, np.repeat(tree.order, tree.weight))
+    home = np.full(cliques.count, len(parent))
+    np.minimum.at(home, lists.items, np.repeat(panel, np.diff(lists.start)))
+
+    def visit(cursor: I64, rows: I32) -> I64:
+        graph_kernels.panel_rows(lists, home, parent, panel, cursor, len(rows), rows, np.full(len(parent), -1))
+        return cursor
+
+    start = offsets(visit(np.zeros(len(parent), np.int64), np.zeros(0, np.int32)))
+    rows = np.empty(start[-1], np.int32)
+    visit(start.copy(), rows)
+    return Panels(first, start, rows), parent
+
+
+def pattern_panels(cliques: Cliques, tree: Elimination) -> Panels:
+    """Return S itself, without fill, with one panel for each group."""
+    from scipy import sparse
+
+    def incidence(lists: Lists) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(len(lists.items), np.bool_), lists.items, lists.start), (lists.count, cliques.count))
+
+    groups, first = incidence(reordered(cliques.of_group, tree.order)), offsets(tree.weight)
+    graph = sparse.triu(groups @ groups.T + sparse.eye_array(len(tree.order), dtype=np.bool_), format="csr")
+    graph.sort_indices()
+    lengths = tree.weight[graph.indices]
+    return Panels(first, offsets(lengths)[graph.indptr], ranges(first[graph.indices], lengths).astype(np.int32))

@@ -1,0 +1,75 @@
+"""The work of ELEMENTS: its pieces, the cheapest formula for each, and the cost of each column."""
+
+import numpy as np
+
+from ..arrays import F64, I64, Mask, run_bounds, sums
+from ..layout import Kind
+from ..problem import Problem
+from ..rates import CALL, FLOP, WORD
+from . import element_kernels
+from .element_kernels import F1, TERM, Pieces
+from .terms import Terms
+
+
+def formula_seconds(n: F64, own: F64, rank: F64, entries: F64, pieces: F64) -> F64:
+    """Return the times of F1, F2 and F3, for an F_i with `own` entries on `rank` rows of a block of order n.
+
+    The F_j that remain, F_i among them, number `pieces` and have `entries` entries.
+    """
+    gather = CALL + WORD * n * (0.6 * own + 0.8 * rank)
+    uncached = 1 + 2 * np.clip(n / 400 - 0.5, 0, 1)  # U outgrows the cache
+    return np.array([
+        gather + n * n * (2 * FLOP * rank + 0.3 * WORD * uncached) + WORD * (1.6 * uncached * entries + 1.5 * pieces),
+        gather + WORD * (n * (2 * rank + 4) + entries * (4 + 0.3 * rank) + 1.5 * pieces),
+        WORD * own * (2.6 * entries + 1.5 * pieces + 10),
+    ])  # fmt: skip
+
+
+class Workload:
+    """Row i of the SCM is built from the pieces of F_i, each against the later pieces of its clique."""
+
+    def __init__(self, problem: Problem, terms: Terms, left_out: Mask) -> None:
+        layout, entries, m = problem._layout, problem._entries, problem.m
+        self.m, self.terms, self.left_out = m, terms, left_out
+        psd = np.flatnonzero((layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0))
+        keys = entries.block[psd] * (m + 1) + entries.matrix[psd]
+        order = np.argsort(keys, kind="stable")
+        matrix, block, row, col, value = entries.take(psd[order])
+        bounds = run_bounds(keys[order])
+        self.kept = np.flatnonzero(~left_out[terms.term])
+        self.psd_entries, self.blocks = len(psd), layout.count
+        clique = np.concatenate([block[bounds[:-1]], layout.count + terms.term[self.kept]])
+        self.pieces = Pieces(
+            constraint=np.concatenate([matrix[bounds[:-1]] - 1, terms.constraint[self.kept]]).astype(np.int32),
+            clique=clique.astype(np.int32),
+            start=np.concatenate([bounds, len(psd) + 1 + np.arange(len(self.kept))]),
+            row=row.astype(np.int32),
+            col=col.astype(np.int32),
+            value=np.concatenate([np.where(row == col, value / 2, value), np.zeros(len(self.kept))]),
+            clique_end=np.cumsum(np.bincount(clique, minlength=layout.count + terms.count)),
+            clique_size=np.concatenate([layout.widths, np.zeros(terms.count, np.int64)]),
+            clique_place=np.concatenate([layout.starts[:-1], np.zeros(terms.count, np.int64)]),
+        )
+        self.ranks: I64 = np.zeros(len(bounds) - 1, np.int64)
+        if len(psd):
+            element_kernels.count_touched(self.pieces, len(self.ranks), np.full(layout.widths.max(), -1), self.ranks)
+        self._choose_formulas()
+
+    def _choose_formulas(self) -> None:
+        pieces, count = self.pieces, len(self.ranks)
+        end = pieces.clique_end[pieces.clique]
+        remaining = end - np.arange(len(end))
+        counts = (pieces.clique_size[pieces.clique], np.diff(pieces.start), pieces.start[end] - pieces.start[:-1], remaining)
+        n, own, entries, later = (part[:count].astype(np.float64) for part in counts)
+        costs = formula_seconds(n, own, self.ranks.astype(np.float64), entries, later)
+        self.formula = np.full(len(end), TERM, np.int32)
+        self.formula[:count] = F1 + costs.argmin(axis=0)
+        seconds = WORD * (1.2 * remaining + 20)
+        seconds[:count] += costs.min(axis=0)
+        self.column_seconds: F64 = sums(pieces.constraint, seconds, self.m)
+
+    def scratch_length(self) -> int:
+        """Return how many numbers the formulas need for their matrices."""
+        n, formula = self.pieces.clique_size[self.pieces.clique[: len(self.ranks)]], self.formula[: len(self.ranks)]
+        needs = np.where(formula == F1, n * (2 * self.ranks + n), n * (4 * self.ranks + 6))
+        return int(needs[formula != element_kernels.F3].max(initial=0))
