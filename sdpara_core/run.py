@@ -1,14 +1,13 @@
 """One solve on a team: the attempts, their limits, and the result."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
-from .atomic import check_writable
 from .clock import Clock
-from .formats.checkpoint import Checkpoint, CheckpointFile
+from .formats.checkpoint import Checkpoint
+from .hooks import Hooks
 from .ipm.loop import iterates
 from .ipm.start import starting_point
 from .ipm.state import Iterate
@@ -26,16 +25,6 @@ from .result import Progress, RankReport, Result, Status
 from .stage import Stage
 
 Value = TypeVar("Value")
-
-
-@dataclass(frozen=True)
-class Hooks:
-    """The caller's ties to a running solve. Only the leader's are used."""
-
-    progress: Callable[[Progress], object] = lambda progress: None
-    note: Callable[[str], object] = lambda text: None
-    interrupted: Callable[[], bool] = lambda: False
-    start: Point | None = None
 
 
 class Run:
@@ -56,13 +45,8 @@ class Run:
         options = self.options
         self.judge = Judge(problem, options.eps)
         self.preparation = Preparation(problem, options, self.team.size, self.team.neighbours, self.clock)
-        self.resume = Checkpoint(self.hooks.start, 0.0, 0, 0) if self.hooks.start else None
-        if options.checkpoint:
-            self.file = CheckpointFile(options.checkpoint, problem)
-            if saved := self.file.load():
-                self.resume, self.iterations = saved, saved.iterations
-                self.hooks.note(f"resuming from {options.checkpoint} at iteration {saved.iterations}")
-            check_writable(options.checkpoint)
+        self.resume = self.hooks.resume
+        self.iterations = self.resume.iterations if self.resume else 0
         return min(max(self.resume.attempt, 0), len(ATTEMPTS) - 1) if self.resume else 0
 
     def solve(self, problem: Problem | None) -> Result | None:
@@ -75,8 +59,11 @@ class Run:
                 if self._by_leader(lambda: self._finished(number)):  # noqa: B023
                     break
                 self._attempt(number, resumed=False)
-        finally:
-            self._close_stage()
+        except BaseException:
+            if self.stage:
+                self.stage.back_end.abandon()
+            raise
+        self._close_stage()
         report = RankReport(self.team.host, self.clock.phases["elements"], self.scm_bytes, peak_bytes())
         reports = self.team.gather(report)
         return self._result(reports) if self.team.leads else None
@@ -87,8 +74,8 @@ class Run:
     def _close_stage(self) -> None:
         if self.stage:
             self.scm_bytes = max(self.scm_bytes, self.stage.back_end.nbytes)
-            if self.team.intact:
-                self.stage.back_end.close()
+            self.team.check()
+            self.stage.back_end.close()
         self.stage = None
 
     def _presolve_settles(self, strategy: Strategy) -> bool:
@@ -155,7 +142,7 @@ class Run:
         elif count >= options.max_iters:
             self.limit = Status.ITERATION_LIMIT
         due = self.limit is not None or now - self.saved_at >= options.checkpoint_interval
-        return self.limit, bool(options.checkpoint) and due
+        return self.limit, self.hooks.save is not None and due
 
     def _collected(self, point: Iterate) -> Point:
         return Point(point.x, self.team.collect(point.X), self.team.collect(point.Y))
@@ -174,9 +161,9 @@ class Run:
     def _save(self, iterate: Iterate, number: int, objective_unit: float) -> None:
         with self.clock.timing("check"):
             point = self._collected(iterate)
-            if self.team.leads:
+            if self.team.leads and self.hooks.save:
                 original = self.preparation.pipeline.undo(point)
-                self.file.save(Checkpoint(original, iterate.kappa * objective_unit, number, self.iterations))
+                self.hooks.save(Checkpoint(original, iterate.kappa * objective_unit, number, self.iterations))
                 self.saved_at = self.clock.elapsed()
 
     def _result(self, reports: list[RankReport]) -> Result:
@@ -197,7 +184,7 @@ class Run:
 
 
 def run(problem: Problem | None, options: Options, hooks: Hooks, team: Team) -> Result | None:
-    """Solve on a team whose leader has the problem, and return the result there."""
+    """Solve on a team whose leader has the problem, and return the result there. Call it inside `team.together`."""
     clock = Clock()
-    with team.together(), np.errstate(all="ignore"), Threads(options.threads or team.default_threads()) as threads:
+    with np.errstate(all="ignore"), Threads(options.threads or team.default_threads()) as threads:
         return Run(options, hooks, team, threads, clock).solve(problem)

@@ -2,15 +2,19 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, TextIO
 
+from .atomic import check_writable
 from .display import Display
 from .errors import InputError
+from .formats.checkpoint import Checkpoint, CheckpointFile
+from .hooks import Hooks
 from .options import Options, parse_options
 from .parallel.team import Team
 from .problem import Point, Problem
 from .result import Progress, Result
-from .run import Hooks, run
+from .run import run
 
 
 def solve(problem: Problem, **options: Any) -> Result:
@@ -19,14 +23,28 @@ def solve(problem: Problem, **options: Any) -> Result:
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a Problem, not {type(problem).__name__}; for a file use solve(read(path))")
-    return solve_with(problem, parse_options(options))
+    checked = parse_options(options)
+    if checked.comm is None:
+        return lead(problem, checked, Team())
+    from .parallel.mpi import team_on
+
+    with team_on(checked.comm) as team, team.together():
+        checked = replace(team.share(replace(checked, comm=None, callback=None)), callback=checked.callback)
+        result = team.share(lead(problem, checked, team) if team.leads else run(None, checked, Hooks(), team))
+    assert result
+    return result
 
 
-def solve_with(
-    problem: Problem, options: Options, interrupted: Callable[[], bool] = lambda: False, start: Point | None = None
+def lead(
+    problem: Problem,
+    options: Options,
+    team: Team,
+    interrupted: Callable[[], bool] = lambda: False,
+    start: Point | None = None,
+    stream: TextIO | None = None,
 ) -> Result:
-    leads = options.comm is None or options.comm.Get_rank() == 0
-    display = Display(sys.stdout, options.eps) if options.verbose and leads else None
+    """Solve as the leader of a team. `interrupted` is asked once an iteration, and a checkpoint overrides `start`."""
+    display = Display(stream or sys.stdout, options.eps) if options.verbose else None
 
     def progress(now: Progress) -> None:
         if display:
@@ -34,15 +52,23 @@ def solve_with(
         if options.callback:
             options.callback(now)
 
+    hooks = Hooks(progress, interrupted=interrupted, resume=Checkpoint(start, 0.0, 0, 0) if start else None)
     if display:
         display.begin(problem)
-    result = _dispatch(problem, options, Hooks(progress, display.note if display else Hooks.note, interrupted, start))
+        hooks = hooks._replace(note=display.note)
+    if options.checkpoint:
+        file = CheckpointFile(options.checkpoint, problem)
+        if saved := file.load():
+            hooks.note(f"resuming from {options.checkpoint} at iteration {saved.iterations}")
+        check_writable(options.checkpoint)
+        hooks = hooks._replace(save=file.save, resume=saved or hooks.resume)
+    result = _dispatch(problem, options, hooks, team)
     if display:
         display.end(result)
     return result
 
 
-def _dispatch(problem: Problem, options: Options, hooks: Hooks) -> Result:
+def _dispatch(problem: Problem, options: Options, hooks: Hooks, team: Team) -> Result:
     if options.connect:
         from .remote.client import solve_on_server
 
@@ -51,12 +77,6 @@ def _dispatch(problem: Problem, options: Options, hooks: Hooks) -> Result:
         from .remote.spawn import solve_on_spawned_ranks
 
         return solve_on_spawned_ranks(problem, options, hooks)
-    if options.comm is not None:
-        from .parallel.mpi import team_on
-
-        with team_on(options.comm) as team:
-            result = team.share(run(problem, options, hooks, team))
-    else:
-        result = run(problem, options, hooks, Team())
+    result = run(problem, options, hooks, team)
     assert result
     return result

@@ -51,6 +51,13 @@ def cone_violation(layout: Layout, flat: F64, dual: bool) -> float:
     return float(max(worst, (radius - flat[layout.starts[:-1]])[layout.kinds == Kind.SOC].max(initial=0.0)))
 
 
+def is_interior(layout: Layout, flat: F64) -> bool:
+    """Return whether a matrix of PSD and diagonal blocks is positive definite, by more than rounding."""
+    shrunk = flat.copy()
+    shrunk[layout.diagonal] *= 1 - 1e-14
+    return bool((flat[layout.diagonal] > 0).all()) and cone_violation(layout, shrunk, dual=True) == 0
+
+
 def _eigenvalue_noise(layout: Layout, flat: F64) -> float:
     squares = layout.block_sums(flat * flat)[layout.kinds <= Kind.SOC]
     return ROUNDING * float(np.sqrt(squares.max(initial=0.0)))

@@ -27,3 +27,6 @@ class BackEnd(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Release what a library holds."""
+
+    def abandon(self) -> None:  # noqa: B027
+        """Let go after a failure, without any communication."""

@@ -13,6 +13,7 @@ from typing import Any
 
 from ..atomic import replacing
 from ..errors import InputError
+from ..requirements import launched_rank
 from . import routines
 from .marks import Device, External, callees, fields, parameters
 
@@ -91,8 +92,11 @@ def _cached(path: Path) -> bytes | None:
 @cache
 def announce_compiling() -> None:
     """Say once, on one rank, why this run is slow."""
-    if os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK", "0")) == "0":
+    if not launched_rank():
         print("sdpara: compiling kernels for this processor; later runs reuse them", file=sys.stderr, flush=True)
+
+
+on_compile: list[Callable[[], object]] = [announce_compiling]  # a server tells its client instead
 
 
 def load(function: Callable[..., Any]) -> Callable[[bytes], float]:
@@ -103,7 +107,7 @@ def load(function: Callable[..., Any]) -> Callable[[bytes], float]:
         path = cache_folder() / f"{symbol}.kernel"
         code = _cached(path)
         if code is None:
-            announce_compiling()
+            on_compile[0]()
             from .compiler import compile_kernel
 
             code = compile_kernel(function, symbol, linker.machine())

@@ -18,7 +18,6 @@ class Team:
     size = 1
     neighbours = 1  # ranks on this host, this one included
     comm: Any = None
-    intact = True  # false once a rank has failed, after which no library may communicate
 
     @property
     def leads(self) -> bool:

@@ -77,6 +77,11 @@ class Threads:
         self.pool.shutdown()
         _guard.leave()
 
+    def adopt_new_blas(self) -> None:
+        """Take control of a BLAS that ScaLAPACK or MUMPS has just loaded."""
+        blas_libraries.cache_clear()
+        _guard.set(1)
+
     @contextmanager
     def in_blas(self, seconds: float = math.inf) -> Iterator[None]:
         """Lend all threads to BLAS for a call that takes about `seconds`."""

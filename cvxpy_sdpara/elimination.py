@@ -1,0 +1,87 @@
+"""Eliminates free variables from linear equations, wherever that adds next to no non-zeros."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .conic import Floats, Integers
+from .structure import probe
+
+MAX_ROUNDS = 8
+SHORT_ROW, SHORT_ROW_VARIABLES = 4, 2
+PIVOT_THRESHOLD = 1e-2
+CANCELLATION = 1e-14
+
+
+class _Round(NamedTuple):
+    rows: Integers
+    columns: Integers
+    pivots: Floats
+    substitution: sparse.csr_array  # the pivot variables in terms of the others
+    pivot_columns: sparse.csr_array  # in the rows that remain
+
+
+def _least_by(group: Integers, rank: Floats, count: int) -> Floats:
+    least = np.full(count, np.inf)
+    np.minimum.at(least, group, rank)
+    return least
+
+
+def _choose_pivots(M: sparse.csr_array, free: int) -> tuple[Integers, Integers, Floats]:
+    """Return pivots of which none lies in another's row or column."""
+    height, width = M.shape
+    row, col = np.repeat(np.arange(height), np.diff(M.indptr)), M.indices.astype(np.int64)
+    equation = (row < height - 1) & (col < width - 1)
+    length = np.bincount(row[equation], minlength=height)
+    row, col, value = (part[equation & (col < free)] for part in (row, col, M.data))
+    short = (length <= SHORT_ROW) & (np.bincount(row, minlength=height) <= SHORT_ROW_VARIABLES)
+    largest = -_least_by(row, -np.abs(value), height)
+    stable = np.abs(value) >= PIVOT_THRESHOLD * largest[row]
+    usable = stable & (short[row] | (np.bincount(col, minlength=free) == 1)[col])
+    # Prefer rows with few free variables, then large pivots, and break ties at random.
+    rank = np.where(usable, 4 * np.bincount(row, minlength=height)[row] + 2 * (np.abs(value) < largest[row]), np.inf)
+    rank += probe(len(rank))
+    chosen = usable & (rank == _least_by(row, rank, height)[row])
+    chosen &= rank == _least_by(col[chosen], rank[chosen], free)[col]
+    row_rank, col_rank = _least_by(row[chosen], rank[chosen], height), _least_by(col[chosen], rank[chosen], free)
+    clash = ~chosen & np.isfinite(row_rank[row]) & np.isfinite(col_rank[col])
+    losers = np.maximum(row_rank[row[clash]], col_rank[col[clash]])
+    chosen &= ~np.isin(rank, losers)
+    return row[chosen], col[chosen], value[chosen]
+
+
+class Elimination:
+    """Works on M v = 0, where the first `free` elements of v are free and the last is 1.
+
+    The last row of M is not an equation but the objective. M keeps its shape: what is eliminated becomes zero.
+    """
+
+    def __init__(self, M: sparse.csr_array, free: int) -> None:
+        self.rounds: list[_Round] = []
+        for _ in range(MAX_ROUNDS):
+            rows, columns, pivots = _choose_pivots(M, free)
+            if not len(rows):
+                break
+            other_rows, other_columns = np.ones(M.shape[0]), np.ones(M.shape[1])
+            other_rows[rows], other_columns[columns] = 0.0, 0.0
+            keep, rest = sparse.diags_array(other_columns), sparse.diags_array(other_rows) @ M
+            step = _Round(rows, columns, pivots, sparse.diags_array(-1 / pivots) @ M[rows] @ keep, rest[:, columns])
+            rest = rest @ keep
+            M = rest + step.pivot_columns @ step.substitution
+            noise = CANCELLATION * (abs(rest) + abs(step.pivot_columns) @ abs(step.substitution))
+            M = sparse.csr_array(M.multiply(abs(M) > noise))
+            self.rounds.append(step)
+        self.M = M
+
+    def complete_variables(self, v: Floats) -> Floats:
+        """Fill in the eliminated elements of v."""
+        for step in reversed(self.rounds):
+            v[step.columns] = step.substitution @ v
+        return v
+
+    def complete_multipliers(self, u: Floats) -> Floats:
+        """Fill in the multipliers of the eliminated rows, so that M'u is zero at the eliminated variables."""
+        for step in reversed(self.rounds):
+            u[step.rows] = -(step.pivot_columns.T @ u) / step.pivots
+        return u

@@ -1,0 +1,169 @@
+"""Importing this module registers the solver "sdpara" with PICOS."""
+
+import gc
+from typing import Any
+
+import cvxopt
+import numpy as np
+from picos import solvers
+from picos.constraints import AffineConstraint, DummyConstraint, LMIConstraint, RSOCConstraint, SOCConstraint
+from picos.expressions import CONTINUOUS_VARTYPES, AffineExpression
+from picos.modeling import options as picos_options
+from picos.modeling import solution as states
+from picos.modeling.footprint import Specification
+from picos.solvers.solver import Solver
+from scipy import sparse
+
+from sdpara_core import Status
+
+from .conic import Cones, Conic, Floats, finite_conic
+from .forms import solve_conic
+
+__all__: list[str] = []
+
+NAME = "sdpara"
+PENALTY = 100.0  # far above every other solver's, so that PICOS's default choice stays as it was
+_TOLERANCES = ("rel_ipm_opt_tol", "rel_prim_fsb_tol", "rel_dual_fsb_tol", "abs_ipm_opt_tol", "abs_prim_fsb_tol", "abs_dual_fsb_tol")
+_PREMATURE = (states.SS_PREMATURE, states.SS_PREMATURE, states.PS_UNKNOWN)
+_STATUSES = {
+    Status.OPTIMAL: (states.SS_OPTIMAL, states.SS_OPTIMAL, states.PS_FEASIBLE),
+    Status.INACCURATE: (states.SS_FEASIBLE, states.SS_FEASIBLE, states.PS_FEASIBLE),
+    Status.STALLED: (states.SS_FAILURE, states.SS_FAILURE, states.PS_UNKNOWN),
+    Status.ITERATION_LIMIT: _PREMATURE,
+    Status.TIME_LIMIT: _PREMATURE,
+    "infeasible": (states.SS_INFEASIBLE, states.SS_UNKNOWN, states.PS_INFEASIBLE),
+    "unbounded": (states.SS_UNKNOWN, states.SS_INFEASIBLE, states.PS_UNBOUNDED),
+    "infeasible_or_unbounded": (states.SS_UNKNOWN, states.SS_INFEASIBLE, states.PS_INF_OR_UNB),
+}
+
+
+def _triangle(n: int) -> sparse.csr_array:
+    """Return the map from a matrix, column by column, to the coordinates of its symmetric part."""
+    col, row = np.tril_indices(n)
+    weights = np.tile(np.where(row == col, 0.5, np.sqrt(0.5)), 2)
+    places = (np.tile(np.arange(len(row)), 2), np.concatenate([row + n * col, col + n * row]))
+    return sparse.csr_array((weights, places), (len(row), n * n))
+
+
+def _membership(constraint: Any) -> tuple[str, int, list[Any], sparse.csr_array]:
+    """Return a cone's kind and size, and the expressions whose stacked elements a matrix maps into it.
+
+    The transpose of that matrix maps our dual to PICOS's.
+    """
+    if isinstance(constraint, LMIConstraint):
+        return "psd", constraint.size[0], [constraint.psd], _triangle(constraint.size[0])
+    if isinstance(constraint, AffineConstraint):
+        kind, parts = ("zero", [constraint.lmr]) if constraint.is_equality() else ("diagonal", [constraint.ge0])
+        return kind, len(parts[0]), parts, sparse.eye_array(len(parts[0]), format="csr")
+    count = len(constraint.ne)
+    if isinstance(constraint, SOCConstraint):
+        return "soc", count + 1, [constraint.ub, constraint.ne], sparse.eye_array(count + 1, format="csr")
+    rotation = sparse.block_diag([sparse.csr_array([[1.0, 1.0], [1.0, -1.0]]), 2 * sparse.eye_array(count)], format="csr")
+    return "soc", count + 2, [constraint.ub1, constraint.ub2, constraint.ne], rotation
+
+
+class SdparaSolver(Solver):
+    SUPPORTED = Specification(
+        objectives=[AffineExpression],
+        variables=CONTINUOUS_VARTYPES,
+        constraints=[DummyConstraint, AffineConstraint, SOCConstraint, RSOCConstraint, LMIConstraint],
+    )
+
+    @classmethod
+    def supports(cls, footprint: Any, explain: bool = False) -> Any:
+        verdict = Solver.supports(footprint, explain)
+        if not (verdict[0] if explain else verdict) or footprint in cls.SUPPORTED:
+            return verdict
+        return (False, cls.SUPPORTED.mismatch_reason(footprint)) if explain else False
+
+    @classmethod
+    def default_penalty(cls) -> float:
+        return PENALTY
+
+    @classmethod
+    def test_availability(cls) -> None:
+        """The core is already imported."""
+
+    @classmethod
+    def names(cls) -> tuple[str, str, str, None]:
+        return NAME, "SDPARA", "cvxpy-sdpara", None
+
+    @classmethod
+    def is_free(cls) -> bool:
+        return True
+
+    def reset_problem(self) -> None:
+        self.int: Conic | None = None
+
+    def _update_problem(self) -> None:
+        raise NotImplementedError  # PICOS then imports the problem again
+
+    def _affine(self, expression: Any) -> tuple[sparse.csr_array, Floats]:
+        matrix, constant = expression.scipy_sparse_matrix_form(varOffsetMap=self.offsets, dense_b=True)
+        return sparse.csr_array(matrix), constant
+
+    def _import_problem(self) -> None:
+        variables = list(self.ext.variables.values())
+        bounds = np.cumsum([0, *(variable.dim for variable in variables)]).tolist()
+        self.offsets = dict(zip(variables, bounds))
+        self.constraints = [each for each in self.ext.constraints.values() if not isinstance(each, DummyConstraint)]
+        limits = [variable.bound_constraint for variable in variables if variable.bound_constraint]
+        kinds, sizes, rows, constants = [], [], [sparse.csr_array((0, bounds[-1]))], [np.zeros(0)]
+        self.maps = []
+        for constraint in self.constraints + limits:
+            kind, size, expressions, into_cone = _membership(constraint)
+            matrices, offsets = zip(*map(self._affine, expressions))
+            kinds.append(kind)
+            sizes.append(size)
+            rows.append(into_cone @ sparse.vstack(matrices))
+            constants.append(into_cone @ np.concatenate(offsets))
+            self.maps.append(into_cone)
+        direction, objective = self.ext.no
+        c = self._affine(objective)[0].toarray().ravel() * (-1.0 if direction == "max" else 1.0)
+        cones = Cones(np.array(kinds, str), np.array(sizes, np.int64))
+        self.int = finite_conic(c, -sparse.vstack(rows), np.concatenate(constants), cones)
+
+    def _options(self) -> dict[str, Any]:
+        given = self.ext.options
+        self._handle_unsupported_options("lp_root_method", "lp_node_method", "treememory", "max_fsb_nodes", "hotstart")
+        changed = [given[name] for name in _TOLERANCES if given[name] and not given._options[name].is_default()]
+        options = {"eps": min(changed, default=None), "max_iters": given.max_iterations, "time_limit": given.timelimit}
+        return options | {"verbose": self.verbosity() > 0} | given.sdpara_params
+
+    def _duals(self, z: Floats) -> dict[Any, Any]:
+        assert self.int
+        duals = {each: cvxopt.spmatrix([], [], [], each.size) for each in self.ext.constraints.values()}
+        for constraint, into_cone, part in zip(self.constraints, self.maps, np.split(z, self.int.cones.starts[1:-1])):
+            duals[constraint] = cvxopt.matrix(into_cone.T @ part, constraint.size)
+        return duals
+
+    def _solve(self) -> Any:
+        assert self.int
+        with self._header(), self._stopwatch():
+            outcome, x, z, result = solve_conic(self.int, **self._options())
+        primals, duals, value = {}, {}, None
+        if x is not None and z is not None:
+            gradient, constant = self._affine(self.ext.no.function)
+            value = float((gradient @ x + constant)[0])
+            if self.ext.options.primals is not False:
+                primals = {variable: x[first : first + variable.dim].tolist() for variable, first in self.offsets.items()}
+            if self.ext.options.duals is not False:
+                duals = self._duals(z)
+        return self._make_solution(value, primals, duals, *_STATUSES[outcome], {"sdpara_result": result})
+
+
+def _register() -> None:
+    added = (
+        picos_options.Option(f"penalty_{NAME}", float, PENALTY, "Penalty for using SDPARA."),
+        picos_options.Option(f"{NAME}_params", dict, {}, "Options passed to SDPARA, such as ranks or form."),
+    )
+    picos_options.OPTION_OBJS += added
+    # Every solve asks for every solver's penalty, so problems made before this import need the new options too.
+    for existing in gc.get_objects():
+        if type(existing) is picos_options.Options:
+            existing._options.update({option.name: option.copy() for option in added})
+    solvers._solvers[NAME] = SdparaSolver
+
+
+if NAME not in solvers._solvers:
+    _register()

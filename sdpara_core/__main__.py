@@ -1,0 +1,7 @@
+"""`python -m sdpara_core` is the `sdpara` command."""
+
+import sys
+
+from .cli import main
+
+sys.exit(main())

@@ -1,0 +1,135 @@
+"""Sparse Cholesky by MUMPS. Each rank hands over the entries it computed, so nothing is redistributed by us."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..arrays import F64, I32, offsets, ranges
+from ..errors import InputError, MemoryLimitError, WorkerError
+from ..parallel.mpi import communicator
+from ..parallel.team import Team
+from ..parallel.threads import Threads
+from ..requirements import MUMPS_INSTALL, mumps_binding, require_mpi
+from ..schur.distribution import column_lengths, cost_based_columns, stored_seconds
+from ..schur.panels import Panels, Storage
+from .base import BackEnd, Fill
+
+ANALYSE, FACTOR, SOLVE = 1, 2, 3
+NOT_DEFINITE, WORKSPACE_TOO_SMALL, NO_MEMORY = (-10, -40), (-8, -9, -11, -14, -17, -20), (-5, -7, -13, -19)
+RELAXATION, NEGATIVE_PIVOTS, MEGABYTES_USED = 14, 12, 22
+CONTROLS = {
+    7: 1,  # our ordering: MUMPS's own doubles the fill on moment relaxations
+    8: 0,  # no scaling, which Cholesky does not need
+    18: 3,  # distributed assembled input
+}
+
+
+def _triplets(panels: Panels, column_seconds: F64, team: Team) -> tuple[Storage, I32, I32]:
+    """Return this rank's columns, packed one after another, and the row and column of each entry."""
+    columns = cost_based_columns(stored_seconds(column_seconds, panels), team.rank, team.size)
+    lengths, panel = column_lengths(panels)[columns], np.searchsorted(panels.first, columns, side="right") - 1
+    if lengths.sum() >= 2**31:
+        raise MemoryLimitError(f"a rank would give MUMPS {lengths.sum():,} entries, but the limit is 2^31; use more ranks")
+    top = columns - panels.first[panel]
+    storage = Storage(panels, columns, offsets(lengths)[:-1] - top, np.array([0, len(columns)]))
+    return storage, panels.rows[ranges(panels.start[panel] + top, lengths)], np.repeat(columns.astype(np.int32), lengths)
+
+
+class DistributedMumps(BackEnd):
+    """Through PyMUMPS."""
+
+    def __init__(self, panels: Panels, column_seconds: F64, team: Team, threads: Threads) -> None:
+        self.team, self.threads, comm = team, threads, communicator(team)
+        import mumps
+
+        threads.adopt_new_blas()
+        self.storage, self.rows, self.cols = _triplets(panels, column_seconds, team)
+        self.rows += 1
+        self.cols += 1
+        m = int(panels.first[-1])
+        self.values, self.order = np.zeros(len(self.rows)), np.arange(1, m + 1, dtype=np.int32)
+        self.nbytes = 2 * self.values.nbytes
+        team.check()
+        self.context = context = mumps.DMumpsContext(par=1, sym=1, comm=comm)
+        context.set_silent()
+        context.set_shape(m)
+        context.id.perm_in = context.cast_array(self.order)
+        for control, value in CONTROLS.items():
+            context.set_icntl(control, value)
+        context.set_distributed_assembled(self.rows, self.cols, self.values)
+        self._run(ANALYSE)
+
+    def _run(self, job: int) -> int:
+        """Return MUMPS's status, which is the same on all ranks, if the caller can act on it."""
+        self.team.check()
+        with suppress(RuntimeError), self.threads.in_blas():
+            self.context.run(job)
+        status = int(self.context.get_infog(1))
+        if status in NO_MEMORY:
+            raise MemoryLimitError(f"MUMPS ran out of memory (error {status}); try more ranks on more hosts")
+        if status < 0 and not (job == FACTOR and status in NOT_DEFINITE + WORKSPACE_TOO_SMALL):
+            raise WorkerError(f"MUMPS failed with error {status}, detail {self.context.get_infog(2)}")
+        return status
+
+    def factor(self, fill: Fill) -> bool:
+        fill(0, self.values)
+        while (status := self._run(FACTOR)) in WORKSPACE_TOO_SMALL:
+            if (percent := self.context.get_icntl(RELAXATION)) > 5000:
+                raise MemoryLimitError(f"MUMPS keeps asking for more workspace (error {status})")
+            self.context.set_icntl(RELAXATION, 2 * percent + 20)
+        self.nbytes = max(self.nbytes, 2 * self.values.nbytes + 10**6 * self.context.get_info(MEGABYTES_USED))
+        return status >= 0 and self.context.get_infog(NEGATIVE_PIVOTS) == 0
+
+    def solve(self, rhs: F64) -> F64:
+        solution = rhs.copy()
+        self.context.set_rhs(solution)
+        self._run(SOLVE)
+        return self.team.share(solution)
+
+    def close(self) -> None:
+        self.context.destroy()
+
+    def abandon(self) -> None:
+        self.context.id = None  # or its finalizer would wait for ranks that have gone
+
+
+class SequentialMumps(BackEnd):
+    """Through python-mumps, which needs no MPI."""
+
+    def __init__(self, panels: Panels, column_seconds: F64, team: Team, threads: Threads) -> None:
+        import mumps
+
+        threads.adopt_new_blas()
+        self.storage, self.rows, self.cols = _triplets(panels, column_seconds, team)
+        self.values, self.threads, self.m = np.zeros(len(self.rows)), threads, int(panels.first[-1])
+        self.nbytes, self.error = 2 * self.values.nbytes, mumps.MUMPSError
+        self.context: Any = mumps.Context()
+        self.analysed = False
+
+    def factor(self, fill: Fill) -> bool:
+        from scipy import sparse
+
+        fill(0, self.values)
+        self.context.set_matrix(sparse.coo_matrix((self.values, (self.cols, self.rows)), (self.m, self.m)), symmetric=True)
+        try:
+            with self.threads.in_blas():
+                self.context.factor(pivot_tol=0.0, reuse_analysis=self.analysed)
+        except self.error as error:
+            if error.error not in NOT_DEFINITE:
+                raise WorkerError(f"MUMPS failed with error {error.error}") from None
+            return False
+        self.analysed = True
+        return bool(self.context.mumps_instance.infog[NEGATIVE_PIVOTS] == 0)
+
+    def solve(self, rhs: F64) -> F64:
+        return np.asarray(self.context.solve(rhs.copy()))
+
+
+def open_mumps(panels: Panels, column_seconds: F64, team: Team, threads: Threads) -> BackEnd:
+    if team.size == 1 and mumps_binding() == "python-mumps":
+        return SequentialMumps(panels, column_seconds, team, threads)
+    if team.size == 1 and mumps_binding() is None:
+        raise InputError(f"cholesky='mumps' needs python-mumps or PyMUMPS. On Debian or Ubuntu run: {MUMPS_INSTALL}")
+    require_mpi("cholesky='mumps'", "mpi4py", "PyMUMPS")
+    return DistributedMumps(panels, column_seconds, team, threads)

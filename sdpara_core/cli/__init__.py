@@ -1,0 +1,5 @@
+"""The `sdpara` command."""
+
+from .main import main
+
+__all__ = ["main"]

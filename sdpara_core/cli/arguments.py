@@ -1,0 +1,76 @@
+"""The command line's grammar."""
+
+import argparse
+import difflib
+from typing import Any, NoReturn
+
+from ..errors import InputError
+from ..options import BACK_END_PATHS, SCM_PATHS
+from ..version import VERSION
+
+COMMANDS = ("solve", "inspect", "serve", "doctor")
+_EPILOG = """SDPA's own calls work too:
+  sdpara IN OUT [INIT] [-pt N] [-dimacs] [-numThreads N]
+  sdpara -ds IN -o OUT [-p param.sdpa] [-is INIT]        (-dd and -id for dense files)
+
+exit codes: 0 optimal or proved infeasible; 1 inaccurate, stalled or at a limit; 2 bad input;
+3 a lost worker or lack of memory; 130 and 143 interrupted"""
+_FILE = "an SDPA file (.dat-s or .dat) or a SeDuMi .mat file, perhaps gzipped; - is standard input"
+OPTIONS: dict[str, dict[str, Any]] = {
+    "eps": {"type": float, "help": "bound on all six DIMACS errors (default 1e-7)"},
+    "max_iters": {"type": int, "metavar": "N", "help": "iteration limit for each attempt (default 100)"},
+    "time_limit": {"type": float, "metavar": "SECONDS", "help": "stop then, and return the best iterate"},
+    "threads": {"type": int, "metavar": "N", "help": "threads per rank (default: its share of the cores)"},
+    "ranks": {"type": int, "metavar": "N", "help": "MPI ranks to start (default 1: this process)"},
+    "hostfile": {"metavar": "FILE", "help": "hosts on which --ranks starts its ranks"},
+    "connect": {"metavar": "FILE", "help": "solve on the running `sdpara serve` job that wrote this file"},
+    "scm": {"choices": SCM_PATHS, "help": "how to store the Schur complement matrix"},
+    "cholesky": {"choices": ("auto", *BACK_END_PATHS), "help": "how to factor it"},
+    "checkpoint": {"metavar": "FILE", "help": "save progress here, and resume from it if it exists"},
+    "checkpoint_interval": {"type": float, "metavar": "SECONDS", "help": "time between saves (default 60)"},
+    "memory_limit": {"metavar": "SIZE", "help": "refuse a problem that needs more per rank, such as 8GB"},
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        if message.startswith("unrecognized arguments: --"):
+            known = [f"--{name.replace('_', '-')}" for name in (*OPTIONS, "json", "solution", "plot", "quiet", "verbose")]
+            message += f"; did you mean {difflib.get_close_matches(message.split()[2], known, 1, 0.0)[0]}?"
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def _add_options(command: argparse.ArgumentParser, names: tuple[str, ...]) -> None:
+    command.add_argument("file", metavar="FILE", help=_FILE)
+    command.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    for name in names:
+        command.add_argument(f"--{name.replace('_', '-')}", **OPTIONS[name])
+
+
+def given_options(parsed: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name, value in vars(parsed).items() if name in OPTIONS}
+
+
+def parser() -> Parser:
+    description = "A parallel interior-point solver for semidefinite programs."
+    root = Parser("sdpara", None, description, _EPILOG, formatter_class=argparse.RawDescriptionHelpFormatter)
+    root.add_argument("--version", action="version", version=f"cvxpy-sdpara {VERSION}")
+    commands = root.add_subparsers(dest="command", required=True, prog="sdpara")
+
+    def add(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    solve = add("solve", "solve a problem file, alone or as one job under mpiexec")
+    _add_options(solve, tuple(OPTIONS))
+    solve.add_argument("--solution", metavar="OUT", help="write x, X and Y in CSDP's solution format")
+    solve.add_argument("--plot", metavar="OUT", help="draw convergence, SCM pattern and load (.png, .svg or .pdf)")
+    solve.add_argument("--quiet", action="store_true", help="print only the closing summary")
+    solve.add_argument("--verbose", action="store_true", help="with --json, print the iterations on standard error")
+    inspect = add("inspect", "predict sizes, path, memory and loads without solving")
+    _add_options(inspect, ("ranks", "threads", "scm", "cholesky"))
+    serve = add("serve", "under mpiexec, solve the problems that clients send")
+    serve.add_argument("file", metavar="CONNECTION_FILE", help="where to write the address and the key")
+    serve.add_argument("--host", default="127.0.0.1", help="address to listen on (default: loopback only)")
+    serve.add_argument("--port", type=int, default=0, help="port to listen on (default: any free one)")
+    add("doctor", "show what is installed, and how to install the rest")
+    return root

@@ -1,0 +1,106 @@
+"""The subcommands. Each returns its exit code."""
+
+import argparse
+import json
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..atomic import check_writable, replacing
+from ..display import closing_summary
+from ..errors import InputError
+from ..formats import read
+from ..formats.sdpa_writer import write_solution
+from ..hooks import Hooks
+from ..options import parse_options
+from ..result import Progress, strict, summary
+from ..run import run
+from ..solver import lead
+from .arguments import given_options
+from .job import Signals, job
+
+
+def _print_json(content: dict[str, Any]) -> None:
+    print(json.dumps(strict(content), allow_nan=False), flush=True)
+
+
+def check_outputs(inputs: list[str | None], outputs: list[str | None]) -> None:
+    """Raise now for an output that cannot be written, or that would overwrite another of the command's files."""
+    taken = {Path(path).resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if Path(path).resolve() in taken and path != "/dev/null":
+            raise InputError(f"{path} is named twice; writing it would destroy the other file")
+        taken.add(Path(path).resolve())
+        check_writable(path)
+
+
+def solve(parsed: argparse.Namespace, signals: Signals) -> int:
+    history: list[Progress] = []
+    verbose = parsed.verbose or not (parsed.json or parsed.quiet)
+    options = parse_options(given_options(parsed) | {"verbose": verbose, "callback": history.append})
+    with job() as team, team.together():
+        if team.size > 1 and (options.ranks > 1 or options.connect):
+            raise InputError("under mpiexec the job itself solves the problem; leave out --ranks and --connect")
+        if not team.leads:
+            with signals.deferring():
+                run(None, options, Hooks(), team)
+            return 0  # the leader's code is the job's
+        check_outputs([parsed.file, parsed.connect, parsed.hostfile], [parsed.solution, parsed.plot, parsed.checkpoint])
+        if parsed.plot:
+            from . import plot
+
+            plot.check(parsed.plot)
+        problem = read(parsed.file)
+        with signals.deferring():
+            result = lead(problem, options, team, signals.stopping, stream=sys.stderr if parsed.json else sys.stdout)
+    if parsed.solution:
+        write_solution(result._point, result._layout, parsed.solution)
+    if parsed.json:
+        _print_json(summary(result))
+    elif not verbose:
+        print(closing_summary(result))
+    if parsed.plot:
+        plot.draw(parsed.plot, problem, result, history, options.eps)
+    return signals.exit_code_for(result)
+
+
+def inspect(parsed: argparse.Namespace, signals: Signals) -> int:
+    from ..inspection import describe, predict
+
+    prediction = predict(read(parsed.file), parse_options(given_options(parsed)))
+    if parsed.json:
+        _print_json(prediction)
+    else:
+        print(describe(prediction))
+    return 0
+
+
+def serve(parsed: argparse.Namespace, signals: Signals) -> int:
+    from ..remote import server
+
+    path, published = Path(parsed.file), []
+
+    def publish(details: str) -> None:
+        if path.is_file() and path.stat().st_size and not server.is_connection_file(path):
+            raise InputError(f"{path} exists and is not a connection file; name a new file")
+        with replacing(path, mode=0o600) as stream:
+            stream.write(details.encode())
+        published.append(details)
+        print(f"sdpara serve: listening on port {json.loads(details)['port']}; solve with connect='{path}'", file=sys.stderr)
+
+    try:
+        with job() as team, signals.deferring():
+            server.serve(publish, parsed.host, parsed.port, team, signals.stopping)
+    finally:
+        with suppress(OSError):
+            if published and path.read_text() == published[0]:
+                path.unlink()
+    return signals.exit_code if team.leads else 0
+
+
+def doctor(parsed: argparse.Namespace, signals: Signals) -> int:
+    from .doctor import report
+
+    print(report())
+    return 0

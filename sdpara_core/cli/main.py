@@ -1,0 +1,48 @@
+"""Chooses the subcommand, and turns every expected failure into one message and an exit code."""
+
+import os
+import sys
+
+from ..errors import InputError, SdparaError
+from ..requirements import launched_rank
+from .arguments import COMMANDS, parser
+from .job import Signals
+
+BAD_INPUT, FAULT = 2, 3
+
+
+def _run(arguments: list[str], signals: Signals) -> int:
+    first = arguments[0] if arguments else "--help"
+    if first not in (*COMMANDS, "-h", "--help", "--version") and (len(arguments) > 1 or first.startswith("-")):
+        from .drop_in import drop_in
+
+        return drop_in(arguments, signals)
+    if os.path.isfile(first) and first not in COMMANDS:
+        raise InputError(f"to solve this file, run: sdpara solve {first}")
+    from . import commands
+
+    parsed = parser().parse_args(arguments or ["--help"])
+    return int(getattr(commands, parsed.command)(parsed, signals))
+
+
+def _complain(text: str) -> None:
+    if not launched_rank():
+        print(f"sdpara: {text}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    with Signals() as signals:
+        try:
+            return _run(sys.argv[1:] if arguments is None else arguments, signals)
+        except SdparaError as error:
+            _complain(f"error: {error}")
+            return BAD_INPUT if isinstance(error, InputError) else FAULT
+        except MemoryError as error:
+            _complain(f"error: out of memory ({error}); `sdpara inspect` predicts what a problem needs")
+            return FAULT
+        except KeyboardInterrupt:
+            _complain("interrupted")
+            return signals.exit_code
+        except BrokenPipeError:  # the reader has gone, as with `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141

@@ -1,0 +1,139 @@
+"""SDPA's parameter file, and its output file."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import F64
+from ..problem import Problem
+from ..result import INFEASIBLE, Progress, Result, Status
+from ..verify import grade
+from ..version import VERSION
+from .scan import fault, shown
+from .source import plain_text
+
+_FORMAT = re.compile(r"%[-+ #0]{0,3}\d{0,2}(\.\d{1,2})?l?[eEfgG]|NOPRINT")
+
+
+class Parameters(NamedTuple):
+    """In the order of the file's lines, with SDPA's names and defaults."""
+
+    maxIteration: int = 100
+    epsilonStar: float = 1e-7
+    lambdaStar: float = 1e2
+    omegaStar: float = 2.0
+    lowerBound: float = -1e5
+    upperBound: float = 1e5
+    betaStar: float = 0.1
+    betaBar: float = 0.2
+    gammaStar: float = 0.9
+    epsilonDash: float = 1e-7
+    xPrint: str = "%+8.3e"
+    XPrint: str = "%+8.3e"
+    YPrint: str = "%+8.3e"
+    infPrint: str = "%+10.16e"
+
+
+def parse_parameters(name: str, content: bytes) -> Parameters:
+    """Each line starts with a value. Older files end before the print formats."""
+    lines = [(number, re.split(rb"[\s;]", line.strip())[0]) for number, line in enumerate(plain_text(content).split(b"\n"), 1)]
+    lines = [(number, word) for number, word in lines if word and word[0] not in b'"*#']
+    values: list[float | str] = []
+    for (number, word), field, default in zip(lines, Parameters._fields, Parameters()):
+        text = word.decode("ascii", "replace")
+        try:
+            value = text if isinstance(default, str) else float(text.lower().replace("d", "e"))
+        except ValueError:
+            value = math.nan
+        if isinstance(value, str):
+            valid = bool(_FORMAT.fullmatch(value))
+        elif field == "maxIteration":
+            valid = value >= 0 and value.is_integer()
+        else:
+            valid = 0 < value < math.inf if field.startswith("epsilon") else not math.isnan(value)
+        if not valid:
+            raise fault(name, number, f"{shown(word)} is not a valid {field}, such as {default}")
+        values.append(type(default)(value))
+    if len(values) < 10:
+        raise fault(name, lines[-1][0] if lines else 1, f"the file ends before {Parameters._fields[len(values)]}")
+    return Parameters(*values)  # type: ignore[arg-type]
+
+
+def _phase(result: Result, eps: float) -> str:
+    primal, dual = max(result.dimacs[2:4]) <= eps, max(result.dimacs[:2]) <= eps
+    unfinished = "pdFEAS" if primal and dual else "pFEAS" if primal else "dFEAS" if dual else "noINFO"
+    proved = {Status.OPTIMAL: "pdOPT", Status.PRIMAL_INFEASIBLE: "pINF_dFEAS", Status.DUAL_INFEASIBLE: "pFEAS_dINF"}
+    return proved.get(result.status, unfinished)
+
+
+def closing_lines(problem: Problem, result: Result, parameters: Parameters) -> Iterator[str]:
+    yield f"phase.value  = {_phase(result, min(parameters.epsilonStar, parameters.epsilonDash)):10}"
+    yield f"   Iteration = {result.iterations}"
+    (x, X, Y), primal, dual = result._point, result.primal_objective, result.dual_objective
+    if result.status in INFEASIBLE:  # those of the ray, as scripts expect finite numbers
+        primal, dual = grade(problem, result._point)[:2]
+    gap, size = abs(primal - dual), (abs(primal) + abs(dual)) / 2
+    figures = {
+        "          mu": X @ Y / max(problem._layout.lines, 1),
+        "relative gap": gap / max(1.0, size),
+        "        gap ": gap,
+        "     digits ": -math.log10(gap / size) if gap and size else 16.0,
+        "objValPrimal": primal,
+        "objValDual  ": dual,
+        "p.feas.error": np.abs(problem._combination(-1.0, x) - X).max(initial=0.0),
+        "d.feas.error": np.abs(problem._products(Y)[1:] - problem.c).max(initial=0.0),
+    }
+    if parameters.infPrint != "NOPRINT":
+        yield from (f"{key} = {parameters.infPrint % value}" for key, value in figures.items())
+    yield f"total time   = {result.seconds['total']:.6f}"
+
+
+def _row(values: F64, style: str) -> str:
+    return ",".join([style] * len(values)) % tuple(values.tolist())
+
+
+def _matrix_lines(blocks: list[F64], style: str) -> Iterator[str]:
+    yield "{"
+    for block in blocks:
+        if block.ndim == 1 or block.size == 1:
+            yield f"{{{_row(block.ravel(), style)}}}"
+            continue
+        for number, row in enumerate(block, 1):
+            yield f"{'{' if number == 1 else ' '} {{{_row(row, style)} }}{'   }' if number == len(block) else ','}"
+    yield "}"
+
+
+def report(problem: Problem, result: Result, history: list[Progress], parameters: Parameters, dimacs: bool) -> Iterator[str]:
+    """Yield the lines of the output file."""
+    yield f"SDPA-compatible output of cvxpy-sdpara {VERSION}"
+    yield f"NumThreads  is set as {result.threads}"
+    yield f"Schur computation : {result.scm.upper()}"
+    yield "   gap     errP    errD    objP      objD      alphaP  alphaD"
+    for step in history:
+        yield (
+            f"{step.iteration:2d} {step.gap:.1e} {step.primal_infeasibility:.1e} {step.dual_infeasibility:.1e} "
+            f"{step.primal_objective:+.2e} {step.dual_objective:+.2e} {step.primal_step:.1e} {step.dual_step:.1e}"
+        )
+    yield ""
+    yield from closing_lines(problem, result, parameters)
+    yield "** Parameters **"
+    for key, value in parameters._asdict().items():
+        yield f"{key:12} = {value:+.16e}" if isinstance(value, float) else f"{key:12} = {value}"
+    seconds = result.seconds
+    yield f"\n{'Time(sec)':>34}  Ratio(% : MainLoop) "
+    for key, phase in (("Make bMat time", "elements"), ("Cholesky bMat", "cholesky"), ("Main Loop", "total"), ("Total", "total")):
+        yield f" {key:15} = {seconds[phase]:14.6f},  {100 * seconds[phase] / seconds['total']:.6f}"
+    yield "\nxVec = "
+    yield "NOPRINT" if parameters.xPrint == "NOPRINT" else f"{{{_row(result.x, parameters.xPrint)}}}"
+    for key, blocks, style in (("xMat", result.X, parameters.XPrint), ("yMat", result.Y, parameters.YPrint)):
+        yield f"{key} = "
+        yield from ["NOPRINT"] if style == "NOPRINT" else _matrix_lines(blocks, style)
+    yield f"    main loop time = {seconds['total']:.6f}"
+    yield f"        total time = {seconds['total']:.6f}"
+    if dimacs:
+        yield "\n* DIMACS_ERRORS * "
+        yield from (f"err{number} = {error:+.16e}" for number, error in enumerate(result.dimacs, 1))
+    yield f"\nALL TIME = {seconds['total']:.6f}"

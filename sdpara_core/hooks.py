@@ -1,0 +1,17 @@
+"""The caller's ties to a running solve."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .formats.checkpoint import Checkpoint
+from .result import Progress
+
+
+class Hooks(NamedTuple):
+    """Only the leader's are used."""
+
+    progress: Callable[[Progress], object] = lambda progress: None
+    note: Callable[[str], object] = lambda text: None
+    interrupted: Callable[[], bool] = lambda: False
+    save: Callable[[Checkpoint], object] | None = None
+    resume: Checkpoint | None = None

@@ -1,0 +1,95 @@
+"""Predicts a solve without running it."""
+
+from typing import Any
+
+import numpy as np
+
+from . import footprint, presolve
+from .arrays import I64, balanced_cuts
+from .errors import gigabytes
+from .memory import available_bytes
+from .options import Options
+from .parallel.threads import usable_cores
+from .plan import Analysis, Plan
+from .problem import Problem
+from .rates import FLOP, SPARSE_FLOP, block_product_seconds
+from .schur.distribution import cost_based_columns, cyclic_columns, stored_seconds
+from .schur.workload import Workload
+from .stage import workload_of
+
+
+def planned(problem: Problem, options: Options) -> tuple[Analysis, Plan, Workload]:
+    footprint.check_blocks_fit(problem, None)
+    pipeline = presolve.Pipeline(problem)
+    pipeline.apply(presolve.BASIC)
+    analysis = Analysis(pipeline.reduced, options.ranks)
+    plan = analysis.plan(options)
+    return analysis, plan, workload_of(presolve.reorder(pipeline.reduced, plan.blocks, plan.constraints).reduced, plan)
+
+
+def rank_columns(plan: Plan, workload: Workload, ranks: int) -> list[I64]:
+    if plan.scm == "dense":
+        return [cyclic_columns(workload.m, rank, ranks) for rank in range(ranks)]
+    seconds = stored_seconds(workload.column_seconds, plan.panels)
+    return [cost_based_columns(seconds, rank, ranks) for rank in range(ranks)]
+
+
+def predict(problem: Problem, options: Options) -> dict[str, Any]:
+    """Return sizes, the path, memory in bytes, and loads in seconds per iteration on nominal cores."""
+    ranks, threads = options.ranks, options.threads or max(1, usable_cores() // options.ranks)
+    analysis, plan, workload = planned(problem, options)
+    reduced, layout = analysis.problem, problem._layout
+    seconds = stored_seconds(workload.column_seconds, plan.panels)
+    peak = footprint.rank_bytes(problem, reduced, plan)
+    blocks = block_product_seconds(reduced._layout.widths[plan.blocks])
+    workers = []
+    for rank, columns in enumerate(rank_columns(plan, workload, ranks)):
+        done = np.concatenate([[0.0], np.cumsum(seconds[columns])])
+        workers.append({
+            "columns": len(columns),
+            "blocks": int(plan.rank_blocks[rank + 1] - plan.rank_blocks[rank]),
+            "elements_seconds": float(np.diff(done[balanced_cuts(seconds[columns], threads)]).max()),
+            "thread_seconds": np.diff(done[balanced_cuts(seconds[columns], threads)]).tolist(),
+            "blocks_seconds": float(12 * blocks[slice(*plan.rank_blocks[rank : rank + 2])].sum() / threads),
+            "scm_bytes": int(footprint.scm_bytes(plan)),
+            "peak_bytes": int(peak),
+        })  # fmt: skip
+    return {
+        "m": problem.m,
+        "n": layout.lines,
+        "blocks": layout.count,
+        "largest_block": int(layout.sizes.max(initial=0)),
+        "nonzeros": len(problem._entries.value),
+        "presolved_m": reduced.m,
+        "presolved_blocks": reduced._layout.count,
+        "scm": plan.scm,
+        "cholesky": plan.cholesky,
+        "scm_nonzeros": analysis.cliques.nonzeros,
+        "scm_density": analysis.cliques.density,
+        "factor_nonzeros": plan.factor_nonzeros,
+        "fill": plan.factor_nonzeros / max(analysis.cliques.nonzeros, 1),
+        "cholesky_seconds": plan.factor_flops * (FLOP if plan.scm == "dense" else SPARSE_FLOP) / (ranks * threads),
+        "ranks": ranks,
+        "threads": threads,
+        "peak_bytes": int(peak),
+        "available_bytes": available_bytes(),
+        "per_rank": workers,
+    }
+
+
+def describe(facts: dict[str, Any]) -> str:
+    lines = [
+        "problem     m = {m:,}, n = {n:,}, blocks = {blocks:,} (largest {largest_block:,}), non-zeros = {nonzeros:,}",
+        "presolved   m = {presolved_m:,}, blocks = {presolved_blocks:,}",
+        "SCM         {scm_nonzeros:,} entries in its lower triangle, density {scm_density:.2%}",
+        "factor      {factor_nonzeros:,} entries, fill {fill:.2f}, about {cholesky_seconds:.3g} s an iteration at best",
+        "path        {scm}, {cholesky}, ranks = {ranks}, threads = {threads}",
+        f"memory      {gigabytes(facts['peak_bytes'])} per rank at the peak; {gigabytes(facts['available_bytes'])} is available here",
+        "\nrank    columns     blocks   ELEMENTS s/iter   blocks s/iter        SCM",
+    ]
+    rows = (
+        f"{rank:4} {share['columns']:10,} {share['blocks']:10,} {share['elements_seconds']:17.3g} "
+        f"{share['blocks_seconds']:15.3g} {gigabytes(share['scm_bytes']):>10}"
+        for rank, share in enumerate(facts["per_rank"])
+    )
+    return "\n".join([*(line.format(**facts) for line in lines), *rows])

@@ -1,0 +1,85 @@
+"""Sends a problem to a server and relays its progress. Needs no MPI."""
+
+import json
+import socket
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+from ..errors import InputError, WorkerError
+from ..formats.checkpoint import Checkpoint
+from ..hooks import Hooks
+from ..native.loader import announce_compiling
+from ..options import Options
+from ..problem import Problem
+from ..result import Progress, Result
+from . import messages
+from .wire import HANDSHAKE_SECONDS, Channel
+
+POLL_SECONDS = 0.1
+
+
+def connect(path: str) -> Channel:
+    try:
+        with open(path, "rb") as stream:
+            details = json.loads(stream.read(1 << 16))
+        host, port, key = str(details["host"]), int(details["port"]), bytes.fromhex(details["key"])
+    except OSError as error:
+        raise InputError(f"cannot read the connection file {path}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is not a connection file written by `sdpara serve`") from None
+    channel = None
+    try:
+        channel = Channel(socket.create_connection((host, port), HANDSHAKE_SECONDS))
+        channel.authenticate(key, "client", "server")
+    except (OSError, OverflowError) as error:
+        if channel:
+            channel.close()
+        raise WorkerError(f"cannot use the server at {host}:{port}, named in {path}: {error}") from None
+    return channel
+
+
+def solve_over(channel: Channel, problem: Problem, options: Options, hooks: Hooks, lost: str) -> Result:
+    """`lost` words the error for a broken connection."""
+
+    def guarded(action: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return action(*arguments)
+        except OSError as error:
+            raise WorkerError(f"{lost} ({error})") from None
+
+    header, arrays = messages.request(problem, options)
+    resume = None if hooks.resume is None else hooks.resume[1:]
+    header |= {"kind": "solve", "resume": resume, "saves": hooks.save is not None}
+    while not channel.readable(POLL_SECONDS):  # the server says when it is our turn
+        if hooks.interrupted():
+            raise KeyboardInterrupt
+    guarded(channel.receive, 0)
+    guarded(channel.send, header, *arrays, *(hooks.resume.point if hooks.resume else ()))
+    asked_to_stop = False
+    while True:
+        if not asked_to_stop and hooks.interrupted():
+            guarded(channel.send, {"kind": "stop"})
+            asked_to_stop = True
+        if not channel.readable(POLL_SECONDS):
+            continue
+        header, arrays = guarded(channel.receive, 8 * (problem.m + 2 * problem._layout.length))
+        match header["kind"]:
+            case "progress":
+                hooks.progress(Progress(**header["progress"]))
+            case "note":
+                hooks.note(header["text"])
+            case "compiling":
+                announce_compiling()
+            case "checkpoint" if hooks.save:
+                hooks.save(Checkpoint(messages.parse_point(problem, arrays), *header["state"]))
+            case "result":
+                return messages.parse_result(problem, header, arrays)
+            case _:
+                raise messages.parse_error(header)
+
+
+def solve_on_server(problem: Problem, options: Options, hooks: Hooks) -> Result:
+    assert options.connect
+    with closing(connect(options.connect)) as channel:
+        return solve_over(channel, problem, options, hooks, "the server was lost; one of its ranks may have died")

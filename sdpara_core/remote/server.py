@@ -1,0 +1,151 @@
+"""`sdpara serve`: rank 0 listens on a socket, and the whole job solves its clients' problems in turn."""
+
+import json
+import queue
+import secrets
+import socket
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import asdict
+from pathlib import Path
+
+from ..errors import InputError, SdparaError
+from ..formats.checkpoint import Checkpoint
+from ..hooks import Hooks
+from ..memory import available_bytes
+from ..native.loader import on_compile
+from ..options import Options
+from ..parallel.team import Team
+from ..problem import Problem
+from ..run import run
+from . import messages
+from .wire import Channel
+
+MAX_WAITING = 64  # clients that may be shaking hands or queueing at one time
+REQUEST_SECONDS = 10.0  # for a client to start sending once its turn has come
+PROBLEM_ARRAYS = 8
+
+
+def _log(text: str) -> None:
+    print(f"sdpara serve: {text}", file=sys.stderr, flush=True)
+
+
+def is_connection_file(path: Path) -> bool:
+    with suppress(OSError, ValueError, TypeError), path.open("rb") as stream:
+        return set(json.loads(stream.read(1 << 16))) == {"host", "port", "key"}
+    return False
+
+
+class Door:
+    """Admits clients on threads of its own, so that a silent one delays nobody."""
+
+    def __init__(self, host: str, port: int) -> None:
+        try:
+            self.listener = socket.create_server((host, port))
+        except (OSError, OverflowError) as error:
+            raise InputError(f"cannot listen on {host}:{port}: {error}") from None
+        self.key = secrets.token_bytes(32)
+        self.admitted: queue.Queue[Channel] = queue.Queue()
+        self.places = threading.Semaphore(MAX_WAITING)
+        reachable = socket.gethostname() if host in ("", "0.0.0.0") else host
+        self.details = json.dumps({"host": reachable, "port": self.listener.getsockname()[1], "key": self.key.hex()})
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def _accept(self) -> None:
+        while self.listener.fileno() >= 0 and self.places.acquire():
+            try:
+                threading.Thread(target=self._admit, args=(self.listener.accept()[0],), daemon=True).start()
+            except OSError:
+                self.places.release()
+
+    def _admit(self, connection: socket.socket) -> None:
+        try:
+            channel = Channel(connection)
+            channel.authenticate(self.key, "server", "client")
+            self.admitted.put(channel)
+        except OSError as error:
+            _log(f"refused a client: {error}")
+            connection.close()
+            self.places.release()
+
+    def next_client(self, stopping: Callable[[], bool]) -> Channel | None:
+        while not stopping():
+            with suppress(queue.Empty):
+                channel = self.admitted.get(timeout=0.2)
+                self.places.release()
+                return channel
+        return None
+
+    def close(self) -> None:
+        self.listener.close()
+
+
+def _read_job(channel: Channel, stopping: Callable[[], bool]) -> tuple[Problem, Options, Hooks]:
+    def tell(header: dict[str, object], *arrays: object) -> None:
+        with suppress(OSError):  # a client that has gone is noticed below, and the solve stops
+            channel.send(header, *arrays)  # type: ignore[arg-type]
+
+    def save(checkpoint: Checkpoint) -> None:
+        tell({"kind": "checkpoint", "state": checkpoint[1:]}, *checkpoint.point)
+
+    on_compile[0] = lambda: tell({"kind": "compiling"})
+    channel.send({"kind": "ready"})
+    if not channel.readable(REQUEST_SECONDS):
+        raise TimeoutError("it sent no problem")
+    header, arrays = channel.receive(available_bytes() / 4)
+    try:
+        problem, options = messages.parse_request(header, arrays[:PROBLEM_ARRAYS])
+        resume = None
+        if header["resume"]:
+            kappa, attempt, iterations = header["resume"]
+            point = messages.parse_point(problem, arrays[PROBLEM_ARRAYS:])
+            resume = Checkpoint(point, float(kappa), int(attempt), int(iterations))
+        hooks = Hooks(
+            progress=lambda now: tell({"kind": "progress", "progress": asdict(now)}),
+            note=lambda text: tell({"kind": "note", "text": text}),
+            interrupted=lambda: stopping() or channel.readable(),  # a client speaks again only to stop, or by leaving
+            save=save if header["saves"] else None,
+            resume=resume,
+        )
+    except SdparaError:
+        raise
+    except (ValueError, TypeError, KeyError, IndexError, OverflowError):
+        raise InputError("the request is malformed") from None
+    return problem, options, hooks
+
+
+def _serve_client(channel: Channel, team: Team, stopping: Callable[[], bool]) -> None:
+    try:
+        problem, options, hooks = _read_job(channel, stopping)
+        team.share(options)
+        with team.together():
+            result = run(problem, options, hooks, team)
+        assert result
+        channel.send(messages.result_header(result), *result._point)
+    except Exception as error:  # no client and no problem may end the server
+        if isinstance(error, OSError):
+            _log(f"dropped a client: {error}")
+        with suppress(OSError):
+            channel.send(messages.error_header(error))
+    with suppress(OSError):  # closing with unread data would reset the connection, and could lose the answer
+        if channel.readable():
+            channel.socket.recv(1 << 16)
+
+
+def serve(publish: Callable[[str], object], host: str, port: int, team: Team, stopping: Callable[[], bool]) -> None:
+    """Serve until `stopping` is true on the leader, which first publishes the text of a connection file."""
+    with team.together():
+        if door := Door(host, port) if team.leads else None:
+            publish(door.details)
+    if door is None:
+        while options := team.share(Options()):
+            with suppress(Exception), team.together():  # the leader reports a failure
+                run(None, options, Hooks(), team)
+        return
+    with closing(door):
+        while channel := door.next_client(stopping):
+            with closing(channel):
+                _serve_client(channel, team, stopping)
+    team.share(None)
