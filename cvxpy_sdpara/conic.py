@@ -92,3 +92,14 @@ def finite_conic(c: Floats, A: sparse.sparray, b: Floats, cones: Cones) -> Conic
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return Conic(np.asarray(c, np.float64), matrix, b, cones)
+
+
+def with_bounds(conic: Conic, lower: Floats | None, upper: Floats | None) -> Conic:
+    """Append the bounds on x as one more block of inequalities."""
+    c, A, b, cones = conic
+    limits = np.concatenate([np.full(len(c), np.inf) if side is None else sign * side for sign, side in ((-1, lower), (1, upper))])
+    if not len(real := np.flatnonzero(limits != np.inf)):
+        return conic
+    rows = sparse.vstack([-sparse.eye_array(len(c)), sparse.eye_array(len(c))], format="csr")[real]
+    longer = Cones(np.append(cones.kinds, "diagonal"), np.append(cones.sizes, len(real)))
+    return finite_conic(c, sparse.vstack([A, rows]), np.concatenate([b, limits[real]]), longer)

@@ -14,7 +14,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 import sdpara_core
 from sdpara_core import Status
 
-from .conic import Cones, Conic, finite_conic
+from .conic import Cones, Conic, finite_conic, with_bounds
 from .forms import Answer, choose_form, solve_conic
 from .structure import hermitian_twins
 
@@ -53,11 +53,14 @@ def _core_options(given: dict[str, Any]) -> dict[str, Any]:
 def _conic(data: dict[str, Any]) -> Conic:
     dims = data[ConicSolver.DIMS]
     cones = Cones.of(dims.zero, dims.nonneg, dims.soc, dims.psd)
-    return finite_conic(data[settings.C], data[settings.A], data[settings.B], cones)
+    conic = finite_conic(data[settings.C], data[settings.A], data[settings.B], cones)
+    return with_bounds(conic, data.get(settings.LOWER_BOUNDS), data.get(settings.UPPER_BOUNDS))
 
 
 class SDPARA(ConicSolver):
     """Takes zero, non-negative, second-order and PSD cones."""
+
+    BOUNDED_VARIABLES = True
 
     # PSD constraints come as scaled upper triangles, as for Clarabel. How to ask for that depends on cvxpy's version.
     if hasattr(cvxpy.constraints, "SvecPSD"):

@@ -64,7 +64,8 @@ def balanced_cuts(costs: NDArray, parts: int) -> I64:
 
 def scramble(keys: NDArray) -> NDArray[np.uint64]:
     """Hash integers, so that a sum of hashes identifies a set of them."""
-    mixed = (keys.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    for multiplier in (0xD6E8FEB86659FD93, 0xD6E8FEB86659FD93):
-        mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(multiplier)
-    return mixed ^ (mixed >> np.uint64(32))
+    mixed, odd = keys.astype(np.uint64), np.uint64(0x9E3779B97F4A7C15)
+    for shift in (31, 29, 32):  # without the addition, doubling a key would often double its hash
+        mixed = (mixed + odd) * odd
+        mixed ^= mixed >> np.uint64(shift)
+    return mixed

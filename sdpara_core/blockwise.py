@@ -11,6 +11,14 @@ from .errors import InputError
 ASYMMETRY = 1e-12  # relative to the largest element: rounding, not a different matrix
 
 
+def _listed(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    if isinstance(matrix, np.ndarray):
+        row, col = np.nonzero(matrix)
+        return row, col, matrix[row, col]
+    listed = matrix.tocoo()
+    return listed.row, listed.col, listed.data
+
+
 def _nonzeros(given: Any, name: str, vector: bool) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
     """Return the signed size, and the rows, columns and values of the upper triangle."""
     from scipy import sparse
@@ -18,23 +26,22 @@ def _nonzeros(given: Any, name: str, vector: bool) -> tuple[int, np.ndarray, np.
     array = given if sparse.issparse(given) else np.atleast_1d(np.asarray(given))
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, not {array.dtype}")
-    if vector and array.ndim == 2 and 1 in array.shape:
+    if array.ndim == 1 or (vector and array.ndim == 2 and 1 in array.shape):
         array = (array.toarray() if sparse.issparse(array) else array).ravel()
     if array.ndim > 2 or array.shape[0] != array.shape[-1]:
         raise InputError(f"{name} must be a square matrix or a vector, not of shape {array.shape}")
-    coo = sparse.coo_array(array.astype(np.float64))
-    if (bad := coo.data[~np.isfinite(coo.data)]).size:
+    array = array.astype(np.float64).tocsr() if sparse.issparse(array) else array.astype(np.float64)
+    stored = array.data if sparse.issparse(array) else array
+    if (bad := stored[~np.isfinite(stored)]).size:
         raise InputError(f"{name} has an element that is {describe_nonfinite(bad[0])}")
     if array.ndim == 1:
-        coo.sum_duplicates()
-        return -array.shape[0], coo.coords[0], coo.coords[0], coo.data
-    skew = (coo - coo.T).tocoo()
-    if skew.nnz and np.abs(skew.data).max() > ASYMMETRY * np.abs(coo.data).max():
-        worst = np.abs(skew.data).argmax()
-        i, j = skew.row[worst], skew.col[worst]
+        return -len(array), (index := np.flatnonzero(array)), index, array[index]
+    row, col, skew = _listed(array - array.T)
+    if len(skew) and np.abs(skew).max() > ASYMMETRY * np.abs(stored).max():
+        i, j = row[np.abs(skew).argmax()], col[np.abs(skew).argmax()]
         raise InputError(f"{name} is not symmetric: elements ({i}, {j}) and ({j}, {i}) differ")
-    upper = sparse.triu((coo + coo.T) / 2, format="coo")
-    return (-1 if vector else 1) * array.shape[0], upper.row, upper.col, upper.data
+    row, col, value = _listed((array + array.T) / 2)
+    return (-1 if vector else 1) * array.shape[0], row[row <= col], col[row <= col], value[row <= col]
 
 
 def entries_of_blocks(F: Sequence[Sequence[Any]], kinds: Sequence[str] | None) -> tuple[list[int], list[np.ndarray]]:

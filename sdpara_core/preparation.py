@@ -1,7 +1,5 @@
 """The leader's work before an attempt: presolve, the plan, and the check that it fits in memory."""
 
-from functools import cached_property
-
 from . import presolve
 from .clock import Clock
 from .footprint import check_blocks_fit, check_plan_fits
@@ -12,7 +10,7 @@ from .presolve import Pipeline
 from .problem import Problem
 from .stage import Prepared, prepare
 
-FACIAL_ROUNDS = 12
+CHANGES_OF_BASIS = 4
 
 
 class Preparation:
@@ -20,30 +18,35 @@ class Preparation:
         self.problem, self.options, self.ranks, self.neighbours, self.clock = problem, options, ranks, neighbours, clock
         check_blocks_fit(problem, options.memory_limit)
         self.made: tuple[Pipeline, bool] | None = None  # what the current stage was made from
+        self.rounds: list[Pipeline] = []  # after 0, 1, 2, ... rounds of facial reduction
+        self.tried: set[tuple[Pipeline, Strategy]] = set()
 
-    @cached_property
-    def basic(self) -> Pipeline:
-        pipeline = Pipeline(self.problem)
-        with self.clock.timing("presolve"):
-            pipeline.apply(presolve.BASIC)
+    def _shrunk(self, pipeline: Pipeline) -> Pipeline:
+        """Return the pipeline after one more round of facial reduction, or itself if no block can shrink."""
+        longer = Pipeline(self.problem, pipeline.steps)
+        for _ in range(CHANGES_OF_BASIS):
+            if longer.apply([presolve.shrink_to_face]):
+                longer.apply(presolve.BASIC)
+                return longer
+            if not longer.apply([presolve.diagonalise_semidefinite_constraint]):
+                break
         return pipeline
 
-    @cached_property
-    def facial(self) -> Pipeline:
-        """The basic pipeline itself if no block can shrink."""
-        pipeline, shrunk = Pipeline(self.problem, self.basic.steps), self.basic
-        with self.clock.timing("presolve"):
-            for _ in range(FACIAL_ROUNDS):
-                if pipeline.apply([presolve.shrink_to_face]):
-                    pipeline.apply(presolve.BASIC)
-                    shrunk = Pipeline(self.problem, pipeline.steps)
-                    shrunk.rays = pipeline.rays
-                elif not pipeline.apply([presolve.diagonalise_semidefinite_constraint]):
-                    break
-        return shrunk
-
     def presolved(self, strategy: Strategy) -> Pipeline:
-        return self.facial if strategy.facial else self.basic
+        with self.clock.timing("presolve"):
+            if not self.rounds:
+                self.rounds.append(Pipeline(self.problem))
+                self.rounds[0].apply(presolve.BASIC)
+            while len(self.rounds) <= strategy.facial and not (len(self.rounds) > 1 and self.rounds[-1] is self.rounds[-2]):
+                self.rounds.append(self._shrunk(self.rounds[-1]))
+        return self.rounds[min(strategy.facial, len(self.rounds) - 1)]
+
+    def is_new(self, strategy: Strategy) -> bool:
+        """Return whether a strategy differs in effect from those tried, and count it as tried."""
+        key = (self.presolved(strategy), strategy._replace(facial=0, shortcuts=False))
+        new = key not in self.tried or self.needs_new_stage(strategy)
+        self.tried.add(key)
+        return new and not (strategy.facial > 1 and self.presolved(strategy) is self.rounds[0])
 
     def needs_new_stage(self, strategy: Strategy) -> bool:
         return not self.made or self.made[0] is not self.presolved(strategy) or (self.made[1] and not strategy.shortcuts)

@@ -1,6 +1,7 @@
 """One solve on a team: the attempts, their limits, and the result."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from .clock import Clock
 from .formats.checkpoint import Checkpoint
 from .hooks import Hooks
-from .ipm.loop import iterates
+from .ipm.loop import centred, iterates
 from .ipm.start import starting_point
 from .ipm.state import Iterate
 from .ipm.strategy import ATTEMPTS, Strategy
@@ -25,6 +26,7 @@ from .result import Progress, RankReport, Result, Status
 from .stage import Stage
 
 Value = TypeVar("Value")
+NEARLY, COSTLY_ATTEMPTS = 10, 4
 
 
 class Run:
@@ -33,7 +35,7 @@ class Run:
     def __init__(self, options: Options, hooks: Hooks, team: Team, threads: Threads, clock: Clock) -> None:
         self.options, self.hooks, self.team, self.threads, self.clock = options, hooks, team, threads, clock
         self.stage: Stage | None = None
-        self.iterations, self.scm_bytes, self.saved_at = 0, 0, 0.0
+        self.iterations, self.attempts, self.scm_bytes, self.saved_at = 0, 0, 0, 0.0
         self.cholesky = back_end_for(options, "sparse" if options.scm == "sparse" else "dense", team.size)
         self.limit: Status | None = None
 
@@ -56,9 +58,8 @@ class Run:
             if resumed := self._by_leader(lambda: self.resume is not None):
                 self._attempt(first, resumed)
             for number in range(first, len(ATTEMPTS)):
-                if self._by_leader(lambda: self._finished(number)):  # noqa: B023
-                    break
-                self._attempt(number, resumed=False)
+                if self._by_leader(partial(self._worth_trying, ATTEMPTS[number])):
+                    self._attempt(number, resumed=False)
         except BaseException:
             if self.stage:
                 self.stage.back_end.abandon()
@@ -68,8 +69,14 @@ class Run:
         reports = self.team.gather(report)
         return self._result(reports) if self.team.leads else None
 
-    def _finished(self, number: int) -> bool:
-        return self.judge.settled or self.limit is not None
+    def _worth_trying(self, strategy: Strategy) -> bool:
+        """Small problems get every strategy. Large ones get a few, and none once the answer is nearly good enough."""
+        if self.judge.settled or self.limit is not None:
+            return False
+        if self.attempts and self.stage and not self.stage.cheap:
+            if self.judge.grade.worst <= NEARLY * self.options.eps or self.attempts >= COSTLY_ATTEMPTS:
+                return False
+        return self.preparation.is_new(strategy)
 
     def _close_stage(self) -> None:
         if self.stage:
@@ -112,34 +119,39 @@ class Run:
         strategy = ATTEMPTS[number]
         if not (stage := self._set_stage(strategy)):
             return
+        self.attempts += 1
         stage.newton.scm.restart(single=strategy.shortcuts and stage.single)
         start = self._resumed_point(stage, strategy) if resumed else starting_point(stage.model, strategy)
-        path = enumerate(iterates(stage.newton, start, strategy, stage.correctors, self.clock))
+        watch = Watch(stage.model, stage.units, self.options.eps, patient=stage.cheap)
+        path = enumerate(iterates(stage.newton, start, strategy, stage.correctors, lambda: watch.gap_is_closed, self.clock))
         del start
-        watch = Watch(stage.model, stage.units, self.options.eps)
         with self.clock.timing("blocks"):
             for count, (state, steps) in path:
                 self.iterations += count > 0
                 errors = watch.observe(state)
-                limit, save = self._by_leader(lambda: self._report(number, count, errors, steps))  # noqa: B023
+                limit, save = self._by_leader(partial(self._report, count, errors, steps))
+                if watch.converged and stage.tiny:
+                    if self._offer(centred(stage.newton, state, self.clock), ray=False):
+                        return
+                    stage.model.cone.linearise(state.point.X, state.point.Y)
                 if (watch.converged or watch.sees_ray) and self._offer(state.point, ray=not watch.converged):
                     return
                 if save and watch.finite:
                     self._save(state.point, number, stage.units.objective)
-                if limit or watch.stalled:
+                if limit or watch.stalled or count >= self.options.max_iters:
                     break
         if watch.best:
             self._offer(watch.best, ray=False)
 
-    def _report(self, number: int, count: int, errors: Errors, steps: tuple[float, float]) -> tuple[Status | None, bool]:
+    def _report(self, count: int, errors: Errors, steps: tuple[float, float]) -> tuple[Status | None, bool]:
         """Pass on the progress. Return the limit that is reached, if any, and whether to save a checkpoint."""
         options, now = self.options, self.clock.elapsed()
-        self.hooks.progress(Progress(self.iterations, number + 1, *errors, *steps, now))
+        self.hooks.progress(Progress(self.iterations, self.attempts, *errors, *steps, now))
         if self.hooks.interrupted():
             self.limit = Status.INTERRUPTED
         elif options.time_limit is not None and now >= options.time_limit:
             self.limit = Status.TIME_LIMIT
-        elif count >= options.max_iters:
+        elif count >= options.max_iters and self.attempts == 1:  # later ones only give way to the next
             self.limit = Status.ITERATION_LIMIT
         due = self.limit is not None or now - self.saved_at >= options.checkpoint_interval
         return self.limit, self.hooks.save is not None and due

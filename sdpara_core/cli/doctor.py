@@ -7,7 +7,7 @@ import subprocess
 from .. import requirements
 from ..errors import SdparaError, gigabytes
 from ..memory import available_bytes
-from ..native.loader import cache_folder
+from ..native.store import cache_folder
 from ..parallel.threads import blas_libraries, usable_cores
 from ..problem import Problem
 from ..solver import solve

@@ -9,6 +9,7 @@ from .state import State
 from .strategy import Strategy, T
 
 PREDICTOR_SLACK = T('slack',30.0)
+BOLDEST_STEP = 0.99  # of the way to the boundary
 
 
 class Move(NamedTuple):
@@ -24,7 +25,7 @@ class Search:
         self.newton, self.model, self.state, self.strategy, self.clock = newton, newton.model, state, strategy, clock
         if strategy.embedded:
             # Write an embedded direction as d + dτ (x, X, Y). Then d is an ordinary direction plus dτ times this one.
-            self.per_tau = newton.solve(Centring(0.0, 2.0), 1.0)
+            self.per_tau = newton.solve(Centring(0.0, 2.0), 1.0, T('tslack',10))
             self.per_tau_gap = self._gap_change(self.per_tau)
 
     def _gap_change(self, direction: Direction) -> float:
@@ -63,21 +64,33 @@ class Search:
         after += (1 + primal * direction.tau) * (kappa + dual * direction.kappa)
         return min(1.0, max(0.0, after / (self.state.complementarity + kappa))) if self.state.mu > 0 else 0.0
 
+    def _corrected(self, sigma: float, previous: Direction, fraction: float) -> tuple[Move, float]:
+        """Return the move towards σμ, and the share of μ that it removes."""
+        share = 1 - sigma if self.strategy.balanced else 1.0
+        move = self._move(self._direction(sigma * self.state.mu, share, previous), fraction)
+        return move, (1 - sigma) * (move.primal + move.dual + min(move.primal, move.dual)) / 3
+
+    def level_move(self, share: float) -> Move:
+        """Return a move that keeps μ: towards the central path, removing `share` of the infeasibility."""
+        return self._move(self.newton.solve(Centring(self.state.mu, 1.0), share), BOLDEST_STEP)
+
     def best_move(self, correctors: int) -> Move:
         predictor = self._move(self._direction(0.0, 1.0, None), 1.0)
         reach = min(predictor.primal, predictor.dual)
-        sigma = max(T('smin',0), self._shrinkage(predictor) ** max(T('emin',1.0), 3 * reach**2))
-        share = 1 - sigma if self.strategy.balanced else 1.0
-        fraction = self.strategy.boldness - T('fr',0.09) * (1 - reach)
-        best = self._move(self._direction(sigma * self.state.mu, share, predictor.direction), fraction)
+        sigma = max(T('smin',0), self._shrinkage(predictor) ** max(T('emin',2.0), 3 * reach**2))
+        fraction = BOLDEST_STEP - T('fr',0.09) * (1 - reach)
+        best, gain = self._corrected(sigma, predictor.direction, fraction)
         del predictor
         for _ in range(int(T('corr',correctors)) - 1):
-            if min(best.primal, best.dual) >= T('enough',0.95):
+            full = min(best.primal, best.dual) >= T('enough',0.95)
+            if (full and sigma < T('slow',0.02)) or not self.newton.accurate:
                 break
-            move = self._move(self._direction(sigma * self.state.mu, share, best.direction), fraction)
-            gain = (move.primal + move.dual) / (best.primal + best.dual + 1e-300)
-            if gain > 1 and min(move.primal, move.dual) > 0.9 * min(best.primal, best.dual):
-                best = move
-            if best is not move or gain < 1.02:
+            # After a full step aim lower. After a short one, aim again with a better second-order term.
+            aim = sigma * T('down',0.4) if full else sigma
+            move, new_gain = self._corrected(aim, best.direction, fraction)
+            if new_gain <= gain:
+                break
+            best, sigma, gain, worthwhile = move, aim, new_gain, 1 - new_gain < T('worth',0.95) * (1 - gain)
+            if not worthwhile:
                 break
         return best

@@ -1,6 +1,6 @@
 """The interior-point loop."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from ..clock import Clock
 from .direction import Move, Search
@@ -10,10 +10,11 @@ from .state import Iterate, State, measure
 from .strategy import Strategy
 
 BACKTRACK, MAX_BACKTRACKS = 0.8, 12
+CENTRING_STEPS, USEFUL_STEP = 2, 0.7
 
 
 def iterates(
-    newton: Newton, point: Iterate, strategy: Strategy, correctors: int, clock: Clock
+    newton: Newton, point: Iterate, strategy: Strategy, correctors: int, gap_is_closed: Callable[[], bool], clock: Clock
 ) -> Iterator[tuple[State, tuple[float, float]]]:
     """Yield each iterate with the step lengths that led to it. The caller decides when to stop.
 
@@ -26,9 +27,24 @@ def iterates(
         yield state, steps
         if not newton.prepare(state):  # ELEMENTS and CHOLESKY
             return
-        move = Search(newton, state, strategy, clock).best_move(correctors)
+        # Once only infeasibility is left, a smaller μ would just make the SCM worse.
+        move = Search(newton, state, Strategy(), clock).level_move(1.0) if gap_is_closed() else None
+        if move is None or min(move.primal, move.dual) < USEFUL_STEP:
+            move = Search(newton, state, strategy, clock).best_move(correctors)
         point, steps, inside = _advance(model, point, move, strategy)
         del move
+
+
+def centred(newton: Newton, state: State, clock: Clock) -> Iterate:
+    """Move to the central path. There x and Y are within about μ of a solution, and elsewhere only within √μ."""
+    plain, point = Strategy(), state.point._replace(kappa=0.0)
+    for _ in range(CENTRING_STEPS):
+        if not newton.prepare(state := measure(newton.model, point)):
+            break
+        point, _, inside = _advance(newton.model, point, Search(newton, state, plain, clock).level_move(0.0), plain)
+        if not inside:
+            break
+    return point
 
 
 def _advance(model: Model, point: Iterate, move: Move, strategy: Strategy) -> tuple[Iterate, tuple[float, float], bool]:

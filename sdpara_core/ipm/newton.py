@@ -77,7 +77,7 @@ class Newton:
             self.scm.back_end.single = False
             if self.scm.factor():
                 return self.solve(centring, share, slack)
-        dX[model.equalities] = 0.0
+        dX[model.equalities], self.accurate = 0.0, converged
         return direction
 
     def _weighted(self, dual: F64, dX: F64) -> F64:

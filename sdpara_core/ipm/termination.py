@@ -41,8 +41,8 @@ def _errors(state: State, objective: float, primal: float, dual: float) -> Error
 class Watch:
     """Follows one attempt."""
 
-    def __init__(self, model: Model, units: Units, eps: float) -> None:
-        self.model, self.units, self.eps = model, units, eps
+    def __init__(self, model: Model, units: Units, eps: float, patient: bool) -> None:
+        self.model, self.units, self.eps, self.patient = model, units, eps, patient
         self.best: Iterate | None = None
         self.best_rank, self.records, self.idle = np.inf, np.full(5, np.inf), 0
 
@@ -53,6 +53,7 @@ class Watch:
         scaled = _errors(state, 1.0, state.primal_norm / 2, state.dual_norm / 2)
         self.finite = bool(np.isfinite([*errors, *scaled]).all())
         self.converged = max(errors.worst, scaled.worst / SCALED_SLACK) <= self.eps
+        self.gap_is_closed = errors.gap <= self.eps / 2 and scaled.gap <= SCALED_SLACK * self.eps / 2 and not self.converged
         rank = errors.worst if errors.worst > self.eps else self.eps * min(1.0, max(errors.worst, scaled.worst))
         if self.best is None or rank < self.best_rank:
             self.best, self.best_rank = state.point, rank
@@ -67,7 +68,7 @@ class Watch:
             state.complementarity if state.complementarity > 0.1 * self.eps * size else np.inf,
             *(quality if 1e-16 < quality < 1e-2 else np.inf for quality in rays),
         ])  # fmt: skip
-        improved = goals < T('imp',0.8) * self.records
+        improved = goals < (0.8 if self.patient else 0.6) * self.records
         self.records[improved] = goals[improved]
         self.idle = 0 if improved.any() else self.idle + 1
         return errors
@@ -83,5 +84,5 @@ class Watch:
 
     @property
     def stalled(self) -> bool:
-        patience = 2 if self.best_rank <= self.eps else T('pat',5) if self.best_rank < 1e-4 else 10
+        patience = 2 if self.best_rank <= self.eps else (5 if self.patient else 3) if self.best_rank < 1e-4 else 10
         return self.idle >= patience or not self.finite

@@ -1,6 +1,5 @@
-"""Turns a kernel into machine code. The only importer of numba."""
+"""Turns a kernel into machine code. It runs only in the compiling processes."""
 
-import operator
 from collections.abc import Callable
 from functools import cache
 from types import FunctionType
@@ -8,67 +7,15 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic, overload
+from numba.core import types
+from numba.extending import intrinsic
 
+from .externals import WORD, declare_external
+from .machine import target_machine
 from .marks import DTYPES, Device, External, callees, fields, parameters
 
-BYTE, INT, WORD, DOUBLE = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 RUNTIME = ("numba_", "NRT_")
 DATA_OFFSET = object.__basicsize__  # NumPy's C interface puts an array's data pointer right after the object header
-
-
-@intrinsic
-def _advance(typing: Any, pointer: Any, count: Any) -> Any:
-    return pointer(pointer, types.int64), lambda context, builder, signature, args: builder.gep(args[0], [args[1]])
-
-
-@overload(operator.getitem)
-def _tail(pointer, index):  # type: ignore[no-untyped-def]  # numba wants the lambda's exact signature
-    if isinstance(pointer, types.CPointer) and isinstance(index, types.SliceType):
-        return lambda pointer, index: _advance(pointer, index.start)
-    return None
-
-
-def _call(builder: Any, name: str, returns: Any, values: list[Any]) -> Any:
-    shape = ir.FunctionType(returns, [value.type for value in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), values)
-
-
-def _call_fortran(name: str, context: Any, builder: Any, values: list[Any], kinds: Any) -> Any:
-    references, info = [], None
-    real = next(kind.dtype for kind in kinds if isinstance(kind, types.CPointer))
-    for value, kind in zip(values, kinds):
-        if isinstance(kind, types.Integer):
-            value = info = cgutils.alloca_once_value(builder, context.cast(builder, value, kind, types.int32))
-        elif isinstance(kind, types.Float):
-            value = cgutils.alloca_once_value(builder, context.cast(builder, value, kind, real))
-        references.append(builder.bitcast(value, BYTE.as_pointer()))
-    _call(builder, f"sdpara_{'s' if real == types.float32 else 'd'}{name}", ir.VoidType(), references)
-    return builder.sext(builder.load(info), WORD)
-
-
-_SYSTEM: dict[str, Callable[..., Any]] = {
-    "fetch_add": lambda builder, counter, amount: builder.atomic_rmw("add", counter, amount, "seq_cst"),
-    "load_acquire": lambda builder, flag: builder.load_atomic(flag, "acquire", 8),
-    "sched_yield": lambda builder: builder.sext(_call(builder, "sched_yield", INT, []), WORD),
-    "strtod": lambda builder, text: _call(builder, "strtod", DOUBLE, [text, ir.Constant(text.type, None)]),
-}
-
-
-def _external(routine: External) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = cgutils.unpack_tuple(builder, args[0])
-        if routine.fortran:
-            return _call_fortran(routine.name, context, builder, values, signature.args[0])
-        return _SYSTEM[routine.name](builder, *values)
-
-    def declare(typing: Any, *args: Any) -> Any:
-        returns = types.float64 if routine.name == "strtod" else types.int64
-        return returns(types.StarArgTuple.from_types([types.unliteral(kind) for kind in args])), generate
-
-    return intrinsic(declare)
 
 
 class _Plain(numba.core.registry.CPUDispatcher):
@@ -81,7 +28,7 @@ class _Plain(numba.core.registry.CPUDispatcher):
 @cache
 def _translate(marked: Device | External) -> Any:
     if isinstance(marked, External):
-        return _external(marked)
+        return declare_external(marked)
     function = marked.function
     scope = function.__globals__ | {name: _translate(callee) for name, callee in callees(function)}
     options = {
@@ -91,6 +38,7 @@ def _translate(marked: Device | External) -> Any:
         "fastmath": {"contract", "reassoc", "nsz"} if marked.reorder else {"contract"},
         "no_cpython_wrapper": True,
         "no_cfunc_wrapper": True,
+        "no_rewrites": True,
     }
     return _Plain(FunctionType(function.__code__, scope, function.__name__), targetoptions=options)
 
@@ -123,7 +71,7 @@ def _unpacker(packed: Any) -> Any:
     return intrinsic(lambda typing, words: (packed(words), generate))
 
 
-def compile_kernel(function: Callable[..., Any], symbol: str, machine: Any) -> bytes:
+def compile_kernel(function: Callable[..., Any], symbol: str) -> bytes:
     """Return an object file that defines `double symbol(int64 *arguments)`."""
     body = _translate(Device(function))
     unpack = _unpacker(types.Tuple([_type_of(annotation) for annotation in parameters(function)]))
@@ -147,4 +95,10 @@ def compile_kernel(function: Callable[..., Any], symbol: str, machine: Any) -> b
             item.name = symbol
         elif not item.is_declaration:
             item.linkage = "internal"
+    # numba is told not to optimise, as it would do so again for every caller of every helper.
+    machine, tuning = target_machine(), llvm.create_pipeline_tuning_options(speed_level=3)
+    tuning.loop_vectorization = tuning.loop_interleaving = True
+    tuning.slp_vectorization = tuning.loop_unrolling = False
+    passes = llvm.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(module, passes)
     return machine.emit_object(module)

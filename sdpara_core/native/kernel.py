@@ -4,7 +4,7 @@ import struct
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from .loader import load
+from .loader import declared, load
 from .marks import DTYPES, Device, fields, parameters
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,6 +38,7 @@ class _Kernel:
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use. Its parameters are arrays, numbers, or named tuples of those."""
+    declared.append(function)
     return cast(Function, _Kernel(function))
 
 

@@ -1,118 +1,89 @@
-"""Finds a kernel's machine code in the cache, or has it compiled, and links it into the process."""
+"""Finds a kernel's machine code. If any is missing, all that are missing are compiled, in processes of their own."""
 
 import ctypes
-import hashlib
+import fcntl
+import importlib
 import os
+import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ..atomic import replacing
-from ..errors import InputError
-from ..requirements import launched_rank
-from . import routines
-from .marks import Device, External, callees, fields, parameters
+from ..errors import SdparaError
+from ..parallel.threads import usable_cores
+from .store import cache_folder, fetch, symbol_of
 
+MAX_COMPILERS = 4
+_PACKAGE = Path(__file__).parent.parent
 _lock = threading.Lock()
-
-
-def cache_folder() -> Path:
-    """Return the folder that holds compiled kernels."""
-    if chosen := os.environ.get("SDPARA_CACHE"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "cvxpy-sdpara"
-
-
-def _capsule_address(capsule: Any) -> int:
-    name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
-    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    return int(pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name(capsule)))
-
-
-class _Linker:
-    def __init__(self) -> None:
-        import llvmlite.binding as llvm
-        from scipy.linalg import cython_blas, cython_lapack
-
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        self.llvm = llvm
-        self.cpu, self.features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-        exported = cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__
-        for routine in vars(routines).values():
-            if isinstance(routine, External) and routine.fortran:
-                for name in (f"s{routine.name}", f"d{routine.name}"):
-                    llvm.add_symbol(f"sdpara_{name}", _capsule_address(exported[name]))
-        self.engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), self.machine())
-
-    def machine(self) -> Any:
-        target = self.llvm.Target.from_default_triple()
-        return target.create_target_machine(self.cpu, self.features, opt=3, codemodel="jitdefault", jit=True)
-
-    def link(self, code: bytes, symbol: str) -> int:
-        self.engine.add_object_file(self.llvm.ObjectFileRef.from_data(code))
-        self.engine.finalize_object()
-        return int(self.engine.get_function_address(symbol))
-
-
-_linker = cache(_Linker)
-
-
-def _source_files(function: Callable[..., Any]) -> set[str]:
-    files = {function.__code__.co_filename}
-    files |= {str(sys.modules[kind.__module__].__file__) for kind in parameters(function) if fields(kind)}
-    return files.union(*(_source_files(each.function) for _, each in callees(function) if isinstance(each, Device)))
-
-
-@cache
-def _digest(path: str) -> bytes:
-    return hashlib.sha256(Path(path).read_bytes()).digest()
-
-
-def _symbol(function: Callable[..., Any], linker: _Linker) -> str:
-    """Name a kernel after everything that its machine code depends on."""
-    files = _source_files(function) | {str(Path(__file__).with_name(name)) for name in ("compiler.py", "routines.py")}
-    host = f"{linker.cpu}{linker.features}{linker.llvm.llvm_version_info}{object.__basicsize__}"
-    key = hashlib.sha256(b"".join(sorted(map(_digest, files))) + host.encode()).hexdigest()
-    return f"{function.__name__}_{key[:24]}"
-
-
-def _cached(path: Path) -> bytes | None:
-    with suppress(OSError):
-        content = path.read_bytes()
-        if hashlib.sha256(content[32:]).digest() == content[:32]:
-            return content[32:]
-    return None
+_built: dict[str, bytes | None] = {}
+declared: list[Callable[..., Any]] = []
 
 
 @cache
 def announce_compiling() -> None:
-    """Say once, on one rank, why this run is slow."""
-    if not launched_rank():
-        print("sdpara: compiling kernels for this processor; later runs reuse them", file=sys.stderr, flush=True)
+    print("sdpara: compiling kernels for this processor; later runs reuse them", file=sys.stderr, flush=True)
 
 
 on_compile: list[Callable[[], object]] = [announce_compiling]  # a server tells its client instead
 
 
+def _all_kernels() -> list[Callable[..., Any]]:
+    for path in _PACKAGE.glob("*/*kernels.py"):
+        importlib.import_module(f"{_PACKAGE.name}.{path.parent.name}.{path.stem}")
+    return declared
+
+
+def _run_compilers(missing: list[Callable[..., Any]], folder: Path) -> None:
+    """Deal the modules out by size. Kernels of one module share their helpers, so they stay together."""
+    sizes = {function.__module__: os.path.getsize(str(sys.modules[function.__module__].__file__)) for function in missing}
+    shares: list[list[str]] = [[] for _ in range(min(usable_cores(), MAX_COMPILERS, len(sizes)))]
+    for module in sorted(sizes, key=sizes.__getitem__, reverse=True):
+        min(shares, key=lambda share: sum(map(sizes.__getitem__, share))).append(module)
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    environment |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    with ExitStack() as stack:
+        compilers = []
+        for share in shares:
+            command = [sys.executable, "-P", "-m", f"{__package__}.build", str(folder), *share]
+            started = subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, env=environment)
+            compilers.append(stack.enter_context(started))
+            stack.callback(started.kill)
+        for compiler in compilers:
+            complaint = compiler.communicate()[1]
+            if compiler.returncode:
+                raise SdparaError(f"the kernels could not be compiled: {complaint[-2000:]}")
+
+
+def _build() -> None:
+    with ExitStack() as stack:
+        try:
+            (folder := cache_folder()).mkdir(mode=0o700, parents=True, exist_ok=True)
+            lock = stack.enter_context(open(folder / "lock", "w"))
+            with suppress(OSError):  # of many ranks that start at once, one compiles and the others wait
+                fcntl.flock(lock, fcntl.LOCK_EX)
+        except OSError:  # without a writable cache, each process compiles for itself
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sdpara-")))
+        symbols = {function: symbol_of(function) for function in _all_kernels()}
+        if missing := [function for function, symbol in symbols.items() if fetch(folder, symbol) is None]:
+            on_compile[0]()
+            _run_compilers(missing, folder)
+        _built.update({symbol: fetch(folder, symbol) for symbol in symbols.values()})
+
+
 def load(function: Callable[..., Any]) -> Callable[[bytes], float]:
     """Return a kernel's entry point. Calling it releases the interpreter lock."""
-    with _lock:
-        linker = _linker()
-        symbol = _symbol(function, linker)
-        path = cache_folder() / f"{symbol}.kernel"
-        code = _cached(path)
-        if code is None:
-            on_compile[0]()
-            from .compiler import compile_kernel
+    from .machine import link
 
-            code = compile_kernel(function, symbol, linker.machine())
-            with suppress(OSError, InputError):  # without a writable cache, each process compiles for itself
-                path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-                with replacing(path) as stream:
-                    stream.write(hashlib.sha256(code).digest() + code)
-        return ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_char_p)(linker.link(code, symbol))
+    with _lock:
+        symbol = symbol_of(function)
+        if not (code := _built.get(symbol) or fetch(cache_folder(), symbol)):
+            _build()
+            code = _built[symbol]
+        assert code
+        return ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_char_p)(link(code, symbol))

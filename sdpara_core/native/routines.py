@@ -23,3 +23,9 @@ fetch_add = External("fetch_add", fortran=False)  # (counter, amount): atomic; r
 load_acquire = External("load_acquire", fortran=False)  # (flag): reads what another thread published
 sched_yield = External("sched_yield", fortran=False)  # ()
 strtod = External("strtod", fortran=False)  # (text): the double nearest to a C string
+
+LANES = 8  # doubles in a vector; LLVM splits it where the processor's are shorter
+splat = External("splat", fortran=False)  # (value): a vector with it in every lane
+load_lanes = External("load_lanes", fortran=False)  # (array)
+store_lanes = External("store_lanes", fortran=False)  # (array, vector)
+multiply_add = External("multiply_add", fortran=False)  # (a, b, c): a b + c, lane by lane

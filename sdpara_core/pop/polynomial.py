@@ -35,7 +35,7 @@ def _apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict
     """Run a NumPy function on objects, so that comparisons give constraints and not truth values."""
     if "out" in options:
         options = options | {"out": tuple(np.asarray(out) for out in options["out"])}
-    result = getattr(ufunc, method)(*(np.asarray(item, object) for item in inputs), **options | {"dtype": object})
+    result = getattr(ufunc, method)(*(np.asarray(item).astype(object, copy=False) for item in inputs), **options | {"dtype": object})
     return result.view(PolynomialArray) if isinstance(result, np.ndarray) else result
 
 

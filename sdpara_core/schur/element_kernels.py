@@ -5,9 +5,10 @@ from typing import NamedTuple
 from ..arrays import F32, F64, I32, I64
 from ..native import device, kernel, vectorised
 from ..native.dense import axpy, clear, copy
-from ..native.routines import NO, TRANS, gemm
+from ..native.routines import LANES, NO, TRANS, gemm, load_lanes, multiply_add, splat, store_lanes
 
-F1, F2, F3, TERM = 1, 2, 3, 4
+F1, F2, F3, F1_IN_LANES, TERM = 1, 2, 3, 4, 5
+TILE = 3
 
 
 class Pieces(NamedTuple):
@@ -35,6 +36,7 @@ class Share(NamedTuple):
     task_start: I64
     tasks: I64
     formula: I32  # by piece
+    touched: I64  # how many rows of its block each piece touches
     columns: I64
     base: I64  # by constraint
     panel_first: I64
@@ -48,6 +50,20 @@ class Scratch(NamedTuple):
     touched: I32
     sums: F64  # by piece
     matrices: F64
+
+
+class Inputs(NamedTuple):
+    X_inverse: F64
+    Y: F64
+    weight: F64  # by clique; only terms have one
+
+
+class Output(NamedTuple):
+    """One buffer, seen in both precisions."""
+
+    double: F64
+    single: F32
+    use_single: int
 
 
 @kernel
@@ -85,27 +101,75 @@ def _formula_1(pieces: Pieces, piece: int, end: int, n: int, rank: int, scratch:
     FY, start, row, col, value = scratch.matrices, pieces.start, pieces.row, pieces.col, pieces.value
     U = FY[2 * rank * n :]
     gemm(NO, TRANS, n, n, rank, 1.0, FY, n, FY[rank * n :], n, 0.0, U, n)
-    if start[end] - start[piece] < n * n:
-        for j in range(piece, end):
-            total = 0.0
-            for e in range(start[j], start[j + 1]):
-                total += value[e] * (U[row[e] * n + col[e]] + U[col[e] * n + row[e]])
-            scratch.sums[j - piece] = total
-        return
-    for a in range(n):
-        for b in range(a, n):
-            U[a * n + b] += U[b * n + a]
     for j in range(piece, end):
-        first, last = start[j], start[j + 1]
-        s = t = u = v = 0.0
-        for e in range(first, last - 3, 4):  # four sums, so that each addition need not wait for the last
-            s += value[e] * U[row[e] * n + col[e]]
-            t += value[e + 1] * U[row[e + 1] * n + col[e + 1]]
-            u += value[e + 2] * U[row[e + 2] * n + col[e + 2]]
-            v += value[e + 3] * U[row[e + 3] * n + col[e + 3]]
-        for e in range(last - (last - first) % 4, last):
-            s += value[e] * U[row[e] * n + col[e]]
-        scratch.sums[j - piece] = s + t + u + v
+        total = 0.0
+        for e in range(start[j], start[j + 1]):
+            total += value[e] * (U[row[e] * n + col[e]] + U[col[e] * n + row[e]])
+        scratch.sums[j - piece] = total
+
+
+@device
+def _interleave(gathered: F64, rank: int, n: int, lane: int, depth: int, lines: F64) -> None:
+    """Fill one lane of lines[a][t], with row t of F_i Y for t < depth and row t of X⁻¹ after that."""
+    for a in range(n):
+        line = lines[a * 2 * depth * LANES + lane :]
+        for t in range(rank):
+            line[t * LANES], line[(depth + t) * LANES] = gathered[t * n + a], gathered[(rank + t) * n + a]
+        for t in range(rank, depth):
+            line[t * LANES] = line[(depth + t) * LANES] = 0.0
+
+
+@device
+def _products_in_lanes(lines: F64, order: int, depth: int, U: F64) -> None:
+    """Compute the upper triangle of U + U' in every lane, in tiles of 3×3 that stay in registers."""
+    stride, half = 2 * depth * LANES, depth * LANES
+    for b in range(0, order, TILE):
+        for a in range(0, b + 1, TILE):
+            u00 = u01 = u02 = u10 = u11 = u12 = u20 = u21 = u22 = splat(0.0)
+            for side in range(2):
+                left, right = lines[a * stride + side * half :], lines[b * stride + half - side * half :]
+                for t in range(0, half, LANES):
+                    p0, p1, p2 = load_lanes(left[t:]), load_lanes(left[stride + t :]), load_lanes(left[2 * stride + t :])
+                    q = load_lanes(right[t:])
+                    u00, u10, u20 = multiply_add(p0, q, u00), multiply_add(p1, q, u10), multiply_add(p2, q, u20)
+                    q = load_lanes(right[stride + t :])
+                    u01, u11, u21 = multiply_add(p0, q, u01), multiply_add(p1, q, u11), multiply_add(p2, q, u21)
+                    q = load_lanes(right[2 * stride + t :])
+                    u02, u12, u22 = multiply_add(p0, q, u02), multiply_add(p1, q, u12), multiply_add(p2, q, u22)
+            column = U[(b * (b + 1) // 2 + a) * LANES :]  # packed by columns; below the diagonal nothing is stored
+            store_lanes(column, u00)
+            if a < b:
+                store_lanes(column[LANES:], u10)
+                store_lanes(column[2 * LANES :], u20)
+            column = column[(b + 1) * LANES :]
+            store_lanes(column, u01)
+            store_lanes(column[LANES:], u11)
+            if a < b:
+                store_lanes(column[2 * LANES :], u21)
+            column = column[(b + 2) * LANES :]
+            store_lanes(column, u02)
+            store_lanes(column[LANES:], u12)
+            store_lanes(column[2 * LANES :], u22)
+
+
+@device
+def _formula_1_in_lanes(pieces: Pieces, batch: I64, count: int, depth: int, inputs: Inputs, scratch: Scratch) -> None:
+    """F1 for several F_i of one block, one in each lane, so that every entry of an F_j is read once for them all."""
+    clique = pieces.clique[batch[0]]
+    n, place, start = pieces.clique_size[clique], pieces.clique_place[clique], pieces.start
+    order, lines = (n + TILE - 1) // TILE * TILE, scratch.matrices[(2 * depth * n + LANES - 1) // LANES * LANES :]
+    U = lines[order * 2 * depth * LANES :]
+    clear(lines[n * 2 * depth * LANES :], (order - n) * 2 * depth * LANES)
+    for lane in range(LANES):
+        rank = _gather(pieces, batch[lane], n, inputs.X_inverse[place:], inputs.Y[place:], scratch) if lane < count else 0
+        _interleave(scratch.matrices, rank, n, lane, depth, lines)
+    _products_in_lanes(lines, order, depth, U)
+    for j in range(batch[0], pieces.clique_end[clique]):
+        total = splat(0.0)
+        for e in range(start[j], start[j + 1]):
+            at = (pieces.col[e] * (pieces.col[e] + 1) >> 1) + pieces.row[e]
+            total = multiply_add(splat(pieces.value[e]), load_lanes(U[at * LANES :]), total)
+        store_lanes(scratch.sums[(j - batch[0]) * LANES :], total)
 
 
 @vectorised
@@ -151,43 +215,46 @@ def _formula_3(pieces: Pieces, piece: int, end: int, n: int, X_inverse: F64, Y: 
             sums[j - piece] += scale * total
 
 
-class Inputs(NamedTuple):
-    X_inverse: F64
-    Y: F64
-    weight: F64  # by clique; only terms have one
-
-
-class Output(NamedTuple):
-    """One buffer, seen in both precisions."""
-
-    double: F64
-    single: F32
-    use_single: int
+@device
+def _scatter(pieces: Pieces, share: Share, piece: int, scale: float, sums: F64, stride: int, out: Output, where: I32) -> None:
+    """Add a piece's results to its column."""
+    constraint, base = pieces.constraint[piece:], share.base[pieces.constraint[piece]]
+    count = pieces.clique_end[pieces.clique[piece]] - piece
+    if out.use_single:
+        for j in range(count):
+            out.single[base + where[constraint[j]]] += scale * sums[j * stride]
+    else:
+        for j in range(count):
+            out.double[base + where[constraint[j]]] += scale * sums[j * stride]
 
 
 @device
-def _add_row(pieces: Pieces, share: Share, piece: int, inputs: Inputs, out: Output, scratch: Scratch) -> None:
+def _add_rows(pieces: Pieces, share: Share, tasks: I64, left: int, inputs: Inputs, out: Output, scratch: Scratch) -> int:
+    """Do the first of the `left` tasks, or as many as fit in the lanes. Return how many are done."""
+    piece = tasks[0]
     clique, formula, sums = pieces.clique[piece], share.formula[piece], scratch.sums
     end, n, place = pieces.clique_end[clique], pieces.clique_size[clique], pieces.clique_place[clique]
-    scale = 1.0
+    count, stride, scale = 1, 1, 1.0
     if formula == TERM:
         sums = pieces.value[pieces.start[piece] :]
         scale = inputs.weight[clique] * sums[0]
     elif formula == F3:
         _formula_3(pieces, piece, end, n, inputs.X_inverse[place:], inputs.Y[place:], sums)
+    elif formula == F1_IN_LANES:
+        depth, stride = share.touched[piece], LANES
+        while count < min(LANES, left) and tasks[count] < end and share.formula[tasks[count]] == F1_IN_LANES:
+            depth = max(depth, share.touched[tasks[count]])
+            count += 1
+        _formula_1_in_lanes(pieces, tasks, count, depth, inputs, scratch)
     else:
         rank = _gather(pieces, piece, n, inputs.X_inverse[place:], inputs.Y[place:], scratch)
         if formula == F1:
             _formula_1(pieces, piece, end, n, rank, scratch)
         else:
             _formula_2(pieces, piece, end, n, rank, scratch)
-    constraint, base = pieces.constraint[piece:], share.base[pieces.constraint[piece]]
-    if out.use_single:
-        for j in range(end - piece):
-            out.single[base + scratch.where[constraint[j]]] += scale * sums[j]
-    else:
-        for j in range(end - piece):
-            out.double[base + scratch.where[constraint[j]]] += scale * sums[j]
+    for lane in range(count):
+        _scatter(pieces, share, tasks[lane], scale, sums[(tasks[lane] - piece) * stride + lane :], stride, out, scratch.where)
+    return count
 
 
 @kernel
@@ -205,8 +272,9 @@ def elements(pieces: Pieces, share: Share, first: int, last: int, inputs: Inputs
                     out.single[index] = 0.0
             else:
                 clear(out.double[base + top :], height - top)
-        for task in range(share.task_start[segment], share.task_start[segment + 1]):
-            _add_row(pieces, share, share.tasks[task], inputs, out, scratch)
+        task, end = share.task_start[segment], share.task_start[segment + 1]
+        while task < end:
+            task += _add_rows(pieces, share, share.tasks[task:], end - task, inputs, out, scratch)
 
 
 @kernel

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import F64, inverse, offsets
+from ..native.routines import LANES
 from ..parallel.threads import Threads
 from ..rates import FLOP
 from . import element_kernels
@@ -12,6 +13,12 @@ from .panels import Storage
 from .workload import Workload
 
 OUTER_WIDTH = 256  # columns in one product of long terms; wider ones would compute too much above the diagonal
+
+
+def _aligned(length: int) -> F64:
+    """Return scratch space in which no vector of lanes straddles two cache lines."""
+    room = np.empty(length + LANES)
+    return room[-room.ctypes.data // 8 % LANES :]
 
 
 class Elements:
@@ -40,10 +47,10 @@ class Elements:
         base_of[columns] = base
         task_start = offsets(np.bincount(segment, minlength=len(bounds) - 1))
         tasks = own[np.argsort(segment, kind="stable")]
-        self.share = Share(bounds, panel[bounds[:-1]], task_start, tasks, workload.formula, columns, base_of, *panels)
+        self.share = Share(bounds, panel[bounds[:-1]], task_start, tasks, workload.formula, workload.ranks, columns, base_of, *panels)
         n, room = int(pieces.clique_size.max(initial=0)), workload.scratch_length()
         self.scratch = [
-            Scratch(np.empty(m, np.int32), np.full(n, -1, np.int32), np.empty(n, np.int32), np.empty(m), np.empty(room))
+            Scratch(np.empty(m, np.int32), np.full(n, -1, np.int32), np.empty(n, np.int32), np.empty(LANES * m), _aligned(room))
             for _ in range(threads.count)
         ]
 

@@ -4,24 +4,27 @@ import numpy as np
 
 from ..arrays import F64, I64, Mask, run_bounds, sums
 from ..layout import Kind
+from ..native.routines import LANES
 from ..problem import Problem
 from ..rates import CALL, FLOP, WORD
 from . import element_kernels
-from .element_kernels import F1, TERM, Pieces
+from .element_kernels import F1, F2, F3, TERM, TILE, Pieces
 from .terms import Terms
 
 
 def formula_seconds(n: F64, own: F64, rank: F64, entries: F64, pieces: F64) -> F64:
-    """Return the times of F1, F2 and F3, for an F_i with `own` entries on `rank` rows of a block of order n.
+    """Return the times of F1, F2, F3 and F1 in lanes, for an F_i with `own` entries on `rank` rows of a block of order n.
 
     The F_j that remain, F_i among them, number `pieces` and have `entries` entries.
     """
     gather = CALL + WORD * n * (0.6 * own + 0.8 * rank)
     uncached = 1 + 2 * np.clip(n / 400 - 0.5, 0, 1)  # U outgrows the cache
+    crowded = 1 + np.clip(n * (n + 4 * rank) / 30_000 - 1, 0, None) * 0.25  # and so, sooner, do the lanes
     return np.array([
         gather + n * n * (2 * FLOP * rank + 0.3 * WORD * uncached) + WORD * (1.6 * uncached * entries + 1.5 * pieces),
         gather + WORD * (n * (2 * rank + 4) + entries * (4 + 0.3 * rank) + 1.5 * pieces),
         WORD * own * (2.6 * entries + 1.5 * pieces + 10),
+        gather + (n + 2) * (n + 2) * (2.6 * FLOP * rank + 0.1 * WORD) * crowded + WORD * (1.5 * n * rank + 0.3 * entries * crowded + 0.5 * pieces),
     ])  # fmt: skip
 
 
@@ -71,5 +74,6 @@ class Workload:
     def scratch_length(self) -> int:
         """Return how many numbers the formulas need for their matrices."""
         n, formula = self.pieces.clique_size[self.pieces.clique[: len(self.ranks)]], self.formula[: len(self.ranks)]
-        needs = np.where(formula == F1, n * (2 * self.ranks + n), n * (4 * self.ranks + 6))
-        return int(needs[formula != element_kernels.F3].max(initial=0))
+        in_lanes = (n + TILE) * (2 * self.ranks + LANES * (2 * self.ranks + n // 2 + TILE + 1))
+        needs = np.select([formula == F1, formula == F2], [n * (2 * self.ranks + n), n * (4 * self.ranks + 6)], in_lanes)
+        return int(needs[formula != F3].max(initial=0))

@@ -1,0 +1,23 @@
+"""The program that compiles the kernels of some modules into a folder."""
+
+import importlib
+import sys
+from pathlib import Path
+
+from .compiler import compile_kernel
+from .loader import declared
+from .machine import provide_routines
+from .store import fetch, keep, symbol_of
+
+
+def build(folder: Path, modules: list[str]) -> None:
+    provide_routines()
+    for module in modules:
+        importlib.import_module(module)
+    for function in declared:
+        if function.__module__ in modules and fetch(folder, symbol := symbol_of(function)) is None:
+            keep(folder, symbol, compile_kernel(function, symbol))
+
+
+if __name__ == "__main__":
+    build(Path(sys.argv[1]), sys.argv[2:])

@@ -1,0 +1,92 @@
+"""Teaches numba what kernels use beyond plain Python: pointer offsets, foreign routines, and vectors of lanes."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+from .marks import External
+from .routines import LANES
+
+BYTE, INT, WORD, DOUBLE = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
+VECTOR = ir.VectorType(DOUBLE, LANES)
+
+
+class _Lanes(types.Type):
+    pass
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, VECTOR)
+
+
+@intrinsic
+def _advance(typing: Any, pointer: Any, count: Any) -> Any:
+    return pointer(pointer, types.int64), lambda context, builder, signature, args: builder.gep(args[0], [args[1]])
+
+
+@overload(operator.getitem)
+def _tail(pointer, index):  # type: ignore[no-untyped-def]  # numba wants the lambda's exact signature
+    if isinstance(pointer, types.CPointer) and isinstance(index, types.SliceType):
+        return lambda pointer, index: _advance(pointer, index.start)
+    return None
+
+
+def _call(builder: Any, name: str, returns: Any, values: list[Any]) -> Any:
+    shape = ir.FunctionType(returns, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), values)
+
+
+def _call_fortran(name: str, context: Any, builder: Any, values: list[Any], kinds: Any) -> Any:
+    references, info = [], None
+    real = next(kind.dtype for kind in kinds if isinstance(kind, types.CPointer))
+    for value, kind in zip(values, kinds):
+        if isinstance(kind, types.Integer):
+            value = info = cgutils.alloca_once_value(builder, context.cast(builder, value, kind, types.int32))
+        elif isinstance(kind, types.Float):
+            value = cgutils.alloca_once_value(builder, context.cast(builder, value, kind, real))
+        references.append(builder.bitcast(value, BYTE.as_pointer()))
+    _call(builder, f"sdpara_{'s' if real == types.float32 else 'd'}{name}", ir.VoidType(), references)
+    return builder.sext(builder.load(info), WORD)
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.Constant(VECTOR, ir.Undefined), value, INT(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(INT, LANES), None))
+
+
+def _store(builder: Any, pointer: Any, vector: Any) -> Any:
+    builder.store(vector, builder.bitcast(pointer, VECTOR.as_pointer()), align=8)
+    return vector
+
+
+_LANES = _Lanes("lanes")
+_BUILT_IN: dict[str, tuple[Any, Callable[..., Any]]] = {
+    "fetch_add": (types.int64, lambda builder, counter, amount: builder.atomic_rmw("add", counter, amount, "seq_cst")),
+    "load_acquire": (types.int64, lambda builder, flag: builder.load_atomic(flag, "acquire", 8)),
+    "sched_yield": (types.int32, lambda builder: _call(builder, "sched_yield", INT, [])),
+    "strtod": (types.float64, lambda builder, text: _call(builder, "strtod", DOUBLE, [text, text.type(None)])),
+    "splat": (_LANES, _splat),
+    "load_lanes": (_LANES, lambda builder, at: builder.load(builder.bitcast(at, VECTOR.as_pointer()), align=8)),
+    "store_lanes": (_LANES, _store),
+    "multiply_add": (_LANES, lambda builder, *vectors: _call(builder, f"llvm.fmuladd.v{LANES}f64", VECTOR, [*vectors])),
+}
+
+
+def declare_external(routine: External) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, args[0])
+        if routine.fortran:
+            return _call_fortran(routine.name, context, builder, values, signature.args[0])
+        return _BUILT_IN[routine.name][1](builder, *values)
+
+    def declare(typing: Any, *args: Any) -> Any:
+        returns = types.int64 if routine.fortran else _BUILT_IN[routine.name][0]
+        return returns(types.StarArgTuple.from_types([types.unliteral(kind) for kind in args])), generate
+
+    return intrinsic(declare)

@@ -1,0 +1,51 @@
+"""The cache of compiled kernels. Each file is named after everything that its machine code depends on."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ..atomic import replacing
+from .marks import Device, callees, fields, parameters
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("SDPARA_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "cvxpy-sdpara"
+
+
+def _source_files(function: Callable[..., Any]) -> set[str]:
+    modules = {function.__module__, *(kind.__module__ for kind in parameters(function) if fields(kind))}
+    files = {str(sys.modules[name].__file__) for name in modules}
+    return files.union(*(_source_files(each.function) for _, each in callees(function) if isinstance(each, Device)))
+
+
+@cache
+def _digest(path: str) -> bytes:
+    return hashlib.sha256(Path(path).read_bytes()).digest()
+
+
+def symbol_of(function: Callable[..., Any]) -> str:
+    from .machine import identity
+
+    shared = {str(Path(__file__).with_name(f"{name}.py")) for name in ("compiler", "externals", "routines", "dense")}
+    key = hashlib.sha256(b"".join(sorted(map(_digest, _source_files(function) | shared))) + identity().encode())
+    return f"{function.__name__}_{key.hexdigest()[:24]}"
+
+
+def fetch(folder: Path, symbol: str) -> bytes | None:
+    with suppress(OSError):
+        content = (folder / f"{symbol}.kernel").read_bytes()
+        if hashlib.sha256(content[32:]).digest() == content[:32]:
+            return content[32:]
+    return None
+
+
+def keep(folder: Path, symbol: str, code: bytes) -> None:
+    with replacing(folder / f"{symbol}.kernel") as stream:
+        stream.write(hashlib.sha256(code).digest() + code)

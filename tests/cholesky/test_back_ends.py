@@ -1,0 +1,81 @@
+import sys
+
+import numpy as np
+import pytest
+from oracle import chain, disguised, planted
+from processes import mpiexec
+
+from sdpara_core import Problem, pop, presolve, solve
+from sdpara_core.cholesky.supernodal import Supernodal
+from sdpara_core.options import Options
+from sdpara_core.parallel.threads import Threads
+from sdpara_core.plan import Analysis
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+@pytest.mark.parametrize(("family", "size"), [("BroydenTri", 60), ("BroydenBand", 6)])
+def test_supernodal_solves_like_numpy(family, size, count):
+    plan = Analysis(pop.relax(*pop.family(family, size)[:3]).problem, 1).plan(Options(scm="sparse"))
+    panels, m, rng = plan.panels, len(plan.constraints), np.random.default_rng(0)
+    spans = [np.ix_(panels.rows[low:high], range(*panels.first[p : p + 2])) for p, (low, high) in enumerate(zip(panels.start, panels.start[1:]))]
+    B = np.zeros((m, m))
+    for span in spans:
+        B[span] = rng.standard_normal(B[span].shape)
+    B = np.tril(B) + np.tril(B).T
+    B += np.diag(np.abs(B).sum(axis=1))
+
+    def fill(stripe, values):
+        values[:] = np.concatenate([B[span].T for span in spans], axis=None)
+
+    with Threads(count) as threads:
+        back_end, rhs = Supernodal(panels, plan.panel_parent, threads), rng.standard_normal(m)
+        assert back_end.factor(fill)
+        assert back_end.solve(rhs) == pytest.approx(np.linalg.solve(B, rhs))
+        B[m // 3, m // 3] = -1
+        assert not back_end.factor(fill)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("cholesky", ["lapack", "supernodal"])
+def test_same_optimum(cholesky, threads):
+    dense = chain()
+    result = solve(dense.problem(), cholesky=cholesky, threads=threads)
+    dense.assert_solved(result)
+    assert (result.cholesky, result.threads) == (cholesky, threads)
+
+
+def survives_a_singular_scm(cholesky, **options):
+    dense = disguised(planted(3), 3, decades=0)
+    dense.assert_solved(solve(dense.problem(), cholesky=cholesky, **options))
+
+
+@pytest.mark.parametrize("cholesky", ["lapack", "supernodal"])
+def test_singular_scm_without_presolve(monkeypatch, cholesky):
+    monkeypatch.setattr(presolve, "BASIC", ())
+    survives_a_singular_scm(cholesky)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_singular_scm_without_presolve_on_mpi_back_ends(ranks):
+    code = f"""
+import runpy, sdpara_core.presolve
+from mpi4py import MPI
+sdpara_core.presolve.BASIC = ()
+for name in "scalapack", "mumps":
+    runpy.run_path("{__file__}")["survives_a_singular_scm"](name, comm=MPI.COMM_WORLD)
+"""
+    finished = mpiexec(ranks, sys.executable, "-c", code)
+    assert finished.returncode == 0, finished.stderr
+
+
+def test_single_precision_factor_gives_a_double_precision_answer():
+    n, rng = 70, np.random.default_rng(0)
+    i, j = np.triu_indices(n, 1)
+    edge = (i // 7 != j // 7) & (rng.random(len(i)) < 0.7)
+    rows, cols = np.triu_indices(n)
+    matrix = np.concatenate([0 * rows, np.ones(n), 2 + np.arange(edge.sum())])
+    row, col = np.concatenate([rows, range(n), i[edge]]), np.concatenate([cols, range(n), j[edge]])
+    theta = Problem.from_entries(np.eye(1 + edge.sum())[0], [n], matrix, 0 * row, row, col, np.ones(len(row)))
+    mixed, double = solve(theta, cholesky="lapack"), solve(theta, cholesky="supernodal")
+    assert mixed.status == double.status == "optimal"
+    assert mixed.primal_objective == pytest.approx(double.primal_objective, rel=1e-6)

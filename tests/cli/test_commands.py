@@ -1,0 +1,107 @@
+import io
+import os
+import pty
+import sys
+
+import numpy as np
+import pytest
+from oracle import chain, planted, planted_ray
+from processes import SAMPLE, SDPARA, run, sdpara, start, strict_json
+
+from sdpara_core import __version__, read, solve, write
+from sdpara_core.cli import main
+
+
+@pytest.fixture
+def call(capsys):
+    def called(*arguments):
+        code = main([str(word) for word in arguments])
+        out, err = capsys.readouterr()
+        return code, out, "".join(line for line in err.splitlines(keepends=True) if "compiling" not in line)
+
+    return called
+
+
+def test_json_and_solution(call, tmp_path):
+    dense = planted(0, 4, [("psd", 3), ("diagonal", 2)])
+    write(dense.problem(), tmp_path / "p.dat-s")
+    code, out, _ = call("solve", tmp_path / "p.dat-s", "--json", "--solution", tmp_path / "s")
+    assert code == 0
+    assert set(strict_json(out)) == {
+        *("status", "primal_objective", "dual_objective", "dimacs", "iterations", "scm", "cholesky"),
+        *("ranks", "threads", "seconds", "per_rank"),
+    }
+    Y = [np.zeros((3, 3)), np.zeros((2, 2))]
+    for which, block, i, j, value in np.loadtxt(tmp_path / "s", skiprows=1):
+        Y[int(block) - 1][int(i) - 1, int(j) - 1] = Y[int(block) - 1][int(j) - 1, int(i) - 1] = value * (which == 2)
+    assert np.loadtxt(tmp_path / "s", max_rows=1) @ dense.c == pytest.approx(dense.optimum, rel=1e-6)
+    assert dense.products([Y[0], np.diag(Y[1])]) == pytest.approx([dense.optimum, *dense.c], rel=1e-6)
+
+
+def test_exit_codes(call, tmp_path):
+    write(planted_ray(0, "primal_infeasible").problem(), tmp_path / "p.dat-s")
+    code, out, _ = call("solve", tmp_path / "p.dat-s", "--json")
+    assert (code, strict_json(out)["status"], strict_json(out)["primal_objective"]) == (0, "primal_infeasible", None)
+    assert call("solve", SAMPLE, "--max-iters", 1)[0] == 1
+    assert call("solve", SAMPLE, "--memory-limit", "1MB")[0] == 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["solve", "absent.dat-s"], "cannot read absent.dat-s"),
+        (["solve", SAMPLE, "--max-iter", 3], "did you mean --max-iters"),
+        (["solve", SAMPLE, "--eps", "0"], "eps must be a positive"),
+        (["solve", SAMPLE, "--solution", "/absent/folder/s"], "cannot write /absent/folder/s"),
+        (["solve", SAMPLE, "--solution", SAMPLE], "named twice"),
+        (["solve", SAMPLE, "--plot", "p.txt"], "format"),
+        (["solve", SAMPLE, "--connect", SAMPLE.with_name("demo.py")], "not a connection file"),
+        ([SAMPLE], "sdpara solve"),
+        (["slove"], "invalid choice"),
+        (["-ds", SAMPLE], "one output file"),
+    ],
+)
+def test_bad_usage_is_one_message_before_any_iteration(call, arguments, cause):
+    code, out, err = call(*arguments)
+    assert code == 2 and "iter" not in out
+    assert cause in err and err.count("\n") == 1
+
+
+def test_standard_input(call, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(SAMPLE.read_bytes())))
+    assert strict_json(call("solve", "-", "--json")[1])["primal_objective"] == pytest.approx(5**0.5)
+
+
+def test_a_log_has_plain_lines_and_a_terminal_a_bar(call):
+    out = call("solve", SAMPLE)[1]
+    assert "\r" not in out and "\x1b" not in out and "status            optimal" in out and "cholesky" in out
+    screen, terminal = pty.openpty()
+    with start(*SDPARA, "solve", SAMPLE, stdout=terminal) as process:
+        os.close(terminal)
+        shown = b""
+        while b"peak memory" not in shown:
+            shown += os.read(screen, 4096)
+    os.close(screen)
+    assert process.returncode == 0 and b"s left" in shown
+
+
+@pytest.mark.parametrize("scm", ["dense", "sparse"])
+def test_plot(call, tmp_path, scm):
+    assert call("solve", SAMPLE, "--plot", tmp_path / "p.svg", "--scm", scm)[0] == 0
+    assert all(title in (tmp_path / "p.svg").read_text() for title in ("Convergence", "SCM pattern", "Load per worker"))
+
+
+def test_inspect_predicts_the_solve(call, tmp_path):
+    write(chain(links=60).problem(), path := tmp_path / "p.dat-s")
+    facts, result = strict_json(call("inspect", path, "--json")[1]), solve(read(path))
+    assert (facts["scm"], facts["per_rank"][0]["scm_bytes"]) == (result.scm, result.per_rank[0].scm_bytes)
+    shares = strict_json(call("inspect", path, "--json", "--ranks", 3, "--threads", 2)[1])["per_rank"]
+    assert sum(share["columns"] for share in shares) == facts["presolved_m"]
+    assert np.ptp([share["elements_seconds"] for share in shares]) < 0.1 * shares[0]["elements_seconds"]
+    assert "density" in call("inspect", path)[1]
+
+
+def test_doctor_help_and_version():
+    assert sdpara("doctor").stdout.count("works on two ranks") == 2
+    assert __version__ in run(os.path.join(os.path.dirname(sys.executable), "sdpara"), "--version").stdout
+    assert "exit codes" in sdpara("--help").stdout

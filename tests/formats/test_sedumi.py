@@ -1,0 +1,76 @@
+import io
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.io import savemat
+
+from sdpara_core import InputError, read, solve
+from sdpara_core.formats.sedumi import parse_sedumi
+
+K = {"f": 2, "l": 2, "q": [3], "r": [4], "s": [3]}
+SMALL = {"A": np.ones((1, 2)), "b": [1.0], "c": [1.0, 2.0], "K": {"l": 2}}
+
+
+def saved(tmp_path, variables):
+    savemat(tmp_path / "p.mat", variables)
+    return tmp_path / "p.mat"
+
+
+@pytest.mark.parametrize("spelling", ["A", "At", "A transposed", "dense"])
+def test_all_cones_agree_with_clarabel(tmp_path, spelling):
+    rng = np.random.default_rng(0)
+    inside = np.array([0, 0, 1, 1, 2, 0, 1, 2, 2, 0, 1, *np.eye(3).ravel()])
+    A = rng.standard_normal((7, 20))
+    b, c = A @ inside, inside + A.T @ rng.standard_normal(7)
+    x = cp.Variable(20)
+    S = cp.reshape(x[11:], (3, 3), order="F")
+    cones = [x[2:4] >= 0, cp.norm(x[5:7]) <= x[4], cp.quad_over_lin(x[9:11], x[7]) <= 2 * x[8], S >> 0, S == S.T]
+    expected = cp.Problem(cp.Minimize(c @ x), [A @ x == b, *cones]).solve(solver="CLARABEL")
+    matrix = A if spelling == "dense" else sparse.csc_array(A if spelling == "A" else A.T)
+    result = solve(read(saved(tmp_path, {"At" if spelling == "At" else "A": matrix, "b": b, "c": c, "K": K})))
+    assert result.status == "optimal"
+    assert [result.primal_objective, result.dual_objective] == pytest.approx([expected] * 2, rel=1e-5)
+
+
+def test_infeasibility_is_in_the_files_convention(tmp_path):
+    assert solve(read(saved(tmp_path, SMALL | {"b": [-1.0]}))).status == "primal_infeasible"
+    unbounded = SMALL | {"A": np.array([[1.0, -1]]), "c": [-1.0, 0]}
+    assert solve(read(saved(tmp_path, unbounded))).status == "dual_infeasible"
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"c": [1.0, np.nan]}, r"c\(1, 2\) is NaN"),
+        ({"A": np.ones((1, 2)) * 1j}, "real numbers"),
+        ({"K": {"l": 3}}, "K describes 3"),
+        ({"K": {"l": 2, "scomplex": 1}}, "not supported"),
+        ({"K": 2}, "not a structure"),
+        ({"K": {"s": 1e9}}, "size 1000000000"),
+    ],
+)
+def test_bad_files(tmp_path, change, cause):
+    with pytest.raises(InputError, match=f"p.mat: .*{cause}"):
+        read(saved(tmp_path, SMALL | change))
+
+
+def test_version_7_3_is_named(tmp_path):
+    (tmp_path / "p.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(600, b"\0"))
+    with pytest.raises(InputError, match="7.3.*'-v7'"):
+        read(tmp_path / "p.mat")
+
+
+@settings(max_examples=150)
+@given(st.integers(0, 10**4), st.integers(0, 255), st.booleans())
+def test_damage_gives_a_problem_or_an_error(at, byte, cut):
+    savemat(stream := io.BytesIO(), SMALL, do_compression=True)
+    content = bytearray(stream.getvalue())
+    content[at % len(content) : None if cut else at % len(content) + 1] = [byte]
+    try:
+        assert parse_sedumi("f", bytes(content)).m == 1
+    except InputError as error:
+        assert str(error).startswith("f: ")

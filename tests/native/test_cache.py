@@ -1,0 +1,27 @@
+import sys
+
+from processes import ENVIRONMENT, run
+
+PROGRAM = """
+import numpy as np
+from sdpara_core.ipm.vector_kernels import inner
+print(inner(0, 3, np.ones(3), np.arange(3.0)))
+"""
+
+
+def attempt(folder):
+    finished = run(sys.executable, "-c", PROGRAM, env=ENVIRONMENT | {"SDPARA_CACHE": str(folder)})
+    assert finished.stdout == "3.0\n"
+    return finished.stderr.count("compiling")
+
+
+def test_kernels_are_compiled_once_and_damage_is_mended(tmp_path):
+    assert [attempt(tmp_path), attempt(tmp_path)] == [1, 0]
+    (cached,) = tmp_path.glob("inner_*")
+    cached.write_bytes(cached.read_bytes()[:-9])
+    assert attempt(tmp_path) == 1
+
+
+def test_a_cache_that_cannot_be_written_is_no_obstacle(tmp_path):
+    (tmp_path / "file").touch()
+    assert attempt(tmp_path / "file" / "cache") == 1

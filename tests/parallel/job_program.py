@@ -1,0 +1,39 @@
+"""Runs under mpiexec on three ranks. Each rank asserts for itself."""
+
+import cvxpy as cp
+import picos
+import pytest
+from mpi4py import MPI
+from oracle import chain
+
+import cvxpy_sdpara.picos  # noqa: F401
+from sdpara_core import MemoryLimitError, WorkerError, solve
+from sdpara_core.schur.elements import Elements
+
+world = MPI.COMM_WORLD
+part = world.Split(world.rank % 2, -world.rank)
+dense = chain(seed=world.rank % 2, links=4)
+for scm in ("dense", "sparse"):
+    result = solve(dense.problem(), comm=part, scm=scm)
+    dense.assert_solved(result)
+    assert result.ranks == part.size
+
+dense, compute = chain(links=4), Elements.compute
+for fault, expected in ((ZeroDivisionError, WorkerError), (MemoryError, MemoryLimitError), (KeyboardInterrupt,) * 2):
+
+    def fail(*arguments, fault=fault):
+        raise fault
+
+    Elements.compute = fail if world.rank == 1 else compute
+    for scm in ("dense", "sparse"):
+        with pytest.raises(expected, match=None if fault is KeyboardInterrupt else "rank 1"):
+            solve(dense.problem(), comm=world, scm=scm)
+Elements.compute = compute
+
+x = cp.Variable(2)
+assert cp.Problem(cp.Minimize(cp.norm(x - 3)), [x <= [0, -1]]).solve(solver="SDPARA", comm=world) == pytest.approx(5)
+model, y = picos.Problem(), picos.RealVariable("y", 2, upper=[0, -1])
+model.minimize = abs(y - 3)
+model.solve(solver="sdpara", sdpara_params={"comm": world})
+assert model.value == pytest.approx(5)
+print("passed")

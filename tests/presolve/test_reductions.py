@@ -1,0 +1,79 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from oracle import Dense, disguised, inner, planted
+from scipy.linalg import block_diag
+
+from sdpara_core import presolve, solve
+from sdpara_core.presolve import Equilibration, Pipeline
+from sdpara_core.verify import grade
+
+
+def reduced_and_checked(dense, rules=presolve.BASIC):
+    """Solve the reduced problem, and check the undone answer on the original one."""
+    pipeline = Pipeline(dense.problem())
+    assert pipeline.apply(rules)
+    result = solve(pipeline.reduced, eps=1e-8)
+    undone = replace(result, _point=pipeline.undo(result._point), _layout=pipeline.original._layout)
+    assert np.abs(dense.dimacs(undone)).max() < 1e-6
+    assert dense.optimum is None or dense.c @ undone.x == pytest.approx(dense.optimum, abs=1e-5)
+    for back, own in zip(pipeline.forward(undone._point), result._point):
+        assert back == pytest.approx(own, abs=1e-6)
+    return pipeline.reduced
+
+
+def test_disconnected_and_scalar_blocks_are_split():
+    parts, order = planted(0, 5, [("psd", 3), ("psd", 2), ("diagonal", 2)]), np.random.default_rng(0).permutation(8)
+    F = [[block_diag(a, b, np.diag(d), 0)[np.ix_(order, order)]] for a, b, d in parts.F]
+    reduced = reduced_and_checked(Dense(parts.c, F, ["psd"], parts.optimum))
+    assert sorted(zip(reduced.kinds, reduced.sizes)) == [("diagonal", 2), ("psd", 2), ("psd", 3)]
+
+
+def test_opposite_inequalities_become_equalities():
+    native = planted(1, 6, [("psd", 4), ("zero", 2)])
+    F = [[a, np.concatenate([3 * e, -0.7 * e, e[:1]])] for a, e in native.F]
+    reduced = reduced_and_checked(Dense(native.c, F, ["psd", "diagonal"], native.optimum))
+    assert (reduced.kinds, reduced.sizes) == (["psd", "zero"], [4, 2])
+
+
+def test_split_variables_become_free():
+    native, signs = planted(2, 3, [("psd", 4)]), np.eye(6)
+    F = [[native.F[0][0], np.zeros(6)], *([s * native.F[1 + k % 3][0], signs[k]] for k, s in enumerate([1, 1, 1, -2, -2, -2]))]
+    reduced = reduced_and_checked(Dense(np.append(native.c, -2 * native.c), F, ["psd", "diagonal"], native.optimum))
+    assert (reduced.m, reduced.kinds) == (3, ["psd"])
+
+
+def test_dependent_constraints_and_equalities_are_dropped():
+    assert reduced_and_checked(disguised(planted(3), 3, decades=1)).m == 8
+    native = planted(4, 6, [("psd", 4), ("zero", 2)])
+    F = [[a, np.array([e[0], e[1], e[0] - 2 * e[1], 3 * e[1], 0])] for a, e in native.F]
+    assert reduced_and_checked(replace(native, F=F)).sizes == [4, 2]
+
+
+def test_contradicting_dependent_rows_are_the_certificate():
+    dense = planted(5, 4, [("psd", 4), ("zero", 2)])
+    twice = Dense(np.append(dense.c, dense.c[0] + dense.c[1] + 1), [*dense.F, dense.combination([1, 1, 0, 0], 0.0)], dense.kinds)
+    clash = replace(dense, F=[[a, np.append(e, e.sum() + (k == 0))] for k, (a, e) in enumerate(dense.F)])
+    for case, status in ((twice, "dual_infeasible"), (clash, "primal_infeasible")):
+        result = solve(case.problem())
+        case.assert_ray(result, status)
+        assert result.iterations == 0
+
+
+@pytest.mark.parametrize("forcing", [np.diag([0.0, 2, 0, 1, 0]), -np.ones((5, 5)), block_diag([[2, 1], [1, 1]], np.zeros((3, 3)))])
+def test_a_semidefinite_constraint_shrinks_its_block(forcing):
+    base = planted(6, 3, [("psd", 5)])
+    Y = np.eye(5) - forcing @ np.linalg.pinv(forcing)
+    F = [*base.F, [np.eye(5)], [forcing]]
+    dense = Dense(np.array([*(inner(blocks, [Y]) for blocks in F[1:-1]), 0]), F, ["psd"])
+    reduced = reduced_and_checked(dense, [presolve.diagonalise_semidefinite_constraint, presolve.shrink_to_face])
+    assert (reduced.m, reduced.sizes) == (4, [5 - np.linalg.matrix_rank(forcing)])
+
+
+def test_equilibration_is_undone_exactly():
+    problem = disguised(planted(7), 7).problem()
+    scaling, point = Equilibration(problem), solve(problem)._point
+    assert 1e-4 < np.median(np.abs(scaling.reduced._entries.value)) and np.abs(scaling.reduced._entries.value).max() < 2
+    assert all((back == own).all() for back, own in zip(scaling.undo(scaling.forward(point), False), point))
+    assert grade(scaling.reduced, scaling.forward(point)).worst < 1e-5

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from oracle import interior, planted
+
+from sdpara_core.arrays import balanced_cuts
+from sdpara_core.parallel.threads import Threads
+from sdpara_core.schur.element_kernels import F1, F1_IN_LANES, F2, F3, TERM
+from sdpara_core.schur.elements import Elements
+from sdpara_core.schur.panels import Storage, dense_panel
+from sdpara_core.schur.terms import Terms
+from sdpara_core.schur.workload import Workload, formula_seconds
+
+
+def naive_scm(dense, left, right):
+    def H(kind, D, L, R):
+        if kind == "soc":
+            return R * (2 * L * (L @ D) - np.append(D[0], -D[1:]))
+        return L @ D @ R if kind == "psd" else L * D * R if kind == "diagonal" else D * R
+
+    return np.array([dense.products(list(map(H, dense.kinds, F, left, right)))[1:] for F in dense.F[1:]])
+
+
+@pytest.mark.parametrize("formula", [F1, F2, F3, F1_IN_LANES, None])
+@given(seed=st.integers(0, 1000), density=st.sampled_from([0.05, 0.3, 1.0]), ranks=st.integers(1, 3), long=st.booleans())
+def test_formula_equals_the_definition(formula, seed, density, ranks, long):
+    blocks, m, rng = (("psd", 9), ("soc", 4), ("diagonal", 5), ("psd", 2), ("zero", 2)), 11, np.random.default_rng(seed)
+    dense = planted(seed, m, blocks, density)
+    left = [interior(rng, kind if kind == "psd" else "diagonal", n) for kind, n in blocks]
+    right = [interior(rng, kind, n) if kind == "psd" else np.full(n, rng.uniform(1, 2)) for kind, n in blocks]
+    terms = Terms(problem := dense.problem())
+    workload = Workload(problem, terms, terms.longer_than(3 if long else np.inf))
+    if formula:
+        workload.formula[workload.formula != TERM] = formula
+    computed = np.zeros((m, m))
+    with Threads(2) as threads:
+        for rank in range(ranks):
+            own = np.arange(rank, m, ranks)
+            storage, values = Storage(dense_panel(m), own, np.arange(len(own)) * m, np.array([0, len(own)])), np.ones(len(own) * m)
+            elements = Elements(workload, storage, True, threads)
+            elements.load(np.concatenate(left, axis=None), np.concatenate(right, axis=None))
+            elements.compute(0, values)
+            computed[own] = values.reshape(-1, m)
+    assert np.triu(computed) == pytest.approx(np.triu(naive_scm(dense, left, right)), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("own", "rank", "entries", "formula"), [(5000, 100, 1e4, F1), (60, 20, 600, F2), (1, 1, 100, F3), (60, 20, 1e6, F1_IN_LANES)]
+)
+def test_each_formula_is_cheapest_somewhere(own, rank, entries, formula):
+    assert F1 + formula_seconds(*np.array([300.0, own, rank, entries, 10])).argmin() == formula
+
+
+@given(st.lists(st.floats(0.1, 10), min_size=1, max_size=200), st.integers(1, 9))
+def test_cost_based_distribution_is_even_to_within_one_item(costs, parts):
+    cuts = balanced_cuts(np.array(costs), parts)
+    loads = [sum(costs[low:high]) for low, high in zip(cuts, cuts[1:])]
+    assert (cuts[0], cuts[-1], len(loads)) == (0, len(costs), parts)
+    assert max(abs(load - sum(costs) / parts) for load in loads) <= max(costs) + 1e-9

@@ -1,0 +1,127 @@
+import os
+import signal
+import sys
+
+import numpy as np
+import pytest
+import threadpoolctl
+from oracle import planted
+from processes import SAMPLE, run
+from scipy import sparse
+
+import sdpara_core
+from sdpara_core import InputError, MemoryLimitError, Problem, solve
+from sdpara_core.memory import cgroup_headrooms
+
+EYE = np.eye(2)
+
+
+def test_dense_sparse_and_entry_spellings_agree():
+    F0 = np.array([[0.0, 1.0], [1.0, 0.0]])
+    for problem in (
+        Problem([1], [[F0, [0.5]], [EYE, [1]]]),
+        Problem([1], [[sparse.csr_array(F0), np.array([0.5])], [sparse.identity(2), [1]]], ["psd", "diagonal"]),
+        Problem.from_entries([1], [2, -1], [0, 0, 1, 1, 1], [0, 1, 0, 0, 1], [1, 0, 0, 1, 0], [0, 0, 0, 1, 0], [1, 0.5, 1, 1, 1]),
+    ):
+        assert (problem.m, problem.sizes, problem.kinds) == (1, [2, 1], ["psd", "diagonal"])
+        assert solve(problem).x == pytest.approx([1], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("c", "F", "message"),
+    [
+        ([np.nan], [[EYE], [EYE]], r"c\[0\] is NaN"),
+        ([1], [[EYE], [np.diag([np.inf, 1])]], r"F\[1\]\[0\].*infinite"),
+        ([1], [[np.diag([np.nan, 1])], [EYE]], r"F\[0\]\[0\].*NaN"),
+        ([1], [[EYE], [np.triu(np.ones((2, 2)))]], r"F\[1\]\[0\] is not symmetric"),
+        ([1], [[EYE], [EYE * 1j]], "real numbers"),
+        ([1], [[EYE], [np.eye(3)]], "does not fit block 0"),
+        ([1, 2], [[EYE], [EYE]], "needs F_0 to F_2"),
+        ([1], [[None], [None]], "has no size"),
+        ([1], [EYE, EYE], "list of blocks"),
+    ],
+)
+def test_bad_data_is_refused_by_name(c, F, message):
+    with pytest.raises(InputError, match=message):
+        Problem(c, F)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"max_iter": 5}, "did you mean 'max_iters'"),
+        ({"eps": -1}, "eps must be a positive"),
+        ({"eps": float("nan")}, "eps must be a positive"),
+        ({"threads": 1.5}, "whole number"),
+        ({"scm": "banded"}, "auto, dense, sparse"),
+        ({"scm": "dense", "cholesky": "mumps"}, "needs the sparse path"),
+        ({"ranks": 2, "connect": "job"}, "only one"),
+        ({"memory_limit": "lots"}, "8GB"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(InputError, match=message):
+        solve(sdpara_core.read(SAMPLE), **options)
+
+
+def test_result_reports_what_an_independent_check_finds():
+    dense, seen = planted(0), []
+    result = solve(dense.problem(), callback=seen.append)
+    assert result.dimacs == pytest.approx(dense.dimacs(result), abs=1e-13)
+    assert [step.iteration for step in seen] == list(range(result.iterations + 1))
+    assert result.seconds["total"] > result.seconds["elements"] + result.seconds["cholesky"] > 0
+    assert result.per_rank[0].peak_bytes > result.per_rank[0].scm_bytes == 8 * 8 * 8
+
+
+def test_limits_return_the_best_iterate():
+    dense = planted(0)
+    early, later = (solve(dense.problem(), max_iters=count) for count in (2, 4))
+    assert (early.status, early.iterations) == ("iteration_limit", 2)
+    assert np.abs(dense.dimacs(later)).max() < np.abs(dense.dimacs(early)).max()
+    assert solve(dense.problem(), time_limit=0).status == "time_limit"
+
+
+def test_an_unreachable_tolerance_is_not_optimal():
+    result = solve(planted(1).problem(), eps=1e-18)
+    assert result.status == "inaccurate"
+    assert max(map(abs, result.dimacs)) < 1e-9
+
+
+def test_the_process_is_left_as_it_was():
+    def snapshot():
+        blas = [library["num_threads"] for library in threadpoolctl.threadpool_info()]
+        return dict(os.environ), blas, signal.getsignal(signal.SIGINT), np.random.get_state()[1].tolist(), np.geterr()
+
+    def interrupt(progress):
+        raise KeyboardInterrupt
+
+    problem = planted(0).problem()
+    solve(problem)
+    with threadpoolctl.threadpool_limits(2):
+        before = snapshot()
+        solve(problem, threads=3)
+        with pytest.raises(KeyboardInterrupt):
+            solve(problem, callback=interrupt)
+        assert snapshot() == before
+
+
+def test_a_warm_solve_imports_neither_cvxpy_nor_mpi_nor_numba():
+    solve(sdpara_core.read(SAMPLE))
+    code = f"import sys, sdpara_core as s; s.solve(s.read('{SAMPLE}')); print({{'cvxpy', 'mpi4py', 'numba'}} & set(sys.modules))"
+    assert run(sys.executable, "-c", code).stdout == "set()\n"
+
+
+def test_what_cannot_fit_is_refused_before_it_is_allocated():
+    with pytest.raises(MemoryLimitError, match=r"needs about .* but memory_limit is 1 MB; try"):
+        solve(planted(0).problem(), memory_limit="1MB")
+    with pytest.raises(MemoryLimitError, match="order 900,000"):
+        solve(Problem.from_entries([1], [900_000], [1], [0], [0], [0], [1]))
+
+
+def test_cgroup_limits_are_read_up_the_tree(tmp_path):
+    for folder, limit in (("job", "1000"), ("job/step", "max")):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "memory.max").write_text(limit)
+        (tmp_path / folder / "memory.stat").write_text("anon 300\nfile 600\n")
+    (tmp_path / "membership").write_text("0::/job/step\n")
+    assert list(cgroup_headrooms(tmp_path, tmp_path / "membership")) == [700]

@@ -1,0 +1,42 @@
+import pytest
+
+from sdpara_core import read, solve
+
+# Optima as CSDP, SDPA or the collections report them.
+OPTIMA = {
+    "sdplib/arch0": 0.56651727,
+    "sdplib/control3": 13.633266,
+    "sdplib/gpp124-1": -7.3430762,
+    "sdplib/hinf9": 236.249,
+    "sdplib/mcp250-1": 317.26434,
+    "sdplib/qap5": -436.0,
+    "sdplib/theta3": 42.166982,
+    "sdplib/truss7": -900.0014,
+    "sparsepop/Bex9_2_1": -0.045918368,
+    "sparsepop/st_glmp_fp2": 7.3445454,
+    "structural/buck2": 292.3682,
+    "degenerate/Example5": -502.9495,
+    "dimacs/nb": -0.05070309,
+    "dimacs/nql30": -0.94603,
+    "dimacs/qssp30": -6.496675,
+    "dimacs/sched_50_50_scaled": 7.852038,
+    "dimacs/hamming_7_5_6": -42.666667,
+}
+SPARSE = {"generated/broyden10": -10.0, "generated/snl500": 0.8756663, "structural/mater-3": -133.91626}
+
+
+@pytest.mark.parametrize("name", [*OPTIMA, *SPARSE])
+def test_known_optimum(public, name):
+    result = solve(read(public(name)))
+    assert result.status == "optimal"
+    assert result.primal_objective == pytest.approx((OPTIMA | SPARSE)[name], rel=1e-5, abs=1e-6)
+    assert name not in SPARSE or result.scm == "sparse"
+
+
+@pytest.mark.parametrize("name", ["infp1", "infp2", "infd1", "infd2"])
+def test_infeasible(public, name):
+    assert solve(read(public(f"sdplib/{name}"))).status == ("primal" if "p" in name else "dual") + "_infeasible"
+
+
+def test_barely_infeasible_is_not_optimal(public):
+    assert solve(read(public("dimacs/filtinf1"))).status != "optimal"
