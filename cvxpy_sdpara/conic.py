@@ -97,7 +97,9 @@ def finite_conic(c: Floats, A: sparse.sparray, b: Floats, cones: Cones) -> Conic
 def with_bounds(conic: Conic, lower: Floats | None, upper: Floats | None) -> Conic:
     """Append the bounds on x as one more block of inequalities."""
     c, A, b, cones = conic
-    limits = np.concatenate([np.full(len(c), np.inf) if side is None else sign * side for sign, side in ((-1, lower), (1, upper))])
+    limits = np.concatenate(
+        [np.full(len(c), np.inf) if side is None else sign * side for sign, side in ((-1, lower), (1, upper))]
+    )
     if not len(real := np.flatnonzero(limits != np.inf)):
         return conic
     rows = sparse.vstack([-sparse.eye_array(len(c)), sparse.eye_array(len(c))], format="csr")[real]

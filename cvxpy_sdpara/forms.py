@@ -56,7 +56,9 @@ class Form(ABC):
         low_rank = ~self.cones.square[block] & (sizes > max(100, 4 * np.sqrt(m)))
         if low_rank.sum() <= m / 10:
             sizes[low_rank] = np.sqrt(sizes[low_rank])
-        return float(min((sizes**3).sum(), float(m) ** 3) / 3 + FLOPS_PER_PAIR * (sizes @ entries) + FLOPS_PER_CONSTRAINT * m)
+        return float(
+            min((sizes**3).sum(), float(m) ** 3) / 3 + FLOPS_PER_PAIR * (sizes @ entries) + FLOPS_PER_CONSTRAINT * m
+        )
 
 
 class PrimalForm(Form):

@@ -23,7 +23,14 @@ __all__: list[str] = []
 
 NAME = "sdpara"
 PENALTY = 100.0  # far above every other solver's, so that PICOS's default choice stays as it was
-_TOLERANCES = ("rel_ipm_opt_tol", "rel_prim_fsb_tol", "rel_dual_fsb_tol", "abs_ipm_opt_tol", "abs_prim_fsb_tol", "abs_dual_fsb_tol")
+_TOLERANCES = (
+    "rel_ipm_opt_tol",
+    "rel_prim_fsb_tol",
+    "rel_dual_fsb_tol",
+    "abs_ipm_opt_tol",
+    "abs_prim_fsb_tol",
+    "abs_dual_fsb_tol",
+)
 _PREMATURE = (states.SS_PREMATURE, states.SS_PREMATURE, states.PS_UNKNOWN)
 _STATUSES = {
     Status.OPTIMAL: (states.SS_OPTIMAL, states.SS_OPTIMAL, states.PS_FEASIBLE),
@@ -35,6 +42,16 @@ _STATUSES = {
     "unbounded": (states.SS_UNKNOWN, states.SS_INFEASIBLE, states.PS_UNBOUNDED),
     "infeasible_or_unbounded": (states.SS_UNKNOWN, states.SS_INFEASIBLE, states.PS_INF_OR_UNB),
 }
+
+
+class _Parameters:
+    """Holds `sdpara_params`. PICOS hashes a dict's values, which fails for a communicator."""
+
+    def __init__(self, given: dict[str, Any]) -> None:
+        self.given = dict(given)
+
+    def __repr__(self) -> str:
+        return repr(self.given)
 
 
 def _triangle(n: int) -> sparse.csr_array:
@@ -58,7 +75,9 @@ def _membership(constraint: Any) -> tuple[str, int, list[Any], sparse.csr_array]
     count = len(constraint.ne)
     if isinstance(constraint, SOCConstraint):
         return "soc", count + 1, [constraint.ub, constraint.ne], sparse.eye_array(count + 1, format="csr")
-    rotation = sparse.block_diag([sparse.csr_array([[1.0, 1.0], [1.0, -1.0]]), 2 * sparse.eye_array(count)], format="csr")
+    rotation = sparse.block_diag(
+        [sparse.csr_array([[1.0, 1.0], [1.0, -1.0]]), 2 * sparse.eye_array(count)], format="csr"
+    )
     return "soc", count + 2, [constraint.ub1, constraint.ub2, constraint.ne], rotation
 
 
@@ -128,7 +147,7 @@ class SdparaSolver(Solver):
         self._handle_unsupported_options("lp_root_method", "lp_node_method", "treememory", "max_fsb_nodes", "hotstart")
         changed = [given[name] for name in _TOLERANCES if given[name] and not given._options[name].is_default()]
         options = {"eps": min(changed, default=None), "max_iters": given.max_iterations, "time_limit": given.timelimit}
-        return options | {"verbose": self.verbosity() > 0} | given.sdpara_params
+        return options | {"verbose": self.verbosity() > 0} | given.sdpara_params.given
 
     def _duals(self, z: Floats) -> dict[Any, Any]:
         assert self.int
@@ -146,7 +165,9 @@ class SdparaSolver(Solver):
             gradient, constant = self._affine(self.ext.no.function)
             value = float((gradient @ x + constant)[0])
             if self.ext.options.primals is not False:
-                primals = {variable: x[first : first + variable.dim].tolist() for variable, first in self.offsets.items()}
+                primals = {
+                    variable: x[first : first + variable.dim].tolist() for variable, first in self.offsets.items()
+                }
             if self.ext.options.duals is not False:
                 duals = self._duals(z)
         return self._make_solution(value, primals, duals, *_STATUSES[outcome], {"sdpara_result": result})
@@ -155,7 +176,9 @@ class SdparaSolver(Solver):
 def _register() -> None:
     added = (
         picos_options.Option(f"penalty_{NAME}", float, PENALTY, "Penalty for using SDPARA."),
-        picos_options.Option(f"{NAME}_params", dict, {}, "Options passed to SDPARA, such as ranks or form."),
+        picos_options.Option(
+            f"{NAME}_params", _Parameters, _Parameters({}), "Options passed to SDPARA, such as ranks or form."
+        ),
     )
     picos_options.OPTION_OBJS += added
     # Every solve asks for every solver's penalty, so problems made before this import need the new options too.

@@ -82,7 +82,12 @@ class SDPARA(ConicSolver):
         return CITATION
 
     def solve_via_data(
-        self, data: dict[str, Any], warm_start: bool, verbose: bool, solver_opts: dict[str, Any], solver_cache: Any = None
+        self,
+        data: dict[str, Any],
+        warm_start: bool,
+        verbose: bool,
+        solver_opts: dict[str, Any],
+        solver_cache: Any = None,
     ) -> tuple[Answer, float]:
         conic = _conic(data)
         answer = solve_conic(conic, **{"verbose": verbose} | _core_options(solver_opts))
@@ -111,7 +116,9 @@ class SDPARA(ConicSolver):
             failure = failure_solution(_STATUSES[outcome], stats)
             failure.dual_vars = duals
             return failure
-        return Solution(_STATUSES[outcome], value + inverse_data[settings.OFFSET], {inverse_data[self.VAR_ID]: x}, duals, stats)
+        return Solution(
+            _STATUSES[outcome], value + inverse_data[settings.OFFSET], {inverse_data[self.VAR_ID]: x}, duals, stats
+        )
 
 
 def register() -> None:

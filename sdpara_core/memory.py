@@ -15,7 +15,9 @@ _CGROUP_FILES = {
 }
 
 
-def cgroup_headrooms(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> Iterator[int]:
+def cgroup_headrooms(
+    root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
+) -> Iterator[int]:
     """Yield what each enclosing cgroup still allows. File cache does not count, as the kernel gives it back."""
     for line in membership.read_text().splitlines() if membership.exists() else []:
         _, controller, group = line.split(":", 2)

@@ -97,6 +97,11 @@ class Analysis:
             cliques, tree, long_from = self.cliques, self.tree, self.long_from
             order = order[np.argsort(inverse(tree.order)[cliques.group[order]], kind="stable")]
             nonzeros, flops = tree.nonzeros, tree.flops
-            panels, parent = (pattern_panels(cliques, tree), parent) if cholesky == "mumps" else factor_panels(cliques, tree)
-        blocks, long_terms = _assign_blocks(self.problem._layout, self.ranks), int(self.terms.longer_than(long_from).sum())
+            panels, parent = (
+                (pattern_panels(cliques, tree), parent) if cholesky == "mumps" else factor_panels(cliques, tree)
+            )
+        blocks, long_terms = (
+            _assign_blocks(self.problem._layout, self.ranks),
+            int(self.terms.longer_than(long_from).sum()),
+        )
         return Plan(cholesky, order, *blocks, long_from, long_terms, panels, parent, nonzeros, flops)

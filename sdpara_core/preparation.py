@@ -37,7 +37,9 @@ class Preparation:
             if not self.rounds:
                 self.rounds.append(Pipeline(self.problem))
                 self.rounds[0].apply(presolve.BASIC)
-            while len(self.rounds) <= strategy.facial and not (len(self.rounds) > 1 and self.rounds[-1] is self.rounds[-2]):
+            while len(self.rounds) <= strategy.facial and not (
+                len(self.rounds) > 1 and self.rounds[-1] is self.rounds[-2]
+            ):
                 self.rounds.append(self._shrunk(self.rounds[-1]))
         return self.rounds[min(strategy.facial, len(self.rounds) - 1)]
 
@@ -49,7 +51,9 @@ class Preparation:
         return new and not (strategy.facial > 1 and self.presolved(strategy) is self.rounds[0])
 
     def needs_new_stage(self, strategy: Strategy) -> bool:
-        return not self.made or self.made[0] is not self.presolved(strategy) or (self.made[1] and not strategy.shortcuts)
+        return (
+            not self.made or self.made[0] is not self.presolved(strategy) or (self.made[1] and not strategy.shortcuts)
+        )
 
     def describe(self, prepared: Prepared, threads: int) -> str:
         problem, plan = prepared.problem, prepared.plan

@@ -34,7 +34,9 @@ def scalapack_library() -> str | None:
         return chosen
     if (own := Path(sys.prefix, "lib", "libscalapack.so")).exists():
         return str(own)
-    return next(filter(None, map(ctypes.util.find_library, ("scalapack-openmpi", "scalapack", "scalapack-mpich"))), None)
+    return next(
+        filter(None, map(ctypes.util.find_library, ("scalapack-openmpi", "scalapack", "scalapack-mpich"))), None
+    )
 
 
 def mumps_binding() -> str | None:
@@ -63,7 +65,11 @@ def require_mpi(purpose: str, *needed: str) -> None:
 
 def launched_rank() -> int | None:
     """Return this process's rank if mpiexec or srun started it as one of several."""
-    for size, rank in (("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"), ("PMI_SIZE", "PMI_RANK"), ("SLURM_STEP_NUM_TASKS", "PMIX_RANK")):
+    for size, rank in (
+        ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+        ("PMI_SIZE", "PMI_RANK"),
+        ("SLURM_STEP_NUM_TASKS", "PMIX_RANK"),
+    ):
         if os.environ.get(size, "1") != "1" and rank in os.environ:
             return int(os.environ[rank])
     return None

@@ -12,7 +12,7 @@ from .hooks import Hooks
 from .ipm.loop import centred, iterates
 from .ipm.start import starting_point
 from .ipm.state import Iterate
-from .ipm.strategy import ATTEMPTS, Strategy
+from .ipm.strategy import ATTEMPTS, CENTRE_BELOW, PATIENT_BELOW, Strategy, may_retry
 from .ipm.termination import Errors, Watch
 from .judge import Judge
 from .memory import peak_bytes
@@ -26,7 +26,6 @@ from .result import Progress, RankReport, Result, Status
 from .stage import Stage
 
 Value = TypeVar("Value")
-NEARLY, COSTLY_ATTEMPTS = 10, 4
 
 
 class Run:
@@ -70,13 +69,12 @@ class Run:
         return self._result(reports) if self.team.leads else None
 
     def _worth_trying(self, strategy: Strategy) -> bool:
-        """Small problems get every strategy. Large ones get a few, and none once the answer is nearly good enough."""
         if self.judge.settled or self.limit is not None:
             return False
-        if self.attempts and self.stage and not self.stage.cheap:
-            if self.judge.grade.worst <= NEARLY * self.options.eps or self.attempts >= COSTLY_ATTEMPTS:
-                return False
-        return self.preparation.is_new(strategy)
+        spent = self.iterations * self.stage.iteration_seconds if self.stage else 0.0
+        return may_retry(self.attempts, spent, self.judge.grade.worst / self.options.eps) and self.preparation.is_new(
+            strategy
+        )
 
     def _close_stage(self) -> None:
         if self.stage:
@@ -122,15 +120,17 @@ class Run:
         self.attempts += 1
         stage.newton.scm.restart(single=strategy.shortcuts and stage.single)
         start = self._resumed_point(stage, strategy) if resumed else starting_point(stage.model, strategy)
-        watch = Watch(stage.model, stage.units, self.options.eps, patient=stage.cheap)
-        path = enumerate(iterates(stage.newton, start, strategy, stage.correctors, lambda: watch.gap_is_closed, self.clock))
+        watch = Watch(stage.model, stage.units, self.options.eps, patient=stage.iteration_seconds < PATIENT_BELOW)
+        path = enumerate(
+            iterates(stage.newton, start, strategy, stage.correctors, lambda: watch.gap_is_closed, self.clock)
+        )
         del start
         with self.clock.timing("blocks"):
             for count, (state, steps) in path:
                 self.iterations += count > 0
-                errors = watch.observe(state)
+                errors = watch.observe(state, stage.newton.accurate)
                 limit, save = self._by_leader(partial(self._report, count, errors, steps))
-                if watch.converged and stage.tiny:
+                if watch.converged and stage.iteration_seconds < CENTRE_BELOW:
                     if self._offer(centred(stage.newton, state, self.clock), ray=False):
                         return
                     stage.model.cone.linearise(state.point.X, state.point.Y)

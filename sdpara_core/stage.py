@@ -23,7 +23,6 @@ from .schur.terms import Terms
 from .schur.workload import Workload
 from .verify import data_sizes
 
-TINY, CHEAP = 0.005, 0.04  # nominal seconds per iteration, below which final centring and retries cost nothing much
 SINGLE_FROM = 1000  # the order from which a single-precision factor saves time worth having
 
 
@@ -89,6 +88,6 @@ class Stage:
         direction = 2e-4 + 5 * blocks + 2 * WORD * plan.factor_nonzeros + 10 * WORD * len(problem._entries.value)
         factorization = FLOP * plan.factor_flops
         ratio = (factorization + workload.column_seconds.sum()) / direction
-        self.tiny, self.cheap = team.share([bool(direction * (2 + ratio) < limit) for limit in (TINY, CHEAP)])
+        self.iteration_seconds = team.share(float(direction * (2 + ratio)))
         self.correctors = team.share(int(np.clip(1.7 + ratio / 2, 1, 5)))
         self.single = team.share(bool(problem.m >= SINGLE_FROM and factorization > 6 * direction))

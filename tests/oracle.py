@@ -142,7 +142,12 @@ def disguised(dense, seed, decades=6):
     rng, m, count = np.random.default_rng(seed), len(dense.c), len(dense.kinds)
     mix = np.vstack([np.eye(m), np.eye(m)[rng.integers(m, size=2)], rng.integers(-2, 3, (2, m))])
     scale = lambda size: 10.0 ** rng.uniform(-decades, decades, size)  # noqa: E731
-    mix, weight, order, objective = rng.permutation(mix) * scale((m + 4, 1)), scale(count), rng.permutation(count), scale(None)
+    mix, weight, order, objective = (
+        rng.permutation(mix) * scale((m + 4, 1)),
+        scale(count),
+        rng.permutation(count),
+        scale(None),
+    )
     F = [dense.F[0], *(dense.combination(row, 0.0) for row in mix)]
     F = [[weight[b] * blocks[b] for b in order] for blocks in F]
     optimum = None if dense.optimum is None else objective * dense.optimum

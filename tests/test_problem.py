@@ -21,7 +21,9 @@ def test_dense_sparse_and_entry_spellings_agree():
     for problem in (
         Problem([1], [[F0, [0.5]], [EYE, [1]]]),
         Problem([1], [[sparse.csr_array(F0), np.array([0.5])], [sparse.identity(2), [1]]], ["psd", "diagonal"]),
-        Problem.from_entries([1], [2, -1], [0, 0, 1, 1, 1], [0, 1, 0, 0, 1], [1, 0, 0, 1, 0], [0, 0, 0, 1, 0], [1, 0.5, 1, 1, 1]),
+        Problem.from_entries(
+            [1], [2, -1], [0, 0, 1, 1, 1], [0, 1, 0, 0, 1], [1, 0, 0, 1, 0], [0, 0, 0, 1, 0], [1, 0.5, 1, 1, 1]
+        ),
     ):
         assert (problem.m, problem.sizes, problem.kinds) == (1, [2, 1], ["psd", "diagonal"])
         assert solve(problem).x == pytest.approx([1], abs=1e-6)

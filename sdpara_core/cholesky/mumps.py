@@ -30,10 +30,16 @@ def _triplets(panels: Panels, column_seconds: F64, team: Team) -> tuple[Storage,
     columns = cost_based_columns(stored_seconds(column_seconds, panels), team.rank, team.size)
     lengths, panel = column_lengths(panels)[columns], np.searchsorted(panels.first, columns, side="right") - 1
     if lengths.sum() >= 2**31:
-        raise MemoryLimitError(f"a rank would give MUMPS {lengths.sum():,} entries, but the limit is 2^31; use more ranks")
+        raise MemoryLimitError(
+            f"a rank would give MUMPS {lengths.sum():,} entries, but the limit is 2^31; use more ranks"
+        )
     top = columns - panels.first[panel]
     storage = Storage(panels, columns, offsets(lengths)[:-1] - top, np.array([0, len(columns)]))
-    return storage, panels.rows[ranges(panels.start[panel] + top, lengths)], np.repeat(columns.astype(np.int32), lengths)
+    return (
+        storage,
+        panels.rows[ranges(panels.start[panel] + top, lengths)],
+        np.repeat(columns.astype(np.int32), lengths),
+    )
 
 
 class DistributedMumps(BackEnd):
@@ -111,7 +117,9 @@ class SequentialMumps(BackEnd):
         from scipy import sparse
 
         fill(0, self.values)
-        self.context.set_matrix(sparse.coo_matrix((self.values, (self.cols, self.rows)), (self.m, self.m)), symmetric=True)
+        self.context.set_matrix(
+            sparse.coo_matrix((self.values, (self.cols, self.rows)), (self.m, self.m)), symmetric=True
+        )
         try:
             with self.threads.in_blas():
                 self.context.factor(pivot_tol=0.0, reuse_analysis=self.analysed)

@@ -60,7 +60,9 @@ class Scalapack(BackEnd):
             fill(stripe, self.stripe)
             self.team.check()
             source = (self.stripe.reshape(-1, m).T, first + 1, 1, self.stripe_layout)
-            self.library.pdgemr2d(m - first, min(step, m - first), *source, self.matrix, first + 1, first + 1, self.layout, self.line)
+            self.library.pdgemr2d(
+                m - first, min(step, m - first), *source, self.matrix, first + 1, first + 1, self.layout, self.line
+            )
         with self.threads.in_blas():
             self.library.pdpotrf("L", m, self.matrix, 1, 1, self.layout, info)
         return not self.team.total(info.value != 0)
@@ -69,7 +71,9 @@ class Scalapack(BackEnd):
         part, solution = np.zeros((self.rhs_layout.lld, 1), order="F"), np.zeros(self.m)
         part[: len(self.rhs_rows), 0] = rhs[self.rhs_rows]
         self.team.check()
-        self.library.pdpotrs("L", self.m, 1, self.matrix, 1, 1, self.layout, part, 1, 1, self.rhs_layout, ctypes.c_int())
+        self.library.pdpotrs(
+            "L", self.m, 1, self.matrix, 1, 1, self.layout, part, 1, 1, self.rhs_layout, ctypes.c_int()
+        )
         solution[self.rhs_rows] = part[: len(self.rhs_rows), 0]
         return self.team.sum(solution)
 

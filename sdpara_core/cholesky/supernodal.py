@@ -46,7 +46,9 @@ class Supernodal(BackEnd):
 
         turn = np.arange(len(roots)) % (2 * self.workers)  # for the solves, deal the subtrees out back and forth
         dealt = np.minimum(turn, 2 * self.workers - 1 - turn)
-        self.shares = [ranges(begin[: len(roots)][dealt == w], sums.size[roots[dealt == w]]) for w in range(self.workers)]
+        self.shares = [
+            ranges(begin[: len(roots)][dealt == w], sums.size[roots[dealt == w]]) for w in range(self.workers)
+        ]
         self.share_columns = [ranges(panels.first[share], widths[share]) for share in self.shares]
         room = int(widths.max(initial=0) * heights.max(initial=0))
         self.scratch = [(np.empty(m, np.int32), np.empty(room)) for _ in range(threads.count)]
@@ -54,7 +56,9 @@ class Supernodal(BackEnd):
     def factor(self, fill: Fill) -> bool:
         fill(0, self.L.values)
         state = np.zeros(kernels.DONE + len(self.L.place), np.int64)
-        self.threads.map(lambda worker, _: kernels.factor(self.L, self.schedule, state, *self.scratch[worker]), self.workers)
+        self.threads.map(
+            lambda worker, _: kernels.factor(self.L, self.schedule, state, *self.scratch[worker]), self.workers
+        )
         return not state[kernels.FAILED]
 
     def solve(self, rhs: F64) -> F64:

@@ -82,7 +82,9 @@ def _factor_panel(A: F64, width: int, height: int) -> bool:
         for left in range(0, width, WIDE):  # in strips, so that most of the work is a matrix product
             strip, corner = min(WIDE, width - left), A[left * (height + 1) :]
             if left:
-                gemm(NO, TRANS, height - left, strip, left, -1.0, A[left:], height, A[left:], height, 1.0, corner, height)
+                gemm(
+                    NO, TRANS, height - left, strip, left, -1.0, A[left:], height, A[left:], height, 1.0, corner, height
+                )
             if potrf(LOWER, strip, corner, height, 0) != 0 or not corner[(strip - 1) * (height + 1)] > 0.0:
                 return False
             if height > left + strip:

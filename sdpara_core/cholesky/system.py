@@ -4,12 +4,11 @@ import numpy as np
 
 from ..arrays import F64
 from ..clock import Clock
-from ..ipm.strategy import T
 from ..parallel.team import Team
 from ..schur.elements import Elements
 from .base import BackEnd
 
-FIRST_SHIFT, SHIFT_GROWTH, LAST_SHIFT = T('sh',1e-15), 10.0, 1e-3
+FIRST_SHIFT, SHIFT_GROWTH, LAST_SHIFT = 1e-15, 10.0, 1e-3
 SINGLE_SHIFT = 3e-7
 LONG_TERM_SHARE = 1e-9  # of the long terms' diagonal, kept in the sparse part so that it cannot be singular
 

@@ -35,7 +35,9 @@ OPTIONS: dict[str, dict[str, Any]] = {
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         if message.startswith("unrecognized arguments: --"):
-            known = [f"--{name.replace('_', '-')}" for name in (*OPTIONS, "json", "solution", "plot", "quiet", "verbose")]
+            known = [
+                f"--{name.replace('_', '-')}" for name in (*OPTIONS, "json", "solution", "plot", "quiet", "verbose")
+            ]
             message += f"; did you mean {difflib.get_close_matches(message.split()[2], known, 1, 0.0)[0]}?"
         raise InputError(f"{message} (see `{self.prog} --help`)")
 

@@ -87,7 +87,10 @@ def serve(parsed: argparse.Namespace, signals: Signals) -> int:
         with replacing(path, mode=0o600) as stream:
             stream.write(details.encode())
         published.append(details)
-        print(f"sdpara serve: listening on port {json.loads(details)['port']}; solve with connect='{path}'", file=sys.stderr)
+        print(
+            f"sdpara serve: listening on port {json.loads(details)['port']}; solve with connect='{path}'",
+            file=sys.stderr,
+        )
 
     try:
         with job() as team, signals.deferring():

@@ -26,7 +26,9 @@ def _two_ranks(cholesky: str) -> str:
 
 def _mpi_version() -> str:
     try:
-        return subprocess.run(["mpiexec", "--version"], capture_output=True, text=True, timeout=20).stdout.split("\n")[0]
+        return subprocess.run(["mpiexec", "--version"], capture_output=True, text=True, timeout=20).stdout.split("\n")[
+            0
+        ]
     except (OSError, subprocess.TimeoutExpired):
         return "mpiexec is not on PATH"
 
@@ -37,7 +39,11 @@ def _mpi_rows() -> list[tuple[str, str]]:
         return [
             ("MPI", f"missing {', '.join(missing)}; one process works without them"),
             ("ScaLAPACK", unavailable),
-            ("MUMPS", unavailable + ("; python-mumps serves one process" if requirements.mumps_binding() == "python-mumps" else "")),
+            (
+                "MUMPS",
+                unavailable
+                + ("; python-mumps serves one process" if requirements.mumps_binding() == "python-mumps" else ""),
+            ),
             ("  to install", requirements.MPI_INSTALL),
         ]
     rows = [
@@ -60,10 +66,15 @@ def report() -> str:
         ("libraries", ", ".join(f"{name} {requirements.version_of(name)}" for name in packages)),
         ("cores", str(usable_cores())),
         ("memory", f"{gigabytes(available_bytes())} available"),
-        *(("BLAS", f"{blas.internal_api} {blas.version} ({getattr(blas, 'architecture', '')})") for blas in blas_libraries()),
+        *(
+            ("BLAS", f"{blas.internal_api} {blas.version} ({getattr(blas, 'architecture', '')})")
+            for blas in blas_libraries()
+        ),
         ("kernel cache", f"{folder}" + ("" if writable else " is not writable; set SDPARA_CACHE to a folder that is")),
         *_mpi_rows(),
     ]
     for name, extra in (("picos", "picos"), ("matplotlib", "plot")):
-        rows.append((name, requirements.version_of(name) or f"missing; to install: pip install 'cvxpy-sdpara[{extra}]'"))
+        rows.append(
+            (name, requirements.version_of(name) or f"missing; to install: pip install 'cvxpy-sdpara[{extra}]'")
+        )
     return "\n".join(f"{name:14}{text}" for name, text in rows)

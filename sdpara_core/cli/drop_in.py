@@ -67,10 +67,18 @@ def drop_in(arguments: list[str], signals: Signals) -> int:
     flags = _flags(arguments)
     history: list[Progress] = []
     with job() as team, team.together():
-        parameters = team.share(parse_parameters(*read_bytes(flags["-p"])) if "-p" in flags and team.leads else Parameters())
+        parameters = team.share(
+            parse_parameters(*read_bytes(flags["-p"])) if "-p" in flags and team.leads else Parameters()
+        )
         eps, threads = min(parameters.epsilonStar, parameters.epsilonDash), int(flags.get("-numThreads", 0)) or None
         options = parse_options(
-            {"eps": eps, "max_iters": parameters.maxIteration, "threads": threads, "verbose": True, "callback": history.append}
+            {
+                "eps": eps,
+                "max_iters": parameters.maxIteration,
+                "threads": threads,
+                "verbose": True,
+                "callback": history.append,
+            }
         )
         if not team.leads:
             with signals.deferring():
@@ -82,6 +90,8 @@ def drop_in(arguments: list[str], signals: Signals) -> int:
         with signals.deferring():
             result = lead(problem, options, team, signals.stopping, start, sys.stdout)
     with replacing(flags["-o"]) as stream:
-        stream.writelines(f"{line}\n".encode() for line in report(problem, result, history, parameters, "-dimacs" in flags))
+        stream.writelines(
+            f"{line}\n".encode() for line in report(problem, result, history, parameters, "-dimacs" in flags)
+        )
     print("", *closing_lines(problem, result, parameters), sep="\n")
     return signals.exit_code if result.status == Status.INTERRUPTED else 0  # like SDPA, whose phase tells the outcome

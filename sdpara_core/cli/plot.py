@@ -35,7 +35,9 @@ def _pattern(problem: Problem, in_elimination_order: bool) -> F64:
         place = inverse(np.argsort(inverse(analysis.tree.order)[cliques.group], kind="stable"))
     counts = np.diff(cliques.of_group.start)[cliques.group]
     clique = cliques.of_group.items[ranges(cliques.of_group.start[cliques.group], counts)]
-    touches = sparse.csr_array((np.ones(len(clique)), (place[owners(counts)] * pixels // problem.m, clique)), (pixels, cliques.count))
+    touches = sparse.csr_array(
+        (np.ones(len(clique)), (place[owners(counts)] * pixels // problem.m, clique)), (pixels, cliques.count)
+    )
     return np.minimum((touches @ touches.T).toarray() + np.eye(pixels), 1.0)
 
 

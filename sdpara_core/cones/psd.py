@@ -97,8 +97,12 @@ class Semidefinite(Cone):
     def respond(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
         target, keep, extra = centring
         Y, has_extra = self.sides[1][0], extra is not None
-        job = psd_kernels.Response(self.X_inverse, Y, dX, Y if extra is None else extra, has_extra, target, keep, sampled, out)
-        self._over_slices(lambda first, last, work: psd_kernels.respond(self.blocks, self.slices, first, last, job, work))
+        job = psd_kernels.Response(
+            self.X_inverse, Y, dX, Y if extra is None else extra, has_extra, target, keep, sampled, out
+        )
+        self._over_slices(
+            lambda first, last, work: psd_kernels.respond(self.blocks, self.slices, first, last, job, work)
+        )
         if not sampled:
             tasks = self.sliced
             self.threads.map(lambda _, item: psd_kernels.finish(self.blocks, self.slices, tasks[item], job), len(tasks))

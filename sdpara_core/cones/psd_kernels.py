@@ -54,7 +54,9 @@ def _invert(factor: F64, n: int, inverse: F64) -> None:
 
 
 @kernel
-def factor_blocks(blocks: Blocks, which: I64, count: int, A: F64, factors: F64, invert: int, inverse: F64, work: F64) -> bool:
+def factor_blocks(
+    blocks: Blocks, which: I64, count: int, A: F64, factors: F64, invert: int, inverse: F64, work: F64
+) -> bool:
     """Factor the listed blocks of A, and invert them if asked. Return whether all are positive definite."""
     for item in range(count):
         n, start = blocks.size[which[item]], blocks.start[which[item]]

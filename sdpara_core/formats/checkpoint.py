@@ -41,10 +41,20 @@ class CheckpointFile:
 
     def save(self, checkpoint: Checkpoint) -> None:
         point, kappa, attempt, iterations = checkpoint
-        header = {"version": VERSION, "problem": self.fingerprint, "kappa": kappa, "attempt": attempt, "iterations": iterations}
+        header = {
+            "version": VERSION,
+            "problem": self.fingerprint,
+            "kappa": kappa,
+            "attempt": attempt,
+            "iterations": iterations,
+        }
         digest = hashlib.sha256()
         with replacing(self.path) as stream:
-            for part in (MAGIC, json.dumps(header).encode() + b"\n", *(np.ascontiguousarray(p, "<f8").data for p in point)):
+            for part in (
+                MAGIC,
+                json.dumps(header).encode() + b"\n",
+                *(np.ascontiguousarray(p, "<f8").data for p in point),
+            ):
                 digest.update(part)
                 stream.write(part)
             stream.write(digest.digest())
@@ -81,4 +91,6 @@ class CheckpointFile:
             raise self._refusal("belongs to another problem")
         m, numbers = self.problem.m, np.frombuffer(body[:-32], "<f8").astype(np.float64)
         X, Y = numbers[m:].reshape(2, self.problem._layout.length)
-        return Checkpoint(Point(numbers[:m], X, Y), float(header["kappa"]), int(header["attempt"]), int(header["iterations"]))
+        return Checkpoint(
+            Point(numbers[:m], X, Y), float(header["kappa"]), int(header["attempt"]), int(header["iterations"])
+        )

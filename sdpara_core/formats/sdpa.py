@@ -99,6 +99,8 @@ def parse_problem(name: str, content: bytes, prefer_dense: bool = False) -> Prob
 def parse_point(name: str, content: bytes, problem: Problem, prefer_dense: bool) -> Point:
     """Read x, then X as matrix 1 and Y as matrix 2."""
     numbers = Numbers(name, plain_text(content))
-    pair = assemble(np.zeros(2), problem._layout, _matrices(numbers, problem.m, problem._layout, range(1, 3), prefer_dense))
+    pair = assemble(
+        np.zeros(2), problem._layout, _matrices(numbers, problem.m, problem._layout, range(1, 3), prefer_dense)
+    )
     picks: F64 = np.eye(2)
     return Point(numbers.values[: problem.m].copy(), pair._combination(0.0, picks[0]), pair._combination(0.0, picks[1]))

@@ -39,7 +39,10 @@ class Parameters(NamedTuple):
 
 def parse_parameters(name: str, content: bytes) -> Parameters:
     """Each line starts with a value. Older files end before the print formats."""
-    lines = [(number, re.split(rb"[\s;]", line.strip())[0]) for number, line in enumerate(plain_text(content).split(b"\n"), 1)]
+    lines = [
+        (number, re.split(rb"[\s;]", line.strip())[0])
+        for number, line in enumerate(plain_text(content).split(b"\n"), 1)
+    ]
     lines = [(number, word) for number, word in lines if word and word[0] not in b'"*#']
     values: list[float | str] = []
     for (number, word), field, default in zip(lines, Parameters._fields, Parameters()):
@@ -106,7 +109,9 @@ def _matrix_lines(blocks: list[F64], style: str) -> Iterator[str]:
     yield "}"
 
 
-def report(problem: Problem, result: Result, history: list[Progress], parameters: Parameters, dimacs: bool) -> Iterator[str]:
+def report(
+    problem: Problem, result: Result, history: list[Progress], parameters: Parameters, dimacs: bool
+) -> Iterator[str]:
     """Yield the lines of the output file."""
     yield f"SDPA-compatible output of cvxpy-sdpara {VERSION}"
     yield f"NumThreads  is set as {result.threads}"
@@ -124,7 +129,12 @@ def report(problem: Problem, result: Result, history: list[Progress], parameters
         yield f"{key:12} = {value:+.16e}" if isinstance(value, float) else f"{key:12} = {value}"
     seconds = result.seconds
     yield f"\n{'Time(sec)':>34}  Ratio(% : MainLoop) "
-    for key, phase in (("Make bMat time", "elements"), ("Cholesky bMat", "cholesky"), ("Main Loop", "total"), ("Total", "total")):
+    for key, phase in (
+        ("Make bMat time", "elements"),
+        ("Cholesky bMat", "cholesky"),
+        ("Main Loop", "total"),
+        ("Total", "total"),
+    ):
         yield f" {key:15} = {seconds[phase]:14.6f},  {100 * seconds[phase] / seconds['total']:.6f}"
     yield "\nxVec = "
     yield "NOPRINT" if parameters.xPrint == "NOPRINT" else f"{{{_row(result.x, parameters.xPrint)}}}"

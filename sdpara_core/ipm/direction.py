@@ -6,10 +6,12 @@ from ..clock import Clock
 from ..cones.base import Centring
 from .newton import Direction, Newton
 from .state import State
-from .strategy import Strategy, T
+from .strategy import Strategy
 
-PREDICTOR_SLACK = T('slack',30.0)
+PREDICTOR_SLACK, TAU_SLACK = 30.0, 10.0  # these directions enter the step only indirectly
 BOLDEST_STEP = 0.99  # of the way to the boundary
+FULL_STEP, LOW_ENOUGH, LOWER_AIM = 0.95, 0.02, 0.4
+WORTHWHILE = 0.95  # a corrector must shrink what is left of μ by this factor to earn another
 
 
 class Move(NamedTuple):
@@ -25,7 +27,7 @@ class Search:
         self.newton, self.model, self.state, self.strategy, self.clock = newton, newton.model, state, strategy, clock
         if strategy.embedded:
             # Write an embedded direction as d + dτ (x, X, Y). Then d is an ordinary direction plus dτ times this one.
-            self.per_tau = newton.solve(Centring(0.0, 2.0), 1.0, T('tslack',10))
+            self.per_tau = newton.solve(Centring(0.0, 2.0), 1.0, TAU_SLACK)
             self.per_tau_gap = self._gap_change(self.per_tau)
 
     def _gap_change(self, direction: Direction) -> float:
@@ -77,20 +79,20 @@ class Search:
     def best_move(self, correctors: int) -> Move:
         predictor = self._move(self._direction(0.0, 1.0, None), 1.0)
         reach = min(predictor.primal, predictor.dual)
-        sigma = max(T('smin',0), self._shrinkage(predictor) ** max(T('emin',2.0), 3 * reach**2))
-        fraction = BOLDEST_STEP - T('fr',0.09) * (1 - reach)
+        sigma = self._shrinkage(predictor) ** max(2.0, 3 * reach**2)
+        fraction = BOLDEST_STEP - 0.09 * (1 - reach)
         best, gain = self._corrected(sigma, predictor.direction, fraction)
         del predictor
-        for _ in range(int(T('corr',correctors)) - 1):
-            full = min(best.primal, best.dual) >= T('enough',0.95)
-            if (full and sigma < T('slow',0.02)) or not self.newton.accurate:
+        for _ in range(correctors - 1):
+            full = min(best.primal, best.dual) >= FULL_STEP
+            if (full and sigma < LOW_ENOUGH) or not self.newton.accurate:
                 break
             # After a full step aim lower. After a short one, aim again with a better second-order term.
-            aim = sigma * T('down',0.4) if full else sigma
+            aim = sigma * LOWER_AIM if full else sigma
             move, new_gain = self._corrected(aim, best.direction, fraction)
             if new_gain <= gain:
                 break
-            best, sigma, gain, worthwhile = move, aim, new_gain, 1 - new_gain < T('worth',0.95) * (1 - gain)
+            best, sigma, gain, worthwhile = move, aim, new_gain, 1 - new_gain < WORTHWHILE * (1 - gain)
             if not worthwhile:
                 break
         return best

@@ -41,7 +41,9 @@ class Model:
         self.cone = ProductCone(layout, self.by_place.target, team, threads)
         self.equalities = self.cone.spans[Kind.ZERO]
         self.line_starts = offsets(np.maximum(layout.widths[layout.line_block], 1))
-        self.flat_cuts = np.linspace(0, layout.length, threads.parts(1.5 * WORD * layout.length) + 1).astype(int).tolist()
+        self.flat_cuts = (
+            np.linspace(0, layout.length, threads.parts(1.5 * WORD * layout.length) + 1).astype(int).tolist()
+        )
         self.matrix_cuts, self.place_cuts, self.line_cuts = (
             balanced_cuts(np.diff(start) + 2, threads.parts(1.5 * WORD * start[-1])).tolist()
             for start in (self.by_matrix.start, self.by_place.start, self.line_starts)

@@ -15,11 +15,10 @@ from ..cholesky.system import SchurSystem
 from ..cones.base import Centring
 from .model import Model
 from .state import State
-from .strategy import T
 
-PENALTY = T('pen',1e4)  # an equality's weight in the SCM, relative to what the cones put on its variables
-ACCURACY = T('acc',1e-3)  # the residual of a direction, relative to what would harm the next iterate
-MAX_REFINEMENTS = int(T('ref',20))
+PENALTY = 1e4  # an equality's weight in the SCM, relative to what the cones put on its variables
+ACCURACY = 1e-3  # the residual of a direction, relative to what would harm the next iterate
+MAX_REFINEMENTS = 20
 SINGLE_REFINEMENTS = 8  # beyond this, double precision is cheaper
 KRYLOV_BYTES = 5e8
 
@@ -32,9 +31,14 @@ class Direction(NamedTuple):
     tau: float = 0.0
 
 
+def _stagnant(sizes: list[float]) -> bool:
+    return len(sizes) > 4 and sizes[-1] > 0.7 * sizes[-5]
+
+
 class Newton:
     def __init__(self, model: Model, scm: SchurSystem) -> None:
         self.model, self.scm, self.team = model, scm, model.team
+        self.accurate = True  # whether the last direction met its tolerance
         counts = self.team.gather(model.equalities.stop - model.equalities.start)
         self.has_equalities = sum(counts) > 0
         first = model.m + sum(counts[: self.team.rank])
@@ -107,7 +111,7 @@ class Newton:
         sizes = [self.team.share(float(np.linalg.norm(residual)))]
         limit = min(self.depth, SINGLE_REFINEMENTS) if self.scm.back_end.single else self.depth
         corrections, basis, triangle, along = [], np.empty((limit, len(residual))), np.zeros((limit, limit)), []
-        while sizes[-1] > slack and len(corrections) < limit and not (len(sizes) > 4 and sizes[-1] > T('stag',0.7) * sizes[-5]):
+        while sizes[-1] > slack and len(corrections) < limit and not _stagnant(sizes):
             dx, dY, image = self._correction(residual)
             k, length = len(corrections), np.linalg.norm(image)
             for _ in range(2):
@@ -130,5 +134,4 @@ class Newton:
                 model.combine(1.0, direction.Y, weight, dY, out=direction.Y)
             direction.x[:] += total
             model.add_combination(direction.X, total)
-        if T('dbg',0): print('   ref',len(sizes)-1,'%.1e %.1e'%(sizes[0],sizes[-1]),self.scm.shift,self.scm.back_end.single)
         return sizes[-1] <= slack

@@ -1,8 +1,9 @@
 """The variants of the method. A solve tries them in turn until one reaches the tolerance."""
 
 from typing import NamedTuple
-import os
-def T(n,d): return float(os.environ.get('T_'+n,d))
+
+# Predicted seconds per iteration, below which extra care costs the user nothing that matters.
+CENTRE_BELOW, PATIENT_BELOW = 0.005, 0.04
 
 
 class Strategy(NamedTuple):
@@ -14,7 +15,7 @@ class Strategy(NamedTuple):
 
 
 ATTEMPTS = (
-    Strategy(embedded=True, balanced=True, facial=int(T('f1',1)), shortcuts=True),
+    Strategy(embedded=True, balanced=True, facial=1, shortcuts=True),
     Strategy(embedded=True, balanced=True),
     Strategy(balanced=True, reach=1e2),
     Strategy(),
@@ -23,4 +24,13 @@ ATTEMPTS = (
     Strategy(reach=1e2),
     Strategy(reach=1e4),
 )
-if 'T_att' in os.environ: ATTEMPTS=eval(os.environ['T_att'].replace('S(','Strategy(')+',')
+
+
+def may_retry(attempts: int, seconds: float, shortfall: float) -> bool:
+    """Decide on another attempt, given the predicted seconds so far and the best error as a multiple of eps.
+
+    The nearer the answer already is, the less time a better one is worth.
+    """
+    if shortfall <= 100:
+        return seconds < (1.0 if shortfall <= 10 else 3.0)
+    return attempts < 3 or seconds < 10.0

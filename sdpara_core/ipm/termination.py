@@ -7,7 +7,6 @@ import numpy as np
 from ..arrays import F64
 from .model import Model
 from .state import Iterate, State
-from .strategy import T
 
 RAY_QUALITY = 1e-9  # in the equilibrated problem, any solution would have to be this many times too large
 SCALED_SLACK = 10.0  # tiny data meets the DIMACS bounds too easily, so the equilibrated errors must come close too
@@ -46,14 +45,19 @@ class Watch:
         self.best: Iterate | None = None
         self.best_rank, self.records, self.idle = np.inf, np.full(5, np.inf), 0
 
-    def observe(self, state: State) -> Errors:
+    def observe(self, state: State, accurate: bool) -> Errors:
+        """`accurate` says whether the last Newton direction met its tolerance."""
         model, units = self.model, self.units
         dual = model.team.share(float(np.linalg.norm(state.dual_residual * units.constraint)))
-        errors = _errors(state, units.objective, model.weighted_norm(state.primal_residual, units.line[model.lines]), dual)
+        errors = _errors(
+            state, units.objective, model.weighted_norm(state.primal_residual, units.line[model.lines]), dual
+        )
         scaled = _errors(state, 1.0, state.primal_norm / 2, state.dual_norm / 2)
         self.finite = bool(np.isfinite([*errors, *scaled]).all())
         self.converged = max(errors.worst, scaled.worst / SCALED_SLACK) <= self.eps
-        self.gap_is_closed = errors.gap <= self.eps / 2 and scaled.gap <= SCALED_SLACK * self.eps / 2 and not self.converged
+        self.gap_is_closed = (
+            errors.gap <= self.eps / 2 and scaled.gap <= SCALED_SLACK * self.eps / 2 and not self.converged
+        )
         rank = errors.worst if errors.worst > self.eps else self.eps * min(1.0, max(errors.worst, scaled.worst))
         if self.best is None or rank < self.best_rank:
             self.best, self.best_rank = state.point, rank
@@ -70,7 +74,7 @@ class Watch:
         ])  # fmt: skip
         improved = goals < (0.8 if self.patient else 0.6) * self.records
         self.records[improved] = goals[improved]
-        self.idle = 0 if improved.any() else self.idle + 1
+        self.idle = 0 if improved.any() else self.idle + (1 if accurate or self.patient else 2)
         return errors
 
     def _ray_qualities(self, state: State) -> tuple[float, float]:

@@ -41,7 +41,9 @@ def _all_kernels() -> list[Callable[..., Any]]:
 
 def _run_compilers(missing: list[Callable[..., Any]], folder: Path) -> None:
     """Deal the modules out by size. Kernels of one module share their helpers, so they stay together."""
-    sizes = {function.__module__: os.path.getsize(str(sys.modules[function.__module__].__file__)) for function in missing}
+    sizes = {
+        function.__module__: os.path.getsize(str(sys.modules[function.__module__].__file__)) for function in missing
+    }
     shares: list[list[str]] = [[] for _ in range(min(usable_cores(), MAX_COMPILERS, len(sizes)))]
     for module in sorted(sizes, key=sizes.__getitem__, reverse=True):
         min(shares, key=lambda share: sum(map(sizes.__getitem__, share))).append(module)
@@ -51,7 +53,9 @@ def _run_compilers(missing: list[Callable[..., Any]], folder: Path) -> None:
         compilers = []
         for share in shares:
             command = [sys.executable, "-P", "-m", f"{__package__}.build", str(folder), *share]
-            started = subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, env=environment)
+            started = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, env=environment
+            )
             compilers.append(stack.enter_context(started))
             stack.callback(started.kill)
         for compiler in compilers:

@@ -24,7 +24,9 @@ def identity() -> str:
 
 def target_machine() -> Any:
     name, features = processor()
-    return llvm.Target.from_default_triple().create_target_machine(name, features, opt=3, codemodel="jitdefault", jit=True)
+    return llvm.Target.from_default_triple().create_target_machine(
+        name, features, opt=3, codemodel="jitdefault", jit=True
+    )
 
 
 def _capsule_address(capsule: Any) -> int:

@@ -88,7 +88,9 @@ def _solution(translator: Translator, relaxation: Relaxation, options: dict[str,
     if result.status in (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE):
         status = "infeasible" if result.status == Status.PRIMAL_INFEASIBLE else "unbounded"
         return Solution(status, result.primal_objective, None, np.inf, relaxation.order, result, translator)
-    solved = result.status in (Status.OPTIMAL, Status.INACCURATE) and max(result.dimacs[:2]) <= max(TRUSTED_ERROR, options["eps"])
+    solved = result.status in (Status.OPTIMAL, Status.INACCURATE) and max(result.dimacs[:2]) <= max(
+        TRUSTED_ERROR, options["eps"]
+    )
     bound = min(result.primal_objective, result.dual_objective) + relaxation.constant if solved else -np.inf
     tolerance = _tolerance(relaxation, bound) if solved else 0.0
 
@@ -111,7 +113,13 @@ def _solution(translator: Translator, relaxation: Relaxation, options: dict[str,
 
 
 def minimize(
-    objective: Any, constraints: Any = (), order: int | None = None, *, dense: bool = False, scale: bool = True, **options: Any
+    objective: Any,
+    constraints: Any = (),
+    order: int | None = None,
+    *,
+    dense: bool = False,
+    scale: bool = True,
+    **options: Any,
 ) -> Solution:
     """Minimize a polynomial, ours or SymPy's, subject to polynomial constraints.
 
@@ -126,7 +134,9 @@ def minimize(
     finished = solution.result.status in (Status.OPTIMAL, Status.INACCURATE, Status.STALLED)
     if finished and not solution.certified and relaxation._box.radius.max(initial=0.0) > LOOSE_BOX:
         # In a box far wider than the minimizer, scaling hides it among tiny coefficients.
-        plain = _solution(translator, Relaxation(translator.statement, order, dense, False, limit), options | {"checkpoint": None})
+        plain = _solution(
+            translator, Relaxation(translator.statement, order, dense, False, limit), options | {"checkpoint": None}
+        )
         if plain.certified or (solution.status == "unsolved" and plain.status == "order_too_low"):
             return plain
     return solution

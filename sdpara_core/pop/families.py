@@ -27,7 +27,9 @@ def _broyden_band(x: list[Any]) -> Instance:
 
 
 def _chained_singular(x: list[Any]) -> Instance:
-    terms = ((a + 10 * b) ** 2 + 5 * (c - d) ** 2 + (b - 2 * c) ** 4 + 10 * (a - d) ** 4 for a, b, c, d in _quadruples(x))
+    terms = (
+        (a + 10 * b) ** 2 + 5 * (c - d) ** 2 + (b - 2 * c) ** 4 + 10 * (a - d) ** 4 for a, b, c, d in _quadruples(x)
+    )
     return Instance(sum(terms), [], 2, 0.0)
 
 

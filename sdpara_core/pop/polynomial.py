@@ -28,14 +28,18 @@ class Constraint:
     equality: bool
 
     def __bool__(self) -> bool:
-        raise InputError("a constraint is not true or false; write a <= x <= b as two constraints, and compare only polynomials or arrays from `variables`")
+        raise InputError(
+            "a constraint is not true or false; write a <= x <= b as two constraints, and compare only polynomials or arrays from `variables`"
+        )
 
 
 def _apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     """Run a NumPy function on objects, so that comparisons give constraints and not truth values."""
     if "out" in options:
         options = options | {"out": tuple(np.asarray(out) for out in options["out"])}
-    result = getattr(ufunc, method)(*(np.asarray(item).astype(object, copy=False) for item in inputs), **options | {"dtype": object})
+    result = getattr(ufunc, method)(
+        *(np.asarray(item).astype(object, copy=False) for item in inputs), **options | {"dtype": object}
+    )
     return result.view(PolynomialArray) if isinstance(result, np.ndarray) else result
 
 
@@ -162,7 +166,11 @@ class Polynomial:
 def as_polynomial(value: Any) -> Polynomial | None:
     if isinstance(value, Polynomial):
         return value
-    return Polynomial({(): float(value)} if value else {}) if isinstance(value, int | float | numbers.Real | np.bool_) else None
+    return (
+        Polynomial({(): float(value)} if value else {})
+        if isinstance(value, int | float | numbers.Real | np.bool_)
+        else None
+    )
 
 
 def group_of(variable: int) -> range:

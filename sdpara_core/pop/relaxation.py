@@ -38,7 +38,9 @@ def _checked_order(statement: Statement, order: int | None) -> int:
     if order is not None and not isinstance(order, numbers.Integral):
         raise InputError(f"order must be a whole number, not {order!r}")
     if order is not None and order < lowest:
-        raise InputError(f"order {order} is too low: the problem has degree {highest}, so it needs order {lowest} or more")
+        raise InputError(
+            f"order {order} is too low: the problem has degree {highest}, so it needs order {lowest} or more"
+        )
     return lowest if order is None else int(order)
 
 
@@ -119,7 +121,9 @@ class _Blocks:
 class Relaxation:
     """The optimum of `problem` plus `constant` is a lower bound. `cliques` lists each moment matrix's variables."""
 
-    def __init__(self, statement: Statement, order: int | None, dense: bool, scale: bool, limit: int | None = None) -> None:
+    def __init__(
+        self, statement: Statement, order: int | None, dense: bool, scale: bool, limit: int | None = None
+    ) -> None:
         self.order = _checked_order(statement, order)
         tree = _cliques(statement, dense)
         _check_size(tree, self.order, limit)

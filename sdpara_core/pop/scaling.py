@@ -27,7 +27,11 @@ def _intervals(terms: Terms) -> dict[int, tuple[float, float]]:
     if len(used) == 1 and degree(terms) == 1:
         root = -terms.get((), 0.0) / terms[(used[0],)]
         return {used[0]: (root, math.inf) if terms[(used[0],)] > 0 else (-math.inf, root)}
-    if degree(terms) != 2 or any(len(set(monomial)) > 1 for monomial in terms) or any(terms.get((v, v), 0) >= 0 for v in used):
+    if (
+        degree(terms) != 2
+        or any(len(set(monomial)) > 1 for monomial in terms)
+        or any(terms.get((v, v), 0) >= 0 for v in used)
+    ):
         return {}
     peaks = {v: -terms.get((v,), 0.0) / (2 * terms[v, v]) for v in used}
     height = max(0.0, terms.get((), 0.0) - sum(terms[v, v] * peaks[v] ** 2 for v in used))
@@ -63,5 +67,7 @@ def in_box(statement: Statement, box: Box) -> Statement:
         size = max(map(abs, terms.values()), default=1.0)
         return {monomial: value / size for monomial, value in terms.items()}
 
-    rules = ([normalised(substituted(terms)) for terms in kind] for kind in (statement.inequalities, statement.equalities))
+    rules = (
+        [normalised(substituted(terms)) for terms in kind] for kind in (statement.inequalities, statement.equalities)
+    )
     return Statement(statement.count, substituted(statement.objective), *rules)

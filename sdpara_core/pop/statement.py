@@ -41,7 +41,12 @@ class Translator:
         self.symbols = dict(zip(ordered, variables(len(ordered))))
         goal = self._polynomial(objective, "the objective")
         rules = [self._constraint(item, f"constraint {index}") for index, item in enumerate(given)]
-        used = {v for each in (goal, *(rule.polynomial for rule in rules)) for monomial in each._expanded() for v in monomial}
+        used = {
+            v
+            for each in (goal, *(rule.polynomial for rule in rules))
+            for monomial in each._expanded()
+            for v in monomial
+        }
         groups = sorted({group_of(v) for v in used}, key=lambda group: group.start)
         self.number = {v: index for index, v in enumerate(v for group in groups for v in group)}
         kinds = [[self.terms(rule.polynomial) for rule in rules if rule.equality == wanted] for wanted in (False, True)]
@@ -57,7 +62,12 @@ class Translator:
         if expression.is_Add or expression.is_Mul:
             parts = [self._from_sympy(argument, name) for argument in expression.args]
             return sum(parts) if expression.is_Add else math.prod(parts)
-        if expression.is_Pow and expression.exp.is_number and expression.exp.is_nonnegative and float(expression.exp) % 1 == 0:
+        if (
+            expression.is_Pow
+            and expression.exp.is_number
+            and expression.exp.is_nonnegative
+            and float(expression.exp) % 1 == 0
+        ):
             return self._from_sympy(expression.base, name) ** int(expression.exp)
         raise InputError(f"{name} is not a polynomial in the problem's variables: it contains {expression}")
 

@@ -31,9 +31,13 @@ class _Face(Rearrangement):
     def __init__(self, problem: Problem, sign: F64) -> None:
         entries = problem._entries
         chosen = sign[entries.matrix] != 0
-        size = sums(entries.matrix, np.abs(entries.value), problem.m + 1) / np.maximum(np.bincount(entries.matrix, minlength=len(sign)), 1)
+        size = sums(entries.matrix, np.abs(entries.value), problem.m + 1) / np.maximum(
+            np.bincount(entries.matrix, minlength=len(sign)), 1
+        )
         self.direction = (sign / np.where(sign != 0, size, 1.0))[1:]
-        super().__init__(problem, *without_lines(problem._layout, problem._lines[0][chosen]), np.flatnonzero(sign[1:] == 0))
+        super().__init__(
+            problem, *without_lines(problem._layout, problem._lines[0][chosen]), np.flatnonzero(sign[1:] == 0)
+        )
 
     def undo(self, point: Point, ray: bool) -> Point:
         x, X, Y = super().undo(point, ray)
@@ -125,7 +129,9 @@ def diagonalise_semidefinite_constraint(problem: Problem) -> Reduction | None:
     if np.abs(F[np.ix_(rest, rest)] - U[:, rank:].T @ U[:, rank:]).max(initial=0.0) > 10 * RANK_TOLERANCE * size:
         return None
     T = np.eye(n)
-    T[np.ix_(basis, pivots - 1)] = linalg.solve_triangular(U[:, :rank], np.hstack([np.sqrt(size) * np.eye(rank), -U[:, rank:]]))
+    T[np.ix_(basis, pivots - 1)] = linalg.solve_triangular(
+        U[:, :rank], np.hstack([np.sqrt(size) * np.eye(rank), -U[:, rank:]])
+    )
     counts, inside = np.count_nonzero(T, axis=1), entries.take((entries.block == block) & (entries.matrix != k))
     if counts[inside.row] @ counts[inside.col] > MAX_GROWTH * (len(entries.value) + n * n):
         return None

@@ -56,7 +56,9 @@ def _by_gram_matrix(row: I64, col: I64, value: F64) -> Dependencies:
         verified[first : first + step] = np.linalg.norm(A.T @ some, axis=0) <= RESIDUAL
     combinations = combinations[:, verified]
     used, combination = np.nonzero(np.abs(combinations) > 1e-14)
-    return Dependencies(names[rest[verified]], combination, names[used], combinations[used, combination] / lengths[used])
+    return Dependencies(
+        names[rest[verified]], combination, names[used], combinations[used, combination] / lengths[used]
+    )
 
 
 def _batches(row: I64, col: I64, count: int) -> Iterator[I64]:

@@ -35,7 +35,16 @@ class Workers:
             own |= {"OMPI_MCA_orte_default_hostfile": hostfile, "PRTE_MCA_prte_default_hostfile": hostfile}
         else:  # keep MPI's files in our folder, so that none is left after a kill
             own |= {"OMPI_MCA_orte_tmpdir_base": str(self.folder)}
-        command = [sys.executable, "-P", "-m", f"{__package__}.launcher", "launch", str(self.folder), str(count), hostfile or ""]
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            f"{__package__}.launcher",
+            "launch",
+            str(self.folder),
+            str(count),
+            hostfile or "",
+        ]
         with open(self.folder / "log", "wb") as log:
             self.launcher = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=OPEN_MPI_SETTINGS | inherited | own,
@@ -103,7 +112,9 @@ def solve_on_spawned_ranks(problem: Problem, options: Options, hooks: Hooks) -> 
     lost = f"one of the {options.ranks} ranks died, perhaps killed for lack of memory; the next solve starts new ones"
     with _pool.lock:
         try:
-            with closing(_pool.channel(options.ranks, options.hostfile and os.path.abspath(options.hostfile), hooks)) as channel:
+            with closing(
+                _pool.channel(options.ranks, options.hostfile and os.path.abspath(options.hostfile), hooks)
+            ) as channel:
                 return solve_over(channel, problem, options, hooks, lost)
         except InputError:
             raise

@@ -129,7 +129,11 @@ def _products_in_lanes(lines: F64, order: int, depth: int, U: F64) -> None:
             for side in range(2):
                 left, right = lines[a * stride + side * half :], lines[b * stride + half - side * half :]
                 for t in range(0, half, LANES):
-                    p0, p1, p2 = load_lanes(left[t:]), load_lanes(left[stride + t :]), load_lanes(left[2 * stride + t :])
+                    p0, p1, p2 = (
+                        load_lanes(left[t:]),
+                        load_lanes(left[stride + t :]),
+                        load_lanes(left[2 * stride + t :]),
+                    )
                     q = load_lanes(right[t:])
                     u00, u10, u20 = multiply_add(p0, q, u00), multiply_add(p1, q, u10), multiply_add(p2, q, u20)
                     q = load_lanes(right[stride + t :])
@@ -161,7 +165,9 @@ def _formula_1_in_lanes(pieces: Pieces, batch: I64, count: int, depth: int, inpu
     U = lines[order * 2 * depth * LANES :]
     clear(lines[n * 2 * depth * LANES :], (order - n) * 2 * depth * LANES)
     for lane in range(LANES):
-        rank = _gather(pieces, batch[lane], n, inputs.X_inverse[place:], inputs.Y[place:], scratch) if lane < count else 0
+        rank = (
+            _gather(pieces, batch[lane], n, inputs.X_inverse[place:], inputs.Y[place:], scratch) if lane < count else 0
+        )
         _interleave(scratch.matrices, rank, n, lane, depth, lines)
     _products_in_lanes(lines, order, depth, U)
     for j in range(batch[0], pieces.clique_end[clique]):
@@ -216,7 +222,9 @@ def _formula_3(pieces: Pieces, piece: int, end: int, n: int, X_inverse: F64, Y: 
 
 
 @device
-def _scatter(pieces: Pieces, share: Share, piece: int, scale: float, sums: F64, stride: int, out: Output, where: I32) -> None:
+def _scatter(
+    pieces: Pieces, share: Share, piece: int, scale: float, sums: F64, stride: int, out: Output, where: I32
+) -> None:
     """Add a piece's results to its column."""
     constraint, base = pieces.constraint[piece:], share.base[pieces.constraint[piece]]
     count = pieces.clique_end[pieces.clique[piece]] - piece
@@ -229,7 +237,9 @@ def _scatter(pieces: Pieces, share: Share, piece: int, scale: float, sums: F64, 
 
 
 @device
-def _add_rows(pieces: Pieces, share: Share, tasks: I64, left: int, inputs: Inputs, out: Output, scratch: Scratch) -> int:
+def _add_rows(
+    pieces: Pieces, share: Share, tasks: I64, left: int, inputs: Inputs, out: Output, scratch: Scratch
+) -> int:
     """Do the first of the `left` tasks, or as many as fit in the lanes. Return how many are done."""
     piece = tasks[0]
     clique, formula, sums = pieces.clique[piece], share.formula[piece], scratch.sums
@@ -253,16 +263,23 @@ def _add_rows(pieces: Pieces, share: Share, tasks: I64, left: int, inputs: Input
         else:
             _formula_2(pieces, piece, end, n, rank, scratch)
     for lane in range(count):
-        _scatter(pieces, share, tasks[lane], scale, sums[(tasks[lane] - piece) * stride + lane :], stride, out, scratch.where)
+        _scatter(
+            pieces, share, tasks[lane], scale, sums[(tasks[lane] - piece) * stride + lane :], stride, out, scratch.where
+        )
     return count
 
 
 @kernel
-def elements(pieces: Pieces, share: Share, first: int, last: int, inputs: Inputs, out: Output, scratch: Scratch) -> None:
+def elements(
+    pieces: Pieces, share: Share, first: int, last: int, inputs: Inputs, out: Output, scratch: Scratch
+) -> None:
     """Compute the columns of the given segments, from the diagonal down."""
     for segment in range(first, last):
         panel = share.panel[segment]
-        rows, height = share.panel_rows[share.panel_start[panel] :], share.panel_start[panel + 1] - share.panel_start[panel]
+        rows, height = (
+            share.panel_rows[share.panel_start[panel] :],
+            share.panel_start[panel + 1] - share.panel_start[panel],
+        )
         for index in range(height):
             scratch.where[rows[index]] = index
         for c in range(share.column_start[segment], share.column_start[segment + 1]):

@@ -47,10 +47,18 @@ class Elements:
         base_of[columns] = base
         task_start = offsets(np.bincount(segment, minlength=len(bounds) - 1))
         tasks = own[np.argsort(segment, kind="stable")]
-        self.share = Share(bounds, panel[bounds[:-1]], task_start, tasks, workload.formula, workload.ranks, columns, base_of, *panels)
+        self.share = Share(
+            bounds, panel[bounds[:-1]], task_start, tasks, workload.formula, workload.ranks, columns, base_of, *panels
+        )
         n, room = int(pieces.clique_size.max(initial=0)), workload.scratch_length()
         self.scratch = [
-            Scratch(np.empty(m, np.int32), np.full(n, -1, np.int32), np.empty(n, np.int32), np.empty(LANES * m), _aligned(room))
+            Scratch(
+                np.empty(m, np.int32),
+                np.full(n, -1, np.int32),
+                np.empty(n, np.int32),
+                np.empty(LANES * m),
+                _aligned(room),
+            )
             for _ in range(threads.count)
         ]
 
@@ -79,4 +87,6 @@ class Elements:
     def compute(self, stripe: int, values: F64, single: bool = False) -> None:
         """Write a stripe's columns into `values`, which is taken as float32 if `single`."""
         cuts = self.chunks[stripe]
-        self.threads.map(lambda worker, i: self.compute_chunk(cuts[i], cuts[i + 1], values, single, worker), len(cuts) - 1)
+        self.threads.map(
+            lambda worker, i: self.compute_chunk(cuts[i], cuts[i + 1], values, single, worker), len(cuts) - 1
+        )

@@ -138,7 +138,9 @@ def amalgamate(count: int, parent: I64, weight: I64, below: I64, opens: I64) -> 
 
 
 @kernel
-def panel_rows(cliques: Lists, home: I64, parent: I64, panel: I64, cursor: I64, write: int, rows: I32, marks: I64) -> None:
+def panel_rows(
+    cliques: Lists, home: I64, parent: I64, panel: I64, cursor: I64, write: int, rows: I32, marks: I64
+) -> None:
     """Visit the rows of every panel in order, advancing its cursor. `home` is the first panel of each clique."""
     for row in range(cliques.count):
         for e in range(cliques.start[row] - 1, cliques.start[row + 1]):

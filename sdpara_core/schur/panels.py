@@ -78,7 +78,9 @@ def pattern_panels(cliques: Cliques, tree: Elimination) -> Panels:
     from scipy import sparse
 
     def incidence(lists: Lists) -> sparse.csr_array:
-        return sparse.csr_array((np.ones(len(lists.items), np.bool_), lists.items, lists.start), (lists.count, cliques.count))
+        return sparse.csr_array(
+            (np.ones(len(lists.items), np.bool_), lists.items, lists.start), (lists.count, cliques.count)
+        )
 
     groups, first = incidence(reordered(cliques.of_group, tree.order)), offsets(tree.weight)
     graph = sparse.triu(groups @ groups.T + sparse.eye_array(len(tree.order), dtype=np.bool_), format="csr")

@@ -62,7 +62,12 @@ class Workload:
         pieces, count = self.pieces, len(self.ranks)
         end = pieces.clique_end[pieces.clique]
         remaining = end - np.arange(len(end))
-        counts = (pieces.clique_size[pieces.clique], np.diff(pieces.start), pieces.start[end] - pieces.start[:-1], remaining)
+        counts = (
+            pieces.clique_size[pieces.clique],
+            np.diff(pieces.start),
+            pieces.start[end] - pieces.start[:-1],
+            remaining,
+        )
         n, own, entries, later = (part[:count].astype(np.float64) for part in counts)
         costs = formula_seconds(n, own, self.ranks.astype(np.float64), entries, later)
         self.formula = np.full(len(end), TERM, np.int32)
@@ -75,5 +80,7 @@ class Workload:
         """Return how many numbers the formulas need for their matrices."""
         n, formula = self.pieces.clique_size[self.pieces.clique[: len(self.ranks)]], self.formula[: len(self.ranks)]
         in_lanes = (n + TILE) * (2 * self.ranks + LANES * (2 * self.ranks + n // 2 + TILE + 1))
-        needs = np.select([formula == F1, formula == F2], [n * (2 * self.ranks + n), n * (4 * self.ranks + 6)], in_lanes)
+        needs = np.select(
+            [formula == F1, formula == F2], [n * (2 * self.ranks + n), n * (4 * self.ranks + 6)], in_lanes
+        )
         return int(needs[formula != F3].max(initial=0))

@@ -41,7 +41,9 @@ class _Setup:
         kept, self.tied = thinned(whole, degree or d + 2)
         if not self.tied.any():
             raise InputError("no sensor has a measured distance to an anchor, so none can be placed")
-        number = inverse(np.flatnonzero(np.append(self.tied, np.ones(len(whole.anchors), bool))), whole.sensors + len(whole.anchors))
+        number = inverse(
+            np.flatnonzero(np.append(self.tied, np.ones(len(whole.anchors), bool))), whole.sensors + len(whole.anchors)
+        )
         self.centre = whole.anchors.mean(axis=0)
         self.unit = max(np.abs(whole.anchors - self.centre).max(), whole.distance[kept].max()) or 1.0
         anchors, distance = (whole.anchors - self.centre) / self.unit, whole.distance / self.unit
@@ -50,7 +52,12 @@ class _Setup:
 
 
 def relax(
-    anchors: ArrayLike, sensor_pairs: ArrayLike, anchor_pairs: ArrayLike, *, sensors: int | None = None, degree: int | None = None
+    anchors: ArrayLike,
+    sensor_pairs: ArrayLike,
+    anchor_pairs: ArrayLike,
+    *,
+    sensors: int | None = None,
+    degree: int | None = None,
 ) -> Problem:
     """Return the problem that `locate` solves."""
     return build(_Setup(checked_network(anchors, sensor_pairs, anchor_pairs, sensors), degree).thin)
@@ -81,7 +88,9 @@ def locate(
     positions[setup.tied] = setup.centre + setup.unit * found
     if len(unanchored := np.flatnonzero(~setup.tied)):
         listed = ", ".join(map(str, unanchored[:10])) + ", ..." * (len(unanchored) > 10)
-        warnings.warn(f"no chain of measurements ties these sensors to an anchor, so they are not placed: {listed}", stacklevel=2)
+        warnings.warn(
+            f"no chain of measurements ties these sensors to an anchor, so they are not placed: {listed}", stacklevel=2
+        )
     sensor, neighbour, _ = network.both_ways()
     nodes = network.sensors + len(network.anchors)
     few = np.bincount(np.unique(sensor * nodes + neighbour) // nodes, minlength=network.sensors) <= d

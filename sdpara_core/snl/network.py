@@ -47,13 +47,18 @@ def _refuse(bad: np.ndarray, name: str, cause: str) -> None:
         raise InputError(f"row {bad.argmax()} of {name} {cause}")
 
 
-def checked_network(anchors: ArrayLike, sensor_pairs: ArrayLike, anchor_pairs: ArrayLike, sensors: int | None) -> Network:
+def checked_network(
+    anchors: ArrayLike, sensor_pairs: ArrayLike, anchor_pairs: ArrayLike, sensors: int | None
+) -> Network:
     known = _table(anchors, "anchors", (2, 3), "of 2 or 3 coordinates")
     between = _table(sensor_pairs, "sensor_pairs", (3,), "(sensor, sensor, distance)")
     anchored = _table(anchor_pairs, "anchor_pairs", (3,), "(sensor, anchor, distance)")
     if sensors is None:
         sensors = 1 + int(min(max(between[:, :2].max(initial=-1), anchored[:, 0].max(initial=-1)), 2**31))
-    for name, table, kind, count in (("sensor_pairs", between, "sensor", sensors), ("anchor_pairs", anchored, "anchor", len(known))):
+    for name, table, kind, count in (
+        ("sensor_pairs", between, "sensor", sensors),
+        ("anchor_pairs", anchored, "anchor", len(known)),
+    ):
         for column, what, limit in ((0, "sensor", sensors), (1, kind, count)):
             index = table[:, column]
             cause = f"names no {what} in column {column}: there are {limit}, counted from 0"
@@ -83,7 +88,9 @@ def random_network(
     nodes = random.random((sensors + anchors, dimension))
     pairs = KDTree(nodes).query_pairs(radio_range, output_type="ndarray")
     first, second = np.divmod(np.sort(pairs[:, 0] * len(nodes) + pairs[:, 1]), len(nodes))
-    distance = np.linalg.norm(nodes[first] - nodes[second], axis=1) * np.abs(1 + noise * random.standard_normal(len(first)))
+    distance = np.linalg.norm(nodes[first] - nodes[second], axis=1) * np.abs(
+        1 + noise * random.standard_normal(len(first))
+    )
     table = np.column_stack([first, second, distance])
     anchored = table[(first < sensors) & (second >= sensors)] - [0, sensors, 0]
     return RandomNetwork(nodes[sensors:], table[second < sensors], anchored, nodes[:sensors])

@@ -55,7 +55,9 @@ def _repaired(network: Network, positions: F64) -> F64 | None:
     trial = centre + np.einsum("sij,sj->si", np.linalg.pinv(scatter, 1e-10, hermitian=True), pull)
     for _ in range(10):  # majorization steps, each sensor alone
         offset = trial[sensor] - around
-        trial = totals(around + offset * (distance / np.maximum(np.linalg.norm(offset, axis=1), 1e-300))[:, None]) / degree
+        trial = (
+            totals(around + offset * (distance / np.maximum(np.linalg.norm(offset, axis=1), 1e-300))[:, None]) / degree
+        )
     better = strain(trial) < CLEARLY_BETTER * strain(positions) - 1e-20
     return np.where(better[:, None], trial, positions) if better.any() else None
 

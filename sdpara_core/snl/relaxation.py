@@ -18,7 +18,11 @@ def build(network: Network) -> Problem:
     d, mutual = anchors.shape[1], other < count
     cliques = chordal_cliques(count, zip(sensor[mutual].tolist(), other[mutual].tolist())).cliques
     sizes = np.array([len(clique) for clique in cliques], np.int64)
-    member, block, index = np.array([v for clique in cliques for v in clique], np.int64), owners(sizes), ranges(0 * sizes, sizes)
+    member, block, index = (
+        np.array([v for clique in cliques for v in clique], np.int64),
+        owners(sizes),
+        ranges(0 * sizes, sizes),
+    )
     left, right = owners(sizes[block] - index), ranges(np.arange(len(member)), sizes[block] - index)
     pairs, gram = np.unique(member[left] * count + member[right], return_inverse=True)
     first_gram, first_error = 1 + count * d, 1 + count * d + len(pairs)

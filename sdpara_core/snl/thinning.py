@@ -20,7 +20,11 @@ def _waves(network: Network, sensor: I64, neighbour: I64, wanted: int) -> I64:
     """
     count, nodes = network.sensors, network.sensors + len(network.anchors)
     heard_by, start = sensor[np.argsort(neighbour, kind="stable")], offsets(np.bincount(neighbour, minlength=nodes))
-    wave, references, front = np.append(np.full(count, -1), np.zeros(nodes - count, np.int64)), np.zeros(count, np.int64), np.arange(count, nodes)
+    wave, references, front = (
+        np.append(np.full(count, -1), np.zeros(nodes - count, np.int64)),
+        np.zeros(count, np.int64),
+        np.arange(count, nodes),
+    )
     while len(front):
         references += np.bincount(heard_by[ranges(start[front], start[front + 1] - start[front])], minlength=count)
         waiting = np.where(wave[:count] < 0, references, 0)
@@ -47,6 +51,12 @@ def thinned(network: Network, degree: int) -> tuple[I64, Mask]:
 
 def sampled(network: Network, degree: int) -> Mask:
     """Keep about `degree` measurements of each sensor that has more, at random."""
-    counts = np.bincount(np.concatenate([network.sensor, network.other]), minlength=network.sensors + len(network.anchors))
-    fewest = np.where(network.other < network.sensors, np.minimum(counts[network.sensor], counts[network.other]), counts[network.sensor])
+    counts = np.bincount(
+        np.concatenate([network.sensor, network.other]), minlength=network.sensors + len(network.anchors)
+    )
+    fewest = np.where(
+        network.other < network.sensors,
+        np.minimum(counts[network.sensor], counts[network.other]),
+        counts[network.sensor],
+    )
     return scramble(np.arange(len(fewest))) / 2.0**64 * fewest <= degree

@@ -17,7 +17,10 @@ from sdpara_core.plan import Analysis
 def test_supernodal_solves_like_numpy(family, size, count):
     plan = Analysis(pop.relax(*pop.family(family, size)[:3]).problem, 1).plan(Options(scm="sparse"))
     panels, m, rng = plan.panels, len(plan.constraints), np.random.default_rng(0)
-    spans = [np.ix_(panels.rows[low:high], range(*panels.first[p : p + 2])) for p, (low, high) in enumerate(zip(panels.start, panels.start[1:]))]
+    spans = [
+        np.ix_(panels.rows[low:high], range(*panels.first[p : p + 2]))
+        for p, (low, high) in enumerate(zip(panels.start, panels.start[1:]))
+    ]
     B = np.zeros((m, m))
     for span in spans:
         B[span] = rng.standard_normal(B[span].shape)

@@ -10,7 +10,9 @@ from sdpara_core.cli import main
 HEAD = "2\n3\n2 -2 1\n1 2\n"
 SPARSE = HEAD + "0 1 1 2 -1\n0 2 1 1 0.5\n1 1 1 1 1\n1 2 1 1 1\n2 1 2 2 1\n2 2 2 2 1\n2 3 1 1 1\n"
 DENSE = HEAD + "{{{0,-1},{-1,0}} {0.5,0} {0}}\n{{{1,0},{0,0}} {1,0} {0}}\n{{{0,0},{0,1}} {0,1} {1}}\n"
-START_SPARSE = "{3, 4}\n" + "".join(f"{k} {place} 5\n" for k in (1, 2) for place in ("1 1 1", "1 2 2", "2 1 1", "2 2 2", "3 1 1"))
+START_SPARSE = "{3, 4}\n" + "".join(
+    f"{k} {place} 5\n" for k in (1, 2) for place in ("1 1 1", "1 2 2", "2 1 1", "2 2 2", "3 1 1")
+)
 START_DENSE = "{3, 4}\n" + "{{{5,0},{0,5}} {5,5} {5}}\n" * 2
 NUMBER = r"[-+]\d\.\d+e[-+]\d+"
 
@@ -46,7 +48,8 @@ def test_output_matches_sdpa(call):
     for key in ("objValPrimal", "objValDual"):
         assert float(value(ours, key)) == pytest.approx(float(value(theirs, key)), abs=1e-5)
     closing, solution = (
-        [re.search(span, text, re.DOTALL)[0] for text in (ours, theirs)] for span in ("phase.value.*?infPrint", "xVec.*?main loop")
+        [re.search(span, text, re.DOTALL)[0] for text in (ours, theirs)]
+        for span in ("phase.value.*?infPrint", "xVec.*?main loop")
     )
     assert re.findall(r"(?m)^.*=", closing[0]) == re.findall(r"(?m)^.*=", closing[1])
     assert re.sub(NUMBER, "N", solution[0]) == re.sub(NUMBER, "N", solution[1])
@@ -58,7 +61,9 @@ def test_output_matches_sdpa(call):
 
 def test_param_sdpa_in_the_folder_is_used():
     lines = Path("defaults").read_text().splitlines()
-    Path("param.sdpa").write_text("\r\n".join(["2 iterations", *lines[1:10], "%+.9e", "NOPRINT", *lines[12:]]), "utf-16")
+    Path("param.sdpa").write_text(
+        "\r\n".join(["2 iterations", *lines[1:10], "%+.9e", "NOPRINT", *lines[12:]]), "utf-16"
+    )
     assert main(["p.dat-s", "out"]) == 0
     ours = Path("out").read_text()
     assert value(ours, "Iteration") == "2" and value(ours, "phase.value") != "pdOPT"

@@ -48,11 +48,15 @@ def test_scaling_maps_x_to_y(threads, kind, sizes):
     assert cone.respond(0 * flat(X), Centring(0.0, 0.0, cone.second_order(flat(X), flat(Y)))) == pytest.approx(-flat(Y))
 
 
-@pytest.mark.parametrize(("kind", "sizes"), [("psd", [4] * 50), ("psd", [100, 80, 9]), ("soc", [2, 3, 9]), ("diagonal", [6])])
+@pytest.mark.parametrize(
+    ("kind", "sizes"), [("psd", [4] * 50), ("psd", [100, 80, 9]), ("soc", [2, 3, 9]), ("diagonal", [6])]
+)
 def test_steps_reach_the_boundary(threads, kind, sizes):
     cone, X, Y, dX, dY = linearised(kind, sizes, threads)
     for step, points, changes in zip(cone.max_steps(flat(dX), flat(dY), 50.0), (X, Y), (dX, dY)):
-        inside, outside = (min(least(kind, p + f * step * d, False) for p, d in zip(points, changes)) for f in (0.999, 1.01))
+        inside, outside = (
+            min(least(kind, p + f * step * d, False) for p, d in zip(points, changes)) for f in (0.999, 1.01)
+        )
         assert inside > 0 > outside
     assert cone.max_steps(flat(X), 0 * flat(Y), 2.0) == (2.0, 2.0)
     assert cone.linearise(-flat(X), flat(Y)) == (False, True)

@@ -22,7 +22,9 @@ def test_a_resumed_solve_goes_on_where_it_stopped(tmp_path, resumed_with):
 def test_version_1_still_opens(tmp_path):
     seen = []
     shutil.copy(ROOT / "tests/fixtures/pentagon-v1.checkpoint", tmp_path / "c")
-    assert solve(read(SAMPLE), checkpoint=tmp_path / "c", callback=seen.append).primal_objective == pytest.approx(5**0.5)
+    assert solve(read(SAMPLE), checkpoint=tmp_path / "c", callback=seen.append).primal_objective == pytest.approx(
+        5**0.5
+    )
     assert seen[0].iteration == 4 and seen[0].gap < 0.1
 
 

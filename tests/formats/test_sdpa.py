@@ -15,7 +15,9 @@ from sdpara_core.formats.sdpa import parse_problem
 
 HEAD, BODY = "2\n2\n2 -2\n1.5 -2\n", "0 1 1 2 -1.25\n0 2 1 1 0.5\n1 1 1 1 1\n1 2 1 1 3\n2 1 2 2 1\n2 2 2 2 4\n"
 CLEAN = HEAD + BODY
-EXPECTED = Problem([1.5, -2], [[[[0, -1.25], [-1.25, 0]], [0.5, 0]], [np.diag([1, 0]), [3, 0]], [np.diag([0, 1]), [0, 4]]])
+EXPECTED = Problem(
+    [1.5, -2], [[[[0, -1.25], [-1.25, 0]], [0.5, 0]], [np.diag([1, 0]), [3, 0]], [np.diag([0, 1]), [0, 4]]]
+)
 DENSE = HEAD + "{ {{0,-1.25},{-1.25,0}} {0.5,0} }\n{ {{1,0},\n{0,0}} {3,0} }\n{ {{0,0},{0,1}} {0,4} }\n"
 SPELLINGS = {
     "clean": CLEAN,
@@ -94,7 +96,10 @@ def test_bad_files_get_file_line_and_cause(tmp_path, content, line, cause):
 
 
 def test_unreadable_files(tmp_path):
-    for content, cause in ((gzip.compress(CLEAN.encode())[:-12], "gzip data is truncated"), (b"PK\x03\x04", "zip archive")):
+    for content, cause in (
+        (gzip.compress(CLEAN.encode())[:-12], "gzip data is truncated"),
+        (b"PK\x03\x04", "zip archive"),
+    ):
         with pytest.raises(InputError, match=cause):
             read(saved(tmp_path, content))
     with pytest.raises(InputError, match="cannot read .*absent"):
@@ -102,7 +107,17 @@ def test_unreadable_files(tmp_path):
 
 
 @settings(max_examples=400)
-@given(st.sampled_from([CLEAN, DENSE]), st.lists(st.tuples(st.integers(0, 99), st.integers(0, 4), st.binary(max_size=3) | st.text("0123456789-e., \n", max_size=12).map(str.encode)), max_size=4))
+@given(
+    st.sampled_from([CLEAN, DENSE]),
+    st.lists(
+        st.tuples(
+            st.integers(0, 99),
+            st.integers(0, 4),
+            st.binary(max_size=3) | st.text("0123456789-e., \n", max_size=12).map(str.encode),
+        ),
+        max_size=4,
+    ),
+)
 def test_damage_gives_a_valid_problem_or_a_located_error(text, edits):
     content = bytearray(text.encode())
     for at, length, replacement in edits:
@@ -113,10 +128,19 @@ def test_damage_gives_a_valid_problem_or_a_located_error(text, edits):
         assert re.fullmatch(r"f, line \d+: .+", str(error))
     else:
         matrix, block, row, col, value = problem._entries
-        assert ((matrix <= problem.m) & (row >= 0) & (row <= col) & (col < problem._layout.sizes[block]) & np.isfinite(value)).all()
+        assert (
+            (matrix <= problem.m)
+            & (row >= 0)
+            & (row <= col)
+            & (col < problem._layout.sizes[block])
+            & np.isfinite(value)
+        ).all()
 
 
-@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), max_size=30), st.sampled_from(["%r", "%.6e", "%.25e", "%.60f"]))
+@given(
+    st.lists(st.floats(allow_nan=False, allow_infinity=False), max_size=30),
+    st.sampled_from(["%r", "%.6e", "%.25e", "%.60f"]),
+)
 def test_numbers_are_rounded_correctly(values, style):
     words = [style % value for value in values if abs(value) < 1e308]
     assert Numbers("f", " ".join(words).encode()).values.tolist() == [float(word) for word in words]

@@ -28,7 +28,7 @@ def test_sigterm_on_every_rank_saves_a_checkpoint(tmp_path):
     write(pop.relax(*pop.family("BroydenBand", 7)[:3]).problem, tmp_path / "p.dat-s")
     command = ["solve", tmp_path / "p.dat-s", "--checkpoint", tmp_path / "c"]
     with start("mpiexec", "-n", 2, *SDPARA, *command, env=MPI_ENVIRONMENT) as job:
-        next(line for line in job.stdout if line.split()[0] == "1")
+        next(line for line in job.stdout if line.split()[:1] == ["1"])
         for rank in psutil.Process(job.pid).children():
             rank.send_signal(signal.SIGTERM)
         assert "interrupted" in job.communicate()[0]
@@ -41,7 +41,9 @@ def hosts(tmp_path_factory):
     if os.geteuid() != 0 and not os.environ.get("CI"):
         pytest.skip("network namespaces need root")
     folder, names = tmp_path_factory.mktemp("hosts"), [f"sdp{os.getpid()}{letter}" for letter in "ab"]
-    (folder / "etc-hosts").write_text("127.0.0.1 localhost\n" + "".join(f"10.77.0.{i} {name}\n" for i, name in enumerate(names, 1)))
+    (folder / "etc-hosts").write_text(
+        "127.0.0.1 localhost\n" + "".join(f"10.77.0.{i} {name}\n" for i, name in enumerate(names, 1))
+    )
     (folder / "hostfile").write_text("".join(f"{name} slots=1\n" for name in names))
     agent = folder / "agent"
     agent.write_text(
@@ -52,7 +54,22 @@ def hosts(tmp_path_factory):
     try:
         for name in names:
             run("ip", "netns", "add", name, check=True)
-        run("ip", "link", "add", "wire", "netns", names[0], "type", "veth", "peer", "name", "wire", "netns", names[1], check=True)
+        run(
+            "ip",
+            "link",
+            "add",
+            "wire",
+            "netns",
+            names[0],
+            "type",
+            "veth",
+            "peer",
+            "name",
+            "wire",
+            "netns",
+            names[1],
+            check=True,
+        )
         for i, name in enumerate(names, 1):
             for step in (f"addr add 10.77.0.{i}/24 dev wire", "link set wire up", "link set lo up"):
                 run("ip", "-n", name, *step.split(), check=True)

@@ -51,7 +51,9 @@ def test_the_client_needs_no_mpi(server):
 
 def test_it_is_private(server):
     details = json.loads(server.read_text())
-    listeners = [link for link in psutil.net_connections() if link.status == "LISTEN" and link.laddr.port == details["port"]]
+    listeners = [
+        link for link in psutil.net_connections() if link.status == "LISTEN" and link.laddr.port == details["port"]
+    ]
     assert server.stat().st_mode & 0o777 == 0o600 and [link.laddr.ip for link in listeners] == ["127.0.0.1"]
 
 
@@ -76,7 +78,10 @@ def test_silent_and_vanished_clients(server):
 
 @pytest.mark.parametrize(
     ("raw", "cause"),
-    [(struct.pack("<IQ", 2, 2**60), "too large"), (struct.pack("<IQ", len(pickle.dumps({})), 0) + pickle.dumps({}), "malformed")],
+    [
+        (struct.pack("<IQ", 2, 2**60), "too large"),
+        (struct.pack("<IQ", len(pickle.dumps({})), 0) + pickle.dumps({}), "malformed"),
+    ],
 )
 def test_bad_messages(server, raw, cause):
     with closing(connect(server)) as channel:

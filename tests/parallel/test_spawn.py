@@ -23,7 +23,12 @@ def test_ranks_agree_on_both_paths(ranks):
         for threads in (1, 2)[: 2 if ranks < 4 else 1]:
             result = solve(dense.problem(), ranks=ranks, scm=scm, threads=threads)
             dense.assert_solved(result)
-            assert (result.ranks, len(result.per_rank), result.cholesky, result.threads) == (ranks, ranks, cholesky, threads)
+            assert (result.ranks, len(result.per_rank), result.cholesky, result.threads) == (
+                ranks,
+                ranks,
+                cholesky,
+                threads,
+            )
         tiny.assert_solved(solve(tiny.problem(), ranks=ranks, scm=scm))
     ray.assert_ray(solve(ray.problem(), ranks=ranks), "primal_infeasible")
 

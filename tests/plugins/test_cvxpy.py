@@ -33,7 +33,11 @@ def solved_directly(build):
 
 
 # cvxpy's versions of these two import another solver, or read data that only QP solvers get.
-STANDARD |= {f"test_{name}": solved_directly(getattr(helpers, name)) for name in ("lp_7", "qp_bound_attr") if hasattr(helpers, name)}
+STANDARD |= {
+    f"test_{name}": solved_directly(getattr(helpers, name))
+    for name in ("lp_7", "qp_bound_attr")
+    if hasattr(helpers, name)
+}
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -62,7 +66,9 @@ def socp():
 
 def sdp():
     rng, X = np.random.default_rng(2), cp.Variable((4, 4), symmetric=True)
-    return cp.Problem(cp.Minimize(cp.trace(rng.standard_normal((4, 4)) @ X)), [X >> 0, cp.diag(X) == 1, X[0, 1] >= -0.2])
+    return cp.Problem(
+        cp.Minimize(cp.trace(rng.standard_normal((4, 4)) @ X)), [X >> 0, cp.diag(X) == 1, X[0, 1] >= -0.2]
+    )
 
 
 def hermitian():
@@ -96,7 +102,11 @@ def random_model(seed):
     v, rows, constraints = cp.Variable(n), [], []
     for kind in rng.choice(["zero", "nonneg", "soc", "psd"], rng.integers(2, 7)):
         size = 6 if kind == "psd" else 3
-        G = rng.standard_normal((size, n)) if rng.random() < 0.6 else np.eye(n)[rng.permutation(n)[:size]] * rng.uniform(0.5, 2)
+        G = (
+            rng.standard_normal((size, n))
+            if rng.random() < 0.6
+            else np.eye(n)[rng.permutation(n)[:size]] * rng.uniform(0.5, 2)
+        )
         h = rng.standard_normal(size)
         if kind == "psd":
             G, h = (part[[0, 1, 2, 1, 3, 4, 2, 4, 5]] for part in (G, h))
@@ -121,10 +131,16 @@ def test_random_models_satisfy_kkt(form, seed):
     assert problem.status == status
     if status == "unbounded" or (status == "infeasible" and not hasattr(helpers, "StandardTestInfeasibleProblems")):
         return
-    duals = [flat_dual(constraint) * (-1 if kind == "zero" else 1) for constraint, (kind, _, _) in zip(problem.constraints, rows)]
+    duals = [
+        flat_dual(constraint) * (-1 if kind == "zero" else 1)
+        for constraint, (kind, _, _) in zip(problem.constraints, rows)
+    ]
     gradient, constant = (sum(z @ row[part] for z, row in zip(duals, rows)) for part in (1, 2))
     for z, (kind, _, _) in zip(duals, rows):
-        assert kind == "zero" or least({"nonneg": "diagonal"}.get(kind, kind), z.reshape(3, 3) if kind == "psd" else z, True) > -1e-7
+        assert (
+            kind == "zero"
+            or least({"nonneg": "diagonal"}.get(kind, kind), z.reshape(3, 3) if kind == "psd" else z, True) > -1e-7
+        )
     if status == "infeasible":
         assert constant < 0 and np.abs(gradient).max() < -1e-6 * constant
     else:
@@ -139,11 +155,25 @@ def spelled(spelling, n):
     X = {"shifted": 3 * X + np.eye(n) + 1, "negative": -X}.get(spelling, X)
     constraints = [] if spelling in ("psd", "negative") else [X >> 0]
     constraints += [X == X.T] if spelling == "plain and symmetric" else []
-    return X, [*constraints, cp.multiply(np.eye(n), X) == np.eye(n) if spelling == "matrix equality" else cp.diag(X) == 1]
+    return X, [
+        *constraints,
+        cp.multiply(np.eye(n), X) == np.eye(n) if spelling == "matrix equality" else cp.diag(X) == 1,
+    ]
 
 
 @pytest.mark.parametrize(
-    "spelling", ["psd", "symmetric", "plain", "plain and symmetric", "hermitian", "twice", "shifted", "negative", "matrix equality"]
+    "spelling",
+    [
+        "psd",
+        "symmetric",
+        "plain",
+        "plain and symmetric",
+        "hermitian",
+        "twice",
+        "shifted",
+        "negative",
+        "matrix equality",
+    ],
 )
 def test_max_cut_has_one_constraint_per_node(spelling):
     n = 11

@@ -12,7 +12,9 @@ def mixed():
     rng, model = np.random.default_rng(0), picos.Problem()
     x, X = picos.RealVariable("x", 3, lower=-1), picos.SymmetricVariable("X", 3)
     model.maximize = (rng.standard_normal((3, 3)) | X) + (rng.standard_normal(3) | x) + 2
-    model.add_list_of_constraints([X >> 0, picos.maindiag(X) == x + 1, abs(x) <= 1.5, abs(x[:2]) ** 2 <= (x[2] + 1) * (X[0, 0] + 1), x[0] <= 0.5])
+    model.add_list_of_constraints(
+        [X >> 0, picos.maindiag(X) == x + 1, abs(x) <= 1.5, abs(x[:2]) ** 2 <= (x[2] + 1) * (X[0, 0] + 1), x[0] <= 0.5]
+    )
     return model
 
 

@@ -68,13 +68,18 @@ def test_cliques_are_maximal_cover_the_edges_and_count_each_vertex_once(edges):
     assert sum(map(len, tree.cliques)) - sum(tree.shared) == 12
 
 
-@pytest.mark.parametrize(("name", "n", "m", "sizes"), [("BroydenBand", 30, 19_931, [120] * 24), ("ChainedSingular", 500, 9_974, [10] * 498)])
+@pytest.mark.parametrize(
+    ("name", "n", "m", "sizes"), [("BroydenBand", 30, 19_931, [120] * 24), ("ChainedSingular", 500, 9_974, [10] * 498)]
+)
 def test_sizes_equal_the_papers(name, n, m, sizes):
     problem = pop.relax(*pop.family(name, n)[:3]).problem
     assert (problem.m, problem.sizes) == (m, sizes)
 
 
-@pytest.mark.parametrize(("name", "n"), [("Rosenbrock", 1000), ("ChainedWood", 1000), ("BroydenTri", 1000), ("ChainedSingular", 40), ("BroydenBand", 5)])
+@pytest.mark.parametrize(
+    ("name", "n"),
+    [("Rosenbrock", 1000), ("ChainedWood", 1000), ("BroydenTri", 1000), ("ChainedSingular", 40), ("BroydenBand", 5)],
+)
 def test_families_are_certified(name, n):
     objective, constraints, order, minimum = pop.family(name, n)
     s = pop.minimize(objective, constraints, order)
@@ -134,11 +139,16 @@ def test_bound_against_cvxpy_and_local_search(seed):
         return cp.bmat([[moment(terms, a, b) for a in basis] for b in basis]) >> 0
 
     zeros = [moment(plane, p) == 0 for p in powers if sum(p) <= 2]
-    reference = cp.Problem(cp.Minimize(moment(f)), [y[0, 0, 0] == 1, matrix({(0, 0, 0): 1}, 2), matrix(ball, 1), *zeros])
+    reference = cp.Problem(
+        cp.Minimize(moment(f)), [y[0, 0, 0] == 1, matrix({(0, 0, 0): 1}, 2), matrix(ball, 1), *zeros]
+    )
     x = pop.variables(3)
     s = pop.minimize(at(f, x), [at(ball, x) >= 0, at(plane, x) == 0])
     assert s.bound == pytest.approx(reference.solve(solver="CLARABEL"), abs=1e-5)
     rules = [{"type": "ineq", "fun": lambda v: at(ball, v)}, {"type": "eq", "fun": lambda v: at(plane, v)}]
-    fits = [optimize.minimize(lambda v: at(f, v), start, constraints=rules, tol=1e-11) for start in rng.uniform(-1, 1, (10, 3))]
+    fits = [
+        optimize.minimize(lambda v: at(f, v), start, constraints=rules, tol=1e-11)
+        for start in rng.uniform(-1, 1, (10, 3))
+    ]
     best = min(fit.fun for fit in fits if fit.success)
     assert s.bound <= best + 1e-7 and (not s.certified or s.value <= best + 1e-6)

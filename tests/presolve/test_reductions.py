@@ -39,7 +39,10 @@ def test_opposite_inequalities_become_equalities():
 
 def test_split_variables_become_free():
     native, signs = planted(2, 3, [("psd", 4)]), np.eye(6)
-    F = [[native.F[0][0], np.zeros(6)], *([s * native.F[1 + k % 3][0], signs[k]] for k, s in enumerate([1, 1, 1, -2, -2, -2]))]
+    F = [
+        [native.F[0][0], np.zeros(6)],
+        *([s * native.F[1 + k % 3][0], signs[k]] for k, s in enumerate([1, 1, 1, -2, -2, -2])),
+    ]
     reduced = reduced_and_checked(Dense(np.append(native.c, -2 * native.c), F, ["psd", "diagonal"], native.optimum))
     assert (reduced.m, reduced.kinds) == (3, ["psd"])
 
@@ -53,7 +56,9 @@ def test_dependent_constraints_and_equalities_are_dropped():
 
 def test_contradicting_dependent_rows_are_the_certificate():
     dense = planted(5, 4, [("psd", 4), ("zero", 2)])
-    twice = Dense(np.append(dense.c, dense.c[0] + dense.c[1] + 1), [*dense.F, dense.combination([1, 1, 0, 0], 0.0)], dense.kinds)
+    twice = Dense(
+        np.append(dense.c, dense.c[0] + dense.c[1] + 1), [*dense.F, dense.combination([1, 1, 0, 0], 0.0)], dense.kinds
+    )
     clash = replace(dense, F=[[a, np.append(e, e.sum() + (k == 0))] for k, (a, e) in enumerate(dense.F)])
     for case, status in ((twice, "dual_infeasible"), (clash, "primal_infeasible")):
         result = solve(case.problem())
@@ -61,7 +66,9 @@ def test_contradicting_dependent_rows_are_the_certificate():
         assert result.iterations == 0
 
 
-@pytest.mark.parametrize("forcing", [np.diag([0.0, 2, 0, 1, 0]), -np.ones((5, 5)), block_diag([[2, 1], [1, 1]], np.zeros((3, 3)))])
+@pytest.mark.parametrize(
+    "forcing", [np.diag([0.0, 2, 0, 1, 0]), -np.ones((5, 5)), block_diag([[2, 1], [1, 1]], np.zeros((3, 3)))]
+)
 def test_a_semidefinite_constraint_shrinks_its_block(forcing):
     base = planted(6, 3, [("psd", 5)])
     Y = np.eye(5) - forcing @ np.linalg.pinv(forcing)
@@ -74,6 +81,6 @@ def test_a_semidefinite_constraint_shrinks_its_block(forcing):
 def test_equilibration_is_undone_exactly():
     problem = disguised(planted(7), 7).problem()
     scaling, point = Equilibration(problem), solve(problem)._point
-    assert 1e-4 < np.median(np.abs(scaling.reduced._entries.value)) and np.abs(scaling.reduced._entries.value).max() < 2
+    assert np.median(np.abs(scaling.reduced._entries.value)) > 1e-4 and np.abs(scaling.reduced._entries.value).max() < 2
     assert all((back == own).all() for back, own in zip(scaling.undo(scaling.forward(point), False), point))
     assert grade(scaling.reduced, scaling.forward(point)).worst < 1e-5

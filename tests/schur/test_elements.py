@@ -23,7 +23,9 @@ def naive_scm(dense, left, right):
 
 
 @pytest.mark.parametrize("formula", [F1, F2, F3, F1_IN_LANES, None])
-@given(seed=st.integers(0, 1000), density=st.sampled_from([0.05, 0.3, 1.0]), ranks=st.integers(1, 3), long=st.booleans())
+@given(
+    seed=st.integers(0, 1000), density=st.sampled_from([0.05, 0.3, 1.0]), ranks=st.integers(1, 3), long=st.booleans()
+)
 def test_formula_equals_the_definition(formula, seed, density, ranks, long):
     blocks, m, rng = (("psd", 9), ("soc", 4), ("diagonal", 5), ("psd", 2), ("zero", 2)), 11, np.random.default_rng(seed)
     dense = planted(seed, m, blocks, density)
@@ -37,7 +39,10 @@ def test_formula_equals_the_definition(formula, seed, density, ranks, long):
     with Threads(2) as threads:
         for rank in range(ranks):
             own = np.arange(rank, m, ranks)
-            storage, values = Storage(dense_panel(m), own, np.arange(len(own)) * m, np.array([0, len(own)])), np.ones(len(own) * m)
+            storage, values = (
+                Storage(dense_panel(m), own, np.arange(len(own)) * m, np.array([0, len(own)])),
+                np.ones(len(own) * m),
+            )
             elements = Elements(workload, storage, True, threads)
             elements.load(np.concatenate(left, axis=None), np.concatenate(right, axis=None))
             elements.compute(0, values)
@@ -46,7 +51,8 @@ def test_formula_equals_the_definition(formula, seed, density, ranks, long):
 
 
 @pytest.mark.parametrize(
-    ("own", "rank", "entries", "formula"), [(5000, 100, 1e4, F1), (60, 20, 600, F2), (1, 1, 100, F3), (60, 20, 1e6, F1_IN_LANES)]
+    ("own", "rank", "entries", "formula"),
+    [(5000, 100, 1e4, F1), (60, 20, 600, F2), (1, 1, 100, F3), (60, 20, 1e6, F1_IN_LANES)],
 )
 def test_each_formula_is_cheapest_somewhere(own, rank, entries, formula):
     assert F1 + formula_seconds(*np.array([300.0, own, rank, entries, 10])).argmin() == formula

@@ -49,7 +49,12 @@ def test_one_wide_constraint_does_not_fill_the_scm(kind):
     m = 3000
     c, box = np.random.default_rng(0).uniform(1, 2, m), sparse.eye_array(m)
     if kind == "soc":  # |x| <= 1 and x >= -1
-        G, h, sizes, optimum = [sparse.csr_array((1, m)), box, box], [1, *[0] * m, *[1] * m], [m + 1, m], -np.linalg.norm(c)
+        G, h, sizes, optimum = (
+            [sparse.csr_array((1, m)), box, box],
+            [1, *[0] * m, *[1] * m],
+            [m + 1, m],
+            -np.linalg.norm(c),
+        )
     else:  # sum x >= 1, or = 1, and x >= 0
         G, h, sizes, optimum = [np.ones((1, m)), box], [-1, *[0] * m], [1, m], c.min()
     F = sparse.hstack([-np.array(h, float)[:, None], sparse.vstack(G)], format="coo")

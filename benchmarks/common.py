@@ -1,0 +1,59 @@
+"""What the benchmarks share: finding problems, and timing whole processes."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+SDPARA = [sys.executable, "-m", "sdpara_core"]
+
+
+class Finished(NamedTuple):
+    seconds: float
+    peak_bytes: int
+    output: str
+    completed: bool
+
+
+def find(folder: Path, name: str) -> Path:
+    """Return the problem file with this stem, anywhere under the folder."""
+    return next(path for path in sorted(folder.rglob(f"{name}.*")) if path.suffixes[0] in (".dat-s", ".mat"))
+
+
+def timed(command: list[Any], threads: int | None = None, limit: float = 1e6, folder: Path | None = None) -> Finished:
+    """Run a command, and kill it after `limit` seconds."""
+    settings = {} if threads is None else dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
+    with tempfile.TemporaryFile("w+") as output:
+        started = time.perf_counter()
+        process = subprocess.Popen(list(map(str, command)), stdout=output, env=os.environ | settings, cwd=folder)
+        timer = threading.Timer(limit, os.kill, (process.pid, signal.SIGKILL))
+        timer.start()
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - started, status
+        timer.cancel()
+        output.seek(0)
+        return Finished(seconds, 1024 * usage.ru_maxrss, output.read(), not os.WIFSIGNALED(status))
+
+
+def ours(path: Path, *flags: Any) -> dict[str, Any]:
+    """Return our JSON result, with the whole process's time as `wall` and the largest DIMACS error as `worst`."""
+    finished = timed([*SDPARA, "solve", path, "--json", *flags])
+    result = json.loads(finished.output)
+    worst = max(float("inf") if error is None else abs(error) for error in result["dimacs"])
+    return result | {"wall": finished.seconds, "worst": worst}
+
+
+def row(*cells: Any) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*names: str) -> None:
+    print()
+    row(*names)
+    row(*["---"] * len(names))
