@@ -90,7 +90,7 @@ class SDPARA(ConicSolver):
         solver_cache: Any = None,
     ) -> tuple[Answer, float]:
         conic = _conic(data)
-        answer = solve_conic(conic, **{"verbose": verbose} | _core_options(solver_opts))
+        answer = solve_conic(conic, **_core_options({"verbose": verbose} | solver_opts))
         return answer, 0.0 if answer.x is None else float(conic.c @ answer.x)
 
     def invert(self, solution: tuple[Answer, float], inverse_data: Any) -> Solution:
@@ -102,7 +102,7 @@ class SDPARA(ConicSolver):
                 "weakly infeasible, have an optimum that is not attained, or have a duality gap. Try bounding its "
                 "variables, rescaling its data, or forcing the other form with form='primal' or form='dual'."
             )
-        duals = {}
+        duals: dict[int, Any] = {}
         if z is not None:
             zero = inverse_data[self.DIMS].zero
             for part, key in ((z[:zero], self.EQ_CONSTR), (z[zero:], self.NEQ_CONSTR)):
@@ -130,7 +130,10 @@ def register() -> None:
 
 
 def write(problem: cvxpy.Problem, path: str | os.PathLike[str], form: str = "auto") -> tuple[float, float]:
-    """Write a model as an SDPA sparse file. Return (scale, offset): its value is scale * the file's optimum + offset."""
+    """Write a model as an SDPA sparse file.
+
+    Return (scale, offset): the model's value is scale * the file's optimum + offset.
+    """
     data, _, inverse_data = problem.get_problem_data(NAME)
     conic = _conic(data)
     chosen = choose_form(conic, hermitian_twins(conic), form)

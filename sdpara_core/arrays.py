@@ -55,11 +55,15 @@ def maxima(index: NDArray, values: NDArray, size: int) -> F64:
     return result
 
 
+def cuts_at(costs: NDArray, targets: NDArray) -> I64:
+    """Cut a sequence where its running cost is nearest to each target, and at both ends."""
+    middles = np.cumsum(costs, dtype=np.float64) - 0.5 * costs
+    return np.concatenate([[0], np.searchsorted(middles, targets), [len(costs)]])
+
+
 def balanced_cuts(costs: NDArray, parts: int) -> I64:
     """Cut a sequence into consecutive parts whose total costs are as close to equal as its items allow."""
-    total = np.cumsum(costs, dtype=np.float64)
-    targets = np.arange(1, parts) * (total[-1] / parts if len(total) else 0.0)
-    return np.concatenate([[0], np.searchsorted(total - 0.5 * costs, targets), [len(costs)]])
+    return cuts_at(costs, np.arange(1, parts) * (costs.sum() / parts)) if parts > 1 else np.array([0, len(costs)])
 
 
 def scramble(keys: NDArray) -> NDArray[np.uint64]:

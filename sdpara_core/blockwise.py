@@ -23,7 +23,7 @@ def _nonzeros(given: Any, name: str, vector: bool) -> tuple[int, np.ndarray, np.
     """Return the signed size, and the rows, columns and values of the upper triangle."""
     from scipy import sparse
 
-    array = given if sparse.issparse(given) else np.atleast_1d(np.asarray(given))
+    array: Any = given if sparse.issparse(given) else np.atleast_1d(np.asarray(given))
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, not {array.dtype}")
     if array.ndim == 1 or (vector and array.ndim == 2 and 1 in array.shape):

@@ -29,13 +29,14 @@ def closing_summary(result: Result) -> str:
             f"dual objective    {result.dual_objective:.10e}",
             "DIMACS errors     " + " ".join(f"{error:.1e}" for error in result.dimacs),
         ]
+    peak = max(rank.peak_bytes for rank in result.per_rank)
     phases = ", ".join(f"{phase} {seconds:.2f}" for phase, seconds in result.seconds.items() if phase != "total")
     return "\n".join([
         *lines,
         f"iterations        {result.iterations}",
         f"method            {result.scm} SCM, {result.cholesky}, ranks = {result.ranks}, threads = {result.threads}",
         f"seconds           {result.seconds['total']:.2f} ({phases})",
-        f"peak memory       {gigabytes(max(rank.peak_bytes for rank in result.per_rank))}" + " per rank" * (result.ranks > 1),
+        f"peak memory       {gigabytes(peak)}" + " per rank" * (result.ranks > 1),
     ])  # fmt: skip
 
 

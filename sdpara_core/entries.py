@@ -1,5 +1,6 @@
 """The non-zeros of F_0, ..., F_m, and the checks that they must pass."""
 
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,10 @@ class Entries(NamedTuple):
 
     def take(self, which: np.ndarray) -> "Entries":
         return Entries(*(column[which] for column in self))
+
+    @classmethod
+    def joined(cls, parts: Iterable[Sequence[np.ndarray]]) -> "Entries":
+        return cls._make(map(np.concatenate, zip(*parts)))
 
 
 class EntryError(InputError):

@@ -67,6 +67,7 @@ def predict(problem: Problem, options: Options) -> dict[str, Any]:
         "scm_nonzeros": analysis.cliques.nonzeros,
         "scm_density": analysis.cliques.density,
         "factor_nonzeros": plan.factor_nonzeros,
+        "factor_flops": plan.factor_flops,
         "fill": plan.factor_nonzeros / max(analysis.cliques.nonzeros, 1),
         "cholesky_seconds": plan.factor_flops * (FLOP if plan.scm == "dense" else SPARSE_FLOP) / (ranks * threads),
         "ranks": ranks,
@@ -78,13 +79,14 @@ def predict(problem: Problem, options: Options) -> dict[str, Any]:
 
 
 def describe(facts: dict[str, Any]) -> str:
+    peak, available = gigabytes(facts["peak_bytes"]), gigabytes(facts["available_bytes"])
     lines = [
         "problem     m = {m:,}, n = {n:,}, blocks = {blocks:,} (largest {largest_block:,}), non-zeros = {nonzeros:,}",
         "presolved   m = {presolved_m:,}, blocks = {presolved_blocks:,}",
         "SCM         {scm_nonzeros:,} entries in its lower triangle, density {scm_density:.2%}",
         "factor      {factor_nonzeros:,} entries, fill {fill:.2f}, about {cholesky_seconds:.3g} s an iteration at best",
         "path        {scm}, {cholesky}, ranks = {ranks}, threads = {threads}",
-        f"memory      {gigabytes(facts['peak_bytes'])} per rank at the peak; {gigabytes(facts['available_bytes'])} is available here",
+        f"memory      {peak} per rank at the peak; {available} is available here",
         "\nrank    columns     blocks   ELEMENTS s/iter   blocks s/iter        SCM",
     ]
     rows = (

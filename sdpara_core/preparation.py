@@ -59,7 +59,8 @@ class Preparation:
         problem, plan = prepared.problem, prepared.plan
         return (
             f"after presolve: m = {problem.m:,}, blocks = {problem._layout.count:,}; {plan.scm} SCM, "
-            f"{plan.factor_nonzeros:,} entries in its factor ({plan.cholesky}); ranks = {self.ranks}, threads = {threads}"
+            f"{plan.factor_nonzeros:,} entries in its factor ({plan.cholesky}); "
+            f"ranks = {self.ranks}, threads = {threads}"
         )
 
     def for_strategy(self, strategy: Strategy) -> Prepared:

@@ -109,7 +109,8 @@ def test_the_process_is_left_as_it_was():
 
 def test_a_warm_solve_imports_neither_cvxpy_nor_mpi_nor_numba():
     solve(sdpara_core.read(SAMPLE))
-    code = f"import sys, sdpara_core as s; s.solve(s.read('{SAMPLE}')); print({{'cvxpy', 'mpi4py', 'numba'}} & set(sys.modules))"
+    code = f"import sys, sdpara_core as s; s.solve(s.read('{SAMPLE}')); "
+    code += "print({'cvxpy', 'mpi4py', 'numba'} & set(sys.modules))"
     assert run(sys.executable, "-c", code).stdout == "set()\n"
 
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import F64, I32, offsets, ranges
+from ..arrays import F64, I32, ranges
 from ..errors import InputError, MemoryLimitError, WorkerError
 from ..parallel.mpi import communicator
 from ..parallel.team import Team
 from ..parallel.threads import Threads
 from ..requirements import MUMPS_INSTALL, mumps_binding, require_mpi
-from ..schur.distribution import column_lengths, cost_based_columns, stored_seconds
+from ..schur.distribution import column_lengths, packed_columns
 from ..schur.panels import Panels, Storage
 from .base import BackEnd, Fill
 
@@ -27,14 +27,14 @@ CONTROLS = {
 
 def _triplets(panels: Panels, column_seconds: F64, team: Team) -> tuple[Storage, I32, I32]:
     """Return this rank's columns, packed one after another, and the row and column of each entry."""
-    columns = cost_based_columns(stored_seconds(column_seconds, panels), team.rank, team.size)
+    storage = packed_columns(panels, column_seconds, team.rank, team.size)
+    columns = storage.columns
     lengths, panel = column_lengths(panels)[columns], np.searchsorted(panels.first, columns, side="right") - 1
     if lengths.sum() >= 2**31:
         raise MemoryLimitError(
             f"a rank would give MUMPS {lengths.sum():,} entries, but the limit is 2^31; use more ranks"
         )
     top = columns - panels.first[panel]
-    storage = Storage(panels, columns, offsets(lengths)[:-1] - top, np.array([0, len(columns)]))
     return (
         storage,
         panels.rows[ranges(panels.start[panel] + top, lengths)],

@@ -12,12 +12,10 @@ from ..parallel.mpi import communicator
 from ..parallel.team import Team
 from ..parallel.threads import Threads
 from ..requirements import require_mpi, scalapack_library
-from ..schur.distribution import cyclic_columns
-from ..schur.panels import Storage, dense_panel
+from ..schur.distribution import striped_columns
 from .base import BackEnd, Fill
 
 BLOCK = 128
-STRIPES = 8  # the matrix is moved a stripe at a time, so that no rank holds its share twice
 
 
 @cache
@@ -40,9 +38,7 @@ class Scalapack(BackEnd):
         self.line = library.make_blacs_context(self.handle, 1, ranks)
         self.grid = library.make_blacs_context(self.handle, grid_rows, ranks // grid_rows)
 
-        own, self.width = cyclic_columns(m, team.rank, ranks), math.ceil(m / (STRIPES * ranks))  # per rank and stripe
-        stripes = np.minimum(np.arange(math.ceil(m / (self.width * ranks)) + 1) * self.width, len(own))
-        self.storage = Storage(dense_panel(m), own, np.arange(len(own)) % self.width * m, stripes)
+        self.storage, self.width = striped_columns(m, team.rank, ranks, threads.count)
         self.stripe = np.zeros(self.width * m)
         self.stripe_layout = library.make_blacs_desc(self.line, m, self.width * ranks, m, 1)
 

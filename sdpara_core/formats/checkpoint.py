@@ -48,13 +48,10 @@ class CheckpointFile:
             "attempt": attempt,
             "iterations": iterations,
         }
-        digest = hashlib.sha256()
+        digest, arrays = hashlib.sha256(), [np.ascontiguousarray(part, "<f8").data for part in point]
+        parts: list[bytes | memoryview] = [MAGIC, json.dumps(header).encode() + b"\n", *arrays]
         with replacing(self.path) as stream:
-            for part in (
-                MAGIC,
-                json.dumps(header).encode() + b"\n",
-                *(np.ascontiguousarray(p, "<f8").data for p in point),
-            ):
+            for part in parts:
                 digest.update(part)
                 stream.write(part)
             stream.write(digest.digest())

@@ -59,10 +59,10 @@ def parse_parameters(name: str, content: bytes) -> Parameters:
             valid = 0 < value < math.inf if field.startswith("epsilon") else not math.isnan(value)
         if not valid:
             raise fault(name, number, f"{shown(word)} is not a valid {field}, such as {default}")
-        values.append(type(default)(value))
+        values.append(int(value) if field == "maxIteration" else value)
     if len(values) < 10:
         raise fault(name, lines[-1][0] if lines else 1, f"the file ends before {Parameters._fields[len(values)]}")
-    return Parameters(*values)  # type: ignore[arg-type]
+    return Parameters._make([*values, *Parameters()[len(values) :]])
 
 
 def _phase(result: Result, eps: float) -> str:

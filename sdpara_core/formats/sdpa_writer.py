@@ -48,7 +48,7 @@ def _in_sdpa_cones(layout: Layout, entries: Entries) -> tuple[np.ndarray, Entrie
         twins._replace(row=shifted, col=shifted, value=-twins.value),
         entries.take(np.repeat(heads, size[heads] - 1))._replace(row=along, col=along),
     )
-    merged = Entries(*map(np.concatenate, zip(*parts)))
+    merged = Entries.joined(parts)
     factor = np.select([layout.kinds == Kind.ZERO, layout.kinds == Kind.DIAGONAL], [-2, -1], 1)
     return factor * layout.sizes, merged.take(np.lexsort((merged.block, merged.matrix)))
 

@@ -82,7 +82,7 @@ class Model:
     def _variable_entries(self) -> tuple[I64, I64, F64]:
         """The constraint, place and value of this rank's entries in F_1 to F_m."""
         matrix = np.repeat(self.by_matrix.target, np.diff(self.by_matrix.start))
-        return matrix[matrix > 0] - 1, self.by_matrix.index[matrix > 0], self.by_matrix.value[matrix > 0]
+        return matrix[matrix > 0] - 1, self.by_matrix.column[matrix > 0], self.by_matrix.value[matrix > 0]
 
     @cached_property
     def equality_entries(self) -> tuple[I64, I64, F64]:

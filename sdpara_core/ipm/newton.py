@@ -110,7 +110,8 @@ class Newton:
         residual = self._weighted(model.products(direction.Y)[1:] - wanted, direction.X)
         sizes = [self.team.share(float(np.linalg.norm(residual)))]
         limit = min(self.depth, SINGLE_REFINEMENTS) if self.scm.back_end.single else self.depth
-        corrections, basis, triangle, along = [], np.empty((limit, len(residual))), np.zeros((limit, limit)), []
+        corrections: list[tuple[F64, F64]] = []
+        basis, triangle, along = np.empty((limit, len(residual))), np.zeros((limit, limit)), []
         while sizes[-1] > slack and len(corrections) < limit and not _stagnant(sizes):
             dx, dY, image = self._correction(residual)
             k, length = len(corrections), np.linalg.norm(image)

@@ -12,7 +12,7 @@ class Rows(NamedTuple):
 
     target: I64
     start: I64
-    index: I64
+    column: I64
     value: F64
 
 
@@ -41,5 +41,5 @@ def add_product(first: int, last: int, rows: Rows, v: F64, out: F64) -> None:
     for r in range(first, last):
         total = 0.0
         for e in range(rows.start[r], rows.start[r + 1]):
-            total += rows.value[e] * v[rows.index[e]]
+            total += rows.value[e] * v[rows.column[e]]
         out[rows.target[r]] += total

@@ -21,12 +21,12 @@ RANDOM_STARTS, RANDOM_STARTS_UP_TO = 8, 200
 LOOSE_BOX = 4.0
 _MESSAGES = {
     "certified": "x is feasible and its value meets the lower bound, so it is a global minimizer",
-    "order_too_low": "no feasible point was found that meets the lower bound; the order is probably too low, so raise it",
+    "order_too_low": "no feasible point found meets the lower bound; the order is probably too low, so raise it",
     "infeasible": "the relaxation is infeasible, so the constraints have no real solution",
     "unbounded": "the relaxation is unbounded, so it gives no lower bound; the problem is unbounded, or it needs "
     "a higher order or a bound such as sum(x**2) <= R",
-    "unsolved": "the relaxation was not solved to the tolerance (see result.status); it may be unbounded without a ray, "
-    "so bound the variables or change the order",
+    "unsolved": "the relaxation was not solved to the tolerance (see result.status); it may be unbounded "
+    "without a ray, so bound the variables or change the order",
 }
 
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from .polynomial import Polynomial, variables
+from .polynomial import variables
 
 
 class Instance(NamedTuple):
-    objective: Polynomial
+    objective: Any
     constraints: list[Any]
     order: int
     minimum: float

@@ -29,7 +29,8 @@ class Constraint:
 
     def __bool__(self) -> bool:
         raise InputError(
-            "a constraint is not true or false; write a <= x <= b as two constraints, and compare only polynomials or arrays from `variables`"
+            "a constraint is not true or false; write a <= x <= b as two constraints, "
+            "and compare only polynomials or arrays from `variables`"
         )
 
 

@@ -63,8 +63,8 @@ def _check_size(tree: CliqueTree, order: int, limit: int | None) -> None:
         entries += math.comb(len(clique) + order, order) ** 2 // 2
     widest = max(map(len, tree.cliques), default=0)
     what = (
-        f"the relaxation of order {order} (m = {moments:,}, {len(tree.cliques):,} moment matrices, the largest of order "
-        f"{math.comb(widest + order, order):,} on {widest:,} variables)"
+        f"the relaxation of order {order} (m = {moments:,}, {len(tree.cliques):,} moment matrices, "
+        f"the largest of order {math.comb(widest + order, order):,} on {widest:,} variables)"
     )
     need = min(8 * scm + (PER_ENTRY + 300) * entries, 10**300)
     require(need, limit, what, "lower the order, or state the problem with fewer variables in each term and constraint")

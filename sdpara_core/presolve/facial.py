@@ -81,10 +81,10 @@ class _Congruence(Reduction):
         keys = np.concatenate([keys[real], (k * n + pivots) * n + pivots])
         values = np.concatenate([total[real], diagonal[pivots]])
         new = Entries(keys // (n * n), np.full(len(keys), block), keys // n % n, keys % n, values)
-        merged = Entries(*map(np.concatenate, zip(entries.take(entries.block != block), new)))
+        merged = Entries.joined([entries.take(entries.block != block), new])
         self.reduced = assemble(problem.c, layout, merged)
 
-    def _mapped(self, point: Point, for_X: F64, for_Y: F64) -> Point:
+    def _mapped(self, point: Point, for_X: np.ndarray, for_Y: np.ndarray) -> Point:
         X, Y = point.X.copy(), point.Y.copy()
         for flat, S in ((X, for_X), (Y, for_Y)):
             image = S @ flat[self.span].reshape(S.shape) @ S.T

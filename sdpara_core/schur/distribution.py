@@ -2,17 +2,37 @@
 
 import numpy as np
 
-from ..arrays import F64, I64, balanced_cuts
+from ..arrays import F64, I64, balanced_cuts, cuts_at, offsets
 from ..parallel.threads import WORTH_SHARING
 from ..rates import WORD
-from .panels import Panels
+from .panels import Panels, Storage, dense_panel
 
-CHUNKS_PER_THREAD = 16
+STRIPES = 8
+FINEST_CHUNK = 60  # the shortest chunk is this fraction of a thread's work
 
 
 def cyclic_columns(m: int, rank: int, ranks: int) -> I64:
     """The paper's row-wise distribution, for a dense SCM."""
     return np.arange(rank, m, ranks)
+
+
+def striped_columns(m: int, rank: int, ranks: int, threads: int) -> tuple[Storage, int]:
+    """Return a rank's cyclic columns in stripes that share one buffer, and the number of columns in a stripe.
+
+    A stripe is moved to ScaLAPACK's layout before the next is computed, so that no rank holds its share twice.
+    Short stripes starve the threads, and with many ranks a second copy is small anyway.
+    """
+    count = STRIPES if ranks < 4 else int(np.clip(m // (32 * ranks * threads), 1, STRIPES))
+    own, width = cyclic_columns(m, rank, ranks), -(-m // (count * ranks))
+    stripes = np.minimum(np.arange(-(-m // (width * ranks)) + 1) * width, len(own))
+    return Storage(dense_panel(m), own, np.arange(len(own)) % width * m, stripes), width
+
+
+def packed_columns(panels: Panels, formula_seconds: F64, rank: int, ranks: int) -> Storage:
+    """Return a rank's columns of a sparse SCM, one after another without gaps."""
+    columns = cost_based_columns(stored_seconds(formula_seconds, panels), rank, ranks)
+    top = columns - panels.first[np.searchsorted(panels.first, columns, side="right") - 1]
+    return Storage(panels, columns, offsets(column_lengths(panels)[columns])[:-1] - top, np.array([0, len(columns)]))
 
 
 def column_lengths(panels: Panels) -> I64:
@@ -31,6 +51,14 @@ def cost_based_columns(seconds: F64, rank: int, ranks: int) -> I64:
 
 
 def thread_chunks(seconds: F64, threads: int) -> I64:
-    """Cut a rank's columns by cost again, into chunks that its threads take from a shared queue."""
-    parts = 1 if threads == 1 else int(np.clip(seconds.sum() / WORTH_SHARING, 1, threads * CHUNKS_PER_THREAD))
-    return balanced_cuts(seconds, parts)
+    """Cut a rank's columns by cost again, into chunks that its threads take from a shared queue.
+
+    Each chunk is a fixed share of what is left. The early, long ones fill the vector lanes; the short ones even out.
+    """
+    total = float(seconds.sum())
+    if threads == 1 or total < 2 * WORTH_SHARING:
+        return np.array([0, len(seconds)])
+    shortest, keep = max(WORTH_SHARING, total / (FINEST_CHUNK * threads)), 1 - 1 / (3 * threads)
+    left = total * keep ** np.arange(1, max(1, np.log(min(1.0, 3 * threads * shortest / total)) / np.log(keep)) + 1)
+    left = np.concatenate([left, np.arange(left[-1] - shortest, shortest / 2, -shortest)])
+    return cuts_at(seconds, total - left)

@@ -8,7 +8,7 @@ from ..native.dense import axpy, clear, copy
 from ..native.routines import LANES, NO, TRANS, gemm, load_lanes, multiply_add, splat, store_lanes
 
 F1, F2, F3, F1_IN_LANES, TERM = 1, 2, 3, 4, 5
-TILE = 3
+TILE, FEWEST_LANES = 3, 3
 
 
 class Pieces(NamedTuple):
@@ -200,8 +200,8 @@ def _formula_2(pieces: Pieces, piece: int, end: int, n: int, rank: int, scratch:
     for j in range(piece, end):
         total = 0.0
         for e in range(pieces.start[j], pieces.start[j + 1]):
-            a, b = by_line[2 * width * pieces.row[e] :], by_line[2 * width * pieces.col[e] :]
-            total += pieces.value[e] * _cross(a, b, width)
+            upper, lower = by_line[2 * width * pieces.row[e] :], by_line[2 * width * pieces.col[e] :]
+            total += pieces.value[e] * _cross(upper, lower, width)
         scratch.sums[j - piece] = total
 
 
@@ -244,24 +244,25 @@ def _add_rows(
     piece = tasks[0]
     clique, formula, sums = pieces.clique[piece], share.formula[piece], scratch.sums
     end, n, place = pieces.clique_end[clique], pieces.clique_size[clique], pieces.clique_place[clique]
-    count, stride, scale = 1, 1, 1.0
-    if formula == TERM:
-        sums = pieces.value[pieces.start[piece] :]
+    count, depth, stride, scale = 0, 0, 1, 1.0
+    while count < min(LANES, left) and tasks[count] < end and share.formula[tasks[count]] == F1_IN_LANES:
+        depth = max(depth, share.touched[tasks[count]])
+        count += 1
+    if count >= FEWEST_LANES:
+        stride = LANES
+        _formula_1_in_lanes(pieces, tasks, count, depth, inputs, scratch)
+    elif formula == TERM:
+        count, sums = 1, pieces.value[pieces.start[piece] :]
         scale = inputs.weight[clique] * sums[0]
     elif formula == F3:
+        count = 1
         _formula_3(pieces, piece, end, n, inputs.X_inverse[place:], inputs.Y[place:], sums)
-    elif formula == F1_IN_LANES:
-        depth, stride = share.touched[piece], LANES
-        while count < min(LANES, left) and tasks[count] < end and share.formula[tasks[count]] == F1_IN_LANES:
-            depth = max(depth, share.touched[tasks[count]])
-            count += 1
-        _formula_1_in_lanes(pieces, tasks, count, depth, inputs, scratch)
     else:
-        rank = _gather(pieces, piece, n, inputs.X_inverse[place:], inputs.Y[place:], scratch)
-        if formula == F1:
-            _formula_1(pieces, piece, end, n, rank, scratch)
-        else:
+        count, rank = 1, _gather(pieces, piece, n, inputs.X_inverse[place:], inputs.Y[place:], scratch)
+        if formula == F2:
             _formula_2(pieces, piece, end, n, rank, scratch)
+        else:
+            _formula_1(pieces, piece, end, n, rank, scratch)
     for lane in range(count):
         _scatter(
             pieces, share, tasks[lane], scale, sums[(tasks[lane] - piece) * stride + lane :], stride, out, scratch.where

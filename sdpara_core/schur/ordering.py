@@ -63,7 +63,9 @@ def _analyse(cliques: Cliques, order: I64) -> Elimination:
     sums = subtrees(parent, column_seconds(weight, below))
     post = inverse(sums.place)
     parent = np.where(parent < 0, -1, sums.place[parent])
-    return Elimination(order[post], parent[post], weight[post], below[post], Subtrees(*(part[post] for part in sums)))
+    return Elimination(
+        order[post], parent[post], weight[post], below[post], Subtrees._make(part[post] for part in sums)
+    )
 
 
 def _from_root(cliques: Cliques, root: int) -> Elimination:

@@ -13,19 +13,18 @@ from .terms import Terms
 
 
 def formula_seconds(n: F64, own: F64, rank: F64, entries: F64, pieces: F64) -> F64:
-    """Return the times of F1, F2, F3 and F1 in lanes, for an F_i with `own` entries on `rank` rows of a block of order n.
+    """Return the times of F1, F2, F3 and F1 in lanes, in a block of order n.
 
-    The F_j that remain, F_i among them, number `pieces` and have `entries` entries.
+    F_i has `own` entries on `rank` rows. The F_j that remain, F_i among them, number `pieces` and have `entries`.
     """
     gather = CALL + WORD * n * (0.6 * own + 0.8 * rank)
     uncached = 1 + 2 * np.clip(n / 400 - 0.5, 0, 1)  # U outgrows the cache
-    crowded = 1 + np.clip(n * (n + 4 * rank) / 30_000 - 1, 0, None) * 0.25  # and so, sooner, do the lanes
-    return np.array([
-        gather + n * n * (2 * FLOP * rank + 0.3 * WORD * uncached) + WORD * (1.6 * uncached * entries + 1.5 * pieces),
-        gather + WORD * (n * (2 * rank + 4) + entries * (4 + 0.3 * rank) + 1.5 * pieces),
-        WORD * own * (2.6 * entries + 1.5 * pieces + 10),
-        gather + (n + 2) * (n + 2) * (2.6 * FLOP * rank + 0.1 * WORD) * crowded + WORD * (1.5 * n * rank + 0.3 * entries * crowded + 0.5 * pieces),
-    ])  # fmt: skip
+    crowded = 1 + 0.25 * np.clip(n * (n + 4 * rank) / 30_000 - 1, 0, None)  # and so, sooner, do the lanes
+    f1 = n * n * (2 * FLOP * rank + 0.3 * WORD * uncached) + WORD * (1.6 * uncached * entries + 1.5 * pieces)
+    f2 = WORD * (n * (2 * rank + 4) + entries * (4 + 0.3 * rank) + 1.5 * pieces)
+    f3 = WORD * own * (2.6 * entries + 1.5 * pieces + 10)
+    lanes = crowded * ((n + 2) ** 2 * (2.6 * FLOP * rank + 0.1 * WORD) + 0.3 * WORD * entries)
+    return np.array([gather + f1, gather + f2, f3, gather + lanes + WORD * (1.5 * n * rank + 0.5 * pieces + 200)])
 
 
 class Workload:

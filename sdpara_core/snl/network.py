@@ -42,7 +42,7 @@ def _table(given: ArrayLike, name: str, widths: tuple[int, ...], meaning: str) -
     return table
 
 
-def _refuse(bad: np.ndarray, name: str, cause: str) -> None:
+def _refuse(bad: np.ndarray | np.bool_, name: str, cause: str) -> None:
     if bad.any():
         raise InputError(f"row {bad.argmax()} of {name} {cause}")
 

@@ -53,7 +53,7 @@ def build(network: Network) -> Problem:
             add(matrix, len(sizes), at, at, sign * value)  # type: ignore[arg-type, operator]
         add(first_error + edge, len(sizes), line, line, 1.0)
 
-    entries = Entries(*map(np.concatenate, zip(*parts)))
+    entries = Entries.joined(parts)
     layout = Layout(np.append(np.full(len(sizes), Kind.PSD), Kind.DIAGONAL), np.append(d + sizes, 2 * len(edge)))
     c = np.append(np.zeros(first_error - 1), np.ones(len(edge)))
     return assemble(c, layout, entries.take(entries.value != 0))

@@ -45,7 +45,8 @@ def test_many_solves_with_progress_and_a_checkpoint_on_the_client(server, tmp_pa
 
 
 def test_the_client_needs_no_mpi(server):
-    code = f"import sys; sys.modules['mpi4py'] = None; import sdpara_core as s; print(s.solve(s.read('{SAMPLE}'), connect='{server}').status)"
+    code = "import sys; sys.modules['mpi4py'] = None; import sdpara_core as s; "
+    code += f"print(s.solve(s.read('{SAMPLE}'), connect='{server}').status)"
     assert run(sys.executable, "-c", code).stdout == "optimal\n"
 
 

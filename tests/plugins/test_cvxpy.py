@@ -261,3 +261,18 @@ import cvxpy_sdpara
 print(before == list(defaults()), "SDPARA" in cp.installed_solvers())
 """
     assert run(sys.executable, "-c", code).stdout == "True True\n"
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_batched_psd_constraints(form):
+    C, X = np.random.default_rng(0).standard_normal((3, 4, 4)), cp.Variable((3, 4, 4))
+    if not hasattr(cp.constraints, "SvecPSD"):  # older cvxpy has no batches, and says so itself
+        with pytest.raises(Exception, match="square"):
+            X >> 0  # noqa: B015
+        return
+    C += C.transpose(0, 2, 1)
+    cone = X >> 0
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(C, X))), [cone, *(cp.trace(X[b]) == 1 for b in range(3))])
+    lowest = np.linalg.eigvalsh(C)[:, 0]
+    assert problem.solve(solver="SDPARA", form=form, canon_backend="SCIPY") == pytest.approx(lowest.sum(), abs=1e-5)
+    assert cone.dual_value == pytest.approx(C - lowest[:, None, None] * np.eye(4), abs=1e-4)

@@ -1,0 +1,134 @@
+"""Times whole processes: ours with default options, and sdpa and csdp at the better of 1 and 2 threads."""
+
+import argparse
+import gzip
+import json
+import math
+import re
+import statistics
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import SDPARA, find, header, ours, row, timed
+from scipy.linalg import blas
+
+SPARSE = ["broyden10", "broyden30", "chained5000", "snl5000", "mater-4"]
+DENSE = [
+    "theta6",
+    "thetaG11",
+    "control8",
+    "maxG32",
+    "maxG51",
+    "qpG11",
+    "LiH",
+    "taha1a",
+    "rabmo",
+    "rose13",
+    "shmup2",
+    "densepop14",
+]
+COLUMNS = "problem|ratio|s|iter.|error|MB|ELEMENTS, CHOLESKY, rest (s)|share of dgemm|peer, threads|s|iter.|error|MB"
+# SDPA's defaults, with the bounds on the objective opened and no time spent on printing the solution.
+SDPA_PARAMETERS = "100\n1e-7\n1e2\n2\n-1e20\n1e20\n0.1\n0.2\n0.9\n1e-7\nNOPRINT\nNOPRINT\nNOPRINT\n%+10.16e\n"
+
+
+def dgemm_rate() -> float:
+    A, times = np.asfortranarray(np.random.default_rng(0).random((3000, 3000))), []
+    for _ in range(3):
+        started = time.perf_counter()
+        blas.dgemm(1.0, A, A)
+        times.append(time.perf_counter() - started)
+    return 2 * 3000**3 / min(times)
+
+
+def peer(name: str, path: Path, threads: int, limit: float) -> dict[str, Any] | None:
+    """Return a peer's figures, or None if it is stopped at the limit. The errors are those that it reports."""
+    flags = (
+        ["-ds", path, "-o", "out", "-p", "parameters", "-dimacs", "-numThreads", threads] if name == "sdpa" else [path]
+    )
+    finished = timed([name, *flags], threads, limit, path.parent)
+    if name == "sdpa":
+        errors, steps = re.findall(r"err\d = (\S+)", finished.output), re.findall(r"Iteration = (\d+)", finished.output)
+    else:
+        errors = " ".join(re.findall(r"DIMACS error measures: (.*)", finished.output)).split()
+        steps = re.findall(r"Iter: *(\d+)", finished.output)
+    if not finished.completed or not errors:
+        return None
+    worst = max(abs(float(error)) for error in errors)
+    return {
+        "name": f"{name}, {threads}",
+        "wall": finished.seconds,
+        "worst": worst,
+        "iterations": int(steps[-1]),
+        "peak": finished.peak_bytes,
+    }
+
+
+def compare(source: Path, folder: Path) -> dict[str, Any]:
+    path = folder / "problem.dat-s"
+    path.write_bytes(gzip.decompress(source.read_bytes()) if source.suffix == ".gz" else source.read_bytes())
+    own, best = ours(path), None
+    own["peak"] = own["per_rank"][0]["peak_bytes"]
+    own["flops"] = json.loads(timed([*SDPARA, "inspect", path, "--json"]).output)["factor_flops"]
+    for threads in (2, 1):
+        for name in ("sdpa", "csdp") if own["scm"] == "dense" else ("sdpa",):
+            best = peer(name, path, threads, best["wall"] if best else 1e6) or best  # a slower run cannot matter
+    assert best
+    return own | {"peer": best, "ratio": best["wall"] / own["wall"], "counts": own["worst"] <= max(1e-6, best["worst"])}
+
+
+def show(name: str, own: dict[str, Any], rate: float) -> None:
+    def figures(run: dict[str, Any]) -> list[Any]:
+        return [f"{run['wall']:.1f}", run["iterations"], f"{run['worst']:.0e}", run["peak"] // 10**6]
+
+    elements, cholesky = own["seconds"]["elements"], own["seconds"]["cholesky"]
+    ratio = f"{own['ratio']:.1f}×" + " (too inaccurate to count)" * (not own["counts"])
+    phases = f"{elements:.1f}, {cholesky:.1f}, {own['wall'] - elements - cholesky:.1f}"
+    share = f"{own['flops'] * own['iterations'] / cholesky / rate:.0%}"
+    row(name, ratio, *figures(own), phases, share, own["peer"]["name"], *figures(own["peer"]))
+
+
+def draw(results: dict[str, dict[str, Any]], path: str) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 5), layout="constrained")
+    axes = figure.subplots()
+    for scm in ("sparse", "dense"):
+        ratios = {name: result["ratio"] for name, result in results.items() if result["scm"] == scm}
+        axes.bar_label(axes.barh(list(ratios), list(ratios.values()), label=f"{scm} SCM"), fmt=" %.1f×")
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.set(xlabel="time of the faster of SDPA and CSDP, over ours")
+    axes.margins(x=0.1)
+    axes.invert_yaxis()
+    axes.legend()
+    figure.savefig(path, dpi=90)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("names", nargs="*", default=SPARSE + DENSE)
+    parser.add_argument("--chart", help="where to save a bar chart")
+    given, results = parser.parse_args(), {}
+    ours(Path(__file__).parent.parent / "examples" / "pentagon.dat-s")  # warms the kernel cache
+    print(f"dgemm: {(rate := dgemm_rate()) / 1e9:.0f} GFlop/s")
+    header(*COLUMNS.split("|"))
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "parameters").write_text(SDPA_PARAMETERS)
+        for name in given.names:
+            results[name] = compare(find(given.folder, name), Path(folder))
+            show(name, results[name], rate)
+    for title, names in (("sparse", SPARSE), ("dense", DENSE)):
+        ratios = [results[name]["ratio"] for name in names if name in results and results[name]["counts"]]
+        print(
+            f"\ngeometric mean of {len(ratios)} {title}: {statistics.geometric_mean(ratios) if ratios else math.nan:.2f}×"
+        )
+    if given.chart:
+        draw(results, given.chart)
+
+
+if __name__ == "__main__":
+    main()
