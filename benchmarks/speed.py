@@ -124,7 +124,7 @@ def main() -> None:
     for title, names in (("sparse", SPARSE), ("dense", DENSE)):
         ratios = [results[name]["ratio"] for name in names if name in results and results[name]["counts"]]
         print(
-            f"\ngeometric mean of {len(ratios)} {title}: {statistics.geometric_mean(ratios) if ratios else math.nan:.2f}×"
+            f"\ngeometric mean of {len(ratios)} {title}: {statistics.geometric_mean(ratios or [math.nan]):.2f}×"
         )
     if given.chart:
         draw(results, given.chart)

@@ -23,6 +23,7 @@ __all__: list[str] = []
 
 NAME = "sdpara"
 PENALTY = 100.0  # far above every other solver's, so that PICOS's default choice stays as it was
+PICOS_EPS, OUR_EPS = 1e-8, 1e-7  # by default we aim for PICOS's usual tolerance, and promise ours
 _TOLERANCES = (
     "rel_ipm_opt_tol",
     "rel_prim_fsb_tol",
@@ -142,11 +143,16 @@ class SdparaSolver(Solver):
         cones = Cones(np.array(kinds, str), np.array(sizes, np.int64))
         self.int = finite_conic(c, -sparse.vstack(rows), np.concatenate(constants), cones)
 
+    def _tolerances(self) -> list[float]:
+        """Return those that the user has set."""
+        given = self.ext.options
+        changed = [given[name] for name in _TOLERANCES if not given._options[name].is_default()]
+        return list(filter(None, [*changed, given.sdpara_params.given.get("eps")]))
+
     def _options(self) -> dict[str, Any]:
         given = self.ext.options
         self._handle_unsupported_options("lp_root_method", "lp_node_method", "treememory", "max_fsb_nodes", "hotstart")
-        changed = [given[name] for name in _TOLERANCES if given[name] and not given._options[name].is_default()]
-        options = {"eps": min(changed, default=None), "max_iters": given.max_iterations, "time_limit": given.timelimit}
+        options = {"eps": min(self._tolerances(), default=PICOS_EPS), "max_iters": given.max_iterations, "time_limit": given.timelimit}
         return options | {"verbose": self.verbosity() > 0} | given.sdpara_params.given
 
     def _duals(self, z: Floats) -> dict[Any, Any]:
@@ -158,8 +164,11 @@ class SdparaSolver(Solver):
 
     def _solve(self) -> Any:
         assert self.int
+        options = self._options()
         with self._header(), self._stopwatch():
-            outcome, x, z, result = solve_conic(self.int, **self._options())
+            outcome, x, z, result = solve_conic(self.int, **options)
+        if outcome == Status.INACCURATE and not self._tolerances() and max(map(abs, result.dimacs)) <= OUR_EPS:
+            outcome = Status.OPTIMAL
         primals, duals, value = {}, {}, None
         if x is not None and z is not None:
             gradient, constant = self._affine(self.ext.no.function)
