@@ -18,7 +18,7 @@ from .polish import misfits, polished
 from .relaxation import build
 from .thinning import sampled, thinned
 
-EPS = 1e-5  # polishing supplies the remaining digits
+EPS, REPAIR_EPS = 1e-5, 1e-3  # polishing supplies the remaining digits
 POLISH_DEGREE = 80
 
 
@@ -82,8 +82,13 @@ def locate(
     setup, d = _Setup(whole, degree), whole.anchors.shape[1]
     network, result = setup.network, solve(build(setup.thin), **{"eps": EPS} | options)
     found = result.x[: network.sensors * d].reshape(-1, d)
+
+    def relaxed(part: Network, degree: int) -> F64:
+        small = solve(build(part.only(thinned(part, degree)[0])), eps=REPAIR_EPS, threads=options.get("threads"))
+        return small.x[: part.sensors * d].reshape(-1, d)
+
     if polish:
-        found = polished(network.only(sampled(network, POLISH_DEGREE)), found)
+        found = polished(network.only(sampled(network, POLISH_DEGREE)), found, relaxed)
     positions = np.full((whole.sensors, d), np.nan)
     positions[setup.tied] = setup.centre + setup.unit * found
     if len(unanchored := np.flatnonzero(~setup.tied)):

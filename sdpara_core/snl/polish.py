@@ -1,12 +1,14 @@
 """Improves positions by least squares on the distances."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from ..arrays import F64, sums
+from ..arrays import F64, Mask, inverse, sums
 from .network import Network
 
-REPAIR_ROUNDS = 8
-CLEARLY_BETTER = 0.8
+STRAINED = 2.0  # times the median
+EXACT = 1e-9  # a misfit below this is rounding
 
 
 def misfits(network: Network, positions: F64) -> F64:
@@ -14,7 +16,7 @@ def misfits(network: Network, positions: F64) -> F64:
     return np.linalg.norm(nodes[network.sensor] - nodes[network.other], axis=1) - network.distance
 
 
-def _least_squares(network: Network, start: F64) -> F64:
+def fitted(network: Network, start: F64) -> F64:
     from scipy import optimize, sparse
 
     (count, d), mutual = start.shape, network.other < network.sensors
@@ -35,40 +37,47 @@ def _least_squares(network: Network, start: F64) -> F64:
     return np.asarray(fit.x.reshape(count, d))
 
 
-def _repaired(network: Network, positions: F64) -> F64 | None:
-    """Move sensors that sit in a wrong local minimum, such as a mirror image, to where their neighbours put them."""
-    (count, d), (sensor, neighbour, edge) = positions.shape, network.both_ways()
-    around, distance = np.vstack([positions, network.anchors])[neighbour], network.distance[edge]
-
-    def totals(columns: F64) -> F64:
-        return np.column_stack([sums(sensor, column, count) for column in columns.reshape(len(sensor), -1).T])
-
-    def strain(trial: F64) -> F64:
-        return sums(sensor, (np.linalg.norm(trial[sensor] - around, axis=1) - distance) ** 2, count)
-
-    # |u - p|² = r² is linear in u once the mean over the neighbours is subtracted.
-    degree = np.bincount(sensor, minlength=count)[:, None]
-    centre = totals(around) / degree
-    spread = around - centre[sensor]
-    scatter = totals(spread[:, :, None] * spread[:, None, :]).reshape(count, d, d)
-    pull = totals(spread * ((spread**2).sum(axis=1) - distance**2)[:, None] / 2)
-    trial = centre + np.einsum("sij,sj->si", np.linalg.pinv(scatter, 1e-10, hermitian=True), pull)
-    for _ in range(10):  # majorization steps, each sensor alone
-        offset = trial[sensor] - around
-        trial = (
-            totals(around + offset * (distance / np.maximum(np.linalg.norm(offset, axis=1), 1e-300))[:, None]) / degree
-        )
-    better = strain(trial) < CLEARLY_BETTER * strain(positions) - 1e-20
-    return np.where(better[:, None], trial, positions) if better.any() else None
+def _strained(network: Network, positions: F64) -> Mask:
+    """Mark the sensors that fit their measurements unusually badly, and their neighbours."""
+    sensor, neighbour, edge = network.both_ways()
+    strain = sums(sensor, misfits(network, positions)[edge] ** 2, network.sensors) / np.bincount(sensor)
+    worst = np.append(strain > max(STRAINED * np.median(strain), EXACT**2), np.zeros(len(network.anchors), bool))
+    return worst[: network.sensors] | (sums(sensor, worst[neighbour], network.sensors) > 0)
 
 
-def polished(network: Network, start: F64) -> F64:
-    best = _least_squares(network, start)
-    for _ in range(REPAIR_ROUNDS):
-        if (moved := _repaired(network, best)) is None:
+def _around(network: Network, positions: F64, loose: Mask) -> Network:
+    """Return the network of the loose sensors, in which all others are anchors."""
+    free = np.append(loose, np.zeros(len(network.anchors), bool))
+    number, edges = inverse(np.argsort(~free, kind="stable")), free[network.sensor] | free[network.other]
+    ends = np.sort([number[network.sensor[edges]], number[network.other[edges]]], axis=0)
+    return Network(int(loose.sum()), np.vstack([positions, network.anchors])[~free], *ends, network.distance[edges])
+
+
+def _better_parts(part: Network, old: F64, new: F64) -> F64:
+    """Take the new positions in each connected group where they fit better."""
+    from scipy import sparse
+
+    mutual = part.only(part.other < part.sensors)
+    graph = sparse.coo_array((np.ones(len(mutual.sensor)), (mutual.sensor, mutual.other)), (part.sensors,) * 2)
+    count, group = sparse.csgraph.connected_components(graph, directed=False)
+    gain = sums(group[part.sensor], misfits(part, old) ** 2 - misfits(part, new) ** 2, count)
+    return np.where((gain > 0)[group, None], new, old)
+
+
+def polished(network: Network, start: F64, relaxed: Callable[[Network, int], F64]) -> F64:
+    """Least squares can leave a group of sensors folded over, which strains its rim.
+
+    Such regions are placed again by `relaxed`, with the rest as anchors and more measurements for each sensor.
+    """
+    best, d = fitted(network, start), start.shape[1]
+    for degree in (2 * d + 2, 3 * d + 2, 4 * d + 2):
+        if not 0 < (loose := _strained(network, best)).sum() < network.sensors:
             break
-        moved = _least_squares(network, moved)
-        if not np.linalg.norm(misfits(network, moved)) < np.linalg.norm(misfits(network, best)):
-            break
+        part, moved = _around(network, best, loose), best.copy()
+        moved[loose] = _better_parts(part, best[loose], fitted(part, relaxed(part, degree)))
+        moved = fitted(network, moved)
+        gain = 1 - np.linalg.norm(misfits(network, moved)) / np.linalg.norm(misfits(network, best))
         best = moved
+        if gain < 1e-4:
+            break
     return best
