@@ -15,13 +15,15 @@ from sdpara_core.rates import FLOP, WORD, block_product_seconds
 from sdpara_core.schur.distribution import packed_columns, striped_columns
 from sdpara_core.schur.elements import Elements
 
-RANKS, THREADS, REPEATS = 16, 8, 5
+RANKS, THREADS, REPEATS = 16, 8, 12
 LATENCY, BYTE = 2e-6, 1 / 10e9  # seconds, for the model's network
 
 
-def two_ranks(folder: Path) -> None:
+def two_ranks(folder: Path, parts: list[str]) -> None:
     header("problem", "back end", "ELEMENTS", "total", "SCM bytes per rank", "seconds on 1, 2 ranks")
     for name, cholesky in (("LiH", "scalapack"), ("broyden30", "mumps"), ("chained5000", "mumps")):
+        if name not in parts:
+            continue
         runs = [ours(find(folder, name), "--cholesky", cholesky, "--threads", 1, "--ranks", ranks) for ranks in (1, 2)]
         elements, held = (
             [max(rank[key] for rank in run["per_rank"]) for run in runs] for key in ("elements_seconds", "scm_bytes")
@@ -81,10 +83,9 @@ def model(name: str, problem: Problem) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("parts", nargs="*", default=["ranks", "balance", "model"])
+    parser.add_argument("parts", nargs="*", default=["LiH", "broyden30", "chained5000", "balance", "model"])
     given = parser.parse_args()
-    if "ranks" in given.parts:
-        two_ranks(given.folder)
+    two_ranks(given.folder, given.parts)
     if "balance" in given.parts:
         header("problem", "fastest worker, s", "slowest worker, s", "ratio")
         band = pop.relax(*pop.family("BroydenBand", 150)[:3]).problem

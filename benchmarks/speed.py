@@ -123,9 +123,7 @@ def main() -> None:
             show(name, results[name], rate)
     for title, names in (("sparse", SPARSE), ("dense", DENSE)):
         ratios = [results[name]["ratio"] for name in names if name in results and results[name]["counts"]]
-        print(
-            f"\ngeometric mean of {len(ratios)} {title}: {statistics.geometric_mean(ratios or [math.nan]):.2f}×"
-        )
+        print(f"\ngeometric mean of {len(ratios)} {title}: {statistics.geometric_mean(ratios or [math.nan]):.2f}×")
     if given.chart:
         draw(results, given.chart)
 

@@ -152,7 +152,11 @@ class SdparaSolver(Solver):
     def _options(self) -> dict[str, Any]:
         given = self.ext.options
         self._handle_unsupported_options("lp_root_method", "lp_node_method", "treememory", "max_fsb_nodes", "hotstart")
-        options = {"eps": min(self._tolerances(), default=PICOS_EPS), "max_iters": given.max_iterations, "time_limit": given.timelimit}
+        options = {
+            "eps": min(self._tolerances(), default=PICOS_EPS),
+            "max_iters": given.max_iterations,
+            "time_limit": given.timelimit,
+        }
         return options | {"verbose": self.verbosity() > 0} | given.sdpara_params.given
 
     def _duals(self, z: Floats) -> dict[Any, Any]:

@@ -36,6 +36,7 @@ class Run:
         self.stage: Stage | None = None
         self.iterations, self.attempts, self.scm_bytes, self.saved_at = 0, 0, 0, 0.0
         self.cholesky = back_end_for(options, "sparse" if options.scm == "sparse" else "dense", team.size)
+        self.spent = 0.0  # predicted seconds
         self.limit: Status | None = None
 
     def _by_leader(self, work: Callable[[], Value]) -> Value:
@@ -71,10 +72,9 @@ class Run:
     def _worth_trying(self, strategy: Strategy) -> bool:
         if self.judge.settled or self.limit is not None:
             return False
-        spent = self.iterations * self.stage.iteration_seconds if self.stage else 0.0
-        return may_retry(self.attempts, spent, self.judge.grade.worst / self.options.eps) and self.preparation.is_new(
-            strategy
-        )
+        return may_retry(
+            self.attempts, self.spent, self.judge.grade.worst / self.options.eps
+        ) and self.preparation.is_new(strategy)
 
     def _close_stage(self) -> None:
         if self.stage:
@@ -117,7 +117,7 @@ class Run:
         strategy = ATTEMPTS[number]
         if not (stage := self._set_stage(strategy)):
             return
-        self.attempts += 1
+        self.attempts, before = self.attempts + 1, self.iterations
         stage.newton.scm.restart(single=strategy.shortcuts and stage.single)
         start = self._resumed_point(stage, strategy) if resumed else starting_point(stage.model, strategy)
         watch = Watch(stage.model, stage.units, self.options.eps, patient=stage.iteration_seconds < PATIENT_BELOW)
@@ -140,6 +140,9 @@ class Run:
                     self._save(state.point, number, stage.units.objective)
                 if limit or watch.stalled or count >= self.options.max_iters:
                     break
+        self.spent += (
+            self.iterations - before
+        ) * stage.iteration_seconds + stage.newton.scm.solves * stage.solve_seconds
         if watch.best:
             self._offer(watch.best, ray=False)
 

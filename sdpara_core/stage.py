@@ -89,5 +89,6 @@ class Stage:
         factorization = FLOP * plan.factor_flops
         ratio = (factorization + workload.column_seconds.sum()) / direction
         self.iteration_seconds = team.share(float(direction * (2 + ratio)))
+        self.solve_seconds = team.share(float(direction / 2))
         self.correctors = team.share(int(np.clip(1.7 + ratio / 2, 1, 5)))
         self.single = team.share(bool(problem.m >= SINGLE_FROM and factorization > 6 * direction))

@@ -17,10 +17,10 @@ class SchurSystem:
     def __init__(self, back_end: BackEnd, elements: Elements, team: Team, clock: Clock) -> None:
         self.back_end, self.elements, self.team, self.clock = back_end, elements, team, clock
         self.low_rank = bool(elements.workload.left_out.any()) and not elements.adds_long_terms
-        self.shift = 0.0
+        self.shift, self.solves = 0.0, 0
 
     def restart(self, single: bool) -> None:
-        self.shift = 0.0
+        self.shift, self.solves = 0.0, 0
         self.back_end.single = single and self.back_end.offers_single and not self.elements.adds_long_terms
 
     def load(self, left: F64, right: F64) -> None:
@@ -68,6 +68,7 @@ class SchurSystem:
         return self.team.share(info == 0)
 
     def solve(self, rhs: F64) -> F64:
+        self.solves += 1
         with self.clock.timing("solve"):
             x = self.back_end.solve(rhs)
             if self.low_rank:

@@ -11,6 +11,7 @@ from .strategy import Strategy
 PREDICTOR_SLACK, TAU_SLACK = 30.0, 10.0  # these directions enter the step only indirectly
 BOLDEST_STEP = 0.99  # of the way to the boundary
 FULL_STEP, LOW_ENOUGH, LOWER_AIM = 0.95, 0.02, 0.4
+CHEAP_REFINEMENTS = 4  # with more, a corrector costs as much as it saves
 WORTHWHILE = 0.95  # a corrector must shrink what is left of μ by this factor to earn another
 
 
@@ -85,7 +86,7 @@ class Search:
         del predictor
         for _ in range(correctors - 1):
             full = min(best.primal, best.dual) >= FULL_STEP
-            if (full and sigma < LOW_ENOUGH) or not self.newton.accurate:
+            if (full and sigma < LOW_ENOUGH) or self.newton.refinements > CHEAP_REFINEMENTS:
                 break
             # After a full step aim lower. After a short one, aim again with a better second-order term.
             aim = sigma * LOWER_AIM if full else sigma

@@ -38,7 +38,7 @@ def _stagnant(sizes: list[float]) -> bool:
 class Newton:
     def __init__(self, model: Model, scm: SchurSystem) -> None:
         self.model, self.scm, self.team = model, scm, model.team
-        self.accurate = True  # whether the last direction met its tolerance
+        self.accurate, self.refinements = True, 0  # whether the last direction met its tolerance, and at what cost
         counts = self.team.gather(model.equalities.stop - model.equalities.start)
         self.has_equalities = sum(counts) > 0
         first = model.m + sum(counts[: self.team.rank])
@@ -127,6 +127,7 @@ class Newton:
             residual = residual - along[k] * basis[k]
             corrections.append((dx, dY))
             sizes.append(self.team.share(float(np.linalg.norm(residual))))
+        self.refinements = len(corrections)
         if k := len(corrections):
             weights = self.team.share(np.linalg.solve(triangle[:k, :k], -np.array(along)))
             total = np.zeros(model.m)

@@ -31,6 +31,6 @@ def may_retry(attempts: int, seconds: float, shortfall: float) -> bool:
 
     The nearer the answer already is, the less time a better one is worth.
     """
-    if shortfall <= 100:
-        return seconds < (1.0 if shortfall <= 10 else 3.0)
+    if shortfall <= 1000:
+        return seconds < (2.0 if shortfall <= 10 else 4.0)
     return attempts < 3 or seconds < 10.0

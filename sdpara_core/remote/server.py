@@ -18,6 +18,7 @@ from ..memory import available_bytes
 from ..native.loader import on_compile
 from ..options import Options
 from ..parallel.team import Team
+from ..parallel.threads import blas_libraries
 from ..problem import Problem
 from ..run import run
 from . import messages
@@ -137,6 +138,7 @@ def _serve_client(channel: Channel, team: Team, stopping: Callable[[], bool]) ->
 def serve(publish: Callable[[str], object], host: str, port: int, team: Team, stopping: Callable[[], bool]) -> None:
     """Serve until `stopping` is true on the leader, which first publishes the text of a connection file."""
     with team.together():
+        blas_libraries()  # loads SciPy now, so that the first client does not wait for it
         if door := Door(host, port) if team.leads else None:
             publish(door.details)
     if door is None:

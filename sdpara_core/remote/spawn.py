@@ -15,6 +15,7 @@ from ..errors import InputError, WorkerError
 from ..hooks import Hooks
 from ..options import Options
 from ..parallel.mpi import OPEN_MPI_SETTINGS
+from ..parallel.threads import usable_cores
 from ..problem import Problem
 from ..requirements import launched_rank, require_mpi
 from ..result import Result
@@ -35,6 +36,8 @@ class Workers:
             own |= {"OMPI_MCA_orte_default_hostfile": hostfile, "PRTE_MCA_prte_default_hostfile": hostfile}
         else:  # keep MPI's files in our folder, so that none is left after a kill
             own |= {"OMPI_MCA_orte_tmpdir_base": str(self.folder)}
+            if count <= usable_cores():  # Open MPI counts the sleeping launcher, and would make every poll yield
+                own |= {"OMPI_MCA_mpi_yield_when_idle": "0"}
         command = [
             sys.executable,
             "-P",

@@ -46,8 +46,11 @@ def stored_seconds(formula_seconds: F64, panels: Panels) -> F64:
 
 
 def cost_based_columns(seconds: F64, rank: int, ranks: int) -> I64:
-    """The paper's formula-cost-based distribution, for a sparse SCM: consecutive columns of equal total cost."""
-    return np.arange(*balanced_cuts(seconds, ranks)[rank : rank + 2])
+    """The paper's formula-cost-based distribution, for a sparse SCM: consecutive columns of equal total cost.
+
+    Rank 0 gets the last ones, as MUMPS tends to give it the last subtree, and then fewer entries change ranks.
+    """
+    return np.arange(*balanced_cuts(seconds, ranks)[ranks - 1 - rank :][:2])
 
 
 def thread_chunks(seconds: F64, threads: int) -> I64:
