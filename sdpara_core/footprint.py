@@ -5,7 +5,7 @@ from .plan import Plan
 from .problem import Problem
 
 INTERPRETER = 130e6  # Python, NumPy, SciPy and the kernels
-FLAT_VECTORS = 16  # copies of X's size that an iteration holds at its peak
+FLAT_VECTORS = 13  # copies of X's size that an iteration holds at its peak
 PER_ENTRY, PER_CONSTRAINT = 330, 400
 MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY = 28, 13
 

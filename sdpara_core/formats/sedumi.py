@@ -3,12 +3,9 @@
 SeDuMi's x is our Y, with F_0 = -c and F_k the k-th row of A. Its y is minus our x.
 """
 
-import io
-import warnings
 from typing import Any
 
 import numpy as np
-from scipy import io as matlab
 from scipy import sparse
 
 from ..arrays import offsets
@@ -16,18 +13,9 @@ from ..entries import Entries, checked_layout, describe_nonfinite
 from ..errors import InputError
 from ..layout import Kind, Layout
 from ..problem import Problem, assemble
+from .matlab import load_variables
 
 _FIELDS = {"f": Kind.ZERO, "l": Kind.DIAGONAL, "q": Kind.SOC, "r": Kind.SOC, "s": Kind.PSD}
-
-
-def _load(content: bytes) -> dict[str, Any]:
-    if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise InputError("MATLAB 7.3 (HDF5) files are not read; save it again with save(..., '-v7')")
-    try:
-        with warnings.catch_warnings(action="error"):
-            return dict(matlab.loadmat(io.BytesIO(content)))
-    except Exception as error:  # SciPy reports damage with many kinds of exception
-        raise InputError(f"not a MATLAB file, or a truncated or damaged one ({str(error)[:80]!r})") from None
 
 
 def _matrix(variables: dict[str, Any], *names: str) -> sparse.coo_array:
@@ -40,6 +28,8 @@ def _matrix(variables: dict[str, Any], *names: str) -> sparse.coo_array:
     try:
         if sparse.issparse(given) and given.format == "csc":
             given.check_format(full_check=True)
+            if (np.diff(given.indptr) < 0).any():  # which SciPy skips for a matrix that claims to be empty
+                raise ValueError
     except ValueError:
         raise InputError(f"the sparse matrix {name} is damaged") from None
     matrix = sparse.coo_array(given.astype(np.float64))
@@ -112,6 +102,6 @@ def _problem(variables: dict[str, Any]) -> Problem:
 
 def parse_sedumi(name: str, content: bytes) -> Problem:
     try:
-        return _problem(_load(content))
+        return _problem(load_variables(content))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

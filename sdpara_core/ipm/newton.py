@@ -20,7 +20,7 @@ PENALTY = 1e4  # an equality's weight in the SCM, relative to what the cones put
 ACCURACY = 1e-3  # the residual of a direction, relative to what would harm the next iterate
 MAX_REFINEMENTS = 20
 SINGLE_REFINEMENTS = 8  # beyond this, double precision is cheaper
-KRYLOV_BYTES = 5e8
+KRYLOV_BYTES = 3e8
 
 
 class Direction(NamedTuple):

@@ -65,9 +65,9 @@ def test_version_7_3_is_named(tmp_path):
 
 
 @settings(max_examples=150)
-@given(st.integers(0, 10**4), st.integers(0, 255), st.booleans())
-def test_damage_gives_a_problem_or_an_error(at, byte, cut):
-    savemat(stream := io.BytesIO(), SMALL, do_compression=True)
+@given(st.integers(0, 10**4), st.integers(0, 255), st.booleans(), st.booleans())
+def test_damage_gives_a_problem_or_an_error(at, byte, cut, compressed):
+    savemat(stream := io.BytesIO(), SMALL, do_compression=compressed)
     content = bytearray(stream.getvalue())
     content[at % len(content) : None if cut else at % len(content) + 1] = [byte]
     try:
