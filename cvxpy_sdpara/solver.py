@@ -60,13 +60,12 @@ def _conic(data: dict[str, Any]) -> Conic:
 class SDPARA(ConicSolver):
     """Takes zero, non-negative, second-order and PSD cones."""
 
-    BOUNDED_VARIABLES = True
-
     # PSD constraints come as scaled upper triangles, as for Clarabel. How to ask for that depends on cvxpy's version.
     if hasattr(cvxpy.constraints, "SvecPSD"):
         SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, cvxpy.constraints.SvecPSD]
         PSD_TRIANGLE_KIND, PSD_SQRT2_SCALING = CLARABEL.PSD_TRIANGLE_KIND, CLARABEL.PSD_SQRT2_SCALING
         extract_dual_value = staticmethod(utilities.extract_dual_value)
+        BOUNDED_VARIABLES = True  # older versions do not pass bounds on to a conic solver
     else:
         SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD]
         psd_format_mat = staticmethod(CLARABEL.psd_format_mat)

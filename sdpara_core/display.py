@@ -6,6 +6,7 @@ from typing import TextIO
 
 from .errors import gigabytes
 from .problem import Problem
+from .requirements import launched_rank
 from .result import INFEASIBLE, Progress, Result, Status
 from .version import VERSION
 
@@ -46,7 +47,8 @@ def worst_error(progress: Progress) -> float:
 
 class Display:
     def __init__(self, stream: TextIO, eps: float) -> None:
-        self.stream, self.eps, self.terminal = stream, eps, stream.isatty()
+        self.stream, self.eps = stream, eps
+        self.terminal = stream.isatty() and launched_rank() is None  # mpiexec shows a terminal even when it logs
         self.history: list[Progress] = []  # of the current attempt
 
     def _print(self, text: str, bar: str = "") -> None:

@@ -5,7 +5,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from cvxpy.tests import solver_test_helpers as helpers
-from hypothesis import given
+from hypothesis import assume, given, reject
 from hypothesis import strategies as st
 from oracle import least
 from processes import run
@@ -124,7 +124,11 @@ def random_model(seed):
 @given(seed=st.integers(0, 10**6))
 def test_random_models_satisfy_kkt(form, seed):
     problem, v, c, rows = random_model(seed)
-    expected, status = problem.solve(solver="CLARABEL"), problem.status
+    try:
+        expected, status = problem.solve(solver="CLARABEL"), problem.status
+    except cp.SolverError:
+        reject()
+    assume("inaccurate" not in status and not 1e6 < abs(expected) < np.inf)  # CLARABEL itself is unsure
     if status == "unbounded" and cp.Problem(cp.Minimize(0), problem.constraints).solve(solver="CLARABEL") == np.inf:
         expected, status = np.inf, "infeasible"
     assert problem.solve(solver="SDPARA", form=form) == pytest.approx(expected, rel=1e-5, abs=1e-5)
@@ -276,3 +280,12 @@ def test_batched_psd_constraints(form):
     lowest = np.linalg.eigvalsh(C)[:, 0]
     assert problem.solve(solver="SDPARA", form=form, canon_backend="SCIPY") == pytest.approx(lowest.sum(), abs=1e-5)
     assert cone.dual_value == pytest.approx(C - lowest[:, None, None] * np.eye(4), abs=1e-4)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_attributes_bound_variables(form):
+    x, y = cp.Variable(2, bounds=[np.array([1, -np.inf]), 3]), cp.Variable(nonneg=True)
+    X = cp.Variable((2, 2), PSD=True)
+    problem = cp.Problem(cp.Minimize(x[0] - x[1] + y + cp.trace(X)), [X[0, 1] == x[0]])
+    assert problem.solve(solver="SDPARA", form=form) == pytest.approx(0, abs=1e-6)
+    assert x.value == pytest.approx([1, 3], abs=1e-6)

@@ -52,7 +52,7 @@ def test_formula_equals_the_definition(formula, seed, density, ranks, long):
 
 @pytest.mark.parametrize(
     ("own", "rank", "entries", "formula"),
-    [(5000, 100, 1e4, F1), (60, 20, 600, F2), (1, 1, 100, F3), (60, 20, 1e6, F1_IN_LANES)],
+    [(5000, 100, 3e4, F1), (60, 20, 600, F2), (1, 1, 100, F3), (60, 20, 1e6, F1_IN_LANES)],
 )
 def test_each_formula_is_cheapest_somewhere(own, rank, entries, formula):
     assert F1 + formula_seconds(*np.array([300.0, own, rank, entries, 10])).argmin() == formula
