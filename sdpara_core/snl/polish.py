@@ -49,8 +49,10 @@ def _around(network: Network, positions: F64, loose: Mask) -> Network:
     """Return the network of the loose sensors, in which all others are anchors."""
     free = np.append(loose, np.zeros(len(network.anchors), bool))
     number, edges = inverse(np.argsort(~free, kind="stable")), free[network.sensor] | free[network.other]
-    ends = np.sort([number[network.sensor[edges]], number[network.other[edges]]], axis=0)
-    return Network(int(loose.sum()), np.vstack([positions, network.anchors])[~free], *ends, network.distance[edges])
+    sensor, other = np.sort([number[network.sensor[edges]], number[network.other[edges]]], axis=0)
+    return Network(
+        int(loose.sum()), np.vstack([positions, network.anchors])[~free], sensor, other, network.distance[edges]
+    )
 
 
 def _better_parts(part: Network, old: F64, new: F64) -> F64:
