@@ -53,7 +53,9 @@ def test_workers_are_kept_sleep_and_survive_bad_input():
 
 
 @pytest.mark.parametrize("fault", ["kill rank 0", "kill rank 1", "no memory", "ctrl-c"])
-def test_a_fault_ends_the_solve_and_the_next_one_works(fault):
+def test_a_fault_ends_the_solve_and_the_next_one_works(fault, request):
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts by ignoring it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     solve(read(SAMPLE), ranks=2)
     job = psutil.Process().children(recursive=True)
     workers = sorted(workers_of(os.getpid()), key=lambda worker: worker.environ()["OMPI_COMM_WORLD_RANK"])

@@ -88,6 +88,7 @@ def atoms():
 @pytest.mark.parametrize("model", [lp, socp, sdp, hermitian, atoms])
 def test_values_variables_and_duals_match(model, peer, form):
     ours, theirs = model(), model()
+    peer = peer | {"use_quad_obj": False}  # cvxpy 1.6 gives the peers a wrong quadratic objective for `atoms`
     assert ours.solve(solver="SDPARA", form=form) == pytest.approx(theirs.solve(**peer), abs=1e-5)
     assert ours.status == "optimal"
     for mine, other in zip(ours.variables(), theirs.variables()):
@@ -128,7 +129,8 @@ def test_random_models_satisfy_kkt(form, seed):
         expected, status = problem.solve(solver="CLARABEL"), problem.status
     except cp.SolverError:
         reject()
-    assume("inaccurate" not in status and not 1e6 < abs(expected) < np.inf)  # CLARABEL itself is unsure
+    # On some unbounded models CLARABEL stops at a huge point and calls it optimal.
+    assume("inaccurate" not in status and (v.value is None or np.abs(v.value).max() < 1e4))
     if status == "unbounded" and cp.Problem(cp.Minimize(0), problem.constraints).solve(solver="CLARABEL") == np.inf:
         expected, status = np.inf, "infeasible"
     assert problem.solve(solver="SDPARA", form=form) == pytest.approx(expected, rel=1e-5, abs=1e-5)
