@@ -11,6 +11,12 @@ U8 = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
 
 
+def aligned(length: int) -> F64:
+    """Return scratch space that begins on a cache line, so that no vector of lanes straddles two."""
+    room = np.empty(length + 8)
+    return room[-room.ctypes.data // 8 % 8 :]
+
+
 def offsets(counts: NDArray) -> I64:
     """Return where each run starts, and where the last one ends."""
     result = np.zeros(len(counts) + 1, np.int64)

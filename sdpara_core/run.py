@@ -108,8 +108,7 @@ class Run:
             return self.preparation.pipeline.forward(saved.point), saved.kappa / stage.units.objective
 
         (x, X, Y), kappa = self._by_leader(reduced)
-        X, Y = X[stage.model.span].copy(), Y[stage.model.span].copy()
-        X[stage.model.equalities] = 0.0
+        X, Y = stage.model.on_pattern(X[stage.model.span]), Y[stage.model.span].copy()
         mu = stage.model.inner(X, Y) / max(stage.model.cone.degree, 1)
         return Iterate(x, X, Y, (kappa or mu or 1.0) if strategy.embedded else 0.0)
 

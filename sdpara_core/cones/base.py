@@ -40,5 +40,5 @@ class Cone(ABC):
         """Write Mehrotra's second-order term, in the form that `respond` takes."""
 
     @abstractmethod
-    def max_steps(self, dX: F64, dY: F64, cap: float) -> tuple[float, float]:
-        """Return how far X and Y can move inside the cone, or `cap` if that is less."""
+    def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:
+        """Return how far X and Y can move inside the cone, or `cap` if that is less. `rough` allows a few percent."""

@@ -24,7 +24,7 @@ class NonNegative(Cone):
     def second_order(self, dX: F64, dY: F64, out: F64) -> None:
         np.multiply(dX, dY, out=out)
 
-    def max_steps(self, dX: F64, dY: F64, cap: float) -> tuple[float, float]:
+    def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:
         return 1 / max(1 / cap, -(dX * self.X_inverse).min()), 1 / max(1 / cap, -(dY / self.Y).min())
 
 
@@ -53,5 +53,5 @@ class Zero(Cone):
     def second_order(self, dX: F64, dY: F64, out: F64) -> None:
         out[:] = 0.0
 
-    def max_steps(self, dX: F64, dY: F64, cap: float) -> tuple[float, float]:
+    def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:
         return cap, cap

@@ -53,8 +53,8 @@ class ProductCone:
             cone.second_order(dX[span], dY[span], out[span])
         return out
 
-    def max_steps(self, dX: F64, dY: F64, cap: float) -> tuple[float, float]:
-        steps = [cone.max_steps(dX[span], dY[span], cap) for cone, span in self.parts]
+    def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool = False) -> tuple[float, float]:
+        steps = [cone.max_steps(dX[span], dY[span], cap, rough) for cone, span in self.parts]
         primal, dual = self.team.min(np.min([(cap, cap), *steps], axis=0))
         return float(primal), float(dual)
 

@@ -63,5 +63,5 @@ class SecondOrder(Cone):
         seen = self._boost(self.J * unit, change)  # the change, seen from a point moved to the unit element
         return 1 / max(1 / cap, float((np.sqrt(self._dots(seen * self.tails, seen)) - seen[self.heads]).max()))
 
-    def max_steps(self, dX: F64, dY: F64, cap: float) -> tuple[float, float]:
+    def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:
         return self._max_step(self.x_unit, dX / self.x_size, cap), self._max_step(self.y_unit, dY / self.y_size, cap)

@@ -1,18 +1,31 @@
 """The kernel that finds how far PSD blocks can move."""
 
 import math
+from typing import NamedTuple
 
 from ..arrays import F64, I64
 from ..native import device, kernel
 from ..native.dense import cholesky, copy, dot
 from ..native.routines import LOWER, NO, TRANS, VECTORS, gemv, stev, symv, trsv
 from .psd_kernels import LANCZOS_FROM, Blocks
+from .sparse_kernels import Lines, congruence
 
 RUNG = 1.0 - 1.0 / 1024  # small blocks search the steps cap * RUNG^k, so the answer is the same in any order
 LOWEST_RUNG = 1 << 15
 MAX_LANCZOS = 48
-LANCZOS_TOLERANCE = 3e-3
 TRY_CHOLESKY_UP_TO = 256
+
+
+class Ray(NamedTuple):
+    """A + step dA, for steps up to `cap`. Lanczos finds the step to the relative `tolerance`."""
+
+    A: F64
+    dA: F64
+    factors: F64
+    sparse: I64  # by block: whether the factor is sparse instead
+    reciprocal: F64  # of the sparse factor's diagonal
+    cap: float
+    tolerance: float
 
 
 @device
@@ -40,8 +53,9 @@ def _search(A: F64, dA: F64, n: int, cap: float, outside: int, work: F64) -> int
 
 
 @device
-def _lanczos(factor: F64, dA: F64, n: int, floor: float, work: F64) -> float:
-    """Estimate from above the largest eigenvalue of -L⁻¹ dA L⁻ᵀ. Below `floor` it need not be accurate."""
+def _lanczos(blocks: Blocks, block: int, ray: Ray, dA: Lines, rows: Lines, columns: Lines, work: F64) -> float:
+    """Estimate from above the largest eigenvalue of -L⁻¹ dA L⁻ᵀ. Below 1 / cap it need not be accurate."""
+    n, start, floor = blocks.size[block], blocks.start[block], 1.0 / ray.cap
     diagonal, off, values, spare = work, work[MAX_LANCZOS:], work[2 * MAX_LANCZOS :], work[3 * MAX_LANCZOS :]
     ritz = work[7 * MAX_LANCZOS :]
     solved = ritz[MAX_LANCZOS * MAX_LANCZOS :]
@@ -57,9 +71,12 @@ def _lanczos(factor: F64, dA: F64, n: int, floor: float, work: F64) -> float:
         for i in range(n):
             current[i] /= length
             solved[i] = current[i]
-        trsv(LOWER, TRANS, NO, n, factor, n, solved, 1)
-        symv(LOWER, n, -1.0, dA, n, solved, 1, 0.0, following, 1)
-        trsv(LOWER, NO, NO, n, factor, n, following, 1)
+        if ray.sparse[block]:
+            congruence(dA, rows, columns, ray.reciprocal, blocks.first_line[block], n, solved, following)
+        else:
+            trsv(LOWER, TRANS, NO, n, ray.factors[start:], n, solved, 1)
+            symv(LOWER, n, -1.0, ray.dA[start:], n, solved, 1, 0.0, following, 1)
+            trsv(LOWER, NO, NO, n, ray.factors[start:], n, following, 1)
         diagonal[k - 1] = dot(current, following, n)
         for _ in range(2):
             gemv(TRANS, n, k, 1.0, basis, n, following, 1, 0.0, spare, 1)
@@ -74,22 +91,26 @@ def _lanczos(factor: F64, dA: F64, n: int, floor: float, work: F64) -> float:
             stev(VECTORS, k, values, spare, ritz, k, spare[MAX_LANCZOS:], 0)
             largest, residual = values[k - 1], abs(length * ritz[k * k - 1])
             bound = largest + residual
-            if exhausted or residual <= LANCZOS_TOLERANCE * largest or largest + 4 * residual < floor:
+            if exhausted or residual <= ray.tolerance * largest or largest + 4 * residual < floor:
                 break
     return bound
 
 
 @kernel
-def max_step(blocks: Blocks, which: I64, count: int, A: F64, factors: F64, dA: F64, cap: float, work: F64) -> float:
-    """Return the largest step up to `cap` that keeps the listed blocks of A + step dA positive definite."""
+def max_step(
+    blocks: Blocks, which: I64, count: int, ray: Ray, sparse_dA: Lines, rows: Lines, columns: Lines, work: F64
+) -> float:
+    """Return the largest step that keeps the listed blocks positive definite."""
+    A, dA, cap = ray.A, ray.dA, ray.cap
     step = on_rung = cap
     rung = 0
     for item in range(count):
-        n, start = blocks.size[which[item]], blocks.start[which[item]]
+        block = which[item]
+        n, start = blocks.size[block], blocks.start[block]
         if n <= LANCZOS_FROM:
             if not _inside(A[start:], dA[start:], n, on_rung, work):
                 rung = _search(A[start:], dA[start:], n, cap, rung, work)
                 on_rung = cap * math.pow(RUNG, float(rung))
         elif item == 0 or n > TRY_CHOLESKY_UP_TO or not _inside(A[start:], dA[start:], n, step, work):
-            step = min(step, 1.0 / max(1.0 / cap, _lanczos(factors[start:], dA[start:], n, 1.0 / cap, work)))
+            step = min(step, 1.0 / max(1.0 / cap, _lanczos(blocks, block, ray, sparse_dA, rows, columns, work)))
     return min(step, on_rung)

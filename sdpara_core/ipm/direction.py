@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 from ..clock import Clock
 from ..cones.base import Centring
+from .embedding import Embedding
 from .newton import Direction, Newton
 from .state import State
 from .strategy import Strategy
 
-PREDICTOR_SLACK, TAU_SLACK = 30.0, 10.0  # these directions enter the step only indirectly
+PREDICTOR_SLACK = 30.0  # this direction enters the step only indirectly
 BOLDEST_STEP = 0.99  # of the way to the boundary
 FULL_STEP, LOW_ENOUGH, LOWER_AIM = 0.95, 0.02, 0.4
 CHEAP_REFINEMENTS = 4  # with more, a corrector costs as much as it saves
@@ -26,34 +27,18 @@ class Search:
 
     def __init__(self, newton: Newton, state: State, strategy: Strategy, clock: Clock) -> None:
         self.newton, self.model, self.state, self.strategy, self.clock = newton, newton.model, state, strategy, clock
-        if strategy.embedded:
-            # Write an embedded direction as d + dτ (x, X, Y). Then d is an ordinary direction plus dτ times this one.
-            self.per_tau = newton.solve(Centring(0.0, 2.0), 1.0, TAU_SLACK)
-            self.per_tau_gap = self._gap_change(self.per_tau)
-
-    def _gap_change(self, direction: Direction) -> float:
-        model = self.model
-        return model.team.share(float(model.c @ direction.x - model.products(direction.Y)[0]))
+        self.embedding = Embedding(newton) if strategy.embedded else None
 
     def _direction(self, target: float, share: float, previous: Direction | None) -> Direction:
-        model, state = self.model, self.state
-        second_order = None if previous is None else model.cone.second_order(previous.X, previous.Y)
-        direction = self.newton.solve(Centring(target, 1.0, second_order), share, 1.0 if previous else PREDICTOR_SLACK)
-        if not self.strategy.embedded:
-            return direction
-        # dκ + κ dτ = target - κ, and the residual c'x - F_0•Y + κ shrinks like the others.
-        (x, X, Y, kappa), gap = state.point, state.primal_objective - state.dual_objective
-        wanted = target - kappa - (previous.tau * previous.kappa if previous else 0.0)
-        tau = -(share * (gap + kappa) + self._gap_change(direction) + wanted) / (self.per_tau_gap + gap - kappa)
-        dX, dY = (
-            model.combine(1.0, model.combine(1.0, own, tau, extra, out=own), tau, current, out=own)
-            for own, extra, current in ((direction.X, self.per_tau.X, X), (direction.Y, self.per_tau.Y, Y))
-        )
-        return Direction(direction.x + tau * (self.per_tau.x + x), dX, dY, wanted - kappa * tau, tau)
+        second_order = None if previous is None else self.model.cone.second_order(previous.X, previous.Y)
+        centring, slack = Centring(target, 1.0, second_order), 1.0 if previous else PREDICTOR_SLACK
+        if self.embedding:
+            return self.embedding.solve(centring, share, slack, previous.tau * previous.kappa if previous else 0.0)
+        return self.newton.solve(centring, share, slack)
 
-    def _move(self, direction: Direction, fraction: float) -> Move:
+    def _move(self, direction: Direction, fraction: float, rough: bool = False) -> Move:
         with self.clock.timing("steps"):
-            primal, dual = self.model.cone.max_steps(direction.X, direction.Y, 1 / fraction)
+            primal, dual = self.model.cone.max_steps(direction.X, direction.Y, 1 / fraction, rough)
         if self.strategy.embedded:
             scalars = max(fraction, -direction.tau, -direction.kappa / self.state.point.kappa)
             primal = dual = min(primal, dual, 1 / scalars)
@@ -78,7 +63,7 @@ class Search:
         return self._move(self.newton.solve(Centring(self.state.mu, 1.0), share), BOLDEST_STEP)
 
     def best_move(self, correctors: int) -> Move:
-        predictor = self._move(self._direction(0.0, 1.0, None), 1.0)
+        predictor = self._move(self._direction(0.0, 1.0, None), 1.0, rough=True)
         reach = min(predictor.primal, predictor.dual)
         sigma = self._shrinkage(predictor) ** max(2.0, 3 * reach**2)
         fraction = BOLDEST_STEP - 0.09 * (1 - reach)

@@ -73,6 +73,23 @@ class Model:
         self._share(self.matrix_cuts, vector_kernels.add_product, self.by_matrix, Y, out)
         return self.team.sum(out)
 
+    def on_pattern(self, X: F64) -> F64:
+        """Return X without the entries off the diagonal that no F_k has. The cones rely on their being zero."""
+        kept, places = np.zeros_like(X), np.concatenate([self.by_place.target, self.layout.diagonal])
+        kept[places] = X[places]
+        kept[self.equalities] = 0.0
+        return kept
+
+    def equality_products(self, Y: F64) -> F64:
+        """Return the part of F_k•Y that comes from the equalities."""
+        out, rows = np.zeros(self.m + 1), self.by_place
+        first = np.searchsorted(rows.target, self.equalities.start)
+        if first < len(rows.target):
+            own = slice(rows.start[first], None)
+            weights = np.repeat(Y[rows.target[first:]], np.diff(rows.start[first:]))
+            out = sums(rows.column[own], rows.value[own] * weights, self.m + 1)
+        return self.team.sum(out)
+
     def add_combination(self, out: F64, x: F64, constant: float = 0.0) -> F64:
         """Add constant F_0 + Σ x_k F_k to `out`, and return it."""
         self._share(self.place_cuts, vector_kernels.add_product, self.by_place, np.concatenate([[constant], x]), out)

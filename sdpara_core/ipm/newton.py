@@ -18,6 +18,7 @@ from .state import State
 
 PENALTY = 1e4  # an equality's weight in the SCM, relative to what the cones put on its variables
 ACCURACY = 1e-3  # the residual of a direction, relative to what would harm the next iterate
+TOLERABLE, SLOW = 50.0, 0.3  # this multiple of it will do, once a refinement leaves more than that share
 MAX_REFINEMENTS = 20
 SINGLE_REFINEMENTS = 8  # beyond this, double precision is cheaper
 KRYLOV_BYTES = 3e8
@@ -29,6 +30,10 @@ class Direction(NamedTuple):
     Y: F64
     kappa: float = 0.0
     tau: float = 0.0
+
+
+def _good_enough(sizes: list[float], slack: float) -> bool:
+    return sizes[-1] <= slack or (len(sizes) > 1 and SLOW * sizes[-2] < sizes[-1] <= TOLERABLE * slack**0.5)
 
 
 def _stagnant(sizes: list[float]) -> bool:
@@ -68,21 +73,38 @@ class Newton:
         softness = sums(row, value * value / np.where(diagonal > 0, diagonal, typical)[k], len(weights))
         weights[:] = PENALTY / np.where(softness > 0, softness, 1.0)
 
-    def solve(self, centring: Centring, share: float, slack: float = 1.0) -> Direction:
-        """Return the direction that removes `share` of the infeasibility. `slack` loosens its accuracy."""
-        model, state = self.model, self.state
-        dX = model.combine(share, state.primal_residual, 0.0, state.primal_residual)
-        wanted = share * state.dual_residual
-        dx = self.scm.solve(model.products(model.cone.respond(dX, centring, sampled=True))[1:] - wanted)
-        model.add_combination(dX, dx)
+    def _scaled_residual(self, share: float) -> F64:
+        return self.model.combine(share, self.state.primal_residual, 0.0, self.state.primal_residual)
+
+    def pull(self, centring: Centring, share: float) -> F64:
+        """Return F_k•dY at dx = 0, for k from 0 to m."""
+        dX = self.state.primal_residual if share == 1 else self._scaled_residual(share)
+        return self.model.products(self.model.cone.respond(dX, centring, sampled=True))
+
+    def estimate(self, pull: F64, share: float) -> F64:
+        """Return dx as the factored SCM gives it."""
+        return self.scm.solve(pull[1:] - share * self.state.dual_residual)
+
+    def complete(self, dx: F64, centring: Centring, share: float, slack: float) -> Direction:
+        """Return the refined direction that starts from an estimate. `slack` loosens its accuracy."""
+        model = self.model
+        dX = model.add_combination(self._scaled_residual(share), dx)
         direction = Direction(dx, dX, model.cone.respond(dX, centring))
-        converged = self._refine(direction, wanted, slack)
-        if not converged and self.scm.back_end.single:
-            self.scm.back_end.single = False
-            if self.scm.factor():
-                return self.solve(centring, share, slack)
-        dX[model.equalities], self.accurate = 0.0, converged
+        self.accurate = self._refine(direction, share * self.state.dual_residual, slack)
+        dX[model.equalities] = 0.0
         return direction
+
+    def sharpen(self) -> bool:
+        """Refactor in double precision if single has just failed. Return whether estimates must be made anew."""
+        if self.accurate or not self.scm.back_end.single:
+            return False
+        self.scm.back_end.single = False
+        return self.scm.factor()
+
+    def solve(self, centring: Centring, share: float, slack: float = 1.0) -> Direction:
+        """Return the direction that removes `share` of the infeasibility."""
+        direction = self.complete(self.estimate(self.pull(centring, share), share), centring, share, slack)
+        return self.solve(centring, share, slack) if self.sharpen() else direction
 
     def _weighted(self, dual: F64, dX: F64) -> F64:
         """Stack the two kinds of residual, each in units of its tolerance."""
@@ -112,7 +134,7 @@ class Newton:
         limit = min(self.depth, SINGLE_REFINEMENTS) if self.scm.back_end.single else self.depth
         corrections: list[tuple[F64, F64]] = []
         basis, triangle, along = np.empty((limit, len(residual))), np.zeros((limit, limit)), []
-        while sizes[-1] > slack and len(corrections) < limit and not _stagnant(sizes):
+        while not _good_enough(sizes, slack) and len(corrections) < limit and not _stagnant(sizes):
             dx, dY, image = self._correction(residual)
             k, length = len(corrections), np.linalg.norm(image)
             for _ in range(2):
@@ -136,4 +158,4 @@ class Newton:
                 model.combine(1.0, direction.Y, weight, dY, out=direction.Y)
             direction.x[:] += total
             model.add_combination(direction.X, total)
-        return sizes[-1] <= slack
+        return _good_enough(sizes, slack)

@@ -23,6 +23,7 @@ class State:
     """The numbers are the same on all ranks."""
 
     point: Iterate
+    products: F64  # F_k•Y, for k from 0 to m
     primal_residual: F64  # Σ x_k F_k - F_0 - X
     dual_residual: F64  # c_k - F_k•Y
     primal_objective: float
@@ -43,6 +44,5 @@ def measure(model: Model, point: Iterate) -> State:
     )
     mu = (complementarity + point.kappa) / max(model.cone.degree + (point.kappa > 0), 1)
     primal_norm = float(np.sqrt(model.inner(residual, residual)))
-    return State(
-        point, residual, dual_residual, primal, float(products[0]), complementarity, mu, primal_norm, dual_norm, x_norm
-    )
+    objectives, norms = (primal, float(products[0])), (primal_norm, dual_norm, x_norm)
+    return State(point, products, residual, dual_residual, *objectives, complementarity, mu, *norms)

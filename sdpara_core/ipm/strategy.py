@@ -29,8 +29,8 @@ ATTEMPTS = (
 def may_retry(attempts: int, seconds: float, shortfall: float) -> bool:
     """Decide on another attempt, given the predicted seconds so far and the best error as a multiple of eps.
 
-    The nearer the answer already is, the less time a better one is worth.
+    When the answer is already near, a better one is worth less time.
     """
     if shortfall <= 1000:
-        return seconds < (2.0 if shortfall <= 10 else 4.0)
+        return seconds < 2.0
     return attempts < 3 or seconds < 10.0

@@ -65,12 +65,19 @@ def _store(builder: Any, pointer: Any, vector: Any) -> Any:
     return vector
 
 
+def _prefetch(builder: Any, pointer: Any) -> Any:
+    read, outer_cache, data = INT(0), INT(2), INT(1)
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, read, outer_cache, data])
+    return INT(0)
+
+
 _LANES = _Lanes("lanes")
 _BUILT_IN: dict[str, tuple[Any, Callable[..., Any]]] = {
     "fetch_add": (types.int64, lambda builder, counter, amount: builder.atomic_rmw("add", counter, amount, "seq_cst")),
     "load_acquire": (types.int64, lambda builder, flag: builder.load_atomic(flag, "acquire", 8)),
     "sched_yield": (types.int32, lambda builder: _call(builder, "sched_yield", INT, [])),
     "strtod": (types.float64, lambda builder, text: _call(builder, "strtod", DOUBLE, [text, text.type(None)])),
+    "prefetch": (types.int32, _prefetch),
     "splat": (_LANES, _splat),
     "load_lanes": (_LANES, lambda builder, at: builder.load(builder.bitcast(at, VECTOR.as_pointer()), align=8)),
     "store_lanes": (_LANES, _store),

@@ -28,4 +28,5 @@ LANES = 8  # doubles in a vector; LLVM splits it where the processor's are short
 splat = External("splat", fortran=False)  # (value): a vector with it in every lane
 load_lanes = External("load_lanes", fortran=False)  # (array)
 store_lanes = External("store_lanes", fortran=False)  # (array, vector)
+prefetch = External("prefetch", fortran=False)  # (array): starts to load its first cache line
 multiply_add = External("multiply_add", fortran=False)  # (a, b, c): a b + c, lane by lane

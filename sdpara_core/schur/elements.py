@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import F64, inverse, offsets
+from ..arrays import F64, aligned, inverse, offsets
 from ..native.routines import LANES
 from ..parallel.threads import Threads
 from ..rates import FLOP
@@ -13,12 +13,6 @@ from .panels import Storage
 from .workload import Workload
 
 OUTER_WIDTH = 256  # columns in one product of long terms; wider ones would compute too much above the diagonal
-
-
-def _aligned(length: int) -> F64:
-    """Return scratch space in which no vector of lanes straddles two cache lines."""
-    room = np.empty(length + LANES)
-    return room[-room.ctypes.data // 8 % LANES :]
 
 
 class Elements:
@@ -57,7 +51,7 @@ class Elements:
                 np.full(n, -1, np.int32),
                 np.empty(n, np.int32),
                 np.empty(LANES * m),
-                _aligned(room),
+                aligned(room),
             )
             for _ in range(threads.count)
         ]

@@ -82,8 +82,15 @@ def _centred(cliques: Cliques, tree: Elimination) -> Elimination:
     return _from_root(cliques, int(own[np.diff(cliques.members.start)[own].argmax()])) if len(own) else tree
 
 
-def _dissected(cliques: Cliques) -> Elimination:
+def nested_dissection(start: np.ndarray, neighbours: np.ndarray, weight: I64 | None = None) -> I64:
+    """Return METIS's order for a graph with at least one edge."""
     import pymetis
+
+    adjacency = pymetis.CSRAdjacency(start.astype(np.int64), neighbours.astype(np.int64))
+    return np.asarray(pymetis.nested_dissection(adjacency, vweights=weight)[0], np.int64)
+
+
+def _dissected(cliques: Cliques) -> Elimination:
     from scipy import sparse
 
     count, start, items = cliques.of_group
@@ -92,9 +99,7 @@ def _dissected(cliques: Cliques) -> Elimination:
     graph = graph > sparse.eye_array(count, dtype=np.bool_, format="csr")
     if not graph.nnz:
         return _analyse(cliques, np.arange(count))
-    adjacency = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
-    order, _ = pymetis.nested_dissection(adjacency, vweights=cliques.weight)
-    return _analyse(cliques, np.asarray(order, np.int64))
+    return _analyse(cliques, nested_dissection(graph.indptr, graph.indices, cliques.weight))
 
 
 def choose_order(cliques: Cliques, ranks: int) -> Elimination:

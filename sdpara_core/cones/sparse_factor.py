@@ -1,0 +1,70 @@
+"""Finds the large PSD blocks in which X keeps a sparse Cholesky factor, and lays that factor out."""
+
+import numpy as np
+
+from ..arrays import F64, I64, Mask, inverse, offsets, owners, sums
+from ..layout import Layout
+from ..schur import graph_kernels
+from ..schur.cliques import lists_by
+from ..schur.graph_kernels import Lists
+from ..schur.ordering import nested_dissection
+from .psd_kernels import Blocks
+from .sparse_kernels import Lines, Pivots
+
+SMALLEST = 129
+FULLEST = 0.12  # non-zeros of the factor over n², above which dense products are faster
+
+
+def _lines(line: I64, index: I64, count: int) -> Lines:
+    return Lines(offsets(np.bincount(line, minlength=count)), index.astype(np.int32), np.empty(len(index)))
+
+
+def _elimination(line: I64, other: I64, count: int) -> tuple[Lists, I64, I64, I64]:
+    """Take each edge as a clique. Return the edges at each line, each edge's first line, the tree, and column counts."""
+    ends = line[line > other], other[line > other]
+    edges = lists_by(np.concatenate(ends), np.tile(np.arange(len(ends[0])), 2), count)
+    first, parent, below = np.full(len(ends[0]), -1), np.full(count, -1), np.zeros(count, np.int64)
+    graph_kernels.elimination_tree(edges, np.ones(count, np.int64), first, parent, below, np.full(count, -1))
+    return edges, first, parent, below
+
+
+def _filled(line: I64, other: I64, count: int) -> tuple[I64, I64]:
+    """Return the row and column of L's entries below the diagonal, column by column."""
+    edges, first, parent, below = _elimination(line, other, count)
+    cursor = offsets(below + 1)
+    rows, columns = np.empty(cursor[-1], np.int32), owners(below + 1)
+    graph_kernels.panel_rows(edges, first, parent, np.arange(count), cursor, 1, rows, np.full(count, -1))
+    return rows[rows > columns].astype(np.int64), columns[rows > columns]
+
+
+class SparseFactor:
+    """`chosen` marks the blocks. Their lines are renumbered, within each block, in the order of elimination."""
+
+    def __init__(self, layout: Layout, blocks: Blocks) -> None:
+        count, head = layout.lines, layout.first_line[layout.line_block]
+        self.chosen: Mask = (blocks.sparse > 0) & (layout.sizes >= SMALLEST)
+        line = owners(np.diff(blocks.pattern_start))
+        line, other = (part[self.chosen[layout.line_block[line]]] for part in (line, head[line] + blocks.pattern))
+        order = np.arange(count)
+        if (off := line != other).any():
+            order = nested_dissection(offsets(np.bincount(line[off], minlength=count)), other[off])
+            order = order[np.argsort(layout.line_block[order], kind="stable")]
+        position = inverse(order)
+        fill = sums(layout.line_block, _elimination(position[line], position[other], count)[3], layout.count)
+        self.chosen &= fill < FULLEST * layout.lengths
+        self.fill = fill + layout.sizes
+
+        kept = np.flatnonzero(self.chosen[layout.line_block[line]])
+        kept = kept[np.argsort(position[line[kept]], kind="stable")]
+        line, other = line[kept], other[kept]
+        self.places = layout.place(layout.line_block[line], line - head[line], other - head[line])
+        self.pattern = _lines(position[line], position[other] - head[line], count)
+        row, column = _filled(position[line], position[other], count)
+        self.twin = np.argsort(row, kind="stable")
+        self.columns = _lines(column, row - head[row], count)
+        self.rows = _lines(row, (column - head[column])[self.twin], count)
+        self.pivots = Pivots((order - head).astype(np.int32), (position - head).astype(np.int32), np.empty(count))
+
+    def gather(self, flat: F64) -> Lines:
+        """Return the non-zeros of X or dX."""
+        return self.pattern._replace(value=flat[self.places])

@@ -1,0 +1,195 @@
+"""Kernels for PSD blocks in which X has a sparse Cholesky factor. Solves with it replace products with X⁻¹.
+
+They work on strips of WIDTH columns, so that every non-zero of the factor serves a few whole vectors.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..arrays import F64, I32, I64
+from ..native import device, kernel
+from ..native.dense import clear
+from ..native.routines import LANES, load_lanes, multiply_add, prefetch, splat, store_lanes
+from .psd_kernels import Blocks, Response
+
+WIDTH = 4 * LANES
+AHEAD = 6  # rows; the processor does not prefetch across pages by itself
+
+
+class Lines(NamedTuple):
+    """A sparse matrix with a row for each line. Indices count places in the block's elimination order."""
+
+    start: I64
+    index: I32  # type: ignore[assignment]
+    value: F64
+
+
+class Pivots(NamedTuple):
+    row: I32  # of the block, for each place in the elimination order
+    place: I32  # the inverse of `row`
+    reciprocal: F64  # of L's diagonal
+
+
+class Strips(NamedTuple):
+    """Tasks: the WIDTH columns of a block that begin at `left`."""
+
+    block: I64
+    left: I64
+
+
+@kernel
+def factor(
+    blocks: Blocks, which: I64, count: int, X: Lines, rows: Lines, columns: Lines, twin: I64, pivots: Pivots, work: F64
+) -> bool:
+    """Factor X = LL' row by row. `rows` and `columns` get -L without its diagonal; `twin` links their entries."""
+    for item in range(count):
+        n, first = blocks.size[which[item]], blocks.first_line[which[item]]
+        clear(work, n)
+        for i in range(n):
+            for e in range(X.start[first + i], X.start[first + i + 1]):
+                if X.index[e] <= i:
+                    work[X.index[e]] = X.value[e]
+            pivot, work[i] = work[i], 0.0
+            for e in range(rows.start[first + i], rows.start[first + i + 1]):
+                j = rows.index[e]
+                value, work[j] = work[j] * pivots.reciprocal[first + j], 0.0
+                for f in range(columns.start[first + j], twin[e]):
+                    work[columns.index[f]] += columns.value[f] * value
+                rows.value[e] = columns.value[twin[e]] = -value
+                pivot -= value * value
+            if not pivot > 0.0:
+                return False
+            pivots.reciprocal[first + i] = 1.0 / math.sqrt(pivot)
+    return True
+
+
+@device
+def _add_line(A: Lines, line: int, strip: F64, scale: float, out: F64) -> None:
+    """out = scale (out + the line of A times the strip)"""
+    a, b, c, d = load_lanes(out), load_lanes(out[LANES:]), load_lanes(out[2 * LANES :]), load_lanes(out[3 * LANES :])
+    for e in range(A.start[line], A.start[line + 1]):
+        value, row = splat(A.value[e]), strip[A.index[e] * WIDTH :]
+        a, b = multiply_add(value, load_lanes(row), a), multiply_add(value, load_lanes(row[LANES:]), b)
+        c = multiply_add(value, load_lanes(row[2 * LANES :]), c)
+        d = multiply_add(value, load_lanes(row[3 * LANES :]), d)
+    value, zero = splat(scale), splat(0.0)
+    store_lanes(out, multiply_add(value, a, zero))
+    store_lanes(out[LANES:], multiply_add(value, b, zero))
+    store_lanes(out[2 * LANES :], multiply_add(value, c, zero))
+    store_lanes(out[3 * LANES :], multiply_add(value, d, zero))
+
+
+@device
+def _solve(rows: Lines, columns: Lines, pivots: Pivots, first: int, n: int, strip: F64) -> None:
+    for i in range(n):
+        _add_line(rows, first + i, strip, pivots.reciprocal[first + i], strip[i * WIDTH :])
+    for i in range(n - 1, -1, -1):
+        _add_line(columns, first + i, strip, pivots.reciprocal[first + i], strip[i * WIDTH :])
+
+
+@device
+def _look_ahead(matrix: F64, i: int, n: int) -> None:
+    for lane in range(0, WIDTH + 1, LANES):
+        prefetch(matrix[(i + AHEAD) * n + lane :])
+
+
+@device
+def _fetch(matrix: F64, place: I32, n: int, strip: F64) -> None:
+    for i in range(n):
+        _look_ahead(matrix, i, n)
+        for lane in range(0, WIDTH, LANES):
+            store_lanes(strip[place[i] * WIDTH + lane :], load_lanes(matrix[i * n + lane :]))
+
+
+@device
+def _put(strip: F64, place: I32, n: int, matrix: F64) -> None:
+    for i in range(n):
+        _look_ahead(matrix, i, n)
+        for lane in range(0, WIDTH, LANES):
+            store_lanes(matrix[i * n + lane :], load_lanes(strip[place[i] * WIDTH + lane :]))
+
+
+@device
+def _add_product(dX: Lines, pivots: Pivots, first: int, n: int, matrix: F64, strip: F64) -> None:
+    """Add dX times a matrix's columns to the strip. The room after the strip is scratch."""
+    _fetch(matrix, pivots.place[first:], n, strip[n * WIDTH :])
+    for i in range(n):
+        _add_line(dX, first + i, strip[n * WIDTH :], 1.0, strip[i * WIDTH :])
+
+
+@kernel
+def invert(
+    blocks: Blocks, strips: Strips, low: int, high: int, rows: Lines, columns: Lines, pivots: Pivots, out: F64, work: F64
+) -> None:
+    for task in range(low, high):
+        block, left = strips.block[task], strips.left[task]
+        n, first = blocks.size[block], blocks.first_line[block]
+        clear(work, n * WIDTH)
+        for j in range(WIDTH):
+            work[pivots.place[first + left + j] * WIDTH + j] = 1.0
+        _solve(rows, columns, pivots, first, n, work)
+        _put(work, pivots.place[first:], n, out[blocks.start[block] + left :])
+
+
+@kernel
+def multiply(
+    blocks: Blocks, strips: Strips, low: int, high: int, dX: Lines, pivots: Pivots, dY: F64, out: F64, work: F64
+) -> None:
+    """out = dX dY"""
+    for task in range(low, high):
+        block = strips.block[task]
+        n, first, at = blocks.size[block], blocks.first_line[block], blocks.start[block] + strips.left[task]
+        clear(work, n * WIDTH)
+        _add_product(dX, pivots, first, n, dY[at:], work)
+        _put(work, pivots.place[first:], n, out[at:])
+
+
+@kernel
+def respond(
+    blocks: Blocks,
+    strips: Strips,
+    low: int,
+    high: int,
+    dX: Lines,
+    rows: Lines,
+    columns: Lines,
+    pivots: Pivots,
+    job: Response,
+    work: F64,
+) -> None:
+    """Write X⁻¹ (dX Y + extra), which then needs `finish`; or, if sampled, the response on the pattern."""
+    for task in range(low, high):
+        block, left = strips.block[task], strips.left[task]
+        n, first, start = blocks.size[block], blocks.first_line[block], blocks.start[block]
+        if job.has_extra:
+            _fetch(job.extra[start + left :], pivots.place[first:], n, work)
+        else:
+            clear(work, n * WIDTH)
+        _add_product(dX, pivots, first, n, job.Y[start + left :], work)
+        _solve(rows, columns, pivots, first, n, work)
+        if not job.sampled:
+            _put(work, pivots.place[first:], n, job.out[start + left :])
+            continue
+        for j in range(WIDTH):
+            line = first + pivots.place[first + left + j]
+            for e in range(dX.start[line], dX.start[line + 1]):
+                place = start + (left + j) * n + pivots.row[first + dX.index[e]]
+                value = job.target * job.X_inverse[place] - job.keep * job.Y[place]
+                job.out[place] = value - work[dX.index[e] * WIDTH + j]
+
+
+@device
+def _line_times(A: Lines, line: int, vector: F64) -> float:
+    total = 0.0
+    for e in range(A.start[line], A.start[line + 1]):
+        total += A.value[e] * vector[A.index[e]]
+    return total
+
+
+@device
+def congruence(dX: Lines, rows: Lines, columns: Lines, reciprocal: F64, first: int, n: int, v: F64, out: F64) -> None:
+    """out = -L⁻¹ dX L⁻ᵀ v, for one vector v, which is overwritten."""
+    for i in range(n - 1, -1, -1):
+        v[i] = (v[i] + _line_times(columns, first + i, v)) * reciprocal[first + i]
+    for i in range(n):
+        out[i] = (_line_times(rows, first + i, out) - _line_times(dX, first + i, v)) * reciprocal[first + i]
