@@ -15,7 +15,7 @@ from sdpara_core.rates import FLOP, WORD, block_product_seconds
 from sdpara_core.schur.distribution import packed_columns, striped_columns
 from sdpara_core.schur.elements import Elements
 
-RANKS, THREADS, REPEATS = 16, 8, 12
+RANKS, THREADS, REPEATS = 16, 8, 7
 LATENCY, BYTE = 2e-6, 1 / 10e9  # seconds, for the model's network
 
 
@@ -41,7 +41,8 @@ def two_ranks(folder: Path, parts: list[str]) -> None:
 def worker_seconds(problem: Problem) -> np.ndarray:
     """Time every chunk of every rank for real, then replay each rank's shared queue on its threads."""
     analysis, plan, workload = planned(problem, Options(ranks=RANKS))
-    scaling, loads = np.random.default_rng(0).random(analysis.problem._layout.length), np.zeros((RANKS, THREADS))
+    rng = np.random.default_rng(0)
+    scaling, loads = rng.random(analysis.problem._layout.length), np.zeros((RANKS, THREADS))
     with Threads(THREADS) as threads:
         shares = []
         for rank in range(RANKS):
@@ -51,15 +52,17 @@ def worker_seconds(problem: Problem) -> np.ndarray:
                 storage = packed_columns(plan.panels, workload.column_seconds, rank, RANKS)
             shares.append(elements := Elements(workload, storage, plan.scm == "dense", threads))
             elements.load(scaling, scaling)
-        values, best = np.ones(max(share.storage.base.max() for share in shares) + workload.m), {}
-        for _ in range(REPEATS):  # whole passes, so that a slow spell of the machine does not fall on one rank
-            for rank, share in enumerate(shares):
-                for chunk in (pair for cuts in share.chunks for pair in zip(cuts, cuts[1:])):
-                    started = time.perf_counter()
-                    share.compute_chunk(*chunk, values, False, 0)
-                    best[rank, chunk] = min(best.get((rank, chunk), np.inf), time.perf_counter() - started)
-    for (rank, _), seconds in best.items():
-        loads[rank, loads[rank].argmin()] += seconds
+        values = np.ones(max(share.storage.base.max() for share in shares) + workload.m)
+        chunks = [(r, *pair) for r in range(RANKS) for cuts in shares[r].chunks for pair in zip(cuts, cuts[1:])]
+        seconds = np.zeros((REPEATS, len(chunks)))
+        for repeat in range(REPEATS):  # in random order, so that a slow spell of the machine falls on all ranks alike
+            for item in rng.permutation(len(chunks)):
+                rank, first, last = chunks[item]
+                started = time.thread_time()
+                shares[rank].compute_chunk(first, last, values, False, 0)
+                seconds[repeat, item] = time.thread_time() - started
+    for (rank, _, _), typical in zip(chunks, np.median(seconds, axis=0)):
+        loads[rank, loads[rank].argmin()] += typical
     return loads
 
 

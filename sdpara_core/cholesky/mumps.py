@@ -17,11 +17,12 @@ from .base import BackEnd, Fill
 
 ANALYSE, FACTOR, SOLVE = 1, 2, 3
 NOT_DEFINITE, WORKSPACE_TOO_SMALL, NO_MEMORY = (-10, -40), (-8, -9, -11, -14, -17, -20), (-5, -7, -13, -19)
-RELAXATION, NEGATIVE_PIVOTS, MEGABYTES_USED = 14, 12, 22
+RELAXATION, NEGATIVE_PIVOTS, MEGABYTES_USED, OWN_PIVOTS = 14, 12, 22, 23
 CONTROLS = {
     7: 1,  # our ordering: MUMPS's own doubles the fill on moment relaxations
     8: 0,  # no scaling, which Cholesky does not need
     18: 3,  # distributed assembled input
+    21: 1,  # distributed solution: MUMPS would gather it entry by entry
 }
 
 
@@ -88,10 +89,14 @@ class DistributedMumps(BackEnd):
         return status >= 0 and self.context.get_infog(NEGATIVE_PIVOTS) == 0
 
     def solve(self, rhs: F64) -> F64:
-        solution = rhs.copy()
-        self.context.set_rhs(solution)
+        context, count = self.context, self.context.get_info(OWN_PIVOTS)
+        rows, part, solution = np.empty(count + 1, np.int32), np.empty(count + 1), np.zeros(len(rhs))
+        context.set_rhs(rhs.copy())
+        context.id.lsol_loc = count
+        context.id.isol_loc, context.id.sol_loc = context.cast_array(rows), context.cast_array(part)
         self._run(SOLVE)
-        return self.team.share(solution)
+        solution[rows[:count] - 1] = part[:count]
+        return self.team.sum(solution)
 
     def close(self) -> None:
         self.context.destroy()

@@ -49,7 +49,10 @@ class Supernodal(BackEnd):
         self.shares = [
             ranges(begin[: len(roots)][dealt == w], sums.size[roots[dealt == w]]) for w in range(self.workers)
         ]
-        self.share_columns = [ranges(panels.first[share], widths[share]) for share in self.shares]
+        self.subtree_end, sizes = np.full(len(widths), m), sums.size[roots]
+        self.subtree_end[ranges(roots + 1 - sizes, sizes)] = np.repeat(panels.first[roots + 1], sizes)
+        self.top_columns = ranges(panels.first[self.top], widths[self.top])
+        self.spills = np.zeros((self.workers, m))  # what each share of subtrees adds to the top rows
         room = int(widths.max(initial=0) * heights.max(initial=0))
         self.scratch = [(np.empty(m, np.int32), np.empty(room)) for _ in range(threads.count)]
 
@@ -62,21 +65,18 @@ class Supernodal(BackEnd):
         return not state[kernels.FAILED]
 
     def solve(self, rhs: F64) -> F64:
-        def forward(worker: int, item: int) -> F64:
-            part, columns = np.zeros(len(rhs)), self.share_columns[item]  # subtrees all add to the top rows
-            part[columns] = rhs[columns]
-            kernels.forward(self.L, self.shares[item], len(self.shares[item]), part, self.scratch[worker][1])
-            return part
+        L, x = self.L, rhs.copy()
 
-        def backward(worker: int, item: int) -> None:
-            kernels.backward(self.L, self.shares[item], len(self.shares[item]), x, self.scratch[worker][1])
+        def forward(panels: I64, item: int) -> None:
+            kernels.forward(L, panels, len(panels), x, self.subtree_end, self.spills[item], self.scratch[item][1])
 
-        x, *others = self.threads.map(forward, self.workers)
-        for part in others:
-            x += part
-        top_columns = ranges(self.L.first[self.top], self.L.first[self.top + 1] - self.L.first[self.top])
-        x[top_columns] += rhs[top_columns]
-        kernels.forward(self.L, self.top, len(self.top), x, self.scratch[0][1])
-        kernels.backward(self.L, self.top, len(self.top), x, self.scratch[0][1])
-        self.threads.map(backward, self.workers)
+        def backward(panels: I64, item: int) -> None:
+            kernels.backward(L, panels, len(panels), x, self.scratch[item][1])
+
+        self.threads.map(lambda _, item: forward(self.shares[item], item), self.workers)
+        x[self.top_columns] += self.spills[:, self.top_columns].sum(axis=0)
+        self.spills[:, self.top_columns] = 0.0
+        forward(self.top, 0)
+        backward(self.top, 0)
+        self.threads.map(lambda _, item: backward(self.shares[item], item), self.workers)
         return x

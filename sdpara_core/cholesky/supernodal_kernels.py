@@ -128,8 +128,8 @@ def factor(L: Factor, schedule: Schedule, state: I64, where: I32, work: F64) -> 
 
 
 @kernel
-def forward(L: Factor, panels: I64, count: int, x: F64, work: F64) -> None:
-    """Solve with the listed panels of L, and subtract their share from the later rows of x."""
+def forward(L: Factor, panels: I64, count: int, x: F64, subtree_end: I64, spill: F64, work: F64) -> None:
+    """Solve with the listed panels of L. Subtract their share from later rows: in x, or past their subtree in spill."""
     for item in range(count):
         p = panels[item]
         width, height, A = L.first[p + 1] - L.first[p], L.start[p + 1] - L.start[p], L.values[L.place[p] :]
@@ -145,7 +145,7 @@ def forward(L: Factor, panels: I64, count: int, x: F64, work: F64) -> None:
                     own[i] -= value * A[j * height + i]
                 axpy(-value, A[j * height + width :], work, height - width)
         for i in range(height - width):
-            x[rows[i]] += work[i]
+            (x if rows[i] < subtree_end[p] else spill)[rows[i]] += work[i]
 
 
 @kernel

@@ -40,9 +40,9 @@ class ProductCone:
         x_inside, y_inside = self.team.min(np.min([(1.0, 1.0), *inside], axis=0))
         return bool(x_inside), bool(y_inside)
 
-    def respond(self, dX: F64, centring: Centring, sampled: bool = False) -> F64:
+    def respond(self, dX: F64, centring: Centring, sampled: bool = False, out: F64 | None = None) -> F64:
         target, keep, extra = centring
-        out = np.empty(self.length)
+        out = np.empty(self.length) if out is None else out
         for cone, span in self.parts:
             cone.respond(dX[span], Centring(target, keep, None if extra is None else extra[span]), out[span], sampled)
         return out

@@ -50,6 +50,8 @@ class Newton:
         self.own_equalities = slice(first, first + counts[self.team.rank])  # within a residual
         longest = max(self.team.gather(model.layout.length))
         self.depth = int(np.clip(KRYLOV_BYTES / (8 * longest + 1), 3, MAX_REFINEMENTS))
+        # Kept between directions, as fresh memory costs more than the arithmetic. Unused rows are never paged in.
+        self.changes = np.empty((self.depth, model.layout.length))
 
     def prepare(self, state: State) -> bool:
         """Build and factor the SCM at the point where the cone was last linearised."""
@@ -113,8 +115,8 @@ class Newton:
         primal = self.team.concatenate(dX[self.model.equalities])
         return np.concatenate([dual / self.dual_tolerance, primal / self.primal_tolerance])
 
-    def _correction(self, residual: F64) -> tuple[F64, F64, F64]:
-        """Return a dx and dY that should cancel a weighted residual, and the change in it that they really make."""
+    def _correction(self, residual: F64, dY: F64) -> tuple[F64, F64]:
+        """Find a dx and dY that should cancel a weighted residual. Return dx and the change that they really make."""
         model = self.model
         rhs, excess = residual[: model.m] * self.dual_tolerance, residual[self.own_equalities] * self.primal_tolerance
         if self.has_equalities:
@@ -122,9 +124,9 @@ class Newton:
             rhs -= self.team.sum(sums(k, value * (model.cone.right[model.equalities] * excess)[row], model.m))
         dx = self.scm.solve(rhs)
         dX = model.add_combination(np.zeros(model.layout.length), dx)
-        dY = model.cone.respond(dX, Centring(0.0, 0.0))
+        model.cone.respond(dX, Centring(0.0, 0.0), out=dY)
         dY[model.equalities] -= model.cone.right[model.equalities] * excess
-        return dx, dY, self._weighted(model.products(dY)[1:], dX)
+        return dx, self._weighted(model.products(dY)[1:], dX)
 
     def _refine(self, direction: Direction, wanted: F64, slack: float) -> bool:
         """Improve a direction in place by generalised conjugate residuals. Return whether it is accurate enough."""
@@ -132,10 +134,10 @@ class Newton:
         residual = self._weighted(model.products(direction.Y)[1:] - wanted, direction.X)
         sizes = [self.team.share(float(np.linalg.norm(residual)))]
         limit = min(self.depth, SINGLE_REFINEMENTS) if self.scm.back_end.single else self.depth
-        corrections: list[tuple[F64, F64]] = []
+        corrections: list[F64] = []
         basis, triangle, along = np.empty((limit, len(residual))), np.zeros((limit, limit)), []
         while not _good_enough(sizes, slack) and len(corrections) < limit and not _stagnant(sizes):
-            dx, dY, image = self._correction(residual)
+            dx, image = self._correction(residual, self.changes[len(corrections)])
             k, length = len(corrections), np.linalg.norm(image)
             for _ in range(2):
                 overlap = basis[:k] @ image
@@ -147,13 +149,13 @@ class Newton:
             basis[k] = image / triangle[k, k]
             along.append(basis[k] @ residual)
             residual = residual - along[k] * basis[k]
-            corrections.append((dx, dY))
+            corrections.append(dx)
             sizes.append(self.team.share(float(np.linalg.norm(residual))))
         self.refinements = len(corrections)
         if k := len(corrections):
             weights = self.team.share(np.linalg.solve(triangle[:k, :k], -np.array(along)))
             total = np.zeros(model.m)
-            for weight, (dx, dY) in zip(weights, corrections):
+            for weight, dx, dY in zip(weights, corrections, self.changes):
                 total += weight * dx
                 model.combine(1.0, direction.Y, weight, dY, out=direction.Y)
             direction.x[:] += total

@@ -1,16 +1,16 @@
 """Finds the rows of a sparse matrix that are combinations of other rows."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import F64, I64, Mask, offsets, run_bounds, sums
+from ..arrays import F64, I64, Mask, inverse, offsets, run_bounds, sums
 from . import graph_kernels
 from .parallel_rows import parallel_rows
 
 MAX_GRAM = 4000  # rows in one dense Gram matrix; larger dependent sets are left to the shifted factorization
-BATCH = 300
+BATCH, BANDED_FROM = 300, 1000
 PIVOT, RESIDUAL = 1e-11, 1e-11
 
 
@@ -35,6 +35,21 @@ def entangled(row: I64, col: I64, count: int, columns: int) -> Mask:
     return alive > 0
 
 
+def _definite_in_a_band(gram: Any) -> bool:
+    """Try to prove cheaply that a sparse Gram matrix has no eigenvalue near zero."""
+    from scipy.linalg import lapack
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    place, entries = inverse(reverse_cuthill_mckee(gram, symmetric_mode=True)), gram.tocoo()
+    column, depth = place[entries.col], place[entries.row] - place[entries.col]
+    if depth.max() > len(place) / 4:
+        return False
+    band, lower = np.zeros((depth.max() + 1, len(place)), order="F"), depth >= 0
+    band[depth[lower], column[lower]] = entries.data[lower]
+    band[0] -= 10 * PIVOT
+    return bool(lapack.dpbtrf(band, lower=True, overwrite_ab=True)[1] == 0)
+
+
 def _by_gram_matrix(row: I64, col: I64, value: F64) -> Dependencies:
     from scipy import linalg, sparse
 
@@ -43,7 +58,10 @@ def _by_gram_matrix(row: I64, col: I64, value: F64) -> Dependencies:
     A = sparse.csr_array((value / lengths[row], (row, col)))
     dense = A.nnz > 0.05 * A.shape[0] * A.shape[1]
     A = A.toarray() if dense else A
-    gram = A @ A.T if dense else (A @ A.T).toarray()
+    gram = A @ A.T
+    if not dense and len(names) >= BANDED_FROM and _definite_in_a_band(gram):
+        return Dependencies(names[:0], names[:0], names[:0], lengths[:0])
+    gram = gram if dense else gram.toarray()
     L, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, tol=PIVOT, lower=True, overwrite_a=True)
     basis, rest = pivots[:rank] - 1, pivots[rank:] - 1
     factor = (np.asfortranarray(L[:rank, :rank]), True)

@@ -8,7 +8,7 @@ from ..rates import WORD
 from .panels import Panels, Storage, dense_panel
 
 STRIPES = 8
-FINEST_CHUNK = 60  # the shortest chunk is this fraction of a thread's work
+FINEST_CHUNK = 100  # the shortest chunk is this fraction of a thread's work
 
 
 def cyclic_columns(m: int, rank: int, ranks: int) -> I64:
