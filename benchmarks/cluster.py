@@ -10,6 +10,7 @@ from common import find, header, ours, row
 from sdpara_core import Problem, pop, read
 from sdpara_core.inspection import planned
 from sdpara_core.options import Options
+from sdpara_core.parallel.pool import spans
 from sdpara_core.parallel.threads import Threads
 from sdpara_core.rates import FLOP, WORD, block_product_seconds
 from sdpara_core.schur.distribution import packed_columns, striped_columns
@@ -53,13 +54,13 @@ def worker_seconds(problem: Problem) -> np.ndarray:
             shares.append(elements := Elements(workload, storage, plan.scm == "dense", threads))
             elements.load(scaling, scaling)
         values = np.ones(max(share.storage.base.max() for share in shares) + workload.m)
-        chunks = [(r, *pair) for r in range(RANKS) for cuts in shares[r].chunks for pair in zip(cuts, cuts[1:])]
+        chunks = [(r, *pair) for r in range(RANKS) for a, b in shares[r].chunks for pair in zip(a.values, b.values)]
         seconds = np.zeros((REPEATS, len(chunks)))
         for repeat in range(REPEATS):  # in random order, so that a slow spell of the machine falls on all ranks alike
             for item in rng.permutation(len(chunks)):
                 rank, first, last = chunks[item]
                 started = time.thread_time()
-                shares[rank].compute_chunk(first, last, values, False, 0)
+                shares[rank].compute_chunks(spans([first, last]), values, False)
                 seconds[repeat, item] = time.thread_time() - started
     for (rank, _, _), typical in zip(chunks, np.median(seconds, axis=0)):
         loads[rank, loads[rank].argmin()] += typical

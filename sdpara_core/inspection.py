@@ -6,10 +6,10 @@ import numpy as np
 
 from . import footprint, presolve
 from .arrays import I64, balanced_cuts
+from .cores import usable_cores
 from .errors import gigabytes
 from .memory import available_bytes
 from .options import Options
-from .parallel.threads import usable_cores
 from .plan import Analysis, Plan
 from .problem import Problem
 from .rates import FLOP, SPARSE_FLOP, block_product_seconds

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import F64, I64, offsets, owners, ranges, run_bounds
+from ..parallel.pool import ByTask
 from ..parallel.threads import Threads
 from ..schur.ordering import column_seconds, subtrees
 from ..schur.panels import Panels, Storage
@@ -25,13 +26,15 @@ def _updates(panels: Panels, level: F64) -> tuple[I64, I64, I64, I64]:
 class Supernodal(BackEnd):
     """Threads take whole subtrees first. Above those they take single panels, and overlap them like a pipeline."""
 
+    offers_single = True
+
     def __init__(self, panels: Panels, parent: I64, threads: Threads) -> None:
         widths, heights, m = panels.widths, panels.heights, int(panels.first[-1])
         place = offsets(widths * heights)
         base = np.repeat(place[:-1], widths) + ranges(0 * widths, widths) * np.repeat(heights, widths)
         self.storage, self.threads = Storage(panels, np.arange(m), base, np.array([0, m])), threads
-        self.L = kernels.Factor(*panels, place, np.zeros(place[-1]))
-        self.nbytes = self.L.values.nbytes
+        self.L, self.values = kernels.Shape(*panels, place), np.zeros(place[-1])
+        self.nbytes = self.values.nbytes
 
         seconds = column_seconds(widths, heights - widths)
         self.workers = threads.count if threads.parts(seconds.sum() / 4) > 1 else 1
@@ -46,37 +49,30 @@ class Supernodal(BackEnd):
 
         turn = np.arange(len(roots)) % (2 * self.workers)  # for the solves, deal the subtrees out back and forth
         dealt = np.minimum(turn, 2 * self.workers - 1 - turn)
-        self.shares = [
-            ranges(begin[: len(roots)][dealt == w], sums.size[roots[dealt == w]]) for w in range(self.workers)
-        ]
-        self.subtree_end, sizes = np.full(len(widths), m), sums.size[roots]
-        self.subtree_end[ranges(roots + 1 - sizes, sizes)] = np.repeat(panels.first[roots + 1], sizes)
+        shares = [ranges(begin[: len(roots)][dealt == w], sums.size[roots[dealt == w]]) for w in range(self.workers)]
+        subtree_end, sizes = np.full(len(widths), m), sums.size[roots]
+        subtree_end[ranges(roots + 1 - sizes, sizes)] = np.repeat(panels.first[roots + 1], sizes)
         self.top_columns = ranges(panels.first[self.top], widths[self.top])
         self.spills = np.zeros((self.workers, m))  # what each share of subtrees adds to the top rows
+        parts = [kernels.Part(len(some), some, subtree_end, spill) for some, spill in zip(shares, self.spills)]
+        self.subtrees, self.top_part = ByTask(parts), parts[0]._replace(size=len(self.top), panels=self.top)
         room = int(widths.max(initial=0) * heights.max(initial=0))
-        self.scratch = [(np.empty(m, np.int32), np.empty(room)) for _ in range(threads.count)]
+        self.where = ByTask([np.empty(m, np.int32) for _ in shares])
+        self.work = ByTask([np.empty(room) for _ in shares])
 
     def factor(self, fill: Fill) -> bool:
-        fill(0, self.L.values)
+        fill(0, self.values)
         state = np.zeros(kernels.DONE + len(self.L.place), np.int64)
-        self.threads.map(
-            lambda worker, _: kernels.factor(self.L, self.schedule, state, *self.scratch[worker]), self.workers
-        )
+        self.threads.run(kernels.factor, self.L, self.values, self.single, self.schedule, state, self.where, self.work)
         return not state[kernels.FAILED]
 
     def solve(self, rhs: F64) -> F64:
-        L, x = self.L, rhs.copy()
-
-        def forward(panels: I64, item: int) -> None:
-            kernels.forward(L, panels, len(panels), x, self.subtree_end, self.spills[item], self.scratch[item][1])
-
-        def backward(panels: I64, item: int) -> None:
-            kernels.backward(L, panels, len(panels), x, self.scratch[item][1])
-
-        self.threads.map(lambda _, item: forward(self.shares[item], item), self.workers)
+        x, run = rhs.copy(), self.threads.run
+        factor, top_work = (self.L, self.values, self.single), self.work.values[0]
+        run(kernels.substitute, *factor, self.subtrees, False, x, self.work)
         x[self.top_columns] += self.spills[:, self.top_columns].sum(axis=0)
         self.spills[:, self.top_columns] = 0.0
-        forward(self.top, 0)
-        backward(self.top, 0)
-        self.threads.map(lambda _, item: backward(self.shares[item], item), self.workers)
+        kernels.substitute(*factor, self.top_part, False, x, top_work)
+        kernels.substitute(*factor, self.top_part, True, x, top_work)
+        run(kernels.substitute, *factor, self.subtrees, True, x, self.work)
         return x

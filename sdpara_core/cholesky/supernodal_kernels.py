@@ -4,13 +4,14 @@ import math
 from typing import NamedTuple
 
 from ..arrays import F64, I32, I64
-from ..native import device, kernel
-from ..native.dense import axpy, clear, dot
+from ..native import device, kernel, vectorised
+from ..native.dense import axpy, clear, copy, dot
 from ..native.routines import (
     LOWER,
     NO,
     RIGHT,
     TRANS,
+    as_single,
     fetch_add,
     gemm,
     gemv,
@@ -19,7 +20,6 @@ from ..native.routines import (
     sched_yield,
     syrk,
     trsm,
-    trsv,
 )
 
 SMALL_PRODUCT = 400  # multiplications below which a loop beats a call
@@ -27,12 +27,20 @@ NARROW, WIDE = 24, 48
 NEXT_TASK, FAILED, DONE = 0, 8, 16  # places in `state`, a cache line apart
 
 
-class Factor(NamedTuple):
+class Shape(NamedTuple):
     first: I64
     start: I64
     rows: I32
-    place: I64  # of each panel in `values`
-    values: F64
+    place: I64  # of each panel among the factor's values
+
+
+class Part(NamedTuple):
+    """Panels that one thread solves with. What they add to rows beyond their subtree goes to `spill`."""
+
+    size: int
+    panels: I64
+    subtree_end: I64  # by panel
+    spill: F64
 
 
 class Schedule(NamedTuple):
@@ -48,10 +56,10 @@ class Schedule(NamedTuple):
 
 
 @device
-def _update(L: Factor, target: int, source: int, top: int, width: int, where: I32, work: F64) -> None:
+def _update(L: Shape, values: F64, target: int, source: int, top: int, width: int, where: I32, work: F64) -> None:
     rows, stride = L.rows[L.start[source] + top :], L.start[source + 1] - L.start[source]
-    depth, height, A = L.first[source + 1] - L.first[source], stride - top, L.values[L.place[source] + top :]
-    panel, panel_height = L.values[L.place[target] :], L.start[target + 1] - L.start[target]
+    depth, height, A = L.first[source + 1] - L.first[source], stride - top, values[L.place[source] + top :]
+    panel, panel_height = values[L.place[target] :], L.start[target + 1] - L.start[target]
     if height * width * depth < SMALL_PRODUCT or depth == 1:
         for j in range(width):
             column = panel[where[rows[j]] * panel_height :]
@@ -105,9 +113,8 @@ def _factor_panel(A: F64, width: int, height: int) -> bool:
     return True
 
 
-@kernel
-def factor(L: Factor, schedule: Schedule, state: I64, where: I32, work: F64) -> None:
-    """Take tasks until none is left. A panel applies each update as soon as another thread finishes its source."""
+@device
+def _factor(L: Shape, values: F64, schedule: Schedule, state: I64, where: I32, work: F64) -> None:
     task = fetch_add(state[NEXT_TASK:], 1)
     while task < schedule.tasks and not load_acquire(state[FAILED:]):
         for p in range(schedule.begin[task], schedule.end[task]):
@@ -119,8 +126,8 @@ def factor(L: Factor, schedule: Schedule, state: I64, where: I32, work: F64) -> 
                     if load_acquire(state[FAILED:]):
                         return
                     sched_yield()
-                _update(L, p, schedule.source[u], schedule.top[u], schedule.width[u], where, work)
-            if not _factor_panel(L.values[L.place[p] :], L.first[p + 1] - L.first[p], height):
+                _update(L, values, p, schedule.source[u], schedule.top[u], schedule.width[u], where, work)
+            if not _factor_panel(values[L.place[p] :], L.first[p + 1] - L.first[p], height):
                 fetch_add(state[FAILED:], 1)
                 return
             fetch_add(state[DONE + p :], 1)
@@ -128,39 +135,75 @@ def factor(L: Factor, schedule: Schedule, state: I64, where: I32, work: F64) -> 
 
 
 @kernel
-def forward(L: Factor, panels: I64, count: int, x: F64, subtree_end: I64, spill: F64, work: F64) -> None:
-    """Solve with the listed panels of L. Subtract their share from later rows: in x, or past their subtree in spill."""
-    for item in range(count):
-        p = panels[item]
-        width, height, A = L.first[p + 1] - L.first[p], L.start[p + 1] - L.start[p], L.values[L.place[p] :]
-        own, rows = x[L.first[p] :], L.rows[L.start[p] + width :]
-        if width > NARROW:
-            trsv(LOWER, NO, NO, width, A, height, own, 1)
-            gemv(NO, height - width, width, -1.0, A[width:], height, own, 1, 0.0, work, 1)
-        else:
-            clear(work, height - width)
-            for j in range(width):
-                value = own[j] = own[j] / A[j * (height + 1)]
-                for i in range(j + 1, width):
-                    own[i] -= value * A[j * height + i]
-                axpy(-value, A[j * height + width :], work, height - width)
-        for i in range(height - width):
-            (x if rows[i] < subtree_end[p] else spill)[rows[i]] += work[i]
+def factor(L: Shape, values: F64, single: int, schedule: Schedule, state: I64, where: I32, work: F64) -> None:
+    """Take tasks until none is left. A panel applies each update as soon as another thread finishes its source."""
+    if single:
+        _factor(L, as_single(values), schedule, state, where, as_single(work))
+    else:
+        _factor(L, values, schedule, state, where, work)
 
 
-@kernel
-def backward(L: Factor, panels: I64, count: int, x: F64, work: F64) -> None:
-    """Solve with the transposes of the listed panels, last first."""
-    for item in range(count - 1, -1, -1):
-        p = panels[item]
-        width, height, A = L.first[p + 1] - L.first[p], L.start[p + 1] - L.start[p], L.values[L.place[p] :]
+@device
+def _forward(L: Shape, values: F64, part: Part, x: F64, work: F64) -> None:
+    for item in range(part.size):
+        p = part.panels[item]
+        width, height, A = L.first[p + 1] - L.first[p], L.start[p + 1] - L.start[p], values[L.place[p] :]
+        own, rows = x[L.first[p] :], L.rows[L.start[p] :]
+        copy(own, work, width)
+        clear(work[width:], height - width)
+        j = 0
+        while j + 4 <= width:  # four columns share each pass over the work vector
+            a, b, c, d = A[j * height :], A[(j + 1) * height :], A[(j + 2) * height :], A[(j + 3) * height :]
+            s = own[j] = work[j] / a[j]
+            t = own[j + 1] = (work[j + 1] - s * a[j + 1]) / b[j + 1]
+            u = own[j + 2] = (work[j + 2] - s * a[j + 2] - t * b[j + 2]) / c[j + 2]
+            v = own[j + 3] = (work[j + 3] - s * a[j + 3] - t * b[j + 3] - u * c[j + 3]) / d[j + 3]
+            j += 4
+            for i in range(j, height):
+                work[i] -= s * a[i] + t * b[i] + u * c[i] + v * d[i]
+        for k in range(j, width):
+            own[k] = work[k] / A[k * (height + 1)]
+            axpy(-own[k], A[k * (height + 1) + 1 :], work[k + 1 :], height - k - 1)
+        for i in range(width, height):
+            (x if rows[i] < part.subtree_end[p] else part.spill)[rows[i]] += work[i]
+
+
+@vectorised
+def _four_dots(a: F64, b: F64, c: F64, d: F64, x: F64, first: int, last: int) -> tuple[float, float, float, float]:
+    s = t = u = v = 0.0
+    for i in range(first, last):
+        s, t, u, v = s + a[i] * x[i], t + b[i] * x[i], u + c[i] * x[i], v + d[i] * x[i]
+    return s, t, u, v
+
+
+@device
+def _backward(L: Shape, values: F64, part: Part, x: F64, work: F64) -> None:
+    for item in range(part.size - 1, -1, -1):
+        p = part.panels[item]
+        width, height, A = L.first[p + 1] - L.first[p], L.start[p + 1] - L.start[p], values[L.place[p] :]
         own, rows = x[L.first[p] :], L.rows[L.start[p] :]
         for i in range(width, height):
             work[i] = x[rows[i]]
-        if width > NARROW:
-            gemv(TRANS, height - width, width, -1.0, A[width:], height, work[width:], 1, 1.0, own, 1)
-            trsv(LOWER, TRANS, NO, width, A, height, own, 1)
-        else:
-            for j in range(width - 1, -1, -1):
-                known = dot(A[j * (height + 1) + 1 :], work[j + 1 :], height - j - 1)
-                own[j] = work[j] = (own[j] - known) / A[j * (height + 1)]
+        for j in range(width - 4, -1, -4):
+            a, b, c, d = A[j * height :], A[(j + 1) * height :], A[(j + 2) * height :], A[(j + 3) * height :]
+            s, t, u, v = _four_dots(a, b, c, d, work, j + 4, height)
+            v = work[j + 3] = (own[j + 3] - v) / d[j + 3]
+            u = work[j + 2] = (own[j + 2] - u - v * c[j + 3]) / c[j + 2]
+            t = work[j + 1] = (own[j + 1] - t - v * b[j + 3] - u * b[j + 2]) / b[j + 1]
+            work[j] = (own[j] - s - v * a[j + 3] - u * a[j + 2] - t * a[j + 1]) / a[j]
+        for j in range(width % 4 - 1, -1, -1):
+            work[j] = (own[j] - dot(A[j * (height + 1) + 1 :], work[j + 1 :], height - j - 1)) / A[j * (height + 1)]
+        copy(work, own, width)
+
+
+@kernel
+def substitute(L: Shape, values: F64, single: int, part: Part, transposed: int, x: F64, work: F64) -> None:
+    """Solve with some panels of L, or of L'. The arithmetic is in double precision, whatever the factor's."""
+    if single and transposed:
+        _backward(L, as_single(values), part, x, work)
+    elif single:
+        _forward(L, as_single(values), part, x, work)
+    elif transposed:
+        _backward(L, values, part, x, work)
+    else:
+        _forward(L, values, part, x, work)

@@ -21,7 +21,7 @@ class SchurSystem:
 
     def restart(self, single: bool) -> None:
         self.shift, self.solves = 0.0, 0
-        self.back_end.single = single and self.back_end.offers_single and not self.elements.adds_long_terms
+        self.back_end.single = single and self.back_end.offers_single and not self.elements.workload.left_out.any()
 
     def load(self, left: F64, right: F64) -> None:
         """Take the scaling of this rank's blocks."""

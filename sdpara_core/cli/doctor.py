@@ -5,10 +5,11 @@ import platform
 import subprocess
 
 from .. import requirements
+from ..cores import usable_cores
 from ..errors import SdparaError, gigabytes
 from ..memory import available_bytes
 from ..native.store import cache_folder
-from ..parallel.threads import blas_libraries, usable_cores
+from ..parallel.threads import blas_libraries
 from ..problem import Problem
 from ..solver import solve
 from ..version import VERSION

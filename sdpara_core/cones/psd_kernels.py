@@ -20,6 +20,22 @@ class Blocks(NamedTuple):
     pattern: I32
 
 
+class Group(NamedTuple):
+    """A task: some whole blocks."""
+
+    size: int
+    blocks: I64
+
+
+class Side(NamedTuple):
+    """X or Y, and where its factors and, if wanted, its inverse go."""
+
+    A: F64
+    factors: F64
+    invert: int
+    inverse: F64
+
+
 class Slices(NamedTuple):
     """Tasks: rows `top` to `bottom` of a block."""
 
@@ -54,18 +70,16 @@ def _invert(factor: F64, n: int, inverse: F64) -> None:
 
 
 @kernel
-def factor_blocks(
-    blocks: Blocks, which: I64, count: int, A: F64, factors: F64, invert: int, inverse: F64, work: F64
-) -> bool:
-    """Factor the listed blocks of A, and invert them if asked. Return whether all are positive definite."""
-    for item in range(count):
-        n, start = blocks.size[which[item]], blocks.start[which[item]]
-        factor = factors[start:] if n > LANCZOS_FROM else work
-        copy(A[start:], factor, n * n)
+def factor_blocks(blocks: Blocks, group: Group, side: Side, work: F64) -> bool:
+    """Return whether all the blocks are positive definite."""
+    for item in range(group.size):
+        n, start = blocks.size[group.blocks[item]], blocks.start[group.blocks[item]]
+        factor = side.factors[start:] if n > LANCZOS_FROM else work
+        copy(side.A[start:], factor, n * n)
         if not cholesky(factor, n, n):
             return False
-        if invert:
-            _invert(factor, n, inverse[start:])
+        if side.invert:
+            _invert(factor, n, side.inverse[start:])
     return True
 
 

@@ -10,7 +10,7 @@ from ..arrays import F64, I32, I64
 from ..native import device, kernel
 from ..native.dense import clear
 from ..native.routines import LANES, load_lanes, multiply_add, prefetch, splat, store_lanes
-from .psd_kernels import Blocks, Response
+from .psd_kernels import Blocks, Group, Response
 
 WIDTH = 4 * LANES
 AHEAD = 6  # rows; the processor does not prefetch across pages by itself
@@ -39,11 +39,11 @@ class Strips(NamedTuple):
 
 @kernel
 def factor(
-    blocks: Blocks, which: I64, count: int, X: Lines, rows: Lines, columns: Lines, twin: I64, pivots: Pivots, work: F64
+    blocks: Blocks, group: Group, X: Lines, rows: Lines, columns: Lines, twin: I64, pivots: Pivots, work: F64
 ) -> bool:
     """Factor X = LL' row by row. `rows` and `columns` get -L without its diagonal; `twin` links their entries."""
-    for item in range(count):
-        n, first = blocks.size[which[item]], blocks.first_line[which[item]]
+    for item in range(group.size):
+        n, first = blocks.size[group.blocks[item]], blocks.first_line[group.blocks[item]]
         clear(work, n)
         for i in range(n):
             for e in range(X.start[first + i], X.start[first + i + 1]):
@@ -119,7 +119,15 @@ def _add_product(dX: Lines, pivots: Pivots, first: int, n: int, matrix: F64, str
 
 @kernel
 def invert(
-    blocks: Blocks, strips: Strips, low: int, high: int, rows: Lines, columns: Lines, pivots: Pivots, out: F64, work: F64
+    blocks: Blocks,
+    strips: Strips,
+    low: int,
+    high: int,
+    rows: Lines,
+    columns: Lines,
+    pivots: Pivots,
+    out: F64,
+    work: F64,
 ) -> None:
     for task in range(low, high):
         block, left = strips.block[task], strips.left[task]

@@ -7,7 +7,7 @@ from ..arrays import F64, I64
 from ..native import device, kernel
 from ..native.dense import cholesky, copy, dot
 from ..native.routines import LOWER, NO, TRANS, VECTORS, gemv, stev, symv, trsv
-from .psd_kernels import LANCZOS_FROM, Blocks
+from .psd_kernels import LANCZOS_FROM, Blocks, Group
 from .sparse_kernels import Lines, congruence
 
 RUNG = 1.0 - 1.0 / 1024  # small blocks search the steps cap * RUNG^k, so the answer is the same in any order
@@ -97,15 +97,13 @@ def _lanczos(blocks: Blocks, block: int, ray: Ray, dA: Lines, rows: Lines, colum
 
 
 @kernel
-def max_step(
-    blocks: Blocks, which: I64, count: int, ray: Ray, sparse_dA: Lines, rows: Lines, columns: Lines, work: F64
-) -> float:
-    """Return the largest step that keeps the listed blocks positive definite."""
+def max_step(blocks: Blocks, group: Group, ray: Ray, sparse_dA: Lines, rows: Lines, columns: Lines, work: F64) -> float:
+    """Return the largest step that keeps the blocks positive definite."""
     A, dA, cap = ray.A, ray.dA, ray.cap
     step = on_rung = cap
     rung = 0
-    for item in range(count):
-        block = which[item]
+    for item in range(group.size):
+        block = group.blocks[item]
         n, start = blocks.size[block], blocks.start[block]
         if n <= LANCZOS_FROM:
             if not _inside(A[start:], dA[start:], n, on_rung, work):

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import F64, I64, balanced_cuts, offsets, run_bounds, sums
 from ..cones import ProductCone
 from ..layout import Kind, Layout
+from ..parallel.pool import ByTask, spans
 from ..parallel.team import Team
 from ..parallel.threads import Threads
 from ..problem import Problem
@@ -41,18 +42,15 @@ class Model:
         self.cone = ProductCone(layout, self.by_place.target, team, threads)
         self.equalities = self.cone.spans[Kind.ZERO]
         self.line_starts = offsets(np.maximum(layout.widths[layout.line_block], 1))
-        self.flat_cuts = (
-            np.linspace(0, layout.length, threads.parts(1.5 * WORD * layout.length) + 1).astype(int).tolist()
-        )
+        flat_parts = threads.parts(1.5 * WORD * layout.length, per_thread=2)
+        self.flat_cuts = spans(np.linspace(0, layout.length, flat_parts + 1).astype(int).tolist())
         self.matrix_cuts, self.place_cuts, self.line_cuts = (
-            balanced_cuts(np.diff(start) + 2, threads.parts(1.5 * WORD * start[-1])).tolist()
+            spans(balanced_cuts(np.diff(start) + 2, threads.parts(1.5 * WORD * start[-1], per_thread=4)).tolist())
             for start in (self.by_matrix.start, self.by_place.start, self.line_starts)
         )
 
-    def _share(self, cuts: list[int], kernel: Callable[..., Any], *arguments: Any) -> float:
-        if len(cuts) == 2:
-            return float(kernel(*cuts, *arguments))
-        return sum(self.threads.map(lambda _, i: kernel(cuts[i], cuts[i + 1], *arguments), len(cuts) - 1))
+    def _share(self, cuts: tuple[ByTask, ByTask], kernel: Callable[..., Any], *arguments: Any) -> float:
+        return sum(self.threads.run(kernel, *cuts, *arguments))
 
     def combine(self, a: float, u: F64, b: float, v: F64, out: F64 | None = None) -> F64:
         """Return a u + b v, for flat vectors."""

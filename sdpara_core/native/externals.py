@@ -71,11 +71,20 @@ def _prefetch(builder: Any, pointer: Any) -> Any:
     return INT(0)
 
 
+def _call_entry(builder: Any, address: Any, row: Any) -> Any:
+    entry = builder.inttoptr(address, ir.FunctionType(DOUBLE, [row.type]).as_pointer())
+    builder.store(builder.bitcast(builder.call(entry, [builder.gep(row, [WORD(1)])]), WORD), row)
+    return INT(0)
+
+
 _LANES = _Lanes("lanes")
 _BUILT_IN: dict[str, tuple[Any, Callable[..., Any]]] = {
     "fetch_add": (types.int64, lambda builder, counter, amount: builder.atomic_rmw("add", counter, amount, "seq_cst")),
     "load_acquire": (types.int64, lambda builder, flag: builder.load_atomic(flag, "acquire", 8)),
     "sched_yield": (types.int32, lambda builder: _call(builder, "sched_yield", INT, [])),
+    "as_single": (types.CPointer(types.float32), lambda builder, at: builder.bitcast(at, ir.FloatType().as_pointer())),
+    "words_at": (types.CPointer(types.int64), lambda builder, address: builder.inttoptr(address, WORD.as_pointer())),
+    "call_entry": (types.int32, _call_entry),
     "strtod": (types.float64, lambda builder, text: _call(builder, "strtod", DOUBLE, [text, text.type(None)])),
     "prefetch": (types.int32, _prefetch),
     "splat": (_LANES, _splat),

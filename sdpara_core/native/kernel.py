@@ -1,45 +1,76 @@
 """The decorators that mark compiled code."""
 
+import ctypes
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import accumulate
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
+from ..arrays import I64
 from .loader import declared, load
 from .marks import DTYPES, Device, fields, parameters
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class _Kernel:
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
-        self.__doc__ = function.__doc__
-        self.entry: Callable[[bytes], float] | None = None
-        annotations = parameters(function)
+class _Packer:
+    """Turns arguments into the words that machine code reads."""
+
+    def __init__(self, name: str, annotations: list[Any]) -> None:
+        self.name = name
         self.records = [place for place, kind in enumerate(annotations) if fields(kind)][::-1]
         flat = [leaf for kind in annotations for leaf in fields(kind) or [kind]]
         self.arrays = [(place, DTYPES[leaf]) for place, leaf in enumerate(flat) if leaf in DTYPES]
         self.pack = struct.Struct("".join("d" if leaf is float else "q" for leaf in flat)).pack
-        self.result = function.__annotations__["return"] or float
 
-    def __call__(self, *arguments: Any) -> Any:
-        if self.entry is None:
-            self.entry = load(self.function)
+    def __call__(self, arguments: Sequence[Any]) -> bytes:
         words = list(arguments)
         for place in self.records:
             words[place : place + 1] = words[place]
         for place, dtype in self.arrays:
             array = words[place]
             if array.dtype != dtype or not array.flags.c_contiguous:
-                raise TypeError(f"{self.function.__name__}: argument {place} must be a contiguous {dtype} array")
+                raise TypeError(f"{self.name}: argument {place} must be a contiguous {dtype} array")
             words[place] = id(array)
-        return self.result(self.entry(self.pack(*words)))
+        return self.pack(*words)
+
+
+class Kernel:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.__doc__ = function.__doc__
+        annotations = parameters(function)
+        self.packed = _Packer(function.__name__, annotations)
+        self.first_word = [0, *accumulate(len(fields(kind)) or 1 for kind in annotations)]
+        self.result = function.__annotations__["return"] or float
+
+    @cached_property
+    def address(self) -> int:
+        return load(self.function)
+
+    @cached_property
+    def _entry(self) -> Callable[[bytes], float]:
+        return ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_char_p)(self.address)  # releases the interpreter lock
+
+    @cached_property
+    def _packers(self) -> list[_Packer]:
+        return [_Packer(self.function.__name__, [kind]) for kind in parameters(self.function)]
+
+    def words_of(self, position: int, value: Any) -> I64:
+        """Return the words of one argument."""
+        return np.frombuffer(self._packers[position]([value]), np.int64)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.result(self._entry(self.packed(arguments)))
 
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use. Its parameters are arrays, numbers, or named tuples of those."""
     declared.append(function)
-    return cast(Function, _Kernel(function))
+    return cast(Function, Kernel(function))
 
 
 def device(function: Function) -> Function:

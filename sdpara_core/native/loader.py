@@ -1,6 +1,5 @@
 """Finds a kernel's machine code. If any is missing, all that are missing are compiled, in processes of their own."""
 
-import ctypes
 import fcntl
 import importlib
 import os
@@ -14,8 +13,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ..cores import usable_cores
 from ..errors import SdparaError
-from ..parallel.threads import usable_cores
 from .store import cache_folder, fetch, symbol_of
 
 MAX_COMPILERS = 4
@@ -80,8 +79,8 @@ def _build() -> None:
         _built.update({symbol: fetch(folder, symbol) for symbol in symbols.values()})
 
 
-def load(function: Callable[..., Any]) -> Callable[[bytes], float]:
-    """Return a kernel's entry point. Calling it releases the interpreter lock."""
+def load(function: Callable[..., Any]) -> int:
+    """Return the address of a kernel's entry point."""
     from .machine import link
 
     with _lock:
@@ -90,4 +89,4 @@ def load(function: Callable[..., Any]) -> Callable[[bytes], float]:
             _build()
             code = _built[symbol]
         assert code
-        return ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_char_p)(link(code, symbol))
+        return link(code, symbol)

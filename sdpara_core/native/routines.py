@@ -22,6 +22,9 @@ stev = External("stev")
 fetch_add = External("fetch_add", fortran=False)  # (counter, amount): atomic; returns the old value
 load_acquire = External("load_acquire", fortran=False)  # (flag): reads what another thread published
 sched_yield = External("sched_yield", fortran=False)  # ()
+as_single = External("as_single", fortran=False)  # (array): the same memory as float32
+words_at = External("words_at", fortran=False)  # (address): an array of integers
+call_entry = External("call_entry", fortran=False)  # (address, row): row[0] gets a kernel's result for row[1:]
 strtod = External("strtod", fortran=False)  # (text): the double nearest to a C string
 
 LANES = 8  # doubles in a vector; LLVM splits it where the processor's are shorter

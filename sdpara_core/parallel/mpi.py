@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import F64, offsets
+from ..cores import usable_cores
 from ..errors import InputError, MemoryLimitError, SdparaError, WorkerError
 from ..requirements import require_mpi
 from .team import Team, Value
-from .threads import usable_cores
 
 SPIN_SECONDS, LONGEST_NAP = 0.02, 0.02
 # Open MPI refuses root, refuses more ranks than cores, and pins each rank to one core, which would starve its threads.

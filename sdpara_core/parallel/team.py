@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ..arrays import F64
-from .threads import usable_cores
+from ..cores import usable_cores
 
 Value = TypeVar("Value")
 

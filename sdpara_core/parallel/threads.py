@@ -1,28 +1,18 @@
 """The threads of one rank: a pool for kernels, and control of BLAS."""
 
 import math
-import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, cast
 
 from threadpoolctl import ThreadpoolController
 
-Value = TypeVar("Value")
+from ..native.kernel import Kernel
+from .pool import ByTask, Pool, chosen
+
 WORTH_SHARING = 2e-4  # seconds of work below which waking a thread costs more than it saves
-
-
-def usable_cores() -> int:
-    """Return the number of cores that affinity and the cgroup's quota leave to this process."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, math.ceil(int(quota) / int(period)))
-    return cores
 
 
 @cache
@@ -67,14 +57,15 @@ class Threads:
 
     def __init__(self, count: int) -> None:
         self.count = count
-        self.pool = ThreadPoolExecutor(max(count - 1, 1), "sdpara")
+        self.pool: Pool | None = None
 
     def __enter__(self) -> "Threads":
         _guard.enter()
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.pool.shutdown()
+        if self.pool:
+            self.pool.close()
         _guard.leave()
 
     def adopt_new_blas(self) -> None:
@@ -88,6 +79,8 @@ class Threads:
         if self.count == 1 or seconds < 10 * WORTH_SHARING:
             yield
             return
+        if self.pool:
+            self.pool.rest()
         _guard.set(self.count)
         try:
             yield
@@ -100,23 +93,10 @@ class Threads:
             return 1
         return int(min(self.count * per_thread, max(2, seconds / WORTH_SHARING * 2)))
 
-    def map(self, task: Callable[[int, int], Value], count: int, shared: bool = True) -> list[Value]:
-        """Return task(worker, item) for each item. The workers take items in order from one shared queue."""
+    def run(self, kernel: Callable[..., Any], *arguments: Any, shared: bool = True) -> list[float]:
+        """Return a kernel's result for each task of the `ByTask` arguments. Threads take the tasks in order."""
+        count = next(len(each.values) for each in arguments if isinstance(each, ByTask))
         if count <= 1 or self.count == 1 or not shared:
-            return [task(0, item) for item in range(count)]
-        queue = iter(range(count))
-        results: dict[int, Value] = {}
-
-        def drain(worker: int) -> None:
-            for item in queue:
-                results[item] = task(worker, item)
-
-        helpers = [self.pool.submit(drain, worker) for worker in range(1, min(self.count, count))]
-        try:
-            drain(0)
-        finally:
-            list(queue)  # after an exception, leave the helpers nothing more to start
-            wait(helpers)
-        for helper in helpers:
-            helper.result()
-        return [results[item] for item in range(count)]
+            return [kernel(*chosen(arguments, task)) for task in range(count)]
+        self.pool = self.pool or Pool(self.count)
+        return self.pool.run(cast(Kernel, kernel), arguments, count)

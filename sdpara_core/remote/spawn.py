@@ -11,11 +11,11 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
+from ..cores import usable_cores
 from ..errors import InputError, WorkerError
 from ..hooks import Hooks
 from ..options import Options
 from ..parallel.mpi import OPEN_MPI_SETTINGS
-from ..parallel.threads import usable_cores
 from ..problem import Problem
 from ..requirements import launched_rank, require_mpi
 from ..result import Result

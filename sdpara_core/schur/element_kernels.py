@@ -9,6 +9,7 @@ from ..native.routines import LANES, NO, TRANS, gemm, load_lanes, multiply_add, 
 
 F1, F2, F3, F1_IN_LANES, TERM = 1, 2, 3, 4, 5
 TILE, FEWEST_LANES = 3, 3
+OUTER_WIDTH = 256  # columns in one product of long terms; wider ones would compute too much above the diagonal
 
 
 class Pieces(NamedTuple):
@@ -296,6 +297,26 @@ def elements(
 
 
 @kernel
-def add_outer_products(m: int, top: int, count: int, rank: int, U: F64, weighted: F64, out: F64) -> None:
-    """Add U weighted' to `count` dense columns, from row `top` down."""
-    gemm(TRANS, NO, m - top, count, rank, 1.0, U[top * rank :], rank, weighted, rank, 1.0, out[top:], m)
+def add_long_terms(share: Share, first: int, last: int, m: int, rank: int, U: F64, d: F64, out: F64, work: F64) -> None:
+    """Add U diag(d) U' to the dense columns of the given segments."""
+    end = share.column_start[last]
+    for low in range(share.column_start[first], end, OUTER_WIDTH):
+        top, count = share.columns[low], min(OUTER_WIDTH, end - low)
+        for j in range(count):
+            for t in range(rank):
+                work[j * rank + t] = U[share.columns[low + j] * rank + t] * d[t]
+        gemm(
+            TRANS,
+            NO,
+            m - top,
+            count,
+            rank,
+            1.0,
+            U[top * rank :],
+            rank,
+            work,
+            rank,
+            1.0,
+            out[share.base[top] + top :],
+            m,
+        )

@@ -4,15 +4,14 @@ import numpy as np
 
 from ..arrays import F64, aligned, inverse, offsets
 from ..native.routines import LANES
+from ..parallel.pool import ByTask, ByWorker, spans
 from ..parallel.threads import Threads
 from ..rates import FLOP
 from . import element_kernels
 from .distribution import stored_seconds, thread_chunks
-from .element_kernels import Inputs, Output, Scratch, Share
+from .element_kernels import OUTER_WIDTH, Inputs, Output, Scratch, Share
 from .panels import Storage
 from .workload import Workload
-
-OUTER_WIDTH = 256  # columns in one product of long terms; wider ones would compute too much above the diagonal
 
 
 class Elements:
@@ -31,7 +30,7 @@ class Elements:
         panel = np.searchsorted(panels.first, columns, side="right") - 1
         self.diagonal = base + columns - panels.first[panel]
         bounds = np.unique(np.concatenate([*cuts, np.flatnonzero(np.diff(panel)) + 1]))
-        self.chunks = [np.searchsorted(bounds, np.unique(stripe)).tolist() for stripe in cuts]
+        self.chunks = [spans(np.searchsorted(bounds, np.unique(stripe)).tolist()) for stripe in cuts]
 
         # Within a segment the tasks stay in block order, so that a block's X⁻¹ and Y stay in cache.
         column = inverse(columns, m)[pieces.constraint]
@@ -45,7 +44,7 @@ class Elements:
             bounds, panel[bounds[:-1]], task_start, tasks, workload.formula, workload.ranks, columns, base_of, *panels
         )
         n, room = int(pieces.clique_size.max(initial=0)), workload.scratch_length()
-        self.scratch = [
+        scratch = [
             Scratch(
                 np.empty(m, np.int32),
                 np.full(n, -1, np.int32),
@@ -55,6 +54,8 @@ class Elements:
             )
             for _ in range(threads.count)
         ]
+        self.scratch = ByWorker(scratch)
+        self.outer_room = ByWorker(list(np.empty((threads.count, OUTER_WIDTH * int(workload.left_out.sum())))))
 
     def load(self, left: F64, right: F64) -> None:
         """Take the scaling of all blocks, as the cones describe it."""
@@ -68,19 +69,15 @@ class Elements:
                 self.long_weights = values.weight[workload.left_out]
         self.inputs = Inputs(left, right, weight)
 
-    def compute_chunk(self, first: int, last: int, values: F64, single: bool, worker: int) -> None:
-        out = Output(values, values.view(np.float32), single)
-        element_kernels.elements(self.pieces, self.share, first, last, self.inputs, out, self.scratch[worker])
+    def compute_chunks(self, chunks: tuple[ByTask, ByTask], values: F64, single: bool) -> None:
+        out, share = Output(values, values.view(np.float32), single), self.share
+        self.threads.run(element_kernels.elements, self.pieces, share, *chunks, self.inputs, out, self.scratch)
         if self.adds_long_terms:
-            U, end = self.long_terms, self.share.column_start[last]
-            for low in range(self.share.column_start[first], end, OUTER_WIDTH):
-                columns = self.storage.columns[low : min(low + OUTER_WIDTH, end)]
-                weighted, target = U[columns] * self.long_weights, values[self.storage.base[low] :]
-                element_kernels.add_outer_products(len(U), columns[0], len(columns), U.shape[1], U, weighted, target)
+            U = self.long_terms
+            self.threads.run(
+                element_kernels.add_long_terms, share, *chunks, *U.shape, U, self.long_weights, values, self.outer_room
+            )
 
     def compute(self, stripe: int, values: F64, single: bool = False) -> None:
         """Write a stripe's columns into `values`, which is taken as float32 if `single`."""
-        cuts = self.chunks[stripe]
-        self.threads.map(
-            lambda worker, i: self.compute_chunk(cuts[i], cuts[i + 1], values, single, worker), len(cuts) - 1
-        )
+        self.compute_chunks(self.chunks[stripe], values, single)

@@ -5,16 +5,17 @@ import pytest
 from oracle import chain, disguised, planted
 from processes import mpiexec
 
-from sdpara_core import Problem, pop, presolve, solve
+from sdpara_core import Problem, pop, presolve, solve, stage
 from sdpara_core.cholesky.supernodal import Supernodal
 from sdpara_core.options import Options
 from sdpara_core.parallel.threads import Threads
 from sdpara_core.plan import Analysis
 
 
+@pytest.mark.parametrize("precision", [np.float64, np.float32])
 @pytest.mark.parametrize("count", [1, 2, 3])
 @pytest.mark.parametrize(("family", "size"), [("BroydenTri", 60), ("BroydenBand", 6)])
-def test_supernodal_solves_like_numpy(family, size, count):
+def test_supernodal_solves_like_numpy(family, size, count, precision):
     plan = Analysis(pop.relax(*pop.family(family, size)[:3]).problem, 1).plan(Options(scm="sparse"))
     panels, m, rng = plan.panels, len(plan.constraints), np.random.default_rng(0)
     spans = [
@@ -28,12 +29,14 @@ def test_supernodal_solves_like_numpy(family, size, count):
     B += np.diag(np.abs(B).sum(axis=1))
 
     def fill(stripe, values):
-        values[:] = np.concatenate([B[span].T for span in spans], axis=None)
+        values.view(precision)[: len(values)] = np.concatenate([B[span].T for span in spans], axis=None)
 
     with Threads(count) as threads:
         back_end, rhs = Supernodal(panels, plan.panel_parent, threads), rng.standard_normal(m)
+        back_end.single = precision == np.float32
         assert back_end.factor(fill)
-        assert back_end.solve(rhs) == pytest.approx(np.linalg.solve(B, rhs))
+        expected = np.linalg.solve(B, rhs)
+        assert np.abs(back_end.solve(rhs) - expected).max() < 100 * np.finfo(precision).eps * np.abs(expected).max()
         B[m // 3, m // 3] = -1
         assert not back_end.factor(fill)
 
@@ -71,7 +74,8 @@ for name in "scalapack", "mumps":
     assert finished.returncode == 0, finished.stderr
 
 
-def test_single_precision_factor_gives_a_double_precision_answer():
+@pytest.mark.parametrize("cholesky", ["lapack", "supernodal"])
+def test_single_precision_factor_gives_a_double_precision_answer(monkeypatch, cholesky):
     n, rng = 70, np.random.default_rng(0)
     i, j = np.triu_indices(n, 1)
     edge = (i // 7 != j // 7) & (rng.random(len(i)) < 0.7)
@@ -79,6 +83,8 @@ def test_single_precision_factor_gives_a_double_precision_answer():
     matrix = np.concatenate([0 * rows, np.ones(n), 2 + np.arange(edge.sum())])
     row, col = np.concatenate([rows, range(n), i[edge]]), np.concatenate([cols, range(n), j[edge]])
     theta = Problem.from_entries(np.eye(1 + edge.sum())[0], [n], matrix, 0 * row, row, col, np.ones(len(row)))
-    mixed, double = solve(theta, cholesky="lapack"), solve(theta, cholesky="supernodal")
+    mixed = solve(theta, cholesky=cholesky)
+    monkeypatch.setattr(stage, "SINGLE_FROM", np.inf)
+    double = solve(theta, cholesky=cholesky)
     assert mixed.status == double.status == "optimal"
     assert mixed.primal_objective == pytest.approx(double.primal_objective, rel=1e-6)

@@ -1,0 +1,101 @@
+"""Threads that share the calls of one kernel."""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import I64
+from ..native.kernel import Kernel
+from . import pool_kernels
+from .pool_kernels import BOARD_LENGTH, ENTRY, REST, TICKETS
+
+
+class Varying:
+    """An argument that differs between the calls."""
+
+    def __init__(self, values: Sequence[Any]) -> None:
+        self.values = values
+        self._words: I64 | None = None
+
+    def words(self, kernel: Kernel, position: int) -> I64:
+        if self._words is None:
+            self._words = np.array([kernel.words_of(position, value) for value in self.values])
+        return self._words
+
+
+class ByTask(Varying):
+    """One value for each call."""
+
+
+class ByWorker(Varying):
+    """One value for each thread, such as its scratch space."""
+
+
+def spans(cuts: Sequence[int]) -> tuple[ByTask, ByTask]:
+    """Return the arguments for where each task begins and ends."""
+    return ByTask(cuts[:-1]), ByTask(cuts[1:])
+
+
+def chosen(arguments: Sequence[Any], task: int) -> list[Any]:
+    """Return the arguments of one call, as the first thread would make it."""
+    return [
+        each.values[task if isinstance(each, ByTask) else 0] if isinstance(each, Varying) else each
+        for each in arguments
+    ]
+
+
+class Pool:
+    """The caller is worker 0. The helpers poll for a while after each job, and then sleep."""
+
+    def __init__(self, count: int) -> None:
+        self.board, self.bell, self.closed = np.zeros(BOARD_LENGTH, np.int64), threading.Condition(), False
+        pool_kernels.post(self.board, 0)
+        pool_kernels.serve(self.board, 0, 0)  # loads the kernels here, where a failure reaches the caller
+        self.helpers = [threading.Thread(target=self._help, args=(w,), name="sdpara") for w in range(1, count)]
+        for helper in self.helpers:
+            helper.daemon = True
+            helper.start()
+
+    def _help(self, worker: int) -> None:
+        while not self.closed:
+            pool_kernels.serve(self.board, worker, 0)
+            with self.bell:
+                self.bell.wait_for(lambda: self.closed or self.board[TICKETS] > 0)
+
+    def rest(self) -> None:
+        """Stop the polling, to leave the cores to BLAS."""
+        self.board[REST] = 1
+
+    def close(self) -> None:
+        with self.bell:
+            self.closed = True
+            self.bell.notify_all()
+        self.rest()
+        for helper in self.helpers:
+            helper.join()
+
+    def run(self, kernel: Kernel, arguments: Sequence[Any], count: int) -> list[float]:
+        words = np.frombuffer(kernel.packed(chosen(arguments, 0)), np.int64)
+        table = np.empty((count, 1 + len(words)), np.int64)
+        table[:, 1:] = words
+        columns = [np.empty((len(self.helpers) + 2, 0), np.int64)]
+        for position, each in enumerate(arguments):
+            if isinstance(each, Varying):
+                own, first = each.words(kernel, position), 1 + kernel.first_word[position]
+                if isinstance(each, ByTask):
+                    table[:, first : first + own.shape[1]] = own
+                else:
+                    columns.append(np.vstack([first + np.arange(own.shape[1]), own]))
+        patches = np.hstack(columns)
+        self.board[ENTRY:] = kernel.address, table.ctypes.data, table.shape[1], patches.ctypes.data, patches.shape[1]
+        try:
+            pool_kernels.post(self.board, count)
+            with self.bell:
+                self.bell.notify_all()
+            pool_kernels.serve(self.board, 0, count)
+        except BaseException:  # Ctrl-C must not free the arrays that helpers are working on
+            self.close()
+            raise
+        return list(table[:, 0].view(np.float64).tolist())

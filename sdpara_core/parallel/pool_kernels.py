@@ -1,0 +1,47 @@
+"""The queue from which threads take kernel calls, without the interpreter.
+
+A job is a table with one row for each call: a word for its result, then its arguments.
+"""
+
+from ..arrays import I64
+from ..native import device, kernel
+from ..native.routines import call_entry, fetch_add, load_acquire, sched_yield, words_at
+
+# Places on the board. The counters are a cache line apart.
+TICKETS, TAKEN, DONE, REST, ENTRY, TABLE, ROW_LENGTH, PATCHES, PATCH_COUNT, BOARD_LENGTH = 0, 8, 16, *range(24, 31)
+IDLE_POLLS = 20_000  # some milliseconds; waking a thread that sleeps can take as long
+
+
+@device
+def _serve_one(board: I64, worker: int) -> bool:
+    """Make a call if one is waiting. A ticket keeps the job on the board until its call is done."""
+    if load_acquire(board[TICKETS:]) <= 0:
+        return False
+    if fetch_add(board[TICKETS:], -1) <= 0:
+        fetch_add(board[TICKETS:], 1)
+        return False
+    row = words_at(board[TABLE])[fetch_add(board[TAKEN:], 1) * board[ROW_LENGTH] :]
+    patches, count = words_at(board[PATCHES]), board[PATCH_COUNT]  # places in a row, then each worker's own words
+    for i in range(count):
+        row[patches[i]] = patches[(worker + 1) * count + i]
+    call_entry(board[ENTRY], row)
+    fetch_add(board[DONE:], 1)
+    return True
+
+
+@kernel
+def post(board: I64, count: int) -> None:
+    board[TAKEN] = board[DONE] = board[REST] = 0
+    fetch_add(board[TICKETS:], count)
+
+
+@kernel
+def serve(board: I64, worker: int, count: int) -> None:
+    """Worker 0 returns when `count` calls are done. The others return when idle, or when told to rest."""
+    polls = 0
+    while load_acquire(board[DONE:]) < count if worker == 0 else polls < IDLE_POLLS and not load_acquire(board[REST:]):
+        if _serve_one(board, worker):
+            polls = 0
+        else:
+            polls += 1
+            sched_yield()
