@@ -9,9 +9,10 @@ from ..schur.ordering import column_seconds, subtrees
 from ..schur.panels import Panels, Storage
 from . import supernodal_kernels as kernels
 from .base import BackEnd, Fill
+from .substitution_kernels import Part, substitute
 
 
-def _updates(panels: Panels, level: F64) -> tuple[I64, I64, I64, I64]:
+def _updates(panels: Panels, parent: I64, level: F64) -> tuple[I64, ...]:
     """List, for each panel, the earlier panels that have rows in its columns, those that finish early first."""
     count = len(panels.widths)
     source, target = owners(panels.heights), owners(panels.widths)[panels.rows]
@@ -20,7 +21,10 @@ def _updates(panels: Panels, level: F64) -> tuple[I64, I64, I64, I64]:
     real = np.flatnonzero(source[at] != target[at])
     real = real[np.lexsort((level[source[at[real]]], target[at[real]]))]
     at = at[real]
-    return offsets(np.bincount(target[at], minlength=count)), source[at], at - panels.start[source[at]], width[real]
+    source, target, height = source[at], target[at], panels.start[source[at] + 1] - at
+    joined = np.zeros(len(at) + 1, np.int64)  # a child's later rows are among its parent's
+    joined[1:-1] = (parent[source[:-1]] == source[1:]) & (target[:-1] == target[1:]) & (height[:-1] == height[1:])
+    return offsets(np.bincount(target, minlength=count)), source, at - panels.start[source], width[real], joined
 
 
 class Supernodal(BackEnd):
@@ -45,7 +49,7 @@ class Supernodal(BackEnd):
         self.top = np.flatnonzero(~light)
         self.top = self.top[np.argsort(sums.path[self.top], kind="stable")]
         begin, end = np.concatenate([roots + 1 - sums.size[roots], self.top]), np.concatenate([roots, self.top]) + 1
-        self.schedule = kernels.Schedule(len(begin), begin, end, *_updates(panels, sums.path))
+        self.schedule = kernels.Schedule(len(begin), begin, end, *_updates(panels, parent, sums.path))
 
         turn = np.arange(len(roots)) % (2 * self.workers)  # for the solves, deal the subtrees out back and forth
         dealt = np.minimum(turn, 2 * self.workers - 1 - turn)
@@ -54,7 +58,7 @@ class Supernodal(BackEnd):
         subtree_end[ranges(roots + 1 - sizes, sizes)] = np.repeat(panels.first[roots + 1], sizes)
         self.top_columns = ranges(panels.first[self.top], widths[self.top])
         self.spills = np.zeros((self.workers, m))  # what each share of subtrees adds to the top rows
-        parts = [kernels.Part(len(some), some, subtree_end, spill) for some, spill in zip(shares, self.spills)]
+        parts = [Part(len(some), some, subtree_end, spill) for some, spill in zip(shares, self.spills)]
         self.subtrees, self.top_part = ByTask(parts), parts[0]._replace(size=len(self.top), panels=self.top)
         room = int(widths.max(initial=0) * heights.max(initial=0))
         self.where = ByTask([np.empty(m, np.int32) for _ in shares])
@@ -69,10 +73,10 @@ class Supernodal(BackEnd):
     def solve(self, rhs: F64) -> F64:
         x, run = rhs.copy(), self.threads.run
         factor, top_work = (self.L, self.values, self.single), self.work.values[0]
-        run(kernels.substitute, *factor, self.subtrees, False, x, self.work)
+        run(substitute, *factor, self.subtrees, False, x, self.work)
         x[self.top_columns] += self.spills[:, self.top_columns].sum(axis=0)
         self.spills[:, self.top_columns] = 0.0
-        kernels.substitute(*factor, self.top_part, False, x, top_work)
-        kernels.substitute(*factor, self.top_part, True, x, top_work)
-        run(kernels.substitute, *factor, self.subtrees, True, x, self.work)
+        substitute(*factor, self.top_part, False, x, top_work)
+        substitute(*factor, self.top_part, True, x, top_work)
+        run(substitute, *factor, self.subtrees, True, x, self.work)
         return x

@@ -20,7 +20,7 @@ def _lines(line: I64, index: I64, count: int) -> Lines:
 
 
 def _elimination(line: I64, other: I64, count: int) -> tuple[Lists, I64, I64, I64]:
-    """Take each edge as a clique. Return the edges at each line, each edge's first line, the tree, and column counts."""
+    """Take each edge as a clique. Return each line's edges, each edge's first line, the tree, and column counts."""
     ends = line[line > other], other[line > other]
     edges = lists_by(np.concatenate(ends), np.tile(np.arange(len(ends[0])), 2), count)
     first, parent, below = np.full(len(ends[0]), -1), np.full(count, -1), np.zeros(count, np.int64)

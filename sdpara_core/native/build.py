@@ -1,5 +1,6 @@
 """The program that compiles the kernels of some modules into a folder."""
 
+import gc
 import importlib
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ from .store import fetch, keep, symbol_of
 
 
 def build(folder: Path, modules: list[str]) -> None:
+    gc.disable()  # saves a tenth of the time
     provide_routines()
     for module in modules:
         importlib.import_module(module)

@@ -1,4 +1,4 @@
-"""Finds a kernel's machine code. If any is missing, all that are missing are compiled, in processes of their own."""
+"""Finds a kernel's machine code. If it is missing, its whole batch is compiled, in processes of their own."""
 
 import fcntl
 import importlib
@@ -32,10 +32,12 @@ def announce_compiling() -> None:
 on_compile: list[Callable[[], object]] = [announce_compiling]  # a server tells its client instead
 
 
-def _all_kernels() -> list[Callable[..., Any]]:
+def _batch_of(wanted: Callable[..., Any]) -> list[Callable[..., Any]]:
+    """The sparse factorization takes a third of the time to compile, and many users never need it."""
     for path in _PACKAGE.glob("*/*kernels.py"):
         importlib.import_module(f"{_PACKAGE.name}.{path.parent.name}.{path.stem}")
-    return declared
+    sparse = f"{_PACKAGE.name}.cholesky."
+    return [each for each in declared if each.__module__.startswith(sparse) == wanted.__module__.startswith(sparse)]
 
 
 def _run_compilers(missing: list[Callable[..., Any]], folder: Path) -> None:
@@ -63,7 +65,7 @@ def _run_compilers(missing: list[Callable[..., Any]], folder: Path) -> None:
                 raise SdparaError(f"the kernels could not be compiled: {complaint[-2000:]}")
 
 
-def _build() -> None:
+def _build(wanted: Callable[..., Any]) -> None:
     with ExitStack() as stack:
         try:
             (folder := cache_folder()).mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -72,7 +74,7 @@ def _build() -> None:
                 fcntl.flock(lock, fcntl.LOCK_EX)
         except OSError:  # without a writable cache, each process compiles for itself
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sdpara-")))
-        symbols = {function: symbol_of(function) for function in _all_kernels()}
+        symbols = {function: symbol_of(function) for function in _batch_of(wanted)}
         if missing := [function for function, symbol in symbols.items() if fetch(folder, symbol) is None]:
             on_compile[0]()
             _run_compilers(missing, folder)
@@ -86,7 +88,7 @@ def load(function: Callable[..., Any]) -> int:
     with _lock:
         symbol = symbol_of(function)
         if not (code := _built.get(symbol) or fetch(cache_folder(), symbol)):
-            _build()
+            _build(function)
             code = _built[symbol]
         assert code
         return link(code, symbol)

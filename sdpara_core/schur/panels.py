@@ -10,7 +10,7 @@ from .cliques import Cliques, reordered
 from .graph_kernels import Lists
 from .ordering import Elimination
 
-MAX_WIDTH = 256
+MAX_WIDTH = 384
 
 
 class Panels(NamedTuple):

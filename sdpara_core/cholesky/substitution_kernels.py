@@ -1,0 +1,84 @@
+"""Kernels that solve with a supernodal Cholesky factor."""
+
+from typing import NamedTuple
+
+from ..arrays import F64, I64
+from ..native import device, kernel, vectorised
+from ..native.dense import axpy, clear, copy, dot
+from ..native.routines import as_single
+from .supernodal_kernels import Shape
+
+
+class Part(NamedTuple):
+    """Panels that one thread solves with. What they add to rows beyond their subtree goes to `spill`."""
+
+    size: int
+    panels: I64
+    subtree_end: I64  # by panel
+    spill: F64
+
+
+@device
+def _forward(L: Shape, values: F64, part: Part, x: F64, work: F64) -> None:
+    for item in range(part.size):
+        p = part.panels[item]
+        width, height, A = L.first[p + 1] - L.first[p], L.start[p + 1] - L.start[p], values[L.place[p] :]
+        own, rows = x[L.first[p] :], L.rows[L.start[p] :]
+        copy(own, work, width)
+        clear(work[width:], height - width)
+        j = 0
+        while j + 4 <= width:  # four columns share each pass over the work vector
+            a, b, c, d = A[j * height :], A[(j + 1) * height :], A[(j + 2) * height :], A[(j + 3) * height :]
+            s = own[j] = work[j] / a[j]
+            t = own[j + 1] = (work[j + 1] - s * a[j + 1]) / b[j + 1]
+            u = own[j + 2] = (work[j + 2] - s * a[j + 2] - t * b[j + 2]) / c[j + 2]
+            v = own[j + 3] = (work[j + 3] - s * a[j + 3] - t * b[j + 3] - u * c[j + 3]) / d[j + 3]
+            j += 4
+            for i in range(j, height):
+                work[i] -= s * a[i] + t * b[i] + u * c[i] + v * d[i]
+        for k in range(j, width):
+            own[k] = work[k] / A[k * (height + 1)]
+            axpy(-own[k], A[k * (height + 1) + 1 :], work[k + 1 :], height - k - 1)
+        for i in range(width, height):
+            (x if rows[i] < part.subtree_end[p] else part.spill)[rows[i]] += work[i]
+
+
+@vectorised
+def _four_dots(a: F64, b: F64, c: F64, d: F64, x: F64, first: int, last: int) -> tuple[float, float, float, float]:
+    s = t = u = v = 0.0
+    for i in range(first, last):
+        s, t, u, v = s + a[i] * x[i], t + b[i] * x[i], u + c[i] * x[i], v + d[i] * x[i]
+    return s, t, u, v
+
+
+@device
+def _backward(L: Shape, values: F64, part: Part, x: F64, work: F64) -> None:
+    for item in range(part.size - 1, -1, -1):
+        p = part.panels[item]
+        width, height, A = L.first[p + 1] - L.first[p], L.start[p + 1] - L.start[p], values[L.place[p] :]
+        own, rows = x[L.first[p] :], L.rows[L.start[p] :]
+        for i in range(width, height):
+            work[i] = x[rows[i]]
+        for j in range(width - 4, -1, -4):
+            a, b, c, d = A[j * height :], A[(j + 1) * height :], A[(j + 2) * height :], A[(j + 3) * height :]
+            s, t, u, v = _four_dots(a, b, c, d, work, j + 4, height)
+            v = work[j + 3] = (own[j + 3] - v) / d[j + 3]
+            u = work[j + 2] = (own[j + 2] - u - v * c[j + 3]) / c[j + 2]
+            t = work[j + 1] = (own[j + 1] - t - v * b[j + 3] - u * b[j + 2]) / b[j + 1]
+            work[j] = (own[j] - s - v * a[j + 3] - u * a[j + 2] - t * a[j + 1]) / a[j]
+        for j in range(width % 4 - 1, -1, -1):
+            work[j] = (own[j] - dot(A[j * (height + 1) + 1 :], work[j + 1 :], height - j - 1)) / A[j * (height + 1)]
+        copy(work, own, width)
+
+
+@kernel
+def substitute(L: Shape, values: F64, single: int, part: Part, transposed: int, x: F64, work: F64) -> None:
+    """Solve with some panels of L, or of L'. The arithmetic is in double precision, whatever the factor's."""
+    if single and transposed:
+        _backward(L, as_single(values), part, x, work)
+    elif single:
+        _forward(L, as_single(values), part, x, work)
+    elif transposed:
+        _backward(L, values, part, x, work)
+    else:
+        _forward(L, values, part, x, work)
