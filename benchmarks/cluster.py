@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import find, header, ours, row
+from common import find, header, ours, row, warm_up
 
 from sdpara_core import Problem, pop, read
 from sdpara_core.inspection import planned
@@ -89,6 +89,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", default=["LiH", "broyden30", "chained5000", "balance", "model"])
     given = parser.parse_args()
+    warm_up()
     two_ranks(given.folder, given.parts)
     if "balance" in given.parts:
         header("problem", "fastest worker, s", "slowest worker, s", "ratio")

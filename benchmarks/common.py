@@ -1,5 +1,6 @@
 """What the benchmarks share: finding problems, and timing whole processes."""
 
+import compileall
 import json
 import os
 import signal
@@ -8,8 +9,12 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import sdpara_core
+from sdpara_core.native.loader import compile_everything
 
 SDPARA = [sys.executable, "-m", "sdpara_core"]
 
@@ -46,7 +51,26 @@ def ours(path: Path, *flags: Any) -> dict[str, Any]:
     finished = timed([*SDPARA, "solve", path, "--json", *flags])
     result = json.loads(finished.output)
     worst = max(float("inf") if error is None else abs(error) for error in result["dimacs"])
-    return result | {"wall": finished.seconds, "worst": worst}
+    elements, cholesky = result["seconds"]["elements"], result["seconds"]["cholesky"]
+    phases = f"{elements:.1f}, {cholesky:.1f}, {finished.seconds - elements - cholesky:.1f}"
+    peak = max(rank["peak_bytes"] for rank in result["per_rank"])
+    return result | {"wall": finished.seconds, "worst": worst, "phases": phases, "peak": peak}
+
+
+def inspected(path: Path, *flags: Any) -> dict[str, Any]:
+    return json.loads(timed([*SDPARA, "inspect", path, "--json", *flags]).output)
+
+
+def seconds_of(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
+    started = time.perf_counter()
+    value = work(*arguments, **options)
+    return time.perf_counter() - started, value
+
+
+def warm_up() -> None:
+    """Fill the kernel cache, and compile the bytecode as an installation does."""
+    compileall.compile_dir(Path(sdpara_core.__file__).parent, quiet=1)
+    compile_everything()
 
 
 def row(*cells: Any) -> None:

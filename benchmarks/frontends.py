@@ -3,13 +3,11 @@
 import os
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import header, ours, row
+from common import header, ours, row, seconds_of, warm_up
 
 import sdpara_core
 from sdpara_core import pop, snl
@@ -19,16 +17,11 @@ SAMPLE = Path(__file__).parent.parent / "examples" / "pentagon.dat-s"
 SPELLINGS = ("PSD", "symmetric", "plain", "hermitian", "twice", "shifted", "matrix equality")
 
 
-def seconds_of(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
-    started = time.perf_counter()
-    value = work(*arguments, **options)
-    return time.perf_counter() - started, value
-
-
 def start_up() -> None:
     header("what", "seconds")
     with tempfile.TemporaryDirectory() as os.environ["SDPARA_CACHE"]:
         row("first solve, with an empty cache", f"{ours(SAMPLE)['wall']:.1f}")
+        row("the first with a sparse SCM, after that", f"{ours(SAMPLE, '--scm', 'sparse')['wall']:.1f}")
         row("`sdpara solve` on a tiny file, median of 7", f"{np.median([ours(SAMPLE)['wall'] for _ in range(7)]):.2f}")
         problem = sdpara_core.read(SAMPLE)
         row(
@@ -98,5 +91,6 @@ def sensors() -> None:
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (start_up, modelling, polynomials, sensors)}
+    warm_up()
     for name in sys.argv[1:] or parts:
         parts[name]()

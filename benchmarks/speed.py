@@ -2,9 +2,7 @@
 
 import argparse
 import gzip
-import json
 import math
-import re
 import statistics
 import tempfile
 import time
@@ -12,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import SDPARA, find, header, ours, row, timed
+from common import find, header, inspected, ours, row, warm_up
+from peers import faster_peer
 from scipy.linalg import blas
 
 SPARSE = ["broyden10", "broyden30", "chained5000", "snl5000", "mater-4"]
@@ -31,8 +30,6 @@ DENSE = [
     "densepop14",
 ]
 COLUMNS = "problem|ratio|s|iter.|error|MB|ELEMENTS, CHOLESKY, rest (s)|share of dgemm|peer, threads|s|iter.|error|MB"
-# SDPA's defaults, with the bounds on the objective opened and no time spent on printing the solution.
-SDPA_PARAMETERS = "100\n1e-7\n1e2\n2\n-1e20\n1e20\n0.1\n0.2\n0.9\n1e-7\nNOPRINT\nNOPRINT\nNOPRINT\n%+10.16e\n"
 
 
 def dgemm_rate() -> float:
@@ -44,39 +41,11 @@ def dgemm_rate() -> float:
     return 2 * 3000**3 / min(times)
 
 
-def peer(name: str, path: Path, threads: int, limit: float) -> dict[str, Any] | None:
-    """Return a peer's figures, or None if it is stopped at the limit. The errors are those that it reports."""
-    flags = (
-        ["-ds", path, "-o", "out", "-p", "parameters", "-dimacs", "-numThreads", threads] if name == "sdpa" else [path]
-    )
-    finished = timed([name, *flags], threads, limit, path.parent)
-    if name == "sdpa":
-        errors, steps = re.findall(r"err\d = (\S+)", finished.output), re.findall(r"Iteration = (\d+)", finished.output)
-    else:
-        errors = " ".join(re.findall(r"DIMACS error measures: (.*)", finished.output)).split()
-        steps = re.findall(r"Iter: *(\d+)", finished.output)
-    if not finished.completed or not errors:
-        return None
-    worst = max(abs(float(error)) for error in errors)
-    return {
-        "name": f"{name}, {threads}",
-        "wall": finished.seconds,
-        "worst": worst,
-        "iterations": int(steps[-1]),
-        "peak": finished.peak_bytes,
-    }
-
-
 def compare(source: Path, folder: Path) -> dict[str, Any]:
     path = folder / "problem.dat-s"
     path.write_bytes(gzip.decompress(source.read_bytes()) if source.suffix == ".gz" else source.read_bytes())
-    own, best = ours(path), None
-    own["peak"] = own["per_rank"][0]["peak_bytes"]
-    own["flops"] = json.loads(timed([*SDPARA, "inspect", path, "--json"]).output)["factor_flops"]
-    for threads in (2, 1):
-        for name in ("sdpa", "csdp") if own["scm"] == "dense" else ("sdpa",):
-            best = peer(name, path, threads, best["wall"] if best else 1e6) or best  # a slower run cannot matter
-    assert best
+    own = ours(path) | {"flops": inspected(path)["factor_flops"]}
+    best = faster_peer(path, ["sdpa", "csdp"] if own["scm"] == "dense" else ["sdpa"])
     return own | {"peer": best, "ratio": best["wall"] / own["wall"], "counts": own["worst"] <= max(1e-6, best["worst"])}
 
 
@@ -84,11 +53,9 @@ def show(name: str, own: dict[str, Any], rate: float) -> None:
     def figures(run: dict[str, Any]) -> list[Any]:
         return [f"{run['wall']:.1f}", run["iterations"], f"{run['worst']:.0e}", run["peak"] // 10**6]
 
-    elements, cholesky = own["seconds"]["elements"], own["seconds"]["cholesky"]
     ratio = f"{own['ratio']:.1f}×" + " (too inaccurate to count)" * (not own["counts"])
-    phases = f"{elements:.1f}, {cholesky:.1f}, {own['wall'] - elements - cholesky:.1f}"
-    share = f"{own['flops'] * own['iterations'] / cholesky / rate:.0%}"
-    row(name, ratio, *figures(own), phases, share, own["peer"]["name"], *figures(own["peer"]))
+    share = f"{own['flops'] * own['iterations'] / own['seconds']['cholesky'] / rate:.0%}"
+    row(name, ratio, *figures(own), own["phases"], share, own["peer"]["name"], *figures(own["peer"]))
 
 
 def draw(results: dict[str, dict[str, Any]], path: str) -> None:
@@ -113,11 +80,10 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=SPARSE + DENSE)
     parser.add_argument("--chart", help="where to save a bar chart")
     given, results = parser.parse_args(), {}
-    ours(Path(__file__).parent.parent / "examples" / "pentagon.dat-s")  # warms the kernel cache
+    warm_up()
     print(f"dgemm: {(rate := dgemm_rate()) / 1e9:.0f} GFlop/s")
     header(*COLUMNS.split("|"))
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "parameters").write_text(SDPA_PARAMETERS)
         for name in given.names:
             results[name] = compare(find(given.folder, name), Path(folder))
             show(name, results[name], rate)

@@ -17,6 +17,11 @@ def aligned(length: int) -> F64:
     return room[-room.ctypes.data // 8 % 8 :]
 
 
+def claimed(length: int) -> F64:
+    """Return zeros that are paged in now, so that a lack of memory shows at once and not late in a long solve."""
+    return np.full(length, 0.0)
+
+
 def offsets(counts: NDArray) -> I64:
     """Return where each run starts, and where the last one ends."""
     result = np.zeros(len(counts) + 1, np.int64)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import F64
+from ..arrays import F64, claimed
 from ..parallel.threads import Threads
 from ..rates import FLOP
 from ..schur.panels import Storage, dense_panel
@@ -17,7 +17,7 @@ class Lapack(BackEnd):
 
         self.m, self.threads = m, threads
         self.storage = Storage(dense_panel(m), np.arange(m), np.arange(m) * m, np.array([0, m]))
-        self.values = np.zeros(m * m)
+        self.values = claimed(m * m)
         self.nbytes = self.values.nbytes
         self.routines = {False: (lapack.dpotrf, blas.dtrsv), True: (lapack.spotrf, blas.strsv)}
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 from ..arrays import F64, I64
 from ..native import device, kernel, vectorised
 from ..native.dense import axpy, clear, copy, dot
-from ..native.routines import as_single
 from .supernodal_kernels import Shape
+
+BATCH = "sparse SCM"
 
 
 class Part(NamedTuple):
@@ -71,14 +72,15 @@ def _backward(L: Shape, values: F64, part: Part, x: F64, work: F64) -> None:
         copy(work, own, width)
 
 
-@kernel
-def substitute(L: Shape, values: F64, single: int, part: Part, transposed: int, x: F64, work: F64) -> None:
-    """Solve with some panels of L, or of L'. The arithmetic is in double precision, whatever the factor's."""
-    if single and transposed:
-        _backward(L, as_single(values), part, x, work)
-    elif single:
-        _forward(L, as_single(values), part, x, work)
-    elif transposed:
+@device
+def substitute_with(L: Shape, values: F64, part: Part, transposed: int, x: F64, work: F64) -> None:
+    if transposed:
         _backward(L, values, part, x, work)
     else:
         _forward(L, values, part, x, work)
+
+
+@kernel
+def substitute(L: Shape, values: F64, part: Part, transposed: int, x: F64, work: F64) -> None:
+    """Solve with some panels of L, or of L'."""
+    substitute_with(L, values, part, transposed, x, work)

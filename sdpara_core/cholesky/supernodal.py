@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..arrays import F64, I64, offsets, owners, ranges, run_bounds
+from ..arrays import F64, I64, claimed, offsets, owners, ranges, run_bounds
 from ..parallel.pool import ByTask
 from ..parallel.threads import Threads
 from ..schur.ordering import column_seconds, subtrees
 from ..schur.panels import Panels, Storage
+from . import single_kernels, substitution_kernels
 from . import supernodal_kernels as kernels
 from .base import BackEnd, Fill
-from .substitution_kernels import Part, substitute
 
 
 def _updates(panels: Panels, parent: I64, level: F64) -> tuple[I64, ...]:
@@ -37,7 +37,7 @@ class Supernodal(BackEnd):
         place = offsets(widths * heights)
         base = np.repeat(place[:-1], widths) + ranges(0 * widths, widths) * np.repeat(heights, widths)
         self.storage, self.threads = Storage(panels, np.arange(m), base, np.array([0, m])), threads
-        self.L, self.values = kernels.Shape(*panels, place), np.zeros(place[-1])
+        self.L, self.values = kernels.Shape(*panels, place), claimed(place[-1])
         self.nbytes = self.values.nbytes
 
         seconds = column_seconds(widths, heights - widths)
@@ -58,7 +58,9 @@ class Supernodal(BackEnd):
         subtree_end[ranges(roots + 1 - sizes, sizes)] = np.repeat(panels.first[roots + 1], sizes)
         self.top_columns = ranges(panels.first[self.top], widths[self.top])
         self.spills = np.zeros((self.workers, m))  # what each share of subtrees adds to the top rows
-        parts = [Part(len(some), some, subtree_end, spill) for some, spill in zip(shares, self.spills)]
+        parts = [
+            substitution_kernels.Part(len(some), some, subtree_end, spill) for some, spill in zip(shares, self.spills)
+        ]
         self.subtrees, self.top_part = ByTask(parts), parts[0]._replace(size=len(self.top), panels=self.top)
         room = int(widths.max(initial=0) * heights.max(initial=0))
         self.where = ByTask([np.empty(m, np.int32) for _ in shares])
@@ -67,12 +69,14 @@ class Supernodal(BackEnd):
     def factor(self, fill: Fill) -> bool:
         fill(0, self.values)
         state = np.zeros(kernels.DONE + len(self.L.place), np.int64)
-        self.threads.run(kernels.factor, self.L, self.values, self.single, self.schedule, state, self.where, self.work)
+        factor = single_kernels.factor if self.single else kernels.factor
+        self.threads.run(factor, self.L, self.values, self.schedule, state, self.where, self.work)
         return not state[kernels.FAILED]
 
     def solve(self, rhs: F64) -> F64:
         x, run = rhs.copy(), self.threads.run
-        factor, top_work = (self.L, self.values, self.single), self.work.values[0]
+        factor, top_work = (self.L, self.values), self.work.values[0]
+        substitute = single_kernels.substitute if self.single else substitution_kernels.substitute
         run(substitute, *factor, self.subtrees, False, x, self.work)
         x[self.top_columns] += self.spills[:, self.top_columns].sum(axis=0)
         self.spills[:, self.top_columns] = 0.0

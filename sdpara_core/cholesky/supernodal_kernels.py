@@ -11,7 +11,6 @@ from ..native.routines import (
     NO,
     RIGHT,
     TRANS,
-    as_single,
     fetch_add,
     gemm,
     gemv,
@@ -22,6 +21,7 @@ from ..native.routines import (
     trsm,
 )
 
+BATCH = "sparse SCM"
 SMALL_PRODUCT = 400  # multiplications below which a loop beats a call
 NARROW, WIDE = 24, 48
 CACHED_ROWS = 256
@@ -127,7 +127,8 @@ def _factor_panel(A: F64, width: int, height: int) -> bool:
 
 
 @device
-def _factor(L: Shape, values: F64, schedule: Schedule, state: I64, where: I32, work: F64) -> None:
+def take_tasks(L: Shape, values: F64, schedule: Schedule, state: I64, where: I32, work: F64) -> None:
+    """Take tasks until none is left. A panel applies each update as soon as another thread finishes its source."""
     task = fetch_add(state[NEXT_TASK:], 1)
     while task < schedule.tasks and not load_acquire(state[FAILED:]):
         for p in range(schedule.begin[task], schedule.end[task]):
@@ -148,9 +149,5 @@ def _factor(L: Shape, values: F64, schedule: Schedule, state: I64, where: I32, w
 
 
 @kernel
-def factor(L: Shape, values: F64, single: int, schedule: Schedule, state: I64, where: I32, work: F64) -> None:
-    """Take tasks until none is left. A panel applies each update as soon as another thread finishes its source."""
-    if single:
-        _factor(L, as_single(values), schedule, state, where, as_single(work))
-    else:
-        _factor(L, values, schedule, state, where, work)
+def factor(L: Shape, values: F64, schedule: Schedule, state: I64, where: I32, work: F64) -> None:
+    take_tasks(L, values, schedule, state, where, work)

@@ -12,6 +12,7 @@ from ..native.dense import clear
 from ..native.routines import LANES, load_lanes, multiply_add, prefetch, splat, store_lanes
 from .psd_kernels import Blocks, Group, Response
 
+BATCH = "large sparse blocks"
 WIDTH = 4 * LANES
 AHEAD = 6  # rows; the processor does not prefetch across pages by itself
 

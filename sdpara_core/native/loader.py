@@ -32,12 +32,15 @@ def announce_compiling() -> None:
 on_compile: list[Callable[[], object]] = [announce_compiling]  # a server tells its client instead
 
 
-def _batch_of(wanted: Callable[..., Any]) -> list[Callable[..., Any]]:
-    """The sparse factorization takes a third of the time to compile, and many users never need it."""
+def _all_kernels() -> list[Callable[..., Any]]:
     for path in _PACKAGE.glob("*/*kernels.py"):
         importlib.import_module(f"{_PACKAGE.name}.{path.parent.name}.{path.stem}")
-    sparse = f"{_PACKAGE.name}.cholesky."
-    return [each for each in declared if each.__module__.startswith(sparse) == wanted.__module__.startswith(sparse)]
+    return declared
+
+
+def _batch_of(wanted: Callable[..., Any]) -> list[Callable[..., Any]]:
+    """Return the kernels to compile together. Modules that many problems never need name a BATCH of their own."""
+    return [each for each in _all_kernels() if each.__globals__.get("BATCH") == wanted.__globals__.get("BATCH")]
 
 
 def _run_compilers(missing: list[Callable[..., Any]], folder: Path) -> None:
@@ -65,7 +68,7 @@ def _run_compilers(missing: list[Callable[..., Any]], folder: Path) -> None:
                 raise SdparaError(f"the kernels could not be compiled: {complaint[-2000:]}")
 
 
-def _build(wanted: Callable[..., Any]) -> None:
+def _build(kernels: list[Callable[..., Any]]) -> None:
     with ExitStack() as stack:
         try:
             (folder := cache_folder()).mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -74,11 +77,16 @@ def _build(wanted: Callable[..., Any]) -> None:
                 fcntl.flock(lock, fcntl.LOCK_EX)
         except OSError:  # without a writable cache, each process compiles for itself
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sdpara-")))
-        symbols = {function: symbol_of(function) for function in _batch_of(wanted)}
+        symbols = {function: symbol_of(function) for function in kernels}
         if missing := [function for function, symbol in symbols.items() if fetch(folder, symbol) is None]:
             on_compile[0]()
             _run_compilers(missing, folder)
         _built.update({symbol: fetch(folder, symbol) for symbol in symbols.values()})
+
+
+def compile_everything() -> None:
+    with _lock:
+        _build(_all_kernels())
 
 
 def load(function: Callable[..., Any]) -> int:
@@ -88,7 +96,7 @@ def load(function: Callable[..., Any]) -> int:
     with _lock:
         symbol = symbol_of(function)
         if not (code := _built.get(symbol) or fetch(cache_folder(), symbol)):
-            _build(function)
+            _build(_batch_of(function))
             code = _built[symbol]
         assert code
         return link(code, symbol)

@@ -7,6 +7,7 @@ from scipy.linalg import block_diag
 
 from sdpara_core import presolve, solve
 from sdpara_core.presolve import Equilibration, Pipeline
+from sdpara_core.presolve.null_space import dependencies
 from sdpara_core.verify import grade
 
 
@@ -84,3 +85,10 @@ def test_equilibration_is_undone_exactly():
     assert np.median(np.abs(scaling.reduced._entries.value)) > 1e-4 and np.abs(scaling.reduced._entries.value).max() < 2
     assert all((back == own).all() for back, own in zip(scaling.undo(scaling.forward(point), False), point))
     assert grade(scaling.reduced, scaling.forward(point)).worst < 1e-5
+
+
+@pytest.mark.parametrize(("count", "redundant"), [(1201, 0), (1200, 1)])
+def test_a_long_cycle_of_rows_is_dependent_only_when_it_is_even(count, redundant):
+    row = np.repeat(np.random.default_rng(0).permutation(count), 2)
+    col = (np.arange(1, 2 * count + 1) // 2) % count
+    assert len(dependencies(row, col, np.ones(2 * count), np.ones(count, bool)).redundant) == redundant

@@ -1,0 +1,106 @@
+"""Cuts the work on PSD blocks into tasks for the threads."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import F64, I64, Mask, aligned, balanced_cuts, offsets, owners, ranges
+from ..layout import Layout
+from ..parallel.pool import ByTask, ByWorker, spans
+from ..parallel.threads import Threads
+from ..rates import WORD, block_product_seconds
+from . import psd_kernels, sparse_kernels, step_kernels
+from .sparse_factor import SparseFactor
+from .sparse_kernels import WIDTH
+
+WHOLE_UP_TO = 128  # larger blocks are multiplied in slices of rows, which threads share
+SLICE_HEIGHT = 384
+SPARSE_DENSITY = 0.06
+THREADED_LAPACK_FROM = 600
+_Sides = tuple[int, ByTask]  # groups of blocks for X, their number given first, followed by those for Y
+
+
+def _patterns(layout: Layout, touched: I64) -> psd_kernels.Blocks:
+    """List the aggregate pattern of the blocks where it is sparse. X and dX never leave it."""
+    counts = np.diff(np.searchsorted(touched, layout.starts))
+    sparse = counts + layout.sizes < SPARSE_DENSITY * layout.lengths
+    places = np.zeros(0, np.int64)
+    if sparse.any():
+        places = np.union1d(touched[np.repeat(sparse, counts)], layout.diagonal[sparse[layout.line_block]])
+    block, row, col = layout.locate(places)
+    per_line = np.bincount(layout.first_line[block] + row, minlength=layout.lines)
+    return psd_kernels.Blocks(
+        layout.sizes, layout.starts, layout.first_line, sparse.astype(np.int64), offsets(per_line), col.astype(np.int32)
+    )
+
+
+def _slices(sizes: I64, threads: int) -> psd_kernels.Slices:
+    even = -(-sizes // (SLICE_HEIGHT * threads)) * threads
+    counts = np.where(sizes <= WHOLE_UP_TO, 1, np.minimum(even, sizes // 32))
+    block, index = owners(counts), ranges(0 * counts, counts)
+    return psd_kernels.Slices(block, sizes[block] * index // counts[block], sizes[block] * (index + 1) // counts[block])
+
+
+def _strips(sizes: I64, chosen: Mask) -> sparse_kernels.Strips:
+    """A block's last strip overlaps the one before it, so that all have the same width."""
+    counts = np.where(chosen, -(-sizes // WIDTH), 0)
+    block = owners(counts)
+    return sparse_kernels.Strips(block, np.minimum(WIDTH * ranges(0 * counts, counts), sizes[block] - WIDTH))
+
+
+def _sides(x_groups: list[psd_kernels.Group], y_groups: list[psd_kernels.Group]) -> _Sides:
+    return len(x_groups), ByTask(x_groups + y_groups)
+
+
+class Tasks:
+    """Where X has a sparse factor, the work is cut into strips of columns, and elsewhere into slices of rows."""
+
+    def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
+        """`touched` lists in order the flat places where some F_k is not zero."""
+        self.threads = threads
+        sizes, seconds = layout.sizes, block_product_seconds(layout.sizes)
+        self.blocks, self.all_slices = _patterns(layout, touched), _slices(sizes, threads.count)
+        self.sparse = SparseFactor(layout, self.blocks)
+        chosen, (block, top, bottom) = self.sparse.chosen, self.all_slices
+        self.unfinished = ByTask(np.flatnonzero((bottom - top < sizes[block]) | chosen[block]).tolist())
+        self.slices = psd_kernels.Slices._make(part[~chosen[block]] for part in self.all_slices)
+        self.slice_cuts = spans(self._cuts((seconds[block] * (bottom - top) / sizes[block])[~chosen[block]]))
+        self.strips = _strips(sizes, chosen)
+        self.strip_cuts = spans(self._cuts(WIDTH * WORD * (self.sparse.fill / 2 + 4 * sizes)[self.strips.block]))
+
+        self.groups = _sides(*[self._groups(sizes > 0, seconds)] * 2)
+        alone = (sizes >= THREADED_LAPACK_FROM) & (seconds > seconds.sum() / (2 * threads.count))
+        self.large = [psd_kernels.Group(int(some.sum()), np.flatnonzero(some)) for some in (alone & ~chosen, alone)]
+        self.small_groups = _sides(self._groups(~alone & ~chosen, seconds), self._groups(~alone, seconds))
+        self.sparse_groups = ByTask(self._groups(chosen, seconds))
+        self.shared = threads.parts(seconds.sum()) > 1
+        lanczos = step_kernels.MAX_LANCZOS + 8
+        room = max(
+            int(((bottom - top) * sizes[block]).max() + SPARSE_DENSITY * layout.lengths.max()),
+            int(min(sizes.max(), step_kernels.TRY_CHOLESKY_UP_TO)) ** 2,
+            max(lanczos, 2 * WIDTH) * (lanczos + int(sizes.max())),
+        )
+        self.work = ByWorker([aligned(room) for _ in range(threads.count)])
+
+    def _cuts(self, seconds: F64) -> list[int]:
+        return list(np.unique(balanced_cuts(seconds, self.threads.parts(seconds.sum(), per_thread=4))).tolist())
+
+    def _groups(self, which: Mask, seconds: F64) -> list[psd_kernels.Group]:
+        groups = np.split(np.flatnonzero(which), self._cuts(seconds[which])[1:-1])
+        return [psd_kernels.Group(len(group), group) for group in groups if len(group)]
+
+    def over_slices(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        self.threads.run(kernel, self.blocks, self.slices, *self.slice_cuts, *arguments, self.work)
+
+    def over_strips(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        self.threads.run(kernel, self.blocks, self.strips, *self.strip_cuts, *arguments, self.work)
+
+    def over_sides(
+        self, kernel: Callable[..., float], groups: _Sides, sides: Sequence[tuple], *arguments: Any
+    ) -> tuple[list[float], list[float]]:
+        """Run a kernel on the groups for X with one record, and on those for Y with another."""
+        count, both = groups
+        side = ByTask([sides[task >= count] for task in range(len(both.values))])
+        results = self.threads.run(kernel, self.blocks, both, side, *arguments, self.work, shared=self.shared)
+        return results[:count], results[count:]
