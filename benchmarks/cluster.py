@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import find, header, ours, row, warm_up
+from common import find, header, inspected, ours, row, warm_up
 
 from sdpara_core import Problem, pop, read
 from sdpara_core.inspection import planned
@@ -21,7 +21,15 @@ LATENCY, BYTE = 2e-6, 1 / 10e9  # seconds, for the model's network
 
 
 def two_ranks(folder: Path, parts: list[str]) -> None:
-    header("problem", "back end", "ELEMENTS", "total", "SCM bytes per rank", "seconds on 1, 2 ranks")
+    header(
+        "problem",
+        "back end",
+        "ELEMENTS",
+        "total",
+        "SCM bytes per rank",
+        "seconds on 1, 2 ranks",
+        "MB per rank (predicted)",
+    )
     for name, cholesky in (("LiH", "scalapack"), ("broyden30", "mumps"), ("chained5000", "mumps")):
         if name not in parts:
             continue
@@ -30,13 +38,10 @@ def two_ranks(folder: Path, parts: list[str]) -> None:
             [max(rank[key] for rank in run["per_rank"]) for run in runs] for key in ("elements_seconds", "scm_bytes")
         )
         totals = [run["seconds"]["total"] for run in runs]
-        ratios = (f"{elements[0] / elements[1]:.2f}×", f"{totals[0] / totals[1]:.2f}×", f"{held[1] / held[0]:.0%}")
-        row(
-            name,
-            cholesky,
-            *ratios,
-            ", ".join(f"{run['seconds']['total']:.1f} ({run['iterations']} iterations)" for run in runs),
-        )
+        ratios = (f"{elements[0] / elements[1]:.2f}×", f"{totals[0] / totals[1]:.2f}×", f"{held[1] / held[0]:.1%}")
+        seconds = ", ".join(f"{run['seconds']['total']:.1f} ({run['iterations']} iterations)" for run in runs)
+        predicted = inspected(find(folder, name), "--ranks", 2, "--threads", 1)["peak_bytes"]
+        row(name, cholesky, *ratios, seconds, f"{runs[1]['peak'] // 10**6:,} ({predicted // 10**6:,})")
 
 
 def worker_seconds(problem: Problem) -> np.ndarray:

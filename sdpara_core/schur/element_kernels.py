@@ -24,6 +24,7 @@ class Pieces(NamedTuple):
     row: I32
     col: I32
     value: F64
+    hub: I32  # the entry's row or column; a piece's first is -1 if it is not factored by hubs
     clique_end: I64  # in pieces
     clique_size: I64
     clique_place: I64  # in X and Y
@@ -37,7 +38,7 @@ class Share(NamedTuple):
     task_start: I64
     tasks: I64
     formula: I32  # by piece
-    touched: I64  # how many rows of its block each piece touches
+    rank: I64  # by piece: the number of its outer products
     columns: I64
     base: I64  # by constraint
     panel_first: I64
@@ -68,32 +69,50 @@ class Output(NamedTuple):
 
 
 @kernel
-def count_touched(pieces: Pieces, count: int, marks: I64, out: I64) -> None:
-    """Count the rows that each piece touches."""
+def choose_factors(pieces: Pieces, count: int, marks: I64, degree: I64, rank: I64) -> None:
+    """Find for each piece the number of outer products that make up X⁻¹ F_i Y, and fill in `hub`.
+
+    That is one for each row that it touches or, if fewer, two for each hub: a few rows that meet all its entries.
+    """
     for piece in range(count):
-        for e in range(pieces.start[piece], pieces.start[piece + 1]):
+        first, last, touched, hubs = pieces.start[piece], pieces.start[piece + 1], 0, 0
+        for e in range(first, last):
             for line in (pieces.row[e], pieces.col[e]):
-                if marks[line] != piece:
-                    marks[line] = piece
-                    out[piece] += 1
+                if marks[line] != 2 * piece:
+                    marks[line], degree[line] = 2 * piece, 0
+                    touched += 1
+                degree[line] += 1
+        for e in range(first, last):
+            hub = pieces.hub[e] = pieces.row[e] if degree[pieces.row[e]] >= degree[pieces.col[e]] else pieces.col[e]
+            hubs += marks[hub] == 2 * piece
+            marks[hub] = 2 * piece + 1
+        rank[piece] = min(touched, 2 * hubs)
+        if touched <= 2 * hubs:
+            pieces.hub[first] = -1
 
 
 @device
-def _gather(pieces: Pieces, piece: int, n: int, X_inverse: F64, Y: F64, scratch: Scratch) -> int:
-    """Put the touched rows of F_i Y in scratch, followed by those of X⁻¹. Return their number."""
-    slot, FY, rank = scratch.slot, scratch.matrices, 0
+def _gather(pieces: Pieces, piece: int, rank: int, n: int, X_inverse: F64, Y: F64, scratch: Scratch) -> None:
+    """Put `rank` rows p in scratch, followed by as many rows q, such that X⁻¹ F_i Y = Σ q'p."""
+    slot, P, Q, used = scratch.slot, scratch.matrices, scratch.matrices[rank * n :], 0
+    by_hubs = pieces.hub[pieces.start[piece]] >= 0
+    clear(P, 2 * rank * n)
     for e in range(pieces.start[piece], pieces.start[piece + 1]):
-        a, b = pieces.row[e], pieces.col[e]
-        for line, other in ((a, b), (b, a)):
+        for side in range(2):
+            line = pieces.hub[e] if by_hubs else pieces.col[e] if side else pieces.row[e]
+            other = pieces.row[e] + pieces.col[e] - line
             if slot[line] < 0:
-                slot[line], scratch.touched[rank] = rank, line
-                clear(FY[rank * n :], n)
-                rank += 1
-            axpy(pieces.value[e], Y[other * n :], FY[slot[line] * n :], n)
-    for t in range(rank):
+                slot[line], scratch.touched[used] = used, line
+                used += 1
+            if by_hubs and side:
+                axpy(pieces.value[e], X_inverse[other * n :], Q[(rank // 2 + slot[line]) * n :], n)
+            else:
+                axpy(pieces.value[e], Y[other * n :], P[slot[line] * n :], n)
+    for t in range(used):
         slot[scratch.touched[t]] = -1
-        copy(X_inverse[scratch.touched[t] * n :], FY[(rank + t) * n :], n)
-    return rank
+        copy(X_inverse[scratch.touched[t] * n :], Q[t * n :], n)
+        if by_hubs:
+            copy(Y[scratch.touched[t] * n :], P[(used + t) * n :], n)
 
 
 @device
@@ -111,7 +130,7 @@ def _formula_1(pieces: Pieces, piece: int, end: int, n: int, rank: int, scratch:
 
 @device
 def _interleave(gathered: F64, rank: int, n: int, lane: int, depth: int, lines: F64) -> None:
-    """Fill one lane of lines[a][t], with row t of F_i Y for t < depth and row t of X⁻¹ after that."""
+    """Fill one lane of lines[a][t], with the rows p for t < depth and the rows q after that."""
     for a in range(n):
         line = lines[a * 2 * depth * LANES + lane :]
         for t in range(rank):
@@ -158,7 +177,9 @@ def _products_in_lanes(lines: F64, order: int, depth: int, U: F64) -> None:
 
 
 @device
-def _formula_1_in_lanes(pieces: Pieces, batch: I64, count: int, depth: int, inputs: Inputs, scratch: Scratch) -> None:
+def _formula_1_in_lanes(
+    pieces: Pieces, ranks: I64, batch: I64, count: int, depth: int, inputs: Inputs, scratch: Scratch
+) -> None:
     """F1 for several F_i of one block, one in each lane, so that every entry of an F_j is read once for them all."""
     clique = pieces.clique[batch[0]]
     n, place, start = pieces.clique_size[clique], pieces.clique_place[clique], pieces.start
@@ -166,9 +187,9 @@ def _formula_1_in_lanes(pieces: Pieces, batch: I64, count: int, depth: int, inpu
     U = lines[order * 2 * depth * LANES :]
     clear(lines[n * 2 * depth * LANES :], (order - n) * 2 * depth * LANES)
     for lane in range(LANES):
-        rank = (
-            _gather(pieces, batch[lane], n, inputs.X_inverse[place:], inputs.Y[place:], scratch) if lane < count else 0
-        )
+        rank = ranks[batch[lane]] if lane < count else 0
+        if rank:
+            _gather(pieces, batch[lane], rank, n, inputs.X_inverse[place:], inputs.Y[place:], scratch)
         _interleave(scratch.matrices, rank, n, lane, depth, lines)
     _products_in_lanes(lines, order, depth, U)
     for j in range(batch[0], pieces.clique_end[clique]):
@@ -247,11 +268,11 @@ def _add_rows(
     end, n, place = pieces.clique_end[clique], pieces.clique_size[clique], pieces.clique_place[clique]
     count, depth, stride, scale = 0, 0, 1, 1.0
     while count < min(LANES, left) and tasks[count] < end and share.formula[tasks[count]] == F1_IN_LANES:
-        depth = max(depth, share.touched[tasks[count]])
+        depth = max(depth, share.rank[tasks[count]])
         count += 1
     if count >= FEWEST_LANES:
         stride = LANES
-        _formula_1_in_lanes(pieces, tasks, count, depth, inputs, scratch)
+        _formula_1_in_lanes(pieces, share.rank, tasks, count, depth, inputs, scratch)
     elif formula == TERM:
         count, sums = 1, pieces.value[pieces.start[piece] :]
         scale = inputs.weight[clique] * sums[0]
@@ -259,7 +280,8 @@ def _add_rows(
         count = 1
         _formula_3(pieces, piece, end, n, inputs.X_inverse[place:], inputs.Y[place:], sums)
     else:
-        count, rank = 1, _gather(pieces, piece, n, inputs.X_inverse[place:], inputs.Y[place:], scratch)
+        count, rank = 1, share.rank[piece]
+        _gather(pieces, piece, rank, n, inputs.X_inverse[place:], inputs.Y[place:], scratch)
         if formula == F2:
             _formula_2(pieces, piece, end, n, rank, scratch)
         else:

@@ -15,7 +15,7 @@ from .terms import Terms
 def formula_seconds(n: F64, own: F64, rank: F64, entries: F64, pieces: F64) -> F64:
     """Return the times of F1, F2, F3 and F1 in lanes, in a block of order n.
 
-    F_i has `own` entries on `rank` rows. The F_j that remain, F_i among them, number `pieces` and have `entries`.
+    F_i has `own` entries and `rank` outer products. The F_j that remain, F_i among them, number `pieces` and have `entries`.
     """
     gather = CALL + WORD * n * (0.6 * own + 0.8 * rank)
     uncached = 1 + 2 * np.clip(n / 400 - 0.5, 0, 1)  # U outgrows the cache
@@ -48,13 +48,15 @@ class Workload:
             row=row.astype(np.int32),
             col=col.astype(np.int32),
             value=np.concatenate([np.where(row == col, value / 2, value), np.zeros(len(self.kept))]),
+            hub=np.empty(len(psd), np.int32),
             clique_end=np.cumsum(np.bincount(clique, minlength=layout.count + terms.count)),
             clique_size=np.concatenate([layout.widths, np.zeros(terms.count, np.int64)]),
             clique_place=np.concatenate([layout.starts[:-1], np.zeros(terms.count, np.int64)]),
         )
         self.ranks: I64 = np.zeros(len(bounds) - 1, np.int64)
         if len(psd):
-            element_kernels.count_touched(self.pieces, len(self.ranks), np.full(layout.widths.max(), -1), self.ranks)
+            marks, degree = np.full((2, layout.widths.max()), -1)
+            element_kernels.choose_factors(self.pieces, len(self.ranks), marks, degree, self.ranks)
         self._choose_formulas()
 
     def _choose_formulas(self) -> None:

@@ -29,10 +29,14 @@ def naive_scm(dense, left, right):
 def test_formula_equals_the_definition(formula, seed, density, ranks, long):
     blocks, m, rng = (("psd", 9), ("soc", 4), ("diagonal", 5), ("psd", 2), ("zero", 2)), 11, np.random.default_rng(seed)
     dense = planted(seed, m, blocks, density)
+    for k in range(1, 4):  # these have entries only in k of their rows and columns
+        outside = rng.permutation(9)[k:]
+        dense.F[k][0][np.ix_(outside, outside)] = 0.0
     left = [interior(rng, kind if kind == "psd" else "diagonal", n) for kind, n in blocks]
     right = [interior(rng, kind, n) if kind == "psd" else np.full(n, rng.uniform(1, 2)) for kind, n in blocks]
     terms = Terms(problem := dense.problem())
     workload = Workload(problem, terms, terms.longer_than(3 if long else np.inf))
+    assert density < 1 or workload.ranks[:4].tolist() == [2, 4, 6, 9]
     if formula:
         workload.formula[workload.formula != TERM] = formula
     computed = np.zeros((m, m))
