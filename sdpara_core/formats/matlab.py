@@ -44,7 +44,9 @@ def load_variables(content: bytes) -> dict[str, Any]:
     try:
         if 0 not in content[:4]:  # version 4 has no tags
             _check_elements(memoryview(content)[HEADER:], "<" if content[126:HEADER] == b"IM" else ">")
-        with warnings.catch_warnings(action="error"):
+        with warnings.catch_warnings(action="error"):  # SciPy only warns of some damage
+            for notice in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
+                warnings.simplefilter("ignore", notice)
             return dict(loadmat(io.BytesIO(content), variable_names=["A", "At", "b", "c", "C", "K"]))
     except Exception as error:  # SciPy reports damage with many kinds of exception
         raise InputError(f"not a MATLAB file, or a truncated or damaged one ({str(error)[:80]!r})") from None
