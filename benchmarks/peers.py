@@ -1,6 +1,7 @@
 """Times Debian's sdpa and csdp."""
 
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ def _figures(name: str, threads: int, finished: Finished) -> dict[str, Any] | No
         errors = " ".join(re.findall(r"DIMACS error measures: (.*)", finished.output)).split()
         steps = re.findall(r"Iter: *(\d+)", finished.output)
     if not finished.completed or not errors:
+        print(f"{name} on {threads} threads gave no answer in {finished.seconds:.0f} s", file=sys.stderr)
         return None
     return {
         "name": f"{name}, {threads}",
@@ -36,8 +38,8 @@ def _figures(name: str, threads: int, finished: Finished) -> dict[str, Any] | No
     }
 
 
-def faster_peer(path: Path, names: list[str]) -> dict[str, Any]:
-    """Short trials choose each peer's threads. A peer is stopped once it is slower than the other.
+def faster_peer(path: Path, names: list[str], limit: float = 1e6) -> dict[str, Any] | None:
+    """Short trials choose each peer's threads. A peer is stopped at the limit, or once it is slower than the other.
 
     The parameter files go in the problem's folder.
     """
@@ -45,6 +47,5 @@ def faster_peer(path: Path, names: list[str]) -> dict[str, Any]:
     best = None
     for name in sorted(names, key=trials.__getitem__):
         threads = trials[name][1]
-        best = _figures(name, threads, _run(name, path, threads, limit=best["wall"] if best else 1e6)) or best
-    assert best
+        best = _figures(name, threads, _run(name, path, threads, limit=best["wall"] if best else limit)) or best
     return best

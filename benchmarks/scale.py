@@ -11,7 +11,8 @@ import sdpara_core
 from sdpara_core import pop, snl
 from sdpara_core.footprint import FLAT_VECTORS
 
-PAPER_DENSE = ("butcher", "neu3g", "taha1b", "shmup5", "BH2")
+PEER_PATIENCE = 5  # SDPA is stopped after this multiple of our time
+PAPER_DENSE = ("butcher", "neu3g", "taha1b", "BH2", "shmup5")
 COLUMNS = ("problem", "m", "status", "s", "iter.", "error", "ELEMENTS, CHOLESKY, rest (s)", "MB", "predicted MB")
 
 
@@ -24,9 +25,9 @@ def written(scratch: Path, family: str, size: int) -> Path:
     return path
 
 
-def solved(path: Path) -> tuple[dict, list]:
+def solved(path: Path, *flags: str) -> tuple[dict, list]:
     """Return our result, and its cells under COLUMNS."""
-    facts, own = inspected(path), ours(path)
+    facts, own = inspected(path), ours(path, *flags)
     figures = (f"{facts['m']:,}", own["status"], f"{own['wall']:.0f}", own["iterations"], f"{own['worst']:.0e}")
     memory = (f"{own['peak'] // 10**6:,}", f"{facts['peak_bytes'] // 10**6:,}")
     return own | {"m": facts["presolved_m"]}, [path.name.split(".")[0], *figures, own["phases"], *memory]
@@ -34,23 +35,18 @@ def solved(path: Path) -> tuple[dict, list]:
 
 def largest(folder: Path, scratch: Path) -> None:
     header(*COLUMNS)
-    row(*solved(written(scratch, "BroydenBand", 900))[1])
+    row(*solved(written(scratch, "BroydenBand", 900), "--eps", "1e-5")[1])
 
 
 def chains(folder: Path, scratch: Path) -> None:
-    header(*COLUMNS, "ratio", "peer, threads", "s", "error")
+    header(*COLUMNS, "SDPA's time over ours", "against a tenth of the size: time per iteration", "memory")
     for family in ("ChainedSingular", "sensors"):
-        own, cells = solved(path := written(scratch, family, 30_000))
-        peer = faster_peer(path, ["sdpa"])
-        row(*cells, f"{peer['wall'] / own['wall']:.1f}×", peer["name"], f"{peer['wall']:.0f}", f"{peer['worst']:.0e}")
-
-
-def growth(folder: Path, scratch: Path) -> None:
-    header("family", "sizes", "time per iteration", "peak memory")
-    for family, size in (("ChainedSingular", 3000), ("BroydenTri", 3000)):
-        small, large = (ours(written(scratch, family, n)) for n in (size, 10 * size))
-        time = large["seconds"]["total"] / large["iterations"] / (small["seconds"]["total"] / small["iterations"])
-        row(family, f"{size:,} to {10 * size:,}", f"{time:.1f}×", f"{large['peak'] / small['peak']:.1f}×")
+        small, path = ours(written(scratch, family, 3000)), written(scratch, family, 30_000)
+        own, cells = solved(path)
+        peer = faster_peer(path, ["sdpa"], PEER_PATIENCE * own["wall"])
+        ratio = f"{peer['wall'] / own['wall']:.1f}×, to {peer['worst']:.0e}" if peer else f"over {PEER_PATIENCE}×"
+        time = own["seconds"]["total"] / own["iterations"] / (small["seconds"]["total"] / small["iterations"])
+        row(*cells, ratio, f"{time:.1f}×", f"{own['peak'] / small['peak']:.1f}×")
 
 
 def threads(folder: Path, scratch: Path) -> None:
@@ -77,7 +73,7 @@ def reading(folder: Path, scratch: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (reading, threads, growth, chains, dense, largest)}
+    parts = {part.__name__: part for part in (reading, threads, chains, dense, largest)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))

@@ -14,6 +14,8 @@ from common import find, header, inspected, ours, row, warm_up
 from peers import faster_peer
 from scipy.linalg import blas
 
+from sdpara_core.memory import peak_bytes
+
 SPARSE = ["broyden10", "broyden30", "chained5000", "snl5000", "mater-4"]
 DENSE = [
     "theta6",
@@ -46,12 +48,20 @@ def compare(source: Path, folder: Path) -> dict[str, Any]:
     path.write_bytes(gzip.decompress(source.read_bytes()) if source.suffix == ".gz" else source.read_bytes())
     own = ours(path) | {"flops": inspected(path)["factor_flops"]}
     best = faster_peer(path, ["sdpa", "csdp"] if own["scm"] == "dense" else ["sdpa"])
+    assert best
     return own | {"peer": best, "ratio": best["wall"] / own["wall"], "counts": own["worst"] <= max(1e-6, best["worst"])}
 
 
 def show(name: str, own: dict[str, Any], rate: float) -> None:
     def figures(run: dict[str, Any]) -> list[Any]:
-        return [f"{run['wall']:.1f}", run["iterations"], f"{run['worst']:.0e}", run["peak"] // 10**6]
+        # A child's peak counts this process's size at the fork, which hides any smaller one.
+        hidden = run is not own and run["peak"] <= 1.01 * peak_bytes()
+        return [
+            f"{run['wall']:.1f}",
+            run["iterations"],
+            f"{run['worst']:.0e}",
+            f"{'≤ ' * hidden}{run['peak'] // 10**6}",
+        ]
 
     ratio = f"{own['ratio']:.1f}×" + " (too inaccurate to count)" * (not own["counts"])
     share = f"{own['flops'] * own['iterations'] / own['seconds']['cholesky'] / rate:.0%}"
