@@ -15,7 +15,8 @@ from .terms import Terms
 def formula_seconds(n: F64, own: F64, rank: F64, entries: F64, pieces: F64) -> F64:
     """Return the times of F1, F2, F3 and F1 in lanes, in a block of order n.
 
-    F_i has `own` entries and `rank` outer products. The F_j that remain, F_i among them, number `pieces` and have `entries`.
+    F_i has `own` entries and `rank` outer products. The F_j that remain, F_i among them, number `pieces` and have
+    `entries`.
     """
     gather = CALL + WORD * n * (0.6 * own + 0.8 * rank)
     uncached = 1 + 2 * np.clip(n / 400 - 0.5, 0, 1)  # U outgrows the cache
