@@ -54,6 +54,7 @@ class Supernodal(BackEnd):
         turn = np.arange(len(roots)) % (2 * self.workers)  # for the solves, deal the subtrees out back and forth
         dealt = np.minimum(turn, 2 * self.workers - 1 - turn)
         shares = [ranges(begin[: len(roots)][dealt == w], sums.size[roots[dealt == w]]) for w in range(self.workers)]
+        shares.sort(key=lambda some: some.min(initial=m))  # like the blocks, so a thread meets its own part of x
         subtree_end, sizes = np.full(len(widths), m), sums.size[roots]
         subtree_end[ranges(roots + 1 - sizes, sizes)] = np.repeat(panels.first[roots + 1], sizes)
         self.top_columns = ranges(panels.first[self.top], widths[self.top])

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import F64, I64, Mask, aligned, balanced_cuts, offsets, owners, ranges
 from ..layout import Layout
 from ..parallel.pool import ByTask, ByWorker, spans
-from ..parallel.threads import Threads
+from ..parallel.threads import BLAS_POLLS, Threads
 from ..rates import WORD, block_product_seconds
 from . import psd_kernels, sparse_kernels, step_kernels
 from .sparse_factor import SparseFactor
@@ -17,7 +17,6 @@ from .sparse_kernels import WIDTH
 WHOLE_UP_TO = 128  # larger blocks are multiplied in slices of rows, which threads share
 SLICE_HEIGHT = 384
 SPARSE_DENSITY = 0.06
-THREADED_LAPACK_FROM = 600
 _Sides = tuple[int, ByTask]  # groups of blocks for X, their number given first, followed by those for Y
 
 
@@ -70,7 +69,7 @@ class Tasks:
         self.strip_cuts = spans(self._cuts(WIDTH * WORD * (self.sparse.fill / 2 + 4 * sizes)[self.strips.block]))
 
         self.groups = _sides(*[self._groups(sizes > 0, seconds)] * 2)
-        alone = (sizes >= THREADED_LAPACK_FROM) & (seconds > seconds.sum() / (2 * threads.count))
+        alone = (seconds >= 2 * BLAS_POLLS) & (seconds > seconds.sum() / (2 * threads.count))
         self.large = [psd_kernels.Group(int(some.sum()), np.flatnonzero(some)) for some in (alone & ~chosen, alone)]
         self.small_groups = _sides(self._groups(~alone & ~chosen, seconds), self._groups(~alone, seconds))
         self.sparse_groups = ByTask(self._groups(chosen, seconds))

@@ -45,7 +45,7 @@ class Model:
         flat_parts = threads.parts(1.5 * WORD * layout.length, per_thread=2)
         self.flat_cuts = spans(np.linspace(0, layout.length, flat_parts + 1).astype(int).tolist())
         self.matrix_cuts, self.place_cuts, self.line_cuts = (
-            spans(balanced_cuts(np.diff(start) + 2, threads.parts(1.5 * WORD * start[-1], per_thread=4)).tolist())
+            spans(balanced_cuts(np.diff(start) + 2, threads.parts(3 * WORD * start[-1], per_thread=4)).tolist())
             for start in (self.by_matrix.start, self.by_place.start, self.line_starts)
         )
 
@@ -56,6 +56,11 @@ class Model:
         """Return a u + b v, for flat vectors."""
         out = np.empty_like(u) if out is None else out
         self._share(self.flat_cuts, vector_kernels.combine, a, u, b, v, out)
+        return out
+
+    def zeros(self) -> F64:
+        """Return a flat vector whose parts are in the caches of the threads that will use them."""
+        self._share(self.flat_cuts, vector_kernels.zero, out := np.empty(self.layout.length))
         return out
 
     def inner(self, U: F64, V: F64) -> float:

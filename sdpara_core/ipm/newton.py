@@ -123,7 +123,7 @@ class Newton:
             row, k, value = model.equality_entries
             rhs -= self.team.sum(sums(k, value * (model.cone.right[model.equalities] * excess)[row], model.m))
         dx = self.scm.solve(rhs)
-        dX = model.add_combination(np.zeros(model.layout.length), dx)
+        dX = model.add_combination(model.zeros(), dx)
         model.cone.respond(dX, Centring(0.0, 0.0), out=dY)
         dY[model.equalities] -= model.cone.right[model.equalities] * excess
         return dx, self._weighted(model.products(dY)[1:], dX)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..arrays import F64, I64
 from ..native import kernel
-from ..native.dense import dot
+from ..native.dense import clear, dot
 
 
 class Rows(NamedTuple):
@@ -20,6 +20,11 @@ class Rows(NamedTuple):
 def combine(first: int, last: int, a: float, u: F64, b: float, v: F64, out: F64) -> None:
     for i in range(first, last):
         out[i] = a * u[i] + b * v[i]
+
+
+@kernel
+def zero(first: int, last: int, out: F64) -> None:
+    clear(out[first:], last - first)
 
 
 @kernel

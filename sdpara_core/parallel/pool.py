@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import I64
 from ..native.kernel import Kernel
 from . import pool_kernels
-from .pool_kernels import BOARD_LENGTH, ENTRY, REST, TICKETS
+from .pool_kernels import ENTRY, FIRST_RUN, REST, RUN_LENGTH, TICKETS
 
 
 class Varying:
@@ -50,8 +50,9 @@ class Pool:
     """The caller is worker 0. The helpers poll for a while after each job, and then sleep."""
 
     def __init__(self, count: int) -> None:
-        self.board, self.bell, self.closed = np.zeros(BOARD_LENGTH, np.int64), threading.Condition(), False
-        pool_kernels.post(self.board, 0)
+        self.count, self.bell, self.closed = count, threading.Condition(), False
+        self.board = np.zeros(FIRST_RUN + RUN_LENGTH * count, np.int64)
+        pool_kernels.post(self.board, 0, 1)
         pool_kernels.serve(self.board, 0, 0)  # loads the kernels here, where a failure reaches the caller
         self.helpers = [threading.Thread(target=self._help, args=(w,), name="sdpara") for w in range(1, count)]
         for helper in self.helpers:
@@ -76,11 +77,11 @@ class Pool:
         for helper in self.helpers:
             helper.join()
 
-    def run(self, kernel: Kernel, arguments: Sequence[Any], count: int) -> list[float]:
+    def run(self, kernel: Kernel, arguments: Sequence[Any], count: int, in_order: bool) -> list[float]:
         words = np.frombuffer(kernel.packed(chosen(arguments, 0)), np.int64)
         table = np.empty((count, 1 + len(words)), np.int64)
         table[:, 1:] = words
-        columns = [np.empty((len(self.helpers) + 2, 0), np.int64)]
+        columns = [np.empty((self.count + 1, 0), np.int64)]
         for position, each in enumerate(arguments):
             if isinstance(each, Varying):
                 own, first = each.words(kernel, position), 1 + kernel.first_word[position]
@@ -89,9 +90,10 @@ class Pool:
                 else:
                     columns.append(np.vstack([first + np.arange(own.shape[1]), own]))
         patches = np.hstack(columns)
-        self.board[ENTRY:] = kernel.address, table.ctypes.data, table.shape[1], patches.ctypes.data, patches.shape[1]
+        job = (kernel.address, table.ctypes.data, table.shape[1], patches.ctypes.data, patches.shape[1])
+        self.board[ENTRY : ENTRY + len(job)] = job
         try:
-            pool_kernels.post(self.board, count)
+            pool_kernels.post(self.board, count, 1 if in_order else self.count)
             with self.bell:
                 self.bell.notify_all()
             pool_kernels.serve(self.board, 0, count)

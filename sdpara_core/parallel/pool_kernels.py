@@ -1,6 +1,7 @@
 """The queue from which threads take kernel calls, without the interpreter.
 
-A job is a table with one row for each call: a word for its result, then its arguments.
+A job is a table with one row for each call: a word for its result, then its arguments. The rows are cut into
+runs. A thread works through its own run from the front, and then through the others from the back.
 """
 
 from ..arrays import I64
@@ -8,8 +9,23 @@ from ..native import device, kernel
 from ..native.routines import call_entry, fetch_add, load_acquire, sched_yield, words_at
 
 # Places on the board. The counters are a cache line apart.
-TICKETS, TAKEN, DONE, REST, ENTRY, TABLE, ROW_LENGTH, PATCHES, PATCH_COUNT, BOARD_LENGTH = 0, 8, 16, *range(24, 31)
+TICKETS, DONE, REST, CALLS, RUNS, ENTRY, TABLE, ROW_LENGTH, PATCHES, PATCH_COUNT, FIRST_RUN = 0, 8, *range(16, 24), 32
+TAKEN, FROM_FRONT, FROM_BACK, RUN_LENGTH = 0, 1, 2, 8  # places within a run's counters
 IDLE_POLLS = 20_000  # some milliseconds; waking a thread that sleeps can take as long
+
+
+@device
+def _take(board: I64, worker: int) -> int:
+    """Return a row. For the holder of a ticket one is left."""
+    calls, runs = board[CALLS], board[RUNS]
+    for turn in range(runs):
+        run = (worker + turn) % runs
+        counters, first, last = board[FIRST_RUN + RUN_LENGTH * run :], calls * run // runs, calls * (run + 1) // runs
+        if fetch_add(counters[TAKEN:], 1) < last - first:
+            return (
+                last - 1 - fetch_add(counters[FROM_BACK:], 1) if turn else first + fetch_add(counters[FROM_FRONT:], 1)
+            )
+    return -1
 
 
 @device
@@ -20,7 +36,7 @@ def _serve_one(board: I64, worker: int) -> bool:
     if fetch_add(board[TICKETS:], -1) <= 0:
         fetch_add(board[TICKETS:], 1)
         return False
-    row = words_at(board[TABLE])[fetch_add(board[TAKEN:], 1) * board[ROW_LENGTH] :]
+    row = words_at(board[TABLE])[_take(board, worker) * board[ROW_LENGTH] :]
     patches, count = words_at(board[PATCHES]), board[PATCH_COUNT]  # places in a row, then each worker's own words
     for i in range(count):
         row[patches[i]] = patches[(worker + 1) * count + i]
@@ -30,8 +46,10 @@ def _serve_one(board: I64, worker: int) -> bool:
 
 
 @kernel
-def post(board: I64, count: int) -> None:
-    board[TAKEN] = board[DONE] = board[REST] = 0
+def post(board: I64, count: int, runs: int) -> None:
+    board[DONE], board[REST], board[CALLS], board[RUNS] = 0, 0, count, runs
+    for i in range(RUN_LENGTH * runs):
+        board[FIRST_RUN + i] = 0
     fetch_add(board[TICKETS:], count)
 
 

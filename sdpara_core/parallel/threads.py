@@ -13,6 +13,7 @@ from ..native.kernel import Kernel
 from .pool import ByTask, Pool, chosen
 
 WORTH_SHARING = 2e-4  # seconds of work below which waking a thread costs more than it saves
+BLAS_POLLS = 0.1  # seconds for which OpenBLAS's threads poll after a call, in the way of ours
 
 
 @cache
@@ -76,7 +77,7 @@ class Threads:
     @contextmanager
     def in_blas(self, seconds: float = math.inf) -> Iterator[None]:
         """Lend all threads to BLAS for a call that takes about `seconds`."""
-        if self.count == 1 or seconds < 10 * WORTH_SHARING:
+        if self.count == 1 or seconds < BLAS_POLLS:
             yield
             return
         if self.pool:
@@ -93,10 +94,15 @@ class Threads:
             return 1
         return int(min(self.count * per_thread, max(2, seconds / WORTH_SHARING * 2)))
 
-    def run(self, kernel: Callable[..., Any], *arguments: Any, shared: bool = True) -> list[float]:
-        """Return a kernel's result for each task of the `ByTask` arguments. Threads take the tasks in order."""
+    def run(
+        self, kernel: Callable[..., Any], *arguments: Any, shared: bool = True, in_order: bool = False
+    ) -> list[float]:
+        """Return a kernel's result for each task of the `ByTask` arguments.
+
+        Unless they go `in_order`, each thread starts on its own run of tasks, whose data tend to stay in its cache.
+        """
         count = next(len(each.values) for each in arguments if isinstance(each, ByTask))
         if count <= 1 or self.count == 1 or not shared:
             return [kernel(*chosen(arguments, task)) for task in range(count)]
         self.pool = self.pool or Pool(self.count)
-        return self.pool.run(cast(Kernel, kernel), arguments, count)
+        return self.pool.run(cast(Kernel, kernel), arguments, count, in_order)

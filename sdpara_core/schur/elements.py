@@ -1,5 +1,7 @@
 """Runs a rank's share of ELEMENTS on its threads."""
 
+from functools import partial
+
 import numpy as np
 
 from ..arrays import F64, aligned, inverse, offsets
@@ -71,12 +73,11 @@ class Elements:
 
     def compute_chunks(self, chunks: tuple[ByTask, ByTask], values: F64, single: bool) -> None:
         out, share = Output(values, values.view(np.float32), single), self.share
-        self.threads.run(element_kernels.elements, self.pieces, share, *chunks, self.inputs, out, self.scratch)
+        run = partial(self.threads.run, in_order=True)  # the chunks shrink, so that all threads end together
+        run(element_kernels.elements, self.pieces, share, *chunks, self.inputs, out, self.scratch)
         if self.adds_long_terms:
             U = self.long_terms
-            self.threads.run(
-                element_kernels.add_long_terms, share, *chunks, *U.shape, U, self.long_weights, values, self.outer_room
-            )
+            run(element_kernels.add_long_terms, share, *chunks, *U.shape, U, self.long_weights, values, self.outer_room)
 
     def compute(self, stripe: int, values: F64, single: bool = False) -> None:
         """Write a stripe's columns into `values`, which is taken as float32 if `single`."""
