@@ -5,9 +5,11 @@ from typing import NamedTuple
 from ..arrays import F64, I64
 from ..native import device, kernel, vectorised
 from ..native.dense import axpy, clear, copy, dot
+from ..native.routines import prefetch
 from .supernodal_kernels import Shape
 
 BATCH = "sparse SCM"
+AHEAD = 1024  # entries; the processor's own prefetching loses the thread among short columns
 
 
 class Part(NamedTuple):
@@ -17,6 +19,12 @@ class Part(NamedTuple):
     panels: I64
     subtree_end: I64  # by panel
     spill: F64
+
+
+@device
+def _fetch(values: F64, count: int) -> None:
+    for i in range(0, count if count <= AHEAD else 0, 8):
+        prefetch(values[i:])
 
 
 @device
@@ -30,6 +38,7 @@ def _forward(L: Shape, values: F64, part: Part, x: F64, work: F64) -> None:
         j = 0
         while j + 4 <= width:  # four columns share each pass over the work vector
             a, b, c, d = A[j * height :], A[(j + 1) * height :], A[(j + 2) * height :], A[(j + 3) * height :]
+            _fetch(a[AHEAD:], 4 * height)
             s = own[j] = work[j] / a[j]
             t = own[j + 1] = (work[j + 1] - s * a[j + 1]) / b[j + 1]
             u = own[j + 2] = (work[j + 2] - s * a[j + 2] - t * b[j + 2]) / c[j + 2]
@@ -62,6 +71,7 @@ def _backward(L: Shape, values: F64, part: Part, x: F64, work: F64) -> None:
             work[i] = x[rows[i]]
         for j in range(width - 4, -1, -4):
             a, b, c, d = A[j * height :], A[(j + 1) * height :], A[(j + 2) * height :], A[(j + 3) * height :]
+            _fetch(a[-AHEAD:], 4 * height)
             s, t, u, v = _four_dots(a, b, c, d, work, j + 4, height)
             v = work[j + 3] = (own[j + 3] - v) / d[j + 3]
             u = work[j + 2] = (own[j + 2] - u - v * c[j + 3]) / c[j + 2]
