@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import find, header, inspected, ours, row, warm_up
+from common import fastest, find, header, inspected, row, warm_up
 
 from sdpara_core import Problem, pop, read
 from sdpara_core.inspection import planned
@@ -33,7 +33,7 @@ def two_ranks(folder: Path, parts: list[str]) -> None:
     for name, cholesky in (("LiH", "scalapack"), ("broyden30", "mumps"), ("chained5000", "mumps")):
         if name not in parts:
             continue
-        runs = [ours(find(folder, name), "--cholesky", cholesky, "--threads", 1, "--ranks", ranks) for ranks in (1, 2)]
+        runs = fastest(find(folder, name), *(["--cholesky", cholesky, "--threads", 1, "--ranks", n] for n in (1, 2)))
         elements, held = (
             [max(rank[key] for rank in run["per_rank"]) for run in runs] for key in ("elements_seconds", "scm_bytes")
         )

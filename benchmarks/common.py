@@ -57,6 +57,12 @@ def ours(path: Path, *flags: Any) -> dict[str, Any]:
     return result | {"wall": finished.seconds, "worst": worst, "phases": phases, "peak": peak}
 
 
+def fastest(path: Path, *flag_sets: list[Any]) -> list[dict[str, Any]]:
+    """Return the fastest of three results for each set of flags. They take turns, as the machine's speed drifts."""
+    rounds = [[ours(path, *flags) for flags in flag_sets] for _ in range(3)]
+    return [min(runs, key=lambda run: run["seconds"]["total"]) for runs in zip(*rounds)]
+
+
 def inspected(path: Path, *flags: Any) -> dict[str, Any]:
     return json.loads(timed([*SDPARA, "inspect", path, "--json", *flags]).output)
 

@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from common import find, header, inspected, ours, row, seconds_of, warm_up
+from common import fastest, find, header, inspected, ours, row, seconds_of, warm_up
 from peers import faster_peer
 
 import sdpara_core
@@ -52,7 +52,7 @@ def chains(folder: Path, scratch: Path) -> None:
 def threads(folder: Path, scratch: Path) -> None:
     header("problem", "speed-up of the solve", "per iteration", "of the process", "seconds on 1, 2 threads")
     for name in ("broyden30", "LiH", "chained5000"):
-        one, two = runs = [ours(find(folder, name), "--threads", count) for count in (1, 2)]
+        one, two = runs = fastest(find(folder, name), ["--threads", 1], ["--threads", 2])
         solve = one["seconds"]["total"] / two["seconds"]["total"]
         ratios = (solve, solve * two["iterations"] / one["iterations"], one["wall"] / two["wall"])
         row(name, *(f"{ratio:.2f}×" for ratio in ratios), ", ".join(f"{run['seconds']['total']:.1f}" for run in runs))

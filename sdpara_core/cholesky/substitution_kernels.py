@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..arrays import F64, I64
+from ..arrays import F64, I32, I64
 from ..native import device, kernel, vectorised
 from ..native.dense import axpy, clear, copy, dot
 from ..native.routines import prefetch
@@ -13,11 +13,16 @@ AHEAD = 1024  # entries; the processor's own prefetching loses the thread among 
 
 
 class Part(NamedTuple):
-    """Panels that one thread solves with. What they add to rows beyond their subtree goes to `spill`."""
+    """Panels that one thread solves with: whole subtrees, or the top of the tree.
+
+    What a panel adds to rows beyond its subtree waits in `spill`. The top adds it in the order of a serial solve.
+    """
 
     size: int
     panels: I64
-    subtree_end: I64  # by panel
+    is_top: int
+    spill_start: I64  # by panel
+    spill_rows: I32
     spill: F64
 
 
@@ -29,8 +34,12 @@ def _fetch(values: F64, count: int) -> None:
 
 @device
 def _forward(L: Shape, values: F64, part: Part, x: F64, work: F64) -> None:
+    added = 0
     for item in range(part.size):
         p = part.panels[item]
+        while part.is_top and added < part.spill_start[p]:
+            x[part.spill_rows[added]] += part.spill[added]
+            added += 1
         width, height, A = L.first[p + 1] - L.first[p], L.start[p + 1] - L.start[p], values[L.place[p] :]
         own, rows = x[L.first[p] :], L.rows[L.start[p] :]
         copy(own, work, width)
@@ -49,8 +58,10 @@ def _forward(L: Shape, values: F64, part: Part, x: F64, work: F64) -> None:
         for k in range(j, width):
             own[k] = work[k] / A[k * (height + 1)]
             axpy(-own[k], A[k * (height + 1) + 1 :], work[k + 1 :], height - k - 1)
-        for i in range(width, height):
-            (x if rows[i] < part.subtree_end[p] else part.spill)[rows[i]] += work[i]
+        kept = height - (part.spill_start[p + 1] - part.spill_start[p])
+        for i in range(width, kept):
+            x[rows[i]] += work[i]
+        copy(work[kept:], part.spill[part.spill_start[p] :], height - kept)
 
 
 @vectorised

@@ -10,6 +10,7 @@ from ..schur.panels import Panels, Storage
 from . import single_kernels, substitution_kernels
 from . import supernodal_kernels as kernels
 from .base import BackEnd, Fill
+from .substitution_kernels import Part
 
 
 def _updates(panels: Panels, parent: I64, level: F64) -> tuple[I64, ...]:
@@ -46,9 +47,9 @@ class Supernodal(BackEnd):
         light = sums.cost <= 1.02 * seconds.sum() / self.workers
         roots = np.flatnonzero(light & ((parent < 0) | ~light[parent]))
         roots = roots[np.argsort(-sums.cost[roots], kind="stable")]
-        self.top = np.flatnonzero(~light)
-        self.top = self.top[np.argsort(sums.path[self.top], kind="stable")]
-        begin, end = np.concatenate([roots + 1 - sums.size[roots], self.top]), np.concatenate([roots, self.top]) + 1
+        top = np.flatnonzero(~light)
+        pipeline = top[np.argsort(sums.path[top], kind="stable")]
+        begin, end = np.concatenate([roots + 1 - sums.size[roots], pipeline]), np.concatenate([roots, pipeline]) + 1
         self.schedule = kernels.Schedule(len(begin), begin, end, *_updates(panels, parent, sums.path))
 
         turn = np.arange(len(roots)) % (2 * self.workers)  # for the solves, deal the subtrees out back and forth
@@ -57,12 +58,10 @@ class Supernodal(BackEnd):
         shares.sort(key=lambda some: some.min(initial=m))  # like the blocks, so a thread meets its own part of x
         subtree_end, sizes = np.full(len(widths), m), sums.size[roots]
         subtree_end[ranges(roots + 1 - sizes, sizes)] = np.repeat(panels.first[roots + 1], sizes)
-        self.top_columns = ranges(panels.first[self.top], widths[self.top])
-        self.spills = np.zeros((self.workers, m))  # what each share of subtrees adds to the top rows
-        parts = [
-            substitution_kernels.Part(len(some), some, subtree_end, spill) for some, spill in zip(shares, self.spills)
-        ]
-        self.subtrees, self.top_part = ByTask(parts), parts[0]._replace(size=len(self.top), panels=self.top)
+        beyond = np.flatnonzero(panels.rows >= np.repeat(subtree_end, heights))
+        spill = (np.searchsorted(beyond, panels.start), panels.rows[beyond], np.empty(len(beyond)))
+        self.subtrees = ByTask([Part(len(some), some, False, *spill) for some in shares])
+        self.top = Part(len(top), top, True, *spill)
         room = int(widths.max(initial=0) * heights.max(initial=0))
         self.where = ByTask([np.empty(m, np.int32) for _ in shares])
         self.work = ByTask([np.empty(room) for _ in shares])
@@ -79,9 +78,7 @@ class Supernodal(BackEnd):
         factor, top_work = (self.L, self.values), self.work.values[0]
         substitute = single_kernels.substitute if self.single else substitution_kernels.substitute
         run(substitute, *factor, self.subtrees, False, x, self.work)
-        x[self.top_columns] += self.spills[:, self.top_columns].sum(axis=0)
-        self.spills[:, self.top_columns] = 0.0
-        substitute(*factor, self.top_part, False, x, top_work)
-        substitute(*factor, self.top_part, True, x, top_work)
+        substitute(*factor, self.top, False, x, top_work)
+        substitute(*factor, self.top, True, x, top_work)
         run(substitute, *factor, self.subtrees, True, x, self.work)
         return x

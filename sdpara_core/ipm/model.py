@@ -11,7 +11,7 @@ from ..cones import ProductCone
 from ..layout import Kind, Layout
 from ..parallel.pool import ByTask, spans
 from ..parallel.team import Team
-from ..parallel.threads import Threads
+from ..parallel.threads import Threads, parts_of_sum
 from ..problem import Problem
 from ..rates import WORD
 from . import vector_kernels
@@ -42,11 +42,12 @@ class Model:
         self.cone = ProductCone(layout, self.by_place.target, team, threads)
         self.equalities = self.cone.spans[Kind.ZERO]
         self.line_starts = offsets(np.maximum(layout.widths[layout.line_block], 1))
-        flat_parts = threads.parts(1.5 * WORD * layout.length, per_thread=2)
+        flat_parts = parts_of_sum(1.5 * WORD * layout.length)
         self.flat_cuts = spans(np.linspace(0, layout.length, flat_parts + 1).astype(int).tolist())
-        self.matrix_cuts, self.place_cuts, self.line_cuts = (
+        self.line_cuts = spans(balanced_cuts(np.diff(self.line_starts) + 2, flat_parts).tolist())
+        self.matrix_cuts, self.place_cuts = (
             spans(balanced_cuts(np.diff(start) + 2, threads.parts(3 * WORD * start[-1], per_thread=4)).tolist())
-            for start in (self.by_matrix.start, self.by_place.start, self.line_starts)
+            for start in (self.by_matrix.start, self.by_place.start)
         )
 
     def _share(self, cuts: tuple[ByTask, ByTask], kernel: Callable[..., Any], *arguments: Any) -> float:

@@ -52,6 +52,7 @@ class Newton:
         self.depth = int(np.clip(KRYLOV_BYTES / (8 * longest + 1), 3, MAX_REFINEMENTS))
         # Kept between directions, as fresh memory costs more than the arithmetic. Unused rows are never paged in.
         self.changes = np.empty((self.depth, model.layout.length))
+        self.basis = np.empty((self.depth, model.m + sum(counts)))
 
     def prepare(self, state: State) -> bool:
         """Build and factor the SCM at the point where the cone was last linearised."""
@@ -135,20 +136,20 @@ class Newton:
         sizes = [self.team.share(float(np.linalg.norm(residual)))]
         limit = min(self.depth, SINGLE_REFINEMENTS) if self.scm.back_end.single else self.depth
         corrections: list[F64] = []
-        basis, triangle, along = np.empty((limit, len(residual))), np.zeros((limit, limit)), []
+        basis, triangle, along = self.basis, np.zeros((limit, limit)), []
         while not _good_enough(sizes, slack) and len(corrections) < limit and not _stagnant(sizes):
             dx, image = self._correction(residual, self.changes[len(corrections)])
             k, length = len(corrections), np.linalg.norm(image)
-            for _ in range(2):
+            for _ in range(2 if k else 0):
                 overlap = basis[:k] @ image
                 triangle[:k, k] += overlap
                 image -= overlap @ basis[:k]
             triangle[k, k] = np.linalg.norm(image)
             if not self.team.share(bool(triangle[k, k] > 1e-8 * length)):
                 break
-            basis[k] = image / triangle[k, k]
+            np.divide(image, triangle[k, k], out=basis[k])
             along.append(basis[k] @ residual)
-            residual = residual - along[k] * basis[k]
+            residual -= np.multiply(along[k], basis[k], out=image)
             corrections.append(dx)
             sizes.append(self.team.share(float(np.linalg.norm(residual))))
         self.refinements = len(corrections)

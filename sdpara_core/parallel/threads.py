@@ -23,6 +23,11 @@ def blas_libraries() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
+def parts_of_sum(seconds: float) -> int:
+    """Return into how many tasks to cut a sum. It is the same for any number of threads, and so is the rounding."""
+    return 1 << min(6, int(seconds / WORTH_SHARING).bit_length())
+
+
 class _BlasGuard:
     """Holds every BLAS at one thread while any solve runs, then restores what the caller had set."""
 

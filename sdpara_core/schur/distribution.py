@@ -53,10 +53,11 @@ def cost_based_columns(seconds: F64, rank: int, ranks: int) -> I64:
     return np.arange(*balanced_cuts(seconds, ranks)[ranks - 1 - rank :][:2])
 
 
-def thread_chunks(seconds: F64, threads: int) -> I64:
+def thread_chunks(seconds: F64, panel: I64, threads: int) -> I64:
     """Cut a rank's columns by cost again, into chunks that its threads take from a shared queue.
 
     Each chunk is a fixed share of what is left. The early, long ones fill the vector lanes; the short ones even out.
+    A cheap panel is never cut, so it is computed, and rounded, as on one thread.
     """
     total = float(seconds.sum())
     if threads == 1 or total < 2 * WORTH_SHARING:
@@ -64,4 +65,7 @@ def thread_chunks(seconds: F64, threads: int) -> I64:
     shortest, keep = max(WORTH_SHARING, total / (FINEST_CHUNK * threads)), 1 - 1 / (3 * threads)
     left = total * keep ** np.arange(1, max(1, np.log(min(1.0, 3 * threads * shortest / total)) / np.log(keep)) + 1)
     left = np.concatenate([left, np.arange(left[-1] - shortest, shortest / 2, -shortest)])
-    return cuts_at(seconds, total - left)
+    cuts = cuts_at(seconds, total - left)
+    cut_panel = panel[np.minimum(cuts, len(panel) - 1)]
+    whole = (np.bincount(panel, seconds)[cut_panel] < WORTH_SHARING) & (cuts < len(panel))
+    return np.where(whole, np.searchsorted(panel, cut_panel), cuts)

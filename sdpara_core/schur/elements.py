@@ -28,8 +28,8 @@ class Elements:
         seconds = stored_seconds(workload.column_seconds, panels)[columns]
         if self.adds_long_terms:
             seconds = seconds + 2 * FLOP * workload.left_out.sum() * (m - columns)
-        cuts = [low + thread_chunks(seconds[low:high], threads.count) for low, high in zip(stripes, stripes[1:])]
         panel = np.searchsorted(panels.first, columns, side="right") - 1
+        cuts = [a + thread_chunks(seconds[a:b], panel[a:b], threads.count) for a, b in zip(stripes, stripes[1:])]
         self.diagonal = base + columns - panels.first[panel]
         bounds = np.unique(np.concatenate([*cuts, np.flatnonzero(np.diff(panel)) + 1]))
         self.chunks = [spans(np.searchsorted(bounds, np.unique(stripe)).tolist()) for stripe in cuts]

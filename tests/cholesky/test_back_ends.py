@@ -50,6 +50,12 @@ def test_same_optimum(cholesky, threads):
     assert (result.cholesky, result.threads) == (cholesky, threads)
 
 
+def test_threads_round_alike_on_a_chain_of_small_blocks():
+    problem = pop.relax(*pop.family("ChainedSingular", 2000)[:3]).problem
+    one, *others = (solve(problem, threads=count, max_iters=6).x for count in (1, 2, 3))
+    assert all((x == one).all() for x in others)
+
+
 def survives_a_singular_scm(cholesky, **options):
     dense = disguised(planted(3), 3, decades=0)
     dense.assert_solved(solve(dense.problem(), cholesky=cholesky, **options))
