@@ -1,5 +1,7 @@
 """Predicts how much memory a rank needs, and refuses problems that cannot fit."""
 
+import mmap
+
 from .memory import require
 from .plan import Plan
 from .problem import Problem
@@ -27,7 +29,10 @@ def rank_bytes(original: Problem, presolved: Problem, plan: Plan) -> float:
     ranks, length = len(plan.rank_blocks) - 1, presolved._layout.length
     blocks = 8.0 * (FLAT_VECTORS * length / ranks + (2 if ranks > 1 else 0) * length + 3 * original._layout.length)
     data = PER_ENTRY * len(original._entries.value) + (PER_CONSTRAINT + 24 * plan.long_terms) * original.m
-    return INTERPRETER + scm_bytes(plan) + blocks + data
+    scm = scm_bytes(plan)
+    if plan.cholesky == "lapack":  # the upper triangle is never paged in
+        scm = min(scm, scm / 2 + mmap.PAGESIZE * presolved.m)
+    return INTERPRETER + scm + blocks + data
 
 
 def check_blocks_fit(problem: Problem, limit: int | None) -> None:

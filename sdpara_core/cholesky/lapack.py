@@ -1,12 +1,36 @@
 """Dense Cholesky in one process, in place."""
 
+import mmap
+from contextlib import suppress
+
 import numpy as np
 
-from ..arrays import F64, claimed
+from ..arrays import F64, ranges
+from ..errors import MemoryLimitError, gigabytes
 from ..parallel.threads import Threads
 from ..rates import FLOP
 from ..schur.panels import Storage, dense_panel
 from .base import BackEnd, Fill
+
+
+def _lower_triangle(m: int) -> F64:
+    """Return an m×m matrix by columns, of which only the pages that meet the lower triangle take memory.
+
+    A matrix in single precision, in the first half, falls on the same pages.
+    """
+    try:
+        pages = mmap.mmap(-1, 8 * m * m + 1, flags=mmap.MAP_PRIVATE | getattr(mmap, "MAP_NORESERVE", 0))
+    except OSError:
+        raise MemoryLimitError(
+            f"the dense SCM (m = {m:,}) needs {gigabytes(8 * m * m)} of address space, which the system refuses; "
+            "try more ranks on more hosts, or a larger machine"
+        ) from None
+    with suppress(AttributeError, OSError):  # a huge page would span many columns
+        pages.madvise(mmap.MADV_NOHUGEPAGE)
+    values, column, per_page = np.frombuffer(pages, np.float64, m * m), np.arange(m), mmap.PAGESIZE // 8
+    first, last = column * (m + 1) // per_page, ((column + 1) * m - 1) // per_page
+    values[per_page * ranges(first, last + 1 - first)] = 0.0  # now, so that a lack of memory shows at once
+    return values
 
 
 class Lapack(BackEnd):
@@ -17,7 +41,7 @@ class Lapack(BackEnd):
 
         self.m, self.threads = m, threads
         self.storage = Storage(dense_panel(m), np.arange(m), np.arange(m) * m, np.array([0, m]))
-        self.values = claimed(m * m)
+        self.values = _lower_triangle(m)
         self.nbytes = self.values.nbytes
         self.routines = {False: (lapack.dpotrf, blas.dtrsv), True: (lapack.spotrf, blas.strsv)}
 

@@ -1,11 +1,13 @@
 import sys
 
 import numpy as np
+import psutil
 import pytest
 from oracle import chain, disguised, planted
 from processes import mpiexec
 
 from sdpara_core import Problem, pop, presolve, solve, stage
+from sdpara_core.cholesky.lapack import Lapack
 from sdpara_core.cholesky.supernodal import Supernodal
 from sdpara_core.options import Options
 from sdpara_core.parallel.threads import Threads
@@ -39,6 +41,25 @@ def test_supernodal_solves_like_numpy(family, size, count, precision):
         assert np.abs(back_end.solve(rhs) - expected).max() < 100 * np.finfo(precision).eps * np.abs(expected).max()
         B[m // 3, m // 3] = -1
         assert not back_end.factor(fill)
+
+
+def test_dense_factor_takes_memory_for_one_triangle():
+    m = 4000
+
+    def fill(stripe, values):
+        matrix = values.view(np.float32 if back_end.single else np.float64)[: m * m].reshape(m, m)
+        for column in range(m):
+            matrix[column, column:] = 1.0
+            matrix[column, column] += m
+
+    with Threads(1) as threads:
+        back_end = Lapack(m, threads)
+        for back_end.single in (True, False):
+            assert back_end.factor(fill)
+            assert back_end.solve(np.ones(m)) == pytest.approx(np.full(m, 0.5 / m), rel=1e-4)
+    held = psutil.Process().memory_info().rss
+    back_end.values = None
+    assert 0.45 < (held - psutil.Process().memory_info().rss) / (8 * m * m) < 0.7
 
 
 @pytest.mark.parametrize("threads", [1, 2])
