@@ -23,6 +23,11 @@ ATTEMPTS = (
     Strategy(balanced=True, reach=1e4),
     Strategy(reach=1e2),
     Strategy(reach=1e4),
+    Strategy(balanced=True),
+    Strategy(balanced=True, reach=1e3),
+    Strategy(reach=1e3),
+    Strategy(balanced=True, reach=1e6),
+    Strategy(reach=1e6),
 )
 
 
