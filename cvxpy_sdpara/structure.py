@@ -34,7 +34,7 @@ def repeated_blocks(conic: Conic) -> NDArray[np.bool_]:
     rows, block = _augmented(conic), cones.coordinates.block
     index = np.arange(len(block)) - cones.starts[block]
     size = np.bincount(block, abs(rows).sum(axis=1), count)
-    mark = np.bincount(block, (rows @ probe(rows.shape[1])) * probe(cones.lengths.max())[index], count)
+    mark = np.bincount(block, (rows @ probe(rows.shape[1])) * probe(int(cones.lengths.max()))[index], count)
     blocks = np.flatnonzero(cones.square & (size > 0))
     keys = np.column_stack([cones.sizes[blocks], np.round(mark[blocks] / size[blocks], 11)])
     _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)

@@ -37,7 +37,7 @@ class ProductCone:
     def linearise(self, X: F64, Y: F64) -> tuple[bool, bool]:
         self.right = Y.copy() if self.rewrites_right else Y
         inside = [cone.linearise(X[span], Y[span], self.left[span], self.right[span]) for cone, span in self.parts]
-        x_inside, y_inside = self.team.min(np.min([(1.0, 1.0), *inside], axis=0))
+        x_inside, y_inside = self.team.min(np.array([(1.0, 1.0), *inside]).min(axis=0))
         return bool(x_inside), bool(y_inside)
 
     def respond(self, dX: F64, centring: Centring, sampled: bool = False, out: F64 | None = None) -> F64:
@@ -55,7 +55,7 @@ class ProductCone:
 
     def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool = False) -> tuple[float, float]:
         steps = [cone.max_steps(dX[span], dY[span], cap, rough) for cone, span in self.parts]
-        primal, dual = self.team.min(np.min([(cap, cap), *steps], axis=0))
+        primal, dual = self.team.min(np.array([(cap, cap), *steps]).min(axis=0))
         return float(primal), float(dual)
 
 

@@ -77,7 +77,7 @@ class Tasks:
         lanczos = step_kernels.MAX_LANCZOS + 8
         room = max(
             int(((bottom - top) * sizes[block]).max() + SPARSE_DENSITY * layout.lengths.max()),
-            int(min(sizes.max(), step_kernels.TRY_CHOLESKY_UP_TO)) ** 2,
+            min(int(sizes.max()), step_kernels.TRY_CHOLESKY_UP_TO) ** 2,
             max(lanczos, 2 * WIDTH) * (lanczos + int(sizes.max())),
         )
         self.work = ByWorker([aligned(room) for _ in range(threads.count)])
