@@ -8,11 +8,11 @@ import numpy as np
 from common import fastest, find, header, inspected, row, warm_up
 
 from sdpara_core import Problem, pop, read
-from sdpara_core.inspection import planned
 from sdpara_core.options import Options
-from sdpara_core.parallel.pool import spans
-from sdpara_core.parallel.threads import Threads
-from sdpara_core.rates import FLOP, WORD, block_product_seconds
+from sdpara_core.planning.inspection import planned
+from sdpara_core.runtime.parallel.pool import spans
+from sdpara_core.runtime.parallel.threads import Threads
+from sdpara_core.runtime.rates import FLOP, WORD, block_product_seconds
 from sdpara_core.schur.distribution import packed_columns, striped_columns
 from sdpara_core.schur.elements import Elements
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import sdpara_core
-from sdpara_core.native.loader import compile_everything
+from sdpara_core.runtime.native.loader import compile_everything
 
 SDPARA = [sys.executable, "-m", "sdpara_core"]
 

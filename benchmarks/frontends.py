@@ -11,7 +11,7 @@ from common import header, ours, row, seconds_of, warm_up
 
 import sdpara_core
 from sdpara_core import pop, snl
-from sdpara_core.memory import peak_bytes
+from sdpara_core.runtime.memory import peak_bytes
 
 SAMPLE = Path(__file__).parent.parent / "examples" / "pentagon.dat-s"
 SPELLINGS = ("PSD", "symmetric", "plain", "hermitian", "twice", "shifted", "matrix equality")

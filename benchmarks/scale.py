@@ -9,7 +9,7 @@ from peers import faster_peer
 
 import sdpara_core
 from sdpara_core import pop, snl
-from sdpara_core.footprint import FLAT_VECTORS
+from sdpara_core.planning.footprint import FLAT_VECTORS
 
 PEER_PATIENCE = 5  # SDPA is stopped after this multiple of our time
 PAPER_DENSE = ("butcher", "neu3g", "taha1b", "BH2", "shmup5")

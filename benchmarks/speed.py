@@ -14,7 +14,7 @@ from common import find, header, inspected, ours, row, warm_up
 from peers import faster_peer
 from scipy.linalg import blas
 
-from sdpara_core.memory import peak_bytes
+from sdpara_core.runtime.memory import peak_bytes
 
 SPARSE = ["broyden10", "broyden30", "chained5000", "snl5000", "mater-4"]
 DENSE = [

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import F64, I64, sums
-from .blockwise import entries_of_blocks
-from .entries import Entries, checked_entries, checked_layout, describe_nonfinite
+from .data.arrays import F64, I64, sums
+from .data.blockwise import entries_of_blocks
+from .data.entries import Entries, checked_entries, checked_layout, describe_nonfinite
+from .data.layout import Kind, Layout
 from .errors import InputError
-from .layout import Kind, Layout
 
 _KINDS = {kind.name.lower(): int(kind) for kind in Kind}
 

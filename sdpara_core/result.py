@@ -6,8 +6,8 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
-from .arrays import F64
-from .layout import Layout
+from .data.arrays import F64
+from .data.layout import Layout
 from .problem import Point
 
 

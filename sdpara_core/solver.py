@@ -5,16 +5,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TextIO
 
-from .atomic import check_writable
-from .display import Display
+from .driver.attempts import run
+from .driver.display import Display
+from .driver.hooks import Hooks
 from .errors import InputError
 from .formats.checkpoint import Checkpoint, CheckpointFile
-from .hooks import Hooks
 from .options import Options, parse_options
-from .parallel.team import Team
 from .problem import Point, Problem
 from .result import Progress, Result
-from .run import run
+from .runtime.atomic import check_writable
+from .runtime.parallel.team import Team
 
 
 def solve(problem: Problem, **options: Any) -> Result:
@@ -26,7 +26,7 @@ def solve(problem: Problem, **options: Any) -> Result:
     checked = parse_options(options)
     if checked.comm is None:
         return lead(problem, checked, Team())
-    from .parallel.mpi import team_on
+    from .runtime.parallel.mpi import team_on
 
     with team_on(checked.comm) as team, team.together():
         checked = replace(team.share(replace(checked, comm=None, callback=None)), callback=checked.callback)

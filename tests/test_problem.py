@@ -11,7 +11,7 @@ from scipy import sparse
 
 import sdpara_core
 from sdpara_core import InputError, MemoryLimitError, Problem, solve
-from sdpara_core.memory import cgroup_headrooms
+from sdpara_core.runtime.memory import cgroup_headrooms
 
 EYE = np.eye(2)
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from ..arrays import F64
+from ..data.arrays import F64
 from ..schur.panels import Storage
 
 Fill = Callable[[int, F64], None]  # computes a stripe of the SCM into a buffer

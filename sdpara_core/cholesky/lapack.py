@@ -5,10 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..arrays import F64, ranges
+from ..data.arrays import F64, ranges
 from ..errors import MemoryLimitError, gigabytes
-from ..parallel.threads import Threads
-from ..rates import FLOP
+from ..runtime.parallel.threads import Threads
+from ..runtime.rates import FLOP
 from ..schur.panels import Storage, dense_panel
 from .base import BackEnd, Fill
 

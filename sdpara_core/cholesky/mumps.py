@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import F64, I32, ranges
+from ..data.arrays import F64, I32, ranges
 from ..errors import InputError, MemoryLimitError, WorkerError
-from ..parallel.mpi import communicator
-from ..parallel.team import Team
-from ..parallel.threads import Threads
-from ..requirements import MUMPS_INSTALL, mumps_binding, require_mpi
+from ..runtime.installed import MUMPS_INSTALL, mumps_binding, require_mpi
+from ..runtime.parallel.mpi import communicator
+from ..runtime.parallel.team import Team
+from ..runtime.parallel.threads import Threads
 from ..schur.distribution import column_lengths, packed_columns
 from ..schur.panels import Panels, Storage
 from .base import BackEnd, Fill

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import F64
-from ..parallel.mpi import communicator
-from ..parallel.team import Team
-from ..parallel.threads import Threads
-from ..requirements import require_mpi, scalapack_library
+from ..data.arrays import F64
+from ..runtime.installed import require_mpi, scalapack_library
+from ..runtime.parallel.mpi import communicator
+from ..runtime.parallel.team import Team
+from ..runtime.parallel.threads import Threads
 from ..schur.distribution import striped_columns
 from .base import BackEnd, Fill
 

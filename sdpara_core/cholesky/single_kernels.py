@@ -1,8 +1,8 @@
 """The supernodal kernels for a factor in single precision, which takes the first half of its buffer."""
 
-from ..arrays import F64, I32, I64
-from ..native import kernel
-from ..native.routines import as_single
+from ..data.arrays import F64, I32, I64
+from ..runtime.native import kernel
+from ..runtime.native.routines import as_single
 from .substitution_kernels import Part, substitute_with
 from .supernodal_kernels import Schedule, Shape, take_tasks
 

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from ..arrays import F64, I32, I64
-from ..native import device, kernel, vectorised
-from ..native.dense import axpy, clear, copy, dot
-from ..native.routines import prefetch
+from ..data.arrays import F64, I32, I64
+from ..runtime.native import device, kernel, vectorised
+from ..runtime.native.dense import axpy, clear, copy, dot
+from ..runtime.native.routines import prefetch
 from .supernodal_kernels import Shape
 
 BATCH = "sparse SCM"

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import F64, I64, claimed, offsets, owners, ranges, run_bounds
-from ..parallel.pool import ByTask
-from ..parallel.threads import Threads
+from ..data.arrays import F64, I64, claimed, offsets, owners, ranges, run_bounds
+from ..runtime.parallel.pool import ByTask
+from ..runtime.parallel.threads import Threads
 from ..schur.ordering import column_seconds, subtrees
 from ..schur.panels import Panels, Storage
 from . import single_kernels, substitution_kernels

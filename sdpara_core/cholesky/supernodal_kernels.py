@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from ..arrays import F64, I32, I64
-from ..native import device, kernel
-from ..native.dense import axpy
-from ..native.routines import (
+from ..data.arrays import F64, I32, I64
+from ..runtime.native import device, kernel
+from ..runtime.native.dense import axpy
+from ..runtime.native.routines import (
     LOWER,
     NO,
     RIGHT,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import F64
-from ..clock import Clock
-from ..parallel.team import Team
+from ..data.arrays import F64
+from ..runtime.clock import Clock
+from ..runtime.parallel.team import Team
 from ..schur.elements import Elements
 from .base import BackEnd
 

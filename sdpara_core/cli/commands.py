@@ -7,15 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..atomic import check_writable, replacing
-from ..display import closing_summary
+from ..driver.attempts import run
+from ..driver.display import closing_summary
+from ..driver.hooks import Hooks
 from ..errors import InputError
 from ..formats import read
 from ..formats.sdpa_writer import write_solution
-from ..hooks import Hooks
 from ..options import parse_options
 from ..result import Progress, strict, summary
-from ..run import run
+from ..runtime.atomic import check_writable, replacing
 from ..solver import lead
 from .arguments import given_options
 from .job import Signals, job
@@ -66,7 +66,7 @@ def solve(parsed: argparse.Namespace, signals: Signals) -> int:
 
 
 def inspect(parsed: argparse.Namespace, signals: Signals) -> int:
-    from ..inspection import describe, predict
+    from ..planning.inspection import describe, predict
 
     prediction = predict(read(parsed.file), parse_options(given_options(parsed)))
     if parsed.json:

@@ -4,13 +4,13 @@ import os
 import platform
 import subprocess
 
-from .. import requirements
-from ..cores import usable_cores
 from ..errors import SdparaError, gigabytes
-from ..memory import available_bytes
-from ..native.store import cache_folder
-from ..parallel.threads import blas_libraries
 from ..problem import Problem
+from ..runtime import installed
+from ..runtime.cores import usable_cores
+from ..runtime.memory import available_bytes
+from ..runtime.native.store import cache_folder
+from ..runtime.parallel.threads import blas_libraries
 from ..solver import solve
 from ..version import VERSION
 
@@ -35,7 +35,7 @@ def _mpi_version() -> str:
 
 
 def _mpi_rows() -> list[tuple[str, str]]:
-    if missing := [part for part, found in requirements.mpi_parts().items() if not found]:
+    if missing := [part for part, found in installed.mpi_parts().items() if not found]:
         unavailable = "not available on several ranks"
         return [
             ("MPI", f"missing {', '.join(missing)}; one process works without them"),
@@ -43,14 +43,14 @@ def _mpi_rows() -> list[tuple[str, str]]:
             (
                 "MUMPS",
                 unavailable
-                + ("; python-mumps serves one process" if requirements.mumps_binding() == "python-mumps" else ""),
+                + ("; python-mumps serves one process" if installed.mumps_binding() == "python-mumps" else ""),
             ),
-            ("  to install", requirements.MPI_INSTALL),
+            ("  to install", installed.MPI_INSTALL),
         ]
     rows = [
-        ("MPI", f"{_mpi_version()}, mpi4py {requirements.version_of('mpi4py')}"),
-        ("ScaLAPACK", f"{requirements.scalapack_library()}, {_two_ranks('scalapack')}"),
-        ("MUMPS", f"PyMUMPS {requirements.version_of('PyMUMPS')}, {_two_ranks('mumps')}"),
+        ("MPI", f"{_mpi_version()}, mpi4py {installed.version_of('mpi4py')}"),
+        ("ScaLAPACK", f"{installed.scalapack_library()}, {_two_ranks('scalapack')}"),
+        ("MUMPS", f"PyMUMPS {installed.version_of('PyMUMPS')}, {_two_ranks('mumps')}"),
     ]
     system_blas = os.path.realpath(f"/usr/lib/{platform.machine()}-linux-gnu/libblas.so.3")
     if os.path.basename(os.path.dirname(system_blas)) == "blas":
@@ -64,7 +64,7 @@ def report() -> str:
     packages = ("numpy", "scipy", "numba", "cvxpy")
     rows = [
         ("cvxpy-sdpara", f"{VERSION} on Python {platform.python_version()}"),
-        ("libraries", ", ".join(f"{name} {requirements.version_of(name)}" for name in packages)),
+        ("libraries", ", ".join(f"{name} {installed.version_of(name)}" for name in packages)),
         ("cores", str(usable_cores())),
         ("memory", f"{gigabytes(available_bytes())} available"),
         *(
@@ -75,7 +75,5 @@ def report() -> str:
         *_mpi_rows(),
     ]
     for name, extra in (("picos", "picos"), ("matplotlib", "plot")):
-        rows.append(
-            (name, requirements.version_of(name) or f"missing; to install: pip install 'cvxpy-sdpara[{extra}]'")
-        )
+        rows.append((name, installed.version_of(name) or f"missing; to install: pip install 'cvxpy-sdpara[{extra}]'"))
     return "\n".join(f"{name:14}{text}" for name, text in rows)

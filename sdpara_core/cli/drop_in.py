@@ -3,19 +3,19 @@
 import os
 import sys
 
-from ..atomic import replacing
+from ..driver.attempts import run
+from ..driver.hooks import Hooks
 from ..errors import InputError
 from ..formats import read
 from ..formats.sdpa import parse_point, parse_problem
 from ..formats.sdpa_report import Parameters, closing_lines, parse_parameters, report
 from ..formats.source import read_bytes
-from ..hooks import Hooks
 from ..options import parse_options
 from ..problem import Point, Problem
 from ..result import Progress, Status
-from ..run import run
+from ..runtime.atomic import replacing
 from ..solver import lead
-from ..verify import is_interior
+from ..verdict.dimacs import is_interior
 from .commands import check_outputs
 from .job import Signals, job
 

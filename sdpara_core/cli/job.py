@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..parallel.team import Team
-from ..requirements import launched_rank, require_mpi
 from ..result import CONCLUSIVE, Result, Status
+from ..runtime.installed import launched_rank, require_mpi
+from ..runtime.parallel.team import Team
 
 _HANDLED = (signal.SIGINT, signal.SIGTERM)
 
@@ -57,7 +57,7 @@ def job() -> Iterator[Team]:
     if launched_rank() is None:
         yield Team()
         return
-    from ..parallel import mpi
+    from ..runtime.parallel import mpi
 
     require_mpi("running under mpiexec")
     with mpi.team_on(mpi.library().COMM_WORLD) as team:

@@ -4,7 +4,7 @@ import os
 import sys
 
 from ..errors import InputError, SdparaError
-from ..requirements import launched_rank
+from ..runtime.installed import launched_rank
 from .arguments import COMMANDS, parser
 from .job import Signals
 

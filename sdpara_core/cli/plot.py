@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import F64, inverse, owners, ranges
-from ..atomic import replacing
+from ..data.arrays import F64, inverse, owners, ranges
 from ..errors import InputError
-from ..plan import Analysis
+from ..planning.plan import Analysis
 from ..problem import Problem
 from ..result import Progress, Result
+from ..runtime.atomic import replacing
 
 FORMATS = ("png", "svg", "pdf")
 PIXELS = 300

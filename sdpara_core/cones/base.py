@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from ..arrays import F64
+from ..data.arrays import F64
 
 
 class Centring(NamedTuple):

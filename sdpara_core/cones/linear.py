@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import F64
+from ..data.arrays import F64
 from .base import Centring, Cone
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import F64, I64
-from ..layout import Kind, Layout
-from ..parallel.team import Team
-from ..parallel.threads import Threads
+from ..data.arrays import F64, I64
+from ..data.layout import Kind, Layout
+from ..runtime.parallel.team import Team
+from ..runtime.parallel.threads import Threads
 from .base import Centring, Cone
 from .linear import NonNegative, Zero
 from .psd import Semidefinite

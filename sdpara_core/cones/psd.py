@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import F64, I64
-from ..layout import Layout
-from ..parallel.threads import Threads
+from ..data.arrays import F64, I64
+from ..data.layout import Layout
+from ..runtime.parallel.threads import Threads
 from . import psd_kernels, sparse_kernels, step_kernels
 from .base import Centring, Cone
 from .psd_tasks import Tasks

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import F64, I64, Mask, aligned, balanced_cuts, offsets, owners, ranges
-from ..layout import Layout
-from ..parallel.pool import ByTask, ByWorker, spans
-from ..parallel.threads import BLAS_POLLS, Threads
-from ..rates import WORD, block_product_seconds
+from ..data.arrays import F64, I64, Mask, aligned, balanced_cuts, offsets, owners, ranges
+from ..data.layout import Layout
+from ..runtime.parallel.pool import ByTask, ByWorker, spans
+from ..runtime.parallel.threads import BLAS_POLLS, Threads
+from ..runtime.rates import WORD, block_product_seconds
 from . import psd_kernels, sparse_kernels, step_kernels
 from .sparse_factor import SparseFactor
 from .sparse_kernels import WIDTH

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import F64, I64, offsets, owners
+from ..data.arrays import F64, I64, offsets, owners
 from .base import Centring, Cone
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import F64, I64, Mask, inverse, offsets, owners, sums
-from ..layout import Layout
+from ..data.arrays import F64, I64, Mask, inverse, offsets, owners, sums
+from ..data.layout import Layout
 from ..schur import graph_kernels
 from ..schur.cliques import lists_by
 from ..schur.graph_kernels import Lists

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from ..arrays import F64, I64
-from ..native import device, kernel
-from ..native.dense import cholesky, copy, dot
-from ..native.routines import LOWER, NO, TRANS, VECTORS, gemv, stev, symv, trsv
+from ..data.arrays import F64, I64
+from ..runtime.native import device, kernel
+from ..runtime.native.dense import cholesky, copy, dot
+from ..runtime.native.routines import LOWER, NO, TRANS, VECTORS, gemv, stev, symv, trsv
 from .psd_kernels import LANCZOS_FROM, Blocks, Group
 from .sparse_kernels import Lines, congruence
 

@@ -2,8 +2,8 @@
 
 import os
 
-from ..atomic import PathLike
 from ..problem import Problem
+from ..runtime.atomic import PathLike
 from .sdpa import parse_problem
 from .sdpa_writer import write
 from .source import read_bytes

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..atomic import replacing
 from ..errors import InputError
 from ..problem import Point, Problem
+from ..runtime.atomic import replacing
 
 MAGIC, VERSION = b"cvxpy-sdpara checkpoint\n", 1
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..arrays import F64
+from ..data.arrays import F64
 from ..errors import InputError
 from . import scan_kernels
 

@@ -1,8 +1,8 @@
 """The kernel that turns text into numbers."""
 
-from ..arrays import F64, I32, I64, U8
-from ..native import device, kernel
-from ..native.routines import strtod
+from ..data.arrays import F64, I32, I64, U8
+from ..runtime.native import device, kernel
+from ..runtime.native.routines import strtod
 
 OTHER, SEPARATOR, NEWLINE, COMMENT = 0, 1, 2, 3
 PLUS, MINUS, POINT, ZERO, NINE, EXPONENT, FORTRAN_EXPONENT = b"+-.09ed"

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from ..arrays import F64
-from ..entries import MAX_COUNT, Entries, EntryError, checked_entries, checked_layout
+from ..data.arrays import F64
+from ..data.entries import MAX_COUNT, Entries, EntryError, checked_entries, checked_layout
+from ..data.layout import Kind, Layout
 from ..errors import InputError
-from ..layout import Kind, Layout
 from ..problem import Point, Problem, assemble
 from .scan import SEPARATORS, Numbers, fault, shown
 from .source import plain_text

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import F64
+from ..data.arrays import F64
 from ..problem import Problem
 from ..result import INFEASIBLE, Progress, Result, Status
-from ..verify import grade
+from ..verdict.dimacs import grade
 from ..version import VERSION
 from .scan import fault, shown
 from .source import plain_text

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..arrays import F64, ranges
-from ..atomic import PathLike, replacing
-from ..entries import Entries
-from ..layout import Kind, Layout
+from ..data.arrays import F64, ranges
+from ..data.entries import Entries
+from ..data.layout import Kind, Layout
 from ..problem import Point, Problem
+from ..runtime.atomic import PathLike, replacing
 
 BATCH = 100_000
 

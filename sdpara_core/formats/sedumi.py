@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import offsets
-from ..entries import Entries, checked_layout, describe_nonfinite
+from ..data.arrays import offsets
+from ..data.entries import Entries, checked_layout, describe_nonfinite
+from ..data.layout import Kind, Layout
 from ..errors import InputError
-from ..layout import Kind, Layout
 from ..problem import Problem, assemble
 from .matlab import load_variables
 

@@ -7,9 +7,9 @@ import os
 import sys
 import zlib
 
-from ..atomic import PathLike
 from ..errors import InputError, MemoryLimitError, gigabytes
-from ..memory import available_bytes
+from ..runtime.atomic import PathLike
+from ..runtime.memory import available_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ..clock import Clock
 from ..cones.base import Centring
+from ..runtime.clock import Clock
 from .embedding import Embedding
 from .newton import Direction, Newton
 from .state import State

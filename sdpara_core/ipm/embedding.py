@@ -4,8 +4,8 @@ Write one as d + dτ (x, X, Y). Then d is an ordinary direction with `keep` rais
 follows from estimates of dx alone, before any dY is formed.
 """
 
-from ..arrays import F64
 from ..cones.base import Centring
+from ..data.arrays import F64
 from .newton import Direction, Newton
 
 AFFINE = Centring(0.0, 1.0)

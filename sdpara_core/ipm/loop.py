@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from ..clock import Clock
+from ..runtime.clock import Clock
 from .direction import Move, Search
 from .model import Model
 from .newton import Newton

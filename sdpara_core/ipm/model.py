@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import F64, I64, balanced_cuts, offsets, run_bounds, sums
 from ..cones import ProductCone
-from ..layout import Kind, Layout
-from ..parallel.pool import ByTask, spans
-from ..parallel.team import Team
-from ..parallel.threads import Threads, parts_of_sum
+from ..data.arrays import F64, I64, balanced_cuts, offsets, run_bounds, sums
+from ..data.layout import Kind, Layout
 from ..problem import Problem
-from ..rates import WORD
+from ..runtime.parallel.pool import ByTask, spans
+from ..runtime.parallel.team import Team
+from ..runtime.parallel.threads import Threads, parts_of_sum
+from ..runtime.rates import WORD
 from . import vector_kernels
 from .vector_kernels import Rows
 

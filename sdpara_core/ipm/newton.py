@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import F64, sums
 from ..cholesky.system import SchurSystem
 from ..cones.base import Centring
+from ..data.arrays import F64, sums
 from .model import Model
 from .state import State
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import F64
+from ..data.arrays import F64
 from .model import Model
 from .state import Iterate, State
 

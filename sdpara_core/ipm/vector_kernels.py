@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from ..arrays import F64, I64
-from ..native import kernel
-from ..native.dense import clear, dot
+from ..data.arrays import F64, I64
+from ..runtime.native import kernel
+from ..runtime.native.dense import clear, dot
 
 
 class Rows(NamedTuple):

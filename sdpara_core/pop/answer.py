@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import F64
+from ..data.arrays import F64
 from ..options import parse_options
 from ..result import Result, Status
 from ..solver import solve

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..arrays import F64, owners, sums
+from ..data.arrays import F64, owners, sums
 from .polynomial import Terms
 from .statement import Statement, degree
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import F64, I64, scramble, sums
-from ..chordal import CliqueTree, chordal_cliques
-from ..entries import Entries
+from ..data.arrays import F64, I64, scramble, sums
+from ..data.chordal import CliqueTree, chordal_cliques
+from ..data.entries import Entries
+from ..data.layout import Kind, Layout
 from ..errors import InputError
-from ..footprint import PER_ENTRY
-from ..layout import Kind, Layout
-from ..memory import require
+from ..planning.footprint import PER_ENTRY
 from ..problem import Problem, assemble
+from ..runtime.memory import require
 from .polynomial import Terms
 from .scaling import Box, bounding_box, in_box
 from .statement import Statement, Translator, degree, support

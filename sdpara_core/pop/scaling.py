@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import F64
+from ..data.arrays import F64
 from .polynomial import Polynomial, Terms
 from .statement import Statement, degree, support
 

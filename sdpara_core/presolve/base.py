@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import F64
+from ..data.arrays import F64
 from ..problem import Point, Problem
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import F64, I64, sums
-from ..layout import Kind
+from ..data.arrays import F64, I64, sums
+from ..data.layout import Kind
 from ..problem import Point, Problem
 from .base import Ray
 from .equilibrate import Equilibration

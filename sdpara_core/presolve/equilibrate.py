@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import F64, maxima, run_bounds, sums
-from ..layout import Kind
+from ..data.arrays import F64, maxima, run_bounds, sums
+from ..data.layout import Kind
 from ..problem import Point, Problem, assemble
 from .base import Reduction
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import F64, Mask, offsets, ranges, sums
-from ..entries import Entries
-from ..layout import Kind
+from ..data.arrays import F64, Mask, offsets, ranges, sums
+from ..data.entries import Entries
+from ..data.layout import Kind
 from ..problem import Point, Problem, assemble
-from ..verify import cone_violation, data_sizes
+from ..verdict.dimacs import cone_violation, data_sizes
 from .base import Reduction
 from .rearrange import Rearrangement, without_lines
 

@@ -1,7 +1,7 @@
 """Kernels for presolve's graph searches."""
 
-from ..arrays import I64
-from ..native import device, kernel
+from ..data.arrays import I64
+from ..runtime.native import device, kernel
 
 
 @device

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import F64, I64, Mask, inverse, offsets, run_bounds, sums
+from ..data.arrays import F64, I64, Mask, inverse, offsets, run_bounds, sums
 from . import graph_kernels
 from .parallel_rows import parallel_rows
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import F64, I64, sums
-from ..layout import Kind
+from ..data.arrays import F64, I64, sums
+from ..data.layout import Kind
 from ..problem import Point, Problem
 from .parallel_rows import opposite_pairs, parallel_rows
 from .rearrange import Rearrangement, grouped, without_lines

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import F64, I64, ranges, run_bounds, scramble
+from ..data.arrays import F64, I64, ranges, run_bounds, scramble
 
 AGREEMENT = 1e-12
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import I64, Mask, inverse, ranges
-from ..entries import Entries
-from ..layout import Kind, Layout
+from ..data.arrays import I64, Mask, inverse, ranges
+from ..data.entries import Entries
+from ..data.layout import Kind, Layout
 from ..problem import Point, Problem, assemble
 from .base import Reduction
 

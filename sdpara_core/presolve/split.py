@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..layout import Kind
+from ..data.layout import Kind
 from ..problem import Problem
 from .base import Ray
 from .graph_kernels import components

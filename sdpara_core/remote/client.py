@@ -6,13 +6,13 @@ from collections.abc import Callable
 from contextlib import closing
 from typing import Any
 
+from ..driver.hooks import Hooks
 from ..errors import InputError, WorkerError
 from ..formats.checkpoint import Checkpoint
-from ..hooks import Hooks
-from ..native.loader import announce_compiling
 from ..options import Options
 from ..problem import Problem
 from ..result import Progress, Result
+from ..runtime.native.loader import announce_compiling
 from . import messages
 from .wire import HANDSHAKE_SECONDS, Channel
 

@@ -11,8 +11,8 @@ import sys
 import threading
 from contextlib import suppress
 
-from ..atomic import replacing
-from ..parallel import mpi
+from ..runtime.atomic import replacing
+from ..runtime.parallel import mpi
 
 COMMAND = [sys.executable, "-P", "-m", __spec__.name]
 DETAILS_BYTES = 4096

@@ -11,16 +11,16 @@ from contextlib import closing, suppress
 from dataclasses import asdict
 from pathlib import Path
 
+from ..driver.attempts import run
+from ..driver.hooks import Hooks
 from ..errors import InputError, SdparaError
 from ..formats.checkpoint import Checkpoint
-from ..hooks import Hooks
-from ..memory import available_bytes
-from ..native.loader import on_compile
 from ..options import Options
-from ..parallel.team import Team
-from ..parallel.threads import blas_libraries
 from ..problem import Problem
-from ..run import run
+from ..runtime.memory import available_bytes
+from ..runtime.native.loader import on_compile
+from ..runtime.parallel.team import Team
+from ..runtime.parallel.threads import blas_libraries
 from . import messages
 from .wire import Channel
 

@@ -11,14 +11,14 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
-from ..cores import usable_cores
+from ..driver.hooks import Hooks
 from ..errors import InputError, WorkerError
-from ..hooks import Hooks
 from ..options import Options
-from ..parallel.mpi import OPEN_MPI_SETTINGS
 from ..problem import Problem
-from ..requirements import launched_rank, require_mpi
 from ..result import Result
+from ..runtime.cores import usable_cores
+from ..runtime.installed import launched_rank, require_mpi
+from ..runtime.parallel.mpi import OPEN_MPI_SETTINGS
 from .client import connect, solve_over
 from .wire import Channel
 

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import I64, Mask, offsets, owners, ranges, run_bounds, scramble
-from ..layout import Kind
+from ..data.arrays import I64, Mask, offsets, owners, ranges, run_bounds, scramble
+from ..data.layout import Kind
 from ..problem import Problem
 from .graph_kernels import Lists, count_neighbours
 from .terms import Terms

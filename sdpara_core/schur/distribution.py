@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import F64, I64, balanced_cuts, cuts_at, offsets
-from ..parallel.threads import WORTH_SHARING
-from ..rates import WORD
+from ..data.arrays import F64, I64, balanced_cuts, cuts_at, offsets
+from ..runtime.parallel.threads import WORTH_SHARING
+from ..runtime.rates import WORD
 from .panels import Panels, Storage, dense_panel
 
 STRIPES = 8

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from ..arrays import F32, F64, I32, I64
-from ..native import device, kernel, vectorised
-from ..native.dense import axpy, clear, copy
-from ..native.routines import LANES, NO, TRANS, gemm, load_lanes, multiply_add, splat, store_lanes
+from ..data.arrays import F32, F64, I32, I64
+from ..runtime.native import device, kernel, vectorised
+from ..runtime.native.dense import axpy, clear, copy
+from ..runtime.native.routines import LANES, NO, TRANS, gemm, load_lanes, multiply_add, splat, store_lanes
 
 F1, F2, F3, F1_IN_LANES, TERM = 1, 2, 3, 4, 5
 TILE, FEWEST_LANES = 3, 3

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import F64, aligned, inverse, offsets
-from ..native.routines import LANES
-from ..parallel.pool import ByTask, ByWorker, spans
-from ..parallel.threads import Threads
-from ..rates import FLOP
+from ..data.arrays import F64, aligned, inverse, offsets
+from ..runtime.native.routines import LANES
+from ..runtime.parallel.pool import ByTask, ByWorker, spans
+from ..runtime.parallel.threads import Threads
+from ..runtime.rates import FLOP
 from . import element_kernels
 from .distribution import stored_seconds, thread_chunks
 from .element_kernels import OUTER_WIDTH, Inputs, Output, Scratch, Share

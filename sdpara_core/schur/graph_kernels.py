@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ..arrays import F64, I32, I64
-from ..native import device, kernel
+from ..data.arrays import F64, I32, I64
+from ..runtime.native import device, kernel
 
 
 class Lists(NamedTuple):

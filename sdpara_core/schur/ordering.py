@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import F64, I64, inverse
-from ..rates import CALL, SPARSE_FLOP, WORD
+from ..data.arrays import F64, I64, inverse
+from ..runtime.rates import CALL, SPARSE_FLOP, WORD
 from . import graph_kernels
 from .cliques import Cliques, reordered
 from .graph_kernels import Subtrees

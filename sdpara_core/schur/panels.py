@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import I32, I64, offsets, owners, ranges
+from ..data.arrays import I32, I64, offsets, owners, ranges
 from . import graph_kernels
 from .cliques import Cliques, reordered
 from .graph_kernels import Lists

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import F64, I64, Mask, offsets, run_bounds, sums
-from ..layout import Kind
+from ..data.arrays import F64, I64, Mask, offsets, run_bounds, sums
+from ..data.layout import Kind
 from ..problem import Problem
 
 

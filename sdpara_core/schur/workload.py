@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import F64, I64, Mask, run_bounds, sums
-from ..layout import Kind
-from ..native.routines import LANES
+from ..data.arrays import F64, I64, Mask, run_bounds, sums
+from ..data.layout import Kind
 from ..problem import Problem
-from ..rates import CALL, FLOP, WORD
+from ..runtime.native.routines import LANES
+from ..runtime.rates import CALL, FLOP, WORD
 from . import element_kernels
 from .element_kernels import F1, F2, F3, TERM, TILE, Pieces
 from .terms import Terms

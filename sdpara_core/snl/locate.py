@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import F64, I64, inverse
+from ..data.arrays import F64, I64, inverse
 from ..errors import InputError
 from ..problem import Problem
 from ..result import Result

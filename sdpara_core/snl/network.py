@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import F64, I64
+from ..data.arrays import F64, I64
 from ..errors import InputError
-from ..memory import require
+from ..runtime.memory import require
 
 
 class Network(NamedTuple):

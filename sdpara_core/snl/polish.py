@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import F64, Mask, inverse, sums
+from ..data.arrays import F64, Mask, inverse, sums
 from .network import Network
 
 STRAINED = 2.0  # times the median

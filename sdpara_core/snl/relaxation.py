@@ -5,10 +5,10 @@ x holds the positions U, then the entries of the Gram matrix G that the cliques 
 
 import numpy as np
 
-from ..arrays import owners, ranges
-from ..chordal import chordal_cliques
-from ..entries import Entries
-from ..layout import Kind, Layout
+from ..data.arrays import owners, ranges
+from ..data.chordal import chordal_cliques
+from ..data.entries import Entries
+from ..data.layout import Kind, Layout
 from ..problem import Problem, assemble
 from .network import Network
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import I64, Mask, offsets, ranges, run_bounds, scramble
+from ..data.arrays import I64, Mask, offsets, ranges, run_bounds, scramble
 from .network import Network
 
 

@@ -6,12 +6,13 @@ import pytest
 from oracle import chain, disguised, planted
 from processes import mpiexec
 
-from sdpara_core import Problem, pop, presolve, solve, stage
+from sdpara_core import Problem, pop, presolve, solve
 from sdpara_core.cholesky.lapack import Lapack
 from sdpara_core.cholesky.supernodal import Supernodal
+from sdpara_core.driver import workspace as stage
 from sdpara_core.options import Options
-from sdpara_core.parallel.threads import Threads
-from sdpara_core.plan import Analysis
+from sdpara_core.planning.plan import Analysis
+from sdpara_core.runtime.parallel.threads import Threads
 
 
 @pytest.mark.parametrize("precision", [np.float64, np.float32])

@@ -4,9 +4,9 @@ from oracle import interior, least, random_block
 
 from sdpara_core.cones import ProductCone
 from sdpara_core.cones.base import Centring
-from sdpara_core.layout import Kind, Layout
-from sdpara_core.parallel.team import Team
-from sdpara_core.parallel.threads import Threads
+from sdpara_core.data.layout import Kind, Layout
+from sdpara_core.runtime.parallel.team import Team
+from sdpara_core.runtime.parallel.threads import Threads
 
 
 def flat(blocks):

@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 from oracle import planted
 
-from sdpara_core.clock import Clock
 from sdpara_core.cones.base import Centring
+from sdpara_core.driver.preparation import Preparation
+from sdpara_core.driver.workspace import Stage
 from sdpara_core.ipm.embedding import Embedding
 from sdpara_core.ipm.loop import iterates
 from sdpara_core.ipm.start import starting_point
 from sdpara_core.ipm.strategy import ATTEMPTS
 from sdpara_core.options import Options
-from sdpara_core.parallel.team import Team
-from sdpara_core.parallel.threads import Threads
-from sdpara_core.preparation import Preparation
-from sdpara_core.stage import Stage
+from sdpara_core.runtime.clock import Clock
+from sdpara_core.runtime.parallel.team import Team
+from sdpara_core.runtime.parallel.threads import Threads
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracle import Dense, chain, disguised, planted, planted_ray
 
-from sdpara_core import Problem, run, solve
+from sdpara_core import Problem, solve
+from sdpara_core.driver import attempts as run
 from sdpara_core.ipm.strategy import ATTEMPTS
 
 SEEDS = st.integers(0, 10**6)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from sdpara_core.ipm import vector_kernels
-from sdpara_core.parallel.pool import spans
-from sdpara_core.parallel.threads import Threads
+from sdpara_core.runtime.parallel.pool import spans
+from sdpara_core.runtime.parallel.threads import Threads
 
 
 @pytest.mark.parametrize("count", [2, 5])

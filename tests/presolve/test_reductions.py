@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from sdpara_core import presolve, solve
 from sdpara_core.presolve import Equilibration, Pipeline
 from sdpara_core.presolve.null_space import dependencies
-from sdpara_core.verify import grade
+from sdpara_core.verdict.dimacs import grade
 
 
 def reduced_and_checked(dense, rules=presolve.BASIC):

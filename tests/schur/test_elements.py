@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracle import interior, planted
 
-from sdpara_core.arrays import balanced_cuts
-from sdpara_core.parallel.threads import Threads
+from sdpara_core.data.arrays import balanced_cuts
+from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.schur.element_kernels import F1, F1_IN_LANES, F2, F3, TERM
 from sdpara_core.schur.elements import Elements
 from sdpara_core.schur.panels import Storage, dense_panel

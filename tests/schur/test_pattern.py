@@ -7,7 +7,7 @@ from scipy import sparse
 
 from sdpara_core import Problem, pop, solve
 from sdpara_core.options import Options
-from sdpara_core.plan import Analysis
+from sdpara_core.planning.plan import Analysis
 
 
 def listed(panels):

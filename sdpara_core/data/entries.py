@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from .arrays import F64, I64
-from .errors import InputError
 from .layout import Kind, Layout
 
 MAX_ORDER = 1_000_000  # of a PSD block

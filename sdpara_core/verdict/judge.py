@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .problem import Point, Problem
-from .result import CONCLUSIVE, Status
-from .verify import Grade, dual_infeasibility_ray, grade, primal_infeasibility_ray
+from ..problem import Point, Problem
+from ..result import CONCLUSIVE, Status
+from .dimacs import Grade, dual_infeasibility_ray, grade, primal_infeasibility_ray
 
 INACCURATE_UP_TO = 1e-4
 

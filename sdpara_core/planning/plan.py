@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import I64, balanced_cuts, inverse
-from .errors import InputError
-from .layout import Kind, Layout
-from .options import BACK_END_PATHS, Options
-from .problem import Problem
-from .rates import FLOP, WORD, block_product_seconds
-from .schur.cliques import Cliques
-from .schur.ordering import Elimination, choose_order
-from .schur.panels import Panels, dense_panel, factor_panels, pattern_panels
-from .schur.terms import Terms
+from ..data.arrays import I64, balanced_cuts, inverse
+from ..data.layout import Kind, Layout
+from ..errors import InputError
+from ..options import BACK_END_PATHS, Options
+from ..problem import Problem
+from ..runtime.rates import FLOP, WORD, block_product_seconds
+from ..schur.cliques import Cliques
+from ..schur.ordering import Elimination, choose_order
+from ..schur.panels import Panels, dense_panel, factor_panels, pattern_panels
+from ..schur.terms import Terms
 
 DENSE_ABOVE = 0.7
 ANALYSE_FROM = 200  # below this m, all dense factorizations together take less time than the analysis

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ..arrays import I64
+from ...data.arrays import I64
 from .loader import declared, load
 from .marks import DTYPES, Device, fields, parameters
 

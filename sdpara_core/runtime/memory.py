@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from .errors import MemoryLimitError, gigabytes
+from ..errors import MemoryLimitError, gigabytes
 
 SMALL = 50e6  # needs below this are not worth the time of asking the system
 _CGROUP_FILES = {

@@ -2,9 +2,9 @@
 
 import mmap
 
-from .memory import require
+from ..problem import Problem
+from ..runtime.memory import require
 from .plan import Plan
-from .problem import Problem
 
 INTERPRETER = 130e6  # Python, NumPy, SciPy and the kernels
 FLAT_VECTORS = 13  # copies of X's size that an iteration holds at its peak

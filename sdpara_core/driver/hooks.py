@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .formats.checkpoint import Checkpoint
-from .result import Progress
+from ..formats.checkpoint import Checkpoint
+from ..result import Progress
 
 
 class Hooks(NamedTuple):

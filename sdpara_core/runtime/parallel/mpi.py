@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import F64, offsets
+from ...data.arrays import F64, offsets
+from ...errors import InputError, MemoryLimitError, SdparaError, WorkerError
 from ..cores import usable_cores
-from ..errors import InputError, MemoryLimitError, SdparaError, WorkerError
-from ..requirements import require_mpi
+from ..installed import require_mpi
 from .team import Team, Value
 
 SPIN_SECONDS, LONGEST_NAP = 0.02, 0.02

@@ -1,14 +1,14 @@
 """The leader's work before an attempt: presolve, the plan, and the check that it fits in memory."""
 
-from . import presolve
-from .clock import Clock
-from .footprint import check_blocks_fit, check_plan_fits
-from .ipm.strategy import Strategy
-from .options import Options
-from .plan import Analysis
-from .presolve import Pipeline
-from .problem import Problem
-from .stage import Prepared, prepare
+from .. import presolve
+from ..ipm.strategy import Strategy
+from ..options import Options
+from ..planning.footprint import check_blocks_fit, check_plan_fits
+from ..planning.plan import Analysis
+from ..presolve import Pipeline
+from ..problem import Problem
+from ..runtime.clock import Clock
+from .workspace import Prepared, prepare
 
 CHANGES_OF_BASIS = 4
 

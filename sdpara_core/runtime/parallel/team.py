@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from ..arrays import F64
+from ...data.arrays import F64
 from ..cores import usable_cores
 
 Value = TypeVar("Value")

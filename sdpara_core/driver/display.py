@@ -4,11 +4,11 @@ import math
 import shutil
 from typing import TextIO
 
-from .errors import gigabytes
-from .problem import Problem
-from .requirements import launched_rank
-from .result import INFEASIBLE, Progress, Result, Status
-from .version import VERSION
+from ..errors import gigabytes
+from ..problem import Problem
+from ..result import INFEASIBLE, Progress, Result, Status
+from ..runtime.installed import launched_rank
+from ..version import VERSION
 
 ADVICE = {
     Status.INACCURATE: "the tolerance was not reached; the problem probably has no interior. Accept it or raise eps",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import F64
+from ..data.arrays import F64
 
 FLOP = 1 / 35e9  # seconds for an operation inside a large matrix product
 SPARSE_FLOP = 1 / 25e9  # the same inside a supernodal factorization

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from .entries import describe_nonfinite
-from .errors import InputError
 
 ASYMMETRY = 1e-12  # relative to the largest element: rounding, not a different matrix
 

@@ -4,7 +4,7 @@ A job is a table with one row for each call: a word for its result, then its arg
 runs. A thread works through its own run from the front, and then through the others from the back.
 """
 
-from ..arrays import I64
+from ...data.arrays import I64
 from ..native import device, kernel
 from ..native.routines import call_entry, fetch_add, load_acquire, sched_yield, words_at
 

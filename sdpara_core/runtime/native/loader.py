@@ -13,12 +13,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ...errors import SdparaError
 from ..cores import usable_cores
-from ..errors import SdparaError
 from .store import cache_folder, fetch, symbol_of
 
 MAX_COMPILERS = 4
-_PACKAGE = Path(__file__).parent.parent
+_PACKAGE = Path(__file__).parents[2]
 _lock = threading.Lock()
 _built: dict[str, bytes | None] = {}
 declared: list[Callable[..., Any]] = []
@@ -33,8 +33,8 @@ on_compile: list[Callable[[], object]] = [announce_compiling]  # a server tells 
 
 
 def _all_kernels() -> list[Callable[..., Any]]:
-    for path in _PACKAGE.glob("*/*kernels.py"):
-        importlib.import_module(f"{_PACKAGE.name}.{path.parent.name}.{path.stem}")
+    for path in _PACKAGE.rglob("*kernels.py"):
+        importlib.import_module(".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts))
     return declared
 
 

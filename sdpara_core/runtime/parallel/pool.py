@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import I64
+from ...data.arrays import I64
 from ..native.kernel import Kernel
 from . import pool_kernels
 from .pool_kernels import ENTRY, FIRST_RUN, REST, RUN_LENGTH, TICKETS

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import F64, maxima, sums
-from .layout import Kind, Layout
-from .problem import Point, Problem
+from ..data.arrays import F64, maxima, sums
+from ..data.layout import Kind, Layout
+from ..problem import Point, Problem
 
 ROUNDING = float(np.finfo(np.float64).eps)
 RAY_TOLERANCE = 1e-8

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import perf_counter
 
-from .result import Seconds
+from ..result import Seconds
 
 PHASES = ("presolve", "plan", "elements", "cholesky", "solve", "blocks", "steps", "check")
 

@@ -6,24 +6,24 @@ from typing import TypeVar
 
 import numpy as np
 
-from .clock import Clock
-from .formats.checkpoint import Checkpoint
+from ..formats.checkpoint import Checkpoint
+from ..ipm.loop import centred, iterates
+from ..ipm.start import starting_point
+from ..ipm.state import Iterate
+from ..ipm.strategy import ATTEMPTS, CENTRE_BELOW, PATIENT_BELOW, Strategy, may_retry
+from ..ipm.termination import Errors, Watch
+from ..options import BACK_END_PATHS, Options
+from ..planning.plan import back_end_for
+from ..problem import Point, Problem
+from ..result import Progress, RankReport, Result, Status
+from ..runtime.clock import Clock
+from ..runtime.memory import peak_bytes
+from ..runtime.parallel.team import Team
+from ..runtime.parallel.threads import Threads
+from ..verdict.judge import Judge
 from .hooks import Hooks
-from .ipm.loop import centred, iterates
-from .ipm.start import starting_point
-from .ipm.state import Iterate
-from .ipm.strategy import ATTEMPTS, CENTRE_BELOW, PATIENT_BELOW, Strategy, may_retry
-from .ipm.termination import Errors, Watch
-from .judge import Judge
-from .memory import peak_bytes
-from .options import BACK_END_PATHS, Options
-from .parallel.team import Team
-from .parallel.threads import Threads
-from .plan import back_end_for
 from .preparation import Preparation
-from .problem import Point, Problem
-from .result import Progress, RankReport, Result, Status
-from .stage import Stage
+from .workspace import Stage
 
 Value = TypeVar("Value")
 

@@ -4,18 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from . import footprint, presolve
-from .arrays import I64, balanced_cuts
-from .cores import usable_cores
-from .errors import gigabytes
-from .memory import available_bytes
-from .options import Options
+from .. import presolve
+from ..data.arrays import I64, balanced_cuts
+from ..driver.workspace import workload_of
+from ..errors import gigabytes
+from ..options import Options
+from ..problem import Problem
+from ..runtime.cores import usable_cores
+from ..runtime.memory import available_bytes
+from ..runtime.rates import FLOP, SPARSE_FLOP, block_product_seconds
+from ..schur.distribution import cost_based_columns, cyclic_columns, stored_seconds
+from ..schur.workload import Workload
+from . import footprint
 from .plan import Analysis, Plan
-from .problem import Problem
-from .rates import FLOP, SPARSE_FLOP, block_product_seconds
-from .schur.distribution import cost_based_columns, cyclic_columns, stored_seconds
-from .schur.workload import Workload
-from .stage import workload_of
 
 
 def planned(problem: Problem, options: Options) -> tuple[Analysis, Plan, Workload]:

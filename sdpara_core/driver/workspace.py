@@ -4,24 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import F64
-from .cholesky.base import BackEnd
-from .cholesky.system import SchurSystem
-from .clock import Clock
-from .ipm.model import Model
-from .ipm.newton import Newton
-from .ipm.termination import Units
-from .layout import Kind
-from .parallel.team import Team
-from .parallel.threads import Threads
-from .plan import Plan
-from .presolve import Equilibration, Pipeline, reorder
-from .problem import Problem, assemble
-from .rates import FLOP, WORD, block_product_seconds
-from .schur.elements import Elements
-from .schur.terms import Terms
-from .schur.workload import Workload
-from .verify import data_sizes
+from ..cholesky.base import BackEnd
+from ..cholesky.system import SchurSystem
+from ..data.arrays import F64
+from ..data.layout import Kind
+from ..ipm.model import Model
+from ..ipm.newton import Newton
+from ..ipm.termination import Units
+from ..planning.plan import Plan
+from ..presolve import Equilibration, Pipeline, reorder
+from ..problem import Problem, assemble
+from ..runtime.clock import Clock
+from ..runtime.parallel.team import Team
+from ..runtime.parallel.threads import Threads
+from ..runtime.rates import FLOP, WORD, block_product_seconds
+from ..schur.elements import Elements
+from ..schur.terms import Terms
+from ..schur.workload import Workload
+from ..verdict.dimacs import data_sizes
 
 SINGLE_FROM = 1000  # the order from which a single-precision factor saves time worth having
 
@@ -55,18 +55,18 @@ def workload_of(problem: Problem, plan: Plan) -> Workload:
 def _back_end(plan: Plan, column_seconds: F64, team: Team, threads: Threads) -> BackEnd:
     m = len(plan.constraints)
     if plan.cholesky == "lapack" or not m:
-        from .cholesky.lapack import Lapack
+        from ..cholesky.lapack import Lapack
 
         return Lapack(m, threads)
     if plan.cholesky == "supernodal":
-        from .cholesky.supernodal import Supernodal
+        from ..cholesky.supernodal import Supernodal
 
         return Supernodal(plan.panels, plan.panel_parent, threads)
     if plan.cholesky == "scalapack":
-        from .cholesky.scalapack import Scalapack
+        from ..cholesky.scalapack import Scalapack
 
         return Scalapack(m, team, threads)
-    from .cholesky.mumps import open_mumps
+    from ..cholesky.mumps import open_mumps
 
     return open_mumps(plan.panels, column_seconds, team, threads)
 

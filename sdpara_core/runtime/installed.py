@@ -7,7 +7,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
-from .errors import InputError
+from ..errors import InputError
 
 MPI_INSTALL = (
     "sudo apt-get install gcc python3-dev openmpi-bin libopenmpi-dev libscalapack-openmpi-dev libmumps-dev "

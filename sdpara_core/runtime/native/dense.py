@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import F64
+from ...data.arrays import F64
 from .kernel import device, vectorised
 from .routines import LOWER, potrf
 

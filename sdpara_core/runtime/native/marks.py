@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import F32, F64, I32, I64, U8
+from ...data.arrays import F32, F64, I32, I64, U8
 
 DTYPES: dict[Any, np.dtype] = {
     F64: np.dtype(np.float64),

@@ -1,0 +1,1 @@
+"""Is this answer true of the user's data?"""
