@@ -1,27 +1,19 @@
 """A semidefinite program in block-diagonal form."""
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .data.arrays import F64, I64, sums
+from .cones.catalogue import codes_of, names_of
+from .data.arrays import F64
 from .data.blockwise import entries_of_blocks
-from .data.entries import Entries, checked_entries, checked_layout, describe_nonfinite
-from .data.layout import Kind, Layout
+from .data.entries import checked_entries, checked_layout, describe_nonfinite
+from .data.layout import Kind
+from .data.program import Program
 from .errors import InputError
-
-_KINDS = {kind.name.lower(): int(kind) for kind in Kind}
-
-
-class Point(NamedTuple):
-    """Values of the variables, with X and Y flat."""
-
-    x: F64
-    X: F64
-    Y: F64
 
 
 class Problem:
@@ -33,9 +25,7 @@ class Problem:
     """
 
     c: F64
-    _layout: Layout
-    _entries: Entries
-    _sedumi = False  # whether results call Y's side primal, and minimise it
+    _program: Program
 
     def __init__(self, c: ArrayLike, F: Sequence[Sequence[Any]], kinds: Sequence[str] | None = None) -> None:
         costs = _costs(c)
@@ -63,13 +53,15 @@ class Problem:
         Without `kinds`, a negative size marks a diagonal block.
         """
         costs, signed = _costs(c), _real(sizes, "sizes")
-        codes = np.where(signed < 0, Kind.DIAGONAL, Kind.PSD) if kinds is None else _codes(kinds, len(signed))
+        if kinds is not None and len(kinds) != len(signed):
+            raise InputError(f"there are {len(signed)} blocks but {len(kinds)} kinds")
+        codes = np.where(signed < 0, Kind.DIAGONAL, Kind.PSD) if kinds is None else codes_of(kinds)
         layout = checked_layout(np.abs(signed), codes)
         names = ("matrix", "block", "row", "col", "value")
         columns = tuple(map(_real, (matrix, block, row, col, value), names))
         if len({len(column) for column in columns}) > 1:
             raise InputError(f"{', '.join(names)} must have one length, not {[len(column) for column in columns]}")
-        return assemble(costs, layout, checked_entries(columns, layout, len(costs)))
+        return problem_of(Program(costs, layout, checked_entries(columns, layout, len(costs))))
 
     @property
     def m(self) -> int:
@@ -79,48 +71,28 @@ class Problem:
     @property
     def sizes(self) -> list[int]:
         """The order of each block."""
-        return list(self._layout.sizes.tolist())
+        return list(self._program.layout.sizes.tolist())
 
     @property
     def kinds(self) -> list[str]:
         """The kind of each block."""
-        return list(np.array(list(_KINDS))[self._layout.kinds].tolist())
+        return names_of(self._program.layout.kinds)
 
     def __repr__(self) -> str:
-        return f"Problem(m={self.m}, blocks={self._layout.count}, nonzeros={len(self._entries.value)})"
-
-    @cached_property
-    def _places(self) -> tuple[I64, I64]:
-        """The flat place of each entry, and of its mirror image."""
-        _, block, row, col, _ = self._entries
-        return self._layout.place(block, row, col), self._layout.place(block, col, row)
-
-    @cached_property
-    def _lines(self) -> tuple[I64, I64]:
-        """The line of each entry's row, and of its column."""
-        first = self._layout.first_line[self._entries.block]
-        return first + self._entries.row, first + self._entries.col
-
-    def _combination(self, constant: float, x: F64, absolute: bool = False) -> F64:
-        """Return constant F_0 + Σ x_k F_k, flat. With `absolute`, add up the sizes of the terms instead."""
-        upper, lower = self._places
-        terms = self._entries.value * np.concatenate([[constant], x])[self._entries.matrix]
-        flat = sums(upper, np.abs(terms) if absolute else terms, self._layout.length)
-        flat[lower] = flat[upper]
-        return flat
-
-    def _products(self, Y: F64, absolute: bool = False) -> F64:
-        """Return F_k•Y for k from 0 to m. With `absolute`, add up the sizes of the terms instead."""
-        upper, lower = self._places
-        terms = self._entries.value * Y[upper] * (1.0 + (upper != lower))
-        return sums(self._entries.matrix, np.abs(terms) if absolute else terms, self.m + 1)
+        return f"Problem(m={self.m}, blocks={self._program.layout.count}, nonzeros={len(self._program.entries.value)})"
 
 
-def assemble(c: F64, layout: Layout, entries: Entries) -> Problem:
-    """Make a problem from parts that are known to be valid."""
+def problem_of(program: Program) -> Problem:
+    """Wrap a program that is known to be valid."""
     problem = Problem.__new__(Problem)
-    problem.c, problem._layout, problem._entries = c, layout, entries
+    problem.c, problem._program = program.c, program
     return problem
+
+
+def program_of(problem: Problem) -> Program:
+    """Return the record for the inner stages. The user may have replaced c."""
+    program = problem._program
+    return program if problem.c is program.c else replace(program, c=_costs(problem.c))
 
 
 def _real(given: ArrayLike, name: str) -> np.ndarray:
@@ -135,12 +107,3 @@ def _costs(c: ArrayLike) -> F64:
     if (bad := np.flatnonzero(~np.isfinite(costs))).size:
         raise InputError(f"c[{bad[0]}] is {describe_nonfinite(costs[bad[0]])}")
     return costs
-
-
-def _codes(kinds: Sequence[str] | np.ndarray, count: int) -> I64:
-    if len(kinds) != count:
-        raise InputError(f"there are {count} blocks but {len(kinds)} kinds")
-    names, which = np.unique(np.asarray(kinds, str), return_inverse=True)
-    if unknown := [name for name in names.tolist() if name not in _KINDS]:
-        raise InputError(f"unknown kind of block {unknown[0]!r}; the kinds are {', '.join(_KINDS)}")
-    return np.array([_KINDS[name] for name in names], np.int64)[which]

@@ -8,7 +8,7 @@ from typing import Any
 
 from .data.arrays import F64
 from .data.layout import Layout
-from .problem import Point
+from .data.program import Point
 
 
 class Status(StrEnum):
@@ -98,6 +98,10 @@ class Result:
     def Y(self) -> list[F64]:
         """One array per block, shaped like X."""
         return self._layout.split(self._point.Y)
+
+
+def point_of(result: Result) -> Point:
+    return result._point
 
 
 def summary(result: Result) -> dict[str, Any]:

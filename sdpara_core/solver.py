@@ -5,13 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TextIO
 
+from .data.program import Point, Program
 from .driver.attempts import run
 from .driver.display import Display
 from .driver.hooks import Hooks
 from .errors import InputError
 from .formats.checkpoint import Checkpoint, CheckpointFile
 from .options import Options, parse_options
-from .problem import Point, Problem
+from .problem import Problem, program_of
 from .result import Progress, Result
 from .runtime.atomic import check_writable
 from .runtime.parallel.team import Team
@@ -23,20 +24,24 @@ def solve(problem: Problem, **options: Any) -> Result:
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a Problem, not {type(problem).__name__}; for a file use solve(read(path))")
+    return solve_program(program_of(problem), options)
+
+
+def solve_program(program: Program, options: dict[str, Any]) -> Result:
     checked = parse_options(options)
     if checked.comm is None:
-        return lead(problem, checked, Team())
+        return lead(program, checked, Team())
     from .runtime.parallel.mpi import team_on
 
     with team_on(checked.comm) as team, team.together():
         checked = replace(team.share(replace(checked, comm=None, callback=None)), callback=checked.callback)
-        result = team.share(lead(problem, checked, team) if team.leads else run(None, checked, Hooks(), team))
+        result = team.share(lead(program, checked, team) if team.leads else run(None, checked, Hooks(), team))
     assert result
     return result
 
 
 def lead(
-    problem: Problem,
+    program: Program,
     options: Options,
     team: Team,
     interrupted: Callable[[], bool] = lambda: False,
@@ -54,29 +59,29 @@ def lead(
 
     hooks = Hooks(progress, interrupted=interrupted, resume=Checkpoint(start, 0.0, 0, 0) if start else None)
     if display:
-        display.begin(problem)
+        display.begin(program)
         hooks = hooks._replace(note=display.note)
     if options.checkpoint:
-        file = CheckpointFile(options.checkpoint, problem)
+        file = CheckpointFile(options.checkpoint, program)
         if saved := file.load():
             hooks.note(f"resuming from {options.checkpoint} at iteration {saved.iterations}")
         check_writable(options.checkpoint)
         hooks = hooks._replace(save=file.save, resume=saved or hooks.resume)
-    result = _dispatch(problem, options, hooks, team)
+    result = _dispatch(program, options, hooks, team)
     if display:
         display.end(result)
     return result
 
 
-def _dispatch(problem: Problem, options: Options, hooks: Hooks, team: Team) -> Result:
+def _dispatch(program: Program, options: Options, hooks: Hooks, team: Team) -> Result:
     if options.connect:
         from .remote.client import solve_on_server
 
-        return solve_on_server(problem, options, hooks)
+        return solve_on_server(program, options, hooks)
     if options.ranks > 1:
         from .remote.spawn import solve_on_spawned_ranks
 
-        return solve_on_spawned_ranks(problem, options, hooks)
-    result = run(problem, options, hooks, team)
+        return solve_on_spawned_ranks(program, options, hooks)
+    result = run(program, options, hooks, team)
     assert result
     return result

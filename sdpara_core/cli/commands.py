@@ -11,10 +11,10 @@ from ..driver.attempts import run
 from ..driver.display import closing_summary
 from ..driver.hooks import Hooks
 from ..errors import InputError
-from ..formats import read
+from ..formats import read_program
 from ..formats.sdpa_writer import write_solution
 from ..options import parse_options
-from ..result import Progress, strict, summary
+from ..result import Progress, point_of, strict, summary
 from ..runtime.atomic import check_writable, replacing
 from ..solver import lead
 from .arguments import given_options
@@ -51,24 +51,24 @@ def solve(parsed: argparse.Namespace, signals: Signals) -> int:
             from . import plot
 
             plot.check(parsed.plot)
-        problem = read(parsed.file)
+        program = read_program(parsed.file)
         with signals.deferring():
-            result = lead(problem, options, team, signals.stopping, stream=sys.stderr if parsed.json else sys.stdout)
+            result = lead(program, options, team, signals.stopping, stream=sys.stderr if parsed.json else sys.stdout)
     if parsed.solution:
-        write_solution(result._point, result._layout, parsed.solution)
+        write_solution(point_of(result), program.layout, parsed.solution)
     if parsed.json:
         _print_json(summary(result))
     elif not verbose:
         print(closing_summary(result))
     if parsed.plot:
-        plot.draw(parsed.plot, problem, result, history, options.eps)
+        plot.draw(parsed.plot, program, result, history, options.eps)
     return signals.exit_code_for(result)
 
 
 def inspect(parsed: argparse.Namespace, signals: Signals) -> int:
     from ..planning.inspection import describe, predict
 
-    prediction = predict(read(parsed.file), parse_options(given_options(parsed)))
+    prediction = predict(read_program(parsed.file), parse_options(given_options(parsed)))
     if parsed.json:
         _print_json(prediction)
     else:

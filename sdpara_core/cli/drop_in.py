@@ -3,15 +3,15 @@
 import os
 import sys
 
+from ..data.program import Point, Program
 from ..driver.attempts import run
 from ..driver.hooks import Hooks
 from ..errors import InputError
-from ..formats import read
+from ..formats import read_program
 from ..formats.sdpa import parse_point, parse_problem
 from ..formats.sdpa_report import Parameters, closing_lines, parse_parameters, report
 from ..formats.source import read_bytes
 from ..options import parse_options
-from ..problem import Point, Problem
 from ..result import Progress, Status
 from ..runtime.atomic import replacing
 from ..solver import lead
@@ -47,18 +47,18 @@ def _flags(arguments: list[str]) -> dict[str, str]:
     return flags
 
 
-def _problem(flags: dict[str, str]) -> Problem:
+def _problem(flags: dict[str, str]) -> Program:
     if "-data" in flags:
-        return read(flags["-data"])
+        return read_program(flags["-data"])
     return parse_problem(*read_bytes(flags.get("-ds") or flags["-dd"]), prefer_dense="-dd" in flags)
 
 
-def _initial_point(flags: dict[str, str], problem: Problem) -> Point | None:
+def _initial_point(flags: dict[str, str], program: Program) -> Point | None:
     if not (path := flags.get("-is") or flags.get("-id") or flags.get("-init")):
         return None
-    point = parse_point(*read_bytes(path), problem, prefer_dense="-is" not in flags and not path.lower().endswith("-s"))
+    point = parse_point(*read_bytes(path), program, prefer_dense="-is" not in flags and not path.lower().endswith("-s"))
     for name, flat in (("X", point.X), ("Y", point.Y)):
-        if not is_interior(problem._layout, flat):
+        if not is_interior(program.layout, flat):
             raise InputError(f"{path}: the initial {name} is not positive definite")
     return point
 
@@ -85,13 +85,13 @@ def drop_in(arguments: list[str], signals: Signals) -> int:
                 run(None, options, Hooks(), team)
             return 0
         check_outputs([flags.get(flag) for flag in ("-data", "-ds", "-dd", "-init", "-is", "-id", "-p")], [flags["-o"]])
-        problem = _problem(flags)
-        start = _initial_point(flags, problem)
+        program = _problem(flags)
+        start = _initial_point(flags, program)
         with signals.deferring():
-            result = lead(problem, options, team, signals.stopping, start, sys.stdout)
+            result = lead(program, options, team, signals.stopping, start, sys.stdout)
     with replacing(flags["-o"]) as stream:
         stream.writelines(
-            f"{line}\n".encode() for line in report(problem, result, history, parameters, "-dimacs" in flags)
+            f"{line}\n".encode() for line in report(program, result, history, parameters, "-dimacs" in flags)
         )
-    print("", *closing_lines(problem, result, parameters), sep="\n")
+    print("", *closing_lines(program, result, parameters), sep="\n")
     return signals.exit_code if result.status == Status.INTERRUPTED else 0  # like SDPA, whose phase tells the outcome

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ..data.arrays import F64, inverse, owners, ranges
+from ..data.program import Program
 from ..errors import InputError
 from ..planning.plan import Analysis
-from ..problem import Problem
 from ..result import Progress, Result
 from ..runtime.atomic import replacing
 
@@ -23,25 +23,25 @@ def check(path: str) -> None:
         raise InputError("--plot needs matplotlib; to install it: pip install 'cvxpy-sdpara[plot]'")
 
 
-def _pattern(problem: Problem, in_elimination_order: bool) -> F64:
+def _pattern(program: Program, in_elimination_order: bool) -> F64:
     """Return a coarse picture of S: a pixel is on if some clique has constraints in both its row and its column."""
     from scipy import sparse
 
-    if not problem.m:
+    if not program.m:
         return np.zeros((1, 1))
-    analysis, pixels = Analysis(problem, 1), min(PIXELS, problem.m)
-    cliques, place = analysis.cliques, np.arange(problem.m)
+    analysis, pixels = Analysis(program, 1), min(PIXELS, program.m)
+    cliques, place = analysis.cliques, np.arange(program.m)
     if in_elimination_order:
         place = inverse(np.argsort(inverse(analysis.tree.order)[cliques.group], kind="stable"))
     counts = np.diff(cliques.of_group.start)[cliques.group]
     clique = cliques.of_group.items[ranges(cliques.of_group.start[cliques.group], counts)]
     touches = sparse.csr_array(
-        (np.ones(len(clique)), (place[owners(counts)] * pixels // problem.m, clique)), (pixels, cliques.count)
+        (np.ones(len(clique)), (place[owners(counts)] * pixels // program.m, clique)), (pixels, cliques.count)
     )
     return np.minimum((touches @ touches.T).toarray() + np.eye(pixels), 1.0)
 
 
-def draw(path: str, problem: Problem, result: Result, history: list[Progress], eps: float) -> None:
+def draw(path: str, program: Program, result: Result, history: list[Progress], eps: float) -> None:
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
@@ -55,8 +55,8 @@ def draw(path: str, problem: Problem, result: Result, history: list[Progress], e
     convergence.set(title="Convergence", xlabel="iteration", ylabel="relative error", yscale="log")
     convergence.legend()
 
-    size = max(problem.m, 1)
-    pattern.imshow(_pattern(problem, result.scm == "sparse"), cmap="Blues", vmin=0, vmax=1.3, extent=(0, size, size, 0))
+    size = max(program.m, 1)
+    pattern.imshow(_pattern(program, result.scm == "sparse"), cmap="Blues", vmin=0, vmax=1.3, extent=(0, size, size, 0))
     pattern.set(title=f"SCM pattern ({result.scm} path)", xlabel="constraint", ylabel="constraint")
 
     load.bar(range(result.ranks), [rank.elements_seconds for rank in result.per_rank], width=0.7)

@@ -1,9 +1,18 @@
-"""What the interior-point method asks of a cone. One object handles all of a rank's blocks of one kind."""
+"""What the solver asks of a cone.
+
+A `Shape` is a cone's geometry, which presolve and the verdict need. A `Cone` is a shape that the interior-point method
+can work in; one such object handles all of a rank's blocks of its kind.
+"""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
-from ..data.arrays import F64
+import numpy as np
+
+from ..data.arrays import F64, I64, Mask
+from ..data.layout import Layout
+from ..runtime.parallel.threads import Threads
+from ..runtime.rates import WORD
 
 
 class Centring(NamedTuple):
@@ -17,8 +26,73 @@ class Centring(NamedTuple):
     second_order: F64 | None = None
 
 
-class Cone(ABC):
+class TermRecipe(NamedTuple):
+    """A vector cone adds terms d u u' to the SCM. Element i adds data entry `source[i]` to the u of a term.
+
+    A term is named by a flat place p and a `role`, and has d = factor right[p]. An element is multiplied by the `left`
+    of its entry's place where it is `scaled`, and d by left[p] where the term is `damped`. A term with a negative
+    factor follows the one that keeps the sum definite.
+    """
+
+    source: I64
+    place: I64
+    role: I64
+    factor: F64
+    scaled: Mask
+    damped: Mask
+
+    @classmethod
+    def by_line(cls, place: I64, damped: bool) -> "TermRecipe":
+        """One term for each line, whose u is the line's data."""
+        count = len(place)
+        unscaled = np.zeros(count, bool)
+        return cls(np.arange(count), place, np.zeros(count, np.int64), np.ones(count), unscaled, np.full(count, damped))
+
+
+class Shape(ABC):
+    """`index` holds the rows of some lines within their blocks."""
+
+    code: ClassVar[int]  # in layouts and checkpoints
+
+    @staticmethod
+    @abstractmethod
+    def violation(layout: Layout, blocks: I64, flat: F64, dual: bool) -> float:
+        """Return how far the worst of these blocks is outside the cone, or its dual: minus the least eigenvalue."""
+
+    @staticmethod
+    def scale_rows(index: I64) -> tuple[I64, I64]:
+        """Say how the cone may be equilibrated. Return the two rows whose scales multiply each line."""
+        return index, index
+
+    @staticmethod
+    def on_axis(index: I64) -> Mask:
+        """Mark the lines on which the unit element is not zero."""
+        return np.ones(len(index), bool)
+
+
+class Cone(Shape):
+    name: ClassVar[str]  # in `Problem.kinds`
+    rewrites_right: ClassVar[bool] = False  # whether `linearise` changes `right`
     degree: int  # X•Y / degree is the average complementarity
+
+    @abstractmethod
+    def __init__(self, sizes: I64, touched: I64, threads: Threads) -> None:
+        """`touched` lists the flat places at which some F_k has an entry."""
+
+    @staticmethod
+    def seconds(sizes: I64) -> F64:
+        """Predict the time of one `respond` in each block."""
+        return 4 * WORD * sizes.astype(np.float64)
+
+    @staticmethod
+    def scm_terms(start: I64, row: I64) -> TermRecipe:
+        """Say what some entries add to the SCM, given the flat start of their blocks and their rows."""
+        return TermRecipe.by_line(start + row, damped=False)
+
+    @staticmethod
+    def diagonal_weight(left: F64) -> F64:
+        """Estimate the diagonal of H over that of `right`, from that of `left`."""
+        return left
 
     @abstractmethod
     def identity(self, out: F64) -> None:

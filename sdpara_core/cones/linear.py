@@ -2,13 +2,25 @@
 
 import numpy as np
 
-from ..data.arrays import F64
-from .base import Centring, Cone
+from ..data.arrays import F64, I64, Mask, ranges
+from ..data.layout import Kind, Layout
+from ..runtime.parallel.threads import Threads
+from .base import Centring, Cone, TermRecipe
 
 
 class NonNegative(Cone):
-    def __init__(self, length: int) -> None:
-        self.degree = length
+    code, name = Kind.DIAGONAL, "diagonal"
+
+    def __init__(self, sizes: I64, touched: I64, threads: Threads) -> None:
+        self.degree = int(sizes.sum())
+
+    @staticmethod
+    def violation(layout: Layout, blocks: I64, flat: F64, dual: bool) -> float:
+        return -float(flat[ranges(layout.starts[blocks], layout.sizes[blocks])].min(initial=0.0))
+
+    @staticmethod
+    def scm_terms(start: I64, row: I64) -> TermRecipe:
+        return TermRecipe.by_line(start + row, damped=True)
 
     def identity(self, out: F64) -> None:
         out[:] = 1.0
@@ -34,10 +46,20 @@ class Zero(Cone):
     That keeps the SCM positive definite; refinement then drives dX to zero.
     """
 
+    code, name = Kind.ZERO, "zero"
+    rewrites_right = True
     degree = 0
 
-    def __init__(self, length: int) -> None:
-        self.weights = np.ones(length)
+    def __init__(self, sizes: I64, touched: I64, threads: Threads) -> None:
+        self.weights = np.ones(sizes.sum())
+
+    @staticmethod
+    def violation(layout: Layout, blocks: I64, flat: F64, dual: bool) -> float:
+        return 0.0 if dual else float(np.abs(flat[ranges(layout.starts[blocks], layout.sizes[blocks])]).max())
+
+    @staticmethod
+    def on_axis(index: I64) -> Mask:
+        return np.zeros(len(index), bool)
 
     def identity(self, out: F64) -> None:
         pass

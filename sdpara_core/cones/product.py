@@ -3,30 +3,37 @@
 import numpy as np
 
 from ..data.arrays import F64, I64
-from ..data.layout import Kind, Layout
+from ..data.layout import Layout
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from .base import Centring, Cone
-from .linear import NonNegative, Zero
-from .psd import Semidefinite
-from .soc import SecondOrder
+from .catalogue import CONES, positions
 
 
 class ProductCone:
-    """The methods are those of `Cone`. The layout must be sorted by kind."""
+    """The methods are those of `Cone`. The blocks must be in the order of CONES."""
 
     def __init__(self, layout: Layout, touched: I64, team: Team, threads: Threads) -> None:
         self.team, self.length = team, layout.length
-        first = np.searchsorted(layout.kinds, np.arange(len(Kind) + 1))
-        self.spans = {kind: slice(*layout.starts[first[kind : kind + 2]].tolist()) for kind in Kind}
+        bounds = np.searchsorted(positions(layout.kinds), np.arange(len(CONES) + 1))
+        self.spans: dict[int, slice] = {}
         self.parts: list[tuple[Cone, slice]] = []
-        for kind, span in self.spans.items():
-            sizes = layout.sizes[first[kind] : first[kind + 1]]
-            if len(sizes):
-                self.parts.append((_make(kind, sizes, touched[: np.searchsorted(touched, span.stop)], threads), span))
+        for kind, first, last in zip(CONES, bounds, bounds[1:]):
+            self.spans[kind.code] = span = slice(int(layout.starts[first]), int(layout.starts[last]))
+            if first < last:
+                own = touched[slice(*np.searchsorted(touched, [span.start, span.stop]))] - span.start
+                self.parts.append((kind(layout.sizes[first:last], own, threads), span))
         self.degree = int(team.total(sum(cone.degree for cone, _ in self.parts)))
-        self.rewrites_right = bool(np.isin(layout.kinds, (Kind.SOC, Kind.ZERO)).any())
+        self.rewrites_right = any(cone.rewrites_right for cone, _ in self.parts)
         self.left = self.right = np.empty(layout.length)
+
+    def diagonal_weights(self, row: I64, col: I64) -> F64:
+        """Estimate the diagonal of H for some entries, given the places of the diagonal in their row and column."""
+        left = self.left[row]
+        for cone, span in self.parts:
+            own = (row >= span.start) & (row < span.stop)
+            left[own] = cone.diagonal_weight(left[own])
+        return left * self.right[col]
 
     def identity(self) -> F64:
         out = np.zeros(self.length)
@@ -57,11 +64,3 @@ class ProductCone:
         steps = [cone.max_steps(dX[span], dY[span], cap, rough) for cone, span in self.parts]
         primal, dual = self.team.min(np.array([(cap, cap), *steps]).min(axis=0))
         return float(primal), float(dual)
-
-
-def _make(kind: Kind, sizes: I64, touched: I64, threads: Threads) -> Cone:
-    if kind == Kind.PSD:
-        return Semidefinite(Layout(np.full(len(sizes), kind), sizes), touched, threads)
-    if kind == Kind.SOC:
-        return SecondOrder(sizes)
-    return NonNegative(int(sizes.sum())) if kind == Kind.DIAGONAL else Zero(int(sizes.sum()))

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..data.arrays import F64, I64
-from ..data.layout import Layout
+from ..data.layout import Kind, Layout
 from ..runtime.parallel.threads import Threads
+from ..runtime.rates import block_product_seconds
 from . import psd_kernels, sparse_kernels, step_kernels
 from .base import Centring, Cone
 from .psd_tasks import Tasks
@@ -12,13 +13,40 @@ from .psd_tasks import Tasks
 STEP_TOLERANCE, ROUGH_TOLERANCE = 3e-3, 4e-2
 
 
+def _least_eigenvalue(stack: F64) -> float:
+    """Return the smallest eigenvalue in a stack of matrices, or zero when Cholesky proves them all definite."""
+    try:
+        np.linalg.cholesky(stack)
+    except np.linalg.LinAlgError:
+        return float(np.linalg.eigvalsh(stack)[:, 0].min())
+    return 0.0
+
+
 class Semidefinite(Cone):
-    def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
-        self.layout, self.threads, self.degree = layout, threads, layout.lines
+    """Its share of the SCM is no sum of terms: ELEMENTS builds it from X⁻¹ and Y by the paper's formulas."""
+
+    code, name = Kind.PSD, "psd"
+
+    def __init__(self, sizes: I64, touched: I64, threads: Threads) -> None:
+        self.layout = layout = Layout(np.full(len(sizes), self.code), sizes)
+        self.threads, self.degree = threads, layout.lines
         self.tasks = Tasks(layout, touched, threads)
         self.sparse = self.tasks.sparse
         self.sparse_sides = (self.sparse.chosen.astype(np.int64), np.zeros(layout.count, np.int64))
         self.X_factors, self.Y_factors = np.empty(layout.length), np.empty(layout.length)
+
+    @staticmethod
+    def violation(layout: Layout, blocks: I64, flat: F64, dual: bool) -> float:
+        worst = 0.0
+        for n, alike in layout.matrices_by_order:
+            windows = np.lib.stride_tricks.sliding_window_view(flat, n * n)
+            stack = windows[layout.starts[alike]] if len(alike) > 1 else windows[layout.starts[alike[0]]]
+            worst = max(worst, -_least_eigenvalue(stack.reshape(-1, n, n)))
+        return worst
+
+    @staticmethod
+    def seconds(sizes: I64) -> F64:
+        return block_product_seconds(sizes)
 
     def identity(self, out: F64) -> None:
         out[self.layout.diagonal] = 1.0

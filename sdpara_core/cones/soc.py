@@ -2,17 +2,53 @@
 
 import numpy as np
 
-from ..data.arrays import F64, I64, offsets, owners
-from .base import Centring, Cone
+from ..data.arrays import F64, I64, Mask, offsets, owners, ranges, sums
+from ..data.layout import Layout
+from ..runtime.parallel.threads import Threads
+from .base import Centring, Cone, TermRecipe
+
+
+def tail_squares(layout: Layout, blocks: I64, flat: F64, skip: int) -> F64:
+    """Return the sum of squares of each block, without its first `skip` elements."""
+    counts = layout.sizes[blocks] - skip
+    return sums(owners(counts), flat[ranges(layout.starts[blocks] + skip, counts)] ** 2, len(blocks))
 
 
 class SecondOrder(Cone):
-    def __init__(self, sizes: I64) -> None:
+    code, name = 1, "soc"
+    rewrites_right = True
+
+    def __init__(self, sizes: I64, touched: I64, threads: Threads) -> None:
         self.degree = len(sizes)
         self.heads, self.cone = offsets(sizes)[:-1], owners(sizes)
         self.J = np.full(len(self.cone), -1.0)
         self.J[self.heads] = 1.0
         self.tails = (self.J < 0).astype(np.float64)
+
+    @staticmethod
+    def violation(layout: Layout, blocks: I64, flat: F64, dual: bool) -> float:
+        radius = np.sqrt(tail_squares(layout, blocks, flat, skip=1))
+        return float((radius - flat[layout.starts[blocks]]).max(initial=0.0))
+
+    @staticmethod
+    def scale_rows(index: I64) -> tuple[I64, I64]:
+        return 0 * index, 0 * index
+
+    @staticmethod
+    def on_axis(index: I64) -> Mask:
+        return index == 0
+
+    @staticmethod
+    def scm_terms(start: I64, row: I64) -> TermRecipe:
+        """H = η (I + 2ww' - 2ee'), so beside a term for each line there are two more, with u = Aw and u = Ae."""
+        every, head = np.arange(len(row)), np.flatnonzero(row == 0)
+        role = np.repeat(np.arange(3), [len(row), len(row), len(head)])
+        source, place = np.concatenate([every, every, head]), np.concatenate([start + row, start, start[head]])
+        return TermRecipe(source, place, role, np.array([1.0, 2.0, -2.0])[role], role == 1, np.zeros(len(role), bool))
+
+    @staticmethod
+    def diagonal_weight(left: F64) -> F64:
+        return 1 + left**2
 
     def _dots(self, u: F64, v: F64) -> F64:
         return np.add.reduceat(u * v, self.heads)

@@ -4,10 +4,10 @@ import numpy as np
 
 from ..data.arrays import F64, I64, Mask, inverse, offsets, owners, sums
 from ..data.layout import Layout
-from ..schur import graph_kernels
-from ..schur.cliques import lists_by
-from ..schur.graph_kernels import Lists
-from ..schur.ordering import nested_dissection
+from ..graphs import elimination_kernels
+from ..graphs.dissection import nested_dissection
+from ..graphs.elimination_kernels import Lists
+from ..graphs.lists import lists_by
 from .psd_kernels import Blocks
 from .sparse_kernels import Lines, Pivots
 
@@ -24,7 +24,7 @@ def _elimination(line: I64, other: I64, count: int) -> tuple[Lists, I64, I64, I6
     ends = line[line > other], other[line > other]
     edges = lists_by(np.concatenate(ends), np.tile(np.arange(len(ends[0])), 2), count)
     first, parent, below = np.full(len(ends[0]), -1), np.full(count, -1), np.zeros(count, np.int64)
-    graph_kernels.elimination_tree(edges, np.ones(count, np.int64), first, parent, below, np.full(count, -1))
+    elimination_kernels.elimination_tree(edges, np.ones(count, np.int64), first, parent, below, np.full(count, -1))
     return edges, first, parent, below
 
 
@@ -33,7 +33,7 @@ def _filled(line: I64, other: I64, count: int) -> tuple[I64, I64]:
     edges, first, parent, below = _elimination(line, other, count)
     cursor = offsets(below + 1)
     rows, columns = np.empty(cursor[-1], np.int32), owners(below + 1)
-    graph_kernels.panel_rows(edges, first, parent, np.arange(count), cursor, 1, rows, np.full(count, -1))
+    elimination_kernels.panel_rows(edges, first, parent, np.arange(count), cursor, 1, rows, np.full(count, -1))
     return rows[rows > columns].astype(np.int64), columns[rows > columns]
 
 

@@ -92,7 +92,8 @@ def checked_entries(columns: tuple[np.ndarray, ...], layout: Layout, m: int, bas
         raise EntryError(f"the value in F_{matrix[bad[0]]} is {describe_nonfinite(value[bad[0]])}", int(bad[0]))
     if (bad := np.flatnonzero((row != col) & (layout.kinds != Kind.PSD)[block] & (value != 0))).size:
         index = int(bad[0])
-        where = f"({row[index] + base}, {col[index] + base}) in {Kind(layout.kinds[block[index]]).name.lower()}"
+        kind = "diagonal" if layout.kinds[block[index]] == Kind.DIAGONAL else "vector"
+        where = f"({row[index] + base}, {col[index] + base}) in {kind}"
         raise EntryError(f"off-diagonal entry {where} block {block[index] + base}", index)
     vector = (layout.kinds != Kind.PSD)[block] & (row != col)  # explicit zeros; keep them from clashing
     entries = Entries(matrix, block, np.minimum(row, col), np.maximum(row, col), value)

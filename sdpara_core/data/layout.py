@@ -5,14 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import F64, I64, offsets, owners, ranges
+from .arrays import F64, I64, Mask, offsets, owners, ranges
 
 
 class Kind(IntEnum):
-    """The cone of a block of X. Y lies in the dual cone, so it is free where X is ZERO."""
+    """The codes of the cones that storage and presolve reason about. `cones/` defines these and all others.
+
+    Y lies in the dual cone, so it is free where X is ZERO.
+    """
 
     PSD = 0
-    SOC = 1
     DIAGONAL = 2
     ZERO = 3
 
@@ -44,6 +46,21 @@ class Layout:
     @cached_property
     def line_kind(self) -> I64:
         return self.kinds[self.line_block]
+
+    @cached_property
+    def line_is_scalar(self) -> Mask:
+        """Whether each line is a constraint by itself."""
+        return (self.line_kind == Kind.DIAGONAL) | (self.line_kind == Kind.ZERO)
+
+    @cached_property
+    def line_piece(self) -> I64:
+        """The first line of the *piece* that each line is in: its block, or itself if it is scalar."""
+        return np.where(self.line_is_scalar, np.arange(self.lines), self.first_line[self.line_block])
+
+    @cached_property
+    def matrices_by_order(self) -> list[tuple[int, I64]]:
+        """Each order that PSD blocks have, and those blocks."""
+        return [(n, np.flatnonzero(self.widths == n)) for n in np.unique(self.widths[self.widths > 0]).tolist()]
 
     @cached_property
     def diagonal(self) -> I64:

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..data.program import Point, Program
 from ..formats.checkpoint import Checkpoint
 from ..ipm.loop import centred, iterates
 from ..ipm.start import starting_point
@@ -14,7 +15,6 @@ from ..ipm.strategy import ATTEMPTS, CENTRE_BELOW, PATIENT_BELOW, Strategy, may_
 from ..ipm.termination import Errors, Watch
 from ..options import BACK_END_PATHS, Options
 from ..planning.plan import back_end_for
-from ..problem import Point, Problem
 from ..result import Progress, RankReport, Result, Status
 from ..runtime.clock import Clock
 from ..runtime.memory import peak_bytes
@@ -42,18 +42,18 @@ class Run:
     def _by_leader(self, work: Callable[[], Value]) -> Value:
         return self.team.share(work() if self.team.leads else None)  # type: ignore[return-value]
 
-    def _open(self, problem: Problem) -> int:
+    def _open(self, program: Program) -> int:
         """Set up the leader's parts. Return the attempt to begin with."""
         options = self.options
-        self.judge = Judge(problem, options.eps)
-        self.preparation = Preparation(problem, options, self.team.size, self.team.neighbours, self.clock)
+        self.judge = Judge(program, options.eps)
+        self.preparation = Preparation(program, options, self.team.size, self.team.neighbours, self.clock)
         self.resume = self.hooks.resume
         self.iterations = self.resume.iterations if self.resume else 0
         return min(max(self.resume.attempt, 0), len(ATTEMPTS) - 1) if self.resume else 0
 
-    def solve(self, problem: Problem | None) -> Result | None:
+    def solve(self, program: Program | None) -> Result | None:
         """Return the result on the leader."""
-        first = self._by_leader(lambda: self._open(problem))  # type: ignore[arg-type]
+        first = self._by_leader(lambda: self._open(program))  # type: ignore[arg-type]
         try:
             if resumed := self._by_leader(lambda: self.resume is not None):
                 self._attempt(first, resumed)
@@ -181,24 +181,24 @@ class Run:
                 self.saved_at = self.clock.elapsed()
 
     def _result(self, reports: list[RankReport]) -> Result:
-        judge, problem = self.judge, self.judge.problem
+        judge, program = self.judge, self.judge.program
         if judge.point is None:
-            judge.offer_point(Point(np.zeros(problem.m), *np.zeros((2, problem._layout.length))))
+            judge.offer_point(Point(np.zeros(program.m), *np.zeros((2, program.layout.length))))
         assert judge.point
         status = judge.status if judge.settled else self.limit or judge.status
         primal, dual, dimacs, _ = judge.grade
-        if problem._sedumi:
+        if program.swapped:
             swap = {Status.PRIMAL_INFEASIBLE: Status.DUAL_INFEASIBLE, Status.DUAL_INFEASIBLE: Status.PRIMAL_INFEASIBLE}
             status, primal, dual = swap.get(status, status), -dual, -primal
         cholesky, team = self.cholesky, (self.team.size, self.threads.count)
         return Result(
             status, primal, dual, dimacs, self.iterations, BACK_END_PATHS[cholesky], cholesky, *team,
-            self.clock.seconds(), reports, judge.point, problem._layout,
+            self.clock.seconds(), reports, judge.point, program.layout,
         )  # fmt: skip
 
 
-def run(problem: Problem | None, options: Options, hooks: Hooks, team: Team) -> Result | None:
+def run(program: Program | None, options: Options, hooks: Hooks, team: Team) -> Result | None:
     """Solve on a team whose leader has the problem, and return the result there. Call it inside `team.together`."""
     clock = Clock()
     with np.errstate(all="ignore"), Threads(options.threads or team.default_threads()) as threads:
-        return Run(options, hooks, team, threads, clock).solve(problem)
+        return Run(options, hooks, team, threads, clock).solve(program)

@@ -4,8 +4,8 @@ import math
 import shutil
 from typing import TextIO
 
+from ..data.program import Program
 from ..errors import gigabytes
-from ..problem import Problem
 from ..result import INFEASIBLE, Progress, Result, Status
 from ..runtime.installed import launched_rank
 from ..version import VERSION
@@ -55,11 +55,11 @@ class Display:
         self.stream.write(f"{_CLEAR_LINE}{text}\n{bar}" if self.terminal else f"{text}\n")
         self.stream.flush()
 
-    def begin(self, problem: Problem) -> None:
-        layout = problem._layout
+    def begin(self, program: Program) -> None:
+        layout = program.layout
         self._print(
-            f"cvxpy-sdpara {VERSION}: m = {problem.m:,}, blocks = {layout.count:,} "
-            f"(largest {layout.sizes.max(initial=0):,}), non-zeros = {len(problem._entries.value):,}"
+            f"cvxpy-sdpara {VERSION}: m = {program.m:,}, blocks = {layout.count:,} "
+            f"(largest {layout.sizes.max(initial=0):,}), non-zeros = {len(program.entries.value):,}"
         )
 
     def note(self, text: str) -> None:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.program import Point, Program
 from ..errors import InputError
-from ..problem import Point, Problem
 from ..runtime.atomic import replacing
 
 MAGIC, VERSION = b"cvxpy-sdpara checkpoint\n", 1
@@ -24,20 +24,20 @@ class Checkpoint(NamedTuple):
     iterations: int
 
 
-def fingerprint(problem: Problem) -> str:
+def fingerprint(program: Program) -> str:
     """Identify a problem, whatever the order in which its entries were given."""
-    digest, entries, layout = hashlib.sha256(), problem._entries, problem._layout
+    digest, entries, layout = hashlib.sha256(), program.entries, program.layout
     entries = entries.take(np.lexsort((entries.col, entries.row, entries.block, entries.matrix)))
-    for integers in (np.array([problem.m, layout.count]), layout.kinds, layout.sizes, *entries[:4]):
+    for integers in (np.array([program.m, layout.count]), layout.kinds, layout.sizes, *entries[:4]):
         digest.update(integers.astype("<i8").tobytes())
-    for reals in (problem.c + 0.0, entries.value):
+    for reals in (program.c + 0.0, entries.value):
         digest.update(reals.astype("<f8").tobytes())
     return digest.hexdigest()
 
 
 class CheckpointFile:
-    def __init__(self, path: str, problem: Problem) -> None:
-        self.path, self.problem, self.fingerprint = path, problem, fingerprint(problem)
+    def __init__(self, path: str, program: Program) -> None:
+        self.path, self.program, self.fingerprint = path, program, fingerprint(program)
 
     def save(self, checkpoint: Checkpoint) -> None:
         point, kappa, attempt, iterations = checkpoint
@@ -86,8 +86,8 @@ class CheckpointFile:
             raise self._refusal("is damaged")
         if header["problem"] != self.fingerprint:
             raise self._refusal("belongs to another problem")
-        m, numbers = self.problem.m, np.frombuffer(body[:-32], "<f8").astype(np.float64)
-        X, Y = numbers[m:].reshape(2, self.problem._layout.length)
+        m, numbers = self.program.m, np.frombuffer(body[:-32], "<f8").astype(np.float64)
+        X, Y = numbers[m:].reshape(2, self.program.layout.length)
         return Checkpoint(
             Point(numbers[:m], X, Y), float(header["kappa"]), int(header["attempt"]), int(header["iterations"])
         )

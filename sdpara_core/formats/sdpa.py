@@ -7,8 +7,8 @@ import numpy as np
 from ..data.arrays import F64
 from ..data.entries import MAX_COUNT, Entries, EntryError, checked_entries, checked_layout
 from ..data.layout import Kind, Layout
+from ..data.program import Point, Program
 from ..errors import InputError
-from ..problem import Point, Problem, assemble
 from .scan import SEPARATORS, Numbers, fault, shown
 from .source import plain_text
 
@@ -85,7 +85,7 @@ def _matrices(numbers: Numbers, m: int, layout: Layout, matrices: range, prefer_
         raise numbers.fault(m + width * error.index, error.cause + other) from None
 
 
-def parse_problem(name: str, content: bytes, prefer_dense: bool = False) -> Problem:
+def parse_problem(name: str, content: bytes, prefer_dense: bool = False) -> Program:
     header = _Header(name, plain_text(content))
     m = header.count("the number of constraints")
     layout = header.layout(header.count("the number of blocks"))
@@ -93,14 +93,14 @@ def parse_problem(name: str, content: bytes, prefer_dense: bool = False) -> Prob
     entries = _matrices(numbers, m, layout, range(m + 1), prefer_dense)
     if layout.count and m and len(numbers.values) == m:
         raise numbers.fault(m, "no entries follow the cost vector; the file seems truncated")
-    return assemble(numbers.values[:m].copy(), layout, entries)
+    return Program(numbers.values[:m].copy(), layout, entries)
 
 
-def parse_point(name: str, content: bytes, problem: Problem, prefer_dense: bool) -> Point:
+def parse_point(name: str, content: bytes, program: Program, prefer_dense: bool) -> Point:
     """Read x, then X as matrix 1 and Y as matrix 2."""
     numbers = Numbers(name, plain_text(content))
-    pair = assemble(
-        np.zeros(2), problem._layout, _matrices(numbers, problem.m, problem._layout, range(1, 3), prefer_dense)
+    pair = Program(
+        np.zeros(2), program.layout, _matrices(numbers, program.m, program.layout, range(1, 3), prefer_dense)
     )
     picks: F64 = np.eye(2)
-    return Point(numbers.values[: problem.m].copy(), pair._combination(0.0, picks[0]), pair._combination(0.0, picks[1]))
+    return Point(numbers.values[: program.m].copy(), pair.combination(0.0, picks[0]), pair.combination(0.0, picks[1]))

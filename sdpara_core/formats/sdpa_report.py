@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.arrays import F64
-from ..problem import Problem
-from ..result import INFEASIBLE, Progress, Result, Status
+from ..data.program import Program
+from ..result import INFEASIBLE, Progress, Result, Status, point_of
 from ..verdict.dimacs import grade
 from ..version import VERSION
 from .scan import fault, shown
@@ -72,22 +72,22 @@ def _phase(result: Result, eps: float) -> str:
     return proved.get(result.status, unfinished)
 
 
-def closing_lines(problem: Problem, result: Result, parameters: Parameters) -> Iterator[str]:
+def closing_lines(program: Program, result: Result, parameters: Parameters) -> Iterator[str]:
     yield f"phase.value  = {_phase(result, min(parameters.epsilonStar, parameters.epsilonDash)):10}"
     yield f"   Iteration = {result.iterations}"
-    (x, X, Y), primal, dual = result._point, result.primal_objective, result.dual_objective
+    (x, X, Y), primal, dual = point_of(result), result.primal_objective, result.dual_objective
     if result.status in INFEASIBLE:  # those of the ray, as scripts expect finite numbers
-        primal, dual = grade(problem, result._point)[:2]
+        primal, dual = grade(program, point_of(result))[:2]
     gap, size = abs(primal - dual), (abs(primal) + abs(dual)) / 2
     figures = {
-        "          mu": X @ Y / max(problem._layout.lines, 1),
+        "          mu": X @ Y / max(program.layout.lines, 1),
         "relative gap": gap / max(1.0, size),
         "        gap ": gap,
         "     digits ": -math.log10(gap / size) if gap and size else 16.0,
         "objValPrimal": primal,
         "objValDual  ": dual,
-        "p.feas.error": np.abs(problem._combination(-1.0, x) - X).max(initial=0.0),
-        "d.feas.error": np.abs(problem._products(Y)[1:] - problem.c).max(initial=0.0),
+        "p.feas.error": np.abs(program.combination(-1.0, x) - X).max(initial=0.0),
+        "d.feas.error": np.abs(program.products(Y)[1:] - program.c).max(initial=0.0),
     }
     if parameters.infPrint != "NOPRINT":
         yield from (f"{key} = {parameters.infPrint % value}" for key, value in figures.items())
@@ -110,7 +110,7 @@ def _matrix_lines(blocks: list[F64], style: str) -> Iterator[str]:
 
 
 def report(
-    problem: Problem, result: Result, history: list[Progress], parameters: Parameters, dimacs: bool
+    program: Program, result: Result, history: list[Progress], parameters: Parameters, dimacs: bool
 ) -> Iterator[str]:
     """Yield the lines of the output file."""
     yield f"SDPA-compatible output of cvxpy-sdpara {VERSION}"
@@ -123,7 +123,7 @@ def report(
             f"{step.primal_objective:+.2e} {step.dual_objective:+.2e} {step.primal_step:.1e} {step.dual_step:.1e}"
         )
     yield ""
-    yield from closing_lines(problem, result, parameters)
+    yield from closing_lines(program, result, parameters)
     yield "** Parameters **"
     for key, value in parameters._asdict().items():
         yield f"{key:12} = {value:+.16e}" if isinstance(value, float) else f"{key:12} = {value}"

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..cones.soc import SecondOrder
 from ..data.arrays import F64, ranges
 from ..data.entries import Entries
 from ..data.layout import Kind, Layout
-from ..problem import Point, Problem
+from ..data.program import Point, Program
 from ..runtime.atomic import PathLike, replacing
 
 BATCH = 100_000
@@ -41,10 +42,10 @@ def _in_sdpa_cones(layout: Layout, entries: Entries) -> tuple[np.ndarray, Entrie
     kind, size = layout.kinds[entries.block], layout.sizes[entries.block]
     twins = entries.take(kind == Kind.ZERO)
     shifted = twins.row + size[kind == Kind.ZERO]
-    heads = np.flatnonzero((kind == Kind.SOC) & (entries.row == 0))
+    heads = np.flatnonzero((kind == SecondOrder.code) & (entries.row == 0))
     along = ranges(np.ones_like(heads), size[heads] - 1)
     parts = (
-        entries._replace(row=np.where(kind == Kind.SOC, 0, entries.row)),
+        entries._replace(row=np.where(kind == SecondOrder.code, 0, entries.row)),
         twins._replace(row=shifted, col=shifted, value=-twins.value),
         entries.take(np.repeat(heads, size[heads] - 1))._replace(row=along, col=along),
     )
@@ -53,14 +54,9 @@ def _in_sdpa_cones(layout: Layout, entries: Entries) -> tuple[np.ndarray, Entrie
     return factor * layout.sizes, merged.take(np.lexsort((merged.block, merged.matrix)))
 
 
-def write(problem: Problem, path: PathLike) -> None:
-    """Write a problem in SDPA sparse format, gzipped if the name ends in .gz.
-
-    The format has only PSD and diagonal blocks, so a "zero" block becomes a diagonal one of twice the size, and a
-    "soc" block an arrow matrix. x and the optimum stay the same.
-    """
-    sizes, entries = _in_sdpa_cones(problem._layout, problem._entries)
-    header = [f"{problem.m}\n{len(sizes)}\n".encode(), _words(sizes), _words(problem.c)]
+def write_program(program: Program, path: PathLike) -> None:
+    sizes, entries = _in_sdpa_cones(program.layout, program.entries)
+    header = [f"{program.m}\n{len(sizes)}\n".encode(), _words(sizes), _words(program.c)]
     placeholder = [b"0 1 1 1 0.0\n"] if len(sizes) and not len(entries.value) else []  # or it would look truncated
     _save(path, header, _entry_lines(entries), placeholder)
 

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..cones.soc import SecondOrder
 from ..data.arrays import offsets
 from ..data.entries import Entries, checked_layout, describe_nonfinite
 from ..data.layout import Kind, Layout
+from ..data.program import Program
 from ..errors import InputError
-from ..problem import Problem, assemble
 from .matlab import load_variables
 
-_FIELDS = {"f": Kind.ZERO, "l": Kind.DIAGONAL, "q": Kind.SOC, "r": Kind.SOC, "s": Kind.PSD}
+_FIELDS = {"f": Kind.ZERO, "l": Kind.DIAGONAL, "q": SecondOrder.code, "r": SecondOrder.code, "s": Kind.PSD}
 
 
 def _matrix(variables: dict[str, Any], *names: str) -> sparse.coo_array:
@@ -77,7 +78,7 @@ def _symmetrised(F: sparse.coo_array, layout: Layout) -> Entries:
     return Entries(folded.row.astype(np.int64), *layout.locate(folded.col), folded.data).take(folded.data != 0)
 
 
-def _problem(variables: dict[str, Any]) -> Problem:
+def _problem(variables: dict[str, Any]) -> Program:
     A, b, c = _matrix(variables, "A", "At"), _matrix(variables, "b"), _matrix(variables, "c", "C")
     sizes = _cone_sizes(variables.get("K"))
     counts = [len(part) for part in sizes.values()]
@@ -95,12 +96,10 @@ def _problem(variables: dict[str, Any]) -> Problem:
     cols = np.concatenate([c.row + c.col.astype(np.int64) * c.shape[0], A.col])
     F = sparse.coo_array((np.concatenate([-c.data, A.data]), (rows, cols)), (m + 1, n))
     rotated = layout.starts[slice(*offsets(np.array(counts))[3:5])]
-    problem = assemble(b.toarray().ravel(), layout, _symmetrised(_unrotated(F, rotated), layout))
-    problem._sedumi = True
-    return problem
+    return Program(b.toarray().ravel(), layout, _symmetrised(_unrotated(F, rotated), layout), swapped=True)
 
 
-def parse_sedumi(name: str, content: bytes) -> Problem:
+def parse_sedumi(name: str, content: bytes) -> Program:
     try:
         return _problem(load_variables(content))
     except InputError as error:

@@ -9,7 +9,7 @@ import numpy as np
 from ..cones import ProductCone
 from ..data.arrays import F64, I64, balanced_cuts, offsets, run_bounds, sums
 from ..data.layout import Kind, Layout
-from ..problem import Problem
+from ..data.program import Program
 from ..runtime.parallel.pool import ByTask, spans
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads, parts_of_sum
@@ -25,9 +25,9 @@ def _rows(row: I64, index: I64, value: F64) -> Rows:
 
 
 class Model:
-    def __init__(self, problem: Problem, blocks: slice, team: Team, threads: Threads) -> None:
-        self.c, self.m, self.team, self.threads = problem.c, problem.m, team, threads
-        whole, entries = problem._layout, problem._entries
+    def __init__(self, program: Program, blocks: slice, team: Team, threads: Threads) -> None:
+        self.c, self.m, self.team, self.threads = program.c, program.m, team, threads
+        whole, entries = program.layout, program.entries
         self.layout = layout = Layout(whole.kinds[blocks], whole.sizes[blocks])
         self.span = slice(whole.starts[blocks.start], whole.starts[blocks.stop])
         self.lines = slice(whole.first_line[blocks.start], whole.first_line[blocks.stop])
@@ -113,15 +113,12 @@ class Model:
         return place[own] - self.equalities.start, k[own], value[own]
 
     @cached_property
-    def _diagonal_recipe(self) -> tuple[I64, F64, I64, I64, I64]:
+    def _diagonal_recipe(self) -> tuple[I64, F64, I64, I64]:
         k, place, value = (part[self._variable_entries[1] < self.equalities.start] for part in self._variable_entries)
         block, row, col = self.layout.locate(place)
-        cone = np.flatnonzero(self.layout.kinds[block] == Kind.SOC)
-        return k, value * value, self.layout.place(block, row, row), self.layout.place(block, col, col), cone
+        return k, value * value, self.layout.place(block, row, row), self.layout.place(block, col, col)
 
     def scm_diagonal(self) -> F64:
         """Estimate the diagonal of the SCM, without the equalities, from the diagonals of X⁻¹ and Y."""
-        k, squares, row, col, cone = self._diagonal_recipe
-        left = self.cone.left[row]
-        left[cone] = 1 + left[cone] ** 2
-        return self.team.sum(sums(k, squares * left * self.cone.right[col], self.m))
+        k, squares, row, col = self._diagonal_recipe
+        return self.team.sum(sums(k, squares * self.cone.diagonal_weights(row, col), self.m))

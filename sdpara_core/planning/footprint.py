@@ -2,7 +2,7 @@
 
 import mmap
 
-from ..problem import Problem
+from ..data.program import Program
 from ..runtime.memory import require
 from .plan import Plan
 
@@ -24,25 +24,25 @@ def scm_bytes(plan: Plan) -> float:
     return 8.0 * float(widths @ heights)
 
 
-def rank_bytes(original: Problem, presolved: Problem, plan: Plan) -> float:
+def rank_bytes(original: Program, presolved: Program, plan: Plan) -> float:
     """Return the peak of the leader, which also holds the answer."""
-    ranks, length = len(plan.rank_blocks) - 1, presolved._layout.length
-    blocks = 8.0 * (FLAT_VECTORS * length / ranks + (2 if ranks > 1 else 0) * length + 3 * original._layout.length)
-    data = PER_ENTRY * len(original._entries.value) + (PER_CONSTRAINT + 24 * plan.long_terms) * original.m
+    ranks, length = len(plan.rank_blocks) - 1, presolved.layout.length
+    blocks = 8.0 * (FLAT_VECTORS * length / ranks + (2 if ranks > 1 else 0) * length + 3 * original.layout.length)
+    data = PER_ENTRY * len(original.entries.value) + (PER_CONSTRAINT + 24 * plan.long_terms) * original.m
     scm = scm_bytes(plan)
     if plan.cholesky == "lapack":  # the upper triangle is never paged in
         scm = min(scm, scm / 2 + mmap.PAGESIZE * presolved.m)
     return INTERPRETER + scm + blocks + data
 
 
-def check_blocks_fit(problem: Problem, limit: int | None) -> None:
+def check_blocks_fit(program: Program, limit: int | None) -> None:
     """Check the least that any solve needs, before anything of the blocks' size is allocated."""
-    layout = problem._layout
+    layout = program.layout
     what = f"holding X and Y, whose largest block has order {layout.sizes.max(initial=0):,},"
     require(40.0 * layout.length + 100.0 * layout.lines, limit, what, "check the block sizes, or split the blocks")
 
 
-def check_plan_fits(original: Problem, presolved: Problem, plan: Plan, limit: int | None, neighbours: int) -> None:
+def check_plan_fits(original: Program, presolved: Program, plan: Plan, limit: int | None, neighbours: int) -> None:
     need, ranks = rank_bytes(original, presolved, plan), len(plan.rank_blocks) - 1
     what = f"{'each rank' if ranks > 1 else 'the solve'} ({plan.scm} SCM, m = {presolved.m:,})"
     advice = "try more ranks on more hosts, a larger machine, or a formulation with fewer constraints or smaller blocks"

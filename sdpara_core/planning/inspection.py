@@ -6,10 +6,10 @@ import numpy as np
 
 from .. import presolve
 from ..data.arrays import I64, balanced_cuts
+from ..data.program import Program
 from ..driver.workspace import workload_of
 from ..errors import gigabytes
 from ..options import Options
-from ..problem import Problem
 from ..runtime.cores import usable_cores
 from ..runtime.memory import available_bytes
 from ..runtime.rates import FLOP, SPARSE_FLOP, block_product_seconds
@@ -19,9 +19,9 @@ from . import footprint
 from .plan import Analysis, Plan
 
 
-def planned(problem: Problem, options: Options) -> tuple[Analysis, Plan, Workload]:
-    footprint.check_blocks_fit(problem, None)
-    pipeline = presolve.Pipeline(problem)
+def planned(program: Program, options: Options) -> tuple[Analysis, Plan, Workload]:
+    footprint.check_blocks_fit(program, None)
+    pipeline = presolve.Pipeline(program)
     pipeline.apply(presolve.BASIC)
     analysis = Analysis(pipeline.reduced, options.ranks)
     plan = analysis.plan(options)
@@ -35,14 +35,14 @@ def rank_columns(plan: Plan, workload: Workload, ranks: int) -> list[I64]:
     return [cost_based_columns(seconds, rank, ranks) for rank in range(ranks)]
 
 
-def predict(problem: Problem, options: Options) -> dict[str, Any]:
+def predict(program: Program, options: Options) -> dict[str, Any]:
     """Return sizes, the path, memory in bytes, and loads in seconds per iteration on nominal cores."""
     ranks, threads = options.ranks, options.threads or max(1, usable_cores() // options.ranks)
-    analysis, plan, workload = planned(problem, options)
-    reduced, layout = analysis.problem, problem._layout
+    analysis, plan, workload = planned(program, options)
+    reduced, layout = analysis.program, program.layout
     seconds = stored_seconds(workload.column_seconds, plan.panels)
-    peak = footprint.rank_bytes(problem, reduced, plan)
-    blocks = block_product_seconds(reduced._layout.widths[plan.blocks])
+    peak = footprint.rank_bytes(program, reduced, plan)
+    blocks = block_product_seconds(reduced.layout.widths[plan.blocks])
     workers = []
     for rank, columns in enumerate(rank_columns(plan, workload, ranks)):
         done = np.concatenate([[0.0], np.cumsum(seconds[columns])])
@@ -56,13 +56,13 @@ def predict(problem: Problem, options: Options) -> dict[str, Any]:
             "peak_bytes": int(peak),
         })  # fmt: skip
     return {
-        "m": problem.m,
+        "m": program.m,
         "n": layout.lines,
         "blocks": layout.count,
         "largest_block": int(layout.sizes.max(initial=0)),
-        "nonzeros": len(problem._entries.value),
+        "nonzeros": len(program.entries.value),
         "presolved_m": reduced.m,
-        "presolved_blocks": reduced._layout.count,
+        "presolved_blocks": reduced.layout.count,
         "scm": plan.scm,
         "cholesky": plan.cholesky,
         "scm_nonzeros": analysis.cliques.nonzeros,

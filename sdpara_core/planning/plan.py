@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ..cones.catalogue import positions
+from ..cones.geometry import block_seconds
 from ..data.arrays import I64, balanced_cuts, inverse
-from ..data.layout import Kind, Layout
+from ..data.layout import Layout
+from ..data.program import Program
 from ..errors import InputError
 from ..options import BACK_END_PATHS, Options
-from ..problem import Problem
-from ..runtime.rates import FLOP, WORD, block_product_seconds
+from ..runtime.rates import FLOP, WORD
 from ..schur.cliques import Cliques
 from ..schur.ordering import Elimination, choose_order
 from ..schur.panels import Panels, dense_panel, factor_panels, pattern_panels
@@ -42,14 +44,14 @@ class Plan:
 
 def _assign_blocks(layout: Layout, ranks: int) -> tuple[I64, I64]:
     """Deal out the blocks by cost, largest first and back and forth, then sort each rank's by kind."""
-    seconds = np.where(layout.kinds == Kind.PSD, block_product_seconds(layout.sizes), 4 * WORD * layout.sizes)
+    seconds = block_seconds(layout)
     owner = np.zeros(layout.count, np.int64)
     if layout.count > 16 * ranks:  # neighbours share constraints, so keep them together
         owner = np.repeat(np.arange(ranks), np.diff(balanced_cuts(seconds, ranks)))
     elif ranks > 1:
         turn = inverse(np.argsort(-seconds, kind="stable")) % (2 * ranks)
         owner = np.minimum(turn, 2 * ranks - 1 - turn)
-    order = np.lexsort((layout.kinds, owner))
+    order = np.lexsort((positions(layout.kinds), owner))
     return order, np.searchsorted(owner[order], np.arange(ranks + 1))
 
 
@@ -64,33 +66,33 @@ def back_end_for(options: Options, path: str, ranks: int) -> str:
 class Analysis:
     """The pattern of a problem's SCM. With `low_rank`, a few long terms are kept out of it."""
 
-    def __init__(self, problem: Problem, ranks: int, low_rank: bool = True) -> None:
-        self.problem, self.ranks, self.terms = problem, ranks, Terms(problem)
-        self.long_from = max(100, 4 * np.sqrt(problem.m)) if low_rank else np.inf
-        while self.terms.longer_than(self.long_from).sum() > problem.m / 10:
+    def __init__(self, program: Program, ranks: int, low_rank: bool = True) -> None:
+        self.program, self.ranks, self.terms = program, ranks, Terms(program)
+        self.long_from = max(100, 4 * np.sqrt(program.m)) if low_rank else np.inf
+        while self.terms.longer_than(self.long_from).sum() > program.m / 10:
             self.long_from *= 2
 
     @cached_property
     def cliques(self) -> Cliques:
-        return Cliques(self.problem, self.terms, self.terms.longer_than(self.long_from))
+        return Cliques(self.program, self.terms, self.terms.longer_than(self.long_from))
 
     @cached_property
     def tree(self) -> Elimination:
         return choose_order(self.cliques, self.ranks)
 
     def _cheaper_path(self) -> str:
-        m = self.problem.m
+        m = self.program.m
         if m < ANALYSE_FROM or self.cliques.density > DENSE_ABOVE:
             return "dense"
         solves = self.terms.longer_than(self.long_from).sum() * 4 * WORD * self.tree.nonzeros
         return "sparse" if self.tree.seconds() + solves < FLOP * m**3 / 3 + 4 * WORD * m**2 else "dense"
 
     def plan(self, options: Options) -> Plan:
-        m = self.problem.m
+        m = self.program.m
         path = BACK_END_PATHS.get(options.cholesky, options.scm)
         cholesky = back_end_for(options, self._cheaper_path() if path == "auto" else path, self.ranks)
         # Dense F_i go first, so that the cheap formulas never have to run through them.
-        order = np.argsort(-np.bincount(self.problem._entries.matrix, minlength=m + 1)[1:], kind="stable")
+        order = np.argsort(-np.bincount(self.program.entries.matrix, minlength=m + 1)[1:], kind="stable")
         panels, parent, long_from = dense_panel(m), np.array([-1]), max(24.0, m / 8)
         nonzeros, flops = m * (m + 1) // 2, m**3 / 3
         if BACK_END_PATHS[cholesky] == "sparse" and m:
@@ -101,7 +103,7 @@ class Analysis:
                 (pattern_panels(cliques, tree), parent) if cholesky == "mumps" else factor_panels(cliques, tree)
             )
         blocks, long_terms = (
-            _assign_blocks(self.problem._layout, self.ranks),
+            _assign_blocks(self.program.layout, self.ranks),
             int(self.terms.longer_than(long_from).sum()),
         )
         return Plan(cholesky, order, *blocks, long_from, long_terms, panels, parent, nonzeros, flops)

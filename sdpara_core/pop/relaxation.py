@@ -3,18 +3,20 @@
 import itertools
 import math
 import numbers
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..data.arrays import F64, I64, scramble, sums
-from ..data.chordal import CliqueTree, chordal_cliques
 from ..data.entries import Entries
 from ..data.layout import Kind, Layout
+from ..data.program import Program
 from ..errors import InputError
+from ..graphs.chordal import CliqueTree, chordal_cliques
 from ..planning.footprint import PER_ENTRY
-from ..problem import Problem, assemble
+from ..problem import Problem, problem_of, program_of
 from ..runtime.memory import require
 from .polynomial import Terms
 from .scaling import Box, bounding_box, in_box
@@ -115,7 +117,8 @@ class _Blocks:
         layout = Layout(np.array(self.kinds)[order], np.array(self.sizes)[order])
         entries = Entries(matrix[:-1], number[block], row, col, np.where(matrix[:-1] == 0, -value, value))
         costs, weights = self.keys(objective)
-        return assemble(sums(np.searchsorted(known, costs), weights, len(known))[1:], layout, entries), known
+        c = sums(np.searchsorted(known, costs), weights, len(known))[1:]
+        return problem_of(Program(c, layout, entries)), known
 
 
 class Relaxation:
@@ -158,7 +161,7 @@ class Relaxation:
         """Return the problem with a linear term added to its objective."""
         c = self.problem.c.copy()
         c[self._first] += gradient[self._used]
-        return assemble(c, self.problem._layout, self.problem._entries)
+        return problem_of(replace(program_of(self.problem), c=c))
 
 
 def relax(

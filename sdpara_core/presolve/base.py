@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.arrays import F64
-from ..problem import Point, Problem
+from ..data.program import Point, Program
 
 
 class Reduction(ABC):
     """A problem that stands for `original`."""
 
-    original: Problem
-    reduced: Problem
+    original: Program
+    reduced: Program
 
     @abstractmethod
     def undo(self, point: Point, ray: bool) -> Point:
@@ -31,14 +31,14 @@ class Ray(NamedTuple):
     point: Point
 
     @classmethod
-    def in_x(cls, problem: Problem, x: F64) -> "Ray":
-        return cls(Point(x, problem._combination(0.0, x), np.zeros(problem._layout.length)))
+    def in_x(cls, program: Program, x: F64) -> "Ray":
+        return cls(Point(x, program.combination(0.0, x), np.zeros(program.layout.length)))
 
     @classmethod
-    def on_lines(cls, problem: Problem, lines: np.ndarray, values: np.ndarray) -> "Ray":
-        Y = np.zeros(problem._layout.length)
-        Y[problem._layout.diagonal[lines]] = values
-        return cls(Point(np.zeros(problem.m), np.zeros_like(Y), Y))
+    def on_lines(cls, program: Program, lines: np.ndarray, values: np.ndarray) -> "Ray":
+        Y = np.zeros(program.layout.length)
+        Y[program.layout.diagonal[lines]] = values
+        return cls(Point(np.zeros(program.m), np.zeros_like(Y), Y))
 
 
-Rule = Callable[[Problem], Reduction | Ray | None]
+Rule = Callable[[Program], Reduction | Ray | None]

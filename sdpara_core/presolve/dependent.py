@@ -4,7 +4,7 @@ import numpy as np
 
 from ..data.arrays import F64, I64, sums
 from ..data.layout import Kind
-from ..problem import Point, Problem
+from ..data.program import Point, Program
 from .base import Ray
 from .equilibrate import Equilibration
 from .null_space import Dependencies, dependencies, entangled
@@ -24,41 +24,41 @@ def _contradiction(found: Dependencies, rhs: F64) -> tuple[I64, F64] | None:
     return found.row[worst], found.weight[worst] / mismatch[relative.argmax()]
 
 
-def drop_dependent_constraints(problem: Problem) -> Rearrangement | Ray | None:
-    layout, k, place = problem._layout, problem._entries.matrix - 1, problem._places[0]
-    suspects = entangled(k[k >= 0], place[k >= 0], problem.m, layout.length)
+def drop_dependent_constraints(program: Program) -> Rearrangement | Ray | None:
+    layout, k, place = program.layout, program.entries.matrix - 1, program.places[0]
+    suspects = entangled(k[k >= 0], place[k >= 0], program.m, layout.length)
     if not suspects.any():
         return None
-    scaling, used = Equilibration(problem), (k >= 0) & suspects[k]
-    found = dependencies(k[used], place[used], scaling.reduced._entries.value[used], suspects)
+    scaling, used = Equilibration(program), (k >= 0) & suspects[k]
+    found = dependencies(k[used], place[used], scaling.reduced.entries.value[used], suspects)
     if clash := _contradiction(found, scaling.reduced.c):
-        return Ray.in_x(problem, -scaling.constraint * sums(*clash, problem.m))
+        return Ray.in_x(program, -scaling.constraint * sums(*clash, program.m))
     if not len(found.redundant):
         return None
-    return Rearrangement(problem, layout, np.arange(layout.lines), np.delete(np.arange(problem.m), found.redundant))
+    return Rearrangement(program, layout, np.arange(layout.lines), np.delete(np.arange(program.m), found.redundant))
 
 
-def drop_dependent_equalities(problem: Problem) -> Rearrangement | Ray | None:
-    layout, k, line = problem._layout, problem._entries.matrix, problem._lines[0]
+def drop_dependent_equalities(program: Program) -> Rearrangement | Ray | None:
+    layout, k, line = program.layout, program.entries.matrix, program.lines[0]
     if not (equality := layout.line_kind == Kind.ZERO).any():
         return None
     used = equality[line] & (k > 0)
-    suspects = equality & entangled(line[used], k[used], layout.lines, problem.m + 1)
+    suspects = equality & entangled(line[used], k[used], layout.lines, program.m + 1)
     if not suspects.any():
         return None
-    scaling, used = Equilibration(problem), used & suspects[line]
-    value = scaling.reduced._entries.value
+    scaling, used = Equilibration(program), used & suspects[line]
+    value = scaling.reduced.entries.value
     found = dependencies(line[used], k[used], value[used], suspects)
-    constant = (k == 0) & (problem._entries.row == problem._entries.col)
+    constant = (k == 0) & (program.entries.row == program.entries.col)
     if clash := _contradiction(found, sums(line[constant], value[constant], layout.lines)):
-        return Ray.on_lines(problem, clash[0], clash[1] * scaling.line[clash[0]])
+        return Ray.on_lines(program, clash[0], clash[1] * scaling.line[clash[0]])
     if not len(found.redundant):
         return None
-    return _FewerEqualities(problem, *without_lines(layout, found.redundant), np.arange(problem.m))
+    return _FewerEqualities(program, *without_lines(layout, found.redundant), np.arange(program.m))
 
 
 class _FewerEqualities(Rearrangement):
     def undo(self, point: Point, ray: bool) -> Point:
-        point, layout = super().undo(point, ray), self.original._layout
+        point, layout = super().undo(point, ray), self.original.layout
         point.X[layout.diagonal[layout.line_kind == Kind.ZERO]] = 0.0
         return point

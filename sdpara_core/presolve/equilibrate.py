@@ -4,7 +4,7 @@ import numpy as np
 
 from ..data.arrays import F64, maxima, run_bounds, sums
 from ..data.layout import Kind
-from ..problem import Point, Problem, assemble
+from ..data.program import Point, Program
 from .base import Reduction
 
 SWEEPS = 8
@@ -15,15 +15,15 @@ def _reciprocal(size: F64) -> F64:
     return np.exp2(-np.round(np.log2(np.where(size > 0, size, 1.0))))
 
 
-def _line_scales(problem: Problem) -> F64:
+def _line_scales(program: Program) -> F64:
     """Fit the logarithm of max|F_k| in each unit by a term for k plus a term for the unit (Curtis and Reid).
 
     A unit is what can be scaled without changing the cone: a PSD block, a second-order cone, or one scalar line.
     """
-    layout, entries, m = problem._layout, problem._entries, problem.m
+    layout, entries, m = program.layout, program.entries, program.m
     unit = np.where(layout.line_kind >= Kind.DIAGONAL, np.arange(layout.lines), layout.first_line[layout.line_block])
     variable = entries.matrix > 0
-    keys = (entries.matrix[variable] - 1) * layout.lines + unit[problem._lines[0][variable]]
+    keys = (entries.matrix[variable] - 1) * layout.lines + unit[program.lines[0][variable]]
     if not len(keys):
         return np.ones(layout.lines)
     order = np.argsort(keys, kind="stable")
@@ -41,18 +41,18 @@ def _line_scales(problem: Problem) -> F64:
 class Equilibration(Reduction):
     """F_k becomes constraint[k] line F_k; F_0 becomes primal line F_0; c becomes dual constraint c."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.original, entries = problem, problem._entries
-        self.line = _line_scales(problem)
-        value = entries.value * self.line[problem._lines[0]]
-        scales = _reciprocal(maxima(entries.matrix, np.abs(value), problem.m + 1))
+    def __init__(self, program: Program) -> None:
+        self.original, entries = program, program.entries
+        self.line = _line_scales(program)
+        value = entries.value * self.line[program.lines[0]]
+        scales = _reciprocal(maxima(entries.matrix, np.abs(value), program.m + 1))
         self.primal, self.constraint = float(scales[0]), scales[1:]
-        self.dual = float(_reciprocal(np.abs(problem.c * self.constraint).max(initial=0.0)))
+        self.dual = float(_reciprocal(np.abs(program.c * self.constraint).max(initial=0.0)))
         scaled = entries._replace(value=value * scales[entries.matrix])
-        self.reduced = assemble(problem.c * self.constraint * self.dual, problem._layout, scaled)
+        self.reduced = Program(program.c * self.constraint * self.dual, program.layout, scaled)
 
     def _factors(self) -> tuple[F64, F64, F64]:
-        layout = self.original._layout
+        layout = self.original.layout
         flat = np.repeat(self.line, np.maximum(layout.widths[layout.line_block], 1))
         return self.constraint / self.primal, 1 / (self.primal * flat), flat / self.dual
 

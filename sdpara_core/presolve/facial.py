@@ -1,12 +1,15 @@
 """Facial reduction: F_k•Y = 0 with F_k semidefinite forces Y into a smaller block."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ..cones.geometry import cone_violation
 from ..data.arrays import F64, Mask, offsets, ranges, sums
 from ..data.entries import Entries
 from ..data.layout import Kind
-from ..problem import Point, Problem, assemble
-from ..verdict.dimacs import cone_violation, data_sizes
+from ..data.program import Point, Program
+from ..verdict.dimacs import data_sizes
 from .base import Reduction
 from .rearrange import Rearrangement, without_lines
 
@@ -15,34 +18,35 @@ RANK_TOLERANCE = 1e-13
 MAX_GROWTH = 8  # of the number of entries, in a change of basis
 
 
-def _signs(problem: Problem) -> tuple[F64, Mask]:
+def _signs(program: Program) -> tuple[F64, Mask]:
     """Return the sign of each F_k with c_k = 0 and a diagonal of one sign, else 0, and whether it is diagonal."""
-    entries, count = problem._entries, problem.m + 1
-    on, kind = entries.row == entries.col, problem._layout.kinds[entries.block]
+    entries, count = program.entries, program.m + 1
+    on, kind = entries.row == entries.col, program.layout.kinds[entries.block]
     positive, negative = (sums(entries.matrix, on & side, count) > 0 for side in (entries.value > 0, entries.value < 0))
-    foreign = sums(entries.matrix, (kind == Kind.SOC) | (kind == Kind.ZERO), count) > 0
-    sign = (positive * 1.0 - negative) * ~foreign * np.concatenate([[False], problem.c == 0])
+    foreign = sums(entries.matrix, (kind != Kind.PSD) & (kind != Kind.DIAGONAL), count) > 0
+    costless = (program.c == 0) & ~program.quadratic.support(program.m)
+    sign = (positive * 1.0 - negative) * ~foreign * np.concatenate([[False], costless])
     return sign, sums(entries.matrix, ~on, count) == 0
 
 
 class _Face(Rearrangement):
     """The lines that the diagonal F_k touch are zero in Y. Undoing makes their x_k large enough for X to be PSD."""
 
-    def __init__(self, problem: Problem, sign: F64) -> None:
-        entries = problem._entries
+    def __init__(self, program: Program, sign: F64) -> None:
+        entries = program.entries
         chosen = sign[entries.matrix] != 0
-        size = sums(entries.matrix, np.abs(entries.value), problem.m + 1) / np.maximum(
+        size = sums(entries.matrix, np.abs(entries.value), program.m + 1) / np.maximum(
             np.bincount(entries.matrix, minlength=len(sign)), 1
         )
         self.direction = (sign / np.where(sign != 0, size, 1.0))[1:]
         super().__init__(
-            problem, *without_lines(problem._layout, problem._lines[0][chosen]), np.flatnonzero(sign[1:] == 0)
+            program, *without_lines(program.layout, program.lines[0][chosen]), np.flatnonzero(sign[1:] == 0)
         )
 
     def undo(self, point: Point, ray: bool) -> Point:
         x, X, Y = super().undo(point, ray)
-        lift, layout = self.original._combination(0.0, self.direction), self.original._layout
-        allowed = VIOLATION * data_sizes(self.original)[1] + 2 * cone_violation(self.reduced._layout, point.X, False)
+        lift, layout = self.original.combination(0.0, self.direction), self.original.layout
+        allowed = VIOLATION * data_sizes(self.original)[1] + 2 * cone_violation(self.reduced.layout, point.X, False)
         least, best, amount = np.inf, 0.0, 0.0
         for _ in range(40):
             violation = cone_violation(layout, X + amount * lift, dual=False)
@@ -54,17 +58,17 @@ class _Face(Rearrangement):
         return Point(x + best * self.direction, X + best * lift, Y)
 
 
-def shrink_to_face(problem: Problem) -> Rearrangement | None:
-    sign, diagonal = _signs(problem)
-    return _Face(problem, sign * diagonal) if (sign * diagonal).any() else None
+def shrink_to_face(program: Program) -> Rearrangement | None:
+    sign, diagonal = _signs(program)
+    return _Face(program, sign * diagonal) if (sign * diagonal).any() else None
 
 
 class _Congruence(Reduction):
     """One block of every F_j becomes T'F_j T, which makes F_k diagonal."""
 
-    def __init__(self, problem: Problem, k: int, block: int, T: F64, diagonal: F64) -> None:
-        self.original, self.T = problem, T
-        layout, entries, n = problem._layout, problem._entries, len(T)
+    def __init__(self, program: Program, k: int, block: int, T: F64, diagonal: F64) -> None:
+        self.original, self.T = program, T
+        layout, entries, n = program.layout, program.entries, len(T)
         self.span = slice(*layout.starts[block : block + 2])
         matrix, _, row, col, value = entries.take((entries.block == block) & (entries.matrix != k))
         line, image = np.nonzero(T)
@@ -82,7 +86,7 @@ class _Congruence(Reduction):
         values = np.concatenate([total[real], diagonal[pivots]])
         new = Entries(keys // (n * n), np.full(len(keys), block), keys // n % n, keys % n, values)
         merged = Entries.joined([entries.take(entries.block != block), new])
-        self.reduced = assemble(problem.c, layout, merged)
+        self.reduced = replace(program, entries=merged)
 
     def _mapped(self, point: Point, for_X: np.ndarray, for_Y: np.ndarray) -> Point:
         X, Y = point.X.copy(), point.Y.copy()
@@ -98,29 +102,29 @@ class _Congruence(Reduction):
         return self._mapped(point, self.T.T, np.linalg.inv(self.T))
 
 
-def _plausibly_semidefinite(problem: Problem, candidates: Mask) -> Mask:
+def _plausibly_semidefinite(program: Program, candidates: Mask) -> Mask:
     """Keep the candidates whose 2×2 principal minors are not negative."""
-    entries, lines = problem._entries, problem._layout.lines
+    entries, lines = program.entries, program.layout.lines
     own = np.flatnonzero(candidates[entries.matrix])
-    row_key, col_key = (entries.matrix[own] * lines + line[own] for line in problem._lines)
+    row_key, col_key = (entries.matrix[own] * lines + line[own] for line in program.lines)
     keys, slot = np.unique(np.concatenate([row_key, col_key]), return_inverse=True)
     row, col, value = slot[: len(own)], slot[len(own) :], entries.value[own]
     diagonal = sums(row, value * (row == col), len(keys))
     failing = value * value > diagonal[row] * diagonal[col] * (1 + 1e-12)
-    return candidates & (sums(entries.matrix[own], failing, problem.m + 1) == 0)
+    return candidates & (sums(entries.matrix[own], failing, program.m + 1) == 0)
 
 
-def diagonalise_semidefinite_constraint(problem: Problem) -> Reduction | None:
+def diagonalise_semidefinite_constraint(program: Program) -> Reduction | None:
     """Change the basis of one block, so that `shrink_to_face` can use a semidefinite F_k that is not diagonal."""
     from scipy import linalg
 
-    (sign, diagonal), entries = _signs(problem), problem._entries
-    if not (candidates := _plausibly_semidefinite(problem, (sign != 0) & ~diagonal)).any():
+    (sign, diagonal), entries = _signs(program), program.entries
+    if not (candidates := _plausibly_semidefinite(program, (sign != 0) & ~diagonal)).any():
         return None
     k = int(candidates.argmax())
     block = int(entries.block[(entries.matrix == k) & (entries.row != entries.col)][0])
     _, _, row, col, value = entries.take((entries.matrix == k) & (entries.block == block))
-    n = int(problem._layout.sizes[block])
+    n = int(program.layout.sizes[block])
     F = np.zeros((n, n))
     F[row, col] = F[col, row] = sign[k] * value
     size = F.diagonal().max()
@@ -135,4 +139,4 @@ def diagonalise_semidefinite_constraint(problem: Problem) -> Reduction | None:
     counts, inside = np.count_nonzero(T, axis=1), entries.take((entries.block == block) & (entries.matrix != k))
     if counts[inside.row] @ counts[inside.col] > MAX_GROWTH * (len(entries.value) + n * n):
         return None
-    return _Congruence(problem, k, block, T, sign[k] * size * np.isin(np.arange(n), basis))
+    return _Congruence(program, k, block, T, sign[k] * size * np.isin(np.arange(n), basis))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.arrays import F64, I64, Mask, inverse, offsets, run_bounds, sums
-from . import graph_kernels
+from ..graphs import search_kernels
 from .parallel_rows import parallel_rows
 
 MAX_GRAM = 4000  # rows in one dense Gram matrix; larger dependent sets are left to the shifted factorization
@@ -31,7 +31,7 @@ def entangled(row: I64, col: I64, count: int, columns: int) -> Mask:
     alive, order = np.ones(count, np.int64), np.argsort(row, kind="stable")
     users, user_sum = np.bincount(col, minlength=columns), sums(col, row, columns).astype(np.int64)
     start = offsets(np.bincount(row, minlength=count))
-    graph_kernels.peel(count, start, col[order], users, user_sum, np.empty(count, np.int64), alive)
+    search_kernels.peel(count, start, col[order], users, user_sum, np.empty(count, np.int64), alive)
     return alive > 0
 
 
@@ -84,7 +84,7 @@ def _batches(row: I64, col: I64, count: int) -> Iterator[I64]:
     order = np.argsort(col, kind="stable")
     same = np.flatnonzero(np.diff(col[order]) == 0)
     labels = np.arange(count)
-    graph_kernels.components(len(same), row[order[same]], row[order[same + 1]], count, labels)
+    search_kernels.components(len(same), row[order[same]], row[order[same + 1]], count, labels)
     sizes = np.bincount(labels[np.unique(row)], minlength=count)
     batch = np.where(sizes > BATCH, count + np.arange(count), np.cumsum(np.where(sizes > BATCH, 0, sizes)) // BATCH)
     entries = np.flatnonzero(sizes[labels[row]] <= MAX_GRAM)

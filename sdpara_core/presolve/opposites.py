@@ -4,7 +4,7 @@ import numpy as np
 
 from ..data.arrays import F64, I64, sums
 from ..data.layout import Kind
-from ..problem import Point, Problem
+from ..data.program import Point, Program
 from .parallel_rows import opposite_pairs, parallel_rows
 from .rearrange import Rearrangement, grouped, without_lines
 
@@ -12,14 +12,14 @@ from .rearrange import Rearrangement, grouped, without_lines
 class _Equalities(Rearrangement):
     """a'x >= f and a'x <= f become a'x = f. In Y, two non-negative variables become one free variable."""
 
-    def __init__(self, problem: Problem, leader: I64, factor: F64) -> None:
-        layout = problem._layout
+    def __init__(self, program: Program, leader: I64, factor: F64) -> None:
+        layout = program.layout
         kept, twins = opposite_pairs(leader, factor)
         self.members = layout.diagonal[np.isin(leader, kept)]
         self.kept, self.twins, self.factor = layout.diagonal[kept], layout.diagonal[twins], factor[twins]
         labels, kinds = np.where(np.isin(leader, kept), -1, layout.line_block), layout.line_kind.copy()
         labels[kept], kinds[kept] = layout.count, Kind.ZERO
-        super().__init__(problem, *grouped(labels, kinds), np.arange(problem.m))
+        super().__init__(program, *grouped(labels, kinds), np.arange(program.m))
 
     def undo(self, point: Point, ray: bool) -> Point:
         x, X, Y = super().undo(point, ray)
@@ -33,28 +33,28 @@ class _Equalities(Rearrangement):
         return super().forward(Point(point.x, X, Y))
 
 
-def merge_opposite_inequalities(problem: Problem) -> Rearrangement | None:
-    entries = problem._entries
-    scalar = (problem._layout.kinds == Kind.DIAGONAL)[entries.block]
-    rows = problem._lines[0][scalar]
-    leader, factor = parallel_rows(rows, entries.matrix[scalar], entries.value[scalar], problem._layout.lines)
-    return _Equalities(problem, leader, factor) if (factor < 0).any() else None
+def merge_opposite_inequalities(program: Program) -> Rearrangement | None:
+    entries = program.entries
+    scalar = (program.layout.kinds == Kind.DIAGONAL)[entries.block]
+    rows = program.lines[0][scalar]
+    leader, factor = parallel_rows(rows, entries.matrix[scalar], entries.value[scalar], program.layout.lines)
+    return _Equalities(program, leader, factor) if (factor < 0).any() else None
 
 
 class _FreeVariables(Rearrangement):
     """x_i >= 0 and x_j >= 0 that appear only as x_i - x_j become one free x_i."""
 
-    def __init__(self, problem: Problem, kept: I64, twins: I64, factor: F64, bound_line: I64) -> None:
+    def __init__(self, program: Program, kept: I64, twins: I64, factor: F64, bound_line: I64) -> None:
         self.kept, self.twins, self.factor = kept, twins, factor
         bounds = bound_line[np.concatenate([kept, twins])]
-        self.bounds = problem._layout.diagonal[bounds]
-        super().__init__(problem, *without_lines(problem._layout, bounds), np.delete(np.arange(problem.m), twins))
+        self.bounds = program.layout.diagonal[bounds]
+        super().__init__(program, *without_lines(program.layout, bounds), np.delete(np.arange(program.m), twins))
 
     def undo(self, point: Point, ray: bool) -> Point:
         x, X, Y = super().undo(point, ray)
         free = x[self.kept]
         x[self.kept], x[self.twins] = np.maximum(free, 0), np.maximum(free / self.factor, 0)
-        X[self.bounds] = self.original._combination(0.0, x)[self.bounds]
+        X[self.bounds] = self.original.combination(0.0, x)[self.bounds]
         return Point(x, X, Y)
 
     def forward(self, point: Point) -> Point:
@@ -63,21 +63,21 @@ class _FreeVariables(Rearrangement):
         return super().forward(point._replace(x=x))
 
 
-def merge_split_variables(problem: Problem) -> Rearrangement | None:
-    layout, entries, m, line = problem._layout, problem._entries, problem.m, problem._lines[0]
+def merge_split_variables(program: Program) -> Rearrangement | None:
+    layout, entries, m, line = program.layout, program.entries, program.m, program.lines[0]
     alone = (np.bincount(line, minlength=layout.lines) == 1) & (layout.line_kind == Kind.DIAGONAL)
     bound = alone[line] & (entries.matrix > 0) & (entries.value > 0)
     signed = sums(entries.matrix, bound, m + 1) == 1
     if signed.sum() < 2:
         return None
-    rest, costed = signed[entries.matrix] & ~bound, np.flatnonzero(signed[1:] & (problem.c != 0))
+    rest, costed = signed[entries.matrix] & ~bound, np.flatnonzero(signed[1:] & (program.c != 0))
     leader, factor = parallel_rows(
         np.concatenate([entries.matrix[rest] - 1, costed]),
-        np.concatenate([problem._places[0][rest], np.full(len(costed), layout.length)]),
-        np.concatenate([entries.value[rest], problem.c[costed]]),
+        np.concatenate([program.places[0][rest], np.full(len(costed), layout.length)]),
+        np.concatenate([entries.value[rest], program.c[costed]]),
         m,
     )
     kept, twins = opposite_pairs(leader, factor)
     bound_line = np.zeros(m, np.int64)
     bound_line[entries.matrix[bound] - 1] = line[bound]
-    return _FreeVariables(problem, kept, twins, factor[twins], bound_line) if len(kept) else None
+    return _FreeVariables(program, kept, twins, factor[twins], bound_line) if len(kept) else None

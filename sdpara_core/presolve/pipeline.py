@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable
 
-from ..problem import Point, Problem
+from ..data.program import Point, Program
 from .base import Ray, Reduction, Rule
 
 
 class Pipeline:
-    def __init__(self, original: Problem, steps: Iterable[Reduction] = ()) -> None:
+    def __init__(self, original: Program, steps: Iterable[Reduction] = ()) -> None:
         self.original, self.steps = original, list(steps)
         self.rays: list[Point] = []  # candidates found on the way, in the original problem's terms
 
     @property
-    def reduced(self) -> Problem:
+    def reduced(self) -> Program:
         return self.steps[-1].reduced if self.steps else self.original
 
     def then(self, step: Reduction) -> "Pipeline":

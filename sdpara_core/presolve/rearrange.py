@@ -5,7 +5,7 @@ import numpy as np
 from ..data.arrays import I64, Mask, inverse, ranges
 from ..data.entries import Entries
 from ..data.layout import Kind, Layout
-from ..problem import Point, Problem, assemble
+from ..data.program import Point, Program
 from .base import Reduction
 
 
@@ -15,29 +15,29 @@ class Rearrangement(Reduction):
     Undoing sets the other x and Y to zero, and computes the other X from x.
     """
 
-    def __init__(self, original: Problem, layout: Layout, lines: I64, constraints: I64) -> None:
+    def __init__(self, original: Program, layout: Layout, lines: I64, constraints: I64) -> None:
         self.original, self.lines, self.constraints = original, lines, constraints
-        old = original._layout
+        old = original.layout
         self.same_blocks = np.array_equal(layout.lengths, old.lengths) and np.array_equal(lines, np.arange(old.lines))
         matrix = np.concatenate([[0], np.where((k := inverse(constraints, original.m)) < 0, -1, k + 1)])
-        entries = original._entries._replace(matrix=matrix[original._entries.matrix])
+        entries = original.entries._replace(matrix=matrix[original.entries.matrix])
         kept = entries.matrix >= 0
         if not self.same_blocks:
             new_line = inverse(lines, old.lines)
-            row, col = (new_line[line] for line in original._lines)
+            row, col = (new_line[line] for line in original.lines)
             kept &= (row >= 0) & (col >= 0)
             row, col = np.minimum(row, col)[kept], np.maximum(row, col)[kept]
             where = (layout.line_block[row], layout.line_index[row], layout.line_index[col])
             entries = Entries(entries.matrix[kept], *where, entries.value[kept])
         elif not kept.all():
             entries = entries.take(kept)
-        self.reduced = assemble(original.c[constraints], layout, entries)
+        self.reduced = Program(original.c[constraints], layout, entries)
 
     def places(self) -> I64 | slice:
         """Return the original flat place of each new one."""
         if self.same_blocks:
             return slice(None)
-        old, new = self.original._layout, self.reduced._layout
+        old, new = self.original.layout, self.reduced.layout
         column = old.line_index[self.lines]
         square = new.line_kind == Kind.PSD
         counts = np.where(square, new.sizes[new.line_block], 1)
@@ -45,12 +45,12 @@ class Rearrangement(Reduction):
         return np.repeat(old.diagonal[self.lines] - column, counts) + column[partners]
 
     def undo(self, point: Point, ray: bool) -> Point:
-        x, layout = np.zeros(self.original.m), self.original._layout
+        x, layout = np.zeros(self.original.m), self.original.layout
         x[self.constraints] = point.x
         if self.same_blocks:
             return Point(x, point.X, point.Y)
         dropped = len(self.lines) < layout.lines
-        X = self.original._combination(0.0 if ray else -1.0, x) if dropped else np.zeros(layout.length)
+        X = self.original.combination(0.0 if ray else -1.0, x) if dropped else np.zeros(layout.length)
         Y, places = np.zeros(layout.length), self.places()
         X[places], Y[places] = point.X, point.Y
         return Point(x, X, Y)
@@ -74,7 +74,7 @@ def without_lines(layout: Layout, dropped: Mask | I64) -> tuple[Layout, I64]:
     return grouped(labels, layout.line_kind)
 
 
-def reorder(problem: Problem, blocks: I64, constraints: I64) -> Rearrangement:
-    old = problem._layout
+def reorder(program: Program, blocks: I64, constraints: I64) -> Rearrangement:
+    old = program.layout
     layout = Layout(old.kinds[blocks], old.sizes[blocks])
-    return Rearrangement(problem, layout, ranges(old.first_line[blocks], layout.sizes), constraints)
+    return Rearrangement(program, layout, ranges(old.first_line[blocks], layout.sizes), constraints)

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from contextlib import closing
 from typing import Any
 
+from ..data.program import Program
 from ..driver.hooks import Hooks
 from ..errors import InputError, WorkerError
 from ..formats.checkpoint import Checkpoint
 from ..options import Options
-from ..problem import Problem
 from ..result import Progress, Result
 from ..runtime.native.loader import announce_compiling
 from . import messages
@@ -39,7 +39,7 @@ def connect(path: str) -> Channel:
     return channel
 
 
-def solve_over(channel: Channel, problem: Problem, options: Options, hooks: Hooks, lost: str) -> Result:
+def solve_over(channel: Channel, program: Program, options: Options, hooks: Hooks, lost: str) -> Result:
     """`lost` words the error for a broken connection."""
 
     def guarded(action: Callable[..., Any], *arguments: Any) -> Any:
@@ -48,7 +48,7 @@ def solve_over(channel: Channel, problem: Problem, options: Options, hooks: Hook
         except OSError as error:
             raise WorkerError(f"{lost} ({error})") from None
 
-    header, arrays = messages.request(problem, options)
+    header, arrays = messages.request(program, options)
     resume = None if hooks.resume is None else hooks.resume[1:]
     header |= {"kind": "solve", "resume": resume, "saves": hooks.save is not None}
     while not channel.readable(POLL_SECONDS):  # the server says when it is our turn
@@ -63,7 +63,7 @@ def solve_over(channel: Channel, problem: Problem, options: Options, hooks: Hook
             asked_to_stop = True
         if not channel.readable(POLL_SECONDS):
             continue
-        header, arrays = guarded(channel.receive, 8 * (problem.m + 2 * problem._layout.length))
+        header, arrays = guarded(channel.receive, 8 * (program.m + 2 * program.layout.length))
         match header["kind"]:
             case "progress":
                 hooks.progress(Progress(**header["progress"]))
@@ -72,14 +72,14 @@ def solve_over(channel: Channel, problem: Problem, options: Options, hooks: Hook
             case "compiling":
                 announce_compiling()
             case "checkpoint" if hooks.save:
-                hooks.save(Checkpoint(messages.parse_point(problem, arrays), *header["state"]))
+                hooks.save(Checkpoint(messages.parse_point(program, arrays), *header["state"]))
             case "result":
-                return messages.parse_result(problem, header, arrays)
+                return messages.parse_result(program, header, arrays)
             case _:
                 raise messages.parse_error(header)
 
 
-def solve_on_server(problem: Problem, options: Options, hooks: Hooks) -> Result:
+def solve_on_server(program: Program, options: Options, hooks: Hooks) -> Result:
     assert options.connect
     with closing(connect(options.connect)) as channel:
-        return solve_over(channel, problem, options, hooks, "the server was lost; one of its ranks may have died")
+        return solve_over(channel, program, options, hooks, "the server was lost; one of its ranks may have died")

@@ -1,12 +1,15 @@
 """Problems, results and errors as messages."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..cones.catalogue import names_of
+from ..data.program import Point, Program
 from ..errors import InputError, MemoryLimitError, SdparaError, WorkerError
 from ..options import Options, parse_options
-from ..problem import Point, Problem
+from ..problem import Problem, program_of
 from ..result import RankReport, Result, Seconds, Status, summary
 
 # The rest belong to the client. In particular a client cannot make the server write a file.
@@ -14,22 +17,21 @@ SERVER_OPTIONS = ("eps", "max_iters", "time_limit", "threads", "scm", "cholesky"
 _ERRORS = {kind.__name__: kind for kind in (InputError, MemoryLimitError, WorkerError)}
 
 
-def request(problem: Problem, options: Options) -> tuple[dict[str, Any], list[np.ndarray]]:
-    header = {"options": {name: getattr(options, name) for name in SERVER_OPTIONS}, "sedumi": problem._sedumi}
-    return header, [problem.c, problem._layout.sizes, problem._layout.kinds, *problem._entries]
+def request(program: Program, options: Options) -> tuple[dict[str, Any], list[np.ndarray]]:
+    header = {"options": {name: getattr(options, name) for name in SERVER_OPTIONS}, "sedumi": program.swapped}
+    return header, [program.c, program.layout.sizes, program.layout.kinds, *program.entries]
 
 
-def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Problem, Options]:
+def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Program, Options]:
     """Check a request as thoroughly as a file."""
     c, sizes, codes, matrix, block, row, col, value = arrays
-    kinds = np.array(["psd", "soc", "diagonal", "zero"])[codes]
-    problem = Problem.from_entries(c, sizes, matrix, block, row, col, value, kinds=kinds)
-    problem._sedumi = bool(header["sedumi"])
-    return problem, parse_options({name: header["options"][name] for name in SERVER_OPTIONS})
+    problem = Problem.from_entries(c, sizes, matrix, block, row, col, value, kinds=names_of(codes))
+    program = replace(program_of(problem), swapped=bool(header["sedumi"]))
+    return program, parse_options({name: header["options"][name] for name in SERVER_OPTIONS})
 
 
-def parse_point(problem: Problem, arrays: list[np.ndarray]) -> Point:
-    if [len(array) for array in arrays] != [problem.m, problem._layout.length, problem._layout.length]:
+def parse_point(program: Program, arrays: list[np.ndarray]) -> Point:
+    if [len(array) for array in arrays] != [program.m, program.layout.length, program.layout.length]:
         raise InputError("a point does not have the sizes of its problem")
     return Point(*(array.astype(np.float64, copy=False) for array in arrays))
 
@@ -38,7 +40,7 @@ def result_header(result: Result) -> dict[str, Any]:
     return {"kind": "result", "result": summary(result)}
 
 
-def parse_result(problem: Problem, header: dict[str, Any], arrays: list[np.ndarray]) -> Result:
+def parse_result(program: Program, header: dict[str, Any], arrays: list[np.ndarray]) -> Result:
     plain = header["result"]
     typed = {
         "status": Status(plain["status"]),
@@ -46,7 +48,7 @@ def parse_result(problem: Problem, header: dict[str, Any], arrays: list[np.ndarr
         "seconds": Seconds(plain["seconds"]),
         "per_rank": [RankReport(**report) for report in plain["per_rank"]],
     }
-    return Result(**plain | typed, _point=parse_point(problem, arrays), _layout=problem._layout)
+    return Result(**plain | typed, _point=parse_point(program, arrays), _layout=program.layout)
 
 
 def error_header(error: Exception) -> dict[str, Any]:

@@ -11,12 +11,12 @@ from contextlib import closing, suppress
 from dataclasses import asdict
 from pathlib import Path
 
+from ..data.program import Program
 from ..driver.attempts import run
 from ..driver.hooks import Hooks
 from ..errors import InputError, SdparaError
 from ..formats.checkpoint import Checkpoint
 from ..options import Options
-from ..problem import Problem
 from ..runtime.memory import available_bytes
 from ..runtime.native.loader import on_compile
 from ..runtime.parallel.team import Team
@@ -83,7 +83,7 @@ class Door:
         self.listener.close()
 
 
-def _read_job(channel: Channel, stopping: Callable[[], bool]) -> tuple[Problem, Options, Hooks]:
+def _read_job(channel: Channel, stopping: Callable[[], bool]) -> tuple[Program, Options, Hooks]:
     def tell(header: dict[str, object], *arrays: object) -> None:
         with suppress(OSError):  # a client that has gone is noticed below, and the solve stops
             channel.send(header, *arrays)  # type: ignore[arg-type]
@@ -97,11 +97,11 @@ def _read_job(channel: Channel, stopping: Callable[[], bool]) -> tuple[Problem, 
         raise TimeoutError("it sent no problem")
     header, arrays = channel.receive(available_bytes() / 4)
     try:
-        problem, options = messages.parse_request(header, arrays[:PROBLEM_ARRAYS])
+        program, options = messages.parse_request(header, arrays[:PROBLEM_ARRAYS])
         resume = None
         if header["resume"]:
             kappa, attempt, iterations = header["resume"]
-            point = messages.parse_point(problem, arrays[PROBLEM_ARRAYS:])
+            point = messages.parse_point(program, arrays[PROBLEM_ARRAYS:])
             resume = Checkpoint(point, float(kappa), int(attempt), int(iterations))
         hooks = Hooks(
             progress=lambda now: tell({"kind": "progress", "progress": asdict(now)}),
@@ -114,15 +114,15 @@ def _read_job(channel: Channel, stopping: Callable[[], bool]) -> tuple[Problem, 
         raise
     except (ValueError, TypeError, KeyError, IndexError, OverflowError):
         raise InputError("the request is malformed") from None
-    return problem, options, hooks
+    return program, options, hooks
 
 
 def _serve_client(channel: Channel, team: Team, stopping: Callable[[], bool]) -> None:
     try:
-        problem, options, hooks = _read_job(channel, stopping)
+        program, options, hooks = _read_job(channel, stopping)
         team.share(options)
         with team.together():
-            result = run(problem, options, hooks, team)
+            result = run(program, options, hooks, team)
         assert result
         channel.send(messages.result_header(result), *result._point)
     except Exception as error:  # no client and no problem may end the server

@@ -11,10 +11,10 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
+from ..data.program import Program
 from ..driver.hooks import Hooks
 from ..errors import InputError, WorkerError
 from ..options import Options
-from ..problem import Problem
 from ..result import Result
 from ..runtime.cores import usable_cores
 from ..runtime.installed import launched_rank, require_mpi
@@ -107,7 +107,7 @@ class _Pool:
 _pool = _Pool()
 
 
-def solve_on_spawned_ranks(problem: Problem, options: Options, hooks: Hooks) -> Result:
+def solve_on_spawned_ranks(program: Program, options: Options, hooks: Hooks) -> Result:
     if launched_rank() is not None:
         raise InputError("this program already runs under MPI, so pass comm=MPI.COMM_WORLD in place of ranks")
     if options.hostfile and not os.path.isfile(options.hostfile):
@@ -118,7 +118,7 @@ def solve_on_spawned_ranks(problem: Problem, options: Options, hooks: Hooks) -> 
             with closing(
                 _pool.channel(options.ranks, options.hostfile and os.path.abspath(options.hostfile), hooks)
             ) as channel:
-                return solve_over(channel, problem, options, hooks, lost)
+                return solve_over(channel, program, options, hooks, lost)
         except InputError:
             raise
         except BaseException:  # the ranks may be in the middle of an iteration, so do not wait for them

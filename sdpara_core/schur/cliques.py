@@ -4,25 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data.arrays import I64, Mask, offsets, owners, ranges, run_bounds, scramble
+from ..data.arrays import I64, Mask, offsets, run_bounds, scramble
 from ..data.layout import Kind
-from ..problem import Problem
-from .graph_kernels import Lists, count_neighbours
+from ..data.program import Program
+from ..graphs.elimination_kernels import Lists, count_neighbours
+from ..graphs.lists import reordered, transposed
 from .terms import Terms
-
-
-def lists_by(keys: I64, items: I64, count: int) -> Lists:
-    """Group items by key, keeping their order."""
-    return Lists(count, offsets(np.bincount(keys, minlength=count)), items[np.argsort(keys, kind="stable")])
-
-
-def transposed(lists: Lists, count: int) -> Lists:
-    return lists_by(lists.items, owners(np.diff(lists.start)), count)
-
-
-def reordered(lists: Lists, order: I64) -> Lists:
-    lengths = np.diff(lists.start)[order]
-    return Lists(len(order), offsets(lengths), lists.items[ranges(lists.start[order], lengths)])
 
 
 class Cliques:
@@ -31,8 +18,8 @@ class Cliques:
     Constraints that lie in the same cliques form a *group*, which the analysis treats as one weighted vertex.
     """
 
-    def __init__(self, problem: Problem, terms: Terms, left_out: Mask) -> None:
-        layout, entries, m = problem._layout, problem._entries, problem.m
+    def __init__(self, program: Program, terms: Terms, left_out: Mask) -> None:
+        layout, entries, m = program.layout, program.entries, program.m
         psd = (layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0)
         kept = (~left_out & (terms.lengths > 1))[terms.term]
         self.m, self.count = m, layout.count + terms.count

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.arrays import F64, I64, inverse
+from ..graphs import elimination_kernels
+from ..graphs.dissection import nested_dissection
+from ..graphs.elimination_kernels import Subtrees
+from ..graphs.lists import reordered
 from ..runtime.rates import CALL, SPARSE_FLOP, WORD
-from . import graph_kernels
-from .cliques import Cliques, reordered
-from .graph_kernels import Subtrees
+from .cliques import Cliques
 
 MAX_GRAPH = 3e8  # edges that METIS may be given
 METIS_EDGE = 3e-7  # seconds
@@ -50,7 +52,7 @@ def column_seconds(width: I64, below: I64) -> F64:
 def subtrees(parent: I64, cost: F64) -> Subtrees:
     count = len(parent)
     sums = Subtrees(np.zeros(count, np.int64), np.zeros(count), np.zeros(count), np.zeros(count, np.int64))
-    graph_kernels.sum_subtrees(count, parent, cost, sums, np.empty(count + 1, np.int64))
+    elimination_kernels.sum_subtrees(count, parent, cost, sums, np.empty(count + 1, np.int64))
     return sums
 
 
@@ -59,7 +61,7 @@ def _analyse(cliques: Cliques, order: I64) -> Elimination:
     count, weight = len(order), cliques.weight[order]
     parent, below = np.full(count, -1), np.zeros(count, np.int64)
     lists = reordered(cliques.of_group, order)
-    graph_kernels.elimination_tree(lists, weight, np.full(cliques.count, -1), parent, below, np.full(count, -1))
+    elimination_kernels.elimination_tree(lists, weight, np.full(cliques.count, -1), parent, below, np.full(count, -1))
     sums = subtrees(parent, column_seconds(weight, below))
     post = inverse(sums.place)
     parent = np.where(parent < 0, -1, sums.place[parent])
@@ -71,7 +73,7 @@ def _analyse(cliques: Cliques, order: I64) -> Elimination:
 def _from_root(cliques: Cliques, root: int) -> Elimination:
     groups, members = cliques.of_group.count, cliques.members
     number, work = np.full(groups, -1), np.zeros(members.count + groups + 2 * len(members.items) + 3, np.int64)
-    graph_kernels.maximum_cardinality(cliques.of_group, members, root, number, work)
+    elimination_kernels.maximum_cardinality(cliques.of_group, members, root, number, work)
     return _analyse(cliques, inverse(number))
 
 
@@ -80,14 +82,6 @@ def _centred(cliques: Cliques, tree: Elimination) -> Elimination:
     group = tree.order[np.argmax(tree.sums.cost >= tree.sums.cost.max() / 2)]
     own = cliques.of_group.items[cliques.of_group.start[group] : cliques.of_group.start[group + 1]]
     return _from_root(cliques, int(own[np.diff(cliques.members.start)[own].argmax()])) if len(own) else tree
-
-
-def nested_dissection(start: np.ndarray, neighbours: np.ndarray, weight: I64 | None = None) -> I64:
-    """Return METIS's order for a graph with at least one edge."""
-    import pymetis
-
-    adjacency = pymetis.CSRAdjacency(start.astype(np.int64), neighbours.astype(np.int64))
-    return np.asarray(pymetis.nested_dissection(adjacency, vweights=weight)[0], np.int64)
 
 
 def _dissected(cliques: Cliques) -> Elimination:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.arrays import I32, I64, offsets, owners, ranges
-from . import graph_kernels
-from .cliques import Cliques, reordered
-from .graph_kernels import Lists
+from ..graphs import elimination_kernels
+from ..graphs.elimination_kernels import Lists
+from ..graphs.lists import reordered
+from .cliques import Cliques
 from .ordering import Elimination
 
 MAX_WIDTH = 384
@@ -49,7 +50,7 @@ def factor_panels(cliques: Cliques, tree: Elimination) -> tuple[Panels, I64]:
     """Return the supernodes of the Cholesky factor, cut to MAX_WIDTH, and their tree."""
     count, group_first = len(tree.order), offsets(tree.weight)
     opens = np.zeros(count, np.int64)
-    graph_kernels.amalgamate(count, tree.parent, tree.weight, tree.below, opens)
+    elimination_kernels.amalgamate(count, tree.parent, tree.weight, tree.below, opens)
     bounds = np.append(np.flatnonzero(opens), count)
     widths = np.diff(group_first[bounds])
     pieces = -(-widths // MAX_WIDTH)
@@ -64,7 +65,7 @@ def factor_panels(cliques: Cliques, tree: Elimination) -> tuple[Panels, I64]:
     np.minimum.at(home, lists.items, np.repeat(panel, np.diff(lists.start)))
 
     def visit(cursor: I64, rows: I32) -> I64:
-        graph_kernels.panel_rows(lists, home, parent, panel, cursor, len(rows), rows, np.full(len(parent), -1))
+        elimination_kernels.panel_rows(lists, home, parent, panel, cursor, len(rows), rows, np.full(len(parent), -1))
         return cursor
 
     start = offsets(visit(np.zeros(len(parent), np.int64), np.zeros(0, np.int32)))

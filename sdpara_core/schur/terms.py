@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..cones.base import TermRecipe
+from ..cones.catalogue import CONES
 from ..data.arrays import F64, I64, Mask, offsets, run_bounds, sums
 from ..data.layout import Kind
-from ..problem import Problem
+from ..data.program import Program
 
 
 class TermValues(NamedTuple):
@@ -14,44 +16,45 @@ class TermValues(NamedTuple):
     value: F64  # the non-zeros of all u
 
 
+def _recipe(program: Program) -> TermRecipe:
+    """Join the recipes of all vector cones."""
+    layout, entries, parts = program.layout, program.entries, []
+    kind = np.where(entries.matrix > 0, layout.kinds[entries.block], Kind.PSD)
+    for cone in CONES:
+        if cone.code != Kind.PSD:
+            own = np.flatnonzero(kind == cone.code)
+            part = cone.scm_terms(layout.starts[entries.block[own]], entries.row[own])
+            parts.append(part._replace(source=own[part.source]))
+    return TermRecipe._make(map(np.concatenate, zip(*parts)))
+
+
 class Terms:
-    """Each line of a vector block gives a term whose u is its row of data.
-
-    A second-order cone has H = η (I + 2ww' - 2ee'), so it gives two more, with u = Aw and u = Ae.
-    """
-
-    def __init__(self, problem: Problem) -> None:
-        layout, entries, m = problem._layout, problem._entries, max(problem.m, 1)
-        vector = np.flatnonzero((layout.kinds != Kind.PSD)[entries.block] & (entries.matrix > 0))
-        cone = vector[layout.kinds[entries.block[vector]] == Kind.SOC]
-        head = cone[entries.row[cone] == 0]
-        source = np.concatenate([vector, cone, head])
-        place = layout.starts[entries.block[source]] + entries.row[source]
-        self.mixed = slice(len(vector), len(vector) + len(cone))  # the entries that are multiplied by w
-        self.data, self.w_place = entries.value[source], place[self.mixed].copy()
-        place[self.mixed] = layout.starts[entries.block[cone]]
-        role = np.repeat(np.arange(3), [len(vector), len(cone), len(head)])
-        names, term = np.unique(3 * place + role, return_inverse=True)
-        keys, self.slot = np.unique(term * m + entries.matrix[source] - 1, return_inverse=True)
-        self.place, self.role = np.divmod(names, 3)
+    def __init__(self, program: Program) -> None:
+        entries, recipe, m = program.entries, _recipe(program), max(program.m, 1)
+        self.data, self.scaled = entries.value[recipe.source], np.flatnonzero(recipe.scaled)
+        scaled = entries.take(recipe.source[self.scaled])
+        self.scaled_place = program.layout.starts[scaled.block] + scaled.row
+        names = recipe.place * (recipe.role.max(initial=0) + 1) + recipe.role
+        _, first, term = np.unique(names, return_index=True, return_inverse=True)
+        keys, self.slot = np.unique(term * m + entries.matrix[recipe.source] - 1, return_inverse=True)
         self.term, self.constraint = np.divmod(keys, m)
+        self.place, self.factor = recipe.place[first], recipe.factor[first]
+        self.damped = np.flatnonzero(recipe.damped[first])
         self.lengths: I64 = np.diff(run_bounds(self.term))
-        self.starts, self.count = offsets(self.lengths), len(names)
-        self.factor = np.array([1.0, 2.0, -2.0])[self.role]
-        self.diagonal = np.flatnonzero(layout.kinds[layout.locate(self.place)[0]] == Kind.DIAGONAL)
+        self.starts, self.count = offsets(self.lengths), len(first)
 
     def longer_than(self, length: float) -> Mask:
         """Mark long terms. A cone's negative term goes with its positive one, so that the rest stays definite."""
         long = self.lengths > length
-        negative = np.flatnonzero(self.role == 2)
+        negative = np.flatnonzero(self.factor < 0)
         long[negative] = long[negative - 1]
         return long
 
     def evaluate(self, left: F64, right: F64) -> TermValues:
         weight = self.factor * right[self.place]
-        weight[self.diagonal] *= left[self.place[self.diagonal]]
+        weight[self.damped] *= left[self.place[self.damped]]
         data = self.data.copy()
-        data[self.mixed] *= left[self.w_place]
+        data[self.scaled] *= left[self.scaled_place]
         return TermValues(weight, sums(self.slot, data, len(self.term)))
 
     def as_columns(self, values: TermValues, which: Mask, m: int) -> F64:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..data.arrays import F64, I64, Mask, run_bounds, sums
 from ..data.layout import Kind
-from ..problem import Problem
+from ..data.program import Program
 from ..runtime.native.routines import LANES
 from ..runtime.rates import CALL, FLOP, WORD
 from . import element_kernels
@@ -31,8 +31,8 @@ def formula_seconds(n: F64, own: F64, rank: F64, entries: F64, pieces: F64) -> F
 class Workload:
     """Row i of the SCM is built from the pieces of F_i, each against the later pieces of its clique."""
 
-    def __init__(self, problem: Problem, terms: Terms, left_out: Mask) -> None:
-        layout, entries, m = problem._layout, problem._entries, problem.m
+    def __init__(self, program: Program, terms: Terms, left_out: Mask) -> None:
+        layout, entries, m = program.layout, program.entries, program.m
         self.m, self.terms, self.left_out = m, terms, left_out
         psd = np.flatnonzero((layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0))
         keys = entries.block[psd] * (m + 1) + entries.matrix[psd]

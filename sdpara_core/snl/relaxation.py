@@ -6,10 +6,11 @@ x holds the positions U, then the entries of the Gram matrix G that the cliques 
 import numpy as np
 
 from ..data.arrays import owners, ranges
-from ..data.chordal import chordal_cliques
 from ..data.entries import Entries
 from ..data.layout import Kind, Layout
-from ..problem import Problem, assemble
+from ..data.program import Program
+from ..graphs.chordal import chordal_cliques
+from ..problem import Problem, problem_of
 from .network import Network
 
 
@@ -56,4 +57,4 @@ def build(network: Network) -> Problem:
     entries = Entries.joined(parts)
     layout = Layout(np.append(np.full(len(sizes), Kind.PSD), Kind.DIAGONAL), np.append(d + sizes, 2 * len(edge)))
     c = np.append(np.zeros(first_error - 1), np.ones(len(edge)))
-    return assemble(c, layout, entries.take(entries.value != 0))
+    return problem_of(Program(c, layout, entries.take(entries.value != 0)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..problem import Point, Problem
+from ..data.program import Point, Program
 from ..result import CONCLUSIVE, Status
 from .dimacs import Grade, dual_infeasibility_ray, grade, primal_infeasibility_ray
 
@@ -10,8 +10,8 @@ INACCURATE_UP_TO = 1e-4
 
 
 class Judge:
-    def __init__(self, problem: Problem, eps: float) -> None:
-        self.problem, self.eps = problem, eps
+    def __init__(self, program: Program, eps: float) -> None:
+        self.program, self.eps = program, eps
         self.point: Point | None = None
         self.grade = Grade(np.nan, np.nan, (np.inf,) * 6, np.inf)
         self.status = Status.STALLED
@@ -22,7 +22,7 @@ class Judge:
 
     def offer_point(self, point: Point) -> bool:
         """Keep a point if it is the best yet. Return whether the problem is now solved."""
-        new = grade(self.problem, point)
+        new = grade(self.program, point)
         if self.point is None or new.worst < self.grade.worst:
             self.point, self.grade = point, new
             close = max(map(abs, new.dimacs)) <= INACCURATE_UP_TO
@@ -31,9 +31,9 @@ class Judge:
 
     def offer_ray(self, point: Point) -> bool:
         """Keep Y or x if it proves infeasibility. Return whether it does."""
-        if ray := primal_infeasibility_ray(self.problem, point.Y):
+        if ray := primal_infeasibility_ray(self.program, point.Y):
             self.status, objective = Status.PRIMAL_INFEASIBLE, np.inf
-        elif ray := dual_infeasibility_ray(self.problem, point.x):
+        elif ray := dual_infeasibility_ray(self.program, point.x):
             self.status, objective = Status.DUAL_INFEASIBLE, -np.inf
         else:
             return False

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from sdpara_core import InputError, MemoryLimitError, pop
-from sdpara_core.data.chordal import chordal_cliques
+from sdpara_core.graphs.chordal import chordal_cliques
 
 
 def test_operators_mix_with_numpy():

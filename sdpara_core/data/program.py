@@ -1,0 +1,107 @@
+"""A conic program as the inner stages pass it on: plain arrays that are known to be valid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import F64, I64, Mask, inverse, sums
+from .entries import Entries
+from .layout import Layout
+
+
+class Point(NamedTuple):
+    """Values of the variables, with X and Y flat."""
+
+    x: F64
+    X: F64
+    Y: F64
+
+
+class Quadratic(NamedTuple):
+    """The non-zeros of a symmetric matrix P, in both triangles."""
+
+    row: I64
+    col: I64
+    value: F64
+
+    def times(self, x: F64, absolute: bool = False) -> F64:
+        terms = self.value * x[self.col]
+        return sums(self.row, np.abs(terms) if absolute else terms, len(x))
+
+    def diagonal(self, m: int) -> F64:
+        return sums(self.row, self.value * (self.row == self.col), m)
+
+    def support(self, m: int) -> Mask:
+        return np.bincount(self.row, minlength=m) > 0
+
+    def among(self, variables: I64, m: int) -> "Quadratic":
+        """Return the submatrix of some of the m variables, in their order."""
+        if not len(self.value):
+            return self
+        place = inverse(variables, m)
+        row, col = place[self.row], place[self.col]
+        kept = (row >= 0) & (col >= 0)
+        return Quadratic(row[kept], col[kept], self.value[kept])
+
+
+LINEAR = Quadratic(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """min x'Px / 2 + c'x + constant  s.t.  X = Σ F_k x_k - F_0 in the cone.  Its dual has F_k•Y = (c + Px)_k.
+
+    An equality with `softness` δ may be missed by r, at the cost r² / 2δ. Only the last step of presolve makes those.
+    """
+
+    c: F64
+    layout: Layout
+    entries: Entries
+    quadratic: Quadratic = LINEAR
+    constant: float = 0.0
+    softness: F64 | None = None  # by line
+    swapped: bool = False  # whether results call Y's side primal, and minimise it
+    form: str | None = None  # a model from cvxpy or PICOS asks for "auto", "primal" or "dual"
+
+    @property
+    def m(self) -> int:
+        return len(self.c)
+
+    @property
+    def is_model(self) -> bool:
+        """A model is judged in its own units, and any other program by the DIMACS errors."""
+        return self.form is not None
+
+    @cached_property
+    def places(self) -> tuple[I64, I64]:
+        """The flat place of each entry, and of its mirror image."""
+        _, block, row, col, _ = self.entries
+        return self.layout.place(block, row, col), self.layout.place(block, col, row)
+
+    @cached_property
+    def lines(self) -> tuple[I64, I64]:
+        """The line of each entry's row, and of its column."""
+        first = self.layout.first_line[self.entries.block]
+        return first + self.entries.row, first + self.entries.col
+
+    def combination(self, constant: float, x: F64, absolute: bool = False) -> F64:
+        """Return constant F_0 + Σ x_k F_k, flat. With `absolute`, add up the sizes of the terms instead."""
+        upper, lower = self.places
+        terms = self.entries.value * np.concatenate([[constant], x])[self.entries.matrix]
+        flat = sums(upper, np.abs(terms) if absolute else terms, self.layout.length)
+        flat[lower] = flat[upper]
+        return flat
+
+    def products(self, Y: F64, absolute: bool = False) -> F64:
+        """Return F_k•Y for k from 0 to m. With `absolute`, add up the sizes of the terms instead."""
+        upper, lower = self.places
+        terms = self.entries.value * Y[upper] * (1.0 + (upper != lower))
+        return sums(self.entries.matrix, np.abs(terms) if absolute else terms, self.m + 1)
+
+    def objective(self, x: F64) -> float:
+        return float((self.c + self.quadratic.times(x) / 2) @ x + self.constant)
+
+    def origin(self) -> Point:
+        return Point(np.zeros(self.m), np.zeros(self.layout.length), np.zeros(self.layout.length))
