@@ -15,9 +15,11 @@ from picos.solvers.solver import Solver
 from scipy import sparse
 
 from sdpara_core import Status
+from sdpara_core.data.arrays import F64, I64
+from sdpara_core.presolve.dual_form.conic import Conic
 
-from .conic import Cones, Conic, Floats, finite_conic
-from .forms import solve_conic
+from .models import mirror_rows, solve_conic
+from .statement import cones_of, finite_conic
 
 __all__: list[str] = []
 
@@ -118,7 +120,7 @@ class SdparaSolver(Solver):
     def _update_problem(self) -> None:
         raise NotImplementedError  # PICOS then imports the problem again
 
-    def _affine(self, expression: Any) -> tuple[sparse.csr_array, Floats]:
+    def _affine(self, expression: Any) -> tuple[sparse.csr_array, F64]:
         matrix, constant = expression.scipy_sparse_matrix_form(varOffsetMap=self.offsets, dense_b=True)
         return sparse.csr_array(matrix), constant
 
@@ -139,9 +141,17 @@ class SdparaSolver(Solver):
             constants.append(into_cone @ np.concatenate(offsets))
             self.maps.append(into_cone)
         direction, objective = self.ext.no
-        c = self._affine(objective)[0].toarray().ravel() * (-1.0 if direction == "max" else 1.0)
-        cones = Cones(np.array(kinds, str), np.array(sizes, np.int64))
-        self.int = finite_conic(c, -sparse.vstack(rows), np.concatenate(constants), cones)
+        sense, (gradient, constant) = -1.0 if direction == "max" else 1.0, self._affine(objective)
+        c, A, b = sense * gradient.toarray().ravel(), -sparse.vstack(rows), np.concatenate(constants)
+        self.int = finite_conic(c, A, b, cones_of(kinds, sizes), constant=sense * float(constant[0]))
+
+    def _mirror(self, conic: Conic) -> I64:
+        squares = [
+            (int(first), each.size[0])
+            for each, first in zip(self.constraints, conic.cones.starts)
+            if isinstance(each, AffineConstraint) and each.is_equality() and each.size[0] == each.size[1]
+        ]
+        return mirror_rows(len(conic.b), squares)
 
     def _tolerances(self) -> list[float]:
         """Return those that the user has set."""
@@ -159,7 +169,7 @@ class SdparaSolver(Solver):
         }
         return options | {"verbose": self.verbosity() > 0} | given.sdpara_params.given
 
-    def _duals(self, z: Floats) -> dict[Any, Any]:
+    def _duals(self, z: F64) -> dict[Any, Any]:
         assert self.int
         duals = {each: cvxopt.spmatrix([], [], [], each.size) for each in self.ext.constraints.values()}
         for constraint, into_cone, part in zip(self.constraints, self.maps, np.split(z, self.int.cones.starts[1:-1])):
@@ -170,8 +180,8 @@ class SdparaSolver(Solver):
         assert self.int
         options = self._options()
         with self._header(), self._stopwatch():
-            outcome, x, z, result = solve_conic(self.int, **options)
-        if outcome == Status.INACCURATE and not self._tolerances() and max(map(abs, result.dimacs)) <= OUR_EPS:
+            outcome, x, z, error, result = solve_conic(self.int, self._mirror(self.int), **options)
+        if outcome == Status.INACCURATE and not self._tolerances() and error <= OUR_EPS:
             outcome = Status.OPTIMAL
         primals, duals, value = {}, {}, None
         if x is not None and z is not None:

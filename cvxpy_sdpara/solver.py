@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 import cvxpy
+import numpy as np
 from cvxpy import settings
 from cvxpy.constraints import PSD, SOC
 from cvxpy.reductions.solution import Solution, failure_solution
@@ -11,12 +12,14 @@ from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
-import sdpara_core
 from sdpara_core import Status
+from sdpara_core.data.arrays import I64
+from sdpara_core.formats.sdpa_writer import write_program
+from sdpara_core.presolve.dual_form.conic import Conic
+from sdpara_core.presolve.dual_form.form import DualForm, iteration_cost
 
-from .conic import Cones, Conic, finite_conic, with_bounds
-from .forms import Answer, choose_form, solve_conic
-from .structure import hermitian_twins
+from .models import Solved, mirror_rows, program_in, solve_conic
+from .statement import cones_of, finite_conic
 
 NAME = "SDPARA"
 CITATION = """@misc{yamashita2011sdpara,
@@ -42,8 +45,13 @@ _SPELLINGS = {
 }
 
 
+_OFF_AT_ZERO = (*_SPELLINGS["eps"], "time_limit_secs", "max_threads")  # for their owners, 0 means no such criterion
+_MIRROR = "sdpara_mirror"
+
+
 def _core_options(given: dict[str, Any]) -> dict[str, Any]:
     options = {name: value for name, value in given.items() if name != "use_quad_obj"}
+    options = {name: value for name, value in options.items() if not (name in _OFF_AT_ZERO and value == 0)}
     for name, spellings in _SPELLINGS.items():
         if values := [value for key in (name, *spellings) if (value := options.pop(key, None)) is not None]:
             options[name] = min(values)
@@ -52,20 +60,29 @@ def _core_options(given: dict[str, Any]) -> dict[str, Any]:
 
 def _conic(data: dict[str, Any]) -> Conic:
     dims = data[ConicSolver.DIMS]
-    cones = Cones.of(dims.zero, dims.nonneg, dims.soc, dims.psd)
-    conic = finite_conic(data[settings.C], data[settings.A], data[settings.B], cones)
-    return with_bounds(conic, data.get(settings.LOWER_BOUNDS), data.get(settings.UPPER_BOUNDS))
+    names = np.repeat(["zero", "diagonal", "soc", "psd"], [1, 1, len(dims.soc), len(dims.psd)])
+    cones = cones_of(names, [dims.zero, dims.nonneg, *dims.soc, *dims.psd])
+    return finite_conic(
+        data[settings.C], data[settings.A], data[settings.B], cones, data.get(settings.P), data[settings.OFFSET]
+    )
+
+
+def _mirror(equalities: list[Any], count: int) -> I64:
+    firsts = np.cumsum([0, *(each.size for each in equalities)]).tolist()
+    shapes = (each.shape for each in equalities)
+    return mirror_rows(count, [(at, shape[0]) for at, shape in zip(firsts, shapes) if shape == shape[:1] * 2 != ()])
 
 
 class SDPARA(ConicSolver):
-    """Takes zero, non-negative, second-order and PSD cones."""
+    """Takes zero, non-negative, second-order and PSD cones, and a quadratic objective."""
+
+    BOUNDED_VARIABLES = False  # or cvxpy 1.9 would add bounds that it infers for its own variables, some of them wrong
 
     # PSD constraints come as scaled upper triangles, as for Clarabel. How to ask for that depends on cvxpy's version.
     if hasattr(cvxpy.constraints, "SvecPSD"):
         SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, cvxpy.constraints.SvecPSD]
         PSD_TRIANGLE_KIND, PSD_SQRT2_SCALING = CLARABEL.PSD_TRIANGLE_KIND, CLARABEL.PSD_SQRT2_SCALING
         extract_dual_value = staticmethod(utilities.extract_dual_value)
-        BOUNDED_VARIABLES = True  # older versions do not pass bounds on to a conic solver
     else:
         SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD]
         psd_format_mat = staticmethod(CLARABEL.psd_format_mat)
@@ -80,6 +97,15 @@ class SDPARA(ConicSolver):
     def cite(self, data: dict[str, Any]) -> str:
         return CITATION
 
+    def supports_quad_obj(self) -> bool:
+        return True
+
+    def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
+        data, inverse_data = super().apply(problem)
+        data[settings.OFFSET] = float(np.sum(inverse_data[settings.OFFSET]))
+        data[_MIRROR] = _mirror(inverse_data[self.EQ_CONSTR], len(data[settings.B]))
+        return data, inverse_data
+
     def solve_via_data(
         self,
         data: dict[str, Any],
@@ -87,17 +113,19 @@ class SDPARA(ConicSolver):
         verbose: bool,
         solver_opts: dict[str, Any],
         solver_cache: Any = None,
-    ) -> tuple[Answer, float]:
+    ) -> tuple[Solved, float]:
         conic = _conic(data)
-        answer = solve_conic(conic, **_core_options({"verbose": verbose} | solver_opts))
-        return answer, 0.0 if answer.x is None else float(conic.c @ answer.x)
+        solved = solve_conic(conic, data[_MIRROR], **_core_options({"verbose": verbose} | solver_opts))
+        x = solved.x
+        return solved, 0.0 if x is None else float((conic.c + conic.quadratic.times(x) / 2) @ x)
 
-    def invert(self, solution: tuple[Answer, float], inverse_data: Any) -> Solution:
-        (outcome, x, z, result), value = solution
+    def invert(self, solution: tuple[Solved, float], inverse_data: Any) -> Solution:
+        (outcome, x, z, error, result), value = solution
         if outcome not in _STATUSES:
-            errors = ", ".join(f"{error:.1e}" for error in result.dimacs)
+            errors = ", ".join(f"{each:.1e}" for each in result.dimacs)
             raise cvxpy.SolverError(
-                f"{NAME} stalled after {result.iterations} iterations, with DIMACS errors {errors}. The model may be "
+                f"{NAME} stalled after {result.iterations} iterations, with an error of {error:.1e} in the model's own "
+                f"units and DIMACS errors {errors}. The model may be "
                 "weakly infeasible, have an optimum that is not attained, or have a duality gap. Try bounding its "
                 "variables, rescaling its data, or forcing the other form with form='primal' or form='dual'."
             )
@@ -133,9 +161,11 @@ def write(problem: cvxpy.Problem, path: str | os.PathLike[str], form: str = "aut
 
     Return (scale, offset): the model's value is scale * the file's optimum + offset.
     """
-    data, _, inverse_data = problem.get_problem_data(NAME)
-    conic = _conic(data)
-    chosen = choose_form(conic, hermitian_twins(conic), form)
-    sdpara_core.write(chosen.problem(), path)
-    sense = -1.0 if isinstance(problem.objective, cvxpy.Maximize) else 1.0
-    return sense * chosen.sign, sense * (chosen.offset + float(inverse_data[-1][settings.OFFSET]))
+    conic = _conic(problem.get_problem_data(NAME, solver_opts={"use_quad_obj": False})[0])
+    primal = chosen = program_in(conic, form)
+    if form != "primal":
+        dual = DualForm(primal, conic).reduced
+        chosen = dual if form == "dual" else min(primal, dual, key=iteration_cost)
+    write_program(chosen, path)
+    scale = (-1.0 if isinstance(problem.objective, cvxpy.Maximize) else 1.0) * (-1.0 if chosen.swapped else 1.0)
+    return scale, scale * chosen.constant

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass, field, fields
 from enum import StrEnum
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from .data.arrays import F64
 from .data.layout import Layout
@@ -67,6 +67,15 @@ class Seconds(dict[str, float]):
             raise AttributeError(phase) from None
 
 
+class Answer(NamedTuple):
+    """A model's solution or ray, whichever form was solved."""
+
+    x: F64
+    Y: F64
+    error: float  # the worst, in the model's own units
+    feasible: bool  # with a ray in x, whether a feasible point was found too
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """The answer. With an infeasible status the ray is in Y or x, and the objectives and `dimacs` are not finite."""
@@ -84,6 +93,7 @@ class Result:
     per_rank: list[RankReport]
     _point: Point = field(repr=False)
     _layout: Layout = field(repr=False)
+    _answer: Answer | None = field(default=None, repr=False)
 
     @property
     def x(self) -> F64:
@@ -102,6 +112,14 @@ class Result:
 
 def point_of(result: Result) -> Point:
     return result._point
+
+
+def layout_of(result: Result) -> Layout:
+    return result._layout
+
+
+def answer_of(result: Result) -> Answer | None:
+    return result._answer
 
 
 def summary(result: Result) -> dict[str, Any]:

@@ -57,7 +57,7 @@ def lead(
         if options.callback:
             options.callback(now)
 
-    hooks = Hooks(progress, interrupted=interrupted, resume=Checkpoint(start, 0.0, 0, 0) if start else None)
+    hooks = Hooks(progress, interrupted=interrupted, resume=Checkpoint(start, 0.0, {}, 0) if start else None)
     if display:
         display.begin(program)
         hooks = hooks._replace(note=display.note)

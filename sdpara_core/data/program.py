@@ -46,6 +46,7 @@ class Quadratic(NamedTuple):
         return Quadratic(row[kept], col[kept], self.value[kept])
 
 
+FORMS = ("auto", "primal", "dual")
 LINEAR = Quadratic(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 

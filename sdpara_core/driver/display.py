@@ -67,7 +67,6 @@ class Display:
 
     def progress(self, now: Progress) -> None:
         if self.history and self.history[-1].attempt != now.attempt:
-            self._print(f"attempt {now.attempt}: starting again with another variant of the method")
             self.history = []
         if not self.history:
             self._print(_HEADER)

@@ -1,74 +1,59 @@
-"""The leader's work before an attempt: presolve, the plan, and the check that it fits in memory."""
+"""The leader's work before an attempt: the reductions that a recipe asks for, the plan, and the check that it fits."""
+
+from dataclasses import replace
+
+import numpy as np
 
 from .. import presolve
-from ..data.program import Program
-from ..ipm.strategy import Strategy
+from ..data.program import Point, Program
+from ..ipm.termination import Goal
 from ..options import Options
-from ..planning.footprint import check_blocks_fit, check_plan_fits
+from ..planning.footprint import check_plan_fits
 from ..planning.plan import Analysis
 from ..presolve import Pipeline
+from ..presolve.base import Weights
+from ..presolve.restatement import Restatement
 from ..runtime.clock import Clock
-from .workspace import Prepared, prepare
-
-CHANGES_OF_BASIS = 4
+from ..runtime.parallel.team import Team
+from ..verdict.dimacs import data_sizes
+from ..verdict.own_units import objective_floor
+from .remedies import Recipe
+from .workspace import Prepared
 
 
 class Preparation:
-    def __init__(self, program: Program, options: Options, ranks: int, neighbours: int, clock: Clock) -> None:
-        self.program, self.options, self.ranks, self.neighbours, self.clock = program, options, ranks, neighbours, clock
-        check_blocks_fit(program, options.memory_limit)
-        self.made: tuple[Pipeline, bool] | None = None  # what the current stage was made from
-        self.rounds: list[Pipeline] = []  # after 0, 1, 2, ... rounds of facial reduction
-        self.tried: set[tuple[Pipeline, Strategy]] = set()
+    def __init__(self, restatement: Restatement, options: Options, team: Team, clock: Clock) -> None:
+        self.restatement, self.options, self.team, self.clock = restatement, options, team, clock
 
-    def _shrunk(self, pipeline: Pipeline) -> Pipeline:
-        """Return the pipeline after one more round of facial reduction, or itself if no block can shrink."""
-        longer = Pipeline(self.program, pipeline.steps)
-        for _ in range(CHANGES_OF_BASIS):
-            if longer.apply([presolve.shrink_to_face]):
-                longer.apply(presolve.BASIC)
-                return longer
-            if not longer.apply([presolve.diagonalise_semidefinite_constraint]):
-                break
-        return pipeline
-
-    def presolved(self, strategy: Strategy) -> Pipeline:
+    def presolved(self, recipe: Recipe) -> Pipeline:
         with self.clock.timing("presolve"):
-            if not self.rounds:
-                self.rounds.append(Pipeline(self.program))
-                self.rounds[0].apply(presolve.BASIC)
-            while len(self.rounds) <= strategy.facial and not (
-                len(self.rounds) > 1 and self.rounds[-1] is self.rounds[-2]
-            ):
-                self.rounds.append(self._shrunk(self.rounds[-1]))
-        return self.rounds[min(strategy.facial, len(self.rounds) - 1)]
+            return self.restatement.presolved(recipe.objective, recipe.far_bounds, recipe.other_form, recipe.facial)
 
-    def is_new(self, strategy: Strategy) -> bool:
-        """Return whether a strategy differs in effect from those tried, and count it as tried."""
-        key = (self.presolved(strategy), strategy._replace(facial=0, shortcuts=False))
-        new = key not in self.tried or self.needs_new_stage(strategy)
-        self.tried.add(key)
-        return new and not (strategy.facial > 1 and self.presolved(strategy) is self.rounds[0])
-
-    def needs_new_stage(self, strategy: Strategy) -> bool:
-        return (
-            not self.made or self.made[0] is not self.presolved(strategy) or (self.made[1] and not strategy.shortcuts)
-        )
-
-    def describe(self, prepared: Prepared, threads: int) -> str:
-        program, plan = prepared.program, prepared.plan
-        return (
-            f"after presolve: m = {program.m:,}, blocks = {program.layout.count:,}; {plan.scm} SCM, "
-            f"{plan.factor_nonzeros:,} entries in its factor ({plan.cholesky}); "
-            f"ranks = {self.ranks}, threads = {threads}"
-        )
-
-    def for_strategy(self, strategy: Strategy) -> Prepared:
-        """Return the problem to iterate on. From then on `pipeline` leads to it."""
-        presolved = self.presolved(strategy)
+    def prepare(self, recipe: Recipe, focus: Point | None) -> tuple[Pipeline, Prepared]:
+        """Return the program to iterate on, and the reductions that lead to it."""
+        pipeline, written = self.presolved(recipe), self.restatement.written
         with self.clock.timing("plan"):
-            plan = Analysis(presolved.reduced, self.ranks, strategy.shortcuts).plan(self.options)
-            check_plan_fits(self.program, presolved.reduced, plan, self.options.memory_limit, self.neighbours)
-            self.pipeline, prepared = prepare(presolved, plan)
-        self.made = (presolved, plan.scm == "sparse" and plan.long_terms > 0)
-        return prepared
+            pipeline = presolve.for_iteration(pipeline, focus)
+            plan = Analysis(pipeline.reduced, self.team.size, recipe.shortcuts).plan(self.options)
+            check_plan_fits(written, pipeline.reduced, plan, self.options.memory_limit, self.team.neighbours)
+            pipeline = pipeline.then(presolve.reorder(pipeline.reduced, plan.blocks, plan.constraints))
+            return pipeline, Prepared(replace(pipeline.reduced), plan, self._goal(recipe, pipeline))
+
+    def _goal(self, recipe: Recipe, pipeline: Pipeline) -> Goal:
+        written, form = (
+            self.restatement.written,
+            self.restatement.form(recipe.objective, recipe.far_bounds, recipe.other_form),
+        )
+        other_side = pipeline.reduced.swapped != written.swapped
+        weights = pipeline.carry(_dimacs_weights(pipeline.original, written, 1.0))
+        if written.is_model and other_side:  # the result reports the DIMACS errors of that form
+            objective = form.carry(_dimacs_weights(pipeline.original, written, 1.0)).objective
+            rest = Pipeline(form.reduced, pipeline.steps[len(form.steps) :])
+            weights = rest.carry(_dimacs_weights(form.reduced, form.reduced, objective))
+        floor = objective_floor(self.restatement.units) if written.is_model else None
+        return Goal(self.options.eps, *weights, floor if recipe.objective else weights.objective, other_side)
+
+
+def _dimacs_weights(program: Program, written: Program, objective: float) -> Weights:
+    c_size, f_size = data_sizes(written)
+    return Weights(np.full(program.m, 1 / c_size), np.full(program.layout.lines, 1 / f_size), objective)

@@ -1,4 +1,4 @@
-"""A problem made ready to iterate on: prepared by the leader, then set up on every rank."""
+"""A rank's set-up for iterating on one program: its blocks, its share of the SCM, and the Newton system."""
 
 from typing import NamedTuple
 
@@ -11,19 +11,19 @@ from ..data.layout import Kind
 from ..data.program import Program
 from ..ipm.model import Model
 from ..ipm.newton import Newton
-from ..ipm.termination import Units
-from ..planning.plan import Plan
-from ..presolve import Equilibration, Pipeline, reorder
+from ..ipm.termination import Goal
+from ..planning.plan import Plan, workload_of
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from ..runtime.rates import FLOP, WORD, block_product_seconds
 from ..schur.elements import Elements
-from ..schur.terms import Terms
-from ..schur.workload import Workload
-from ..verdict.dimacs import data_sizes
 
 SINGLE_FROM = 1000  # the order from which a single-precision factor saves time worth having
+SINGLE_PAYS = 6.0  # and how many directions its factorization must cost
+INTERPRETER_SECONDS = 2e-4  # in a direction
+PRODUCTS, FACTOR_PASSES, DATA_PASSES = 5, 2, 10  # in a direction
+MOST_CORRECTORS = 5
 
 
 class Prepared(NamedTuple):
@@ -31,25 +31,30 @@ class Prepared(NamedTuple):
 
     program: Program
     plan: Plan
-    units: Units
+    goal: Goal
 
 
-def prepare(pipeline: Pipeline, plan: Plan) -> tuple[Pipeline, Prepared]:
-    """Put the presolved problem in the plan's order and equilibrate it."""
-    pipeline = pipeline.then(reorder(pipeline.reduced, plan.blocks, plan.constraints))
-    scaling = Equilibration(pipeline.reduced)
-    (c_size, f_size), final = data_sizes(pipeline.original), scaling.reduced
-    units = Units(
-        1 / (scaling.constraint * scaling.dual * c_size),
-        1 / (scaling.line * scaling.primal * f_size),
-        1 / (scaling.primal * scaling.dual),
+class Pace(NamedTuple):
+    """Choices that rest on predicted times, never measured ones, so that a solve is repeatable."""
+
+    iteration_seconds: float
+    solve_seconds: float
+    correctors: int
+    single: bool
+
+
+def _pace(program: Program, plan: Plan, column_seconds: F64) -> Pace:
+    blocks = block_product_seconds(program.layout.sizes[program.layout.kinds == Kind.PSD]).sum()
+    words = FACTOR_PASSES * plan.factor_nonzeros + DATA_PASSES * len(program.entries.value)
+    direction = float(INTERPRETER_SECONDS + PRODUCTS * blocks + WORD * words)
+    factorization = FLOP * plan.factor_flops
+    in_directions = float(factorization + column_seconds.sum()) / direction
+    return Pace(
+        iteration_seconds=direction * (2 + in_directions),
+        solve_seconds=direction / 2,
+        correctors=int(np.clip(1.7 + in_directions / 2, 1, MOST_CORRECTORS)),
+        single=program.m >= SINGLE_FROM and factorization > SINGLE_PAYS * direction,
     )
-    return pipeline.then(scaling), Prepared(Program(final.c, final.layout, final.entries), plan, units)
-
-
-def workload_of(program: Program, plan: Plan) -> Workload:
-    terms = Terms(program)
-    return Workload(program, terms, terms.longer_than(plan.long_from))
 
 
 def _back_end(plan: Plan, column_seconds: F64, team: Team, threads: Threads) -> BackEnd:
@@ -71,24 +76,12 @@ def _back_end(plan: Plan, column_seconds: F64, team: Team, threads: Threads) -> 
     return open_mumps(plan.panels, column_seconds, team, threads)
 
 
-class Stage:
-    """One rank's model, SCM and Newton system."""
-
+class Workspace:
     def __init__(self, prepared: Prepared, team: Team, threads: Threads, clock: Clock) -> None:
-        program, self.plan, self.units = prepared
-        plan, workload = self.plan, workload_of(program, self.plan)
+        program, plan, self.goal = prepared
+        workload = workload_of(program, plan)
         self.model = Model(program, slice(*plan.rank_blocks[team.rank : team.rank + 2]), team, threads)
         self.back_end = _back_end(plan, workload.column_seconds, team, threads)
         elements = Elements(workload, self.back_end.storage, plan.scm == "dense", threads)
         self.newton = Newton(self.model, SchurSystem(self.back_end, elements, team, clock))
-
-        # These choices rest on predicted times, never measured ones, so that a solve is repeatable.
-        layout = program.layout
-        blocks = block_product_seconds(layout.sizes[layout.kinds == Kind.PSD]).sum()
-        direction = 2e-4 + 5 * blocks + 2 * WORD * plan.factor_nonzeros + 10 * WORD * len(program.entries.value)
-        factorization = FLOP * plan.factor_flops
-        ratio = (factorization + workload.column_seconds.sum()) / direction
-        self.iteration_seconds = team.share(float(direction * (2 + ratio)))
-        self.solve_seconds = team.share(float(direction / 2))
-        self.correctors = team.share(int(np.clip(1.7 + ratio / 2, 1, 5)))
-        self.single = team.share(bool(program.m >= SINGLE_FROM and factorization > 6 * direction))
+        self.pace = team.share(_pace(program, plan, workload.column_seconds))

@@ -6,7 +6,7 @@ Version 1 is MAGIC, one line of JSON, x, X and Y as little-endian doubles, and t
 import hashlib
 import json
 import os
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,13 +15,36 @@ from ..errors import InputError
 from ..runtime.atomic import replacing
 
 MAGIC, VERSION = b"cvxpy-sdpara checkpoint\n", 1
+# The choices of an attempt on which it depends whether a saved point is inside the cone, and how it goes on.
+SAVED_CHOICES = {
+    "embedded": bool,
+    "balanced": bool,
+    "facial": int,
+    "far_bounds": bool,
+    "other_form": bool,
+    "objective": bool,
+}
+MOST_FACIAL = 12
 
 
 class Checkpoint(NamedTuple):
     point: Point
     kappa: float
-    attempt: int
+    recipe: dict[str, Any]
     iterations: int
+
+
+def checked_recipe(given: dict[str, Any]) -> dict[str, Any]:
+    recipe = {name: SAVED_CHOICES[name](value) for name, value in dict(given).items()}
+    if not 0 <= recipe.get("facial", 0) <= MOST_FACIAL:
+        raise ValueError
+    return recipe
+
+
+def _numbered_recipe(attempt: int) -> dict[str, Any]:
+    """Release 0.1.0 saved an attempt's place in its list of thirteen."""
+    facial = {0: 1, 4: MOST_FACIAL}.get(attempt, 0)
+    return {"embedded": attempt < 2, "balanced": attempt in (0, 1, 2, 5, 8, 9, 11), "facial": facial}
 
 
 def fingerprint(program: Program) -> str:
@@ -32,6 +55,8 @@ def fingerprint(program: Program) -> str:
         digest.update(integers.astype("<i8").tobytes())
     for reals in (program.c + 0.0, entries.value):
         digest.update(reals.astype("<f8").tobytes())
+    for part in program.quadratic:
+        digest.update(part[np.lexsort(program.quadratic[:2])].astype("<f8").tobytes())
     return digest.hexdigest()
 
 
@@ -40,12 +65,12 @@ class CheckpointFile:
         self.path, self.program, self.fingerprint = path, program, fingerprint(program)
 
     def save(self, checkpoint: Checkpoint) -> None:
-        point, kappa, attempt, iterations = checkpoint
+        point, kappa, recipe, iterations = checkpoint
         header = {
             "version": VERSION,
             "problem": self.fingerprint,
             "kappa": kappa,
-            "attempt": attempt,
+            "recipe": recipe,
             "iterations": iterations,
         }
         digest, arrays = hashlib.sha256(), [np.ascontiguousarray(part, "<f8").data for part in point]
@@ -88,6 +113,5 @@ class CheckpointFile:
             raise self._refusal("belongs to another problem")
         m, numbers = self.program.m, np.frombuffer(body[:-32], "<f8").astype(np.float64)
         X, Y = numbers[m:].reshape(2, self.program.layout.length)
-        return Checkpoint(
-            Point(numbers[:m], X, Y), float(header["kappa"]), int(header["attempt"]), int(header["iterations"])
-        )
+        recipe = checked_recipe(header["recipe"]) if "recipe" in header else _numbered_recipe(int(header["attempt"]))
+        return Checkpoint(Point(numbers[:m], X, Y), float(header["kappa"]), recipe, int(header["iterations"]))

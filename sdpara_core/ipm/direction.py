@@ -42,6 +42,8 @@ class Search:
         if self.strategy.embedded:
             scalars = max(fraction, -direction.tau, -direction.kappa / self.state.point.kappa)
             primal = dual = min(primal, dual, 1 / scalars)
+        elif self.model.is_quadratic:  # both residuals depend on both sides
+            primal = dual = min(primal, dual)
         return Move(direction, min(1.0, fraction * primal), min(1.0, fraction * dual))
 
     def _shrinkage(self, move: Move) -> float:

@@ -50,6 +50,7 @@ def centred(newton: Newton, state: State, clock: Clock) -> Iterate:
 def _advance(model: Model, point: Iterate, move: Move, strategy: Strategy) -> tuple[Iterate, tuple[float, float], bool]:
     """Take the step. Its length is only an estimate, so shorten it until the Cholesky factorizations succeed."""
     direction, primal, dual = move
+    one_length = strategy.embedded or model.is_quadratic
     for _ in range(MAX_BACKTRACKS):
         scale = 1 / (1 + primal * direction.tau)  # back to τ = 1
         X = model.combine(scale, point.X, scale * primal, direction.X)
@@ -58,6 +59,6 @@ def _advance(model: Model, point: Iterate, move: Move, strategy: Strategy) -> tu
         if x_inside and y_inside:
             x, kappa = scale * (point.x + primal * direction.x), scale * (point.kappa + dual * direction.kappa)
             return Iterate(x, X, Y, kappa), (primal, dual), True
-        primal *= 1.0 if x_inside and not strategy.embedded else BACKTRACK
-        dual *= 1.0 if y_inside and not strategy.embedded else BACKTRACK
+        primal *= 1.0 if x_inside and not one_length else BACKTRACK
+        dual *= 1.0 if y_inside and not one_length else BACKTRACK
     return point, (0.0, 0.0), False

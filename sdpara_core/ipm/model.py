@@ -41,6 +41,12 @@ class Model:
         self.norms = np.sqrt(team.sum(sums(matrix, value * value, self.m + 1)))  # of F_0 to F_m
         self.cone = ProductCone(layout, self.by_place.target, team, threads)
         self.equalities = self.cone.spans[Kind.ZERO]
+        self.constant, self.quadratic_diagonal = program.constant, program.quadratic.diagonal(self.m)
+        self.quadratic = _rows(*program.quadratic)
+        softness = np.zeros(whole.lines) if program.softness is None else program.softness
+        self.softness = softness[self.lines][layout.line_kind == Kind.ZERO]
+        self.is_soft = bool(softness.any())
+        self.is_quadratic = self.is_soft or len(program.quadratic.value) > 0
         self.line_starts = offsets(np.maximum(layout.widths[layout.line_block], 1))
         flat_parts = parts_of_sum(1.5 * WORD * layout.length)
         self.flat_cuts = spans(np.linspace(0, layout.length, flat_parts + 1).astype(int).tolist())
@@ -76,6 +82,16 @@ class Model:
         out = np.zeros(self.m + 1)
         self._share(self.matrix_cuts, vector_kernels.add_product, self.by_matrix, Y, out)
         return self.team.sum(out)
+
+    def slope(self, x: F64) -> F64:
+        """Return Px."""
+        out = np.zeros(self.m)
+        vector_kernels.add_product(0, len(self.quadratic.target), self.quadratic, x, out)
+        return out
+
+    def give(self, Y: F64) -> F64:
+        """Return by how much each of this rank's equalities may be missed, given its multiplier."""
+        return self.softness * Y[self.equalities]
 
     def on_pattern(self, X: F64) -> F64:
         """Return X without the entries off the diagonal that no F_k has. The cones rely on their being zero."""
@@ -119,6 +135,10 @@ class Model:
         return k, value * value, self.layout.place(block, row, row), self.layout.place(block, col, col)
 
     def scm_diagonal(self) -> F64:
-        """Estimate the diagonal of the SCM, without the equalities, from the diagonals of X⁻¹ and Y."""
+        """Estimate the diagonal of the SCM, without the hard equalities, from the diagonals of X⁻¹ and Y."""
         k, squares, row, col = self._diagonal_recipe
-        return self.team.sum(sums(k, squares * self.cone.diagonal_weights(row, col), self.m))
+        own = sums(k, squares * self.cone.diagonal_weights(row, col), self.m)
+        if self.is_soft:
+            equality, k, value = self.equality_entries
+            own += sums(k, value * value / np.where(self.softness > 0, self.softness, np.inf)[equality], self.m)
+        return self.team.sum(own) + self.quadratic_diagonal

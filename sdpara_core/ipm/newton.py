@@ -1,6 +1,6 @@
 """The Newton system.
 
-    dX = Σ dx_k F_k + share R_p,    F_k•dY = share r_k,    dY from the cone's linearised complementarity.
+    dX = Σ dx_k F_k + share R_p,    F_k•dY - (P dx)_k = share r_k,    dY from the cone's linearised complementarity.
 
 The factored SCM gives a first answer. It may be shifted, in single precision, or hold equalities as a penalty, so the
 answer is refined against the true residual, which comes from the F_k.
@@ -14,13 +14,14 @@ from ..cholesky.system import SchurSystem
 from ..cones.base import Centring
 from ..data.arrays import F64, sums
 from .model import Model
+from .penalty import Penalty
 from .state import State
 
-PENALTY = 1e4  # an equality's weight in the SCM, relative to what the cones put on its variables
 ACCURACY = 1e-3  # the residual of a direction, relative to what would harm the next iterate
 TOLERABLE, SLOW = 50.0, 0.3  # this multiple of it will do, once a refinement leaves more than that share
 MAX_REFINEMENTS = 20
 SINGLE_REFINEMENTS = 8  # beyond this, double precision is cheaper
+REWEIGHINGS = 2  # changes of the penalty in one iteration
 KRYLOV_BYTES = 3e8
 
 
@@ -54,27 +55,28 @@ class Newton:
         self.changes = np.empty((self.depth, model.layout.length))
         self.basis = np.empty((self.depth, model.m + sum(counts)))
 
+    def restart(self, single: bool) -> None:
+        self.accurate, self.refinements, self.equalities_lag = True, 0, False
+        self.penalty = Penalty(self.model)
+        self.scm.restart(single)
+
     def prepare(self, state: State) -> bool:
         """Build and factor the SCM at the point where the cone was last linearised."""
         self.state, model = state, self.model
-        if self.has_equalities:
-            self._weigh_equalities()
-        self.scm.load(model.cone.left, model.cone.right)
+        self.reweighings = 0
         # A residual r moves the gap by x'r, so it has to stay well below the gap, or the infeasibility that is left.
         gap = max(state.complementarity, 1e-14)
         relative_gap = gap / (1 + abs(state.primal_objective) + abs(state.dual_objective))
         y_norm = float(np.linalg.norm(self.team.concatenate(state.point.Y[model.equalities])))
         self.dual_tolerance = ACCURACY * max(state.dual_norm, min(gap / (1 + state.x_norm), relative_gap))
         self.primal_tolerance = ACCURACY * max(state.primal_norm, min(gap / (1 + y_norm), relative_gap))
-        return self.scm.factor()
+        return self._factor()
 
-    def _weigh_equalities(self) -> None:
-        model = self.model
-        diagonal, (row, k, value) = model.scm_diagonal(), model.equality_entries
-        typical = np.exp(np.log(diagonal[diagonal > 0]).mean()) if diagonal.any() else 1.0
-        weights = model.cone.right[model.equalities]
-        softness = sums(row, value * value / np.where(diagonal > 0, diagonal, typical)[k], len(weights))
-        weights[:] = PENALTY / np.where(softness > 0, softness, 1.0)
+    def _factor(self) -> bool:
+        if self.has_equalities:
+            self.penalty.weigh()
+        self.scm.load(self.model.cone.left, self.model.cone.right)
+        return self.scm.factor()
 
     def _scaled_residual(self, share: float) -> F64:
         return self.model.combine(share, self.state.primal_residual, 0.0, self.state.primal_residual)
@@ -98,22 +100,34 @@ class Newton:
         return direction
 
     def sharpen(self) -> bool:
-        """Refactor in double precision if single has just failed. Return whether estimates must be made anew."""
-        if self.accurate or not self.scm.back_end.single:
+        """If refinement has just failed, refactor in double precision or with another penalty.
+
+        Return whether estimates must be made anew.
+        """
+        if self.accurate:
             return False
-        self.scm.back_end.single = False
-        return self.scm.factor()
+        if self.scm.back_end.single:
+            self.scm.back_end.single = False
+            return self.scm.factor()
+        if not (self.has_equalities and self.reweighings < REWEIGHINGS and self.penalty.adapt(self.equalities_lag)):
+            return False
+        self.reweighings += 1
+        return self._factor()
 
     def solve(self, centring: Centring, share: float, slack: float = 1.0) -> Direction:
         """Return the direction that removes `share` of the infeasibility."""
         direction = self.complete(self.estimate(self.pull(centring, share), share), centring, share, slack)
         return self.solve(centring, share, slack) if self.sharpen() else direction
 
-    def _weighted(self, dual: F64, dX: F64) -> F64:
-        """Stack the two kinds of residual, each in units of its tolerance."""
+    def _weighted(self, direction: Direction, wanted: F64 | float) -> F64:
+        """Stack a direction's two kinds of residual, each in units of its tolerance."""
+        model = self.model
+        dual = model.products(direction.Y)[1:] - wanted
+        if model.is_quadratic:
+            dual -= model.slope(direction.x)
         if not self.has_equalities:
             return dual / self.dual_tolerance
-        primal = self.team.concatenate(dX[self.model.equalities])
+        primal = self.team.concatenate(direction.X[model.equalities] + model.give(direction.Y))
         return np.concatenate([dual / self.dual_tolerance, primal / self.primal_tolerance])
 
     def _correction(self, residual: F64, dY: F64) -> tuple[F64, F64]:
@@ -127,12 +141,12 @@ class Newton:
         dX = model.add_combination(model.zeros(), dx)
         model.cone.respond(dX, Centring(0.0, 0.0), out=dY)
         dY[model.equalities] -= model.cone.right[model.equalities] * excess
-        return dx, self._weighted(model.products(dY)[1:], dX)
+        return dx, self._weighted(Direction(dx, dX, dY), 0.0)
 
     def _refine(self, direction: Direction, wanted: F64, slack: float) -> bool:
         """Improve a direction in place by generalised conjugate residuals. Return whether it is accurate enough."""
         model = self.model
-        residual = self._weighted(model.products(direction.Y)[1:] - wanted, direction.X)
+        residual = self._weighted(direction, wanted)
         sizes = [self.team.share(float(np.linalg.norm(residual)))]
         limit = min(self.depth, SINGLE_REFINEMENTS) if self.scm.back_end.single else self.depth
         corrections: list[F64] = []
@@ -153,6 +167,10 @@ class Newton:
             corrections.append(dx)
             sizes.append(self.team.share(float(np.linalg.norm(residual))))
         self.refinements = len(corrections)
+        if self.has_equalities:
+            self.equalities_lag = self.team.share(
+                bool(2 * (residual[model.m :] @ residual[model.m :]) > sizes[-1] ** 2)
+            )
         if k := len(corrections):
             weights = self.team.share(np.linalg.solve(triangle[:k, :k], -np.array(along)))
             total = np.zeros(model.m)

@@ -24,10 +24,11 @@ class State:
 
     point: Iterate
     products: F64  # F_k•Y, for k from 0 to m
-    primal_residual: F64  # Σ x_k F_k - F_0 - X
-    dual_residual: F64  # c_k - F_k•Y
-    primal_objective: float
+    primal_residual: F64  # Σ x_k F_k - F_0 - X, with what soft equalities give
+    dual_residual: F64  # (c + Px)_k - F_k•Y
+    primal_objective: float  # both without the constant
     dual_objective: float
+    quadratic_part: float  # added to the one, and taken from the other
     complementarity: float  # X•Y
     mu: float
     primal_norm: float  # of the residuals
@@ -36,13 +37,29 @@ class State:
 
 
 def measure(model: Model, point: Iterate) -> State:
-    residual = model.add_combination(model.combine(-1.0, point.X, 0.0, point.X), point.x, constant=-1.0)
-    products, complementarity = model.products(point.Y), model.inner(point.X, point.Y)
-    dual_residual = model.c - products[1:]
-    primal, dual_norm, x_norm = model.team.share(
-        (float(model.c @ point.x), float(np.linalg.norm(dual_residual)), float(np.linalg.norm(point.x)))
+    x, X, Y, kappa = point
+    residual = model.add_combination(model.combine(-1.0, X, 0.0, X), x, constant=-1.0)
+    products, complementarity = model.products(Y), model.inner(X, Y)
+    dual_residual, quadratic_part = model.c - products[1:], 0.0
+    if model.is_quadratic:
+        slope, give = model.slope(x), model.give(Y)
+        dual_residual += slope
+        residual[model.equalities] += give
+        quadratic_part = (model.team.share(float(x @ slope)) + model.team.total(float(give @ Y[model.equalities]))) / 2
+    linear_part, dual_norm, x_norm = model.team.share(
+        (float(model.c @ x), float(np.linalg.norm(dual_residual)), float(np.linalg.norm(x)))
     )
-    mu = (complementarity + point.kappa) / max(model.cone.degree + (point.kappa > 0), 1)
-    primal_norm = float(np.sqrt(model.inner(residual, residual)))
-    objectives, norms = (primal, float(products[0])), (primal_norm, dual_norm, x_norm)
-    return State(point, products, residual, dual_residual, *objectives, complementarity, mu, *norms)
+    return State(
+        point,
+        products,
+        residual,
+        dual_residual,
+        primal_objective=linear_part + quadratic_part,
+        dual_objective=float(products[0]) - quadratic_part,
+        quadratic_part=quadratic_part,
+        complementarity=complementarity,
+        mu=(complementarity + kappa) / max(model.cone.degree + (kappa > 0), 1),
+        primal_norm=float(np.sqrt(model.inner(residual, residual))),
+        dual_norm=dual_norm,
+        x_norm=x_norm,
+    )

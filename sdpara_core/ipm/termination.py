@@ -9,15 +9,34 @@ from .model import Model
 from .state import Iterate, State
 
 RAY_QUALITY = 1e-9  # in the equilibrated problem, any solution would have to be this many times too large
+RAY_IN_SIGHT, RAY_EXHAUSTED = 1e-2, 1e-16  # between these qualities, a better ray counts as progress
 SCALED_SLACK = 10.0  # tiny data meets the DIMACS bounds too easily, so the equilibrated errors must come close too
+DIMACS_IN_REACH = 30.0  # times eps; a model that is this near goes on to meet the DIMACS bounds too
+MINOR = 0.1  # a part of the error below this share is not worth watching
+NEARLY_SOLVED = 1e-4
 
 
-class Units(NamedTuple):
-    """Factors from the equilibrated problem to the user's. The residuals' include the DIMACS denominators."""
+class Patience(NamedTuple):
+    """An iteration is progress if it shrinks some error by `gain`. This many others end an attempt."""
 
-    constraint: F64
+    gain: float
+    once_solved: int
+    nearly_solved: int
+    otherwise: int
+
+
+PATIENT, BRISK = Patience(0.8, 2, 5, 10), Patience(0.6, 2, 3, 10)
+
+
+class Goal(NamedTuple):
+    """How the user measures errors. The factors lead from the equilibrated problem to the user's."""
+
+    eps: float
+    constraint: F64  # with the DIMACS denominator, like `line`
     line: F64
     objective: float
+    objective_floor: float | None  # set for a model, which is judged in its own units
+    other_side: bool  # whether X and Y have changed sides
 
 
 class Errors(NamedTuple):
@@ -31,62 +50,109 @@ class Errors(NamedTuple):
     def worst(self) -> float:
         return float(np.max([self.primal, self.dual, self.gap]))
 
+    def from_other_side(self) -> "Errors":
+        return Errors(-self.dual_objective, -self.primal_objective, self.dual, self.primal, self.gap)
 
-def _errors(state: State, objective: float, primal: float, dual: float) -> Errors:
-    p, d = objective * state.primal_objective, objective * state.dual_objective
-    return Errors(p, d, primal, dual, max(abs(p - d), objective * state.complementarity) / (1 + abs(p) + abs(d)))
+
+class Symptoms(NamedTuple):
+    """What an attempt shows about why it fell short."""
+
+    converged: bool  # by its own estimate, at some time
+    inexact: int  # directions that missed their tolerance
+    ray_quality: float  # the best seen
+    size: float  # of the best iterate, in the equilibrated problem
+
+
+def _errors(state: State, objective: float, constant: float, primal: float, dual: float) -> Errors:
+    p, d = objective * (state.primal_objective + constant), objective * (state.dual_objective + constant)
+    gap = objective * max(abs(state.primal_objective - state.dual_objective), state.complementarity)
+    return Errors(p, d, primal, dual, gap / (1 + abs(p) + abs(d)))
 
 
 class Watch:
-    """Follows one attempt."""
+    """Follows one attempt. The `score` of an iterate is at most eps when it is worth judging."""
 
-    def __init__(self, model: Model, units: Units, eps: float, patient: bool) -> None:
-        self.model, self.units, self.eps, self.patient = model, units, eps, patient
+    def __init__(self, model: Model, goal: Goal, patience: Patience) -> None:
+        self.model, self.goal, self.patience = model, goal, patience
         self.best: Iterate | None = None
-        self.best_rank, self.records, self.idle = np.inf, np.full(5, np.inf), 0
+        self.best_score, self.records, self.idle = np.inf, np.full(5, np.inf), 0
+        self.ever_converged, self.inexact, self.ray_quality = False, 0, np.inf
 
     def observe(self, state: State, accurate: bool) -> Errors:
         """`accurate` says whether the last Newton direction met its tolerance."""
-        model, units = self.model, self.units
-        dual = model.team.share(float(np.linalg.norm(state.dual_residual * units.constraint)))
-        errors = _errors(
-            state, units.objective, model.weighted_norm(state.primal_residual, units.line[model.lines]), dual
-        )
-        scaled = _errors(state, 1.0, state.primal_norm / 2, state.dual_norm / 2)
+        model, goal = self.model, self.goal
+        primal = model.weighted_norm(state.primal_residual, goal.line[model.lines])
+        dual = model.team.share(float(np.linalg.norm(state.dual_residual * goal.constraint)))
+        errors = _errors(state, goal.objective, model.constant, primal, dual)
+        scaled = _errors(state, 1.0, 0.0, state.primal_norm / 2, state.dual_norm / 2)
         self.finite = bool(np.isfinite([*errors, *scaled]).all())
-        self.converged = max(errors.worst, scaled.worst / SCALED_SLACK) <= self.eps
-        self.gap_is_closed = (
-            errors.gap <= self.eps / 2 and scaled.gap <= SCALED_SLACK * self.eps / 2 and not self.converged
-        )
-        rank = errors.worst if errors.worst > self.eps else self.eps * min(1.0, max(errors.worst, scaled.worst))
-        if self.best is None or rank < self.best_rank:
-            self.best, self.best_rank = state.point, rank
-
+        if goal.objective_floor is None:
+            score, infeasibility, negligible_gap = self._as_file(state, errors, scaled)
+        else:
+            score, infeasibility, negligible_gap = self._as_model(state, errors, goal.objective_floor)
+        if self.best is None or score < self.best_score:
+            self.best, self.best_score = state.point, score
         rays = self._ray_qualities(state)
         self.sees_ray = min(rays) < RAY_QUALITY
-        size = 1 + abs(state.primal_objective) + abs(state.dual_objective)
-        infeasibility = max(errors.primal, errors.dual)
-        goals = np.array([
-            rank,
-            infeasibility if infeasibility > 0.1 * errors.worst else np.inf,
-            state.complementarity if state.complementarity > 0.1 * self.eps * size else np.inf,
-            *(quality if 1e-16 < quality < 1e-2 else np.inf for quality in rays),
+        self.ever_converged |= self.converged
+        self.inexact += not accurate
+        self.ray_quality = min(self.ray_quality, *rays)
+
+        watched = np.array([
+            score,
+            infeasibility,
+            state.complementarity if state.complementarity > negligible_gap else np.inf,
+            *(quality if RAY_EXHAUSTED < quality < RAY_IN_SIGHT else np.inf for quality in rays),
         ])  # fmt: skip
-        improved = goals < (0.8 if self.patient else 0.6) * self.records
-        self.records[improved] = goals[improved]
-        self.idle = 0 if improved.any() else self.idle + (1 if accurate or self.patient else 2)
-        return errors
+        improved = watched < self.patience.gain * self.records
+        self.records[improved] = watched[improved]
+        self.idle = 0 if improved.any() else self.idle + (1 if accurate or self.patience is PATIENT else 2)
+        return errors.from_other_side() if goal.other_side else errors
+
+    def _as_file(self, state: State, errors: Errors, scaled: Errors) -> tuple[float, float, float]:
+        """Return the score, the infeasibility if it matters, and the complementarity that no longer does."""
+        eps, infeasibility = self.goal.eps, max(errors.primal, errors.dual)
+        self.converged = max(errors.worst, scaled.worst / SCALED_SLACK) <= eps
+        self.gap_is_closed = max(errors.gap, scaled.gap / SCALED_SLACK) <= eps / 2 and not self.converged
+        score = errors.worst if errors.worst > eps else eps * min(1.0, max(errors.worst, scaled.worst))
+        size = 1 + abs(state.primal_objective) + abs(state.dual_objective)
+        size = min(size, (1 + abs(errors.primal_objective) + abs(errors.dual_objective)) / self.goal.objective)
+        return score, infeasibility if infeasibility > MINOR * errors.worst else np.inf, MINOR * eps * size
+
+    def _as_model(self, state: State, errors: Errors, floor: float) -> tuple[float, float, float]:
+        model, eps, (x, _, Y, _) = self.model, self.goal.eps, state.point
+        size = (floor + min(abs(errors.primal_objective), abs(errors.dual_objective))) / self.goal.objective
+        effects = abs(model.inner(Y, state.primal_residual)) + model.team.share(abs(float(x @ state.dual_residual)))
+        y_norm = np.sqrt(model.inner(Y, Y))
+        infeasibility = float(max(state.primal_norm / (1 + state.x_norm), state.dual_norm / (1 + y_norm)))
+        score = max(infeasibility, (state.complementarity + effects) / size)
+        self.converged = score <= eps and not eps < errors.worst <= DIMACS_IN_REACH * eps
+        self.gap_is_closed = state.complementarity <= MINOR * eps * size
+        matters = infeasibility > MINOR * score or self.gap_is_closed
+        return score, infeasibility if matters else np.inf, MINOR * eps * size
 
     def _ray_qualities(self, state: State) -> tuple[float, float]:
         """Return how nearly Y and x are rays. Zero would be a proof."""
         model, y_quality, x_quality = self.model, np.inf, np.inf
-        if state.dual_objective > 0:
-            y_quality = model.team.share(float(np.linalg.norm(model.c - state.dual_residual))) / state.dual_objective
-        if state.primal_objective < 0:
-            x_quality = (state.primal_norm + model.norms[0]) / -state.primal_objective  # Σ x_k F_k - X = F_0 + R_p
+        slope = give = 0.0
+        if model.is_quadratic:
+            slope = model.team.share(float(np.linalg.norm(model.slope(state.point.x))))
+            give = float(np.sqrt(model.team.total(float((model.give(state.point.Y) ** 2).sum()))))
+        if (gain := state.products[0]) > 0:
+            y_quality = (model.team.share(float(np.linalg.norm(state.products[1:]))) + give) / gain
+        if (descent := state.quadratic_part - state.primal_objective) > 0:
+            x_quality = (state.primal_norm + model.norms[0] + slope + give) / descent  # Σ x_k F_k - X = F_0 + R_p
         return y_quality, x_quality
 
     @property
     def stalled(self) -> bool:
-        patience = 2 if self.best_rank <= self.eps else (5 if self.patient else 3) if self.best_rank < 1e-4 else 10
-        return self.idle >= patience or not self.finite
+        allowed = self.patience.nearly_solved if self.best_score < NEARLY_SOLVED else self.patience.otherwise
+        return (
+            self.idle >= (self.patience.once_solved if self.best_score <= self.goal.eps else allowed) or not self.finite
+        )
+
+    def symptoms(self) -> Symptoms:
+        size = 0.0
+        if self.best:
+            size = max(float(np.abs(self.best.x).max(initial=0.0)), np.sqrt(self.model.inner(self.best.Y, self.best.Y)))
+        return Symptoms(self.ever_converged, self.inexact, self.ray_quality, size)

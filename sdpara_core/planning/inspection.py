@@ -7,22 +7,22 @@ import numpy as np
 from .. import presolve
 from ..data.arrays import I64, balanced_cuts
 from ..data.program import Program
-from ..driver.workspace import workload_of
 from ..errors import gigabytes
 from ..options import Options
+from ..presolve.light_cone import leave_light_cone
 from ..runtime.cores import usable_cores
 from ..runtime.memory import available_bytes
 from ..runtime.rates import FLOP, SPARSE_FLOP, block_product_seconds
 from ..schur.distribution import cost_based_columns, cyclic_columns, stored_seconds
 from ..schur.workload import Workload
 from . import footprint
-from .plan import Analysis, Plan
+from .plan import Analysis, Plan, workload_of
 
 
 def planned(program: Program, options: Options) -> tuple[Analysis, Plan, Workload]:
     footprint.check_blocks_fit(program, None)
-    pipeline = presolve.Pipeline(program)
-    pipeline.apply(presolve.BASIC)
+    pipeline = presolve.Restatement(program).presolved(objective=True, far_bounds=False, other=False, facial=0).then()
+    pipeline.apply([leave_light_cone])
     analysis = Analysis(pipeline.reduced, options.ranks)
     plan = analysis.plan(options)
     return analysis, plan, workload_of(presolve.reorder(pipeline.reduced, plan.blocks, plan.constraints).reduced, plan)

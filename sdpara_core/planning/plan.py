@@ -8,7 +8,7 @@ import numpy as np
 from ..cones.catalogue import positions
 from ..cones.geometry import block_seconds
 from ..data.arrays import I64, balanced_cuts, inverse
-from ..data.layout import Layout
+from ..data.layout import Kind, Layout
 from ..data.program import Program
 from ..errors import InputError
 from ..options import BACK_END_PATHS, Options
@@ -17,6 +17,7 @@ from ..schur.cliques import Cliques
 from ..schur.ordering import Elimination, choose_order
 from ..schur.panels import Panels, dense_panel, factor_panels, pattern_panels
 from ..schur.terms import Terms
+from ..schur.workload import Workload
 
 DENSE_ABOVE = 0.7
 ANALYSE_FROM = 200  # below this m, all dense factorizations together take less time than the analysis
@@ -107,3 +108,18 @@ class Analysis:
             int(self.terms.longer_than(long_from).sum()),
         )
         return Plan(cholesky, order, *blocks, long_from, long_terms, panels, parent, nonzeros, flops)
+
+
+def workload_of(program: Program, plan: Plan) -> Workload:
+    """`program` must be in the plan's order."""
+    terms = Terms(program)
+    return Workload(program, terms, terms.longer_than(plan.long_from))
+
+
+def seconds_without_low_rank(program: Program) -> float:
+    """Return a lower bound on the time of an iteration whose SCM holds all long terms."""
+    layout, matrix = program.layout, program.entries.matrix
+    vector = (layout.line_kind != Kind.PSD)[program.lines[0]] & (matrix > 0)
+    pairs = np.unique(layout.line_piece[program.lines[0][vector]] * (program.m + 1) + matrix[vector])
+    longest = float(np.bincount(pairs // (program.m + 1)).max(initial=0))
+    return FLOP * longest**3 / 3 + WORD * longest**2

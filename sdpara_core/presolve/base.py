@@ -10,6 +10,14 @@ from ..data.arrays import F64
 from ..data.program import Point, Program
 
 
+class Weights(NamedTuple):
+    """Factors that turn a reduced program's residuals and objectives into estimates of the user's."""
+
+    constraint: F64
+    line: F64
+    objective: float
+
+
 class Reduction(ABC):
     """A problem that stands for `original`."""
 
@@ -23,6 +31,10 @@ class Reduction(ABC):
     @abstractmethod
     def forward(self, point: Point) -> Point:
         """Map a point of the original problem to the reduced one, to start or resume from it."""
+
+    def carry(self, weights: Weights) -> Weights:
+        """Return the reduced problem's weights, given the original's."""
+        return weights
 
 
 class Ray(NamedTuple):

@@ -6,7 +6,7 @@ from ..data.arrays import F64, I64, sums
 from ..data.layout import Kind
 from ..data.program import Point, Program
 from .base import Ray
-from .equilibrate import Equilibration
+from .equilibrate import equilibrate
 from .null_space import Dependencies, dependencies, entangled
 from .rearrange import Rearrangement, without_lines
 
@@ -26,10 +26,12 @@ def _contradiction(found: Dependencies, rhs: F64) -> tuple[I64, F64] | None:
 
 def drop_dependent_constraints(program: Program) -> Rearrangement | Ray | None:
     layout, k, place = program.layout, program.entries.matrix - 1, program.places[0]
-    suspects = entangled(k[k >= 0], place[k >= 0], program.m, layout.length)
+    linear = ~program.quadratic.support(program.m)
+    eligible = np.append(linear, False)[k]
+    suspects = linear & entangled(k[eligible], place[eligible], program.m, layout.length)
     if not suspects.any():
         return None
-    scaling, used = Equilibration(program), (k >= 0) & suspects[k]
+    scaling, used = equilibrate(program), (k >= 0) & suspects[k]
     found = dependencies(k[used], place[used], scaling.reduced.entries.value[used], suspects)
     if clash := _contradiction(found, scaling.reduced.c):
         return Ray.in_x(program, -scaling.constraint * sums(*clash, program.m))
@@ -46,7 +48,7 @@ def drop_dependent_equalities(program: Program) -> Rearrangement | Ray | None:
     suspects = equality & entangled(line[used], k[used], layout.lines, program.m + 1)
     if not suspects.any():
         return None
-    scaling, used = Equilibration(program), used & suspects[line]
+    scaling, used = equilibrate(program), used & suspects[line]
     value = scaling.reduced.entries.value
     found = dependencies(line[used], k[used], value[used], suspects)
     constant = (k == 0) & (program.entries.row == program.entries.col)

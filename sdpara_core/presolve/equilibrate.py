@@ -1,13 +1,17 @@
 """Scales constraints, blocks and both objectives to a common size, by powers of two so that nothing is rounded."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ..cones.geometry import scales_of
 from ..data.arrays import F64, maxima, run_bounds, sums
-from ..data.layout import Kind
 from ..data.program import Point, Program
-from .base import Reduction
+from ..verdict.units import Units
+from .base import Reduction, Weights
 
 SWEEPS = 8
+EVEN_WITHIN = 6.0  # bits; the scales inside a block stay equal unless they differ by more
 
 
 def _reciprocal(size: F64) -> F64:
@@ -15,45 +19,23 @@ def _reciprocal(size: F64) -> F64:
     return np.exp2(-np.round(np.log2(np.where(size > 0, size, 1.0))))
 
 
-def _line_scales(program: Program) -> F64:
-    """Fit the logarithm of max|F_k| in each unit by a term for k plus a term for the unit (Curtis and Reid).
-
-    A unit is what can be scaled without changing the cone: a PSD block, a second-order cone, or one scalar line.
-    """
-    layout, entries, m = program.layout, program.entries, program.m
-    unit = np.where(layout.line_kind >= Kind.DIAGONAL, np.arange(layout.lines), layout.first_line[layout.line_block])
-    variable = entries.matrix > 0
-    keys = (entries.matrix[variable] - 1) * layout.lines + unit[program.lines[0][variable]]
-    if not len(keys):
-        return np.ones(layout.lines)
-    order = np.argsort(keys, kind="stable")
-    first = run_bounds(keys[order])[:-1]
-    k, u = np.divmod(keys[order[first]], layout.lines)
-    size = np.log2(np.maximum.reduceat(np.abs(entries.value[variable][order]), first))
-    per_k, per_unit = np.maximum(np.bincount(k, minlength=m), 1), np.maximum(np.bincount(u, minlength=layout.lines), 1)
-    of_unit = sums(u, size, layout.lines) / per_unit
-    for _ in range(SWEEPS):
-        of_k = sums(k, size - of_unit[u], m) / per_k
-        of_unit = sums(u, size - of_k[k], layout.lines) / per_unit
-    return np.exp2(-np.round(of_unit))[unit]
-
-
-class Equilibration(Reduction):
+class Scaling(Reduction):
     """F_k becomes constraint[k] line F_k; F_0 becomes primal line F_0; c becomes dual constraint c."""
 
-    def __init__(self, program: Program) -> None:
-        self.original, entries = program, program.entries
-        self.line = _line_scales(program)
-        value = entries.value * self.line[program.lines[0]]
-        scales = _reciprocal(maxima(entries.matrix, np.abs(value), program.m + 1))
-        self.primal, self.constraint = float(scales[0]), scales[1:]
-        self.dual = float(_reciprocal(np.abs(program.c * self.constraint).max(initial=0.0)))
-        scaled = entries._replace(value=value * scales[entries.matrix])
-        self.reduced = Program(program.c * self.constraint * self.dual, program.layout, scaled)
+    def __init__(self, program: Program, line: F64, constraint: F64, primal: float, dual: float) -> None:
+        self.original, self.line, self.constraint, self.primal, self.dual = program, line, constraint, primal, dual
+        self.scales, entries, P = scales_of(program.layout), program.entries, program.quadratic
+        factor = self.scales.of_entries(line, *program.lines) * np.append(primal, constraint)[entries.matrix]
+        self.reduced = replace(
+            program,
+            c=program.c * constraint * dual,
+            entries=entries._replace(value=entries.value * factor),
+            quadratic=P._replace(value=P.value * constraint[P.row] * constraint[P.col] * (dual / primal)),
+            constant=program.constant * primal * dual,
+        )
 
     def _factors(self) -> tuple[F64, F64, F64]:
-        layout = self.original.layout
-        flat = np.repeat(self.line, np.maximum(layout.widths[layout.line_block], 1))
+        flat = self.scales.of_places(self.line)
         return self.constraint / self.primal, 1 / (self.primal * flat), flat / self.dual
 
     def undo(self, point: Point, ray: bool) -> Point:
@@ -61,3 +43,58 @@ class Equilibration(Reduction):
 
     def forward(self, point: Point) -> Point:
         return Point(*map(np.divide, point, self._factors()))
+
+    def carry(self, weights: Weights) -> Weights:
+        return Weights(
+            weights.constraint / (self.constraint * self.dual),
+            weights.line / (self.scales.of_lines(self.line) * self.primal),
+            weights.objective / (self.primal * self.dual),
+        )
+
+
+def _piece_scales(program: Program) -> F64:
+    """Fit the logarithm of max|F_k| in each piece by a term for k plus a term for the piece (Curtis and Reid)."""
+    layout, entries, m, piece = program.layout, program.entries, program.m, program.layout.line_piece
+    variable = entries.matrix > 0
+    keys = (entries.matrix[variable] - 1) * layout.lines + piece[program.lines[0][variable]]
+    if not len(keys):
+        return np.ones(layout.lines)
+    order = np.argsort(keys, kind="stable")
+    first = run_bounds(keys[order])[:-1]
+    k, p = np.divmod(keys[order[first]], layout.lines)
+    size = np.log2(np.maximum.reduceat(np.abs(entries.value[variable][order]), first))
+    per_k = np.maximum(np.bincount(k, minlength=m), 1)
+    per_piece = np.maximum(np.bincount(p, minlength=layout.lines), 1)
+    of_piece = sums(p, size, layout.lines) / per_piece
+    for _ in range(SWEEPS):
+        of_k = sums(k, size - of_piece[p], m) / per_k
+        of_piece = sums(p, size - of_k[k], layout.lines) / per_piece
+    return np.exp2(-np.round(of_piece))[piece]
+
+
+def equilibrate(program: Program, line: F64 | None = None) -> Scaling:
+    """Scale the lines, by default from the F_k alone. Then make the largest entry of each F_k, and of c, about 1."""
+    line = _piece_scales(program) if line is None else line
+    entries, curvature = program.entries, program.quadratic.diagonal(program.m)
+    size = np.abs(entries.value) * scales_of(program.layout).of_entries(line, *program.lines)
+    peaks = maxima(entries.matrix, size, program.m + 1)
+    primal, constraint = float(_reciprocal(peaks[0])), _reciprocal(peaks[1:])
+    slopes, curvature = np.abs(program.c * constraint), curvature * constraint**2 / primal
+    typical_curvature = np.median(curvature[curvature > 0]) if curvature.any() else 0.0
+    dual = float(_reciprocal(np.maximum(slopes.max(initial=0.0), typical_curvature)))
+    return Scaling(program, line, constraint, primal, dual)
+
+
+def line_factors(program: Program, line_units: F64, even_within: float = EVEN_WITHIN) -> F64:
+    """Return about 1 / line_units. Within a block the factors differ by powers of four, if at all."""
+    layout, carriers = program.layout, scales_of(program.layout).carriers
+    piece, bits = layout.line_piece, -np.log2(line_units)
+    counts = np.maximum(np.bincount(piece[carriers], minlength=layout.lines), 1)
+    mean = np.round(sums(piece[carriers], bits[carriers], layout.lines) / counts)[piece]
+    spread = 2 * maxima(piece[carriers], np.abs(bits - mean)[carriers], layout.lines)[piece]
+    return np.exp2(mean + np.where(spread > even_within, 2 * np.round((bits - mean) / 2), 0.0))
+
+
+def in_units(program: Program, units: Units, even_within: float = EVEN_WITHIN) -> Scaling:
+    line, dual = line_factors(program, units.line, even_within), float(_reciprocal(np.array(units.objective)))
+    return Scaling(program, line, _reciprocal(1 / units.variable), 1.0, dual)

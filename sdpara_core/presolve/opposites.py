@@ -68,6 +68,7 @@ def merge_split_variables(program: Program) -> Rearrangement | None:
     alone = (np.bincount(line, minlength=layout.lines) == 1) & (layout.line_kind == Kind.DIAGONAL)
     bound = alone[line] & (entries.matrix > 0) & (entries.value > 0)
     signed = sums(entries.matrix, bound, m + 1) == 1
+    signed[1:] &= ~program.quadratic.support(m)
     if signed.sum() < 2:
         return None
     rest, costed = signed[entries.matrix] & ~bound, np.flatnonzero(signed[1:] & (program.c != 0))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from ..data.program import Point, Program
-from .base import Ray, Reduction, Rule
+from .base import Ray, Reduction, Rule, Weights
 
 
 class Pipeline:
@@ -15,8 +15,10 @@ class Pipeline:
     def reduced(self) -> Program:
         return self.steps[-1].reduced if self.steps else self.original
 
-    def then(self, step: Reduction) -> "Pipeline":
-        return Pipeline(self.original, [*self.steps, step])
+    def then(self, *steps: Reduction) -> "Pipeline":
+        longer = Pipeline(self.original, [*self.steps, *steps])
+        longer.rays = list(self.rays)
+        return longer
 
     def apply(self, rules: Iterable[Rule]) -> bool:
         """Apply each rule once. Return whether any changed the problem."""
@@ -29,6 +31,11 @@ class Pipeline:
                 self.steps.append(outcome)
         return len(self.steps) > before
 
+    def repeat(self, rule: Rule, most: int) -> None:
+        for _ in range(most):
+            if not self.apply([rule]):
+                break
+
     def undo(self, point: Point, ray: bool = False) -> Point:
         for step in reversed(self.steps):
             point = step.undo(point, ray)
@@ -38,3 +45,8 @@ class Pipeline:
         for step in self.steps:
             point = step.forward(point)
         return point
+
+    def carry(self, weights: Weights) -> Weights:
+        for step in self.steps:
+            weights = step.carry(weights)
+        return weights

@@ -1,12 +1,14 @@
 """Selecting and regrouping lines and constraints: the mechanism under most reductions."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..data.arrays import I64, Mask, inverse, ranges
 from ..data.entries import Entries
 from ..data.layout import Kind, Layout
 from ..data.program import Point, Program
-from .base import Reduction
+from .base import Reduction, Weights
 
 
 class Rearrangement(Reduction):
@@ -31,7 +33,14 @@ class Rearrangement(Reduction):
             entries = Entries(entries.matrix[kept], *where, entries.value[kept])
         elif not kept.all():
             entries = entries.take(kept)
-        self.reduced = Program(original.c[constraints], layout, entries)
+        quadratic = original.quadratic.among(constraints, original.m)
+        softness = None if original.softness is None else original.softness[lines]
+        self.reduced = replace(
+            original, c=original.c[constraints], layout=layout, entries=entries, quadratic=quadratic, softness=softness
+        )
+
+    def carry(self, weights: Weights) -> Weights:
+        return Weights(weights.constraint[self.constraints], weights.line[self.lines], weights.objective)
 
     def places(self) -> I64 | slice:
         """Return the original flat place of each new one."""

@@ -63,7 +63,7 @@ def solve_over(channel: Channel, program: Program, options: Options, hooks: Hook
             asked_to_stop = True
         if not channel.readable(POLL_SECONDS):
             continue
-        header, arrays = guarded(channel.receive, 8 * (program.m + 2 * program.layout.length))
+        header, arrays = guarded(channel.receive, messages.longest_reply(program))
         match header["kind"]:
             case "progress":
                 hooks.progress(Progress(**header["progress"]))

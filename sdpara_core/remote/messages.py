@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..cones.catalogue import names_of
-from ..data.program import Point, Program
+from ..data.layout import Layout
+from ..data.program import FORMS, Point, Program, Quadratic
 from ..errors import InputError, MemoryLimitError, SdparaError, WorkerError
 from ..options import Options, parse_options
 from ..problem import Problem, program_of
-from ..result import RankReport, Result, Seconds, Status, summary
+from ..result import Answer, RankReport, Result, Seconds, Status, answer_of, layout_of, point_of, summary
 
 # The rest belong to the client. In particular a client cannot make the server write a file.
 SERVER_OPTIONS = ("eps", "max_iters", "time_limit", "threads", "scm", "cholesky", "memory_limit", "checkpoint_interval")
@@ -18,15 +19,34 @@ _ERRORS = {kind.__name__: kind for kind in (InputError, MemoryLimitError, Worker
 
 
 def request(program: Program, options: Options) -> tuple[dict[str, Any], list[np.ndarray]]:
-    header = {"options": {name: getattr(options, name) for name in SERVER_OPTIONS}, "sedumi": program.swapped}
-    return header, [program.c, program.layout.sizes, program.layout.kinds, *program.entries]
+    header = {
+        "options": {name: getattr(options, name) for name in SERVER_OPTIONS},
+        "swapped": program.swapped,
+        "form": program.form,
+        "constant": program.constant,
+    }
+    return header, [program.c, program.layout.sizes, program.layout.kinds, *program.entries, *program.quadratic]
 
 
 def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Program, Options]:
     """Check a request as thoroughly as a file."""
-    c, sizes, codes, matrix, block, row, col, value = arrays
-    problem = Problem.from_entries(c, sizes, matrix, block, row, col, value, kinds=names_of(codes))
-    program = replace(program_of(problem), swapped=bool(header["sedumi"]))
+    (c, sizes, codes), columns, (row, col, value) = arrays[:3], arrays[3:8], arrays[8:]
+    program = program_of(Problem.from_entries(c, sizes, *columns, kinds=names_of(codes)))
+    quadratic = Quadratic(row.astype(np.int64), col.astype(np.int64), value.astype(np.float64))
+    in_range = all(len(index) == len(value) and ((index >= 0) & (index < program.m)).all() for index in quadratic[:2])
+    if (
+        not in_range
+        or not np.isfinite(np.append(value, header["constant"])).all()
+        or header["form"] not in (None, *FORMS)
+    ):
+        raise InputError("the request is malformed")
+    program = replace(
+        program,
+        quadratic=quadratic,
+        constant=float(header["constant"]),
+        swapped=bool(header["swapped"]),
+        form=header["form"],
+    )
     return program, parse_options({name: header["options"][name] for name in SERVER_OPTIONS})
 
 
@@ -36,8 +56,16 @@ def parse_point(program: Program, arrays: list[np.ndarray]) -> Point:
     return Point(*(array.astype(np.float64, copy=False) for array in arrays))
 
 
-def result_header(result: Result) -> dict[str, Any]:
-    return {"kind": "result", "result": summary(result)}
+def reply(result: Result) -> tuple[Any, ...]:
+    """Return the header and the arrays. A model's result may have another layout, and has the answer beside it."""
+    header, layout = {"kind": "result", "result": summary(result)}, layout_of(result)
+    if not (answer := answer_of(result)):
+        return header, *point_of(result)
+    return header | {"answer": answer[2:]}, *point_of(result), layout.kinds, layout.sizes, answer.x, answer.Y
+
+
+def longest_reply(program: Program) -> int:
+    return 8 * (8 if program.is_model else 2) * (program.m + program.layout.length + 1)
 
 
 def parse_result(program: Program, header: dict[str, Any], arrays: list[np.ndarray]) -> Result:
@@ -48,7 +76,10 @@ def parse_result(program: Program, header: dict[str, Any], arrays: list[np.ndarr
         "seconds": Seconds(plain["seconds"]),
         "per_rank": [RankReport(**report) for report in plain["per_rank"]],
     }
-    return Result(**plain | typed, _point=parse_point(program, arrays), _layout=program.layout)
+    if not program.is_model:
+        return Result(**plain | typed, _point=parse_point(program, arrays), _layout=program.layout)
+    answer = Answer(arrays[5], arrays[6], *header["answer"])
+    return Result(**plain | typed, _point=Point(*arrays[:3]), _layout=Layout(*arrays[3:5]), _answer=answer)
 
 
 def error_header(error: Exception) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from ..data.program import Program
 from ..driver.attempts import run
 from ..driver.hooks import Hooks
 from ..errors import InputError, SdparaError
-from ..formats.checkpoint import Checkpoint
+from ..formats.checkpoint import Checkpoint, checked_recipe
 from ..options import Options
 from ..runtime.memory import available_bytes
 from ..runtime.native.loader import on_compile
@@ -26,7 +26,7 @@ from .wire import Channel
 
 MAX_WAITING = 64  # clients that may be shaking hands or queueing at one time
 REQUEST_SECONDS = 10.0  # for a client to start sending once its turn has come
-PROBLEM_ARRAYS = 8
+PROBLEM_ARRAYS = 11
 
 
 def _log(text: str) -> None:
@@ -100,9 +100,9 @@ def _read_job(channel: Channel, stopping: Callable[[], bool]) -> tuple[Program, 
         program, options = messages.parse_request(header, arrays[:PROBLEM_ARRAYS])
         resume = None
         if header["resume"]:
-            kappa, attempt, iterations = header["resume"]
+            kappa, recipe, iterations = header["resume"]
             point = messages.parse_point(program, arrays[PROBLEM_ARRAYS:])
-            resume = Checkpoint(point, float(kappa), int(attempt), int(iterations))
+            resume = Checkpoint(point, float(kappa), checked_recipe(recipe), int(iterations))
         hooks = Hooks(
             progress=lambda now: tell({"kind": "progress", "progress": asdict(now)}),
             note=lambda text: tell({"kind": "note", "text": text}),
@@ -124,7 +124,7 @@ def _serve_client(channel: Channel, team: Team, stopping: Callable[[], bool]) ->
         with team.together():
             result = run(program, options, hooks, team)
         assert result
-        channel.send(messages.result_header(result), *result._point)
+        channel.send(*messages.reply(result))
     except Exception as error:  # no client and no problem may end the server
         if isinstance(error, OSError):
             _log(f"dropped a client: {error}")

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import perf_counter
 
-from ..result import Seconds
+from .native.loader import seconds_compiling
 
 PHASES = ("presolve", "plan", "elements", "cholesky", "solve", "blocks", "steps", "check")
 
 
 class Clock:
     def __init__(self) -> None:
-        self.started = perf_counter()
+        self.started, self.compiled_before = perf_counter(), seconds_compiling()
         self.phases = dict.fromkeys(PHASES, 0.0)
         self.open: list[str] = []
 
@@ -31,6 +31,10 @@ class Clock:
     def elapsed(self) -> float:
         return perf_counter() - self.started
 
-    def seconds(self) -> Seconds:
+    def compiling(self) -> float:
+        """Return how much of that time went into compiling kernels."""
+        return seconds_compiling() - self.compiled_before
+
+    def seconds(self) -> dict[str, float]:
         total = self.elapsed()
-        return Seconds(total=total, **self.phases, other=total - sum(self.phases.values()))
+        return dict(total=total, **self.phases, other=total - sum(self.phases.values()))

@@ -6,14 +6,27 @@ import numpy as np
 
 from ..data.arrays import I64, Mask, offsets, run_bounds, scramble
 from ..data.layout import Kind
-from ..data.program import Program
+from ..data.program import Program, Quadratic
 from ..graphs.elimination_kernels import Lists, count_neighbours
 from ..graphs.lists import reordered, transposed
+from ..graphs.search_kernels import components
 from .terms import Terms
 
 
+def _quadratic_cliques(P: Quadratic, m: int) -> tuple[I64, I64]:
+    """Return (variable, clique) pairs that cover P: a clique for each part that is half full, else for each entry."""
+    row, col, part = P.row[P.row > P.col], P.col[P.row > P.col], np.arange(m)
+    if not len(row):
+        return row, col
+    components(len(row), row, col, m, part)
+    full = np.bincount(part[row], minlength=m) > np.bincount(part, minlength=m) ** 2 / 4
+    members, single = np.flatnonzero(full[part]), np.flatnonzero(~full[part[row]])
+    cliques = np.concatenate([(np.cumsum(full) - 1)[part[members]], np.tile(full.sum() + np.arange(len(single)), 2)])
+    return np.concatenate([members, row[single], col[single]]), cliques
+
+
 class Cliques:
-    """A PSD block joins all constraints that touch it, and so does a term.
+    """A PSD block joins all constraints that touch it, and so does a term, or an entry of P.
 
     Constraints that lie in the same cliques form a *group*, which the analysis treats as one weighted vertex.
     """
@@ -22,10 +35,12 @@ class Cliques:
         layout, entries, m = program.layout, program.entries, program.m
         psd = (layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0)
         kept = (~left_out & (terms.lengths > 1))[terms.term]
-        self.m, self.count = m, layout.count + terms.count
+        coupled, coupling = _quadratic_cliques(program.quadratic, m)
+        self.m, self.count = m, layout.count + terms.count + int(coupling.max(initial=-1)) + 1
         keys = np.concatenate([
             (entries.matrix[psd] - 1) * self.count + entries.block[psd],
             terms.constraint[kept] * self.count + layout.count + terms.term[kept],
+            coupled * self.count + layout.count + terms.count + coupling,
         ])  # fmt: skip
         keys.sort(kind="stable")
         constraint, clique = np.divmod(keys[run_bounds(keys)[:-1]], max(self.count, 1))

@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ..data.arrays import F64, aligned, inverse, offsets
+from ..data.arrays import F64, I64, aligned, inverse, offsets, owners
+from ..data.program import Quadratic
 from ..runtime.native.routines import LANES
 from ..runtime.parallel.pool import ByTask, ByWorker, spans
 from ..runtime.parallel.threads import Threads
@@ -14,6 +15,18 @@ from .distribution import stored_seconds, thread_chunks
 from .element_kernels import OUTER_WIDTH, Inputs, Output, Scratch, Share
 from .panels import Storage
 from .workload import Workload
+
+
+def _stored_entries(P: Quadratic, storage: Storage, m: int) -> list[tuple[I64, F64]]:
+    """Return for each stripe where P's entries go in it, and their values."""
+    panels, columns, base, stripes = storage
+    column = inverse(columns, m)[P.col]
+    own = np.flatnonzero((P.row >= P.col) & (column >= 0))
+    panel = np.searchsorted(panels.first, P.col[own], side="right") - 1
+    keys = owners(panels.heights) * m + panels.rows if len(own) else own
+    places = base[column[own]] + np.searchsorted(keys, panel * m + P.row[own]) - panels.start[panel]
+    stripe = np.searchsorted(stripes, column[own], side="right") - 1
+    return [(places[stripe == s], P.value[own][stripe == s]) for s in range(len(stripes) - 1)]
 
 
 class Elements:
@@ -31,6 +44,7 @@ class Elements:
         panel = np.searchsorted(panels.first, columns, side="right") - 1
         cuts = [a + thread_chunks(seconds[a:b], panel[a:b], threads.count) for a, b in zip(stripes, stripes[1:])]
         self.diagonal = base + columns - panels.first[panel]
+        self.quadratic = _stored_entries(workload.quadratic, storage, m)
         bounds = np.unique(np.concatenate([*cuts, np.flatnonzero(np.diff(panel)) + 1]))
         self.chunks = [spans(np.searchsorted(bounds, np.unique(stripe)).tolist()) for stripe in cuts]
 
@@ -82,3 +96,5 @@ class Elements:
     def compute(self, stripe: int, values: F64, single: bool = False) -> None:
         """Write a stripe's columns into `values`, which is taken as float32 if `single`."""
         self.compute_chunks(self.chunks[stripe], values, single)
+        places, entries = self.quadratic[stripe]
+        (values.view(np.float32) if single else values)[places] += entries

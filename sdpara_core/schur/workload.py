@@ -33,7 +33,7 @@ class Workload:
 
     def __init__(self, program: Program, terms: Terms, left_out: Mask) -> None:
         layout, entries, m = program.layout, program.entries, program.m
-        self.m, self.terms, self.left_out = m, terms, left_out
+        self.m, self.terms, self.left_out, self.quadratic = m, terms, left_out, program.quadratic
         psd = np.flatnonzero((layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0))
         keys = entries.block[psd] * (m + 1) + entries.matrix[psd]
         order = np.argsort(keys, kind="stable")

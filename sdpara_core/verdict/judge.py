@@ -1,20 +1,38 @@
-"""Keeps the best answer so far, in the user's terms. It lives on the leader."""
+"""Keeps the best answer so far, and says which status it has earned. Every status rests on this module."""
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from ..cones.geometry import cone_violation, scales_of
+from ..data.arrays import F64
 from ..data.program import Point, Program
-from ..result import CONCLUSIVE, Status
-from .dimacs import Grade, dual_infeasibility_ray, grade, primal_infeasibility_ray
+from ..result import CONCLUSIVE, INFEASIBLE, Status
+from .dimacs import Grade, grade
+from .own_units import own_errors, primal_error
+from .rays import dual_infeasibility_ray, holds_in_norm, primal_infeasibility_ray
+from .units import Units
 
 INACCURATE_UP_TO = 1e-4
+# Huge numbers elsewhere in a file can hide a broken constraint from the DIMACS errors.
+BROKEN_FROM = 1e-3
+FEASIBLE_UP_TO = 1e-6  # for the point that turns a ray into a proof of unboundedness
 
 
 class Judge:
-    def __init__(self, program: Program, eps: float) -> None:
-        self.program, self.eps = program, eps
-        self.point: Point | None = None
-        self.grade = Grade(np.nan, np.nan, (np.inf,) * 6, np.inf)
+    """Points are offered in the terms of `program`, and `restore` maps them to those of the `written` one."""
+
+    def __init__(
+        self, written: Program, program: Program, restore: Callable[[Point, bool], Point], units: Units, eps: float
+    ) -> None:
+        self.written, self.program, self.restore, self.eps = written, program, restore, eps
+        self.units = units
+        self.best: Point | None = None
+        self.error = np.inf  # of the best point
+        self.grade: Grade | None = None
         self.status = Status.STALLED
+        self.seen_feasible = False
 
     @property
     def settled(self) -> bool:
@@ -22,20 +40,51 @@ class Judge:
 
     def offer_point(self, point: Point) -> bool:
         """Keep a point if it is the best yet. Return whether the problem is now solved."""
-        new = grade(self.program, point)
-        if self.point is None or new.worst < self.grade.worst:
-            self.point, self.grade = point, new
-            close = max(map(abs, new.dimacs)) <= INACCURATE_UP_TO
-            self.status = Status.OPTIMAL if new.worst <= self.eps else Status.INACCURATE if close else Status.STALLED
+        if self.status in INFEASIBLE:
+            return True
+        if self.program.is_model:
+            dimacs, error = None, own_errors(self.program, self.units, point).worst
+        else:
+            dimacs = grade(self.written, self.restore(point, False))
+            error = dimacs.worst
+            if error <= INACCURATE_UP_TO and (broken := primal_error(self.program, self.units, point.x)) > BROKEN_FROM:
+                error = max(error, broken)
+        if self.best is None or error < self.error:
+            self.best, self.error, self.grade = point, error, dimacs
+            close = error <= INACCURATE_UP_TO
+            self.status = Status.OPTIMAL if error <= self.eps else Status.INACCURATE if close else Status.STALLED
         return self.settled
 
     def offer_ray(self, point: Point) -> bool:
-        """Keep Y or x if it proves infeasibility. Return whether it does."""
-        if ray := primal_infeasibility_ray(self.program, point.Y):
-            self.status, objective = Status.PRIMAL_INFEASIBLE, np.inf
-        elif ray := dual_infeasibility_ray(self.program, point.x):
-            self.status, objective = Status.DUAL_INFEASIBLE, -np.inf
+        """Keep Y or x if it proves infeasibility. Return whether it does, and is too good to be worth improving."""
+        if ray := primal_infeasibility_ray(self.program, self.units, point.Y):
+            self.status = Status.PRIMAL_INFEASIBLE
+        elif self.status != Status.PRIMAL_INFEASIBLE and (
+            ray := dual_infeasibility_ray(self.program, self.units, point.x)
+        ):
+            self.status = Status.DUAL_INFEASIBLE
         else:
             return False
-        self.point, self.grade = ray, Grade(objective, objective, (np.nan,) * 6, np.inf)
-        return True
+        self.best, self.error, self.grade = ray, np.inf, None
+        return self.program.is_model or holds_in_norm(self.written, self.restore(ray, True))
+
+    def offer_feasible(self, point: Point) -> bool:
+        """Note whether x satisfies the constraints, whatever its objective."""
+        finite = bool(np.isfinite(point.x).all())
+        self.seen_feasible |= finite and primal_error(self.program, self.units, point.x) <= max(
+            self.eps, FEASIBLE_UP_TO
+        )
+        return self.seen_feasible
+
+    def _outside_far_bounds(self, slack: F64) -> bool:
+        far = scales_of(self.program.layout).of_places(self.units.far.astype(np.float64))
+        return cone_violation(self.program.layout, slack * far, dual=False) > 0
+
+    def crosses_far_bound(self, x: F64) -> bool:
+        return bool(np.isfinite(x).all()) and self._outside_far_bounds(self.program.combination(-1.0, x))
+
+    def is_blocked_by_far_bound(self, x: F64) -> bool:
+        """Return whether x would be a ray but for the far bounds."""
+        entries = self.program.entries
+        without = replace(self.program, entries=entries.take(~self.units.far[self.program.lines[0]]))
+        return dual_infeasibility_ray(without, self.units, x) is not None

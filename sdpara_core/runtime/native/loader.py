@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -21,6 +22,7 @@ MAX_COMPILERS = 4
 _PACKAGE = Path(__file__).parents[2]
 _lock = threading.Lock()
 _built: dict[str, bytes | None] = {}
+_waits = threading.local()
 declared: list[Callable[..., Any]] = []
 
 
@@ -93,10 +95,18 @@ def load(function: Callable[..., Any]) -> int:
     """Return the address of a kernel's entry point."""
     from .machine import link
 
+    started = time.perf_counter()
     with _lock:
         symbol = symbol_of(function)
         if not (code := _built.get(symbol) or fetch(cache_folder(), symbol)):
             _build(_batch_of(function))
             code = _built[symbol]
         assert code
-        return link(code, symbol)
+        address = link(code, symbol)
+    _waits.seconds = seconds_compiling() + time.perf_counter() - started
+    return address
+
+
+def seconds_compiling() -> float:
+    """Return how long this thread has waited for kernels."""
+    return float(getattr(_waits, "seconds", 0.0))

@@ -53,6 +53,10 @@ class Team:
         """Return the leader's value. Decisions go through here, so that all ranks take the same branch."""
         return value
 
+    def receive(self) -> Any:
+        """What the other ranks call when only the leader can work out the value that it shares."""
+        return self.share(None)
+
     def gather(self, value: Value) -> list[Value]:
         return [value]
 

@@ -3,15 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from .conic import Conic, Floats, Integers, triangle_index
+from ...data.arrays import F64, I64, Mask
+from .conic import Conic, triangle_index
 
 AGREEMENT = 1e-13
 
 
-def probe(count: int) -> Floats:
+def probe(count: int) -> F64:
     """Return fixed, generic numbers. Rows that have the same product with them are very likely equal."""
     return np.random.default_rng(0).uniform(1.0, 2.0, count)
 
@@ -20,15 +20,15 @@ def _augmented(conic: Conic) -> sparse.csr_array:
     return sparse.hstack([conic.A, sparse.csr_array(conic.b[:, None])], format="csr")
 
 
-def _differ(rows: sparse.csr_array, these: Integers, those: Integers, factor: Floats) -> NDArray[np.bool_]:
+def _differ(rows: sparse.csr_array, these: I64, those: I64, factor: F64) -> Mask:
     """Mark where a row in `these` is not `factor` times its partner."""
     own = rows[these]
     return abs(own - sparse.diags_array(factor) @ rows[those]).sum(axis=1) > AGREEMENT * abs(own).sum(axis=1)
 
 
-def repeated_blocks(conic: Conic) -> NDArray[np.bool_]:
+def repeated_blocks(conic: Conic) -> Mask:
     """Mark the PSD blocks that are positive multiples of an earlier one."""
-    cones, count = conic.cones, len(conic.cones.sizes)
+    cones, count = conic.cones, len(conic.cones.layout.sizes)
     if cones.square.sum() < 2:
         return np.zeros(count, bool)
     rows, block = _augmented(conic), cones.coordinates.block
@@ -36,7 +36,7 @@ def repeated_blocks(conic: Conic) -> NDArray[np.bool_]:
     size = np.bincount(block, abs(rows).sum(axis=1), count)
     mark = np.bincount(block, (rows @ probe(rows.shape[1])) * probe(int(cones.lengths.max()))[index], count)
     blocks = np.flatnonzero(cones.square & (size > 0))
-    keys = np.column_stack([cones.sizes[blocks], np.round(mark[blocks] / size[blocks], 11)])
+    keys = np.column_stack([cones.layout.sizes[blocks], np.round(mark[blocks] / size[blocks], 11)])
     _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     leader = np.arange(count)
     leader[blocks] = blocks[first[group.ravel()]]
@@ -49,19 +49,19 @@ def repeated_blocks(conic: Conic) -> NDArray[np.bool_]:
 class Twins(NamedTuple):
     """In a block [[R, -I], [I, R]], row i equals sign[i] times row twin[i]. Elsewhere a row is its own twin."""
 
-    twin: Integers
-    sign: Floats
+    twin: I64
+    sign: F64
 
-    def project(self, z: Floats) -> Floats:
+    def project(self, z: F64) -> F64:
         return (z + self.sign * z[self.twin]) / 2
 
 
 def hermitian_twins(conic: Conic) -> Twins:
     cones, (block, row, col) = conic.cones, conic.cones.coordinates
     twin, sign = np.arange(len(block)), np.ones(len(block))
-    these = np.flatnonzero((cones.square & (cones.sizes % 2 == 0))[block])
+    these = np.flatnonzero((cones.square & (cones.layout.sizes % 2 == 0))[block])
     if len(these):
-        half = cones.sizes[block[these]] // 2
+        half = cones.layout.sizes[block[these]] // 2
         i, j = (row[these] + half) % (2 * half), (col[these] + half) % (2 * half)
         those = cones.starts[block[these]] + triangle_index(np.minimum(i, j), np.maximum(i, j))
         signs = np.where((i < half) == (j < half), 1.0, -1.0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .conic import Floats, Integers
+from ...data.arrays import F64, I64, Mask
 from .structure import probe
 
 MAX_ROUNDS = 8
@@ -15,22 +15,22 @@ CANCELLATION = 1e-14
 
 
 class _Round(NamedTuple):
-    rows: Integers
-    columns: Integers
-    pivots: Floats
+    rows: I64
+    columns: I64
+    pivots: F64
     substitution: sparse.csr_array  # the pivot variables in terms of the others
     pivot_columns: sparse.csr_array  # in the rows that remain
 
 
-def _least_by(group: Integers, rank: Floats, count: int) -> Floats:
+def _least_by(group: I64, rank: F64, count: int) -> F64:
     least = np.full(count, np.inf)
     np.minimum.at(least, group, rank)
     return least
 
 
-def _choose_pivots(M: sparse.csr_array, free: int) -> tuple[Integers, Integers, Floats]:
+def _choose_pivots(M: sparse.csr_array, movable: Mask) -> tuple[I64, I64, F64]:
     """Return pivots of which none lies in another's row or column."""
-    height, width = M.shape
+    (height, width), free = M.shape, len(movable)
     row, col = np.repeat(np.arange(height), np.diff(M.indptr)), M.indices.astype(np.int64)
     equation = (row < height - 1) & (col < width - 1)
     length = np.bincount(row[equation], minlength=height)
@@ -38,7 +38,7 @@ def _choose_pivots(M: sparse.csr_array, free: int) -> tuple[Integers, Integers, 
     short = (length <= SHORT_ROW) & (np.bincount(row, minlength=height) <= SHORT_ROW_VARIABLES)
     largest = -_least_by(row, -np.abs(value), height)
     stable = np.abs(value) >= PIVOT_THRESHOLD * largest[row]
-    usable = stable & (short[row] | (np.bincount(col, minlength=free) == 1)[col])
+    usable = movable[col] & stable & (short[row] | (np.bincount(col, minlength=free) == 1)[col])
     # Prefer rows with few free variables, then large pivots, and break ties at random.
     rank = np.where(usable, 4 * np.bincount(row, minlength=height)[row] + 2 * (np.abs(value) < largest[row]), np.inf)
     rank += probe(len(rank))
@@ -52,15 +52,15 @@ def _choose_pivots(M: sparse.csr_array, free: int) -> tuple[Integers, Integers, 
 
 
 class Elimination:
-    """Works on M v = 0, where the first `free` elements of v are free and the last is 1.
+    """Works on M v = 0, where the first elements of v are free and the last is 1. `movable` says which of them may go.
 
     The last row of M is not an equation but the objective. M keeps its shape: what is eliminated becomes zero.
     """
 
-    def __init__(self, M: sparse.csr_array, free: int) -> None:
+    def __init__(self, M: sparse.csr_array, movable: Mask) -> None:
         self.rounds: list[_Round] = []
         for _ in range(MAX_ROUNDS):
-            rows, columns, pivots = _choose_pivots(M, free)
+            rows, columns, pivots = _choose_pivots(M, movable)
             if not len(rows):
                 break
             other_rows, other_columns = np.ones(M.shape[0]), np.ones(M.shape[1])
@@ -74,13 +74,13 @@ class Elimination:
             self.rounds.append(step)
         self.M = M
 
-    def complete_variables(self, v: Floats) -> Floats:
+    def complete_variables(self, v: F64) -> F64:
         """Fill in the eliminated elements of v."""
         for step in reversed(self.rounds):
             v[step.columns] = step.substitution @ v
         return v
 
-    def complete_multipliers(self, u: Floats) -> Floats:
+    def complete_multipliers(self, u: F64) -> F64:
         """Fill in the multipliers of the eliminated rows, so that M'u is zero at the eliminated variables."""
         for step in reversed(self.rounds):
             u[step.rows] = -(step.pivot_columns.T @ u) / step.pivots

@@ -1,0 +1,84 @@
+"""Solves a model, for either plug-in."""
+
+import os
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sdpara_core import InputError, Result, Status
+from sdpara_core.data.arrays import F64, I64
+from sdpara_core.data.layout import Kind
+from sdpara_core.data.program import FORMS, Program
+from sdpara_core.formats.checkpoint import CheckpointFile
+from sdpara_core.presolve.dual_form.conic import Conic
+from sdpara_core.presolve.dual_form.form import DualForm
+from sdpara_core.presolve.dual_form.structure import probe
+from sdpara_core.result import answer_of
+from sdpara_core.solver import solve_program
+
+SAME_ROW = 1e-11
+
+
+class Solved(NamedTuple):
+    """`outcome` is "infeasible" (z is a certificate), "unbounded", "infeasible_or_unbounded", or the core's status."""
+
+    outcome: str
+    x: F64 | None
+    z: F64 | None
+    error: float
+    result: Result
+
+
+def program_in(conic: Conic, form: str) -> Program:
+    if form not in FORMS:
+        raise InputError(f"form must be one of {', '.join(FORMS)}, not {form!r}")
+    return conic.program(form)
+
+
+def mirror_rows(count: int, squares: list[tuple[int, int]]) -> I64:
+    """Return each row's mirror image, given the first row and the order of each square matrix of scalar constraints."""
+    mirror = np.arange(count)
+    for first, n in squares:
+        mirror[first : first + n * n] = first + np.arange(n * n).reshape(n, n).T.ravel()
+    return mirror
+
+
+def _shared_evenly(conic: Conic, z: F64, mirror: I64) -> F64:
+    """Where a row is its mirror image, or minus that, any split of their multiplier is right. Choose the even one."""
+    these = np.flatnonzero(mirror != np.arange(len(z)))
+    if not len(these):
+        return z
+    rows = sparse.hstack([conic.A[these], sparse.csr_array(conic.b[these, None])], format="csr")
+    mark, size = np.zeros((2, len(z)))
+    mark[these], size[these] = rows @ probe(rows.shape[1]), abs(rows).sum(axis=1)
+    even = z.copy()
+    for sign in (-1.0, 1.0):
+        same = these[np.abs(mark - sign * mark[mirror])[these] <= SAME_ROW * (size + size[mirror])[these]]
+        same = same[conic.cones.rows_of(Kind.ZERO)[same] | (sign > 0)]
+        even[same] = (z[same] + sign * z[mirror[same]]) / 2
+    return even
+
+
+def _migrate_checkpoint(path: str, conic: Conic, program: Program) -> None:
+    """Release 0.1.0 saved a model in the form that it solved. Rewrite such a checkpoint in the model's own terms."""
+    with suppress(InputError):  # any other file is for the solve to read or refuse
+        form = DualForm(program, conic)
+        if saved := CheckpointFile(path, form.reduced).load():
+            CheckpointFile(path, program).save(saved._replace(point=form.undo(saved.point, ray=False)))
+
+
+def solve_conic(conic: Conic, mirror: I64, form: str = "auto", **options: Any) -> Solved:
+    program = program_in(conic, form)
+    if isinstance(path := options.get("checkpoint"), str | os.PathLike) and os.path.isfile(path):
+        _migrate_checkpoint(os.fspath(path), conic, program)
+    result = solve_program(program, options)
+    answer = answer_of(result)
+    assert answer
+    if result.status == Status.DUAL_INFEASIBLE:
+        return Solved("unbounded" if answer.feasible else "infeasible_or_unbounded", None, None, answer.error, result)
+    z = _shared_evenly(conic, conic.cones.packed(answer.Y), mirror)
+    if result.status == Status.PRIMAL_INFEASIBLE:
+        return Solved("infeasible", None, z, answer.error, result)
+    return Solved(result.status, answer.x, z, answer.error, result)

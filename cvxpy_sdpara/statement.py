@@ -1,0 +1,48 @@
+"""Checks a model as cvxpy or PICOS hands it over."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sdpara_core import InputError
+from sdpara_core.cones.catalogue import codes_of
+from sdpara_core.data.arrays import F64
+from sdpara_core.data.layout import Kind, Layout
+from sdpara_core.data.program import LINEAR, Quadratic
+from sdpara_core.presolve.dual_form.conic import Cones, Conic
+
+
+def cones_of(names: list[str] | np.ndarray, sizes: list[int]) -> Cones:
+    counts = np.array(sizes, np.int64)
+    return Cones(Layout(codes_of(names)[counts > 0], counts[counts > 0]))
+
+
+def _quadratic(P: Any) -> Quadratic:
+    if P is None:
+        return LINEAR
+    symmetric = sparse.coo_array(sparse.csr_array(P + P.T, dtype=np.float64) / 2)
+    real = symmetric.data != 0
+    return Quadratic(symmetric.row[real].astype(np.int64), symmetric.col[real].astype(np.int64), symmetric.data[real])
+
+
+def finite_conic(c: F64, A: sparse.sparray, b: F64, cones: Cones, P: Any = None, constant: float = 0.0) -> Conic:
+    """Replace a scalar constraint that has an infinite right-hand side by a constant one that is as true."""
+    matrix, b = sparse.csr_array(A, dtype=np.float64, copy=True), np.asarray(b, np.float64)
+    if np.isinf(b).any():
+        inequality = cones.rows_of(Kind.DIAGONAL)
+        infinite = np.isinf(b) & (inequality | cones.rows_of(Kind.ZERO))
+        matrix.data[np.repeat(infinite, np.diff(matrix.indptr))] = 0.0
+        b = np.where(infinite, np.where(inequality & (b > 0), 1.0, -1.0), b)
+    quadratic = _quadratic(P)
+    objective = np.concatenate([c, quadratic.value])
+    for name, values in (
+        ("objective", objective),
+        ("constraint coefficients", matrix.data),
+        ("constraint constants", b),
+    ):
+        if not np.isfinite(values).all():
+            raise InputError(f"the model has {'NaN' if np.isnan(values).any() else 'an infinite value'} in its {name}")
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return Conic(np.asarray(c, np.float64), matrix, b, cones, quadratic, constant if np.isfinite(constant) else 0.0)

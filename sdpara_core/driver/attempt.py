@@ -1,0 +1,87 @@
+"""One attempt, on every rank: follow the path, and have the leader look at it."""
+
+from ..data.program import Point
+from ..ipm.loop import centred, iterates
+from ..ipm.start import starting_point
+from ..ipm.state import Iterate, State
+from ..ipm.termination import BRISK, PATIENT, Watch
+from ..runtime.clock import Clock
+from .leader import Leader, Order, Outcome
+from .workspace import Workspace
+
+# Predicted seconds per iteration, below which extra care costs the user nothing that matters.
+CENTRE_BELOW, PATIENT_BELOW = 0.005, 0.04
+
+
+class Attempt:
+    """Only rank 0 has a `leader`. The others receive its decisions."""
+
+    def __init__(self, workspace: Workspace, leader: Leader | None, clock: Clock) -> None:
+        self.workspace, self.leader, self.clock = workspace, leader, clock
+        self.model, self.newton, self.pace = workspace.model, workspace.newton, workspace.pace
+        self.team = self.model.team
+        self.watch = Watch(
+            self.model, workspace.goal, PATIENT if self.pace.iteration_seconds < PATIENT_BELOW else BRISK
+        )
+
+    def run(self, order: Order) -> Outcome:
+        watch, leader, team, count = self.watch, self.leader, self.team, 0
+        self.newton.restart(single=order.recipe.shortcuts and self.pace.single)
+        path = iterates(
+            self.newton,
+            self._start(order),
+            order.recipe.strategy,
+            self.pace.correctors,
+            lambda: watch.gap_is_closed,
+            self.clock,
+        )
+        with self.clock.timing("blocks"):
+            for count, (state, steps) in enumerate(path):
+                errors = watch.observe(state, self.newton.accurate)
+                stop, save = team.share(leader.progress.step(count, errors, steps)) if leader else team.receive()
+                if self._settles(state):
+                    break
+                if save and watch.finite:
+                    self._save(state.point)
+                if stop or watch.stalled:
+                    self._offer_best()
+                    break
+            else:
+                self._offer_best()
+        seconds = count * self.pace.iteration_seconds + self.newton.scm.solves * self.pace.solve_seconds
+        return Outcome(watch.symptoms(), seconds, self.pace.iteration_seconds)
+
+    def _start(self, order: Order) -> Iterate:
+        if order.start is None:
+            return starting_point(self.model, order.recipe.strategy)
+        model, (x, X, Y, kappa) = self.model, order.start
+        X, Y = model.on_pattern(X[model.span]), Y[model.span].copy()
+        mu = model.inner(X, Y) / max(model.cone.degree, 1)
+        return Iterate(x, X, Y, (kappa or mu or 1.0) if order.recipe.embedded else 0.0)
+
+    def _settles(self, state: State) -> bool:
+        watch = self.watch
+        if watch.converged and self.pace.iteration_seconds < CENTRE_BELOW:
+            if self._offer(centred(self.newton, state, self.clock), ray=False):
+                return True
+            self.model.cone.linearise(state.point.X, state.point.Y)
+        return (watch.converged or watch.sees_ray) and self._offer(state.point, ray=not watch.converged)
+
+    def _collected(self, iterate: Iterate) -> Point:
+        return Point(iterate.x, self.team.collect(iterate.X), self.team.collect(iterate.Y))
+
+    def _offer(self, iterate: Iterate, ray: bool) -> bool:
+        """Have an iterate judged on the user's data. Return whether this attempt can end."""
+        with self.clock.timing("check"):
+            point = self._collected(iterate)
+            return bool(self.team.share(self.leader.offer(point, ray)) if self.leader else self.team.receive())
+
+    def _offer_best(self) -> None:
+        if self.watch.best:
+            self._offer(self.watch.best, ray=False)
+
+    def _save(self, iterate: Iterate) -> None:
+        with self.clock.timing("check"):
+            point = self._collected(iterate)
+            if self.leader:
+                self.leader.save(point, iterate.kappa)

@@ -1,0 +1,30 @@
+"""Counts iterations, tells the caller about them, and notices when a limit is reached or a checkpoint is due."""
+
+from ..ipm.termination import Errors
+from ..options import Options
+from ..result import Progress, Status
+from ..runtime.clock import Clock
+from .hooks import Hooks
+
+
+class Tracker:
+    def __init__(self, options: Options, hooks: Hooks, clock: Clock) -> None:
+        self.options, self.hooks, self.clock = options, hooks, clock
+        self.attempts = 0
+        self.iterations = hooks.resume.iterations if hooks.resume else 0
+        self.limit: Status | None = None
+        self.saved_at = 0.0
+
+    def step(self, count: int, errors: Errors, steps: tuple[float, float]) -> tuple[bool, bool]:
+        """Report an attempt's iterate number `count`. Return whether the attempt must stop, and whether to save."""
+        options, now = self.options, self.clock.elapsed()
+        self.iterations += count > 0
+        self.hooks.progress(Progress(self.iterations, self.attempts, *errors, *steps, now))
+        if self.hooks.interrupted():
+            self.limit = Status.INTERRUPTED
+        elif options.time_limit is not None and now - self.clock.compiling() >= options.time_limit:
+            self.limit = Status.TIME_LIMIT
+        elif count >= options.max_iters and self.attempts == 1:  # later ones only give way to the next
+            self.limit = Status.ITERATION_LIMIT
+        due = self.limit is not None or now - self.saved_at >= options.checkpoint_interval
+        return self.limit is not None or count >= options.max_iters, self.hooks.save is not None and due

@@ -1,0 +1,51 @@
+"""Turns what the judge holds into a result."""
+
+import numpy as np
+
+from ..options import BACK_END_PATHS
+from ..planning.plan import back_end_for
+from ..result import INFEASIBLE, Answer, RankReport, Result, Seconds, Status
+from ..verdict.dimacs import Grade, grade
+from .leader import Leader
+
+_OTHER_SIDE = {Status.PRIMAL_INFEASIBLE: Status.DUAL_INFEASIBLE, Status.DUAL_INFEASIBLE: Status.PRIMAL_INFEASIBLE}
+
+
+def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result:
+    judge, restatement, recipe = leader.judge, leader.restatement, leader.best_recipe
+    if judge.best is None:
+        judge.offer_point(judge.program.origin())
+    assert judge.best
+    status = judge.status if judge.settled else leader.progress.limit or judge.status
+    shown, point = judge.written, judge.restore(judge.best, status in INFEASIBLE)
+    answer = Answer(point.x, point.Y, judge.error, judge.seen_feasible) if shown.is_model else None
+    if status in INFEASIBLE:
+        objective = np.inf if status == Status.PRIMAL_INFEASIBLE else -np.inf
+        figures = Grade(objective, objective, (np.nan,) * 6, np.inf)
+    else:
+        form = restatement.form(recipe.objective, recipe.far_bounds, recipe.other_form)
+        if shown.is_model and form.reduced.swapped:
+            shown, point = form.reduced, form.forward(judge.best)
+        with leader.clock.timing("check"):
+            figures = judge.grade or grade(shown, point)
+    primal, dual = figures.primal_objective, figures.dual_objective
+    if judge.written.swapped:
+        status, primal, dual = _OTHER_SIDE.get(status, status), -dual, -primal
+    path = "sparse" if leader.options.scm == "sparse" else "dense"
+    cholesky = leader.plan.cholesky if leader.plan else back_end_for(leader.options, path, len(reports))
+    return Result(
+        status,
+        primal,
+        dual,
+        figures.dimacs,
+        leader.progress.iterations,
+        scm=BACK_END_PATHS[cholesky],
+        cholesky=cholesky,
+        ranks=len(reports),
+        threads=threads,
+        seconds=Seconds(leader.clock.seconds()),
+        per_rank=reports,
+        _point=point,
+        _layout=shown.layout,
+        _answer=answer,
+    )

@@ -1,0 +1,149 @@
+"""Removes variables that one equality defines, such as a residual that was given a name."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.arrays import F64, I64, Mask, maxima, offsets, ranges, sums
+from ..data.entries import Entries
+from ..data.layout import Kind
+from ..data.program import Point, Program
+from .rearrange import Rearrangement, without_lines
+
+MAX_USES = 2  # entries of a variable outside its equality; each becomes a copy of that equality
+PIVOT_THRESHOLD = 1e-3  # of the equality's largest coefficient
+JOINED_FREELY = 100  # variables that may enter a block, besides as many as it has; they all meet in the SCM
+CANCELLATION = 1e-14
+
+
+def _definitions(program: Program, eligible: Mask) -> I64:
+    """Return the entries of eligible variables that are in exactly one equality, at most one for each equality."""
+    layout, (matrix, _, _, _, value), line = program.layout, program.entries, program.lines[0]
+    in_equality = (layout.line_kind == Kind.ZERO)[line] & (matrix > 0)
+    eligible = np.append(False, eligible) & (np.bincount(matrix[in_equality], minlength=program.m + 1) == 1)
+    peak = maxima(line[in_equality], np.abs(value[in_equality]), layout.lines)
+    found = np.flatnonzero(in_equality & eligible[matrix] & (np.abs(value) >= PIVOT_THRESHOLD * peak[line]))
+    found = found[np.argsort(-np.abs(value[found]), kind="stable")]
+    return found[np.unique(line[found], return_index=True)[1]]
+
+
+class _Defined(Rearrangement):
+    """Equality `defining[i]` has `pivot[i]` on variable `defined[i]`, and both go. `program` no longer needs them."""
+
+    def __init__(self, original: Program, pivots: I64, program: Program) -> None:
+        self.defined, self.defining = original.entries.matrix[pivots] - 1, original.lines[0][pivots]
+        self.pivot: F64 = original.entries.value[pivots]
+        self.equalities = original.layout.diagonal[self.defining]
+        remaining = np.delete(np.arange(original.m), self.defined)
+        super().__init__(program, *without_lines(original.layout, self.defining), remaining)
+        self.stated = original
+
+    def undo(self, point: Point, ray: bool) -> Point:
+        (x, X, Y), stated = super().undo(point, ray), self.stated
+        x[self.defined] = -stated.combination(0.0 if ray else -1.0, x)[self.equalities] / self.pivot
+        costs = 0.0 if ray else stated.c[self.defined]
+        X[self.equalities] = 0.0
+        Y[self.equalities] = (costs - stated.products(Y)[1:][self.defined]) / self.pivot
+        return Point(x, X, Y)
+
+
+def _summed(program: Program, entries: Entries) -> Entries:
+    layout = program.layout
+    keys = entries.matrix * layout.length + layout.place(entries.block, entries.row, entries.col)
+    _, first, slot = np.unique(keys, return_index=True, return_inverse=True)
+    total = sums(slot, entries.value, len(first))
+    real = np.abs(total) > CANCELLATION * sums(slot, np.abs(entries.value), len(first))
+    return entries.take(first[real])._replace(value=total[real])
+
+
+def _substituted(program: Program, pivots: I64) -> Program:
+    """Subtract multiples of the defining equalities from the objective and from the other uses of their variables."""
+    entries, line, count = program.entries, program.lines[0], program.m + 1
+    definition, pivot = np.full(count, -1), np.ones(count)
+    definition[entries.matrix[pivots]], pivot[entries.matrix[pivots]] = line[pivots], entries.value[pivots]
+    defining = np.isin(line, line[pivots], kind="table")
+    rest = np.flatnonzero(defining & (definition[entries.matrix] < 0))
+    rest = rest[np.argsort(line[rest], kind="stable")]
+    lengths = np.bincount(line[rest], minlength=program.layout.lines)
+    uses = np.flatnonzero(~defining & (definition[entries.matrix] >= 0))
+    used = definition[entries.matrix[uses]]
+    source, use = rest[ranges(offsets(lengths)[used], lengths[used])], np.repeat(uses, lengths[used])
+    value = -entries.value[use] / pivot[entries.matrix[use]] * entries.value[source]
+    copies = entries.take(use)._replace(matrix=entries.matrix[source], value=value)
+    multiplier = sums(line[pivots], program.c[entries.matrix[pivots] - 1] / entries.value[pivots], program.layout.lines)
+    terms = multiplier[line[rest]] * entries.value[rest]
+    shift, size = (sums(entries.matrix[rest], part, count) for part in (terms, np.abs(terms)))
+    c = program.c - shift[1:]
+    c[np.abs(c) <= CANCELLATION * size[1:]] = 0.0
+    kept = entries.take(~defining & (definition[entries.matrix] < 0))
+    entries = _summed(program, Entries.joined([kept, copies]))
+    return replace(program, c=c, entries=entries, constant=program.constant + float(shift[0]))
+
+
+def _keeps_blocks_apart(program: Program, pivots: I64) -> Mask:
+    """Mark the definitions that bring no crowd of new variables into a PSD block."""
+    layout, entries, line, count = program.layout, program.entries, program.lines[0], program.m + 1
+    in_matrix = np.flatnonzero((layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0))
+    home = np.full(count, -1)
+    home[entries.matrix[in_matrix]] = entries.block[in_matrix]
+    target = np.full(layout.lines, -1)
+    target[line[pivots]] = home[entries.matrix[pivots]]
+    entering = np.flatnonzero((target[line] >= 0) & (target[line] != home[entries.matrix]))
+    arrivals = np.unique(target[line[entering]] * count + entries.matrix[entering]) // count
+    residents = np.bincount(home[home >= 0], minlength=layout.count)
+    crowded = np.bincount(arrivals, minlength=layout.count) > JOINED_FREELY + residents
+    return ~np.append(crowded, False)[target[line[pivots]]]
+
+
+def eliminate_defined_variables(program: Program) -> Rearrangement | None:
+    if not (program.layout.kinds == Kind.ZERO).any():
+        return None
+    uses = np.bincount(program.entries.matrix, minlength=program.m + 1)[1:] - 1
+    curved = program.quadratic.support(program.m)
+    pivots = _definitions(program, (uses <= MAX_USES) & ~curved)
+    squared = program.lines[0][_squares(program)]  # these equalities are better left to `soften`
+    pivots = pivots[~np.isin(program.lines[0][pivots], squared)]
+    pivots = pivots[_keeps_blocks_apart(program, pivots)]
+    return _Defined(program, pivots, _substituted(program, pivots)) if len(pivots) else None
+
+
+def squared_residuals(program: Program) -> Mask:
+    """Mark the variables that have one entry, and a square of their own in the objective."""
+    P, m = program.quadratic, program.m
+    alone = (np.bincount(P.row, minlength=m) == 1) & (P.diagonal(m) > 0)
+    return alone & (np.bincount(program.entries.matrix, minlength=m + 1)[1:] == 1)
+
+
+def _squares(program: Program) -> I64:
+    return _definitions(program, squared_residuals(program)) if len(program.quadratic.value) else np.zeros(0, np.int64)
+
+
+class _Softened(Rearrangement):
+    """With a'x + q t = f and the cost p t² / 2 + c t, the equality a'x = f + q c / p gets the softness q² / p."""
+
+    def __init__(self, program: Program, pivots: I64) -> None:
+        entries, layout, line = program.entries, program.layout, program.lines[0][pivots]
+        self.defined, self.equalities, self.pivot = (
+            entries.matrix[pivots] - 1,
+            layout.diagonal[line],
+            entries.value[pivots],
+        )
+        self.curvature, self.cost = program.quadratic.diagonal(program.m)[self.defined], program.c[self.defined]
+        shifts = entries.take(pivots)._replace(matrix=0 * pivots, value=self.pivot * self.cost / self.curvature)
+        soft = replace(
+            program,
+            entries=_summed(program, Entries.joined([entries, shifts])) if self.cost.any() else entries,
+            constant=program.constant - float(self.cost @ (self.cost / self.curvature)) / 2,
+            softness=sums(line, self.pivot**2 / self.curvature, layout.lines),
+        )
+        super().__init__(soft, layout, np.arange(layout.lines), np.delete(np.arange(program.m), self.defined))
+
+    def undo(self, point: Point, ray: bool) -> Point:
+        x, X, Y = super().undo(point, ray)
+        x[self.defined] = 0.0 if ray else (self.pivot * Y[self.equalities] - self.cost) / self.curvature
+        return Point(x, X, Y)
+
+
+def soften(program: Program) -> Rearrangement | None:
+    """Least squares as cvxpy states it: each residual is a variable. Multiplying out would lose digits and sparsity."""
+    return _Softened(program, pivots) if len(pivots := _squares(program)) else None

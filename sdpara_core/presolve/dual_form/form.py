@@ -1,0 +1,115 @@
+"""The dual form, and what each form would cost."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ...data.arrays import F64, I64, Mask
+from ...data.layout import Kind, Layout
+from ...data.program import Point, Program
+from ..base import Reduction, Weights
+from ..definitions import squared_residuals
+from .conic import Cones, Conic
+from .elimination import Elimination
+from .structure import hermitian_twins, probe, repeated_blocks
+
+FLOPS_PER_CONSTRAINT, FLOPS_PER_PAIR = 1e4, 30.0
+
+
+def iteration_cost(program: Program) -> float:
+    """Predict the operations of one iteration, from the sets of constraints that meet in a cone."""
+    layout, entries, P = program.layout, program.entries, program.quadratic
+    k, place = entries.matrix - 1, program.places[0]
+    # Repeated constraints count once, as presolve drops them, and squared residuals not at all.
+    marks = np.abs(np.bincount(entries.matrix, entries.value * probe(layout.length)[place], program.m + 1)[1:])
+    counted = P.support(program.m)
+    counted[np.unique(marks, return_index=True)[1]] = True
+    counted &= ~squared_residuals(program)
+    used, m = np.append(counted, False)[k], int(counted.sum())
+    piece = layout.line_piece[program.lines[0][used]]
+    meets = sparse.csr_array((np.ones(len(piece)), (piece, k[used])), (layout.lines, program.m))
+    sizes, nonzeros = np.diff(meets.indptr).astype(np.float64), meets.sum(axis=1)
+    low_rank = (layout.line_kind != Kind.PSD) & (sizes > max(100, 4 * np.sqrt(m)))
+    if low_rank.sum() <= m / 10:
+        sizes[low_rank] = np.sqrt(sizes[low_rank])
+    cubes = (sizes**3).sum() + (np.bincount(P.row).astype(np.float64) ** 2).sum()
+    return float(min(cubes, float(m) ** 3) / 3 + FLOPS_PER_PAIR * (sizes @ nonzeros) + FLOPS_PER_CONSTRAINT * m)
+
+
+class DualForm(Reduction):
+    """The slacks b - Ax become Y. The variables are solved for where that is cheap, and are free in Y otherwise.
+
+    The objective changes its sign. Variables in P stay, and x gains a copy w of them, with Pw = Pv in the dual.
+    A Hermitian block's Y is left unstructured: its projection onto [[R, -I], [I, R]] is PSD too, and that is the slack.
+    """
+
+    def __init__(self, program: Program, conic: Conic | None = None) -> None:
+        self.original, conic = program, conic or Conic.of(program)
+        self.cones, self.twins, self.repeated = conic.cones, hermitian_twins(conic), repeated_blocks(conic)
+        in_cones = (program.layout.kinds != Kind.ZERO) & ~self.repeated
+        self.slacks, curved = (
+            np.flatnonzero(in_cones[self.cones.coordinates.block]),
+            program.quadratic.support(program.m),
+        )
+        self.curved = np.flatnonzero(curved)
+        self.elimination = Elimination(self._equations(conic), ~curved)
+
+        M, n = self.elimination.M, program.m
+        self.rows = np.flatnonzero(np.diff(M.indptr)[:-1])
+        free = np.flatnonzero(curved | (np.bincount(M.indices, minlength=n)[:n] > 0))
+        self.columns = np.concatenate([n + self.slacks, free])
+        self.dual_cones = Cones(_with_free_block(program.layout, in_cones, len(free)))
+        costs, P = M[[-1]].toarray().ravel(), program.quadratic
+        copies = sparse.csr_array((P.value, (P.row, P.col)), (n, M.shape[1]))[self.curved]
+        F = sparse.vstack([M[self.rows], copies], format="csr")[:, self.columns]
+        c = np.concatenate([-M[:, [-1]].toarray().ravel()[self.rows], np.zeros(len(self.curved))])
+        among = P.among(self.curved, n)
+        quadratic = among._replace(row=among.row + len(self.rows), col=among.col + len(self.rows))
+        constant = -(float(costs[-1]) + program.constant)
+        dual = Conic(c, sparse.csr_array(-F.T), costs[self.columns], self.dual_cones, quadratic, constant)
+        self.reduced = replace(dual.program(program.form), swapped=not program.swapped)
+
+    def _equations(self, conic: Conic) -> sparse.csr_array:
+        """Return Av + s - b = 0, without the rows that repeat others, and the objective below it."""
+        twins, height = self.twins, len(conic.b)
+        own, block = np.arange(height), self.cones.coordinates.block
+        stated = ~self.repeated[block] & ((twins.twin > own) | ((twins.twin == own) & (twins.sign > 0)))
+        self.stated: I64 = np.flatnonzero(stated)
+        pairs = (np.tile(self.slacks, 2), np.concatenate([self.slacks, twins.twin[self.slacks]]))
+        halves = np.concatenate([np.ones(len(self.slacks)), twins.sign[self.slacks]]) / 2
+        S = sparse.csr_array((halves, pairs), (height, height))
+        equations = sparse.hstack([conic.A, S, sparse.csr_array(-conic.b[:, None])], format="csr")[stated]
+        objective = sparse.csr_array(np.concatenate([conic.c, np.zeros(height + 1)])[None, :])
+        return sparse.vstack([equations, objective], format="csr")
+
+    def undo(self, point: Point, ray: bool) -> Point:
+        (equations, width), n, height = self.elimination.M.shape, self.original.m, len(self.twins.twin)
+        v, u, z = np.zeros(width), np.zeros(equations), np.zeros(height)
+        v[self.columns], u[self.rows] = self.dual_cones.packed(point.Y), point.x[: len(self.rows)]
+        v[-1] = u[-1] = 0.0 if ray else 1.0
+        x = self.elimination.complete_variables(v)[:n]
+        z[self.stated] = self.elimination.complete_multipliers(u)[:-1]
+        z[self.slacks] = self.dual_cones.packed(point.X)[: len(self.slacks)]
+        X = self.cones.unpacked(self.twins.project(v[n:-1]))
+        if self.repeated.any():
+            X += self.original.combination(-v[-1], x) * self.original.layout.spread(self.repeated)
+        return Point(x, X, self.cones.unpacked(self.twins.project(z)))
+
+    def forward(self, point: Point) -> Point:
+        z, slack = self.cones.packed(point.Y), self.cones.packed(point.X)
+        paired = self.twins.twin != np.arange(len(z))  # one equation stands for both twins
+        x = np.concatenate([(z * (1.0 + paired))[self.stated][self.rows], point.x[self.curved]])
+        X = np.concatenate([z[self.slacks], np.zeros(len(self.columns) - len(self.slacks))])
+        Y: F64 = np.concatenate([point.x, slack])[self.columns]
+        return Point(x, self.dual_cones.unpacked(X), self.dual_cones.unpacked(Y))
+
+    def carry(self, weights: Weights) -> Weights:
+        typical = [float(np.exp(np.log(part).mean())) if len(part) else 1.0 for part in weights[:2]]
+        constraint, line = np.full(self.reduced.m, typical[1]), np.full(self.reduced.layout.lines, typical[0])
+        return Weights(constraint, line, weights.objective)
+
+
+def _with_free_block(layout: Layout, blocks: Mask, free: int) -> Layout:
+    kinds, sizes = np.append(layout.kinds[blocks], Kind.ZERO), np.append(layout.sizes[blocks], free)
+    return Layout(kinds[sizes > 0], sizes[sizes > 0])

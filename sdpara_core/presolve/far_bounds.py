@@ -1,0 +1,47 @@
+"""Sets aside bounds that stand for infinity. The verdict checks them afterwards, with everything else."""
+
+import numpy as np
+
+from ..cones.geometry import scales_of
+from ..data.arrays import F64, Mask, maxima, sums
+from ..data.program import Point, Program
+from .rearrange import Rearrangement, without_lines
+
+
+def set_aside(program: Program, lines: Mask) -> Rearrangement:
+    return Rearrangement(program, *without_lines(program.layout, lines), np.arange(program.m))
+
+
+class _WithoutSlackVariables(Rearrangement):
+    """Undoing makes each variable just large enough for its pieces."""
+
+    def __init__(self, program: Program, sign: F64) -> None:
+        layout, matrix, (row, _) = program.layout, program.entries.matrix, program.lines
+        self.sign, self.own = sign, np.flatnonzero(sign[matrix] != 0)
+        dropped = (sums(layout.line_piece[row[self.own]], np.ones(len(self.own)), layout.lines) > 0)[layout.line_piece]
+        self.inside = np.flatnonzero(dropped[row])
+        super().__init__(program, *without_lines(layout, dropped), np.flatnonzero(sign[1:] == 0))
+
+    def undo(self, point: Point, ray: bool) -> Point:
+        x, X, Y = super().undo(point, ray)
+        program, (row, col) = self.original, self.original.lines
+        places, first = np.unique(program.places[0][self.inside], return_index=True)
+        clearance = scales_of(program.layout).clearance(row[self.inside[first]], col[self.inside[first]], X[places])
+        needed = -clearance[row[self.own]] / np.abs(program.entries.value[self.own])
+        lift = (self.sign * maxima(program.entries.matrix[self.own], needed, program.m + 1))[1:]
+        return Point(x + lift, X + program.combination(0.0, lift), Y)
+
+
+def drop_slack_variables(program: Program) -> Rearrangement | None:
+    """A variable without cost that only moves pieces inwards satisfies them by itself, like t in |x| <= t."""
+    layout, (matrix, _, _, _, value), (row, col) = program.layout, program.entries, program.lines
+    scales, count = scales_of(layout), program.m + 1
+    central = (row == col) & scales.on_axis[row]
+    eligible = np.append(False, (program.c == 0) & ~program.quadratic.support(program.m))
+    eligible &= sums(matrix, ~central, count) == 0
+    sign = eligible * ((sums(matrix, value > 0, count) > 0) * 1.0 - (sums(matrix, value < 0, count) > 0))
+    own = sign[matrix] != 0
+    keys, covered = np.unique(matrix[own] * layout.lines + scales.piece[row[own]], return_counts=True)
+    k, piece = np.divmod(keys, max(layout.lines, 1))
+    sign[k[covered < sums(scales.piece, scales.on_axis, layout.lines)[piece]]] = 0.0
+    return _WithoutSlackVariables(program, sign) if sign.any() else None

@@ -1,0 +1,25 @@
+"""Into and out of light-cone coordinates, for the cones that state a product."""
+
+from ..cones import rotated
+from ..data.arrays import Mask
+from ..data.program import Point, Program
+from .base import Reduction
+
+
+class _Turn(Reduction):
+    def __init__(self, program: Program, blocks: Mask) -> None:
+        self.original, self.blocks, self.reduced = program, blocks, rotated.turned(program, blocks)
+
+    def forward(self, point: Point) -> Point:
+        return Point(point.x, *(rotated.turned_flat(self.original.layout, self.blocks, flat) for flat in point[1:]))
+
+    def undo(self, point: Point, ray: bool) -> Point:
+        return self.forward(point)
+
+
+def enter_light_cone(program: Program) -> Reduction | None:
+    return _Turn(program, blocks) if (blocks := rotated.stated_as_products(program)).any() else None
+
+
+def leave_light_cone(program: Program) -> Reduction | None:
+    return _Turn(program, blocks) if (blocks := rotated.in_light_cone(program)).any() else None

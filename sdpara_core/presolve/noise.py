@@ -1,0 +1,58 @@
+"""Drops rows that are nothing but rounding, such as the imaginary part of an equality between real numbers."""
+
+import numpy as np
+
+from ..data.arrays import F64, Mask, maxima, sums
+from ..data.layout import Kind
+from ..data.program import Point, Program
+from .rearrange import Rearrangement, without_lines
+
+ROUNDING_LEVEL = 4e-15  # of a row's largest entry, next to the largest in its columns
+EACH_ENTRY = 1e-11  # of every entry, next to the largest in its own column
+TYPED_DIGITS = 6
+
+
+def _looks_typed(value: F64) -> Mask:
+    """Mark short decimals. People write those, and rounding does not."""
+    digits = np.abs(value) / 10 ** (np.floor(np.log10(np.abs(value))) + 1 - TYPED_DIGITS)
+    return np.abs(digits - np.round(digits)) < 1e-8
+
+
+def _noise_lines(program: Program) -> Mask:
+    layout, (matrix, _, _, _, value), line = program.layout, program.entries, program.lines[0]
+    size, variable, equality = np.abs(value), matrix > 0, layout.line_kind == Kind.ZERO
+    peak, constant = (maxima(line, size * part, layout.lines) for part in (variable, ~variable))
+    tiny = equality & (peak <= ROUNDING_LEVEL * size.max(initial=0.0))
+    if not (tiny | (layout.line_is_scalar & (peak == 0))).any():
+        return tiny
+
+    def beside(others: Mask) -> F64:
+        """Return for each entry the largest in its column, among some entries."""
+        return maxima(matrix, size * others, program.m + 1)[matrix] * variable
+
+    column_peak = beside(variable)
+    noise = tiny & (peak <= ROUNDING_LEVEL * maxima(line, column_peak, layout.lines))
+    noise &= sums(line, variable & (size > EACH_ENTRY * column_peak), layout.lines) == 0
+    suspect = np.flatnonzero(noise[line] & variable)
+    noise &= sums(line[suspect], ~_looks_typed(value[suspect]), layout.lines) > 0
+    # With a constant it could be a real row in small units, unless it shadows an equality of ordinary size.
+    shadow = maxima(line, beside(equality[line] & ~tiny[line]), layout.lines)
+    binding = size[~variable & (equality[line] | (value > 0))]
+    negligible = constant <= ROUNDING_LEVEL * max(1.0, binding.max(initial=0.0))
+    noise &= (constant == 0) | (negligible & (peak <= ROUNDING_LEVEL * shadow))
+    leftover = layout.line_is_scalar & (peak == 0) & negligible
+    leftover[leftover & (constant > 0)] = ~_looks_typed(constant[leftover & (constant > 0)])
+    return noise | leftover
+
+
+class _WithoutNoise(Rearrangement):
+    def undo(self, point: Point, ray: bool) -> Point:
+        point, layout = super().undo(point, ray), self.original.layout
+        point.X[layout.diagonal[np.delete(np.arange(layout.lines), self.lines)]] = 0.0
+        return point
+
+
+def drop_noise(program: Program) -> Rearrangement | None:
+    if not (noise := _noise_lines(program)).any():
+        return None
+    return _WithoutNoise(program, *without_lines(program.layout, noise), np.arange(program.m))

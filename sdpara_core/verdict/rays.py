@@ -1,0 +1,86 @@
+"""Proofs of infeasibility, tested entry by entry, so that no change of units makes or breaks one.
+
+An iterate is a ray plus something of ordinary size. Where the ray is zero that remainder is all there is, so it is cut
+off first. Natural units only suggest where to cut; the test does not use them.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..cones.geometry import cone_violation, scales_of
+from ..data.arrays import F64, Mask, maxima
+from ..data.program import Point, Program
+from .dimacs import ROUNDING, norm
+from .units import Units
+
+TOLERANCE = 1e-8  # each equation holds to this share of its own terms
+MARGIN = 1e-3  # and to this share of the objective's, relative to its terms
+CUTS = (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)  # of the largest element
+
+
+def _supports(sizes: F64) -> Iterator[Mask]:
+    """Yield ever fewer of the largest elements."""
+    previous = -1
+    for cut in CUTS:
+        kept = sizes > cut * sizes.max(initial=0.0)
+        if kept.sum() != previous:
+            yield kept
+        previous = kept.sum()
+
+
+def _allowed(gain: float, terms: float) -> float:
+    """Return the relative error that a ray may have, given its objective and the sum of that objective's terms."""
+    return min(TOLERANCE, MARGIN * gain / terms) if gain > 100 * ROUNDING * terms else -1.0
+
+
+def _inside(program: Program, flat: F64, sizes: F64, allowed: float, dual: bool) -> bool:
+    yardstick = scales_of(program.layout).of_places(sizes)
+    if flat[yardstick == 0].any():
+        return False
+    return cone_violation(program.layout, flat / np.where(yardstick > 0, yardstick, 1.0), dual) <= allowed
+
+
+def primal_infeasibility_ray(program: Program, units: Units, Y: F64) -> Point | None:
+    """Return Y scaled to F_0•Y = 1, if it lies in the cone and F_k•Y = 0."""
+    scales = scales_of(program.layout)
+    if not np.isfinite(Y).all() or not program.products(Y)[0] > 0:
+        return None
+    whole = scales.sizes(Y)
+    for kept in _supports(whole * units.line):
+        yardstick = scales.of_places(whole * kept)
+        ray = Y * (yardstick > 0)
+        products, terms = program.products(ray), program.products(yardstick, absolute=True)
+        allowed = _allowed(products[0], terms[0])
+        if (np.abs(products[1:]) <= allowed * terms[1:]).all() and _inside(program, ray, whole * kept, allowed, True):
+            return program.origin()._replace(Y=ray / products[0])
+    return None
+
+
+def dual_infeasibility_ray(program: Program, units: Units, x: F64) -> Point | None:
+    """Return x scaled to c'x = -1, with X = Σ F_k x_k, if X lies in the cone and Px = 0."""
+    scales, P = scales_of(program.layout), program.quadratic
+    if not np.isfinite(x).all() or not program.c @ x < 0:
+        return None
+    for kept in _supports(np.abs(x) / units.variable):
+        ray = x * kept
+        descent = -float(program.c @ ray)
+        allowed = _allowed(descent, float(np.abs(program.c) @ np.abs(ray)))
+        if not (np.abs(P.times(ray)) <= allowed * P.times(ray, absolute=True)).all():
+            continue
+        X, terms = program.combination(0.0, ray), program.combination(0.0, ray, absolute=True)
+        X[np.abs(X) <= allowed * terms] = 0.0
+        if _inside(program, X, scales.sizes(terms), allowed, dual=False):
+            return program.origin()._replace(x=ray / descent, X=X / descent)
+    return None
+
+
+def holds_in_norm(program: Program, ray: Point) -> bool:
+    """Return whether a ray is also good relative to the size of the data as they are written."""
+    sizes = maxima(program.entries.matrix, np.abs(program.entries.value), program.m + 1)
+    if ray.Y.any():
+        residual = norm(program.products(ray.Y)[1:] / np.where(sizes[1:] > 0, sizes[1:], 1.0))
+        return max(residual, cone_violation(program.layout, ray.Y, dual=True)) * sizes[0] <= TOLERANCE
+    # Any feasible Y has trace at least |c_k| / |F_k|, which sets the unit for a violation.
+    unit = (np.abs(program.c) / np.where(sizes[1:] > 0, sizes[1:], np.inf)).max(initial=0.0) or 1.0
+    return cone_violation(program.layout, program.combination(0.0, ray.x), dual=False) * unit <= TOLERANCE

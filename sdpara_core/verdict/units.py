@@ -1,0 +1,128 @@
+"""The natural units of a program: those in which all its numbers are as near to 1 as they can be.
+
+The logarithms of the data are fitted by a term for each variable, each scale of the cone and the objective (Curtis and
+Reid). A change of units shifts the fit by just as much, so whatever is measured in natural units ignores spelling.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..cones.geometry import scales_of
+from ..data.arrays import F64, Mask, maxima, scramble, sums
+from ..data.program import Program
+from . import fit_kernels
+from .fit_kernels import Equations
+
+# In bits, like all logarithms here.
+TAME = 7.0  # data whose rows and columns all peak this near to 1 are taken as they are, unless they are a model
+ROUNDING_LEVEL = 46.0  # an entry this far below the peaks of both its row and its column says nothing
+OUTLIER = 8.0  # an entry this far below the fit has half the weight
+FAR, FAR_AS_WRITTEN = 15.0, 10.0  # a far bound, in natural units and in the user's
+SETTLED = 0.02
+
+STEPS, REWEIGHTINGS = 60, 2
+SAMPLES = 24  # equations for each unknown, where there are more than SAMPLE_FROM in all
+SAMPLE_FROM = 50_000
+
+
+class Units(NamedTuple):
+    """The typical size of each variable, of X on each line that carries a scale, and of the objective."""
+
+    variable: F64
+    line: F64
+    objective: float
+    far: Mask  # the lines of bounds that lie so far out that they probably stand for infinity
+
+    @classmethod
+    def as_written(cls, program: Program) -> "Units":
+        lines = program.layout.lines
+        return cls(np.ones(program.m), np.ones(lines), 1.0, np.zeros(lines, bool))
+
+
+class _Fit:
+    """The unknowns are the logarithms of: 1, each variable's unit, each line's unit^-1/2, and 1 / the objective's."""
+
+    def __init__(self, program: Program, usable: Mask) -> None:
+        m, (row, col), scales = program.m, program.lines, scales_of(program.layout)
+        self.variables, self.lines = slice(1, m + 1), slice(m + 1, m + 1 + program.layout.lines)
+        self.u, costed = np.zeros(self.lines.stop + 1), np.flatnonzero(program.c)
+        P, objective = program.quadratic, self.lines.stop
+        upper = P.row <= P.col
+        left, right = m + 1 + scales.left[row[usable]], m + 1 + scales.right[col[usable]]
+        a = np.concatenate([program.entries.matrix[usable], costed + 1, P.row[upper] + 1])
+        b = np.concatenate([left, 0 * costed, P.col[upper] + 1])
+        c = np.concatenate([right, np.full(len(costed) + upper.sum(), objective)])
+        values = np.concatenate([program.entries.value[usable], program.c[costed], P.value[upper]])
+        kept = self._sample(a, b, c)
+        self.equations = Equations(a[kept], b[kept], c[kept], -np.log2(np.abs(values[kept])), np.ones(len(a[kept])))
+        self.constants = self.equations.a == 0
+        self.curvatures = (self.equations.c == objective) & (self.equations.b > 0)
+
+    def _sample(self, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Mask | slice:
+        if len(a) <= SAMPLE_FROM:
+            return slice(None)
+        counts = np.bincount(np.concatenate([a, b, c]))
+        fewest = np.minimum(np.minimum(counts[a], counts[b]), counts[c])
+        return (scramble(np.arange(len(a))) >> np.uint64(24)).astype(np.int64) % fewest < 2 * SAMPLES
+
+    def misfit(self) -> F64:
+        """Return the logarithm of each number in the units found so far."""
+        a, b, c, target, _ = self.equations
+        return self.u[a] + self.u[b] + self.u[c] - target
+
+    def improve(self, weight: F64) -> None:
+        equations, n = self.equations._replace(weight=weight), len(self.u)
+        twice = 1 + 2 * (equations.b == equations.c)
+        diagonal = sums(equations.a, weight, n) + sums(equations.b, weight * twice, n) + sums(equations.c, weight, n)
+        inverse = np.where(diagonal > 0, 1 / np.maximum(diagonal, 1e-9), 0.0)
+        inverse[0] = 0.0
+        fit_kernels.fit(len(weight), equations, n, inverse, STEPS, SETTLED, self.u, np.empty(3 * n))
+
+    def enlarge(self, bits: float) -> None:
+        """Enlarge all units together. Only F_0 and P notice, and they may be too few to move the fit by themselves."""
+        self.u[self.variables] += bits
+        self.u[self.lines] -= bits / 2
+        self.u[-1] -= bits
+
+    def line_units(self) -> F64:
+        return np.exp2(-2 * self.u[self.lines])
+
+
+def _origin_clearance(program: Program, line_units: F64) -> F64:
+    """Return for each line how far x = 0 is inside its piece of the cone."""
+    scales, constant = scales_of(program.layout), program.entries.matrix == 0
+    row, col = (line[constant] for line in program.lines)
+    return scales.clearance(row, col, -program.entries.value[constant] / scales.of_entries(line_units, row, col))
+
+
+def _fitted(program: Program, usable: Mask, piece_peak: F64) -> Units:
+    fit, written = _Fit(program, usable), _origin_clearance(program, np.ones(program.layout.lines))
+    line = np.clip(fit.equations.b - fit.lines.start, 0, program.layout.lines)
+    # A constraint that x = 0 satisfies may be a stand-in for infinity, so at first only the others set the scale.
+    optional = fit.constants & np.append(written > 0, False)[line]
+    binding = (fit.constants & ~optional) | fit.curvatures
+    fit.improve(1.0 * ~(binding | optional))
+    if binding.any():
+        fit.enlarge(float(np.median(np.where(fit.constants, 1, -1)[binding] * fit.misfit()[binding])))
+        fit.improve(1.0 * ~optional)
+    elif optional.any():
+        fit.enlarge(float(fit.misfit()[optional].min()))
+    far = (_origin_clearance(program, fit.line_units()) > 2**FAR) & (written > 2**FAR_AS_WRITTEN * piece_peak)
+    counted = 1.0 * ~(fit.constants & np.append(far, False)[line])
+    fit.improve(counted)
+    for _ in range(REWEIGHTINGS):
+        fit.improve(counted / (1 + (np.minimum(fit.misfit(), 0.0) / OUTLIER) ** 4))
+    return Units(np.exp2(fit.u[fit.variables]), fit.line_units(), float(np.exp2(-fit.u[-1])), far)
+
+
+def natural_units(program: Program) -> Units:
+    layout, matrix, size = program.layout, program.entries.matrix, np.abs(program.entries.value)
+    (row, col), piece = program.lines, layout.line_piece
+    column_peak = maxima(matrix, size, program.m + 1)
+    row_peak = np.maximum(*(maxima(line, size * (matrix > 0), layout.lines) for line in (row, col)))
+    peaks = np.concatenate([column_peak, row_peak, [np.abs(program.c).max(initial=0.0)]])
+    if not program.is_model and (np.abs(np.log2(peaks[peaks > 0])) <= TAME).all():
+        return Units.as_written(program)
+    usable = size >= 2**-ROUNDING_LEVEL * np.minimum(column_peak[matrix], row_peak[row])
+    return _fitted(program, usable, maxima(piece, row_peak, layout.lines)[piece])
