@@ -48,7 +48,7 @@ def worker_seconds(problem: Problem) -> np.ndarray:
     """Time every chunk of every rank for real, then replay each rank's shared queue on its threads."""
     analysis, plan, workload = planned(problem, Options(ranks=RANKS))
     rng = np.random.default_rng(0)
-    scaling, loads = rng.random(analysis.problem._layout.length), np.zeros((RANKS, THREADS))
+    scaling, loads = rng.random(analysis.program.layout.length), np.zeros((RANKS, THREADS))
     with Threads(THREADS) as threads:
         shares = []
         for rank in range(RANKS):
@@ -75,7 +75,7 @@ def worker_seconds(problem: Problem) -> np.ndarray:
 def model(name: str, problem: Problem) -> None:
     """Predict seconds per iteration with 8 threads a rank, for a dense SCM."""
     analysis, plan, workload = planned(problem, Options())
-    layout, m = analysis.problem._layout, workload.m
+    layout, m = analysis.program.layout, workload.m
     blocks = 20 * block_product_seconds(layout.widths) / THREADS
     header(f"{name}: ranks", "ELEMENTS", "CHOLESKY", "blocks", "exchange of X⁻¹ and Y", "largest")
     for ranks in (1, 4, 16, 64, 256, 1024):

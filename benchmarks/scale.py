@@ -62,7 +62,7 @@ def dense(folder: Path, scratch: Path) -> None:
     header(*COLUMNS, "MB of an m×m matrix", "MB for the blocks")
     for name in PAPER_DENSE:
         own, cells = solved(path := find(folder, name))
-        blocks = 8 * FLAT_VECTORS * sdpara_core.read(path)._layout.length
+        blocks = 8 * FLAT_VECTORS * sdpara_core.read(path).layout.length
         row(*cells, 8 * own["m"] ** 2 // 10**6, f"{blocks // 10**6:,}")
 
 

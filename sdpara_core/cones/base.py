@@ -113,6 +113,9 @@ class Cone(Shape):
     def second_order(self, dX: F64, dY: F64, out: F64) -> None:
         """Write Mehrotra's second-order term, in the form that `respond` takes."""
 
+    def even_out(self, dX: F64, dY: F64, target: float, out: F64) -> None:  # noqa: B027
+        """Add to a second-order term what brings the outlying products of X + dX and Y + dY nearer to `target`."""
+
     @abstractmethod
     def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:
         """Return how far X and Y can move inside the cone, or `cap` if that is less. `rough` allows a few percent."""

@@ -7,6 +7,8 @@ from ..data.layout import Kind, Layout
 from ..runtime.parallel.threads import Threads
 from .base import Centring, Cone, TermRecipe
 
+SPREAD = 10.0  # products within this factor of their target are left alone
+
 
 class NonNegative(Cone):
     code, name = Kind.DIAGONAL, "diagonal"
@@ -26,7 +28,7 @@ class NonNegative(Cone):
         out[:] = 1.0
 
     def linearise(self, X: F64, Y: F64, left: F64, right: F64) -> tuple[bool, bool]:
-        self.Y, self.X_inverse = Y, np.divide(1.0, X, out=left)
+        self.X, self.Y, self.X_inverse = X, Y, np.divide(1.0, X, out=left)
         return bool(X.min() > 0), bool(Y.min() > 0)
 
     def respond(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
@@ -35,6 +37,10 @@ class NonNegative(Cone):
 
     def second_order(self, dX: F64, dY: F64, out: F64) -> None:
         np.multiply(dX, dY, out=out)
+
+    def even_out(self, dX: F64, dY: F64, target: float, out: F64) -> None:
+        products = (self.X + dX) * (self.Y + dY)
+        out += np.minimum(products - np.clip(products, target / SPREAD, target * SPREAD), target * SPREAD)
 
     def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:
         return 1 / max(1 / cap, -(dX * self.X_inverse).min()), 1 / max(1 / cap, -(dY / self.Y).min())

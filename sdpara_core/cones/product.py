@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..data.arrays import F64, I64
-from ..data.layout import Layout
+from ..data.layout import Kind, Layout
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from .base import Centring, Cone
@@ -24,6 +24,8 @@ class ProductCone:
                 own = touched[slice(*np.searchsorted(touched, [span.start, span.stop]))] - span.start
                 self.parts.append((kind(layout.sizes[first:last], own, threads), span))
         self.degree = int(team.total(sum(cone.degree for cone, _ in self.parts)))
+        scalars = self.spans[Kind.DIAGONAL]
+        self.mostly_scalar = 2 * team.total(scalars.stop - scalars.start) > self.degree
         self.rewrites_right = any(cone.rewrites_right for cone, _ in self.parts)
         self.left = self.right = np.empty(layout.length)
 
@@ -59,6 +61,10 @@ class ProductCone:
         for cone, span in self.parts:
             cone.second_order(dX[span], dY[span], out[span])
         return out
+
+    def even_out(self, dX: F64, dY: F64, target: float, out: F64) -> None:
+        for cone, span in self.parts:
+            cone.even_out(dX[span], dY[span], target, out[span])
 
     def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool = False) -> tuple[float, float]:
         steps = [cone.max_steps(dX[span], dY[span], cap, rough) for cone, span in self.parts]

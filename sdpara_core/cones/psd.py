@@ -37,12 +37,7 @@ class Semidefinite(Cone):
 
     @staticmethod
     def violation(layout: Layout, blocks: I64, flat: F64, dual: bool) -> float:
-        worst = 0.0
-        for n, alike in layout.matrices_by_order:
-            windows = np.lib.stride_tricks.sliding_window_view(flat, n * n)
-            stack = windows[layout.starts[alike]] if len(alike) > 1 else windows[layout.starts[alike[0]]]
-            worst = max(worst, -_least_eigenvalue(stack.reshape(-1, n, n)))
-        return worst
+        return -min(map(_least_eigenvalue, layout.stacks(flat)))
 
     @staticmethod
     def seconds(sizes: I64) -> F64:

@@ -1,5 +1,6 @@
 """The block structure of X and Y, and where each block lies in a flat vector."""
 
+from collections.abc import Iterator
 from enum import IntEnum
 from functools import cached_property
 
@@ -82,6 +83,12 @@ class Layout:
 
     def block_sums(self, flat: F64) -> F64:
         return np.add.reduceat(flat, self.starts[:-1]) if self.count else np.zeros(0)
+
+    def stacks(self, flat: F64) -> Iterator[F64]:
+        """Yield the PSD blocks of each order as one array."""
+        for n, alike in self.matrices_by_order:
+            windows = np.lib.stride_tricks.sliding_window_view(flat, n * n)
+            yield windows[self.starts[alike] if len(alike) > 1 else self.starts[alike[0]]].reshape(-1, n, n)
 
     def split(self, flat: F64) -> list[F64]:
         """Return views of the blocks: matrices for PSD blocks and vectors for the others."""

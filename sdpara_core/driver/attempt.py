@@ -6,7 +6,7 @@ from ..ipm.start import starting_point
 from ..ipm.state import Iterate, State
 from ..ipm.termination import BRISK, PATIENT, Watch
 from ..runtime.clock import Clock
-from .leader import Leader, Order, Outcome
+from .leader import Claim, Leader, Order, Outcome
 from .workspace import Workspace
 
 # Predicted seconds per iteration, below which extra care costs the user nothing that matters.
@@ -37,7 +37,7 @@ class Attempt:
         )
         with self.clock.timing("blocks"):
             for count, (state, steps) in enumerate(path):
-                errors = watch.observe(state, self.newton.accurate)
+                errors = watch.observe(state, self.newton.accurate, min(steps))
                 stop, save = team.share(leader.progress.step(count, errors, steps)) if leader else team.receive()
                 if self._settles(state):
                     break
@@ -62,23 +62,25 @@ class Attempt:
     def _settles(self, state: State) -> bool:
         watch = self.watch
         if watch.converged and self.pace.iteration_seconds < CENTRE_BELOW:
-            if self._offer(centred(self.newton, state, self.clock), ray=False):
+            if self._offer(centred(self.newton, state, self.clock), Claim.SOLUTION):
                 return True
             self.model.cone.linearise(state.point.X, state.point.Y)
-        return (watch.converged or watch.sees_ray) and self._offer(state.point, ray=not watch.converged)
+        if watch.converged:
+            return self._offer(state.point, Claim.SOLUTION)
+        return watch.sees_ray and self._offer(state.point, Claim.RAY)
 
     def _collected(self, iterate: Iterate) -> Point:
         return Point(iterate.x, self.team.collect(iterate.X), self.team.collect(iterate.Y))
 
-    def _offer(self, iterate: Iterate, ray: bool) -> bool:
+    def _offer(self, iterate: Iterate, claim: Claim) -> bool:
         """Have an iterate judged on the user's data. Return whether this attempt can end."""
         with self.clock.timing("check"):
             point = self._collected(iterate)
-            return bool(self.team.share(self.leader.offer(point, ray)) if self.leader else self.team.receive())
+            return bool(self.team.share(self.leader.offer(point, claim)) if self.leader else self.team.receive())
 
     def _offer_best(self) -> None:
         if self.watch.best:
-            self._offer(self.watch.best, ray=False)
+            self._offer(self.watch.best, Claim.BEST_SO_FAR)
 
     def _save(self, iterate: Iterate) -> None:
         with self.clock.timing("check"):

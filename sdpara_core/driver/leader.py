@@ -1,6 +1,9 @@
 """What only rank 0 has: the user's problem, the judge, and the choice of what to try next."""
 
+from enum import Enum, auto
 from typing import NamedTuple
+
+import numpy as np
 
 from ..data.program import Point, Program
 from ..formats.checkpoint import SAVED_CHOICES, Checkpoint
@@ -9,8 +12,7 @@ from ..ipm.termination import Symptoms
 from ..options import Options
 from ..planning.footprint import check_blocks_fit
 from ..planning.plan import Plan, seconds_without_low_rank
-from ..presolve import Restatement
-from ..result import Status
+from ..presolve import Pipeline, Restatement
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
 from ..runtime.rates import FLOP
@@ -19,11 +21,19 @@ from . import remedies
 from .hooks import Hooks
 from .preparation import Preparation
 from .progress import Tracker
-from .remedies import Findings, Recipe, Remedy
+from .remedies import Recipe, Remedy, Trial
 from .workspace import Prepared
 
 # A retry may cost this many times as much an iteration, or any time that nobody would notice.
 COSTLIER, UNNOTICED_SECONDS = 5.0, 0.03
+
+
+class Claim(Enum):
+    """What an attempt takes a point for."""
+
+    SOLUTION = auto()
+    RAY = auto()
+    BEST_SO_FAR = auto()
 
 
 class Order(NamedTuple):
@@ -53,7 +63,9 @@ class Leader:
         self.preparation = Preparation(restatement, options, team, clock)
         self.progress = Tracker(options, hooks, clock)
         self.tried: set[tuple[object, ...]] = set()
-        self.spent, self.crossed_far_bound = 0.0, False
+        self.trials: list[Trial] = []
+        self.low_rank: set[Pipeline] = set()  # the programs whose plans have had low-rank terms
+        self.spent = 0.0
         self.recipe = self.best_recipe = remedies.FIRST
         self.prepared_for: tuple[object, ...] = ()
         self.plan: Plan | None = None
@@ -70,6 +82,7 @@ class Leader:
 
     def next_order(self, outcome: Outcome) -> Order | None:
         self.spent += outcome.seconds
+        self.trials.append(Trial(self.recipe, outcome.symptoms, self.error, self.crossed_far_bound))
         if self.progress.limit or self.progress.attempts >= remedies.MAX_ATTEMPTS:
             return None
         if remedy := self._remedy(outcome):
@@ -78,33 +91,30 @@ class Leader:
         return None
 
     def _remedy(self, outcome: Outcome) -> Remedy | None:
-        judge, attempts = self.judge, self.progress.attempts
-        wants_point = judge.status == Status.DUAL_INFEASIBLE and judge.program.is_model
-        if (judge.settled and not wants_point) or (wants_point and judge.seen_feasible):
-            return None
-        if wants_point and self.recipe.objective:
+        judge = self.judge
+        if judge.wants_feasible_point and self.recipe.objective:
             return Remedy(self.recipe._replace(objective=False, focus=0), remedies.IS_IT_FEASIBLE)
-        if not remedies.may_retry(attempts, self.spent, judge.error / self.options.eps):
+        if judge.settled and not judge.wants_feasible_point:
+            return None
+        if not remedies.may_retry(self.progress.attempts, self.spent, judge.error / self.options.eps):
             return None
         if not self.tried:
-            return Remedy(remedies.FIRST, "the given point led nowhere, so starting afresh")
-        improved = self.best_recipe is self.recipe
-        found = Findings(
-            attempts, outcome.symptoms, judge.error, improved, self.crossed_far_bound, judge.program.is_model
-        )
-        for recipe, reason in remedies.remedies(self.recipe, found):
-            recipe = self._within_means(recipe._replace(objective=recipe.objective and not wants_point), outcome)
-            if self._effect(recipe) not in self.tried:
-                return Remedy(recipe, reason)
+            self.trials.clear()
+            return Remedy(remedies.FIRST, remedies.AFRESH)
+        for recipe, reason in remedies.remedies(self.trials, judge.seen_feasible, judge.program.is_model):
+            if judge.wants_feasible_point:
+                recipe = recipe._replace(objective=False, focus=0)
+            if (possible := self._within_means(recipe, outcome)) and self._effect(possible) not in self.tried:
+                return Remedy(possible, reason)
         return None
 
-    def _within_means(self, recipe: Recipe, outcome: Outcome) -> Recipe:
-        """Take back the parts of a remedy that would make an iteration far costlier, or that the user has ruled out."""
-        allowed = max(UNNOTICED_SECONDS, COSTLIER * outcome.iteration_seconds)
+    def _within_means(self, recipe: Recipe, outcome: Outcome) -> Recipe | None:
+        """Take back what would make an iteration far costlier, or what the user has ruled out."""
         if recipe.other_form and (self.judge.program.form in ("primal", "dual") or not self._other_form_fits(recipe)):
-            recipe = recipe._replace(other_form=False)
+            return None
+        allowed = max(UNNOTICED_SECONDS, COSTLIER * outcome.iteration_seconds)
         if not recipe.shortcuts and seconds_without_low_rank(self.preparation.presolved(recipe).reduced) > allowed:
-            recipe = recipe._replace(shortcuts=True)
+            return recipe._replace(shortcuts=True)
         return recipe
 
     def _other_form_fits(self, recipe: Recipe) -> bool:
@@ -117,32 +127,37 @@ class Leader:
 
     def _effect(self, recipe: Recipe) -> tuple[object, ...]:
         """Recipes with the same effect would repeat an attempt."""
-        return self.preparation.presolved(recipe), recipe.focus, recipe.shortcuts, recipe.strategy
+        presolved = self.preparation.presolved(recipe)
+        return presolved, recipe.focus, recipe.shortcuts and presolved in self.low_rank, recipe.strategy
 
     def _order(self, recipe: Recipe) -> Order | None:
         """Return None if presolve has already decided the problem."""
-        self.recipe, self.crossed_far_bound = recipe, False
+        self.recipe, self.error, self.crossed_far_bound = recipe, np.inf, False
         for ray in self.preparation.presolved(recipe).rays:
             self._offer_ray(ray)
         if self.crossed_far_bound and not self.judge.settled:
             return self._order(recipe._replace(far_bounds=True))
-        wants_point = self.judge.status == Status.DUAL_INFEASIBLE and self.judge.program.is_model
-        if wants_point and recipe.objective:
+        if self.judge.wants_feasible_point and recipe.objective:
             return self._order(recipe._replace(objective=False))
-        if self.judge.settled and not wants_point:
+        if self.judge.settled and not self.judge.wants_feasible_point:
             return None
-        self.tried.add(effect := self._effect(recipe))
         self.progress.attempts += 1
-        if effect[:-1] == self.prepared_for:
-            return Order(recipe, None, None)
+        prepared = None if self._effect(recipe)[:-1] == self.prepared_for else self._prepare(recipe)
+        self.tried.add(self._effect(recipe))
+        return Order(recipe, prepared, None)
+
+    def _prepare(self, recipe: Recipe) -> Prepared:
         self.pipeline, prepared = self.preparation.prepare(recipe, self.judge.best if recipe.focus else None)
-        self.prepared_for, self.plan, self.objective_unit = effect[:-1], prepared.plan, prepared.goal.objective
+        self.plan, self.objective_unit = prepared.plan, prepared.goal.objective
+        if self.plan.scm == "sparse" and self.plan.long_terms:
+            self.low_rank.add(self.preparation.presolved(recipe))
+        self.prepared_for = self._effect(recipe)[:-1]
         self.hooks.note(
             f"after presolve: m = {prepared.program.m:,}, blocks = {prepared.program.layout.count:,}; "
             f"{self.plan.scm} SCM, {self.plan.factor_nonzeros:,} entries in its factor ({self.plan.cholesky}); "
             + self.team_text
         )
-        return Order(recipe, prepared, None)
+        return prepared
 
     def _offer_ray(self, ray: Point) -> bool:
         if self.judge.offer_ray(ray):
@@ -151,16 +166,18 @@ class Leader:
             self.crossed_far_bound = self.judge.is_blocked_by_far_bound(ray.x)
         return self.crossed_far_bound
 
-    def offer(self, point: Point, ray: bool) -> bool:
+    def offer(self, point: Point, claim: Claim) -> bool:
         """Judge a point of the current attempt. Return whether the attempt can end."""
-        judge, point = self.judge, self.pipeline.undo(point, ray)
-        if ray:
+        judge, point = self.judge, self.pipeline.undo(point, ray=claim is Claim.RAY)
+        if claim is Claim.RAY:
             return self._offer_ray(point)
-        if judge.offer_feasible(point) if not self.recipe.objective else judge.offer_point(point):
-            self.best_recipe = self.recipe
+        if not self.recipe.objective:
+            done = claim is Claim.SOLUTION and judge.offer_feasible(point)
+        else:
+            self.error, done = min(self.error, judge.offer_point(point)), judge.settled
+            self.best_recipe = self.recipe if judge.best is point else self.best_recipe
+        if done:
             return True
-        if judge.best is point:
-            self.best_recipe = self.recipe
         if self.restatement.units.far.any() and not self.recipe.far_bounds:
             self.crossed_far_bound |= judge.crosses_far_bound(point.x)
         return self.crossed_far_bound

@@ -3,10 +3,19 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from ..ipm.strategy import Strategy
 from ..ipm.termination import Symptoms
 
 MAX_ATTEMPTS = 5
+ROUGH, FAR_OFF = 1e-4, 1e-2  # errors
+DRIFT, LARGE = 2.0, 30.0  # the growth and the size of iterates that show a lost interior
+FIRST_REACH = 1e3
+REACH_STEPS = (1.0, -1.0, 0.5, -0.5)  # in decades
+SPOILT = 10  # inexact directions
+NEAR = 1000.0  # times eps
+SECONDS_WHEN_NEAR, SECONDS_OTHERWISE, ATTEMPTS_AT_ANY_COST = 2.0, 10.0, 3
 
 
 class Recipe(NamedTuple):
@@ -27,15 +36,13 @@ class Recipe(NamedTuple):
         return Strategy(self.embedded, self.balanced, self.reach)
 
 
-class Findings(NamedTuple):
-    """What is known after an attempt."""
+class Trial(NamedTuple):
+    """An attempt that has ended."""
 
-    attempts: int
+    recipe: Recipe
     symptoms: Symptoms
-    error: float  # of the best point so far
-    improved: bool  # whether this attempt found it
+    error: float  # of its best point, on the user's data
     crossed_far_bound: bool
-    is_model: bool
 
 
 class Remedy(NamedTuple):
@@ -44,22 +51,59 @@ class Remedy(NamedTuple):
 
 
 FIRST = Recipe()
-IS_IT_FEASIBLE = "the objective falls along a ray, so looking for a feasible point"
+IS_IT_FEASIBLE = "the objective falls along a ray; looking for a feasible point"
+AFRESH = "the given point led nowhere; starting afresh"
 
 
-def remedies(last: Recipe, found: Findings) -> Iterator[Remedy]:
-    base = last._replace(objective=True, embedded=True, balanced=True, reach=1.0)
-    if found.crossed_far_bound and not last.far_bounds:
-        yield Remedy(base._replace(far_bounds=True), "a far bound matters after all, so keeping those")
-    if found.symptoms.ray_quality < 1e-4 and found.error > 1e-4 and last.objective:
-        yield Remedy(base._replace(objective=False, focus=0), "ray")
-    if found.symptoms.inexact and found.is_model:
-        yield Remedy(base._replace(other_form=not last.other_form, focus=0), "other form")
-    if found.improved:
-        yield Remedy(base._replace(focus=found.attempts), "focus")
-    yield Remedy(base._replace(other_form=not last.other_form, focus=0), "other form")
-    yield Remedy(base._replace(embedded=False, reach=1e2, focus=0, facial=0, shortcuts=False), "path")
-    yield Remedy(base._replace(embedded=False, balanced=False, focus=0, facial=0, shortcuts=False), "path")
+def _start_further_out(trials: list[Trial]) -> Iterator[Recipe]:
+    """Without an interior, the iterates stay about as large as the start.
+
+    Larger ones come nearer to the optimum, until rounding takes over and spoils the directions.
+    """
+    reaches = [FIRST_REACH]
+    if earlier := [trial for trial in trials if not trial.recipe.embedded]:
+        best = min(earlier, key=lambda trial: trial.error)
+        sense = -1 if best.symptoms.inexact >= SPOILT else 1
+        reaches = [10 ** (round(2 * np.log10(best.recipe.reach)) / 2 + sense * decades) for decades in REACH_STEPS]
+    plain = Recipe(embedded=False, facial=0, shortcuts=False, far_bounds=trials[-1].recipe.far_bounds)
+    return (plain._replace(reach=float(reach), balanced=reach < FIRST_REACH) for reach in reaches)
+
+
+def remedies(trials: list[Trial], feasible: bool, is_model: bool) -> Iterator[Remedy]:
+    """Yield the remedies for the last trial, the most fitting first. `feasible` says that a feasible point is known."""
+    last, best = trials[-1], min(trials, key=lambda trial: trial.error)
+    symptoms, first = last.symptoms, trials[0].symptoms
+    base = last.recipe._replace(embedded=True, balanced=True, reach=1.0, objective=True, focus=0)
+    refocus = Remedy(
+        best.recipe._replace(focus=len(trials), objective=True),
+        "the solution is out of scale with the data; re-centring and re-scaling at the best point",
+    )
+    other_form = base._replace(other_form=not last.recipe.other_form)
+    if last.crossed_far_bound:
+        yield Remedy(base._replace(far_bounds=True), "a far bound matters after all; keeping those bounds")
+    if symptoms.converged and last.error > ROUGH:
+        yield Remedy(base._replace(facial=0), "the answer did not survive undoing presolve; leaving the blocks whole")
+    if not feasible and best.error > ROUGH and (symptoms.infeasibility < ROUGH or best.error > FAR_OFF):
+        yield Remedy(base._replace(objective=False), "no feasible point was found; looking for one, or for a proof")
+    if symptoms.inexact and last.recipe.shortcuts:
+        yield Remedy(base._replace(shortcuts=False), "the directions were inexact; using no low-rank terms")
+    if last.recipe.facial and last.error <= ROUGH and not is_model:
+        yield Remedy(base._replace(facial=0), "the last digits were lost on a face; leaving the blocks whole")
+    if first.size > LARGE and (first.growth > DRIFT or not is_model) and (best.error <= ROUGH or not is_model):
+        for recipe in _start_further_out(trials):
+            yield Remedy(
+                recipe, f"the iterates run far out, as they do without an interior; starting at {recipe.reach:.0e}"
+            )
+    if symptoms.inexact:
+        yield Remedy(other_form, "the directions were inexact; solving the other form")
+    if best is last and not last.recipe.focus:
+        yield refocus
+    yield Remedy(other_form, "progress stopped in this form; solving the other")
+    if best is last:
+        yield refocus
+    yield Remedy(base._replace(facial=0), "progress stopped; leaving the blocks whole")
+    for recipe in _start_further_out(trials):
+        yield Remedy(recipe, f"progress stopped; leaving the embedding, and starting at {recipe.reach:.0e}")
 
 
 def may_retry(attempts: int, seconds: float, shortfall: float) -> bool:
@@ -67,6 +111,6 @@ def may_retry(attempts: int, seconds: float, shortfall: float) -> bool:
 
     When the answer is already near, a better one is worth less time.
     """
-    if shortfall <= 1000:
-        return seconds < 2.0
-    return attempts < 3 or seconds < 10.0
+    if shortfall <= NEAR:
+        return seconds < SECONDS_WHEN_NEAR
+    return attempts < ATTEMPTS_AT_ANY_COST or seconds < SECONDS_OTHERWISE

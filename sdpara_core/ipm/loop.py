@@ -29,7 +29,7 @@ def iterates(
             return
         # Once only infeasibility is left, a smaller μ would just make the SCM worse.
         move = Search(newton, state, Strategy(), clock).level_move(1.0) if gap_is_closed() else None
-        if move is None or min(move.primal, move.dual) < USEFUL_STEP:
+        if move is None or move.shorter < USEFUL_STEP:
             move = Search(newton, state, strategy, clock).best_move(correctors)
         point, steps, inside = _advance(model, point, move, strategy)
         del move

@@ -21,6 +21,7 @@ ACCURACY = 1e-3  # the residual of a direction, relative to what would harm the 
 TOLERABLE, SLOW = 50.0, 0.3  # this multiple of it will do, once a refinement leaves more than that share
 MAX_REFINEMENTS = 20
 SINGLE_REFINEMENTS = 8  # beyond this, double precision is cheaper
+MANY_REFINEMENTS = 4  # for the sake of the equalities; a higher penalty is cheaper
 REWEIGHINGS = 2  # changes of the penalty in one iteration
 KRYLOV_BYTES = 3e8
 
@@ -64,8 +65,10 @@ class Newton:
         """Build and factor the SCM at the point where the cone was last linearised."""
         self.state, model = state, self.model
         self.reweighings = 0
+        if self.equalities_lag and self.refinements >= MANY_REFINEMENTS:
+            self.penalty.adapt(equalities_lag=True)
         # A residual r moves the gap by x'r, so it has to stay well below the gap, or the infeasibility that is left.
-        gap = max(state.complementarity, 1e-14)
+        gap = max(state.complementarity, state.mu, 1e-14)
         relative_gap = gap / (1 + abs(state.primal_objective) + abs(state.dual_objective))
         y_norm = float(np.linalg.norm(self.team.concatenate(state.point.Y[model.equalities])))
         self.dual_tolerance = ACCURACY * max(state.dual_norm, min(gap / (1 + state.x_norm), relative_gap))

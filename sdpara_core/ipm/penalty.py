@@ -9,12 +9,12 @@ import numpy as np
 from ..data.arrays import sums
 from .model import Model
 
-FIRST, LEAST, MOST, STEP = 1e4, 1e2, 1e12, 1e2  # relative to what the cones put on an equality's variables
+LEAST, MOST, STEP = 1e4, 1e12, 1e2  # relative to what the cones put on an equality's variables
 
 
 class Penalty:
     def __init__(self, model: Model) -> None:
-        self.model, self.level = model, FIRST
+        self.model, self.level = model, LEAST
 
     def weigh(self) -> None:
         """Write the weights where the cone and ELEMENTS read them. A soft equality has its own."""

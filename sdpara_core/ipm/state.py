@@ -34,6 +34,7 @@ class State:
     primal_norm: float  # of the residuals
     dual_norm: float
     x_norm: float
+    y_norm: float
 
 
 def measure(model: Model, point: Iterate) -> State:
@@ -62,4 +63,5 @@ def measure(model: Model, point: Iterate) -> State:
         primal_norm=float(np.sqrt(model.inner(residual, residual))),
         dual_norm=dual_norm,
         x_norm=x_norm,
+        y_norm=float(np.sqrt(model.inner(Y, Y))),
     )

@@ -9,11 +9,14 @@ from .model import Model
 from .state import Iterate, State
 
 RAY_QUALITY = 1e-9  # in the equilibrated problem, any solution would have to be this many times too large
+ROUGH_RAY_QUALITY = 1e-5  # worth judging once it stops improving, as rounding bounds the quality of a narrow ray
 RAY_IN_SIGHT, RAY_EXHAUSTED = 1e-2, 1e-16  # between these qualities, a better ray counts as progress
 SCALED_SLACK = 10.0  # tiny data meets the DIMACS bounds too easily, so the equilibrated errors must come close too
 DIMACS_IN_REACH = 30.0  # times eps; a model that is this near goes on to meet the DIMACS bounds too
 MINOR = 0.1  # a part of the error below this share is not worth watching
 NEARLY_SOLVED = 1e-4
+LAST_DIGITS = 100.0
+REAL_STEP, SEARCH_ITERATIONS = 0.02, 70
 
 
 class Patience(NamedTuple):
@@ -59,8 +62,9 @@ class Symptoms(NamedTuple):
 
     converged: bool  # by its own estimate, at some time
     inexact: int  # directions that missed their tolerance
-    ray_quality: float  # the best seen
+    infeasibility: float  # the quality of the best ray in the user's Y
     size: float  # of the best iterate, in the equilibrated problem
+    growth: float  # of that size, while the last digits were gained
 
 
 def _errors(state: State, objective: float, constant: float, primal: float, dual: float) -> Errors:
@@ -75,10 +79,12 @@ class Watch:
     def __init__(self, model: Model, goal: Goal, patience: Patience) -> None:
         self.model, self.goal, self.patience = model, goal, patience
         self.best: Iterate | None = None
-        self.best_score, self.records, self.idle = np.inf, np.full(5, np.inf), 0
+        self.best_score, self.records, self.idle = np.inf, np.full(5, np.inf), 0.0
         self.ever_converged, self.inexact, self.ray_quality = False, 0, np.inf
+        self.infeasibility = np.inf
+        self.history: list[tuple[float, float]] = []  # the score and the size of each iterate
 
-    def observe(self, state: State, accurate: bool) -> Errors:
+    def observe(self, state: State, accurate: bool, step: float) -> Errors:
         """`accurate` says whether the last Newton direction met its tolerance."""
         model, goal = self.model, self.goal
         primal = model.weighted_norm(state.primal_residual, goal.line[model.lines])
@@ -93,10 +99,12 @@ class Watch:
         if self.best is None or score < self.best_score:
             self.best, self.best_score = state.point, score
         rays = self._ray_qualities(state)
-        self.sees_ray = min(rays) < RAY_QUALITY
+        self.sees_ray = min(rays) < RAY_QUALITY or self.ray_quality / 2 < min(rays) < ROUGH_RAY_QUALITY
         self.ever_converged |= self.converged
         self.inexact += not accurate
         self.ray_quality = min(self.ray_quality, *rays)
+        self.infeasibility = min(self.infeasibility, rays[goal.other_side])
+        self.history.append((score, 1 + max(state.x_norm, state.y_norm)))
 
         watched = np.array([
             score,
@@ -106,8 +114,15 @@ class Watch:
         ])  # fmt: skip
         improved = watched < self.patience.gain * self.records
         self.records[improved] = watched[improved]
-        self.idle = 0 if improved.any() else self.idle + (1 if accurate or self.patience is PATIENT else 2)
+        self.idle = 0.0 if improved.any() else self.idle + self._idleness(accurate, step)
         return errors.from_other_side() if goal.other_side else errors
+
+    def _idleness(self, accurate: bool, step: float) -> float:
+        """Weigh an iteration without progress. On the way to a large solution the errors rise before they fall."""
+        searching = self.best_score > NEARLY_SOLVED and self.ray_quality > ROUGH_RAY_QUALITY
+        if accurate and searching and step > REAL_STEP and len(self.history) < SEARCH_ITERATIONS:
+            return 0.25
+        return 1.0 if accurate or self.patience is PATIENT else 2.0
 
     def _as_file(self, state: State, errors: Errors, scaled: Errors) -> tuple[float, float, float]:
         """Return the score, the infeasibility if it matters, and the complementarity that no longer does."""
@@ -123,8 +138,7 @@ class Watch:
         model, eps, (x, _, Y, _) = self.model, self.goal.eps, state.point
         size = (floor + min(abs(errors.primal_objective), abs(errors.dual_objective))) / self.goal.objective
         effects = abs(model.inner(Y, state.primal_residual)) + model.team.share(abs(float(x @ state.dual_residual)))
-        y_norm = np.sqrt(model.inner(Y, Y))
-        infeasibility = float(max(state.primal_norm / (1 + state.x_norm), state.dual_norm / (1 + y_norm)))
+        infeasibility = float(max(state.primal_norm / (1 + state.x_norm), state.dual_norm / (1 + state.y_norm)))
         score = max(infeasibility, (state.complementarity + effects) / size)
         self.converged = score <= eps and not eps < errors.worst <= DIMACS_IN_REACH * eps
         self.gap_is_closed = state.complementarity <= MINOR * eps * size
@@ -152,7 +166,6 @@ class Watch:
         )
 
     def symptoms(self) -> Symptoms:
-        size = 0.0
-        if self.best:
-            size = max(float(np.abs(self.best.x).max(initial=0.0)), np.sqrt(self.model.inner(self.best.Y, self.best.Y)))
-        return Symptoms(self.ever_converged, self.inexact, self.ray_quality, size)
+        scores, sizes = np.nan_to_num(np.array(self.history or [(np.inf, 1.0)]).T, nan=np.inf)
+        size, earlier = sizes[scores.argmin()], sizes[np.argmax(scores / LAST_DIGITS <= scores.min())]
+        return Symptoms(self.ever_converged, self.inexact, self.infeasibility, float(size), float(size / earlier))

@@ -43,6 +43,10 @@ def data_sizes(program: Program) -> tuple[float, float]:
     return 1 + float(np.abs(program.c).max(initial=0.0)), 1 + float(np.abs(constants).max(initial=0.0))
 
 
+def _denominators(program: Program, primal: float, dual: float) -> F64:
+    return np.repeat([*data_sizes(program), 1 + abs(primal) + abs(dual)], 2)
+
+
 def grade(program: Program, point: Point) -> Grade:
     """Compute the objectives and the six DIMACS errors."""
     x, X, Y = point
@@ -51,8 +55,7 @@ def grade(program: Program, point: Point) -> Grade:
     layout, products = program.layout, program.products(Y)
     slope = program.quadratic.times(x)
     primal, dual = float((program.c + slope / 2) @ x), float(products[0] - slope @ x / 2)
-    c_size, f_size = data_sizes(program)
-    sizes = np.array([c_size, c_size, f_size, f_size, *[1 + abs(primal) + abs(dual)] * 2])
+    sizes = _denominators(program, primal, dual)
     errors = [
         norm(products[1:] - program.c - slope),
         cone_violation(layout, Y, dual=True),
@@ -72,3 +75,27 @@ def grade(program: Program, point: Point) -> Grade:
     ] / sizes
     worst = float((np.abs(errors) + noise).max())
     return Grade(primal, dual, tuple(errors.tolist()), worst if np.isfinite(worst) else np.inf)
+
+
+def second_opinion(program: Program, point: Point, first: Grade) -> Grade:
+    """Measure the rounding that `grade` only bounds: with longer sums, and eigenvalues in place of Cholesky's test.
+
+    Each error is then raised by as much as the two computations differ.
+    """
+    (x, X, Y), c = (part.astype(np.longdouble) for part in point), program.c
+    (upper, lower), (matrix, _, _, _, value) = program.places, program.entries
+    products, slack = np.zeros(program.m + 1, np.longdouble), np.zeros(len(X), np.longdouble)
+    np.add.at(products, matrix, value * Y[upper] * (1 + (upper != lower)))
+    np.add.at(slack, upper, value * np.append(-1, x)[matrix])
+    slack[lower] = slack[upper]
+    residual = norm(slack.astype(np.float64) - point.X)  # no X can be nearer than the slack, rightly rounded
+    outside = [
+        -min((np.linalg.eigvalsh(stack)[:, 0].min() for stack in program.layout.stacks(flat)), default=0.0)
+        for flat in (point.Y, point.X)
+    ]
+    errors = np.array(first.dimacs)
+    again = np.array([norm(products[1:] - c), outside[0], residual, outside[1], c @ x - products[0], X @ Y])
+    again = again.astype(np.float64) / _denominators(program, first.primal_objective, first.dual_objective)
+    again[[1, 3]] = np.maximum(again[[1, 3]], errors[[1, 3]])
+    errors = np.copysign(np.maximum(np.abs(errors), np.abs(again)) + np.abs(errors - again), errors)
+    return first._replace(dimacs=tuple(errors.tolist()), worst=float(np.abs(errors).max()))

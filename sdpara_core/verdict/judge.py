@@ -9,7 +9,7 @@ from ..cones.geometry import cone_violation, scales_of
 from ..data.arrays import F64
 from ..data.program import Point, Program
 from ..result import CONCLUSIVE, INFEASIBLE, Status
-from .dimacs import Grade, grade
+from .dimacs import Grade, grade, second_opinion
 from .own_units import own_errors, primal_error
 from .rays import dual_infeasibility_ray, holds_in_norm, primal_infeasibility_ray
 from .units import Units
@@ -38,22 +38,32 @@ class Judge:
     def settled(self) -> bool:
         return self.status in CONCLUSIVE
 
-    def offer_point(self, point: Point) -> bool:
-        """Keep a point if it is the best yet. Return whether the problem is now solved."""
+    @property
+    def wants_feasible_point(self) -> bool:
+        """A ray in x makes a model unbounded only if it has one."""
+        return self.status == Status.DUAL_INFEASIBLE and self.program.is_model and not self.seen_feasible
+
+    def offer_point(self, point: Point) -> float:
+        """Keep a point if it is the best yet. Return its error."""
         if self.status in INFEASIBLE:
-            return True
+            return np.inf
         if self.program.is_model:
             dimacs, error = None, own_errors(self.program, self.units, point).worst
+            close = error <= INACCURATE_UP_TO
         else:
-            dimacs = grade(self.written, self.restore(point, False))
-            error = dimacs.worst
-            if error <= INACCURATE_UP_TO and (broken := primal_error(self.program, self.units, point.x)) > BROKEN_FROM:
-                error = max(error, broken)
+            dimacs = self._graded(self.restore(point, False))
+            error, close = dimacs.worst, max(map(abs, dimacs.dimacs)) <= INACCURATE_UP_TO
+            if close and (broken := primal_error(self.program, self.units, point.x)) > BROKEN_FROM:
+                error, close = max(error, broken), False
         if self.best is None or error < self.error:
             self.best, self.error, self.grade = point, error, dimacs
-            close = error <= INACCURATE_UP_TO
             self.status = Status.OPTIMAL if error <= self.eps else Status.INACCURATE if close else Status.STALLED
-        return self.settled
+        return error
+
+    def _graded(self, point: Point) -> Grade:
+        first = grade(self.written, point)
+        in_doubt = max(map(abs, first.dimacs)) <= self.eps < first.worst
+        return second_opinion(self.written, point, first) if in_doubt else first
 
     def offer_ray(self, point: Point) -> bool:
         """Keep Y or x if it proves infeasibility. Return whether it does, and is too good to be worth improving."""

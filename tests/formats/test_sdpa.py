@@ -127,13 +127,9 @@ def test_damage_gives_a_valid_problem_or_a_located_error(text, edits):
     except InputError as error:
         assert re.fullmatch(r"f, line \d+: .+", str(error))
     else:
-        matrix, block, row, col, value = problem._entries
+        matrix, block, row, col, value = problem.entries
         assert (
-            (matrix <= problem.m)
-            & (row >= 0)
-            & (row <= col)
-            & (col < problem._layout.sizes[block])
-            & np.isfinite(value)
+            (matrix <= problem.m) & (row >= 0) & (row <= col) & (col < problem.layout.sizes[block]) & np.isfinite(value)
         ).all()
 
 

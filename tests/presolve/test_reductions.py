@@ -16,7 +16,7 @@ def reduced_and_checked(dense, rules=presolve.BASIC):
     pipeline = Pipeline(dense.problem())
     assert pipeline.apply(rules)
     result = solve(pipeline.reduced, eps=1e-8)
-    undone = replace(result, _point=pipeline.undo(result._point), _layout=pipeline.original._layout)
+    undone = replace(result, _point=pipeline.undo(result._point), _layout=pipeline.original.layout)
     assert np.abs(dense.dimacs(undone)).max() < 1e-6
     assert dense.optimum is None or dense.c @ undone.x == pytest.approx(dense.optimum, abs=1e-5)
     for back, own in zip(pipeline.forward(undone._point), result._point):
@@ -82,7 +82,7 @@ def test_a_semidefinite_constraint_shrinks_its_block(forcing):
 def test_equilibration_is_undone_exactly():
     problem = disguised(planted(7), 7).problem()
     scaling, point = Equilibration(problem), solve(problem)._point
-    assert np.median(np.abs(scaling.reduced._entries.value)) > 1e-4 and np.abs(scaling.reduced._entries.value).max() < 2
+    assert np.median(np.abs(scaling.reduced.entries.value)) > 1e-4 and np.abs(scaling.reduced.entries.value).max() < 2
     assert all((back == own).all() for back, own in zip(scaling.undo(scaling.forward(point), False), point))
     assert grade(scaling.reduced, scaling.forward(point)).worst < 1e-5
 
