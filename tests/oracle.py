@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdpara_core import Problem
+from sdpara_core.problem import program_of
 
 MIXED = (("psd", 4), ("soc", 4), ("diagonal", 3), ("psd", 3), ("zero", 2), ("soc", 3))
 
@@ -20,6 +21,9 @@ class Dense:
 
     def problem(self):
         return Problem(self.c, self.F, self.kinds)
+
+    def program(self):
+        return program_of(self.problem())
 
     def products(self, Y):
         return np.array([inner(blocks, Y) for blocks in self.F])

@@ -20,6 +20,8 @@ from ..verdict.own_units import objective_floor
 from .remedies import Recipe
 from .workspace import Prepared
 
+HOPED_SHARE = 1e-4  # of the objective's natural unit
+
 
 class Preparation:
     def __init__(self, restatement: Restatement, options: Options, team: Team, clock: Clock) -> None:
@@ -50,8 +52,13 @@ class Preparation:
             objective = form.carry(_dimacs_weights(pipeline.original, written, 1.0)).objective
             rest = Pipeline(form.reduced, pipeline.steps[len(form.steps) :])
             weights = rest.carry(_dimacs_weights(form.reduced, form.reduced, objective))
-        floor = objective_floor(self.restatement.units) if written.is_model else None
-        return Goal(self.options.eps, *weights, floor if recipe.objective else weights.objective, other_side)
+        units = self.restatement.units
+        floor, hoped_floor = objective_floor(units), min(1.0, HOPED_SHARE * units.objective)
+        if not recipe.objective:
+            floor = hoped_floor = weights.objective
+        elif not written.c.any() and not len(written.quadratic.value):
+            hoped_floor = floor
+        return Goal(self.options.eps, *weights, floor if written.is_model else None, hoped_floor, other_side)
 
 
 def _dimacs_weights(program: Program, written: Program, objective: float) -> Weights:

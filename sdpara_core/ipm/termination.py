@@ -15,6 +15,7 @@ SCALED_SLACK = 10.0  # tiny data meets the DIMACS bounds too easily, so the equi
 DIMACS_IN_REACH = 30.0  # times eps; a model that is this near goes on to meet the DIMACS bounds too
 MINOR = 0.1  # a part of the error below this share is not worth watching
 NEARLY_SOLVED = 1e-4
+QUICKLY = 0.5
 LAST_DIGITS = 100.0
 REAL_STEP, SEARCH_ITERATIONS = 0.02, 70
 
@@ -39,6 +40,7 @@ class Goal(NamedTuple):
     line: F64
     objective: float
     objective_floor: float | None  # set for a model, which is judged in its own units
+    hoped_floor: float  # a lower one, which is not promised
     other_side: bool  # whether X and Y have changed sides
 
 
@@ -136,12 +138,17 @@ class Watch:
 
     def _as_model(self, state: State, errors: Errors, floor: float) -> tuple[float, float, float]:
         model, eps, (x, _, Y, _) = self.model, self.goal.eps, state.point
-        size = (floor + min(abs(errors.primal_objective), abs(errors.dual_objective))) / self.goal.objective
+        value = min(abs(errors.primal_objective), abs(errors.dual_objective))
+        size = (floor + value) / self.goal.objective
         effects = abs(model.inner(Y, state.primal_residual)) + model.team.share(abs(float(x @ state.dual_residual)))
         infeasibility = float(max(state.primal_norm / (1 + state.x_norm), state.dual_norm / (1 + state.y_norm)))
         score = max(infeasibility, (state.complementarity + effects) / size)
-        self.converged = score <= eps and not eps < errors.worst <= DIMACS_IN_REACH * eps
-        self.gap_is_closed = state.complementarity <= MINOR * eps * size
+        # While it comes quickly, go on to what the data suggest: a far origin inflates the natural unit.
+        hoped_size = (self.goal.hoped_floor + value) / self.goal.objective
+        hoped = (state.complementarity + effects) / hoped_size
+        unfinished = hoped > eps or eps < errors.worst <= DIMACS_IN_REACH * eps
+        self.converged = score <= eps and not (unfinished and score < QUICKLY * self.best_score)
+        self.gap_is_closed = state.complementarity <= MINOR * eps * (size if score > eps else hoped_size)
         matters = infeasibility > MINOR * score or self.gap_is_closed
         return score, infeasibility if matters else np.inf, MINOR * eps * size
 

@@ -16,6 +16,7 @@ from .units import Units
 
 TOLERANCE = 1e-8  # each equation holds to this share of its own terms
 MARGIN = 1e-3  # and to this share of the objective's, relative to its terms
+NOISE = 100 * ROUNDING
 CUTS = (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)  # of the largest element
 
 
@@ -29,9 +30,12 @@ def _supports(sizes: F64) -> Iterator[Mask]:
         previous = kept.sum()
 
 
-def _allowed(gain: float, terms: float) -> float:
-    """Return the relative error that a ray may have, given its objective and the sum of that objective's terms."""
-    return min(TOLERANCE, MARGIN * gain / terms) if gain > 100 * ROUNDING * terms else -1.0
+def _allowed(gain: float, terms: float, natural_terms: float) -> float:
+    """Return the relative error that a ray may have, given its objective and the sum of that objective's terms.
+
+    `natural_terms` is that sum if all the data had their natural size. A constant of 1e-16 beside it proves nothing.
+    """
+    return min(TOLERANCE, MARGIN * gain / terms) if gain > NOISE * (terms + natural_terms) else -1.0
 
 
 def _inside(program: Program, flat: F64, sizes: F64, allowed: float, dual: bool) -> bool:
@@ -51,8 +55,12 @@ def primal_infeasibility_ray(program: Program, units: Units, Y: F64) -> Point | 
         yardstick = scales.of_places(whole * kept)
         ray = Y * (yardstick > 0)
         products, terms = program.products(ray), program.products(yardstick, absolute=True)
-        allowed = _allowed(products[0], terms[0])
-        if (np.abs(products[1:]) <= allowed * terms[1:]).all() and _inside(program, ray, whole * kept, allowed, True):
+        allowed = _allowed(products[0], terms[0], float((whole * kept) @ units.line))
+        if (
+            allowed >= 0
+            and (np.abs(products[1:]) <= allowed * terms[1:]).all()
+            and _inside(program, ray, whole * kept, allowed, True)
+        ):
             return program.origin()._replace(Y=ray / products[0])
     return None
 
@@ -64,9 +72,9 @@ def dual_infeasibility_ray(program: Program, units: Units, x: F64) -> Point | No
         return None
     for kept in _supports(np.abs(x) / units.variable):
         ray = x * kept
-        descent = -float(program.c @ ray)
-        allowed = _allowed(descent, float(np.abs(program.c) @ np.abs(ray)))
-        if not (np.abs(P.times(ray)) <= allowed * P.times(ray, absolute=True)).all():
+        descent, natural_terms = -float(program.c @ ray), units.objective * float((np.abs(ray) / units.variable).sum())
+        allowed = _allowed(descent, float(np.abs(program.c) @ np.abs(ray)), natural_terms)
+        if allowed < 0 or not (np.abs(P.times(ray)) <= allowed * P.times(ray, absolute=True)).all():
             continue
         X, terms = program.combination(0.0, ray), program.combination(0.0, ray, absolute=True)
         X[np.abs(X) <= allowed * terms] = 0.0

@@ -18,7 +18,7 @@ from .fit_kernels import Equations
 TAME = 7.0  # data whose rows and columns all peak this near to 1 are taken as they are, unless they are a model
 ROUNDING_LEVEL = 46.0  # an entry this far below the peaks of both its row and its column says nothing
 OUTLIER = 8.0  # an entry this far below the fit has half the weight
-FAR, FAR_AS_WRITTEN = 15.0, 10.0  # a far bound, in natural units and in the user's
+FAR, FAR_AS_WRITTEN = 9.0, 9.0  # a far bound, in natural units and in the user's
 SETTLED = 0.02
 
 STEPS, REWEIGHTINGS = 60, 2

@@ -6,12 +6,14 @@ import pytest
 from oracle import chain, disguised, planted
 from processes import mpiexec
 
-from sdpara_core import Problem, pop, presolve, solve
+from sdpara_core import Problem, pop, solve
 from sdpara_core.cholesky.lapack import Lapack
 from sdpara_core.cholesky.supernodal import Supernodal
-from sdpara_core.driver import workspace as stage
+from sdpara_core.driver import workspace
 from sdpara_core.options import Options
 from sdpara_core.planning.plan import Analysis
+from sdpara_core.presolve import restatement
+from sdpara_core.problem import program_of
 from sdpara_core.runtime.parallel.threads import Threads
 
 
@@ -19,7 +21,7 @@ from sdpara_core.runtime.parallel.threads import Threads
 @pytest.mark.parametrize("count", [1, 2, 3])
 @pytest.mark.parametrize(("family", "size"), [("BroydenTri", 60), ("BroydenBand", 6)])
 def test_supernodal_solves_like_numpy(family, size, count, precision):
-    plan = Analysis(pop.relax(*pop.family(family, size)[:3]).problem, 1).plan(Options(scm="sparse"))
+    plan = Analysis(program_of(pop.relax(*pop.family(family, size)[:3]).problem), 1).plan(Options(scm="sparse"))
     panels, m, rng = plan.panels, len(plan.constraints), np.random.default_rng(0)
     spans = [
         np.ix_(panels.rows[low:high], range(*panels.first[p : p + 2]))
@@ -85,7 +87,7 @@ def survives_a_singular_scm(cholesky, **options):
 
 @pytest.mark.parametrize("cholesky", ["lapack", "supernodal"])
 def test_singular_scm_without_presolve(monkeypatch, cholesky):
-    monkeypatch.setattr(presolve, "BASIC", ())
+    monkeypatch.setattr(restatement, "BASIC", ())
     survives_a_singular_scm(cholesky)
 
 
@@ -94,7 +96,7 @@ def test_singular_scm_without_presolve_on_mpi_back_ends(ranks):
     code = f"""
 import runpy, sdpara_core.presolve
 from mpi4py import MPI
-sdpara_core.presolve.BASIC = ()
+sdpara_core.presolve.restatement.BASIC = ()
 for name in "scalapack", "mumps":
     runpy.run_path("{__file__}")["survives_a_singular_scm"](name, comm=MPI.COMM_WORLD)
 """
@@ -112,7 +114,7 @@ def test_single_precision_factor_gives_a_double_precision_answer(monkeypatch, ch
     row, col = np.concatenate([rows, range(n), i[edge]]), np.concatenate([cols, range(n), j[edge]])
     theta = Problem.from_entries(np.eye(1 + edge.sum())[0], [n], matrix, 0 * row, row, col, np.ones(len(row)))
     mixed = solve(theta, cholesky=cholesky)
-    monkeypatch.setattr(stage, "SINGLE_FROM", np.inf)
+    monkeypatch.setattr(workspace, "SINGLE_FROM", np.inf)
     double = solve(theta, cholesky=cholesky)
     assert mixed.status == double.status == "optimal"
     assert mixed.primal_objective == pytest.approx(double.primal_objective, rel=1e-6)

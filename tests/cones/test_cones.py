@@ -4,7 +4,8 @@ from oracle import interior, least, random_block
 
 from sdpara_core.cones import ProductCone
 from sdpara_core.cones.base import Centring
-from sdpara_core.data.layout import Kind, Layout
+from sdpara_core.cones.catalogue import codes_of
+from sdpara_core.data.layout import Layout
 from sdpara_core.runtime.parallel.team import Team
 from sdpara_core.runtime.parallel.threads import Threads
 
@@ -20,7 +21,7 @@ def threads(request):
 
 
 def linearised(kind, sizes, threads, density=1.0):
-    rng, layout = np.random.default_rng(0), Layout(np.full(len(sizes), Kind[kind.upper()]), np.array(sizes))
+    rng, layout = np.random.default_rng(0), Layout(codes_of([kind] * len(sizes)), np.array(sizes))
     X, Y = ([interior(rng, kind, n) for n in sizes] for _ in range(2))
     dX, dY = ([random_block(rng, kind, n, share) for n in sizes] for share in (density, 1.0))
     if density < 1:  # X shares the pattern of dX

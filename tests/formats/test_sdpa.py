@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from oracle import planted
 
 from sdpara_core import InputError, Problem, read, solve, write
-from sdpara_core.formats.checkpoint import fingerprint
+from sdpara_core.formats import checkpoint
 from sdpara_core.formats.scan import Numbers
 from sdpara_core.formats.sdpa import parse_problem
+from sdpara_core.problem import program_of
 
 HEAD, BODY = "2\n2\n2 -2\n1.5 -2\n", "0 1 1 2 -1.25\n0 2 1 1 0.5\n1 1 1 1 1\n1 2 1 1 3\n2 1 2 2 1\n2 2 2 2 4\n"
 CLEAN = HEAD + BODY
@@ -49,6 +50,10 @@ SPELLINGS = {
     "latin-1": ("* café\n" + CLEAN).encode("latin-1"),
     "gzip": gzip.compress(CLEAN.encode()),
 }
+
+
+def fingerprint(problem):
+    return checkpoint.fingerprint(program_of(problem))
 
 
 def saved(tmp_path, content, name="p.dat-s"):

@@ -12,6 +12,7 @@ from oracle import chain
 from processes import MPI_ENVIRONMENT, SAMPLE, SDPARA, run, sdpara, start, wait_until
 
 from sdpara_core import MemoryLimitError, WorkerError, read, solve
+from sdpara_core.formats import read_program
 from sdpara_core.options import Options
 from sdpara_core.remote import messages, wire
 from sdpara_core.remote.client import connect
@@ -92,7 +93,7 @@ def test_bad_messages(server, raw, cause):
 
 
 def test_bad_problems(server):
-    header, arrays = messages.request(read(SAMPLE), Options())
+    header, arrays = messages.request(read_program(SAMPLE), Options())
     with closing(connect(server)) as channel:
         channel.receive(0)
         channel.send(header | {"resume": None, "saves": False}, *arrays[:-1], arrays[-1] * np.nan)

@@ -6,22 +6,26 @@ from oracle import Dense, disguised, inner, planted
 from scipy.linalg import block_diag
 
 from sdpara_core import presolve, solve
-from sdpara_core.presolve import Equilibration, Pipeline
+from sdpara_core.presolve import Pipeline
+from sdpara_core.presolve.equilibrate import equilibrate
+from sdpara_core.presolve.facial import diagonalise_semidefinite_constraint, shrink_to_face
 from sdpara_core.presolve.null_space import dependencies
+from sdpara_core.problem import problem_of
+from sdpara_core.result import point_of
 from sdpara_core.verdict.dimacs import grade
 
 
 def reduced_and_checked(dense, rules=presolve.BASIC):
     """Solve the reduced problem, and check the undone answer on the original one."""
-    pipeline = Pipeline(dense.problem())
+    pipeline = Pipeline(dense.program())
     assert pipeline.apply(rules)
-    result = solve(pipeline.reduced, eps=1e-8)
-    undone = replace(result, _point=pipeline.undo(result._point), _layout=pipeline.original.layout)
+    result = solve(problem_of(pipeline.reduced), eps=1e-8)
+    undone = replace(result, _point=pipeline.undo(point_of(result)), _layout=pipeline.original.layout)
     assert np.abs(dense.dimacs(undone)).max() < 1e-6
     assert dense.optimum is None or dense.c @ undone.x == pytest.approx(dense.optimum, abs=1e-5)
-    for back, own in zip(pipeline.forward(undone._point), result._point):
+    for back, own in zip(pipeline.forward(point_of(undone)), point_of(result)):
         assert back == pytest.approx(own, abs=1e-6)
-    return pipeline.reduced
+    return problem_of(pipeline.reduced)
 
 
 def test_disconnected_and_scalar_blocks_are_split():
@@ -75,13 +79,13 @@ def test_a_semidefinite_constraint_shrinks_its_block(forcing):
     Y = np.eye(5) - forcing @ np.linalg.pinv(forcing)
     F = [*base.F, [np.eye(5)], [forcing]]
     dense = Dense(np.array([*(inner(blocks, [Y]) for blocks in F[1:-1]), 0]), F, ["psd"])
-    reduced = reduced_and_checked(dense, [presolve.diagonalise_semidefinite_constraint, presolve.shrink_to_face])
+    reduced = reduced_and_checked(dense, [diagonalise_semidefinite_constraint, shrink_to_face])
     assert (reduced.m, reduced.sizes) == (4, [5 - np.linalg.matrix_rank(forcing)])
 
 
 def test_equilibration_is_undone_exactly():
-    problem = disguised(planted(7), 7).problem()
-    scaling, point = Equilibration(problem), solve(problem)._point
+    dense = disguised(planted(7), 7)
+    scaling, point = equilibrate(dense.program()), point_of(solve(dense.problem()))
     assert np.median(np.abs(scaling.reduced.entries.value)) > 1e-4 and np.abs(scaling.reduced.entries.value).max() < 2
     assert all((back == own).all() for back, own in zip(scaling.undo(scaling.forward(point), False), point))
     assert grade(scaling.reduced, scaling.forward(point)).worst < 1e-5

@@ -34,7 +34,7 @@ def test_formula_equals_the_definition(formula, seed, density, ranks, long):
         dense.F[k][0][np.ix_(outside, outside)] = 0.0
     left = [interior(rng, kind if kind == "psd" else "diagonal", n) for kind, n in blocks]
     right = [interior(rng, kind, n) if kind == "psd" else np.full(n, rng.uniform(1, 2)) for kind, n in blocks]
-    terms = Terms(problem := dense.problem())
+    terms = Terms(problem := dense.program())
     workload = Workload(problem, terms, terms.longer_than(3 if long else np.inf))
     assert density < 1 or workload.ranks[:4].tolist() == [2, 4, 6, 9]
     if formula:

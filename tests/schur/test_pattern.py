@@ -8,6 +8,7 @@ from scipy import sparse
 from sdpara_core import Problem, pop, solve
 from sdpara_core.options import Options
 from sdpara_core.planning.plan import Analysis
+from sdpara_core.problem import program_of
 
 
 def listed(panels):
@@ -22,7 +23,7 @@ def test_pattern_and_fill_equal_a_naive_elimination(seed, m, density):
     touches = np.random.default_rng(seed).random((m, 25)) < density
     k, block = np.nonzero(touches)
     problem = Problem.from_entries(np.ones(m), [2] * 25, k + 1, block, 0 * k, 0 * k + 1, np.ones(len(k)))
-    analysis = Analysis(problem, 1)
+    analysis = Analysis(program_of(problem), 1)
     given_to_mumps, plan = (analysis.plan(Options(cholesky=name)) for name in ("mumps", "supernodal"))
     S = (touches @ touches.T | np.eye(m, dtype=bool))[np.ix_(plan.constraints, plan.constraints)]
     assert (listed(given_to_mumps.panels) == np.tril(S)).all()
@@ -34,14 +35,14 @@ def test_pattern_and_fill_equal_a_naive_elimination(seed, m, density):
 
 
 def test_a_chain_has_no_fill_and_two_ends():
-    analysis = Analysis(pop.relax(*pop.family("ChainedSingular", 200)[:3]).problem, 2)
+    analysis = Analysis(program_of(pop.relax(*pop.family("ChainedSingular", 200)[:3]).problem), 2)
     assert analysis.tree.nonzeros == analysis.cliques.nonzeros
     assert analysis.tree.seconds(2) < 0.55 * analysis.tree.seconds(1)
 
 
 def test_automatic_path():
-    assert Analysis(chain(links=60).problem(), 1).plan(Options()).cholesky == "supernodal"
-    assert Analysis(planted(0, 250, [("psd", 25)], 0.02).problem(), 2).plan(Options()).cholesky == "scalapack"
+    assert Analysis(chain(links=60).program(), 1).plan(Options()).cholesky == "supernodal"
+    assert Analysis(planted(0, 250, [("psd", 25)], 0.02).program(), 2).plan(Options()).cholesky == "scalapack"
 
 
 @pytest.mark.parametrize("kind", ["soc", "diagonal", "zero"])

@@ -1,0 +1,61 @@
+import contextlib
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracle import least
+from spellings import OUTCOMES, WAYS, planted_model, restated
+
+import cvxpy_sdpara  # noqa: F401
+
+SEEDS = st.integers(0, 10**6)
+
+
+def worst_violation(model, x):
+    slacks = ((kind, (G @ x + h).reshape((n, n) if kind == "psd" else n)) for kind, n, G, h in model.blocks)
+    return max(-least(kind, slack, False) for kind, slack in slacks)
+
+
+def check(model, ways, seed, **options):
+    problem, x, planted_value = restated(model, ways, seed)
+    problem.solve(solver="SDPARA", **options)
+    assert problem.status == model.status
+    if model.status == "optimal":
+        assert planted_value(problem.value) == pytest.approx(model.value, rel=1e-5, abs=1e-5)
+        assert worst_violation(model, x.value) < 1e-5
+
+
+@pytest.mark.parametrize("way", WAYS)
+@settings(max_examples=15)
+@given(seed=SEEDS, status=st.sampled_from(OUTCOMES), form=st.sampled_from(["auto", "primal", "dual"]))
+def test_one_restatement_keeps_the_answer(way, seed, status, form):
+    check(planted_model(seed, status), [way], seed, form=form)
+
+
+@settings(max_examples=150)
+@given(seed=SEEDS, status=st.sampled_from(OUTCOMES), ways=st.sets(st.sampled_from(WAYS), min_size=2))
+def test_many_restatements_give_no_false_answer(seed, status, ways):
+    model = planted_model(seed, status)
+    if "far origin" not in ways:
+        return check(model, ways, seed)
+    problem, x, planted_value = restated(model, ways, seed)  # together these can exhaust double precision
+    with contextlib.suppress(cp.SolverError):
+        problem.solve(solver="SDPARA")
+    assert problem.status == status or problem.status not in OUTCOMES
+    if problem.status == "optimal":
+        assert planted_value(problem.value) == pytest.approx(model.value, rel=1e-5, abs=1e-5)
+
+
+@given(seed=SEEDS, way=st.sampled_from(WAYS))
+def test_with_another_objective_we_agree_with_clarabel_on_the_plain_model(seed, way):
+    model = planted_model(seed, "optimal")
+    model.R = np.vstack([model.R, np.eye(len(model.c))])
+    model.blocks = [(kind, n, G, h + (kind != "zero") * unit(kind, n)) for kind, n, G, h in model.blocks]
+    model.value = restated(model, [], seed)[0].solve(solver="CLARABEL")
+    check(model, [way], seed)
+
+
+def unit(kind, n):
+    return np.eye(n).ravel() if kind == "psd" else np.eye(n)[0] if kind == "soc" else np.ones(n)
