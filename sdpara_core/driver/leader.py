@@ -13,6 +13,8 @@ from ..options import Options
 from ..planning.footprint import check_blocks_fit
 from ..planning.plan import Plan, seconds_without_low_rank
 from ..presolve import Pipeline, Restatement
+from ..presolve.facial import is_ray_on_face
+from ..result import Status
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
 from ..runtime.rates import FLOP
@@ -66,6 +68,7 @@ class Leader:
         self.trials: list[Trial] = []
         self.low_rank: set[Pipeline] = set()  # the programs whose plans have had low-rank terms
         self.spent = 0.0
+        self.ran_to_far_bound = False  # then x is huge, which could hide a clash between the other constraints
         self.recipe = self.best_recipe = remedies.FIRST
         self.prepared_for: tuple[object, ...] = ()
         self.plan: Plan | None = None
@@ -93,17 +96,21 @@ class Leader:
     def _remedy(self, outcome: Outcome) -> Remedy | None:
         judge = self.judge
         if judge.wants_feasible_point and self.recipe.objective:
-            return Remedy(self.recipe._replace(objective=False, focus=0), remedies.IS_IT_FEASIBLE)
+            return Remedy(self.recipe.for_feasibility(), remedies.IS_IT_FEASIBLE)
         if judge.settled and not judge.wants_feasible_point:
             return None
         if not remedies.may_retry(self.progress.attempts, self.spent, judge.error / self.options.eps):
             return None
+        if self.ran_to_far_bound and self.recipe.objective and not self.recipe.far_bounds:
+            return Remedy(self.recipe.for_feasibility(), remedies.ARE_THE_OTHERS_FEASIBLE)
+        if self.ran_to_far_bound and not self.recipe.far_bounds:
+            self.trials[-1] = self.trials[-1]._replace(crossed_far_bound=True)
         if not self.tried:
             self.trials.clear()
             return Remedy(remedies.FIRST, remedies.AFRESH)
         for recipe, reason in remedies.remedies(self.trials, judge.seen_feasible, judge.program.is_model):
             if judge.wants_feasible_point:
-                recipe = recipe._replace(objective=False, focus=0)
+                recipe = recipe.for_feasibility()
             if (possible := self._within_means(recipe, outcome)) and self._effect(possible) not in self.tried:
                 return Remedy(possible, reason)
         return None
@@ -133,12 +140,12 @@ class Leader:
     def _order(self, recipe: Recipe) -> Order | None:
         """Return None if presolve has already decided the problem."""
         self.recipe, self.error, self.crossed_far_bound = recipe, np.inf, False
-        for ray in self.preparation.presolved(recipe).rays:
-            self._offer_ray(ray)
+        for pipeline, ray in self.preparation.presolved(recipe).rays:
+            self._offer_ray(pipeline, ray)
         if self.crossed_far_bound and not self.judge.settled:
-            return self._order(recipe._replace(far_bounds=True))
+            return self._order(recipe.for_feasibility())
         if self.judge.wants_feasible_point and recipe.objective:
-            return self._order(recipe._replace(objective=False))
+            return self._order(recipe.for_feasibility())
         if self.judge.settled and not self.judge.wants_feasible_point:
             return None
         self.progress.attempts += 1
@@ -159,18 +166,22 @@ class Leader:
         )
         return prepared
 
-    def _offer_ray(self, ray: Point) -> bool:
-        if self.judge.offer_ray(ray):
+    def _offer_ray(self, pipeline: Pipeline, point: Point) -> bool:
+        judge, ray = self.judge, pipeline.undo(point, ray=True)
+        if judge.offer_ray(ray):
             return True
-        if self.restatement.units.far.any() and not self.recipe.far_bounds and self.judge.program.c @ ray.x < 0:
-            self.crossed_far_bound = self.judge.is_blocked_by_far_bound(ray.x)
-        return self.crossed_far_bound
+        if self.restatement.units.far.any() and not self.recipe.far_bounds:
+            self.crossed_far_bound = self.ran_to_far_bound = judge.is_blocked_by_far_bound(ray.x)
+            return self.crossed_far_bound
+        other_side = pipeline.reduced.swapped != judge.program.swapped
+        status = Status.PRIMAL_INFEASIBLE if other_side else Status.DUAL_INFEASIBLE
+        return not judge.settled and is_ray_on_face(pipeline, point) and judge.offer_limit_of_rays(ray, status)
 
     def offer(self, point: Point, claim: Claim) -> bool:
         """Judge a point of the current attempt. Return whether the attempt can end."""
-        judge, point = self.judge, self.pipeline.undo(point, ray=claim is Claim.RAY)
         if claim is Claim.RAY:
-            return self._offer_ray(point)
+            return self._offer_ray(self.pipeline, point)
+        judge, point = self.judge, self.pipeline.undo(point)
         if not self.recipe.objective:
             done = claim is Claim.SOLUTION and judge.offer_feasible(point)
         else:

@@ -35,6 +35,9 @@ class Recipe(NamedTuple):
     def strategy(self) -> Strategy:
         return Strategy(self.embedded, self.balanced, self.reach)
 
+    def for_feasibility(self) -> "Recipe":
+        return self._replace(objective=False, facial=0, focus=0)
+
 
 class Trial(NamedTuple):
     """An attempt that has ended."""
@@ -52,6 +55,7 @@ class Remedy(NamedTuple):
 
 FIRST = Recipe()
 IS_IT_FEASIBLE = "the objective falls along a ray; looking for a feasible point"
+ARE_THE_OTHERS_FEASIBLE = "only far bounds stop the objective; checking first that the other constraints can be met"
 AFRESH = "the given point led nowhere; starting afresh"
 
 
@@ -65,7 +69,8 @@ def _start_further_out(trials: list[Trial]) -> Iterator[Recipe]:
         best = min(earlier, key=lambda trial: trial.error)
         sense = -1 if best.symptoms.inexact >= SPOILT else 1
         reaches = [10 ** (round(2 * np.log10(best.recipe.reach)) / 2 + sense * decades) for decades in REACH_STEPS]
-    plain = Recipe(embedded=False, facial=0, shortcuts=False, far_bounds=trials[-1].recipe.far_bounds)
+    far_bounds = any(trial.recipe.far_bounds for trial in trials)
+    plain = Recipe(embedded=False, facial=0, shortcuts=False, far_bounds=far_bounds)
     return (plain._replace(reach=float(reach), balanced=reach < FIRST_REACH) for reach in reaches)
 
 
@@ -73,7 +78,8 @@ def remedies(trials: list[Trial], feasible: bool, is_model: bool) -> Iterator[Re
     """Yield the remedies for the last trial, the most fitting first. `feasible` says that a feasible point is known."""
     last, best = trials[-1], min(trials, key=lambda trial: trial.error)
     symptoms, first = last.symptoms, trials[0].symptoms
-    base = last.recipe._replace(embedded=True, balanced=True, reach=1.0, objective=True, focus=0)
+    far_bounds = any(trial.recipe.far_bounds for trial in trials)
+    base = last.recipe._replace(embedded=True, balanced=True, reach=1.0, far_bounds=far_bounds, objective=True, focus=0)
     refocus = Remedy(
         best.recipe._replace(focus=len(trials), objective=True),
         "the solution is out of scale with the data; re-centring and re-scaling at the best point",
@@ -83,8 +89,12 @@ def remedies(trials: list[Trial], feasible: bool, is_model: bool) -> Iterator[Re
         yield Remedy(base._replace(far_bounds=True), "a far bound matters after all; keeping those bounds")
     if symptoms.converged and last.error > ROUGH:
         yield Remedy(base._replace(facial=0), "the answer did not survive undoing presolve; leaving the blocks whole")
-    if not feasible and best.error > ROUGH and (symptoms.infeasibility < ROUGH or best.error > FAR_OFF):
-        yield Remedy(base._replace(objective=False), "no feasible point was found; looking for one, or for a proof")
+    suspect = best.error > FAR_OFF or (best.error > ROUGH and symptoms.infeasibility < ROUGH)
+    if suspect and not feasible:
+        yield Remedy(
+            base.for_feasibility(),
+            "no feasible point was found; looking for one, or for a proof",
+        )
     if symptoms.inexact and last.recipe.shortcuts:
         yield Remedy(base._replace(shortcuts=False), "the directions were inexact; using no low-rank terms")
     if last.recipe.facial and last.error <= ROUGH and not is_model:

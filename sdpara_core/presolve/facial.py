@@ -10,7 +10,10 @@ from ..data.entries import Entries
 from ..data.layout import Kind
 from ..data.program import Point, Program
 from ..verdict.dimacs import data_sizes
+from ..verdict.rays import dual_infeasibility_ray
+from ..verdict.units import natural_units
 from .base import Reduction
+from .pipeline import Pipeline
 from .rearrange import Rearrangement, without_lines
 
 VIOLATION = 1e-9  # of X after the undo, relative to 1 + max|F_0|
@@ -29,7 +32,7 @@ def _signs(program: Program) -> tuple[F64, Mask]:
     return sign, sums(entries.matrix, ~on, count) == 0
 
 
-class _Face(Rearrangement):
+class Face(Rearrangement):
     """The lines that the diagonal F_k touch are zero in Y. Undoing makes their x_k large enough for X to be PSD."""
 
     def __init__(self, program: Program, sign: F64) -> None:
@@ -60,10 +63,10 @@ class _Face(Rearrangement):
 
 def shrink_to_face(program: Program) -> Rearrangement | None:
     sign, diagonal = _signs(program)
-    return _Face(program, sign * diagonal) if (sign * diagonal).any() else None
+    return Face(program, sign * diagonal) if (sign * diagonal).any() else None
 
 
-class _Congruence(Reduction):
+class Congruence(Reduction):
     """One block of every F_j becomes T'F_j T, which makes F_k diagonal."""
 
     def __init__(self, program: Program, k: int, block: int, T: F64, diagonal: F64) -> None:
@@ -139,4 +142,16 @@ def diagonalise_semidefinite_constraint(program: Program) -> Reduction | None:
     counts, inside = np.count_nonzero(T, axis=1), entries.take((entries.block == block) & (entries.matrix != k))
     if counts[inside.row] @ counts[inside.col] > MAX_GROWTH * (len(entries.value) + n * n):
         return None
-    return _Congruence(program, k, block, T, sign[k] * size * np.isin(np.arange(n), basis))
+    return Congruence(program, k, block, T, sign[k] * size * np.isin(np.arange(n), basis))
+
+
+def is_ray_on_face(pipeline: Pipeline, point: Point) -> bool:
+    """Return whether x, at the end of a pipeline, proves that no Y on the face is feasible. Then none is at all.
+
+    A change of basis rounds the data, so it spoils the proof.
+    """
+    faces = [place for place, step in enumerate(pipeline.steps) if isinstance(step, Face)]
+    if not faces or any(isinstance(step, Congruence) for step in pipeline.steps):
+        return False
+    rest = Pipeline(pipeline.steps[faces[-1]].reduced, pipeline.steps[faces[-1] + 1 :])
+    return dual_infeasibility_ray(rest.original, natural_units(rest.original), rest.undo(point, True).x) is not None

@@ -9,7 +9,7 @@ from .base import Ray, Reduction, Rule, Weights
 class Pipeline:
     def __init__(self, original: Program, steps: Iterable[Reduction] = ()) -> None:
         self.original, self.steps = original, list(steps)
-        self.rays: list[Point] = []  # candidates found on the way, in the original problem's terms
+        self.rays: list[tuple[Pipeline, Point]] = []  # candidates found on the way, each with the steps before it
 
     @property
     def reduced(self) -> Program:
@@ -26,7 +26,7 @@ class Pipeline:
         for rule in rules:
             outcome = rule(self.reduced)
             if isinstance(outcome, Ray):
-                self.rays.append(self.undo(outcome.point, ray=True))
+                self.rays.append((Pipeline(self.original, self.steps), outcome.point))
             elif outcome is not None:
                 self.steps.append(outcome)
         return len(self.steps) > before

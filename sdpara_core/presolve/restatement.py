@@ -35,7 +35,12 @@ def _is_odd(program: Program, units: Units) -> bool:
 
 def _shrunk(pipeline: Pipeline) -> Pipeline:
     """Return the pipeline after one more round of facial reduction, or itself if no block can shrink."""
-    longer = pipeline.then()
+    longer, program = pipeline.then(), pipeline.reduced
+    if program.is_model and not program.swapped:  # a face leaves x only nearly feasible, which could hide a duality gap
+        if longer.apply([drop_slack_variables]):
+            longer.apply(BASIC)
+            return longer
+        return pipeline
     for _ in range(CHANGES_OF_BASIS):
         if longer.apply([shrink_to_face]):
             longer.apply(BASIC)

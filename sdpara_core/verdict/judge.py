@@ -78,12 +78,22 @@ class Judge:
         self.best, self.error, self.grade = ray, np.inf, None
         return self.program.is_model or holds_in_norm(self.written, self.restore(ray, True))
 
+    def offer_limit_of_rays(self, point: Point, status: Status) -> bool:
+        """Keep an approximate ray for a status that was proved on a face of the cone; no exact one may exist."""
+        if status == Status.PRIMAL_INFEASIBLE:
+            ray = self.program.origin()._replace(Y=point.Y / self.program.products(point.Y)[0])
+        else:
+            x = point.x / -(self.program.c @ point.x)
+            ray = self.program.origin()._replace(x=x, X=self.program.combination(0.0, x))
+        if not all(np.isfinite(part).all() for part in ray) or not holds_in_norm(self.program, ray):
+            return False
+        self.status, self.best, self.error, self.grade = status, ray, np.inf, None
+        return True
+
     def offer_feasible(self, point: Point) -> bool:
         """Note whether x satisfies the constraints, whatever its objective."""
-        finite = bool(np.isfinite(point.x).all())
-        self.seen_feasible |= finite and primal_error(self.program, self.units, point.x) <= max(
-            self.eps, FEASIBLE_UP_TO
-        )
+        if np.isfinite(point.x).all():
+            self.seen_feasible |= primal_error(self.program, self.units, point.x) <= FEASIBLE_UP_TO
         return self.seen_feasible
 
     def _outside_far_bounds(self, slack: F64) -> bool:

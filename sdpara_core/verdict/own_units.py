@@ -11,6 +11,7 @@ from .dimacs import ROUNDING, norm
 from .units import Units
 
 SMALLEST_FLOOR = 1e-4  # of a natural unit
+LARGEST_TERMS = 100.0  # times a constraint's constant and unit; an x that runs off must not excuse every violation
 
 
 class OwnErrors(NamedTuple):
@@ -32,8 +33,10 @@ def primal_error(program: Program, units: Units, x: F64) -> float:
     """Return the worst violation of a constraint, relative to its terms or, where they vanish, to its unit."""
     scales = scales_of(program.layout)
     floor = np.clip(1.0, SMALLEST_FLOOR * units.line, units.line)
-    sizes = scales.sizes(program.combination(1.0, x, absolute=True)) + floor
-    return cone_violation(program.layout, program.combination(-1.0, x) / scales.of_places(sizes), dual=False)
+    terms, constants = (scales.sizes(program.combination(1.0, part, absolute=True)) for part in (x, 0 * x))
+    sizes = np.minimum(terms, LARGEST_TERMS * (constants + units.line)) + floor
+    slack = program.combination(-1.0, x) / scales.of_places(sizes)
+    return cone_violation(program.layout, slack, dual=False)
 
 
 def own_errors(program: Program, units: Units, point: Point) -> OwnErrors:

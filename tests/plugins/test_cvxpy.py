@@ -32,10 +32,10 @@ def solved_directly(build):
     return test
 
 
-# cvxpy's versions of these two import another solver, or read data that only QP solvers get.
+# cvxpy's versions of these import another solver, or read the bounds that we do not take.
 STANDARD |= {
     f"test_{name}": solved_directly(getattr(helpers, name))
-    for name in ("lp_7", "qp_bound_attr")
+    for name in ("lp_7", "lp_bound_attr", "qp_bound_attr")
     if hasattr(helpers, name)
 }
 

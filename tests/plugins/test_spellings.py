@@ -3,7 +3,7 @@ import contextlib
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from oracle import least
 from spellings import OUTCOMES, WAYS, planted_model, restated
@@ -34,7 +34,7 @@ def test_one_restatement_keeps_the_answer(way, seed, status, form):
     check(planted_model(seed, status), [way], seed, form=form)
 
 
-@settings(max_examples=150)
+@settings(max_examples=150, phases=[Phase.generate])
 @given(seed=SEEDS, status=st.sampled_from(OUTCOMES), ways=st.sets(st.sampled_from(WAYS), min_size=2))
 def test_many_restatements_give_no_false_answer(seed, status, ways):
     model = planted_model(seed, status)

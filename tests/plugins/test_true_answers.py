@@ -1,5 +1,6 @@
 """Models of the kinds on which a solver is easily wrong, each with a value that comes from elsewhere."""
 
+import contextlib
 import shutil
 import time
 
@@ -210,8 +211,8 @@ def test_the_dual_of_a_symmetric_equality_is_symmetric(form):
     cp.Problem(cp.Minimize(cp.trace(P)), [rule, P >> 0]).solve(solver="SDPARA", form=form)
     assert rule.dual_value == pytest.approx(linalg.solve_continuous_lyapunov(A, -np.eye(4)), abs=1e-5)
     H, C = cp.Variable((2, 2), hermitian=True), np.array([[1, 2 - 1j], [2 + 1j, 3]])
-    cp.Problem(cp.Minimize(cp.real(cp.trace(C @ H))), [rule := np.eye(2) == H]).solve(solver="SDPARA", form=form)
-    assert rule.dual_value == pytest.approx(C, abs=1e-5)
+    cp.Problem(cp.Minimize(cp.real(cp.trace(C @ H))), [rule := H - np.eye(2) == 0]).solve(solver="SDPARA", form=form)
+    assert rule.dual_value == pytest.approx(-C, abs=1e-5)
 
 
 def pentagon_cut():
@@ -232,3 +233,21 @@ def test_a_model_resumes_from_a_checkpoint(tmp_path, form, release):
         pentagon_cut(), 2.5 * (1 + np.cos(np.pi / 5)), form=form, checkpoint=tmp_path / "c", callback=seen.append
     )
     assert seen[0].iteration == 4 and seen[0].gap < 0.1 and seen[-1].attempt == 1
+
+
+@pytest.mark.parametrize("bound", [1e6, 1e9, 1e13])
+def test_an_objective_that_runs_to_huge_bounds_hides_no_clash(bound):
+    x = cp.Variable(2)
+    rules = [x[0] - 0.7 * x[1] >= 1.01, cp.norm(x[0] - 0.7 * x[1]) <= 1, cp.abs(x) <= bound]
+    assert cp.Problem(cp.Minimize(x[1]), rules).solve(solver="SDPARA") == np.inf
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_duality_gap_gives_the_models_own_value_or_none(form, turned):
+    x, y, Q = cp.Variable(), cp.Variable(), linalg.qr(np.eye(3) + turned * np.arange(9).reshape(3, 3))[0]
+    problem = cp.Problem(cp.Minimize(x), [Q @ cp.bmat([[0, x, 0], [x, y, 0], [0, 0, x + 1]]) @ Q.T >> 0])
+    with contextlib.suppress(cp.SolverError):
+        problem.solve(solver="SDPARA", form=form)
+    assert problem.status in (None, "optimal_inaccurate") or problem.value == pytest.approx(0, abs=1e-5)
