@@ -30,7 +30,7 @@ ODD_FOR_A_MODEL, ODD_FOR_A_FILE = 5.0, 14.0
 
 def _is_odd(program: Program, units: Units) -> bool:
     bits = np.abs(np.log2(np.concatenate([units.variable, units.line]))).max(initial=0.0)
-    return bool(bits > (ODD_FOR_A_MODEL if program.is_model else ODD_FOR_A_FILE))
+    return not units.tame and bool(bits > (ODD_FOR_A_MODEL if program.is_model else ODD_FOR_A_FILE))
 
 
 def _shrunk(pipeline: Pipeline) -> Pipeline:

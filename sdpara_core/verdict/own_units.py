@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cones.geometry import cone_violation, scales_of
-from ..data.arrays import F64
+from ..data.arrays import F64, maxima
 from ..data.program import Point, Program
 from .dimacs import ROUNDING, norm
 from .units import Units
@@ -35,6 +35,9 @@ def primal_error(program: Program, units: Units, x: F64) -> float:
     floor = np.clip(1.0, SMALLEST_FLOOR * units.line, units.line)
     terms, constants = (scales.sizes(program.combination(1.0, part, absolute=True)) for part in (x, 0 * x))
     sizes = np.minimum(terms, LARGEST_TERMS * (constants + units.line)) + floor
+    # In a block, one runaway line would forgive the others anything: [[0, 1], [1, t]] is nearly PSD for a huge t.
+    runaway = maxima(scales.piece, terms / sizes / LARGEST_TERMS, scales.lines)[scales.piece]
+    sizes /= np.where(program.layout.line_is_scalar | (terms > sizes), 1.0, np.maximum(runaway, 1.0))
     slack = program.combination(-1.0, x) / scales.of_places(sizes)
     return cone_violation(program.layout, slack, dual=False)
 

@@ -15,14 +15,15 @@ from . import fit_kernels
 from .fit_kernels import Equations
 
 # In bits, like all logarithms here.
-TAME = 7.0  # data whose rows and columns all peak this near to 1 are taken as they are, unless they are a model
+TAME = 7.0  # data whose rows and columns all peak this near to 1 are well scaled
 ROUNDING_LEVEL = 46.0  # an entry this far below the peaks of both its row and its column says nothing
 OUTLIER = 8.0  # an entry this far below the fit has half the weight
 FAR, FAR_AS_WRITTEN = 9.0, 9.0  # a far bound, in natural units and in the user's
 SETTLED = 0.02
 
-STEPS, REWEIGHTINGS = 60, 2
-SAMPLES = 24  # equations for each unknown, where there are more than SAMPLE_FROM in all
+FEWEST_STEPS, MOST_STEPS, EQUATION_VISITS = 10, 60, 3e6  # in one fit
+REWEIGHTINGS = 2
+SAMPLES = 16  # equations for each unknown, where there are more than SAMPLE_FROM in all
 SAMPLE_FROM = 50_000
 
 
@@ -33,11 +34,7 @@ class Units(NamedTuple):
     line: F64
     objective: float
     far: Mask  # the lines of bounds that lie so far out that they probably stand for infinity
-
-    @classmethod
-    def as_written(cls, program: Program) -> "Units":
-        lines = program.layout.lines
-        return cls(np.ones(program.m), np.ones(lines), 1.0, np.zeros(lines, bool))
+    tame: bool  # whether the data are well scaled as they are; then the fit would only chase their small entries
 
 
 class _Fit:
@@ -64,7 +61,7 @@ class _Fit:
             return slice(None)
         counts = np.bincount(np.concatenate([a, b, c]))
         fewest = np.minimum(np.minimum(counts[a], counts[b]), counts[c])
-        return (scramble(np.arange(len(a))) >> np.uint64(24)).astype(np.int64) % fewest < 2 * SAMPLES
+        return (scramble(np.arange(len(a))) >> np.uint64(24)).astype(np.int64) % fewest < SAMPLES
 
     def misfit(self) -> F64:
         """Return the logarithm of each number in the units found so far."""
@@ -77,7 +74,8 @@ class _Fit:
         diagonal = sums(equations.a, weight, n) + sums(equations.b, weight * twice, n) + sums(equations.c, weight, n)
         inverse = np.where(diagonal > 0, 1 / np.maximum(diagonal, 1e-9), 0.0)
         inverse[0] = 0.0
-        fit_kernels.fit(len(weight), equations, n, inverse, STEPS, SETTLED, self.u, np.empty(3 * n))
+        steps = int(np.clip(EQUATION_VISITS / (1 + len(weight)), FEWEST_STEPS, MOST_STEPS))
+        fit_kernels.fit(len(weight), equations, n, inverse, steps, SETTLED, self.u, np.empty(3 * n))
 
     def enlarge(self, bits: float) -> None:
         """Enlarge all units together. Only F_0 and P notice, and they may be too few to move the fit by themselves."""
@@ -96,7 +94,7 @@ def _origin_clearance(program: Program, line_units: F64) -> F64:
     return scales.clearance(row, col, -program.entries.value[constant] / scales.of_entries(line_units, row, col))
 
 
-def _fitted(program: Program, usable: Mask, piece_peak: F64) -> Units:
+def _fitted(program: Program, usable: Mask, piece_peak: F64) -> tuple[F64, F64, float, Mask]:
     fit, written = _Fit(program, usable), _origin_clearance(program, np.ones(program.layout.lines))
     line = np.clip(fit.equations.b - fit.lines.start, 0, program.layout.lines)
     # A constraint that x = 0 satisfies may be a stand-in for infinity, so at first only the others set the scale.
@@ -113,16 +111,27 @@ def _fitted(program: Program, usable: Mask, piece_peak: F64) -> Units:
     fit.improve(counted)
     for _ in range(REWEIGHTINGS):
         fit.improve(counted / (1 + (np.minimum(fit.misfit(), 0.0) / OUTLIER) ** 4))
-    return Units(np.exp2(fit.u[fit.variables]), fit.line_units(), float(np.exp2(-fit.u[-1])), far)
+    return np.exp2(fit.u[fit.variables]), fit.line_units(), float(np.exp2(-fit.u[-1])), far
+
+
+def _peaks(program: Program) -> tuple[F64, F64]:
+    """Return the largest entry of each F_k, and the largest coefficient in each line."""
+    matrix, size = program.entries.matrix, np.abs(program.entries.value)
+    by_row, by_col = (maxima(line, size * (matrix > 0), program.layout.lines) for line in program.lines)
+    return maxima(matrix, size, program.m + 1), np.maximum(by_row, by_col)
+
+
+def _are_tame(program: Program, column_peak: F64, row_peak: F64) -> bool:
+    peaks = np.concatenate([column_peak, row_peak, [np.abs(program.c).max(initial=0.0)]])
+    return bool((np.abs(np.log2(peaks[peaks > 0])) <= TAME).all())
 
 
 def natural_units(program: Program) -> Units:
-    layout, matrix, size = program.layout, program.entries.matrix, np.abs(program.entries.value)
-    (row, col), piece = program.lines, layout.line_piece
-    column_peak = maxima(matrix, size, program.m + 1)
-    row_peak = np.maximum(*(maxima(line, size * (matrix > 0), layout.lines) for line in (row, col)))
-    peaks = np.concatenate([column_peak, row_peak, [np.abs(program.c).max(initial=0.0)]])
-    if not program.is_model and (np.abs(np.log2(peaks[peaks > 0])) <= TAME).all():
-        return Units.as_written(program)
-    usable = size >= 2**-ROUNDING_LEVEL * np.minimum(column_peak[matrix], row_peak[row])
-    return _fitted(program, usable, maxima(piece, row_peak, layout.lines)[piece])
+    layout, entries, piece = program.layout, program.entries, program.layout.line_piece
+    column_peak, row_peak = _peaks(program)
+    tame = _are_tame(program, column_peak, row_peak)
+    if tame and not program.is_model:
+        return Units(np.ones(program.m), np.ones(layout.lines), 1.0, np.zeros(layout.lines, bool), tame)
+    level = np.minimum(column_peak[entries.matrix], row_peak[program.lines[0]])
+    usable = np.abs(entries.value) >= 2**-ROUNDING_LEVEL * level
+    return Units(*_fitted(program, usable, maxima(piece, row_peak, layout.lines)[piece]), tame)
