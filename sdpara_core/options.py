@@ -14,6 +14,14 @@ from .result import Progress
 
 SCM_PATHS = ("auto", "dense", "sparse")
 BACK_END_PATHS = {"lapack": "dense", "scalapack": "dense", "supernodal": "sparse", "mumps": "sparse"}
+_MEANINGS = {
+    "eps": "tol|eps|accura|precis|gap",
+    "max_iters": "iter|maxit",
+    "time_limit": "time|seconds",
+    "threads": "thread|cores|jobs|cpus|^j$",
+    "ranks": "^np?$|procs|processes|mpi",
+    "memory_limit": "mem",
+}
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 
 
@@ -94,13 +102,21 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
 }
 
 
+def nearest_option(name: str, known: list[str]) -> str | None:
+    """Return the option that a wrong name probably stands for: by what other solvers mean with it, or by spelling."""
+    if close := difflib.get_close_matches(name.lower(), known, 1, 0.8):
+        return close[0]
+    meant = (option for option, words in _MEANINGS.items() if re.search(words, name.lower()))
+    return next(meant, None) or next(iter(difflib.get_close_matches(name.lower(), known, 1, 0.6)), None)
+
+
 def parse_options(given: dict[str, Any]) -> Options:
     """Check options by name. None stands for the default."""
     known = [item.name for item in fields(Options)]
     for name in given:
         if name not in known:
-            nearest = difflib.get_close_matches(name.lower(), known, 1, 0.0)[0]
-            raise InputError(f"unknown option {name!r}; did you mean {nearest!r}? The options are {', '.join(known)}")
+            guess = f"; did you mean {nearest!r}?" if (nearest := nearest_option(name, known)) else "."
+            raise InputError(f"unknown option {name!r}{guess} The options are {', '.join(known)}")
     options = Options(**{name: _CHECKS[name](name, value) for name, value in given.items() if value is not None})
     ways = {"ranks": options.ranks > 1, "comm": options.comm is not None, "connect": options.connect is not None}
     if len(chosen := [name for name, used in ways.items() if used]) > 1:

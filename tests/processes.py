@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-from sdpara_core.runtime.parallel.mpi import OPEN_MPI_SETTINGS
+from sdpara_core.remote.spawn import OPEN_MPI_SETTINGS
 
 ROOT = Path(__file__).parent.parent
 SAMPLE = ROOT / "examples" / "pentagon.dat-s"  # the Lovász number of the 5-cycle, √5

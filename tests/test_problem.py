@@ -11,7 +11,6 @@ from scipy import sparse
 
 import sdpara_core
 from sdpara_core import InputError, MemoryLimitError, Problem, solve
-from sdpara_core.runtime.memory import cgroup_headrooms
 
 EYE = np.eye(2)
 
@@ -119,12 +118,3 @@ def test_what_cannot_fit_is_refused_before_it_is_allocated():
         solve(planted(0).problem(), memory_limit="1MB")
     with pytest.raises(MemoryLimitError, match="order 900,000"):
         solve(Problem.from_entries([1], [900_000], [1], [0], [0], [0], [1]))
-
-
-def test_cgroup_limits_are_read_up_the_tree(tmp_path):
-    for folder, limit in (("job", "1000"), ("job/step", "max")):
-        (tmp_path / folder).mkdir()
-        (tmp_path / folder / "memory.max").write_text(limit)
-        (tmp_path / folder / "memory.stat").write_text("anon 300\nfile 600\n")
-    (tmp_path / "membership").write_text("0::/job/step\n")
-    assert list(cgroup_headrooms(tmp_path, tmp_path / "membership")) == [700]

@@ -7,10 +7,14 @@ import numpy as np
 
 from ..data.arrays import F64, ranges
 from ..errors import MemoryLimitError, gigabytes
-from ..runtime.parallel.threads import Threads
+from ..runtime.parallel.pool import ByTask
+from ..runtime.parallel.threads import THREADED_UP_TO, Threads
 from ..runtime.rates import FLOP
 from ..schur.panels import Storage, dense_panel
+from . import tile_kernels
 from .base import BackEnd, Fill
+
+SMALLEST_TILE, LARGEST_TILE = 256, 1536
 
 
 def _lower_triangle(m: int) -> F64:
@@ -19,7 +23,10 @@ def _lower_triangle(m: int) -> F64:
     A matrix in single precision, in the first half, falls on the same pages.
     """
     try:
-        pages = mmap.mmap(-1, 8 * m * m + 1, flags=mmap.MAP_PRIVATE | getattr(mmap, "MAP_NORESERVE", 0))
+        if hasattr(mmap, "MAP_PRIVATE"):
+            pages = mmap.mmap(-1, 8 * m * m + 1, flags=mmap.MAP_PRIVATE | getattr(mmap, "MAP_NORESERVE", 0))
+        else:
+            pages = mmap.mmap(-1, 8 * m * m + 1)
     except OSError:
         raise MemoryLimitError(
             f"the dense SCM (m = {m:,}) needs {gigabytes(8 * m * m)} of address space, which the system refuses; "
@@ -53,9 +60,18 @@ class Lapack(BackEnd):
         fill(0, self.values)
         if not self.m:
             return True
+        if self.m > THREADED_UP_TO:
+            return self._factor_by_tiles()
         with self.threads.in_blas(FLOP * self.m**3 / 3):
             L, info = self.routines[self.single][0](self._matrix(), lower=True, clean=False, overwrite_a=True)
         return info == 0 and bool(np.isfinite(L[-1, -1]))
+
+    def _factor_by_tiles(self) -> bool:
+        side = int(np.clip(self.m // (2 * self.threads.count) // 64 * 64, SMALLEST_TILE, LARGEST_TILE))
+        state = np.zeros(tile_kernels.FINISHED + self.m // side + 1, np.int64)
+        workers = ByTask(range(self.threads.count))
+        self.threads.run(tile_kernels.factor, workers, self.values, self.single, self.m, side, state)
+        return not state[tile_kernels.FAILED]
 
     def solve(self, rhs: F64) -> F64:
         size = np.abs(rhs).max(initial=0.0)  # keeps float32 within its range

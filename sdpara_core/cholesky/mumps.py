@@ -7,13 +7,14 @@ import numpy as np
 
 from ..data.arrays import F64, I32, ranges
 from ..errors import InputError, MemoryLimitError, WorkerError
-from ..runtime.installed import MUMPS_INSTALL, mumps_binding, require_mpi
+from ..runtime.installed import MUMPS_INSTALL, mumps_binding
 from ..runtime.parallel.mpi import communicator
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from ..schur.distribution import column_lengths, packed_columns
 from ..schur.panels import Panels, Storage
 from .base import BackEnd, Fill
+from .libraries import exclusively, lack_of
 
 ANALYSE, FACTOR, SOLVE = 1, 2, 3
 NOT_DEFINITE, WORKSPACE_TOO_SMALL, NO_MEMORY = (-10, -40), (-8, -9, -11, -14, -17, -20), (-5, -7, -13, -19)
@@ -31,10 +32,6 @@ def _triplets(panels: Panels, column_seconds: F64, team: Team) -> tuple[Storage,
     storage = packed_columns(panels, column_seconds, team.rank, team.size)
     columns = storage.columns
     lengths, panel = column_lengths(panels)[columns], np.searchsorted(panels.first, columns, side="right") - 1
-    if lengths.sum() >= 2**31:
-        raise MemoryLimitError(
-            f"a rank would give MUMPS {lengths.sum():,} entries, but the limit is 2^31; use more ranks"
-        )
     top = columns - panels.first[panel]
     return (
         storage,
@@ -57,8 +54,8 @@ class DistributedMumps(BackEnd):
         m = int(panels.first[-1])
         self.values, self.order = np.zeros(len(self.rows)), np.arange(1, m + 1, dtype=np.int32)
         self.nbytes = 2 * self.values.nbytes
-        team.check()
-        self.context = context = mumps.DMumpsContext(par=1, sym=1, comm=comm)
+        with exclusively(team):
+            self.context = context = mumps.DMumpsContext(par=1, sym=1, comm=comm)
         context.set_silent()
         context.set_shape(m)
         context.id.perm_in = context.cast_array(self.order)
@@ -69,8 +66,7 @@ class DistributedMumps(BackEnd):
 
     def _run(self, job: int) -> int:
         """Return MUMPS's status, which is the same on all ranks, if the caller can act on it."""
-        self.team.check()
-        with suppress(RuntimeError), self.threads.in_blas():
+        with exclusively(self.team), suppress(RuntimeError), self.threads.in_blas():
             self.context.run(job)
         status = int(self.context.get_infog(1))
         if status in NO_MEMORY:
@@ -99,9 +95,12 @@ class DistributedMumps(BackEnd):
         return self.team.sum(solution)
 
     def close(self) -> None:
-        self.context.destroy()
+        with exclusively(self.team):
+            self.context.destroy()
 
     def abandon(self) -> None:
+        if self.team.size == 1:
+            self.close()
         self.context.id = None  # or its finalizer would wait for ranks that have gone
 
 
@@ -116,17 +115,17 @@ class SequentialMumps(BackEnd):
         self.values, self.threads, self.m = np.zeros(len(self.rows)), threads, int(panels.first[-1])
         self.nbytes, self.error = 2 * self.values.nbytes, mumps.MUMPSError
         self.context: Any = mumps.Context()
+        self.team = team
         self.analysed = False
 
     def factor(self, fill: Fill) -> bool:
         from scipy import sparse
 
         fill(0, self.values)
-        self.context.set_matrix(
-            sparse.coo_matrix((self.values, (self.cols, self.rows)), (self.m, self.m)), symmetric=True
-        )
+        matrix = sparse.coo_matrix((self.values, (self.cols, self.rows)), (self.m, self.m))
         try:
-            with self.threads.in_blas():
+            with exclusively(self.team), self.threads.in_blas():
+                self.context.set_matrix(matrix, symmetric=True)
                 self.context.factor(pivot_tol=0.0, reuse_analysis=self.analysed)
         except self.error as error:
             if error.error not in NOT_DEFINITE:
@@ -136,7 +135,14 @@ class SequentialMumps(BackEnd):
         return bool(self.context.mumps_instance.infog[NEGATIVE_PIVOTS] == 0)
 
     def solve(self, rhs: F64) -> F64:
-        return np.asarray(self.context.solve(rhs.copy()))
+        with exclusively(self.team):
+            return np.asarray(self.context.solve(rhs.copy()))
+
+    def close(self) -> None:
+        with exclusively(self.team):
+            self.context = None  # its finalizer calls MUMPS
+
+    abandon = close
 
 
 def open_mumps(panels: Panels, column_seconds: F64, team: Team, threads: Threads) -> BackEnd:
@@ -144,5 +150,6 @@ def open_mumps(panels: Panels, column_seconds: F64, team: Team, threads: Threads
         return SequentialMumps(panels, column_seconds, team, threads)
     if team.size == 1 and mumps_binding() is None:
         raise InputError(f"cholesky='mumps' needs python-mumps or PyMUMPS. On Debian or Ubuntu run: {MUMPS_INSTALL}")
-    require_mpi("cholesky='mumps'", "mpi4py", "PyMUMPS")
+    if lack := lack_of("mumps"):
+        raise InputError(f"cholesky='mumps' needs {lack}")
     return DistributedMumps(panels, column_seconds, team, threads)

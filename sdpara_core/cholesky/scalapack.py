@@ -1,29 +1,28 @@
 """Dense Cholesky over many ranks: columns are computed cyclically, then moved to a 2D block-cyclic layout."""
 
 import ctypes
-import math
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..data.arrays import F64
-from ..runtime.installed import require_mpi, scalapack_library
+from ..errors import InputError, WorkerError
 from ..runtime.parallel.mpi import communicator
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
-from ..schur.distribution import striped_columns
+from ..schur.distribution import process_grid, striped_columns
 from .base import BackEnd, Fill
-
-BLOCK = 128
+from .libraries import exclusively, lack_of, scalapack_path
 
 
 @cache
 def _library() -> Any:
-    require_mpi("cholesky='scalapack'", "mpi4py", "ScaLAPACK", "scalapack4py")
+    if lack := lack_of("scalapack"):
+        raise InputError(f"cholesky='scalapack' needs {lack}")
     from scalapack4py import ScaLAPACK4py
 
-    return ScaLAPACK4py(ctypes.CDLL(scalapack_library()))  # a handle of our own, as scalapack4py changes it
+    return ScaLAPACK4py(ctypes.CDLL(scalapack_path()))  # a handle of our own, as scalapack4py changes it
 
 
 class Scalapack(BackEnd):
@@ -32,17 +31,20 @@ class Scalapack(BackEnd):
         self.library = library = _library()
         threads.adopt_new_blas()
         ranks = team.size
-        grid_rows = next(rows for rows in range(math.isqrt(ranks), 0, -1) if ranks % rows == 0)
-        team.check()
-        self.handle = library.blacs.sys2blacs_handle_(ctypes.byref(ctypes.c_int(comm.py2f())))
-        self.line = library.make_blacs_context(self.handle, 1, ranks)
-        self.grid = library.make_blacs_context(self.handle, grid_rows, ranks // grid_rows)
+        grid_rows, grid_columns, block = process_grid(m, ranks)
+        with exclusively(team):
+            handle = library.blacs.sys2blacs_handle_(ctypes.byref(ctypes.c_int(comm.py2f())))
+            self.line = library.make_blacs_context(handle, 1, ranks)
+            self.grid = library.make_blacs_context(handle, grid_rows, grid_columns)
+            library.blacs.free_blacs_system_handle_(ctypes.byref(ctypes.c_int(handle)))  # the grids have their own
+            self._lay_out(grid_rows, block)
 
+    def _lay_out(self, grid_rows: int, block: int) -> None:
+        m, team, threads, library, ranks = self.m, self.team, self.threads, self.library, self.team.size
         self.storage, self.width = striped_columns(m, team.rank, ranks, threads.count)
         self.stripe = np.zeros(self.width * m)
         self.stripe_layout = library.make_blacs_desc(self.line, m, self.width * ranks, m, 1)
 
-        block = min(BLOCK, max(1, m // (4 * ranks)))
         self.layout = library.make_blacs_desc(self.grid, m, m, block, block)
         self.rhs_layout = library.make_blacs_desc(self.grid, m, 1, block, block)
         self.matrix = np.zeros((self.layout.lld, max(1, self.layout.loccol)), order="F")
@@ -54,26 +56,26 @@ class Scalapack(BackEnd):
         m, step, info = self.m, self.width * self.team.size, ctypes.c_int()
         for stripe, first in enumerate(range(0, m, step)):
             fill(stripe, self.stripe)
-            self.team.check()
             source = (self.stripe.reshape(-1, m).T, first + 1, 1, self.stripe_layout)
-            self.library.pdgemr2d(
-                m - first, min(step, m - first), *source, self.matrix, first + 1, first + 1, self.layout, self.line
-            )
-        with self.threads.in_blas():
+            target = (self.matrix, first + 1, first + 1, self.layout)
+            with exclusively(self.team):
+                self.library.pdgemr2d(m - first, min(step, m - first), *source, *target, self.line)
+        with exclusively(self.team), self.threads.in_blas():
             self.library.pdpotrf("L", m, self.matrix, 1, 1, self.layout, info)
+        if info.value < 0:
+            raise WorkerError(f"ScaLAPACK refused argument {-info.value} of pdpotrf")
         return not self.team.total(info.value != 0)
 
     def solve(self, rhs: F64) -> F64:
         part, solution = np.zeros((self.rhs_layout.lld, 1), order="F"), np.zeros(self.m)
         part[: len(self.rhs_rows), 0] = rhs[self.rhs_rows]
-        self.team.check()
-        self.library.pdpotrs(
-            "L", self.m, 1, self.matrix, 1, 1, self.layout, part, 1, 1, self.rhs_layout, ctypes.c_int()
-        )
+        factor = (self.matrix, 1, 1, self.layout)
+        with exclusively(self.team):
+            self.library.pdpotrs("L", self.m, 1, *factor, part, 1, 1, self.rhs_layout, ctypes.c_int())
         solution[self.rhs_rows] = part[: len(self.rhs_rows), 0]
         return self.team.sum(solution)
 
     def close(self) -> None:
-        self.library.close_blacs_context(self.grid)
-        self.library.close_blacs_context(self.line)
-        self.library.blacs.free_blacs_system_handle_(ctypes.byref(ctypes.c_int(self.handle)))
+        with exclusively(self.team):
+            self.library.close_blacs_context(self.grid)
+            self.library.close_blacs_context(self.line)

@@ -5,6 +5,7 @@ import numpy as np
 from ..data.arrays import F64, I64, claimed, offsets, owners, ranges, run_bounds
 from ..runtime.parallel.pool import ByTask
 from ..runtime.parallel.threads import Threads
+from ..schur.distribution import column_starts
 from ..schur.ordering import column_seconds, subtrees
 from ..schur.panels import Panels, Storage
 from . import single_kernels, substitution_kernels
@@ -36,7 +37,7 @@ class Supernodal(BackEnd):
     def __init__(self, panels: Panels, parent: I64, threads: Threads) -> None:
         widths, heights, m = panels.widths, panels.heights, int(panels.first[-1])
         place = offsets(widths * heights)
-        base = np.repeat(place[:-1], widths) + ranges(0 * widths, widths) * np.repeat(heights, widths)
+        base = column_starts(panels)[:-1]
         self.storage, self.threads = Storage(panels, np.arange(m), base, np.array([0, m])), threads
         self.L, self.values = kernels.Shape(*panels, place), claimed(place[-1])
         self.nbytes = self.values.nbytes

@@ -1,20 +1,20 @@
 """The command line's grammar."""
 
 import argparse
-import difflib
 from typing import Any, NoReturn
 
 from ..errors import InputError
-from ..options import BACK_END_PATHS, SCM_PATHS
+from ..options import BACK_END_PATHS, SCM_PATHS, nearest_option
 from ..version import VERSION
 
 COMMANDS = ("solve", "inspect", "serve", "doctor")
 _EPILOG = """SDPA's own calls work too:
   sdpara IN OUT [INIT] [-pt N] [-dimacs] [-numThreads N]
-  sdpara -ds IN -o OUT [-p param.sdpa] [-is INIT]        (-dd and -id for dense files)
+  sdpara -ds IN -o OUT [-p param.sdpa] [-is INIT] [-k K]   (-dd and -id for dense files)
 
 exit codes: 0 optimal or proved infeasible; 1 inaccurate, stalled or at a limit; 2 bad input;
 3 a lost worker or lack of memory; 130 and 143 interrupted"""
+_OTHER_FLAGS = {"o": "solution", "out": "solution", "output": "solution", "v": "verbose", "q": "quiet"}
 _FILE = "an SDPA file (.dat-s or .dat) or a SeDuMi .mat file, perhaps gzipped; - is standard input"
 OPTIONS: dict[str, dict[str, Any]] = {
     "eps": {"type": float, "help": "bound on all six DIMACS errors (default 1e-7)"},
@@ -32,13 +32,20 @@ OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
+def suggestion_for(flag: str) -> str:
+    name = flag.lstrip("-").partition("=")[0].replace("-", "_")
+    known = [*OPTIONS, "json", "solution", "plot", "quiet", "verbose"]
+    if name in known:
+        return f"some commands take --{name.replace('_', '-')}"
+    meant = _OTHER_FLAGS.get(name.lower()) or nearest_option(name, known)
+    return f"did you mean --{meant.replace('_', '-')}?" if meant else "no flag is like it"
+
+
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        if message.startswith("unrecognized arguments: --"):
-            known = [
-                f"--{name.replace('_', '-')}" for name in (*OPTIONS, "json", "solution", "plot", "quiet", "verbose")
-            ]
-            message += f"; did you mean {difflib.get_close_matches(message.split()[2], known, 1, 0.0)[0]}?"
+        if message.startswith("unrecognized arguments:"):
+            flags = [word for word in message.split()[2:] if word.startswith("-")]
+            message += f"; {suggestion_for(flags[0])}" if flags else "; solve one file in each call"
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
 

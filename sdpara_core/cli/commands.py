@@ -15,31 +15,23 @@ from ..formats import read_program
 from ..formats.sdpa_writer import write_solution
 from ..options import parse_options
 from ..result import Progress, point_of, strict, summary
-from ..runtime.atomic import check_writable, replacing
+from ..runtime.atomic import replacing
 from ..solver import lead
 from .arguments import given_options
-from .job import Signals, job
+from .job import job
+from .outputs import check_outputs
+from .signals import Signals
 
 
 def _print_json(content: dict[str, Any]) -> None:
     print(json.dumps(strict(content), allow_nan=False), flush=True)
 
 
-def check_outputs(inputs: list[str | None], outputs: list[str | None]) -> None:
-    """Raise now for an output that cannot be written, or that would overwrite another of the command's files."""
-    taken = {Path(path).resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if Path(path).resolve() in taken and path != "/dev/null":
-            raise InputError(f"{path} is named twice; writing it would destroy the other file")
-        taken.add(Path(path).resolve())
-        check_writable(path)
-
-
 def solve(parsed: argparse.Namespace, signals: Signals) -> int:
     history: list[Progress] = []
     verbose = parsed.verbose or not (parsed.json or parsed.quiet)
     options = parse_options(given_options(parsed) | {"verbose": verbose, "callback": history.append})
-    with job() as team, team.together():
+    with job(parsed.words) as team, team.together():
         if team.size > 1 and (options.ranks > 1 or options.connect):
             raise InputError("under mpiexec the job itself solves the problem; leave out --ranks and --connect")
         if not team.leads:
@@ -93,7 +85,7 @@ def serve(parsed: argparse.Namespace, signals: Signals) -> int:
         )
 
     try:
-        with job() as team, signals.deferring():
+        with job(parsed.words) as team, signals.deferring():
             server.serve(publish, parsed.host, parsed.port, team, signals.stopping)
     finally:
         with suppress(OSError):

@@ -3,22 +3,26 @@
 import os
 import platform
 import subprocess
+import sys
 
-from ..errors import SdparaError, gigabytes
+from ..errors import InputError, SdparaError, gigabytes
 from ..problem import Problem
 from ..runtime import installed
-from ..runtime.cores import usable_cores
+from ..runtime.cores import default_threads, usable_cores
 from ..runtime.memory import available_bytes
+from ..runtime.native.machine import blas_integer_bits
 from ..runtime.native.store import cache_folder
-from ..runtime.parallel.threads import blas_libraries
+from ..runtime.parallel import blas, mpi
 from ..solver import solve
 from ..version import VERSION
 
 
-def _two_ranks(cholesky: str) -> str:
+def _two_ranks(**options: str) -> str:
     problem = Problem([1.0, 1.0], [[[[0, -1], [-1, 0]]], [[[1, 0], [0, 0]]], [[[0, 0], [0, 1]]]])
     try:
-        result = solve(problem, ranks=2, cholesky=cholesky)
+        result = solve(problem, ranks=2, **options)
+    except InputError as error:
+        return f"missing, so rank 0 factors alone, in its own memory; {error}"
     except SdparaError as error:
         return f"FAILS on two ranks: {error}"
     right = result.status == "optimal" and abs(result.primal_objective - 2) < 1e-5
@@ -26,36 +30,36 @@ def _two_ranks(cholesky: str) -> str:
 
 
 def _mpi_version() -> str:
-    try:
-        return subprocess.run(["mpiexec", "--version"], capture_output=True, text=True, timeout=20).stdout.split("\n")[
-            0
-        ]
-    except (OSError, subprocess.TimeoutExpired):
-        return "mpiexec is not on PATH"
+    code = f"import mpi4py; mpi4py.rc.initialize = False; from {mpi.__name__} import vendor; print(vendor())"
+    asked = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    return (asked.stdout or asked.stderr or "unknown").splitlines()[-1]
 
 
 def _mpi_rows() -> list[tuple[str, str]]:
-    if missing := [part for part, found in installed.mpi_parts().items() if not found]:
-        unavailable = "not available on several ranks"
+    if missing := installed.missing_for_mpi():
+        alone = "python-mumps serves one process" if installed.mumps_binding() == "python-mumps" else "not available"
         return [
-            ("MPI", f"missing {', '.join(missing)}; one process works without them"),
-            ("ScaLAPACK", unavailable),
-            (
-                "MUMPS",
-                unavailable
-                + ("; python-mumps serves one process" if installed.mumps_binding() == "python-mumps" else ""),
-            ),
+            ("MPI", f"missing {' and '.join(missing)}; one process works without them"),
+            ("  to install", installed.MPI_ALONE_INSTALL),
+            ("ScaLAPACK", "not available"),
+            ("MUMPS", alone),
             ("  to install", installed.MPI_INSTALL),
         ]
     rows = [
         ("MPI", f"{_mpi_version()}, mpi4py {installed.version_of('mpi4py')}"),
-        ("ScaLAPACK", f"{installed.scalapack_library()}, {_two_ranks('scalapack')}"),
-        ("MUMPS", f"PyMUMPS {installed.version_of('PyMUMPS')}, {_two_ranks('mumps')}"),
+        ("ScaLAPACK", _two_ranks(cholesky="scalapack")),
+        ("MUMPS", _two_ranks(cholesky="mumps")),
     ]
     system_blas = os.path.realpath(f"/usr/lib/{platform.machine()}-linux-gnu/libblas.so.3")
     if os.path.basename(os.path.dirname(system_blas)) == "blas":
         rows.append(("  slow", "they run on the reference BLAS; to mend: sudo apt-get install libopenblas0-pthread"))
     return rows
+
+
+def _describe(library: blas.Library) -> str:
+    found = library.controller
+    limit = f", up to {library.most_callers} threads" * (library.most_callers < blas.ANY_NUMBER)
+    return f"{found.internal_api} {found.version} ({getattr(found, 'architecture', '')}){limit}"
 
 
 def report() -> str:
@@ -65,12 +69,10 @@ def report() -> str:
     rows = [
         ("cvxpy-sdpara", f"{VERSION} on Python {platform.python_version()}"),
         ("libraries", ", ".join(f"{name} {installed.version_of(name)}" for name in packages)),
-        ("cores", str(usable_cores())),
+        ("cores", f"{usable_cores()}, of which a solve uses {min(default_threads(), blas.most_callers())}"),
         ("memory", f"{gigabytes(available_bytes())} available"),
-        *(
-            ("BLAS", f"{blas.internal_api} {blas.version} ({getattr(blas, 'architecture', '')})")
-            for blas in blas_libraries()
-        ),
+        *(("BLAS", _describe(library)) for library in blas.libraries()),
+        ("  integers", f"{blas_integer_bits()} bits in SciPy's"),
         ("kernel cache", f"{folder}" + ("" if writable else " is not writable; set SDPARA_CACHE to a folder that is")),
         *_mpi_rows(),
     ]

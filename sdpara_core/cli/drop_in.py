@@ -1,6 +1,7 @@
 """The command lines of `sdpa` and `sdpara`."""
 
 import os
+import re
 import sys
 
 from ..data.program import Point, Program
@@ -16,10 +17,12 @@ from ..result import Progress, Status
 from ..runtime.atomic import replacing
 from ..solver import lead
 from ..verdict.dimacs import is_interior
-from .commands import check_outputs
-from .job import Signals, job
+from .arguments import suggestion_for
+from .job import job
+from .outputs import check_outputs
+from .signals import Signals
 
-_WITH_VALUE = ("-ds", "-dd", "-is", "-id", "-o", "-p", "-pt", "-numThreads")
+_WITH_VALUE = ("-ds", "-dd", "-is", "-id", "-o", "-p", "-pt", "-k", "-numThreads")
 _USAGE = "the calls are `sdpara solve FILE`, `sdpara IN OUT [INIT]` and `sdpara -ds IN -o OUT`; see `sdpara --help`"
 
 
@@ -34,7 +37,8 @@ def _flags(arguments: list[str]) -> dict[str, str]:
         elif word == "-dimacs":
             flags[word] = "on"
         elif word.startswith("-") and word != "-":
-            raise InputError(f"unknown flag {word}; {_USAGE}")
+            advice = f"with `sdpara solve FILE`, {suggestion_for(word)}" if word.startswith("--") else _USAGE
+            raise InputError(f"unknown flag {word}; {advice}")
         else:
             files.append(word)
     if files and "-p" not in flags and "-pt" not in flags and os.path.isfile("param.sdpa"):
@@ -44,6 +48,8 @@ def _flags(arguments: list[str]) -> dict[str, str]:
         raise InputError(f"give one data file and one output file; {_USAGE}")
     if flags.get("-pt", "0") not in ("0", "1", "2") or not flags.get("-numThreads", "1").isdecimal():
         raise InputError("-pt takes 0, 1 or 2, and -numThreads a whole number")
+    if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", flags.get("-k", "1")):
+        raise InputError(f"-k takes a number, not {flags['-k']!r}")
     return flags
 
 
@@ -66,7 +72,7 @@ def _initial_point(flags: dict[str, str], program: Program) -> Point | None:
 def drop_in(arguments: list[str], signals: Signals) -> int:
     flags = _flags(arguments)
     history: list[Progress] = []
-    with job() as team, team.together():
+    with job(arguments) as team, team.together():
         parameters = team.share(
             parse_parameters(*read_bytes(flags["-p"])) if "-p" in flags and team.leads else Parameters()
         )

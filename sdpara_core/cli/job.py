@@ -1,64 +1,66 @@
-"""What the commands share: signals, and joining the job that mpiexec started."""
+"""Joins the copies of a command that mpiexec or srun has started, if they are meant as one job."""
 
-import signal
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
-from ..result import CONCLUSIVE, Result, Status
-from ..runtime.installed import launched_rank, require_mpi
+from ..errors import InputError
+from ..runtime.installed import require_mpi
+from ..runtime.parallel import mpi
+from ..runtime.parallel.launch import Launch, this_launch, without_launch
 from ..runtime.parallel.team import Team
+from .roll_call import Answer, roll_call, signature
 
-_HANDLED = (signal.SIGINT, signal.SIGTERM)
+
+def _is_one_job(launch: Launch, words: list[str]) -> bool:
+    if launch.size == 1 or launch.belongs_to_a_parent():
+        return False
+    answer = roll_call(launch, words)
+    if answer is not Answer.SOME_MISSING:
+        return answer is Answer.ALL_THE_SAME
+    # The hosts may share no folder. If the launcher was given this very command, then all ranks run it.
+    if launch.has_pmi and all(each.cmdline()[-len(words) :] == words for each in launch.wrappers()[-1:]):
+        return True
+    print(
+        f"sdpara: this is copy {launch.rank} of {launch.size}, but it cannot find the others, so it works alone. "
+        "For one job, have an MPI launcher start sdpara itself (with srun, add --mpi=pmix)",
+        file=sys.stderr,
+    )
+    return False
 
 
-class Signals:
-    """While `deferring`, the first Ctrl-C or SIGTERM lets the iteration finish. Any other one stops at once."""
+def _strangers(launch: Launch, cause: str) -> InputError:
+    return InputError(
+        f"{launch.size} copies of this command were started, but they cannot find each other, and each would solve "
+        f"the same problem. {cause}"
+    )
 
-    def __init__(self) -> None:
-        self.received: int | None = None
-        self.patient = False
 
-    def __enter__(self) -> "Signals":
-        self.previous = [signal.signal(number, self._handle) for number in _HANDLED]
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        for number, handler in zip(_HANDLED, self.previous):
-            signal.signal(number, handler)
-
-    def _handle(self, number: int, frame: Any) -> None:
-        repeated, self.received = self.received is not None, number
-        if repeated or not self.patient:
-            raise KeyboardInterrupt
-
-    @contextmanager
-    def deferring(self) -> Iterator[None]:
-        self.patient = True
-        try:
-            yield
-        finally:
-            self.patient = False
-
-    def stopping(self) -> bool:
-        return self.received is not None
-
-    @property
-    def exit_code(self) -> int:
-        return 128 + (self.received or signal.SIGINT)
-
-    def exit_code_for(self, result: Result) -> int:
-        return 0 if result.status in CONCLUSIVE else self.exit_code if result.status == Status.INTERRUPTED else 1
+def _alone() -> Team:
+    """Forget the launcher, or starting MPI for a back end would claim a rank in its job."""
+    for name in os.environ.keys() - without_launch(os.environ).keys():
+        del os.environ[name]
+    return Team()
 
 
 @contextmanager
-def job() -> Iterator[Team]:
+def job(words: list[str]) -> Iterator[Team]:
     """Yield the team of all ranks that were started with this command."""
-    if launched_rank() is None:
+    if not (launch := this_launch(alone_too=True)):
         yield Team()
         return
-    from ..runtime.parallel import mpi
-
+    if not _is_one_job(launch, words):
+        yield _alone()
+        return
+    if not launch.has_pmi:
+        raise _strangers(launch, "Give srun --mpi=pmix or --mpi=pmi2, or start one task")
     require_mpi("running under mpiexec")
-    with mpi.team_on(mpi.library().COMM_WORLD) as team:
+    world = mpi.library().COMM_WORLD
+    if world.Get_size() != launch.size:
+        raise _strangers(launch, f"The launcher does not belong to {mpi.vendor()}, which mpi4py has loaded")
+    if len(set(world.allgather(signature(words)))) > 1:
+        yield _alone()
+        return
+    with mpi.team_on(world) as team:
         yield team

@@ -1,18 +1,23 @@
 """Chooses the subcommand, and turns every expected failure into one message and an exit code."""
 
+import difflib
 import os
 import sys
+import warnings
 
 from ..errors import InputError, SdparaError
-from ..runtime.installed import launched_rank
+from ..runtime.parallel.launch import this_launch
 from .arguments import COMMANDS, parser
-from .job import Signals
+from .signals import Signals
 
 BAD_INPUT, FAULT = 2, 3
 
 
 def _run(arguments: list[str], signals: Signals) -> int:
     first = arguments[0] if arguments else "--help"
+    meant = difflib.get_close_matches(first.lower(), COMMANDS, 1, 0.6)
+    if meant and first not in COMMANDS and first.isalpha() and not os.path.exists(first):
+        raise InputError(f"unknown command {first!r}; did you mean `sdpara {meant[0]}`?")
     if first not in (*COMMANDS, "-h", "--help", "--version") and (len(arguments) > 1 or first.startswith("-")):
         from .drop_in import drop_in
 
@@ -22,16 +27,18 @@ def _run(arguments: list[str], signals: Signals) -> int:
     from . import commands
 
     parsed = parser().parse_args(arguments or ["--help"])
+    parsed.words = arguments
     return int(getattr(commands, parsed.command)(parsed, signals))
 
 
 def _complain(text: str) -> None:
-    if not launched_rank():
+    if not (launch := this_launch()) or launch.rank == 0:  # a copy that works alone has forgotten its launch
         print(f"sdpara: {text}", file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> int:
-    with Signals() as signals:
+    with Signals() as signals, warnings.catch_warnings():
+        warnings.showwarning = lambda message, *details, **more: _complain(f"warning: {message}")
         try:
             return _run(sys.argv[1:] if arguments is None else arguments, signals)
         except SdparaError as error:

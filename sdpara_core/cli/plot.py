@@ -1,7 +1,8 @@
-"""`--plot`: convergence, the SCM's pattern, and the load of each rank."""
+"""`--plot`: convergence and time; the SCM's pattern if it is sparse, and the load of each rank if there are several."""
 
 import importlib.util
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,16 +24,15 @@ def check(path: str) -> None:
         raise InputError("--plot needs matplotlib; to install it: pip install 'cvxpy-sdpara[plot]'")
 
 
-def _pattern(program: Program, in_elimination_order: bool) -> F64:
+def _pattern(program: Program) -> F64:
     """Return a coarse picture of S: a pixel is on if some clique has constraints in both its row and its column."""
     from scipy import sparse
 
     if not program.m:
         return np.zeros((1, 1))
     analysis, pixels = Analysis(program, 1), min(PIXELS, program.m)
-    cliques, place = analysis.cliques, np.arange(program.m)
-    if in_elimination_order:
-        place = inverse(np.argsort(inverse(analysis.tree.order)[cliques.group], kind="stable"))
+    cliques = analysis.cliques
+    place = inverse(np.argsort(inverse(analysis.tree.order)[cliques.group], kind="stable"))
     counts = np.diff(cliques.of_group.start)[cliques.group]
     clique = cliques.of_group.items[ranges(cliques.of_group.start[cliques.group], counts)]
     touches = sparse.csr_array(
@@ -41,27 +41,47 @@ def _pattern(program: Program, in_elimination_order: bool) -> F64:
     return np.minimum((touches @ touches.T).toarray() + np.eye(pixels), 1.0)
 
 
-def draw(path: str, program: Program, result: Result, history: list[Progress], eps: float) -> None:
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
-
-    figure = Figure(figsize=(13, 4.2), layout="constrained")
-    figure.suptitle(f"{result.status} after {result.iterations} iterations, {result.seconds['total']:.2f} s")
-    convergence, pattern, load = figure.subplots(1, 3)
+def _convergence(axes: Any, history: list[Progress], eps: float) -> None:
     for name in ("primal_infeasibility", "dual_infeasibility", "gap"):
         errors = np.maximum([getattr(step, name) for step in history], 1e-17)
-        convergence.plot([step.iteration for step in history], errors, ".-", label=name.replace("_", " "))
-    convergence.axhline(eps, color="grey", linestyle="--", label="eps")
-    convergence.set(title="Convergence", xlabel="iteration", ylabel="relative error", yscale="log")
-    convergence.legend()
+        axes.plot([step.iteration for step in history], errors, ".-", label=name.replace("_", " "))
+    axes.axhline(eps, color="grey", linestyle="--", label="eps")
+    axes.set(title="Convergence", xlabel="iteration", ylabel="relative error", yscale="log")
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.legend()
 
+
+def _phases(axes: Any, result: Result) -> None:
+    phases = {phase: seconds for phase, seconds in result.seconds.items() if phase != "total"}
+    axes.barh(list(phases), list(phases.values()))
+    axes.set(title="Time by phase", xlabel="seconds")
+    axes.invert_yaxis()
+
+
+def _sparsity(axes: Any, program: Program) -> None:
     size = max(program.m, 1)
-    pattern.imshow(_pattern(program, result.scm == "sparse"), cmap="Blues", vmin=0, vmax=1.3, extent=(0, size, size, 0))
-    pattern.set(title=f"SCM pattern ({result.scm} path)", xlabel="constraint", ylabel="constraint")
+    axes.imshow(_pattern(program), cmap="Blues", vmin=0, vmax=1.3, extent=(0, size, size, 0))
+    axes.set(title="SCM pattern", xlabel="constraint", ylabel="constraint")
 
-    load.bar(range(result.ranks), [rank.elements_seconds for rank in result.per_rank], width=0.7)
-    load.set(title="Load per worker", xlabel="rank", ylabel="seconds in ELEMENTS", xlim=(-1, result.ranks))
-    load.set_xticks(range(0, result.ranks, max(1, result.ranks // 8)))
-    convergence.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+def _loads(axes: Any, result: Result) -> None:
+    axes.bar(range(result.ranks), [rank.elements_seconds for rank in result.per_rank], width=0.7)
+    axes.set(title="Load per worker", xlabel="rank", ylabel="seconds in ELEMENTS", xlim=(-1, result.ranks))
+    axes.set_xticks(range(0, result.ranks, max(1, result.ranks // 8)))
+
+
+def draw(path: str, program: Program, result: Result, history: list[Progress], eps: float) -> None:
+    from matplotlib.figure import Figure
+
+    count = 2 + (result.scm == "sparse") + (result.ranks > 1)
+    figure = Figure(figsize=(4.4 * count, 4.2), layout="constrained")
+    figure.suptitle(f"{result.status} after {result.iterations} iterations, {result.seconds['total']:.2f} s")
+    panels = iter(figure.subplots(1, count))
+    _convergence(next(panels), history, eps)
+    _phases(next(panels), result)
+    if result.scm == "sparse":
+        _sparsity(next(panels), program)
+    if result.ranks > 1:
+        _loads(next(panels), result)
     with replacing(path) as stream:
         figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=110)

@@ -59,7 +59,7 @@ class Semidefinite(Cone):
         inside = self.tasks.over_sides(psd_kernels.factor_blocks, self.tasks.small_groups, self.sides)
         for side, group, results in zip(self.sides, self.tasks.large, inside):
             if group.size:
-                with self.threads.in_blas():
+                with self.threads.in_blas(order=int(self.layout.sizes[group.blocks].max())):
                     results.append(psd_kernels.factor_blocks(self.tasks.blocks, group, side, self.tasks.work.values[0]))
         return all(inside[0]) and self._invert_sparse_blocks(X), all(inside[1])
 

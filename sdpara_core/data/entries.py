@@ -37,6 +37,9 @@ class EntryError(InputError):
         super().__init__(f"entry {index}: {cause}" + ("" if other is None else f" in entry {other}"))
         self.cause, self.index, self.other = cause, index, other
 
+    def __reduce__(self) -> tuple[type, tuple[str, int, int | None]]:
+        return EntryError, (self.cause, self.index, self.other)  # so that it can leave a worker process
+
 
 def checked_layout(sizes: np.ndarray, kinds: np.ndarray, base: int = 0) -> Layout:
     """Return the layout, unless a size is impossible. Blocks count from `base` in messages."""

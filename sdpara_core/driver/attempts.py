@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..cholesky.libraries import lack_on_any_rank
 from ..data.program import Program
 from ..options import Options
 from ..result import RankReport, Result
@@ -43,7 +44,9 @@ def _follow_orders(leader: Leader | None, team: Team, threads: Threads, clock: C
 def run(program: Program | None, options: Options, hooks: Hooks, team: Team) -> Result | None:
     """Solve on a team whose leader has the problem, and return the result there. Call it inside `team.together`."""
     clock = Clock()
-    with np.errstate(all="ignore"), Threads(options.threads or team.default_threads()) as threads:
+    wanted = options.threads or team.default_threads()
+    with np.errstate(all="ignore"), Threads(wanted, shared=not options.threads) as threads:
+        team.lacking = lack_on_any_rank(team)
         leader = Leader(program, options, hooks, team, threads.count, clock) if program else None
         scm_bytes = _follow_orders(leader, team, threads, clock)
         reports = team.gather(RankReport(team.host, clock.phases["elements"], scm_bytes, peak_bytes()))

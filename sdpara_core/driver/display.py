@@ -7,7 +7,7 @@ from typing import TextIO
 from ..data.program import Program
 from ..errors import gigabytes
 from ..result import INFEASIBLE, Progress, Result, Status
-from ..runtime.installed import launched_rank
+from ..runtime.parallel.launch import this_launch
 from ..version import VERSION
 
 ADVICE = {
@@ -48,7 +48,7 @@ def worst_error(progress: Progress) -> float:
 class Display:
     def __init__(self, stream: TextIO, eps: float) -> None:
         self.stream, self.eps = stream, eps
-        self.terminal = stream.isatty() and launched_rank() is None  # mpiexec shows a terminal even when it logs
+        self.terminal = stream.isatty() and not this_launch()  # mpiexec shows a terminal even when it logs
         self.history: list[Progress] = []  # of the current attempt
 
     def _print(self, text: str, bar: str = "") -> None:

@@ -164,6 +164,9 @@ class Leader:
             f"{self.plan.scm} SCM, {self.plan.factor_nonzeros:,} entries in its factor ({self.plan.cholesky}); "
             + self.team_text
         )
+        shared = "scalapack" if self.plan.scm == "dense" else "mumps"
+        if self.options.cholesky == "auto" and (lack := self.preparation.team.lacking.get(shared)):
+            self.hooks.note(f"rank 0 factors the SCM alone. To share that work and its memory, install {lack}")
         return prepared
 
     def _offer_ray(self, pipeline: Pipeline, point: Point) -> bool:

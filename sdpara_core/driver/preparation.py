@@ -8,8 +8,8 @@ from .. import presolve
 from ..data.program import Point, Program
 from ..ipm.termination import Goal
 from ..options import Options
-from ..planning.footprint import check_plan_fits
-from ..planning.plan import Analysis
+from ..planning.footprint import check_indices_fit, check_plan_fits
+from ..planning.plan import Analysis, workload_of
 from ..presolve import Pipeline
 from ..presolve.base import Weights
 from ..presolve.restatement import Restatement
@@ -36,9 +36,10 @@ class Preparation:
         pipeline, written = self.presolved(recipe), self.restatement.written
         with self.clock.timing("plan"):
             pipeline = presolve.for_iteration(pipeline, focus)
-            plan = Analysis(pipeline.reduced, self.team.size, recipe.shortcuts).plan(self.options)
-            check_plan_fits(written, pipeline.reduced, plan, self.options.memory_limit, self.team.neighbours)
+            plan = Analysis(pipeline.reduced, self.team.size, recipe.shortcuts).plan(self.options, self.team.lacking)
             pipeline = pipeline.then(presolve.reorder(pipeline.reduced, plan.blocks, plan.constraints))
+            check_indices_fit(plan, lambda: workload_of(pipeline.reduced, plan).column_seconds)
+            check_plan_fits(written, pipeline.reduced, plan, self.options.memory_limit, self.team.neighbours)
             return pipeline, Prepared(replace(pipeline.reduced), plan, self._goal(recipe, pipeline))
 
     def _goal(self, recipe: Recipe, pipeline: Pipeline) -> Goal:

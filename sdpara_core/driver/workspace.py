@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cholesky.base import BackEnd
+from ..cholesky.on_leader import OnLeader
 from ..cholesky.system import SchurSystem
 from ..data.arrays import F64
 from ..data.layout import Kind
@@ -57,16 +58,22 @@ def _pace(program: Program, plan: Plan, column_seconds: F64) -> Pace:
     )
 
 
-def _back_end(plan: Plan, column_seconds: F64, team: Team, threads: Threads) -> BackEnd:
-    m = len(plan.constraints)
-    if plan.cholesky == "lapack" or not m:
+def _in_one_process(plan: Plan, threads: Threads) -> BackEnd:
+    if plan.scm == "dense" or not len(plan.constraints):
         from ..cholesky.lapack import Lapack
 
-        return Lapack(m, threads)
-    if plan.cholesky == "supernodal":
-        from ..cholesky.supernodal import Supernodal
+        return Lapack(len(plan.constraints), threads)
+    from ..cholesky.supernodal import Supernodal
 
-        return Supernodal(plan.panels, plan.panel_parent, threads)
+    return Supernodal(plan.panels, plan.panel_parent, threads)
+
+
+def _back_end(plan: Plan, column_seconds: F64, team: Team, threads: Threads) -> BackEnd:
+    m = len(plan.constraints)
+    if not m or (team.size == 1 and plan.cholesky in ("lapack", "supernodal")):
+        return _in_one_process(plan, threads)
+    if plan.cholesky in ("lapack", "supernodal"):
+        return OnLeader(plan.panels, column_seconds, team, lambda: _in_one_process(plan, threads))
     if plan.cholesky == "scalapack":
         from ..cholesky.scalapack import Scalapack
 

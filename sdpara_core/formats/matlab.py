@@ -1,6 +1,7 @@
 """Loads the variables of a MATLAB file, whatever state it is in."""
 
 import io
+import re
 import struct
 import warnings
 import zlib
@@ -41,6 +42,8 @@ def _check_elements(data: memoryview, order: str) -> list[int]:
 def load_variables(content: bytes) -> dict[str, Any]:
     if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise InputError("MATLAB 7.3 (HDF5) files are not read; save it again with save(..., '-v7')")
+    if re.search(rb"(?m)^[#%] (Created by Octave|name: )|^Octave-1-", content[:HEADER]):
+        raise InputError("this is Octave's own format, not MATLAB's; in Octave, save it again with save('-v7', ...)")
     try:
         if 0 not in content[:4]:  # version 4 has no tags
             _check_elements(memoryview(content)[HEADER:], "<" if content[126:HEADER] == b"IM" else ">")

@@ -14,6 +14,9 @@ from .source import plain_text
 
 _TO_SPACES = bytes.maketrans(SEPARATORS + b"=", b" " * (len(SEPARATORS) + 1))
 _NUMBER = re.compile(rb"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE)
+# Sections that other programs hide in comments: a title, and then lines with a number each.
+_EXTENSION = re.compile(rb"\*[ \t]*(INTEGER|RANK1)[ \t*]*\n\s*\*[ \t]*\d", re.IGNORECASE)
+_EXTENSIONS = {b"INTEGER": "integer variables", b"RANK1": "rank-one blocks"}
 
 
 class _Header:
@@ -85,8 +88,16 @@ def _matrices(numbers: Numbers, m: int, layout: Layout, matrices: range, prefer_
         raise numbers.fault(m + width * error.index, error.cause + other) from None
 
 
+def _refuse_extensions(name: str, text: bytes) -> None:
+    if found := _EXTENSION.search(text):
+        section = found[1].upper()
+        cause = f"the *{section.decode()} section asks for {_EXTENSIONS[section]}, which cannot be solved here"
+        raise fault(name, text.count(b"\n", 0, found.start()) + 1, f"{cause}; remove it to solve the relaxation")
+
+
 def parse_problem(name: str, content: bytes, prefer_dense: bool = False) -> Program:
     header = _Header(name, plain_text(content))
+    _refuse_extensions(name, header.text)
     m = header.count("the number of constraints")
     layout = header.layout(header.count("the number of blocks"))
     numbers = Numbers(name, header.text, header.at)

@@ -68,7 +68,7 @@ def parse_parameters(name: str, content: bytes) -> Parameters:
 def _phase(result: Result, eps: float) -> str:
     primal, dual = max(result.dimacs[2:4]) <= eps, max(result.dimacs[:2]) <= eps
     unfinished = "pdFEAS" if primal and dual else "pFEAS" if primal else "dFEAS" if dual else "noINFO"
-    proved = {Status.OPTIMAL: "pdOPT", Status.PRIMAL_INFEASIBLE: "pINF_dFEAS", Status.DUAL_INFEASIBLE: "pFEAS_dINF"}
+    proved = {Status.OPTIMAL: "pdOPT", Status.PRIMAL_INFEASIBLE: "dUNBD", Status.DUAL_INFEASIBLE: "pUNBD"}
     return proved.get(result.status, unfinished)
 
 

@@ -3,6 +3,7 @@
 SeDuMi's x is our Y, with F_0 = -c and F_k the k-th row of A. Its y is minus our x.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -83,20 +84,28 @@ def _problem(variables: dict[str, Any]) -> Program:
     sizes = _cone_sizes(variables.get("K"))
     counts = [len(part) for part in sizes.values()]
     layout = checked_layout(np.concatenate(list(sizes.values())), np.repeat(list(_FIELDS.values()), counts), base=1)
-    m, n = b.shape[0] * b.shape[1], layout.length
+    n = layout.length
     if min(b.shape) > 1:
         raise InputError(f"b must be a vector, not {b.shape[0]} by {b.shape[1]}")
-    if A.shape != (m, n) or (m == n and "A" not in variables):
-        A = A.T
+    # Like SeDuMi, take the matrix for the transpose whenever its shape allows that.
+    if A.shape == (n, n) and "A" in variables and (A != A.T).nnz:
+        warnings.warn("A is square, so its columns are taken for the constraints, as in SeDuMi", stacklevel=2)
+    A = A.T if A.shape[0] == n else A
+    m = b.shape[0] * b.shape[1] if b.nnz else A.shape[0]
     if A.shape != (m, n):
-        raise InputError(f"b has {m} elements and K describes {n}, but A is {A.shape[1]} by {A.shape[0]}")
+        raise InputError(f"b has {m} elements and K describes {n}, but A is {A.shape[0]} by {A.shape[1]}")
     if c.shape[0] * c.shape[1] != n and c.nnz:
         raise InputError(f"K describes {n} elements, but c has {c.shape[0] * c.shape[1]}")
     rows = np.concatenate([np.zeros(c.nnz, np.int64), A.row + 1])
     cols = np.concatenate([c.row + c.col.astype(np.int64) * c.shape[0], A.col])
     F = sparse.coo_array((np.concatenate([-c.data, A.data]), (rows, cols)), (m + 1, n))
     rotated = layout.starts[slice(*offsets(np.array(counts))[3:5])]
-    return Program(b.toarray().ravel(), layout, _symmetrised(_unrotated(F, rotated), layout), swapped=True)
+    return Program(
+        b.toarray().ravel() if b.nnz else np.zeros(m),
+        layout,
+        _symmetrised(_unrotated(F, rotated), layout),
+        swapped=True,
+    )
 
 
 def parse_sedumi(name: str, content: bytes) -> Program:

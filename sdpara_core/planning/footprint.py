@@ -1,11 +1,20 @@
 """Predicts how much memory a rank needs, and refuses problems that cannot fit."""
 
+import itertools
 import mmap
+from collections.abc import Callable
+from functools import partial
 
+import numpy as np
+
+from ..data.arrays import F64, balanced_cuts, offsets
 from ..data.program import Program
+from ..errors import MemoryLimitError
 from ..runtime.memory import require
+from ..schur.distribution import column_lengths, largest_share, stored_seconds
 from .plan import Plan
 
+LARGEST_INDEX = 2**31 - 1
 INTERPRETER = 130e6  # Python, NumPy, SciPy and the kernels
 FLAT_VECTORS = 13  # copies of X's size that an iteration holds at its peak
 PER_ENTRY, PER_CONSTRAINT = 330, 400
@@ -47,3 +56,23 @@ def check_plan_fits(original: Program, presolved: Program, plan: Plan, limit: in
     what = f"{'each rank' if ranks > 1 else 'the solve'} ({plan.scm} SCM, m = {presolved.m:,})"
     advice = "try more ranks on more hosts, a larger machine, or a formulation with fewer constraints or smaller blocks"
     require(need if limit else need - INTERPRETER, limit, what, advice, neighbours)
+
+
+def check_indices_fit(plan: Plan, column_seconds: Callable[[], F64]) -> None:
+    """ScaLAPACK and PyMUMPS count a rank's entries in 32 bits."""
+    m, ranks = len(plan.constraints), len(plan.rank_blocks) - 1
+    if plan.cholesky == "scalapack":
+        share: Callable[[int], int] = partial(largest_share, m)
+    elif plan.cholesky == "mumps" and (ends := offsets(column_lengths(plan.panels)))[-1] > LARGEST_INDEX:
+        seconds = stored_seconds(column_seconds(), plan.panels)
+
+        def share(count: int) -> int:
+            return int(np.diff(ends[balanced_cuts(seconds, count)]).max())
+    else:
+        return
+    if share(ranks) > LARGEST_INDEX:
+        enough = next(count for count in itertools.count(ranks + 1) if share(count) <= LARGEST_INDEX)
+        raise MemoryLimitError(
+            f"a rank would hold {share(ranks):,} entries of the SCM (m = {m:,}), but {plan.cholesky} counts them in "
+            f"32 bits; use {enough} ranks or more"
+        )

@@ -10,7 +10,7 @@ from ..data.program import Program
 from ..errors import gigabytes
 from ..options import Options
 from ..presolve.light_cone import leave_light_cone
-from ..runtime.cores import usable_cores
+from ..runtime.cores import default_threads
 from ..runtime.memory import available_bytes
 from ..runtime.rates import FLOP, SPARSE_FLOP, block_product_seconds
 from ..schur.distribution import cost_based_columns, cyclic_columns, stored_seconds
@@ -37,7 +37,7 @@ def rank_columns(plan: Plan, workload: Workload, ranks: int) -> list[I64]:
 
 def predict(program: Program, options: Options) -> dict[str, Any]:
     """Return sizes, the path, memory in bytes, and loads in seconds per iteration on nominal cores."""
-    ranks, threads = options.ranks, options.threads or max(1, usable_cores() // options.ranks)
+    ranks, threads = options.ranks, options.threads or default_threads(options.ranks, options.ranks)
     analysis, plan, workload = planned(program, options)
     reduced, layout = analysis.program, program.layout
     seconds = stored_seconds(workload.column_seconds, plan.panels)

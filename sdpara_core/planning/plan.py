@@ -1,5 +1,6 @@
 """Decides, from a problem's structure alone, the path, the back end, the ordering and who owns which block."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -56,11 +57,12 @@ def _assign_blocks(layout: Layout, ranks: int) -> tuple[I64, I64]:
     return order, np.searchsorted(owner[order], np.arange(ranks + 1))
 
 
-def back_end_for(options: Options, path: str, ranks: int) -> str:
+def back_end_for(options: Options, path: str, ranks: int, lacking: Collection[str] = ()) -> str:
+    alone, shared = {"dense": ("lapack", "scalapack"), "sparse": ("supernodal", "mumps")}[path]
     if options.cholesky == "auto":
-        return {"dense": ("lapack", "scalapack"), "sparse": ("supernodal", "mumps")}[path][ranks > 1]
-    if ranks > 1 and options.cholesky in ("lapack", "supernodal"):
-        raise InputError(f"cholesky={options.cholesky!r} runs in one process; on {ranks} ranks use scalapack or mumps")
+        return shared if ranks > 1 and shared not in lacking else alone
+    if ranks > 1 and options.cholesky == "lapack":
+        raise InputError(f"cholesky='lapack' runs in one process; on {ranks} ranks use scalapack, or leave it out")
     return options.cholesky
 
 
@@ -88,10 +90,10 @@ class Analysis:
         solves = self.terms.longer_than(self.long_from).sum() * 4 * WORD * self.tree.nonzeros
         return "sparse" if self.tree.seconds() + solves < FLOP * m**3 / 3 + 4 * WORD * m**2 else "dense"
 
-    def plan(self, options: Options) -> Plan:
+    def plan(self, options: Options, lacking: Collection[str] = ()) -> Plan:
         m = self.program.m
         path = BACK_END_PATHS.get(options.cholesky, options.scm)
-        cholesky = back_end_for(options, self._cheaper_path() if path == "auto" else path, self.ranks)
+        cholesky = back_end_for(options, self._cheaper_path() if path == "auto" else path, self.ranks, lacking)
         # Dense F_i go first, so that the cheap formulas never have to run through them.
         order = np.argsort(-np.bincount(self.program.entries.matrix, minlength=m + 1)[1:], kind="stable")
         panels, parent, long_from = dense_panel(m), np.array([-1]), max(24.0, m / 8)

@@ -1,21 +1,25 @@
-"""The two small programs behind `ranks=`: a launcher that calls Spawn, and the workers that it starts.
+"""The two small programs behind `ranks=`: a launcher that runs mpiexec, and the workers that it starts.
 
-A worker that dies takes its MPI parent with it, so that parent is never the user's interpreter.
+The launcher ends the workers when the caller ends, however that happens. It also keeps MPI out of the caller.
 """
 
 import os
+import shlex
 import shutil
 import signal
 import socket
+import subprocess
 import sys
 import threading
 from contextlib import suppress
+from pathlib import Path
 
+from ..errors import SdparaError
 from ..runtime.atomic import replacing
 from ..runtime.parallel import mpi
+from ..runtime.parallel.launch import this_launch
 
-COMMAND = [sys.executable, "-P", "-m", __spec__.name]
-DETAILS_BYTES = 4096
+DETAILS_MARK = "sdpara-connection "
 
 
 def kill_descendants(pid: int) -> None:
@@ -27,37 +31,74 @@ def kill_descendants(pid: int) -> None:
                 process.kill()
 
 
-def _launch(folder: str, count: str, hostfile: str = "") -> None:
+def _mpiexec() -> str:
+    """Return the launcher of the MPI that mpi4py loads: beside that library, by Debian's name for it, or on PATH."""
+    import mpi4py
+    import psutil
+
+    mpi4py.rc.initialize = False
+    names, folders = [f"mpiexec.{mpi.family()}", "mpiexec"], []
+    with suppress(psutil.Error, OSError, AttributeError):
+        loaded = (Path(part.path) for part in psutil.Process().memory_maps())
+        folders = [str(path.parent.parent / "bin") for path in loaded if path.name.startswith(("libmpi.", "libmpich."))]
+    for folder in (*folders, None, os.path.join(sys.prefix, "bin")):
+        if found := next(filter(None, (shutil.which(name, path=folder) for name in names)), None):
+            return found
+    raise SdparaError(f"the mpiexec of {mpi.vendor()} is not on PATH")
+
+
+def _command(count: str, hostfile: str) -> list[str]:
+    command = [_mpiexec(), "-n", count]
+    if hostfile:
+        command += (
+            ["--hostfile", hostfile, "--map-by", "node:OVERSUBSCRIBE"]
+            if mpi.family() == "openmpi"
+            else ["-f", hostfile]
+        )
+    # A shell sets the variables, as each MPI has its own flags for passing them to other hosts.
+    passed = [
+        f"{name}={value}" for name, value in os.environ.items() if name.startswith(("PYTHONPATH", "SDPARA_", "MPI4PY_"))
+    ]
+    worker = ["env", *passed, sys.executable, "-P", "-m", __spec__.name, "work", socket.gethostname()]
+    return [*command, "sh", "-c", f"exec {shlex.join(worker)}"]
+
+
+def _launch(folder: str, count: str, hostfile: str) -> None:
     def leave_with_caller() -> None:
         os.read(0, 1)  # the caller holds the other end, which closes however the caller ends
         kill_descendants(os.getpid())
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(0)
 
-    watcher = threading.Thread(target=leave_with_caller)
-    watcher.start()
+    threading.Thread(target=leave_with_caller, daemon=True).start()
     try:
-        children = mpi.spawn([*COMMAND, "work", socket.gethostname() if hostfile else ""], int(count), hostfile)
-        details = bytearray(DETAILS_BYTES)
-        mpi.wait(children.Irecv(details, source=0))
-        with replacing(os.path.join(folder, "connection"), mode=0o600) as stream:
-            stream.write(details.rstrip(b"\0"))
-    except Exception as error:
-        print(f"Spawn failed: {error}", file=sys.stderr, flush=True)
-        os._exit(1)
-    watcher.join()
+        job = subprocess.Popen(_command(count, hostfile), stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True)
+    except (SdparaError, OSError) as error:
+        sys.exit(str(error))
+    for line in job.stdout or ():
+        if line.startswith(DETAILS_MARK):
+            with replacing(os.path.join(folder, "connection"), mode=0o600) as stream:
+                stream.write(line.removeprefix(DETAILS_MARK).encode())
+        else:
+            print(line, end="", flush=True)
+    kill_descendants(os.getpid())
+    os._exit(1)
 
 
 def _work(launcher_host: str) -> None:
     from .server import serve
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    MPI = mpi.library()
-    host = "127.0.0.1" if launcher_host in ("", socket.gethostname()) else socket.gethostname()
-    # BLACS fails on a communicator merged with the parent's, so the workers keep to their own world.
-    with mpi.team_on(MPI.COMM_WORLD) as team:
-        serve(lambda details: MPI.Comm.Get_parent().Send(details.encode(), dest=0), host, 0, team, lambda: False)
+    world, launch = mpi.library().COMM_WORLD, this_launch()
+    if launch and world.Get_size() != launch.size:
+        sys.exit(f"the mpiexec that was found does not belong to {mpi.vendor()}, which mpi4py has loaded")
+    host = "127.0.0.1" if launcher_host == socket.gethostname() else socket.gethostname()
+    with mpi.team_on(world) as team:
+        serve(lambda details: print(DETAILS_MARK + details, flush=True), host, 0, team, lambda: False)
 
 
 if __name__ == "__main__":
-    {"launch": _launch, "work": _work}[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]
+    if sys.argv[1] == "launch":
+        _launch(*sys.argv[2:5])
+    else:
+        _work(sys.argv[2])

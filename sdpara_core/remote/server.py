@@ -19,8 +19,8 @@ from ..formats.checkpoint import Checkpoint, checked_recipe
 from ..options import Options
 from ..runtime.memory import available_bytes
 from ..runtime.native.loader import on_compile
+from ..runtime.parallel import blas
 from ..runtime.parallel.team import Team
-from ..runtime.parallel.threads import blas_libraries
 from . import messages
 from .wire import Channel
 
@@ -138,7 +138,7 @@ def _serve_client(channel: Channel, team: Team, stopping: Callable[[], bool]) ->
 def serve(publish: Callable[[str], object], host: str, port: int, team: Team, stopping: Callable[[], bool]) -> None:
     """Serve until `stopping` is true on the leader, which first publishes the text of a connection file."""
     with team.together():
-        blas_libraries()  # loads SciPy now, so that the first client does not wait for it
+        blas.libraries()  # loads SciPy now, so that the first client does not wait for it
         if door := Door(host, port) if team.leads else None:
             publish(door.details)
     if door is None:

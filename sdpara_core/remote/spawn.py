@@ -16,38 +16,36 @@ from ..driver.hooks import Hooks
 from ..errors import InputError, WorkerError
 from ..options import Options
 from ..result import Result
-from ..runtime.cores import usable_cores
-from ..runtime.installed import launched_rank, require_mpi
-from ..runtime.parallel.mpi import OPEN_MPI_SETTINGS
+from ..runtime.installed import require_mpi
+from ..runtime.parallel.launch import this_launch, without_launch
 from .client import connect, solve_over
 from .wire import Channel
 
 START_SECONDS = 120.0
-_JOB_VARIABLES = ("PMIX_", "OMPI_COMM_WORLD", "OMPI_MCA_ess", "OMPI_MCA_orte_", "OMPI_MCA_pmix")
+# Open MPI refuses root, refuses more ranks than cores, and pins each rank to one core, which would starve its threads.
+OPEN_MPI_SETTINGS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_ALLOW_RUN_AS_ROOT": "1",
+    "PRTE_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+}
 
 
 class Workers:
     def __init__(self, count: int, hostfile: str | None) -> None:
         self.shape, self.owner = (count, hostfile), os.getpid()
         self.folder = Path(tempfile.mkdtemp(prefix="sdpara-"))
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith(_JOB_VARIABLES)}
+        inherited = dict(os.environ) if hostfile and not this_launch(alone_too=True) else without_launch(os.environ)
         own = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}  # the workers import what the caller does
-        if hostfile:
-            own |= {"OMPI_MCA_orte_default_hostfile": hostfile, "PRTE_MCA_prte_default_hostfile": hostfile}
-        else:  # keep MPI's files in our folder, so that none is left after a kill
-            own |= {"OMPI_MCA_orte_tmpdir_base": str(self.folder)}
-            if count <= usable_cores():  # Open MPI counts the sleeping launcher, and would make every poll yield
-                own |= {"OMPI_MCA_mpi_yield_when_idle": "0"}
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            f"{__package__}.launcher",
-            "launch",
-            str(self.folder),
-            str(count),
-            hostfile or "",
-        ]
+        if not hostfile:  # keep MPI's files in our folder, so that none is left after a kill
+            places = ("OMPI_MCA_orte_tmpdir_base", "PRTE_MCA_prte_tmpdir_base")
+            own |= dict.fromkeys(places, str(self.folder))
+        command = [sys.executable, "-P", "-m", f"{__package__}.launcher", "launch", str(self.folder), str(count)]
+        command.append(hostfile or "")
         with open(self.folder / "log", "wb") as log:
             self.launcher = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=OPEN_MPI_SETTINGS | inherited | own,
@@ -87,6 +85,8 @@ class _Pool:
         self.lock = threading.Lock()
         self.workers: Workers | None = None
         atexit.register(self.stop)
+        if hasattr(os, "register_at_fork"):  # another thread of the parent may hold the lock
+            os.register_at_fork(after_in_child=lambda: setattr(self, "lock", threading.Lock()))
 
     def stop(self) -> None:
         workers, self.workers = self.workers, None
@@ -108,7 +108,7 @@ _pool = _Pool()
 
 
 def solve_on_spawned_ranks(program: Program, options: Options, hooks: Hooks) -> Result:
-    if launched_rank() is not None:
+    if this_launch() and "mpi4py.MPI" in sys.modules:
         raise InputError("this program already runs under MPI, so pass comm=MPI.COMM_WORLD in place of ranks")
     if options.hostfile and not os.path.isfile(options.hostfile):
         raise InputError(f"cannot read the host file {options.hostfile}")

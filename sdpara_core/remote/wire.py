@@ -7,7 +7,7 @@ the key by answering the other's random challenge.
 import hmac
 import json
 import secrets
-import select
+import selectors
 import socket
 import struct
 import threading
@@ -43,9 +43,9 @@ class Channel:
         self.socket.close()
 
     def readable(self, seconds: float = 0.0) -> bool:
-        poll = select.poll()
-        poll.register(self.socket, select.POLLIN)
-        return bool(poll.poll(1000 * seconds))
+        with selectors.DefaultSelector() as selector:
+            selector.register(self.socket, selectors.EVENT_READ)
+            return bool(selector.select(seconds))
 
     def _fill(self, buffer: memoryview, deadline: float | None = None) -> None:
         while len(buffer):

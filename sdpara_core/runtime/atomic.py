@@ -10,6 +10,7 @@ from typing import BinaryIO
 from ..errors import InputError
 
 PathLike = str | os.PathLike[str]
+_BINARY = getattr(os, "O_BINARY", 0)  # or Windows would change the line ends
 
 
 def _is_device(path: Path) -> bool:
@@ -18,7 +19,7 @@ def _is_device(path: Path) -> bool:
 
 def _open_beside(path: Path, mode: int) -> tuple[Path, BinaryIO]:
     temporary = path.with_name(f".{path.name[:100]}.{secrets.token_hex(6)}.part")
-    return temporary, os.fdopen(os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb")
+    return temporary, os.fdopen(os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL | _BINARY, mode), "wb")
 
 
 @contextmanager

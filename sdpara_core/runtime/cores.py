@@ -1,15 +1,21 @@
 """How many cores this process may use."""
 
-import math
 import os
-from contextlib import suppress
-from pathlib import Path
+
+from .cgroups import cpu_quotas
 
 
-def usable_cores() -> int:
-    """Return the number of cores that affinity and the cgroup's quota leave to this process."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, math.ceil(int(quota) / int(period)))
-    return cores
+def own_cores() -> frozenset[int]:
+    """Return the cores that this process may run on."""
+    return frozenset(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
+
+
+def usable_cores(rivals: int = 1, neighbours: int = 1) -> int:
+    """Return a fair share of the cores, which `rivals` also run on, and of the quota, which `neighbours` share."""
+    return max(1, min([len(own_cores()) // rivals, *(quota // neighbours for quota in cpu_quotas())]))
+
+
+def default_threads(rivals: int = 1, neighbours: int = 1) -> int:
+    wanted = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    cores = usable_cores(rivals, neighbours)
+    return min(cores, int(wanted)) if wanted.isdecimal() and int(wanted) else cores

@@ -4,7 +4,7 @@ import importlib.util
 import os
 import shutil
 import sys
-from functools import cache
+from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import InputError
@@ -13,6 +13,7 @@ MPI_INSTALL = (
     "sudo apt-get install gcc python3-dev openmpi-bin libopenmpi-dev libscalapack-openmpi-dev libmumps-dev "
     "libopenblas0-pthread && pip install 'cvxpy-sdpara[mpi]'"
 )
+MPI_ALONE_INSTALL = "pip install mpi4py mpich"
 MUMPS_INSTALL = "sudo apt-get install libmumps-seq-dev && pip install 'cvxpy-sdpara[mumps]'"
 
 
@@ -25,18 +26,25 @@ def version_of(distribution: str) -> str | None:
         return None
 
 
-@cache
-def scalapack_library() -> str | None:
-    """Return the library to load: the one named by SDPARA_SCALAPACK, this environment's, or the system's."""
+def scalapack_candidates(family: str) -> Iterator[str]:
+    """Yield the libraries to try for an MPI family: SDPARA_SCALAPACK alone, or this environment's and the system's."""
     import ctypes.util
 
     if chosen := os.environ.get("SDPARA_SCALAPACK"):
-        return chosen
-    if (own := Path(sys.prefix, "lib", "libscalapack.so")).exists():
-        return str(own)
-    return next(
-        filter(None, map(ctypes.util.find_library, ("scalapack-openmpi", "scalapack", "scalapack-mpich"))), None
-    )
+        yield chosen
+        return
+    yield from map(str, sorted(Path(sys.prefix, "lib").glob("libscalapack.*"))[:1])
+    yield from filter(None, map(ctypes.util.find_library, (f"scalapack-{family}", "scalapack")))
+
+
+def scalapack_install(family: str) -> str:
+    return f"sudo apt-get install libscalapack-{family}-dev libopenblas0-pthread && pip install scalapack4py"
+
+
+def pymumps_install(family: str) -> str:
+    if family == "openmpi":
+        return "sudo apt-get install gcc python3-dev libmumps-dev && pip install PyMUMPS, with the system's Open MPI"
+    return "conda install -c conda-forge 'mumps-mpi' mpich && pip install PyMUMPS (Debian's MUMPS is for Open MPI)"
 
 
 def mumps_binding() -> str | None:
@@ -47,29 +55,15 @@ def mumps_binding() -> str | None:
     return "PyMUMPS" if any(Path(spec.origin).parent.glob("_dmumps*")) else "python-mumps"
 
 
-def mpi_parts() -> dict[str, bool]:
-    return {
-        "an MPI installation": bool(shutil.which("mpiexec") or Path(sys.prefix, "bin", "mpiexec").exists()),
-        "mpi4py": bool(importlib.util.find_spec("mpi4py")),
-        "ScaLAPACK": bool(scalapack_library()),
-        "scalapack4py": bool(importlib.util.find_spec("scalapack4py")),
-        "PyMUMPS": mumps_binding() == "PyMUMPS",
-    }
+def missing_for_mpi() -> list[str]:
+    launcher = any(shutil.which(name) for name in ("mpiexec", "srun")) or Path(sys.prefix, "bin", "mpiexec").exists()
+    parts = {"an MPI installation": launcher, "mpi4py": importlib.util.find_spec("mpi4py")}
+    return [part for part, found in parts.items() if not found]
 
 
-def require_mpi(purpose: str, *needed: str) -> None:
-    """Raise unless the named parts, or all parts, are installed."""
-    if missing := [part for part, found in mpi_parts().items() if not found and (part in needed or not needed)]:
-        raise InputError(f"{purpose} needs {', '.join(missing)}. On Debian or Ubuntu run: {MPI_INSTALL}")
-
-
-def launched_rank() -> int | None:
-    """Return this process's rank if mpiexec or srun started it as one of several."""
-    for size, rank in (
-        ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-        ("PMI_SIZE", "PMI_RANK"),
-        ("SLURM_STEP_NUM_TASKS", "PMIX_RANK"),
-    ):
-        if os.environ.get(size, "1") != "1" and rank in os.environ:
-            return int(os.environ[rank])
-    return None
+def require_mpi(purpose: str) -> None:
+    if missing := missing_for_mpi():
+        raise InputError(
+            f"{purpose} needs {' and '.join(missing)}. Run: {MPI_ALONE_INSTALL}. Or, with ScaLAPACK and MUMPS, on "
+            f"Debian or Ubuntu: {MPI_INSTALL}"
+        )

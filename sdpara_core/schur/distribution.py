@@ -1,5 +1,7 @@
 """Which rank, and then which thread, computes which columns of the SCM."""
 
+import math
+
 import numpy as np
 
 from ..data.arrays import F64, I64, balanced_cuts, cuts_at, offsets
@@ -7,13 +9,27 @@ from ..runtime.parallel.threads import WORTH_SHARING
 from ..runtime.rates import WORD
 from .panels import Panels, Storage, dense_panel
 
-STRIPES = 8
+STRIPES, BLOCK = 8, 128
+LARGEST_STRIPE = 2**27  # entries on a rank; ScaLAPACK's redistribution counts bytes in 32 bits
 FINEST_CHUNK = 100  # the shortest chunk is this fraction of a thread's work
 
 
 def cyclic_columns(m: int, rank: int, ranks: int) -> I64:
     """The paper's row-wise distribution, for a dense SCM."""
     return np.arange(rank, m, ranks)
+
+
+def process_grid(m: int, ranks: int) -> tuple[int, int, int]:
+    """Return the rows and columns of ScaLAPACK's grid of ranks, and the side of its blocks."""
+    rows = next(rows for rows in range(math.isqrt(ranks), 0, -1) if ranks % rows == 0)
+    return rows, ranks // rows, min(BLOCK, max(1, m // (4 * ranks)))
+
+
+def largest_share(m: int, ranks: int) -> int:
+    """Return the entries on the fullest rank of that grid."""
+    rows, columns, block = process_grid(m, ranks)
+    height, width = (m // (n * block) * block + min(block, m % (n * block)) for n in (rows, columns))
+    return height * width
 
 
 def striped_columns(m: int, rank: int, ranks: int, threads: int) -> tuple[Storage, int]:
@@ -23,6 +39,7 @@ def striped_columns(m: int, rank: int, ranks: int, threads: int) -> tuple[Storag
     Short stripes starve the threads, and with many ranks a second copy is small anyway.
     """
     count = STRIPES if ranks < 4 else int(np.clip(m // (32 * ranks * threads), 1, STRIPES))
+    count = max(count, -(-m * m // (ranks * LARGEST_STRIPE)))
     own, width = cyclic_columns(m, rank, ranks), -(-m // (count * ranks))
     stripes = np.minimum(np.arange(-(-m // (width * ranks)) + 1) * width, len(own))
     return Storage(dense_panel(m), own, np.arange(len(own)) % width * m, stripes), width
@@ -33,6 +50,11 @@ def packed_columns(panels: Panels, formula_seconds: F64, rank: int, ranks: int) 
     columns = cost_based_columns(stored_seconds(formula_seconds, panels), rank, ranks)
     top = columns - panels.first[np.searchsorted(panels.first, columns, side="right") - 1]
     return Storage(panels, columns, offsets(column_lengths(panels)[columns])[:-1] - top, np.array([0, len(columns)]))
+
+
+def column_starts(panels: Panels) -> I64:
+    """Return where each column starts when whole panels lie one after another, and where the last one ends."""
+    return offsets(np.repeat(panels.heights, panels.widths))
 
 
 def column_lengths(panels: Panels) -> I64:

@@ -21,7 +21,7 @@ class Grade(NamedTuple):
     worst: float
 
 
-def norm(vector: F64) -> float:
+def norm(vector: np.ndarray) -> float:
     return float(np.sqrt(vector @ vector))
 
 
@@ -56,14 +56,14 @@ def grade(program: Program, point: Point) -> Grade:
     slope = program.quadratic.times(x)
     primal, dual = float((program.c + slope / 2) @ x), float(products[0] - slope @ x / 2)
     sizes = _denominators(program, primal, dual)
-    errors = [
+    errors: F64 = np.array([
         norm(products[1:] - program.c - slope),
         cone_violation(layout, Y, dual=True),
         norm(program.combination(-1.0, x) - X),
         cone_violation(layout, X, dual=False),
         primal - dual,
         X @ Y,
-    ] / sizes
+    ]) / sizes  # fmt: skip
     terms = program.products(Y, absolute=True)
     noise = [
         ROUNDING * norm(terms[1:]),

@@ -9,7 +9,7 @@ from ..cones.geometry import cone_violation, scales_of
 from ..data.arrays import F64
 from ..data.program import Point, Program
 from ..result import CONCLUSIVE, INFEASIBLE, Status
-from .dimacs import Grade, grade, second_opinion
+from .dimacs import Grade, data_sizes, grade, second_opinion
 from .own_units import own_errors, primal_error
 from .rays import dual_infeasibility_ray, holds_in_norm, primal_infeasibility_ray
 from .units import Units
@@ -53,12 +53,18 @@ class Judge:
         else:
             dimacs = self._graded(self.restore(point, False))
             error, close = dimacs.worst, max(map(abs, dimacs.dimacs)) <= INACCURATE_UP_TO
-            if close and (broken := primal_error(self.program, self.units, point.x)) > BROKEN_FROM:
+            if close and (broken := self._violation(point, dimacs)) > BROKEN_FROM:
                 error, close = max(error, broken), False
         if self.best is None or error < self.error:
             self.best, self.error, self.grade = point, error, dimacs
             self.status = Status.OPTIMAL if error <= self.eps else Status.INACCURATE if close else Status.STALLED
         return error
+
+    def _violation(self, point: Point, dimacs: Grade) -> float:
+        """Return the worst violation in a constraint's own units, or a bound on it if that is small enough."""
+        absolute = (dimacs.dimacs[2] + dimacs.dimacs[3]) * data_sizes(self.written)[1]
+        bound = absolute / self.units.line.min(initial=1.0)
+        return bound if bound <= BROKEN_FROM else primal_error(self.program, self.units, point.x)
 
     def _graded(self, point: Point) -> Grade:
         first = grade(self.written, point)

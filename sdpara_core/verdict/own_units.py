@@ -37,7 +37,8 @@ def primal_error(program: Program, units: Units, x: F64) -> float:
     sizes = np.minimum(terms, LARGEST_TERMS * (constants + units.line)) + floor
     # In a block, one runaway line would forgive the others anything: [[0, 1], [1, t]] is nearly PSD for a huge t.
     runaway = maxima(scales.piece, terms / sizes / LARGEST_TERMS, scales.lines)[scales.piece]
-    sizes /= np.where(program.layout.line_is_scalar | (terms > sizes), 1.0, np.maximum(runaway, 1.0))
+    if program.is_model:
+        sizes /= np.where(program.layout.line_is_scalar | (terms > sizes), 1.0, np.maximum(runaway, 1.0))
     slack = program.combination(-1.0, x) / scales.of_places(sizes)
     return cone_violation(program.layout, slack, dual=False)
 

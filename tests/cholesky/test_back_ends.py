@@ -6,11 +6,13 @@ import pytest
 from oracle import chain, disguised, planted
 from processes import mpiexec
 
-from sdpara_core import Problem, pop, solve
+from sdpara_core import MemoryLimitError, Problem, pop, solve
+from sdpara_core.cholesky import lapack
 from sdpara_core.cholesky.lapack import Lapack
 from sdpara_core.cholesky.supernodal import Supernodal
 from sdpara_core.driver import workspace
 from sdpara_core.options import Options
+from sdpara_core.planning.footprint import check_indices_fit
 from sdpara_core.planning.plan import Analysis
 from sdpara_core.presolve import restatement
 from sdpara_core.problem import program_of
@@ -118,3 +120,37 @@ def test_single_precision_factor_gives_a_double_precision_answer(monkeypatch, ch
     double = solve(theta, cholesky=cholesky)
     assert mixed.status == double.status == "optimal"
     assert mixed.primal_objective == pytest.approx(double.primal_objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("precision", [np.float64, np.float32])
+@pytest.mark.parametrize(("m", "count"), [(100, 1), (777, 2), (1024, 3), (1500, 9)])
+def test_tiles_solve_like_numpy(monkeypatch, m, count, precision):
+    monkeypatch.setattr(lapack, "THREADED_UP_TO", 0)
+    rng = np.random.default_rng(m)
+    B, rhs = np.cov(rng.standard_normal((m, 3 * m))), rng.standard_normal(m)
+
+    def fill(stripe, values):
+        values.view(precision)[: m * m] = np.triu(B).ravel()
+
+    with Threads(count) as threads:
+        back_end = Lapack(m, threads)
+        back_end.single = precision == np.float32
+        assert back_end.factor(fill)
+        assert back_end.solve(rhs) == pytest.approx(np.linalg.solve(B, rhs), abs=1000 * np.finfo(precision).eps)
+        B[m // 2, m // 2] = -1
+        assert not back_end.factor(fill)
+
+
+@pytest.mark.parametrize(
+    ("cholesky", "m", "ranks", "enough"),
+    [("scalapack", 47_000, 1, 2), ("scalapack", 150_000, 2, 11), ("mumps", 95_000, 2, 3)],
+)
+def test_a_share_beyond_32_bits_is_refused_with_the_ranks_that_would_do(cholesky, m, ranks, enough):
+    def check(count):
+        check_indices_fit(Analysis(program, count).plan(Options(cholesky=cholesky)), lambda: np.zeros(m))
+
+    row, col = (index[:m] for index in np.triu_indices(600))
+    program = program_of(Problem.from_entries(np.ones(m), [600], 1 + np.arange(m), 0 * row, row, col, np.ones(m)))
+    with pytest.raises(MemoryLimitError, match=f"32 bits; use {enough} ranks"):
+        check(ranks)
+    check(enough)

@@ -57,7 +57,13 @@ def test_exit_codes(call, tmp_path):
         (["solve", SAMPLE, "--plot", "p.txt"], "format"),
         (["solve", SAMPLE, "--connect", SAMPLE.with_name("demo.py")], "not a connection file"),
         ([SAMPLE], "sdpara solve"),
-        (["slove"], "invalid choice"),
+        (["slove"], "did you mean `sdpara solve`"),
+        (["slove", SAMPLE], "did you mean `sdpara solve`"),
+        (["solve", SAMPLE, "--tol", "1e-5"], "did you mean --eps?"),
+        (["solve", SAMPLE, "--maxit=5"], "did you mean --max-iters?"),
+        ([SAMPLE, "out", "--tol", "1e-5"], "did you mean --eps?"),
+        (["solve", SAMPLE, "--frobnicate"], "no flag is like it"),
+        (["solve", SAMPLE, SAMPLE], "one file in each call"),
         (["-ds", SAMPLE], "one output file"),
     ],
 )
@@ -88,7 +94,8 @@ def test_a_log_has_plain_lines_and_a_terminal_a_bar(call):
 @pytest.mark.parametrize("scm", ["dense", "sparse"])
 def test_plot(call, tmp_path, scm):
     assert call("solve", SAMPLE, "--plot", tmp_path / "p.svg", "--scm", scm)[0] == 0
-    assert all(title in (tmp_path / "p.svg").read_text() for title in ("Convergence", "SCM pattern", "Load per worker"))
+    shown = [title in (tmp_path / "p.svg").read_text() for title in ("Convergence", "by phase", "SCM pattern", "Load")]
+    assert shown == [True, True, scm == "sparse", False]
 
 
 def test_inspect_predicts_the_solve(call, tmp_path):

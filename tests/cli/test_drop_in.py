@@ -36,7 +36,7 @@ def value(text, key):
         "p.dat out p.ini -pt 2",
         "p.dat-s out p.ini-s -dimacs -numThreads 2",
         "-ds p.dat-s -o out -p defaults -is p.ini-s",
-        "-o out -dd p.dat -id p.ini -dimacs",
+        "-o out -dd p.dat -id p.ini -dimacs -k 0.5",
     ],
 )
 def test_output_matches_sdpa(call):
@@ -84,7 +84,27 @@ def test_bad_side_files(capsys, name, change, cause):
     assert cause in capsys.readouterr().err and not Path("out").exists()
 
 
-def test_infeasible_phase():
-    Path("p.dat-s").write_text("1\n1\n-2\n1\n0 1 1 1 1\n1 1 1 1 1\n1 1 2 2 -1\n")
+@pytest.mark.parametrize(
+    ("text", "phase"),
+    [("1\n1\n-2\n1\n0 1 1 1 1\n1 1 1 1 1\n1 1 2 2 -1\n", "dUNBD"), ("1\n1\n-1\n-1\n1 1 1 1 1\n", "pUNBD")],
+)
+def test_infeasible_phases_are_sdpas(text, phase):
+    Path("p.dat-s").write_text(text)
     assert main(["p.dat-s", "out"]) == 0
-    assert value(Path("out").read_text(), "phase.value") == "pINF_dFEAS"
+    assert value(Path("out").read_text(), "phase.value") == phase
+    assert value(run("sdpa", "p.dat-s", "out").stdout, "phase.value") == phase
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [("b.dat-s", SPARSE), ("b", SPARSE), ("b.dat", DENSE), ("b.dat-s", "2\n3\n")]
+)
+@pytest.mark.parametrize("call", ["p.dat-s {}", "-ds p.dat-s -o {}", "solve p.dat-s --solution {}"])
+def test_no_output_overwrites_a_problem(capsys, call, name, text):
+    Path(name).write_text(text)
+    assert main(call.format(name).split()) == 2
+    assert "is a problem file" in capsys.readouterr().err and Path(name).read_text() == text
+
+
+@pytest.mark.parametrize("call", ["p.dat-s result.dat", "solve p.dat-s --solution result.dat"])
+def test_an_earlier_output_is_overwritten(call):
+    assert [main(call.split()), main(call.split())] == [0, 0]

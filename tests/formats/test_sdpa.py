@@ -159,3 +159,12 @@ def test_cones_and_equalities_are_written_with_the_same_optimum(tmp_path):
     dense = planted(1)
     write(dense.problem(), tmp_path / "p.dat-s")
     assert solve(read(tmp_path / "p.dat-s")).primal_objective == pytest.approx(dense.optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("section", ["*INTEGER\n*1\n", "*INTEGER*\r\n*2\r\n", "* integer\n\n* 1", "*RANK1\n*1\n"])
+def test_integer_variables_are_refused_but_a_comment_is_not(tmp_path, section):
+    with pytest.raises(InputError, match=rf"line {(HEAD + BODY).count(chr(10)) + 1}: the .* cannot be solved"):
+        read(saved(tmp_path, HEAD + BODY + section))
+    assert fingerprint(read(saved(tmp_path, "* integer program, relaxed\n* 3 notes\n" + HEAD + BODY))) == fingerprint(
+        EXPECTED
+    )

@@ -74,3 +74,24 @@ def test_damage_gives_a_problem_or_an_error(at, byte, cut, compressed):
         assert parse_sedumi("f", bytes(content)).m == 1
     except InputError as error:
         assert str(error).startswith("f: ")
+
+
+@pytest.mark.parametrize("zero", [0, 0.0, [], sparse.csc_array((1, 1))])
+def test_a_scalar_zero_stands_for_a_vector(tmp_path, zero):
+    A = np.array([[1.0, -1, 0], [0, 1, -1]])
+    for matrix in ({"A": A}, {"At": A.T}):
+        homogeneous = read(saved(tmp_path, matrix | {"b": zero, "c": [1.0, 1, 1], "K": {"l": 3}}))
+        assert (homogeneous.m, solve(homogeneous).primal_objective) == (2, pytest.approx(0, abs=1e-6))
+        assert solve(read(saved(tmp_path, matrix | {"b": [1.0, 1], "c": zero, "K": {"l": 3}}))).status == "optimal"
+
+
+def test_a_square_matrix_is_the_transpose_as_in_sedumi(tmp_path):
+    variables = {"A": np.array([[1.0, 0], [2, 1]]), "b": [5.0, 2], "c": [1.0, 0], "K": {"l": 2}}
+    with pytest.warns(UserWarning, match="columns are taken for the constraints"):
+        assert solve(read(saved(tmp_path, variables))).Y[0] == pytest.approx([1, 2], abs=1e-6)
+
+
+def test_octaves_text_format_gets_the_command_that_converts_it(tmp_path):
+    (tmp_path / "p.mat").write_text("# Created by Octave 7.3.0\n# name: b\n# type: scalar\n1\n")
+    with pytest.raises(InputError, match="Octave.*-v7"):
+        read(tmp_path / "p.mat")

@@ -43,16 +43,17 @@ def _call(builder: Any, name: str, returns: Any, values: list[Any]) -> Any:
 
 
 def _call_fortran(name: str, context: Any, builder: Any, values: list[Any], kinds: Any) -> Any:
+    """Integers get 64 bits. On a little-endian processor, a BLAS with 32-bit integers reads the same values."""
     references, info = [], None
     real = next(kind.dtype for kind in kinds if isinstance(kind, types.CPointer))
     for value, kind in zip(values, kinds):
         if isinstance(kind, types.Integer):
-            value = info = cgutils.alloca_once_value(builder, context.cast(builder, value, kind, types.int32))
+            value = info = cgutils.alloca_once_value(builder, context.cast(builder, value, kind, types.int64))
         elif isinstance(kind, types.Float):
             value = cgutils.alloca_once_value(builder, context.cast(builder, value, kind, real))
         references.append(builder.bitcast(value, BYTE.as_pointer()))
     _call(builder, f"sdpara_{'s' if real == types.float32 else 'd'}{name}", ir.VoidType(), references)
-    return builder.sext(builder.load(info), WORD)
+    return builder.sext(builder.trunc(builder.load(info), INT), WORD)
 
 
 def _splat(builder: Any, value: Any) -> Any:
@@ -81,11 +82,11 @@ _LANES = _Lanes("lanes")
 _BUILT_IN: dict[str, tuple[Any, Callable[..., Any]]] = {
     "fetch_add": (types.int64, lambda builder, counter, amount: builder.atomic_rmw("add", counter, amount, "seq_cst")),
     "load_acquire": (types.int64, lambda builder, flag: builder.load_atomic(flag, "acquire", 8)),
-    "sched_yield": (types.int32, lambda builder: _call(builder, "sched_yield", INT, [])),
+    "sched_yield": (types.int32, lambda builder: _call(builder, "sdpara_yield", INT, [])),
     "as_single": (types.CPointer(types.float32), lambda builder, at: builder.bitcast(at, ir.FloatType().as_pointer())),
     "words_at": (types.CPointer(types.int64), lambda builder, address: builder.inttoptr(address, WORD.as_pointer())),
     "call_entry": (types.int32, _call_entry),
-    "strtod": (types.float64, lambda builder, text: _call(builder, "strtod", DOUBLE, [text, text.type(None)])),
+    "strtod": (types.float64, lambda builder, text: _call(builder, "sdpara_strtod", DOUBLE, [text, text.type(None)])),
     "prefetch": (types.int32, _prefetch),
     "splat": (_LANES, _splat),
     "load_lanes": (_LANES, lambda builder, at: builder.load(builder.bitcast(at, VECTOR.as_pointer()), align=8)),

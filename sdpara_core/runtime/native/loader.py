@@ -1,8 +1,8 @@
 """Finds a kernel's machine code. If it is missing, its whole batch is compiled, in processes of their own."""
 
-import fcntl
 import importlib
 import os
+import pkgutil
 import subprocess
 import sys
 import tempfile
@@ -14,16 +14,26 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ...errors import SdparaError
+from ...errors import InputError, SdparaError
+from ..atomic import check_writable
 from ..cores import usable_cores
-from .store import cache_folder, fetch, symbol_of
+from .store import cache_folder, fetch, source_of, symbol_of
 
 MAX_COMPILERS = 4
-_PACKAGE = Path(__file__).parents[2]
+_WITHOUT_KERNELS = ("cli", "pop", "snl", "remote")  # importing these would be wasted
 _lock = threading.Lock()
 _built: dict[str, bytes | None] = {}
 _waits = threading.local()
 declared: list[Callable[..., Any]] = []
+
+
+def _unlock_in_child() -> None:
+    global _lock
+    _lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):  # another thread of the parent may hold the lock
+    os.register_at_fork(after_in_child=_unlock_in_child)
 
 
 @cache
@@ -34,9 +44,16 @@ def announce_compiling() -> None:
 on_compile: list[Callable[[], object]] = [announce_compiling]  # a server tells its client instead
 
 
+def _import_kernels(package: str) -> None:
+    for found in pkgutil.iter_modules(importlib.import_module(package).__path__, f"{package}."):
+        if found.ispkg and found.name.rpartition(".")[2] not in _WITHOUT_KERNELS:
+            _import_kernels(found.name)
+        elif found.name.endswith("kernels"):
+            importlib.import_module(found.name)
+
+
 def _all_kernels() -> list[Callable[..., Any]]:
-    for path in _PACKAGE.rglob("*kernels.py"):
-        importlib.import_module(".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts))
+    _import_kernels(__name__.partition(".")[0])
     return declared
 
 
@@ -47,9 +64,7 @@ def _batch_of(wanted: Callable[..., Any]) -> list[Callable[..., Any]]:
 
 def _run_compilers(missing: list[Callable[..., Any]], folder: Path) -> None:
     """Deal the modules out by size. Kernels of one module share their helpers, so they stay together."""
-    sizes = {
-        function.__module__: os.path.getsize(str(sys.modules[function.__module__].__file__)) for function in missing
-    }
+    sizes = {function.__module__: len(source_of(function.__module__)) for function in missing}
     shares: list[list[str]] = [[] for _ in range(min(usable_cores(), MAX_COMPILERS, len(sizes)))]
     for module in sorted(sizes, key=sizes.__getitem__, reverse=True):
         min(shares, key=lambda share: sum(map(sizes.__getitem__, share))).append(module)
@@ -70,14 +85,21 @@ def _run_compilers(missing: list[Callable[..., Any]], folder: Path) -> None:
                 raise SdparaError(f"the kernels could not be compiled: {complaint[-2000:]}")
 
 
+def _wait_for_others(stack: ExitStack, folder: Path) -> None:
+    """Of many ranks that start at once, one compiles and the others wait. Without a lock all compile, which is safe."""
+    with suppress(ImportError, OSError):
+        import fcntl
+
+        fcntl.lockf(stack.enter_context((folder / "lock").open("a")), fcntl.LOCK_EX)
+
+
 def _build(kernels: list[Callable[..., Any]]) -> None:
     with ExitStack() as stack:
         try:
             (folder := cache_folder()).mkdir(mode=0o700, parents=True, exist_ok=True)
-            lock = stack.enter_context(open(folder / "lock", "w"))
-            with suppress(OSError):  # of many ranks that start at once, one compiles and the others wait
-                fcntl.flock(lock, fcntl.LOCK_EX)
-        except OSError:  # without a writable cache, each process compiles for itself
+            check_writable(folder / "probe")
+            _wait_for_others(stack, folder)
+        except (OSError, InputError):  # without a writable cache, each process compiles for itself
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sdpara-")))
         symbols = {function: symbol_of(function) for function in kernels}
         if missing := [function for function, symbol in symbols.items() if fetch(folder, symbol) is None]:

@@ -1,11 +1,13 @@
 """This processor, as LLVM sees it, and the linking of object code into this process."""
 
 import ctypes
+import sys
 from functools import cache
 from typing import Any
 
 import llvmlite.binding as llvm
 
+from ...errors import SdparaError
 from . import routines
 from .marks import External
 
@@ -15,11 +17,14 @@ def processor() -> tuple[str, str]:
     """Return the processor's name and features."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # some systems do not tell
+        return "generic", ""
 
 
 def identity() -> str:
-    return f"{processor()}{llvm.llvm_version_info}{object.__basicsize__}"
+    return f"{llvm.get_default_triple()}{processor()}{llvm.llvm_version_info}{object.__basicsize__}"
 
 
 def target_machine() -> Any:
@@ -35,11 +40,32 @@ def _capsule_address(capsule: Any) -> int:
     return int(pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name(capsule)))
 
 
-def provide_routines() -> None:
-    """Tell LLVM where SciPy's BLAS and LAPACK are."""
+def _scipy_routines() -> dict[str, Any]:
     from scipy.linalg import cython_blas, cython_lapack
 
-    exported = cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__
+    return dict(cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)
+
+
+def blas_integer_bits() -> int:
+    """Ask for the norm of a vector whose length is 1 in 32 bits, and negative in 64."""
+    length, one, step = ctypes.c_int64(1 - 2**32), ctypes.c_double(1.0), ctypes.c_int64(1)
+    dasum = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_void_p] * 3)(_capsule_address(_scipy_routines()["dasum"]))
+    return 32 if dasum(ctypes.byref(length), ctypes.byref(one), ctypes.byref(step)) else 64
+
+
+def _system_routines() -> dict[str, Any]:
+    if sys.platform == "win32":
+        return {"yield": ctypes.CDLL("kernel32").SwitchToThread, "strtod": ctypes.CDLL("ucrtbase").strtod}
+    return {"yield": ctypes.CDLL(None).sched_yield, "strtod": ctypes.CDLL(None).strtod}
+
+
+def provide_routines() -> None:
+    """Tell LLVM where SciPy's BLAS and LAPACK are, and the system's routines."""
+    if sys.byteorder != "little" or ctypes.sizeof(ctypes.c_void_p) != 8:
+        raise SdparaError("the kernels need a 64-bit, little-endian Python")
+    for name, function in _system_routines().items():
+        llvm.add_symbol(f"sdpara_{name}", ctypes.cast(function, ctypes.c_void_p).value)
+    exported = _scipy_routines()
     for routine in vars(routines).values():
         if isinstance(routine, External) and routine.fortran:
             for name in (f"s{routine.name}", f"d{routine.name}"):

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-import sys
+import pkgutil
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -19,22 +19,28 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "cvxpy-sdpara"
 
 
-def _source_files(function: Callable[..., Any]) -> set[str]:
+def _modules(function: Callable[..., Any]) -> set[str]:
     modules = {function.__module__, *(kind.__module__ for kind in parameters(function) if fields(kind))}
-    files = {str(sys.modules[name].__file__) for name in modules}
-    return files.union(*(_source_files(each.function) for _, each in callees(function) if isinstance(each, Device)))
+    return modules.union(*(_modules(each.function) for _, each in callees(function) if isinstance(each, Device)))
 
 
 @cache
-def _digest(path: str) -> bytes:
-    return hashlib.sha256(Path(path).read_bytes()).digest()
+def source_of(module: str) -> bytes:
+    """Read through the module's loader, as the package may be in a zip file."""
+    package, _, name = module.rpartition(".")
+    return pkgutil.get_data(package, f"{name}.py") or b""
+
+
+@cache
+def _digest(module: str) -> bytes:
+    return hashlib.sha256(source_of(module)).digest()
 
 
 def symbol_of(function: Callable[..., Any]) -> str:
     from .machine import identity
 
-    shared = {str(Path(__file__).with_name(f"{name}.py")) for name in ("compiler", "externals", "routines", "dense")}
-    key = hashlib.sha256(b"".join(sorted(map(_digest, _source_files(function) | shared))) + identity().encode())
+    shared = {f"{__package__}.{name}" for name in ("compiler", "externals", "routines", "dense")}
+    key = hashlib.sha256(b"".join(sorted(map(_digest, _modules(function) | shared))) + identity().encode())
     return f"{function.__name__}_{key.hexdigest()[:24]}"
 
 

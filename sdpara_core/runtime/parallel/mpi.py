@@ -1,9 +1,10 @@
 """A team of MPI ranks. The only importer of mpi4py."""
 
+import ctypes
 import os
-import time
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -11,37 +12,67 @@ import numpy as np
 
 from ...data.arrays import F64, offsets
 from ...errors import InputError, MemoryLimitError, SdparaError, WorkerError
-from ..cores import usable_cores
-from ..installed import require_mpi
+from ..cores import default_threads, own_cores
+from ..installed import MPI_ALONE_INSTALL, require_mpi
+from .launch import this_launch, without_launch
 from .team import Team, Value
 
 SPIN_SECONDS, LONGEST_NAP = 0.02, 0.02
-# Open MPI refuses root, refuses more ranks than cores, and pins each rank to one core, which would starve its threads.
-OPEN_MPI_SETTINGS = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "OMPI_MCA_hwloc_base_binding_policy": "none",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-    "PRTE_MCA_hwloc_default_binding_policy": "none",
-}
+LONGEST_MESSAGE = 2**31 - 1  # elements; MPI counts them in 32 bits
+
+
+@contextmanager
+def _as_the_only_rank() -> Iterator[None]:
+    hidden = {name: os.environ.pop(name) for name in os.environ.keys() - without_launch(os.environ).keys()}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
 
 
 @cache
 def library() -> Any:
     """Return mpi4py's MPI module. The first call starts MPI, unless the caller has."""
-    require_mpi("MPI", "mpi4py")
-    from mpi4py import MPI
-
+    require_mpi("MPI")
+    launch = None if "mpi4py.MPI" in sys.modules else this_launch(alone_too=True)
+    try:
+        with _as_the_only_rank() if launch and launch.belongs_to_a_parent() else nullcontext():
+            from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(
+            f"mpi4py cannot load MPI ({cause}). To build it for the MPI of your mpicc, run: pip install "
+            f"--force-reinstall --no-binary mpi4py mpi4py. Or run: {MPI_ALONE_INSTALL}"
+        ) from None
     return MPI
 
 
-def wait(request: Any) -> None:
-    """Waiting inside MPI spins a core, so after a short while sleep between tests."""
-    started = time.perf_counter()
-    while not request.Test():
-        if (waited := time.perf_counter() - started) > SPIN_SECONDS:
-            time.sleep(min(waited / 50, LONGEST_NAP))
+def vendor() -> str:
+    name, release = library().get_vendor()
+    return f"{name} {'.'.join(map(str, release))}"
+
+
+def family() -> str:
+    """Return whose binary interface the loaded MPI has. All but Open MPI follow MPICH."""
+    return "openmpi" if library().get_vendor()[0] == "Open MPI" else "mpich"
+
+
+def _init_address(library: ctypes.CDLL) -> int | None:
+    return ctypes.cast(library.MPI_Init, ctypes.c_void_p).value if hasattr(library, "MPI_Init") else None
+
+
+def fits_this_mpi(path: str) -> bool:
+    """Load a shared library, and return whether it calls the MPI that mpi4py has. With any other it would crash."""
+    # Builds of MPICH have one interface under several names. Loaded globally, ours also answers for the others.
+    ours = ctypes.CDLL(library().__file__, ctypes.RTLD_GLOBAL if family() == "mpich" else ctypes.DEFAULT_MODE)
+    theirs = ctypes.CDLL(path)
+    if family() == "mpich":
+        return not hasattr(theirs, "ompi_mpi_comm_world")
+    return _init_address(theirs) in (None, _init_address(ours))
+
+
+def _pieces(values: np.ndarray) -> Iterator[np.ndarray]:
+    return (values[first : first + LONGEST_MESSAGE] for first in range(0, len(values), LONGEST_MESSAGE))
 
 
 class _PeerFailed(BaseException):
@@ -54,13 +85,13 @@ class MpiTeam(Team):
     def __init__(self, comm: Any) -> None:
         self.MPI, self.comm = library(), comm
         self.rank, self.size = comm.Get_rank(), comm.Get_size()
-        cores = frozenset(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else frozenset([0])
+        cores = own_cores()
         places = comm.allgather((self.host, cores))
         self.neighbours = sum(host == self.host for host, _ in places)
         self.rivals = sum(host == self.host and bool(theirs & cores) for host, theirs in places)
 
     def default_threads(self) -> int:
-        return max(1, usable_cores() // self.rivals)
+        return default_threads(self.rivals, self.neighbours)
 
     def _round(self, failed: bool, value: float = 0.0) -> tuple[float, float]:
         sent, received = np.array([failed, value], np.float64), np.empty(2)
@@ -88,21 +119,37 @@ class MpiTeam(Team):
     def min(self, values: F64) -> F64:
         return self._reduce(values, self.MPI.MIN)
 
-    def _receiver(self, part: F64, wanted: bool) -> list[Any]:
-        counts = np.array(self.gather(len(part)))
-        buffer = np.empty(counts.sum() if wanted else 0)
+    def _joined(self, part: F64, everywhere: bool) -> F64:
+        bounds = offsets(np.array(self.gather(len(part)))).tolist()
+        whole = np.empty(bounds[-1] if everywhere or self.leads else 0)
         self.check()
-        return [buffer, counts.tolist(), offsets(counts)[:-1].tolist(), self.MPI.DOUBLE]
+        if bounds[-1] <= LONGEST_MESSAGE:
+            receiver = [whole, np.diff(bounds).tolist(), bounds[:-1], self.MPI.DOUBLE]
+            if everywhere:
+                self.comm.Allgatherv(part, receiver)
+            else:
+                self.comm.Gatherv(part, receiver if self.leads else None)
+            return whole
+        if self.leads:
+            whole[: len(part)] = part
+        self.fill_in(whole if self.leads else part, bounds)
+        for piece in _pieces(whole) if everywhere else ():
+            self.comm.Bcast(piece)
+        return whole
 
     def concatenate(self, part: F64) -> F64:
-        receiver = self._receiver(part, wanted=True)
-        self.comm.Allgatherv(part, receiver)
-        return receiver[0]
+        return self._joined(part, everywhere=True)
 
     def collect(self, part: F64) -> F64:
-        receiver = self._receiver(part, wanted=self.leads)
-        self.comm.Gatherv(part, receiver if self.leads else None)
-        return receiver[0]
+        return self._joined(part, everywhere=False)
+
+    def fill_in(self, values: np.ndarray, bounds: list[int]) -> None:
+        self.check()
+        for rank in range(1, self.size) if self.leads else ():
+            for piece in _pieces(values[bounds[rank] : bounds[rank + 1]]):
+                self.comm.Recv(piece, source=rank)
+        for piece in () if self.leads else _pieces(values[: bounds[self.rank + 1] - bounds[self.rank]]):
+            self.comm.Send(piece, dest=0)
 
     def share(self, value: Value) -> Value:
         from mpi4py.util import pkl5  # sends large arrays without a copy; only our own ranks' objects pass here
@@ -159,9 +206,3 @@ def team_on(comm: Any) -> Iterator[MpiTeam]:
 def communicator(team: Team) -> Any:
     """Return the communicator to hand to ScaLAPACK or MUMPS."""
     return library().COMM_SELF if team.comm is None else team.comm
-
-
-def spawn(command: list[str], count: int, hostfile: str | None) -> Any:
-    MPI = library()
-    info = MPI.Info.Create({"map_by": "node:OVERSUBSCRIBE"} if hostfile else {})
-    return MPI.COMM_SELF.Spawn(command[0], command[1:], count, info)

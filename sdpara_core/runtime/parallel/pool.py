@@ -9,6 +9,7 @@ import numpy as np
 from ...data.arrays import I64
 from ..native.kernel import Kernel
 from . import pool_kernels
+from .blas import hold_this_thread
 from .pool_kernels import ENTRY, FIRST_RUN, REST, RUN_LENGTH, TICKETS
 
 
@@ -60,6 +61,7 @@ class Pool:
             helper.start()
 
     def _help(self, worker: int) -> None:
+        hold_this_thread()
         while not self.closed:
             pool_kernels.serve(self.board, worker, 0)
             with self.bell:

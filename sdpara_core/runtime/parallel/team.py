@@ -1,12 +1,14 @@
 """The collective operations that the solver is written in, and their one-process version."""
 
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ...data.arrays import F64
-from ..cores import usable_cores
+from ..cores import default_threads
 
 Value = TypeVar("Value")
 
@@ -18,6 +20,7 @@ class Team:
     size = 1
     neighbours = 1  # ranks on this host, this one included
     comm: Any = None
+    lacking: Mapping[str, str] = {}  # the back ends that some rank cannot use, and what they need
 
     @property
     def leads(self) -> bool:
@@ -28,7 +31,7 @@ class Team:
         return socket.gethostname()
 
     def default_threads(self) -> int:
-        return usable_cores()
+        return default_threads()
 
     def sum(self, values: F64) -> F64:
         """Add up an array over the ranks."""
@@ -48,6 +51,9 @@ class Team:
     def collect(self, part: F64) -> F64:
         """Like `concatenate`, but only the leader gets the result."""
         return part
+
+    def fill_in(self, values: np.ndarray, bounds: list[int]) -> None:
+        """Copy each other rank's first values to the leader's, from bounds[rank] to bounds[rank + 1]."""
 
     def share(self, value: Value) -> Value:
         """Return the leader's value. Decisions go through here, so that all ranks take the same branch."""

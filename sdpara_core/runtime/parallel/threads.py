@@ -1,26 +1,19 @@
 """The threads of one rank: a pool for kernels, and control of BLAS."""
 
 import math
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from typing import Any, cast
 
-from threadpoolctl import ThreadpoolController
-
 from ..native.kernel import Kernel
+from . import blas
 from .pool import ByTask, Pool, chosen
 
 WORTH_SHARING = 2e-4  # seconds of work below which waking a thread costs more than it saves
 BLAS_POLLS = 0.1  # seconds for which OpenBLAS's threads poll after a call, in the way of ours
+THREADED_UP_TO = 10_000  # the order of a matrix; OpenBLAS's threaded Cholesky crashes from about 16,000
 
-
-@cache
-def blas_libraries() -> list[Any]:
-    import scipy.linalg  # noqa: F401  # loads the BLAS that kernels call
-
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+_guard = blas.Guard()
 
 
 def parts_of_sum(seconds: float) -> int:
@@ -28,70 +21,47 @@ def parts_of_sum(seconds: float) -> int:
     return 1 << min(6, int(seconds / WORTH_SHARING).bit_length())
 
 
-class _BlasGuard:
-    """Holds every BLAS at one thread while any solve runs, then restores what the caller had set."""
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.solves = 0
-        self.saved: dict[str, tuple[Any, int]] = {}
-
-    def set(self, count: int) -> None:
-        with self.lock:
-            for library in blas_libraries():
-                self.saved.setdefault(library.filepath, (library, library.num_threads))
-                library.set_num_threads(count)
-
-    def enter(self) -> None:
-        with self.lock:
-            self.solves += 1
-        self.set(1)
-
-    def leave(self) -> None:
-        with self.lock:
-            self.solves -= 1
-            while not self.solves and self.saved:
-                library, count = self.saved.popitem()[1]
-                library.set_num_threads(count)
-
-
-_guard = _BlasGuard()
-
-
 class Threads:
-    """A context in which BLAS runs on one thread unless asked, so that its pool does not compete with ours."""
+    """A context in which BLAS runs on one thread unless asked, so that its pool does not compete with ours.
 
-    def __init__(self, count: int) -> None:
-        self.count = count
+    It has fewer threads than `wanted` if BLAS cannot take them or, with `shared`, if other solves are running.
+    """
+
+    def __init__(self, wanted: int, shared: bool = False) -> None:
+        self.count, self.shared = wanted, shared
         self.pool: Pool | None = None
 
     def __enter__(self) -> "Threads":
-        _guard.enter()
+        self.count = _guard.enter(self.count, self.shared)
+        self.own_limits = blas.hold_this_thread()
         return self
 
     def __exit__(self, *exception: object) -> None:
         if self.pool:
             self.pool.close()
-        _guard.leave()
+        for library, count in reversed(self.own_limits):
+            library.set(count)
+        _guard.leave(self.count)
 
     def adopt_new_blas(self) -> None:
         """Take control of a BLAS that ScaLAPACK or MUMPS has just loaded."""
-        blas_libraries.cache_clear()
-        _guard.set(1)
+        blas.libraries.cache_clear()
+        self.own_limits += blas.hold_this_thread()
+        _guard.lend(1)
 
     @contextmanager
-    def in_blas(self, seconds: float = math.inf) -> Iterator[None]:
-        """Lend all threads to BLAS for a call that takes about `seconds`."""
-        if self.count == 1 or seconds < BLAS_POLLS:
+    def in_blas(self, seconds: float = math.inf, order: int = 0) -> Iterator[None]:
+        """Lend all threads to BLAS for a call that takes about `seconds`, and factors a matrix of that `order`."""
+        if self.count == 1 or seconds < BLAS_POLLS or order > THREADED_UP_TO:
             yield
             return
         if self.pool:
             self.pool.rest()
-        _guard.set(self.count)
+        _guard.lend(self.count)
         try:
             yield
         finally:
-            _guard.set(1)
+            _guard.lend(1)
 
     def parts(self, seconds: float, per_thread: int = 1) -> int:
         """Return into how many tasks to cut work that takes about `seconds`."""

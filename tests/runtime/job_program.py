@@ -8,6 +8,7 @@ from oracle import chain
 
 import cvxpy_sdpara.picos  # noqa: F401
 from sdpara_core import MemoryLimitError, WorkerError, solve
+from sdpara_core.runtime.parallel import mpi
 from sdpara_core.schur.elements import Elements
 
 world = MPI.COMM_WORLD
@@ -29,6 +30,9 @@ for fault, expected in ((ZeroDivisionError, WorkerError), (MemoryError, MemoryLi
         with pytest.raises(expected, match=None if fault is KeyboardInterrupt else "rank 1"):
             solve(dense.problem(), comm=world, scm=scm)
 Elements.compute = compute
+
+mpi.LONGEST_MESSAGE = 100  # as if X did not fit in one message
+dense.assert_solved(solve(dense.problem(), comm=world, cholesky="supernodal"))
 
 x = cp.Variable(2)
 assert cp.Problem(cp.Minimize(cp.norm(x - 3)), [x <= [0, -1]]).solve(solver="SDPARA", comm=world) == pytest.approx(5)

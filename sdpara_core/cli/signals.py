@@ -1,0 +1,49 @@
+"""Ctrl-C and SIGTERM, and the exit codes that follow from them."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..result import CONCLUSIVE, Result, Status
+
+_HANDLED = (signal.SIGINT, signal.SIGTERM)
+
+
+class Signals:
+    """While `deferring`, the first Ctrl-C or SIGTERM lets the iteration finish. Any other one stops at once."""
+
+    def __init__(self) -> None:
+        self.received: int | None = None
+        self.patient = False
+
+    def __enter__(self) -> "Signals":
+        self.previous = [signal.signal(number, self._handle) for number in _HANDLED]
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for number, handler in zip(_HANDLED, self.previous):
+            signal.signal(number, handler)
+
+    def _handle(self, number: int, frame: Any) -> None:
+        repeated, self.received = self.received is not None, number
+        if repeated or not self.patient:
+            raise KeyboardInterrupt
+
+    @contextmanager
+    def deferring(self) -> Iterator[None]:
+        self.patient = True
+        try:
+            yield
+        finally:
+            self.patient = False
+
+    def stopping(self) -> bool:
+        return self.received is not None
+
+    @property
+    def exit_code(self) -> int:
+        return 128 + (self.received or signal.SIGINT)
+
+    def exit_code_for(self, result: Result) -> int:
+        return 0 if result.status in CONCLUSIVE else self.exit_code if result.status == Status.INTERRUPTED else 1
