@@ -43,7 +43,8 @@ from mpi4py import MPI
 k = MPI.COMM_WORLD.rank
 for name in "p0", f"p{{k}}":
     with open(f"{folder}/out{{k}}", "w") as out:
-        subprocess.run([sys.executable, "-m", "sdpara_core", "solve", f"{folder}/{{name}}.dat-s", "--json"], stdout=out, check=True)
+        command = [sys.executable, "-m", "sdpara_core", "solve", f"{folder}/{{name}}.dat-s", "--json"]
+        subprocess.run(command, stdout=out, check=True)
 MPI.COMM_WORLD.Barrier()
 """
     finished = start(2, python, "-c", code)

@@ -136,7 +136,7 @@ def test_tiles_solve_like_numpy(monkeypatch, m, count, precision):
         back_end = Lapack(m, threads)
         back_end.single = precision == np.float32
         assert back_end.factor(fill)
-        assert back_end.solve(rhs) == pytest.approx(np.linalg.solve(B, rhs), abs=1000 * np.finfo(precision).eps)
+        assert back_end.solve(rhs) == pytest.approx(np.linalg.solve(B, rhs), abs=1000 * float(np.finfo(precision).eps))
         B[m // 2, m // 2] = -1
         assert not back_end.factor(fill)
 

@@ -29,7 +29,7 @@ def test_solves_from_several_threads_at_once(cholesky):
 import threadpoolctl, oracle, sdpara_core, scipy.linalg
 from concurrent.futures import ThreadPoolExecutor
 
-limits = lambda: {{library["num_threads"] for library in threadpoolctl.threadpool_info() if "scipy" in library["prefix"]}}
+limits = lambda: {{blas["num_threads"] for blas in threadpoolctl.threadpool_info() if "scipy" in blas["prefix"]}}
 inside = set()
 
 def work(seed):

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from functools import cache
@@ -69,6 +70,14 @@ def fits_this_mpi(path: str) -> bool:
     if family() == "mpich":
         return not hasattr(theirs, "ompi_mpi_comm_world")
     return _init_address(theirs) in (None, _init_address(ours))
+
+
+def wait(request: Any) -> None:
+    """Waiting inside MPI spins a core, so after a short while sleep between tests."""
+    started = time.perf_counter()
+    while not request.Test():
+        if (waited := time.perf_counter() - started) > SPIN_SECONDS:
+            time.sleep(min(waited / 50, LONGEST_NAP))
 
 
 def _pieces(values: np.ndarray) -> Iterator[np.ndarray]:
