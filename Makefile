@@ -5,7 +5,7 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 PACKAGES := gcc g++ gfortran git pkg-config python3-dev python3-venv iproute2 openmpi-bin libopenmpi-dev \
 	libscalapack-openmpi-dev libmumps-dev libmumps-seq-dev libopenblas0-pthread sdpa coinor-csdp
 
-MPICH_PACKAGES := mpich libscalapack-mpich-dev
+MPICH_PACKAGES := mpich libmpich-dev libscalapack-mpich-dev
 PLATFORM_PACKAGES := slurmctld slurmd slurm-client munge libpmix-dev qemu-user-static
 PLATFORM_TESTS := SDPARA_ENVIRONMENTS=$(abspath $(VENV)) $(BIN)/pytest -q
 
@@ -57,12 +57,12 @@ $(VENV)-old/.ready: pyproject.toml | system
 	$(VENV)-old/bin/pip install -q -e ".[mumps]" "cvxpy==1.6.*" pytest hypothesis
 	touch $@
 
-# mpi4py's wheel asks for MPICH's library by its usual name, which Debian changes.
+# mpi4py's wheel asks for MPICH's library by a name that Debian changes, so it is built here.
 $(VENV)-mpich/.ready: pyproject.toml | system
 	@$(call install,$(MPICH_PACKAGES))
 	$(call create,$(@D))
-	$(@D)/bin/pip install -q -e . mpi4py scalapack4py
-	ln -sf /usr/lib/$$(gcc -print-multiarch)/libmpich.so.12 $(@D)/lib/libmpi.so.12
+	MPICC=mpicc.mpich CFLAGS="-O0 -g0" $(@D)/bin/pip install -q --no-cache-dir --no-binary mpi4py mpi4py
+	$(@D)/bin/pip install -q -e . scalapack4py
 	touch $@
 
 $(VENV)-mpich-wheel/.ready: $(VENV)-mpich/.ready

@@ -32,7 +32,7 @@ def _two_ranks(**options: str) -> str:
 def _mpi_version() -> str:
     code = f"import mpi4py; mpi4py.rc.initialize = False; from {mpi.__name__} import vendor; print(vendor())"
     asked = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    return (asked.stdout or asked.stderr or "unknown").splitlines()[-1]
+    return (asked.stdout or asked.stderr or "unknown").splitlines()[-1].rpartition("Error: ")[2]
 
 
 def _mpi_rows() -> list[tuple[str, str]]:

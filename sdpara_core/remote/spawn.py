@@ -58,7 +58,7 @@ class Workers:
             if hooks.interrupted():
                 raise KeyboardInterrupt
             if self.launcher.poll() is not None or time.monotonic() > deadline:
-                said = " ".join((self.folder / "log").read_text(errors="replace").replace("--", "").split())[:600]
+                said = " ".join((self.folder / "log").read_text(errors="replace").replace("---", "").split())[:600]
                 raise WorkerError(f"the {self.shape[0]} ranks did not start; try `sdpara doctor`. MPI said: {said}")
             time.sleep(0.01)
         return str(path)

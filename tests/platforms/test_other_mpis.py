@@ -44,7 +44,7 @@ class Site:
         self.prefix = AS_NOBODY.split() * (user == "user" and os.geteuid() == 0)
         self.own = {"HOME": str(home), "TMPDIR": str(home), "SDPARA_CACHE": str(home / "cache")}
 
-    def run(self, *command):
+    def alone(self, *command):
         return run(*self.prefix, *command, env=ENVIRONMENT | self.own, cwd=self.home)
 
     def mpiexec(self, count, *command, how=run):
@@ -68,7 +68,7 @@ def site(request, environments, user):
 
 def test_ranks_and_comm(site):
     spawned, launched = (
-        site.run(site.python, "-c", PROGRAM, "ranks"),
+        site.alone(site.python, "-c", PROGRAM, "ranks"),
         site.mpiexec(3, site.python, "-c", PROGRAM, "comm"),
     )
     assert spawned.stdout == "passed\n", spawned.stderr
@@ -81,7 +81,7 @@ def test_mpiexec_and_serve(site):
     with site.mpiexec(2, *site.sdpara, "serve", "job.json", how=start) as server:
         try:
             wait_until((site.home / "job.json").exists)
-            result = strict_json(site.run(*site.sdpara, "solve", SAMPLE, "--json", "--connect", "job.json").stdout)
+            result = strict_json(site.alone(*site.sdpara, "solve", SAMPLE, "--json", "--connect", "job.json").stdout)
         finally:
             server.send_signal(signal.SIGTERM)
     assert (result["ranks"], result["primal_objective"]) == (2, pytest.approx(5**0.5))
@@ -89,7 +89,7 @@ def test_mpiexec_and_serve(site):
 
 @pytest.mark.parametrize("user", ["root"])
 def test_doctor_names_the_mpi_and_nothing_fails(site):
-    report = site.run(*site.sdpara, "doctor").stdout
+    report = site.alone(*site.sdpara, "doctor").stdout
     assert site.vendor in report and "ScaLAPACK     works" in report and "FAILS" not in report
     assert "MUMPS         works" in report or "pip install PyMUMPS" in report
 
