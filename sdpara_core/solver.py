@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, TextIO
 
 from .data.program import Point, Program
-from .driver.attempts import run
+from .driver.course import run
 from .driver.display import Display
 from .driver.hooks import Hooks
 from .errors import InputError

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..driver.attempts import run
+from ..driver.course import run
 from ..driver.display import closing_summary
 from ..driver.hooks import Hooks
 from ..errors import InputError

@@ -5,7 +5,7 @@ import re
 import sys
 
 from ..data.program import Point, Program
-from ..driver.attempts import run
+from ..driver.course import run
 from ..driver.hooks import Hooks
 from ..errors import InputError
 from ..formats import read_program

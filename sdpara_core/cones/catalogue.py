@@ -8,7 +8,7 @@ from ..data.arrays import I64
 from ..errors import InputError
 from .base import Cone, Shape
 from .linear import NonNegative, Zero
-from .psd import Semidefinite
+from .psd.cone import Semidefinite
 from .rotated import Rotated
 from .soc import SecondOrder
 

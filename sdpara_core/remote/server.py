@@ -12,7 +12,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..data.program import Program
-from ..driver.attempts import run
+from ..driver.course import run
 from ..driver.hooks import Hooks
 from ..errors import InputError, SdparaError
 from ..formats.checkpoint import Checkpoint, checked_recipe

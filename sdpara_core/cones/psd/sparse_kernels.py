@@ -6,11 +6,11 @@ They work on strips of WIDTH columns, so that every non-zero of the factor serve
 import math
 from typing import NamedTuple
 
-from ..data.arrays import F64, I32, I64
-from ..runtime.native import device, kernel
-from ..runtime.native.dense import clear
-from ..runtime.native.routines import LANES, load_lanes, multiply_add, prefetch, splat, store_lanes
-from .psd_kernels import Blocks, Group, Response
+from ...data.arrays import F64, I32, I64
+from ...runtime.native import device, kernel
+from ...runtime.native.dense import clear
+from ...runtime.native.routines import LANES, load_lanes, multiply_add, prefetch, splat, store_lanes
+from .block_kernels import Blocks, Group, Response
 
 BATCH = "large sparse blocks"
 WIDTH = 4 * LANES

@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from ..data.arrays import F64, I64
-from ..runtime.native import device, kernel
-from ..runtime.native.dense import cholesky, copy, dot
-from ..runtime.native.routines import LOWER, NO, TRANS, VECTORS, gemv, stev, symv, trsv
-from .psd_kernels import LANCZOS_FROM, Blocks, Group
+from ...data.arrays import F64, I64
+from ...runtime.native import device, kernel
+from ...runtime.native.dense import cholesky, copy, dot
+from ...runtime.native.routines import LOWER, NO, TRANS, VECTORS, gemv, stev, symv, trsv
+from .block_kernels import LANCZOS_FROM, Blocks, Group
 from .sparse_kernels import Lines, congruence
 
 RUNG = 1.0 - 1.0 / 1024  # small blocks search the steps cap * RUNG^k, so the answer is the same in any order

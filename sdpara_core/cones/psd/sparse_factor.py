@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..data.arrays import F64, I64, Mask, inverse, offsets, owners, sums
-from ..data.layout import Layout
-from ..graphs import elimination_kernels
-from ..graphs.dissection import nested_dissection
-from ..graphs.elimination_kernels import Lists
-from ..graphs.lists import lists_by
-from .psd_kernels import Blocks
+from ...data.arrays import F64, I64, Mask, inverse, offsets, owners, sums
+from ...data.layout import Layout
+from ...graphs import elimination_kernels
+from ...graphs.dissection import nested_dissection
+from ...graphs.elimination_kernels import Lists
+from ...graphs.lists import lists_by
+from .block_kernels import Blocks
 from .sparse_kernels import Lines, Pivots
 
 SMALLEST = 129

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from ..data.arrays import F64, I32, I64
-from ..runtime.native import device, kernel
-from ..runtime.native.dense import BY_HAND, cholesky, clear, copy, dot
-from ..runtime.native.routines import LOWER, NO, TRANS, gemm, potri
+from ...data.arrays import F64, I32, I64
+from ...runtime.native import device, kernel
+from ...runtime.native.dense import BY_HAND, cholesky, clear, copy, dot
+from ...runtime.native.routines import LOWER, NO, TRANS, gemm, potri
 
 TILE = 32
 LANCZOS_FROM = 64  # larger blocks keep their factor, for the step length

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ..data.arrays import F64, I64
-from ..data.layout import Kind, Layout
-from ..runtime.parallel.threads import Threads
-from ..runtime.rates import block_product_seconds
-from . import psd_kernels, sparse_kernels, step_kernels
-from .base import Centring, Cone
-from .psd_tasks import Tasks
+from ...data.arrays import F64, I64
+from ...data.layout import Kind, Layout
+from ...runtime.parallel.threads import Threads
+from ...runtime.rates import block_product_seconds
+from ..base import Centring, Cone
+from . import block_kernels as psd_kernels
+from . import sparse_kernels, step_kernels
+from .tasks import Tasks
 
 STEP_TOLERANCE, ROUGH_TOLERANCE = 3e-3, 4e-2
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..data.arrays import F64, I64, Mask, aligned, balanced_cuts, offsets, owners, ranges
-from ..data.layout import Layout
-from ..runtime.parallel.pool import ByTask, ByWorker, spans
-from ..runtime.parallel.threads import BLAS_POLLS, Threads
-from ..runtime.rates import WORD, block_product_seconds
-from . import psd_kernels, sparse_kernels, step_kernels
+from ...data.arrays import F64, I64, Mask, aligned, balanced_cuts, offsets, owners, ranges
+from ...data.layout import Layout
+from ...runtime.parallel.pool import ByTask, ByWorker, spans
+from ...runtime.parallel.threads import BLAS_POLLS, Threads
+from ...runtime.rates import WORD, block_product_seconds
+from . import block_kernels as psd_kernels
+from . import sparse_kernels, step_kernels
 from .sparse_factor import SparseFactor
 from .sparse_kernels import WIDTH
 
