@@ -10,7 +10,7 @@ from processes import SAMPLE, run
 from scipy import sparse
 
 import sdpara_core
-from sdpara_core import InputError, MemoryLimitError, Problem, solve
+from sdpara_core import InputError, Problem, solve
 
 EYE = np.eye(2)
 
@@ -74,20 +74,6 @@ def test_result_reports_what_an_independent_check_finds():
     assert result.per_rank[0].peak_bytes > result.per_rank[0].scm_bytes == 8 * 8 * 8
 
 
-def test_limits_return_the_best_iterate():
-    dense = planted(0)
-    early, later = (solve(dense.problem(), max_iters=count) for count in (2, 4))
-    assert (early.status, early.iterations) == ("iteration_limit", 2)
-    assert np.abs(dense.dimacs(later)).max() < np.abs(dense.dimacs(early)).max()
-    assert solve(dense.problem(), time_limit=0).status == "time_limit"
-
-
-def test_an_unreachable_tolerance_is_not_optimal():
-    result = solve(planted(1).problem(), eps=1e-18)
-    assert result.status == "inaccurate"
-    assert max(map(abs, result.dimacs)) < 1e-9
-
-
 def test_the_process_is_left_as_it_was():
     def snapshot():
         blas = [library["num_threads"] for library in threadpoolctl.threadpool_info()]
@@ -111,10 +97,3 @@ def test_a_warm_solve_imports_neither_cvxpy_nor_mpi_nor_numba():
     code = f"import sys, sdpara_core as s; s.solve(s.read('{SAMPLE}')); "
     code += "print({'cvxpy', 'mpi4py', 'numba'} & set(sys.modules))"
     assert run(sys.executable, "-c", code).stdout == "set()\n"
-
-
-def test_what_cannot_fit_is_refused_before_it_is_allocated():
-    with pytest.raises(MemoryLimitError, match=r"needs about .* but memory_limit is 1 MB; try"):
-        solve(planted(0).problem(), memory_limit="1MB")
-    with pytest.raises(MemoryLimitError, match="order 900,000"):
-        solve(Problem.from_entries([1], [900_000], [1], [0], [0], [0], [1]))

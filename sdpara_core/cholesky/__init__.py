@@ -1,1 +1,4 @@
-"""CHOLESKY: four back ends behind one interface."""
+"""CHOLESKY: the back ends that factor the Schur complement matrix, behind one interface.
+
+It may import: schur, runtime, data.
+"""

@@ -1,4 +1,7 @@
-"""The `sdpara` command."""
+"""The `sdpara` command: its grammar, its subcommands, SDPA's own calls, and joining a launcher's job.
+
+It may import: remote, driver, planning, formats, verdict, runtime, data.
+"""
 
 from .main import main
 

@@ -7,10 +7,11 @@ import numpy as np
 from ..data.arrays import I64
 from ..errors import InputError
 from .base import Cone, Shape
-from .linear import NonNegative, Zero
+from .nonnegative import NonNegative
 from .psd.cone import Semidefinite
 from .rotated import Rotated
 from .soc import SecondOrder
+from .zero import Zero
 
 # The order of a rank's blocks. The kernels of PSD blocks count from the start, and equalities run to the end.
 CONES: tuple[type[Cone], ...] = (Semidefinite, SecondOrder, NonNegative, Zero)

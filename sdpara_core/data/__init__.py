@@ -1,1 +1,4 @@
-"""Plain records and index arithmetic."""
+"""Plain records and index arithmetic: layouts, entries and programs.
+
+It may import: no other folder.
+"""

@@ -1,1 +1,4 @@
-"""The course of a solve."""
+"""The course of a solve: attempts and their remedies, limits, checkpoints, progress and the result.
+
+It may import: planning, formats, presolve, verdict, ipm, cholesky, schur, runtime, data.
+"""

@@ -1,5 +1,6 @@
 """The leader's work before an attempt: the reductions that a recipe asks for, the plan, and the check that it fits."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..data.program import Point, Program
 from ..ipm.termination import Goal
 from ..options import Options
 from ..planning.footprint import check_indices_fit, check_plan_fits
-from ..planning.plan import Analysis, workload_of
+from ..planning.plan import Analysis, Plan, workload_of
 from ..presolve import Pipeline
 from ..presolve.base import Weights
 from ..presolve.restatement import Restatement
@@ -41,6 +42,16 @@ class Preparation:
             check_indices_fit(plan, lambda: workload_of(pipeline.reduced, plan).column_seconds)
             check_plan_fits(written, pipeline.reduced, plan, self.options.memory_limit, self.team.neighbours)
             return pipeline, Prepared(replace(pipeline.reduced), plan, self._goal(recipe, pipeline))
+
+    def describe(self, program: Program, plan: Plan, threads: int) -> Iterator[str]:
+        yield (
+            f"after presolve: m = {program.m:,}, blocks = {program.layout.count:,}; {plan.scm} SCM, "
+            f"{plan.factor_nonzeros:,} entries in its factor ({plan.cholesky}); "
+            f"ranks = {self.team.size}, threads = {threads}"
+        )
+        shared = "scalapack" if plan.scm == "dense" else "mumps"
+        if self.options.cholesky == "auto" and (lack := self.team.lacking.get(shared)):
+            yield f"rank 0 factors the SCM alone. To share that work and its memory, install {lack}"
 
     def _goal(self, recipe: Recipe, pipeline: Pipeline) -> Goal:
         written, form = (

@@ -8,14 +8,11 @@ import numpy as np
 from ..ipm.strategy import Strategy
 from ..ipm.termination import Symptoms
 
-MAX_ATTEMPTS = 5
 ROUGH, FAR_OFF = 1e-4, 1e-2  # errors
 DRIFT, LARGE = 2.0, 30.0  # the growth and the size of iterates that show a lost interior
 FIRST_REACH = 1e3
 REACH_STEPS = (1.0, -1.0, 0.5, -0.5)  # in decades
 SPOILT = 10  # inexact directions
-NEAR = 1000.0  # times eps
-SECONDS_WHEN_NEAR, SECONDS_OTHERWISE, ATTEMPTS_AT_ANY_COST = 2.0, 10.0, 3
 
 
 class Recipe(NamedTuple):
@@ -46,6 +43,8 @@ class Trial(NamedTuple):
     symptoms: Symptoms
     error: float  # of its best point, on the user's data
     crossed_far_bound: bool
+    seconds: float  # predicted, like the next
+    iteration_seconds: float
 
 
 class Remedy(NamedTuple):
@@ -56,6 +55,7 @@ class Remedy(NamedTuple):
 FIRST = Recipe()
 IS_IT_FEASIBLE = "the objective falls along a ray; looking for a feasible point"
 ARE_THE_OTHERS_FEASIBLE = "only far bounds stop the objective; checking first that the other constraints can be met"
+FAR_BOUND_MATTERS = "a far bound matters after all; keeping those bounds"
 AFRESH = "the given point led nowhere; starting afresh"
 
 
@@ -85,8 +85,6 @@ def remedies(trials: list[Trial], feasible: bool, is_model: bool) -> Iterator[Re
         "the solution is out of scale with the data; re-centring and re-scaling at the best point",
     )
     other_form = base._replace(other_form=not last.recipe.other_form)
-    if last.crossed_far_bound:
-        yield Remedy(base._replace(far_bounds=True), "a far bound matters after all; keeping those bounds")
     if symptoms.converged and last.error > ROUGH:
         yield Remedy(base._replace(facial=0), "the answer did not survive undoing presolve; leaving the blocks whole")
     suspect = best.error > FAR_OFF or (best.error > ROUGH and symptoms.infeasibility < ROUGH)
@@ -106,21 +104,12 @@ def remedies(trials: list[Trial], feasible: bool, is_model: bool) -> Iterator[Re
             )
     if symptoms.inexact:
         yield Remedy(other_form, "the directions were inexact; solving the other form")
-    if best is last and not last.recipe.focus:
+    found_better = best is last and np.isfinite(last.error)
+    if found_better and not last.recipe.focus:
         yield refocus
     yield Remedy(other_form, "progress stopped in this form; solving the other")
-    if best is last:
+    if found_better:
         yield refocus
     yield Remedy(base._replace(facial=0), "progress stopped; leaving the blocks whole")
     for recipe in _start_further_out(trials):
         yield Remedy(recipe, f"progress stopped; leaving the embedding, and starting at {recipe.reach:.0e}")
-
-
-def may_retry(attempts: int, seconds: float, shortfall: float) -> bool:
-    """Decide on another attempt, given the predicted seconds so far and the best error as a multiple of eps.
-
-    When the answer is already near, a better one is worth less time.
-    """
-    if shortfall <= NEAR:
-        return seconds < SECONDS_WHEN_NEAR
-    return attempts < ATTEMPTS_AT_ANY_COST or seconds < SECONDS_OTHERWISE

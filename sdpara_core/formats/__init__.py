@@ -1,4 +1,7 @@
-"""Problem files, solution files and checkpoints."""
+"""Reads and writes problem files, solution files and checkpoints.
+
+It may import: verdict, cones, runtime, data.
+"""
 
 import os
 

@@ -1,1 +1,4 @@
-"""Graph algorithms."""
+"""Graph algorithms: components, elimination trees, nested dissection and chordal extensions.
+
+It may import: runtime, data.
+"""

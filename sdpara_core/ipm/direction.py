@@ -11,6 +11,7 @@ from .strategy import Strategy
 
 PREDICTOR_SLACK = 30.0  # this direction enters the step only indirectly
 BOLDEST_STEP = 0.99  # of the way to the boundary
+LEAST_POWER, MEHROTRAS_POWER = 2.0, 3.0  # σ is the predictor's shrinkage to a power, lower after a short step
 CAUTION = 0.09  # less than that, when the predictor is blocked at once
 SHORT_STEP, HOPED_GAIN, CENTRALITY_CORRECTORS = 0.6, 0.3, 3
 FULL_STEP, LOW_ENOUGH, LOWER_AIM = 0.95, 0.02, 0.4
@@ -94,7 +95,7 @@ class Search:
 
     def best_move(self, correctors: int) -> Move:
         predictor = self._move(self._direction(Aim(AFFINE, 0.0), 1.0, PREDICTOR_SLACK), 1.0, rough=True)
-        sigma = self._shrinkage(predictor) ** max(2.0, 3 * predictor.shorter**2)
+        sigma = self._shrinkage(predictor) ** max(LEAST_POWER, MEHROTRAS_POWER * predictor.shorter**2)
         fraction = BOLDEST_STEP - CAUTION * (1 - predictor.shorter)
         aim = self._aim(sigma * self.state.mu, predictor.direction)
         del predictor

@@ -19,7 +19,10 @@ from .state import State
 
 ACCURACY = 1e-3  # the residual of a direction, relative to what would harm the next iterate
 TOLERABLE, SLOW = 50.0, 0.3  # this multiple of it will do, once a refinement leaves more than that share
-MAX_REFINEMENTS = 20
+STAGNANT_STEPS, STAGNANT_SHARE = 4, 0.7  # refinement gives up when so many steps leave that share
+DEPENDENT = 1e-8  # a correction with less than this share of new information is rounding
+SMALLEST_GAP = 1e-14
+MIN_REFINEMENTS, MAX_REFINEMENTS = 3, 20
 SINGLE_REFINEMENTS = 8  # beyond this, double precision is cheaper
 MANY_REFINEMENTS = 4  # for the sake of the equalities; a higher penalty is cheaper
 REWEIGHINGS = 2  # changes of the penalty in one iteration
@@ -39,7 +42,7 @@ def _good_enough(sizes: list[float], slack: float) -> bool:
 
 
 def _stagnant(sizes: list[float]) -> bool:
-    return len(sizes) > 4 and sizes[-1] > 0.7 * sizes[-5]
+    return len(sizes) > STAGNANT_STEPS and sizes[-1] > STAGNANT_SHARE * sizes[-1 - STAGNANT_STEPS]
 
 
 class Newton:
@@ -51,7 +54,7 @@ class Newton:
         first = model.m + sum(counts[: self.team.rank])
         self.own_equalities = slice(first, first + counts[self.team.rank])  # within a residual
         longest = max(self.team.gather(model.layout.length))
-        self.depth = int(np.clip(KRYLOV_BYTES / (8 * longest + 1), 3, MAX_REFINEMENTS))
+        self.depth = int(np.clip(KRYLOV_BYTES / (8 * longest + 1), MIN_REFINEMENTS, MAX_REFINEMENTS))
         # Kept between directions, as fresh memory costs more than the arithmetic. Unused rows are never paged in.
         self.changes = np.empty((self.depth, model.layout.length))
         self.basis = np.empty((self.depth, model.m + sum(counts)))
@@ -68,7 +71,7 @@ class Newton:
         if self.equalities_lag and self.refinements >= MANY_REFINEMENTS:
             self.penalty.adapt(equalities_lag=True)
         # A residual r moves the gap by x'r, so it has to stay well below the gap, or the infeasibility that is left.
-        gap = max(state.complementarity, state.mu, 1e-14)
+        gap = max(state.complementarity, state.mu, SMALLEST_GAP)
         relative_gap = gap / (1 + abs(state.primal_objective) + abs(state.dual_objective))
         y_norm = float(np.linalg.norm(self.team.concatenate(state.point.Y[model.equalities])))
         self.dual_tolerance = ACCURACY * max(state.dual_norm, min(gap / (1 + state.x_norm), relative_gap))
@@ -162,7 +165,7 @@ class Newton:
                 triangle[:k, k] += overlap
                 image -= overlap @ basis[:k]
             triangle[k, k] = np.linalg.norm(image)
-            if not self.team.share(bool(triangle[k, k] > 1e-8 * length)):
+            if not self.team.share(bool(triangle[k, k] > DEPENDENT * length)):
                 break
             np.divide(image, triangle[k, k], out=basis[k])
             along.append(basis[k] @ residual)

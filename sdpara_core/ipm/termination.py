@@ -15,9 +15,9 @@ SCALED_SLACK = 10.0  # tiny data meets the DIMACS bounds too easily, so the equi
 DIMACS_IN_REACH = 30.0  # times eps; a model that is this near goes on to meet the DIMACS bounds too
 MINOR = 0.1  # a part of the error below this share is not worth watching
 NEARLY_SOLVED = 1e-4
-QUICKLY = 0.5
-LAST_DIGITS = 100.0
-REAL_STEP, SEARCH_ITERATIONS = 0.02, 70
+QUICKLY = 0.5  # of the best score so far
+LAST_DIGITS = 100.0  # times the best score
+REAL_STEP, SEARCH_ITERATIONS, SEARCHING_WEIGHT = 0.02, 70, 0.25
 
 
 class Patience(NamedTuple):
@@ -27,9 +27,11 @@ class Patience(NamedTuple):
     once_solved: int
     nearly_solved: int
     otherwise: int
+    inexact_weight: float  # of an iteration whose direction missed its tolerance
 
 
-PATIENT, BRISK = Patience(0.8, 2, 5, 10), Patience(0.6, 2, 3, 10)
+PATIENT = Patience(gain=0.8, once_solved=2, nearly_solved=5, otherwise=10, inexact_weight=1.0)
+BRISK = Patience(gain=0.6, once_solved=2, nearly_solved=3, otherwise=10, inexact_weight=2.0)
 
 
 class Goal(NamedTuple):
@@ -123,8 +125,8 @@ class Watch:
         """Weigh an iteration without progress. On the way to a large solution the errors rise before they fall."""
         searching = self.best_score > NEARLY_SOLVED and self.ray_quality > ROUGH_RAY_QUALITY
         if accurate and searching and step > REAL_STEP and len(self.history) < SEARCH_ITERATIONS:
-            return 0.25
-        return 1.0 if accurate or self.patience is PATIENT else 2.0
+            return SEARCHING_WEIGHT
+        return 1.0 if accurate else self.patience.inexact_weight
 
     def _as_file(self, state: State, errors: Errors, scaled: Errors) -> tuple[float, float, float]:
         """Return the score, the infeasibility if it matters, and the complementarity that no longer does."""

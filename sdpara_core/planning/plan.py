@@ -17,9 +17,11 @@ from ..runtime.rates import FLOP, WORD
 from ..schur.cliques import Cliques
 from ..schur.ordering import Elimination, choose_order
 from ..schur.panels import Panels, dense_panel, factor_panels, pattern_panels
-from ..schur.terms import Terms
+from ..schur.terms import LONG_TERMS_SHARE, Terms, long_term_length
 from ..schur.workload import Workload
 
+MANY_BLOCKS = 16  # for each rank
+LONG_IN_DENSE, LONG_IN_DENSE_PARTS = 24.0, 8  # longer terms join a dense SCM by a matrix product
 DENSE_ABOVE = 0.7
 ANALYSE_FROM = 200  # below this m, all dense factorizations together take less time than the analysis
 
@@ -48,7 +50,7 @@ def _assign_blocks(layout: Layout, ranks: int) -> tuple[I64, I64]:
     """Deal out the blocks by cost, largest first and back and forth, then sort each rank's by kind."""
     seconds = block_seconds(layout)
     owner = np.zeros(layout.count, np.int64)
-    if layout.count > 16 * ranks:  # neighbours share constraints, so keep them together
+    if layout.count > MANY_BLOCKS * ranks:  # neighbours share constraints, so keep them together
         owner = np.repeat(np.arange(ranks), np.diff(balanced_cuts(seconds, ranks)))
     elif ranks > 1:
         turn = inverse(np.argsort(-seconds, kind="stable")) % (2 * ranks)
@@ -71,8 +73,8 @@ class Analysis:
 
     def __init__(self, program: Program, ranks: int, low_rank: bool = True) -> None:
         self.program, self.ranks, self.terms = program, ranks, Terms(program)
-        self.long_from = max(100, 4 * np.sqrt(program.m)) if low_rank else np.inf
-        while self.terms.longer_than(self.long_from).sum() > program.m / 10:
+        self.long_from = long_term_length(program.m) if low_rank else np.inf
+        while self.terms.longer_than(self.long_from).sum() > LONG_TERMS_SHARE * program.m:
             self.long_from *= 2
 
     @cached_property
@@ -96,7 +98,7 @@ class Analysis:
         cholesky = back_end_for(options, self._cheaper_path() if path == "auto" else path, self.ranks, lacking)
         # Dense F_i go first, so that the cheap formulas never have to run through them.
         order = np.argsort(-np.bincount(self.program.entries.matrix, minlength=m + 1)[1:], kind="stable")
-        panels, parent, long_from = dense_panel(m), np.array([-1]), max(24.0, m / 8)
+        panels, parent, long_from = dense_panel(m), np.array([-1]), max(LONG_IN_DENSE, m / LONG_IN_DENSE_PARTS)
         nonzeros, flops = m * (m + 1) // 2, m**3 / 3
         if BACK_END_PATHS[cholesky] == "sparse" and m:
             cliques, tree, long_from = self.cliques, self.tree, self.long_from

@@ -1,4 +1,7 @@
-"""Polynomial optimization by the sparse Lasserre relaxation."""
+"""Polynomial optimization by the sparse Lasserre relaxation: builds a problem, solves it, and finds a point.
+
+It may import: planning, graphs, runtime, data.
+"""
 
 from .answer import Solution, minimize
 from .families import family

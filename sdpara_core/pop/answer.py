@@ -11,7 +11,7 @@ from ..options import parse_options
 from ..result import Result, Status
 from ..solver import solve
 from .polish import Polisher, System
-from .relaxation import Relaxation
+from .relaxation import Moments
 from .statement import Translator
 
 FEASIBILITY = 1e-7  # of constraints whose largest coefficient is 1
@@ -57,12 +57,12 @@ class Solution:
         return system.values(np.full(count, np.nan) if self.x is None else self.x).reshape(items.shape)[()]
 
 
-def _starts(relaxation: Relaxation, result: Result, options: dict[str, Any]) -> Iterator[F64]:
+def _starts(relaxation: Moments, result: Result, options: dict[str, Any]) -> Iterator[F64]:
     """Yield starting points, the cheap ones first.
 
     With several minimizers the first moments are their average. A small generic tilt of the objective picks one.
     """
-    mean, spread = relaxation._mean_and_spread(result.x)
+    mean, spread = relaxation.mean_and_spread(result.x)
     yield mean
     random = np.random.default_rng(0)
     for _ in range(RANDOM_STARTS if len(mean) <= RANDOM_STARTS_UP_TO else 1):
@@ -71,17 +71,17 @@ def _starts(relaxation: Relaxation, result: Result, options: dict[str, Any]) -> 
         direction = random.choice([-1.0, 1.0], len(mean)) * random.uniform(0.5, 1.0, len(mean))
         size = np.abs(relaxation.problem.c).max(initial=0.0) or 1.0
         for tilt in TILTS:
-            tilted = solve(relaxation._tilted(tilt * size * direction), **options | {"checkpoint": None, "eps": None})
-            yield relaxation._mean_and_spread(tilted.x)[0]
+            tilted = solve(relaxation.tilted(tilt * size * direction), **options | {"checkpoint": None, "eps": None})
+            yield relaxation.mean_and_spread(tilted.x)[0]
 
 
-def _tolerance(relaxation: Relaxation, bound: float) -> float:
+def _tolerance(relaxation: Moments, bound: float) -> float:
     """The solver's gap is relative to the objective without its constant, so allow for that, within reason."""
     unit = min(1.0, np.abs(relaxation.problem.c).max(initial=0.0) or 1.0)
     return min(1e-6 * max(unit, abs(bound - relaxation.constant)), 1e-3 * max(unit, abs(bound)))
 
 
-def _solution(translator: Translator, relaxation: Relaxation, options: dict[str, Any]) -> Solution:
+def _solution(translator: Translator, relaxation: Moments, options: dict[str, Any]) -> Solution:
     if options.get("eps") is None:
         options = options | {"eps": float(np.clip(2e-4 / (1 + abs(relaxation.constant)), 1e-9, 1e-7))}
     result = solve(relaxation.problem, **options)
@@ -94,7 +94,7 @@ def _solution(translator: Translator, relaxation: Relaxation, options: dict[str,
     bound = min(result.primal_objective, result.dual_objective) + relaxation.constant if solved else -np.inf
     tolerance = _tolerance(relaxation, bound) if solved else 0.0
 
-    polisher, (centre, radius) = Polisher(relaxation._statement), relaxation._box
+    polisher, (centre, radius) = Polisher(relaxation.statement), relaxation.box
     objective = System([translator.statement.objective], translator.statement.count)
     best, value = None, np.inf
     for start in _starts(relaxation, result, options):
@@ -129,13 +129,13 @@ def minimize(
     checked, translator = parse_options(options), Translator(objective, constraints)
     elsewhere = checked.connect or checked.hostfile or checked.comm is not None  # the SCM may live on other hosts
     limit = checked.memory_limit or (2**62 if elsewhere else None)
-    relaxation = Relaxation(translator.statement, order, dense, scale, limit)
+    relaxation = Moments(translator.statement, order, dense, scale, limit)
     solution = _solution(translator, relaxation, options)
     finished = solution.result.status in (Status.OPTIMAL, Status.INACCURATE, Status.STALLED)
-    if finished and not solution.certified and relaxation._box.radius.max(initial=0.0) > LOOSE_BOX:
+    if finished and not solution.certified and relaxation.box.radius.max(initial=0.0) > LOOSE_BOX:
         # In a box far wider than the minimizer, scaling hides it among tiny coefficients.
         plain = _solution(
-            translator, Relaxation(translator.statement, order, dense, False, limit), options | {"checkpoint": None}
+            translator, Moments(translator.statement, order, dense, False, limit), options | {"checkpoint": None}
         )
         if plain.certified or (solution.status == "unsolved" and plain.status == "order_too_low"):
             return plain

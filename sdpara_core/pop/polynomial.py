@@ -189,3 +189,7 @@ def variables(count: int) -> Any:
         _group_bounds.append(first + int(count))
     made = (Polynomial({(v,): 1.0}) for v in range(first, first + count))
     return np.fromiter(made, object, count).view(PolynomialArray)
+
+
+def terms_of(polynomial: Polynomial) -> Terms:
+    return polynomial._expanded()

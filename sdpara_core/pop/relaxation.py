@@ -3,7 +3,7 @@
 import itertools
 import math
 import numbers
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -121,8 +121,18 @@ class _Blocks:
         return problem_of(Program(c, layout, entries)), known
 
 
+@dataclass(frozen=True, eq=False)
 class Relaxation:
     """The optimum of `problem` plus `constant` is a lower bound. `cliques` lists each moment matrix's variables."""
+
+    problem: Problem
+    constant: float
+    order: int
+    cliques: list[list[int]]
+
+
+class Moments:
+    """A relaxation, with the way back from its moments to the variables."""
 
     def __init__(
         self, statement: Statement, order: int | None, dense: bool, scale: bool, limit: int | None = None
@@ -131,8 +141,8 @@ class Relaxation:
         tree = _cliques(statement, dense)
         _check_size(tree, self.order, limit)
         self.cliques = [clique for clique in tree.cliques if clique]
-        self._box = bounding_box(statement) if scale else Box.unit(statement.count)
-        self._statement = scaled = in_box(statement, self._box)
+        self.box = bounding_box(statement) if scale else Box.unit(statement.count)
+        self.statement = scaled = in_box(statement, self.box)
         self.constant = scaled.objective.get((), 0.0)
 
         def home(terms: Terms) -> list[int]:
@@ -150,14 +160,14 @@ class Relaxation:
         keys = blocks.hashes[1:][self._used]
         self._first, self._second = np.searchsorted(known, keys) - 1, np.searchsorted(known, keys + keys) - 1
 
-    def _mean_and_spread(self, moments: F64) -> tuple[F64, F64]:
+    def mean_and_spread(self, moments: F64) -> tuple[F64, F64]:
         """Return the mean and the standard deviation of each scaled variable."""
-        mean, spread = np.zeros((2, self._statement.count))
+        mean, spread = np.zeros((2, self.statement.count))
         mean[self._used] = moments[self._first]
         spread[self._used] = np.sqrt(np.maximum(moments[self._second] - moments[self._first] ** 2, 0.0))
         return mean, spread
 
-    def _tilted(self, gradient: F64) -> Problem:
+    def tilted(self, gradient: F64) -> Problem:
         """Return the problem with a linear term added to its objective."""
         c = self.problem.c.copy()
         c[self._first] += gradient[self._used]
@@ -168,4 +178,5 @@ def relax(
     objective: Any, constraints: Any = (), order: int | None = None, *, dense: bool = False, scale: bool = True
 ) -> Relaxation:
     """Build the relaxation without solving it. The arguments are those of `minimize`."""
-    return Relaxation(Translator(objective, constraints).statement, order, dense, scale)
+    moments = Moments(Translator(objective, constraints).statement, order, dense, scale)
+    return Relaxation(moments.problem, moments.constant, moments.order, moments.cliques)

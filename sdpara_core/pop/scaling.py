@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.arrays import F64
-from .polynomial import Polynomial, Terms
+from .polynomial import Polynomial, Terms, terms_of
 from .statement import Statement, degree, support
 
 
@@ -61,7 +61,7 @@ def in_box(statement: Statement, box: Box) -> Statement:
         for monomial, value in terms.items():
             kept = Polynomial({tuple(v for v in monomial if v not in images): value})
             total += math.prod((images[v] for v in monomial if v in images), start=kept)
-        return total._expanded()
+        return terms_of(total)
 
     def normalised(terms: Terms) -> Terms:
         size = max(map(abs, terms.values()), default=1.0)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .polynomial import Constraint, Polynomial, Terms, as_polynomial, group_of, variables
+from .polynomial import Constraint, Polynomial, Terms, as_polynomial, group_of, terms_of, variables
 
 
 class Statement(NamedTuple):
@@ -42,10 +42,7 @@ class Translator:
         goal = self._polynomial(objective, "the objective")
         rules = [self._constraint(item, f"constraint {index}") for index, item in enumerate(given)]
         used = {
-            v
-            for each in (goal, *(rule.polynomial for rule in rules))
-            for monomial in each._expanded()
-            for v in monomial
+            v for each in (goal, *(rule.polynomial for rule in rules)) for monomial in terms_of(each) for v in monomial
         }
         groups = sorted({group_of(v) for v in used}, key=lambda group: group.start)
         self.number = {v: index for index, v in enumerate(v for group in groups for v in group)}
@@ -77,7 +74,7 @@ class Translator:
         polynomial = as_polynomial(self._from_sympy(value, name) if _is_sympy(value) else value)
         if polynomial is None:
             raise InputError(f"{name} must be one polynomial, not {type(value).__name__}")
-        if not all(map(math.isfinite, polynomial._expanded().values())):
+        if not all(map(math.isfinite, terms_of(polynomial).values())):
             raise InputError(f"{name} has a coefficient that is NaN or infinite")
         return polynomial
 
@@ -93,7 +90,7 @@ class Translator:
 
     def terms(self, value: Any) -> Terms:
         try:
-            terms = self._polynomial(value, "the expression")._expanded()
+            terms = terms_of(self._polynomial(value, "the expression"))
             return {tuple(map(self.number.__getitem__, monomial)): value for monomial, value in terms.items()}
         except KeyError:
             raise InputError("the expression has a variable that is not in the problem") from None

@@ -1,4 +1,7 @@
-"""Reductions of a problem, each with its undo."""
+"""Reductions of a program, each with its undo. `restatement` says in which order they apply.
+
+It may import: verdict, schur, cones, graphs, data.
+"""
 
 from .pipeline import Pipeline
 from .rearrange import reorder

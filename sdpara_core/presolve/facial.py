@@ -18,6 +18,7 @@ from .rearrange import Rearrangement, without_lines
 
 VIOLATION = 1e-9  # of X after the undo, relative to 1 + max|F_0|
 RANK_TOLERANCE = 1e-13
+MAX_LIFTS, LIFT_GROWTH = 40, 4.0
 MAX_GROWTH = 8  # of the number of entries, in a change of basis
 
 
@@ -51,11 +52,11 @@ class Face(Rearrangement):
         lift, layout = self.original.combination(0.0, self.direction), self.original.layout
         allowed = VIOLATION * data_sizes(self.original)[1] + 2 * cone_violation(self.reduced.layout, point.X, False)
         least, best, amount = np.inf, 0.0, 0.0
-        for _ in range(40):
+        for _ in range(MAX_LIFTS):
             violation = cone_violation(layout, X + amount * lift, dual=False)
             if violation >= least:  # rounding has taken over
                 break
-            least, best, amount = violation, amount, max(4 * amount, 2 * violation)
+            least, best, amount = violation, amount, max(LIFT_GROWTH * amount, 2 * violation)
             if violation <= allowed:
                 break
         return Point(x + best * self.direction, X + best * lift, Y)

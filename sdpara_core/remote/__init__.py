@@ -1,1 +1,4 @@
-"""Solving on a team that runs elsewhere: a server in an MPI job, its client, and spawning such a server."""
+"""Solving on a team that runs elsewhere: a server in an MPI job, its client, and starting such a server.
+
+It may import: driver, formats, cones, runtime, data.
+"""

@@ -11,6 +11,8 @@ from contextlib import closing, suppress
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
+
 from ..data.program import Program
 from ..driver.course import run
 from ..driver.hooks import Hooks
@@ -84,9 +86,9 @@ class Door:
 
 
 def _read_job(channel: Channel, stopping: Callable[[], bool]) -> tuple[Program, Options, Hooks]:
-    def tell(header: dict[str, object], *arrays: object) -> None:
+    def tell(header: dict[str, object], *arrays: np.ndarray) -> None:
         with suppress(OSError):  # a client that has gone is noticed below, and the solve stops
-            channel.send(header, *arrays)  # type: ignore[arg-type]
+            channel.send(header, *arrays)
 
     def save(checkpoint: Checkpoint) -> None:
         tell({"kind": "checkpoint", "state": checkpoint[1:]}, *checkpoint.point)

@@ -1,1 +1,4 @@
-"""The Schur complement matrix (SCM): its pattern, its ordering, and ELEMENTS, which computes it."""
+"""The Schur complement matrix (SCM): its pattern, its ordering, and ELEMENTS, which computes it.
+
+It may import: cones, graphs, runtime, data.
+"""

@@ -10,6 +10,13 @@ from ..data.arrays import F64, I64, Mask, offsets, run_bounds, sums
 from ..data.layout import Kind
 from ..data.program import Program
 
+LONG_TERMS_SHARE = 0.1  # of m; more long terms than that have no low rank
+
+
+def long_term_length(m: int) -> float:
+    """Return the length beyond which a term is cheaper in the Woodbury formula than in a sparse pattern."""
+    return max(100.0, 4 * m**0.5)
+
 
 class TermValues(NamedTuple):
     weight: F64  # d, for each term

@@ -1,4 +1,7 @@
-"""Sensor network localization by a sparse semidefinite relaxation."""
+"""Sensor network localization by a sparse semidefinite relaxation: builds a problem, solves it, and polishes.
+
+It may import: graphs, runtime, data.
+"""
 
 from .locate import Location, locate, relax
 from .network import random_network

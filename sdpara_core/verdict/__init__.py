@@ -1,1 +1,4 @@
-"""Is this answer true of the user's data?"""
+"""Is this answer true of the user's data? Every status comes from here.
+
+It may import: cones, runtime, data.
+"""

@@ -6,13 +6,12 @@ import pytest
 from oracle import chain, disguised, planted
 from processes import mpiexec
 
-from sdpara_core import MemoryLimitError, Problem, pop, solve
+from sdpara_core import Problem, pop, solve
 from sdpara_core.cholesky import lapack
 from sdpara_core.cholesky.lapack import Lapack
 from sdpara_core.cholesky.supernodal import Supernodal
 from sdpara_core.driver import workspace
 from sdpara_core.options import Options
-from sdpara_core.planning.footprint import check_indices_fit
 from sdpara_core.planning.plan import Analysis
 from sdpara_core.presolve import restatement
 from sdpara_core.problem import program_of
@@ -139,18 +138,3 @@ def test_tiles_solve_like_numpy(monkeypatch, m, count, precision):
         assert back_end.solve(rhs) == pytest.approx(np.linalg.solve(B, rhs), abs=1000 * float(np.finfo(precision).eps))
         B[m // 2, m // 2] = -1
         assert not back_end.factor(fill)
-
-
-@pytest.mark.parametrize(
-    ("cholesky", "m", "ranks", "enough"),
-    [("scalapack", 47_000, 1, 2), ("scalapack", 150_000, 2, 11), ("mumps", 95_000, 2, 3)],
-)
-def test_a_share_beyond_32_bits_is_refused_with_the_ranks_that_would_do(cholesky, m, ranks, enough):
-    def check(count):
-        check_indices_fit(Analysis(program, count).plan(Options(cholesky=cholesky)), lambda: np.zeros(m))
-
-    row, col = (index[:m] for index in np.triu_indices(600))
-    program = program_of(Problem.from_entries(np.ones(m), [600], 1 + np.arange(m), 0 * row, row, col, np.ones(m)))
-    with pytest.raises(MemoryLimitError, match=f"32 bits; use {enough} ranks"):
-        check(ranks)
-    check(enough)

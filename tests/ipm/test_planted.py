@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from oracle import Dense, chain, disguised, planted, planted_ray
 
 from sdpara_core import Problem, solve
-from sdpara_core.driver import remedies
+from sdpara_core.driver import remedies, retries
 
 SEEDS = st.integers(0, 10**6)
 BLOCKS = st.lists(st.tuples(st.sampled_from(["psd", "soc", "diagonal"]), st.integers(2, 5)), min_size=1, max_size=4)
@@ -36,7 +36,7 @@ def test_planted_ray(seed, status, disguise):
 @pytest.mark.parametrize(("embedded", "balanced"), [(True, True), (False, True), (False, False)])
 def test_each_variant_of_the_method_converges_alone(monkeypatch, embedded, balanced, reach):
     monkeypatch.setattr(remedies, "FIRST", remedies.Recipe(embedded, balanced, reach, facial=0))
-    monkeypatch.setattr(remedies, "MAX_ATTEMPTS", 1)
+    monkeypatch.setattr(retries, "MAX_ATTEMPTS", 1)
     dense = chain(links=4)
     dense.assert_solved(solve(dense.problem()))
 

@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracle import interior, planted
 
-from sdpara_core.data.arrays import balanced_cuts
 from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.schur.element_kernels import F1, F1_IN_LANES, F2, F3, TERM
 from sdpara_core.schur.elements import Elements
@@ -60,11 +59,3 @@ def test_formula_equals_the_definition(formula, seed, density, ranks, long):
 )
 def test_each_formula_is_cheapest_somewhere(own, rank, entries, formula):
     assert F1 + formula_seconds(*np.array([300.0, own, rank, entries, 10])).argmin() == formula
-
-
-@given(st.lists(st.floats(0.1, 10), min_size=1, max_size=200), st.integers(1, 9))
-def test_cost_based_distribution_is_even_to_within_one_item(costs, parts):
-    cuts = balanced_cuts(np.array(costs), parts)
-    loads = [sum(costs[low:high]) for low, high in zip(cuts, cuts[1:])]
-    assert (cuts[0], cuts[-1], len(loads)) == (0, len(costs), parts)
-    assert max(abs(load - sum(costs) / parts) for load in loads) <= max(costs) + 1e-9

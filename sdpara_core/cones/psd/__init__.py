@@ -1,1 +1,1 @@
-"""Positive semidefinite blocks."""
+"""Positive semidefinite blocks: the cone, how its work is cut into tasks, and its kernels."""

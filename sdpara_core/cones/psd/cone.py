@@ -7,8 +7,7 @@ from ...data.layout import Kind, Layout
 from ...runtime.parallel.threads import Threads
 from ...runtime.rates import block_product_seconds
 from ..base import Centring, Cone
-from . import block_kernels as psd_kernels
-from . import sparse_kernels, step_kernels
+from . import block_kernels, sparse_kernels, step_kernels
 from .tasks import Tasks
 
 STEP_TOLERANCE, ROUGH_TOLERANCE = 3e-3, 4e-2
@@ -55,27 +54,32 @@ class Semidefinite(Cone):
         return inside
 
     def linearise(self, X: F64, Y: F64, left: F64, right: F64) -> tuple[bool, bool]:
-        self.sides = (psd_kernels.Side(X, self.X_factors, True, left), psd_kernels.Side(Y, self.Y_factors, False, left))
+        self.sides = (
+            block_kernels.Side(X, self.X_factors, True, left),
+            block_kernels.Side(Y, self.Y_factors, False, left),
+        )
         self.X_inverse, self.Y = left, Y
-        inside = self.tasks.over_sides(psd_kernels.factor_blocks, self.tasks.small_groups, self.sides)
+        inside = self.tasks.over_sides(block_kernels.factor_blocks, self.tasks.small_groups, self.sides)
         for side, group, results in zip(self.sides, self.tasks.large, inside):
             if group.size:
                 with self.threads.in_blas(order=int(self.layout.sizes[group.blocks].max())):
-                    results.append(psd_kernels.factor_blocks(self.tasks.blocks, group, side, self.tasks.work.values[0]))
+                    results.append(
+                        block_kernels.factor_blocks(self.tasks.blocks, group, side, self.tasks.work.values[0])
+                    )
         return all(inside[0]) and self._invert_sparse_blocks(X), all(inside[1])
 
     def respond(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
         (target, keep, extra), Y, L = centring, self.Y, self.sparse
-        job = psd_kernels.Response(
+        job = block_kernels.Response(
             self.X_inverse, Y, dX, Y if extra is None else extra, extra is not None, target, keep, sampled, out
         )
-        self.tasks.over_slices(psd_kernels.respond, job)
+        self.tasks.over_slices(block_kernels.respond, job)
         self.tasks.over_strips(sparse_kernels.respond, L.gather(dX), L.rows, L.columns, L.pivots, job)
         if not sampled:
-            self.threads.run(psd_kernels.finish, self.tasks.blocks, self.tasks.all_slices, self.tasks.unfinished, job)
+            self.threads.run(block_kernels.finish, self.tasks.blocks, self.tasks.all_slices, self.tasks.unfinished, job)
 
     def second_order(self, dX: F64, dY: F64, out: F64) -> None:
-        self.tasks.over_slices(psd_kernels.multiply, dX, dY, out)
+        self.tasks.over_slices(block_kernels.multiply, dX, dY, out)
         self.tasks.over_strips(sparse_kernels.multiply, self.sparse.gather(dX), self.sparse.pivots, dY, out)
 
     def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:

@@ -10,8 +10,7 @@ from ...data.layout import Layout
 from ...runtime.parallel.pool import ByTask, ByWorker, spans
 from ...runtime.parallel.threads import BLAS_POLLS, Threads
 from ...runtime.rates import WORD, block_product_seconds
-from . import block_kernels as psd_kernels
-from . import sparse_kernels, step_kernels
+from . import block_kernels, sparse_kernels, step_kernels
 from .sparse_factor import SparseFactor
 from .sparse_kernels import WIDTH
 
@@ -21,7 +20,7 @@ SPARSE_DENSITY = 0.06
 _Sides = tuple[int, ByTask]  # groups of blocks for X, their number given first, followed by those for Y
 
 
-def _patterns(layout: Layout, touched: I64) -> psd_kernels.Blocks:
+def _patterns(layout: Layout, touched: I64) -> block_kernels.Blocks:
     """List the aggregate pattern of the blocks where it is sparse. X and dX never leave it."""
     counts = np.diff(np.searchsorted(touched, layout.starts))
     sparse = counts + layout.sizes < SPARSE_DENSITY * layout.lengths
@@ -30,16 +29,18 @@ def _patterns(layout: Layout, touched: I64) -> psd_kernels.Blocks:
         places = np.union1d(touched[np.repeat(sparse, counts)], layout.diagonal[sparse[layout.line_block]])
     block, row, col = layout.locate(places)
     per_line = np.bincount(layout.first_line[block] + row, minlength=layout.lines)
-    return psd_kernels.Blocks(
+    return block_kernels.Blocks(
         layout.sizes, layout.starts, layout.first_line, sparse.astype(np.int64), offsets(per_line), col.astype(np.int32)
     )
 
 
-def _slices(sizes: I64, threads: int) -> psd_kernels.Slices:
+def _slices(sizes: I64, threads: int) -> block_kernels.Slices:
     even = -(-sizes // (SLICE_HEIGHT * threads)) * threads
     counts = np.where(sizes <= WHOLE_UP_TO, 1, np.minimum(even, sizes // 32))
     block, index = owners(counts), ranges(0 * counts, counts)
-    return psd_kernels.Slices(block, sizes[block] * index // counts[block], sizes[block] * (index + 1) // counts[block])
+    return block_kernels.Slices(
+        block, sizes[block] * index // counts[block], sizes[block] * (index + 1) // counts[block]
+    )
 
 
 def _strips(sizes: I64, chosen: Mask) -> sparse_kernels.Strips:
@@ -49,7 +50,7 @@ def _strips(sizes: I64, chosen: Mask) -> sparse_kernels.Strips:
     return sparse_kernels.Strips(block, np.minimum(WIDTH * ranges(0 * counts, counts), sizes[block] - WIDTH))
 
 
-def _sides(x_groups: list[psd_kernels.Group], y_groups: list[psd_kernels.Group]) -> _Sides:
+def _sides(x_groups: list[block_kernels.Group], y_groups: list[block_kernels.Group]) -> _Sides:
     return len(x_groups), ByTask(x_groups + y_groups)
 
 
@@ -64,14 +65,14 @@ class Tasks:
         self.sparse = SparseFactor(layout, self.blocks)
         chosen, (block, top, bottom) = self.sparse.chosen, self.all_slices
         self.unfinished = ByTask(np.flatnonzero((bottom - top < sizes[block]) | chosen[block]).tolist())
-        self.slices = psd_kernels.Slices._make(part[~chosen[block]] for part in self.all_slices)
+        self.slices = block_kernels.Slices._make(part[~chosen[block]] for part in self.all_slices)
         self.slice_cuts = spans(self._cuts((seconds[block] * (bottom - top) / sizes[block])[~chosen[block]]))
         self.strips = _strips(sizes, chosen)
         self.strip_cuts = spans(self._cuts(WIDTH * WORD * (self.sparse.fill / 2 + 4 * sizes)[self.strips.block]))
 
         self.groups = _sides(*[self._groups(sizes > 0, seconds)] * 2)
         alone = (seconds >= 2 * BLAS_POLLS) & (seconds > seconds.sum() / (2 * threads.count))
-        self.large = [psd_kernels.Group(int(some.sum()), np.flatnonzero(some)) for some in (alone & ~chosen, alone)]
+        self.large = [block_kernels.Group(int(some.sum()), np.flatnonzero(some)) for some in (alone & ~chosen, alone)]
         self.small_groups = _sides(self._groups(~alone & ~chosen, seconds), self._groups(~alone, seconds))
         self.sparse_groups = ByTask(self._groups(chosen, seconds))
         self.shared = threads.parts(seconds.sum()) > 1
@@ -86,9 +87,9 @@ class Tasks:
     def _cuts(self, seconds: F64) -> list[int]:
         return list(np.unique(balanced_cuts(seconds, self.threads.parts(seconds.sum(), per_thread=4))).tolist())
 
-    def _groups(self, which: Mask, seconds: F64) -> list[psd_kernels.Group]:
+    def _groups(self, which: Mask, seconds: F64) -> list[block_kernels.Group]:
         groups = np.split(np.flatnonzero(which), self._cuts(seconds[which])[1:-1])
-        return [psd_kernels.Group(len(group), group) for group in groups if len(group)]
+        return [block_kernels.Group(len(group), group) for group in groups if len(group)]
 
     def over_slices(self, kernel: Callable[..., None], *arguments: Any) -> None:
         self.threads.run(kernel, self.blocks, self.slices, *self.slice_cuts, *arguments, self.work)

@@ -8,6 +8,7 @@ from scipy import sparse
 from ...data.arrays import F64, I64, Mask
 from ...data.layout import Kind, Layout
 from ...data.program import Point, Program
+from ...schur.terms import LONG_TERMS_SHARE, long_term_length
 from ..base import Reduction, Weights
 from ..definitions import squared_residuals
 from .conic import Cones, Conic
@@ -30,8 +31,8 @@ def iteration_cost(program: Program) -> float:
     piece = layout.line_piece[program.lines[0][used]]
     meets = sparse.csr_array((np.ones(len(piece)), (piece, k[used])), (layout.lines, program.m))
     sizes, nonzeros = np.diff(meets.indptr).astype(np.float64), meets.sum(axis=1)
-    low_rank = (layout.line_kind != Kind.PSD) & (sizes > max(100, 4 * np.sqrt(m)))
-    if low_rank.sum() <= m / 10:
+    low_rank = (layout.line_kind != Kind.PSD) & (sizes > long_term_length(m))
+    if low_rank.sum() <= LONG_TERMS_SHARE * m:
         sizes[low_rank] = np.sqrt(sizes[low_rank])
     cubes = (sizes**3).sum() + (np.bincount(P.row).astype(np.float64) ** 2).sum()
     return float(min(cubes, float(m) ** 3) / 3 + FLOPS_PER_PAIR * (sizes @ nonzeros) + FLOPS_PER_CONSTRAINT * m)

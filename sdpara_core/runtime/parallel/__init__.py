@@ -1,1 +1,1 @@
-"""Threads, the team of ranks, and the ways to reach a team that runs elsewhere."""
+"""Threads, control of BLAS, and the team of ranks."""

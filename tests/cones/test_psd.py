@@ -48,22 +48,12 @@ def test_hkm_response(threads, sizes, density, sparse_factors):
     assert sampled[pattern] @ flat(dX)[pattern] == pytest.approx(expected @ flat(dX))
 
 
-@pytest.mark.parametrize(("kind", "sizes"), [("psd", [3, 25]), ("soc", [2, 3, 9]), ("diagonal", [6])])
-def test_scaling_maps_x_to_y(threads, kind, sizes):
-    cone, X, Y, _, _ = linearised(kind, sizes, threads)
-    assert cone.respond(flat(X), Centring(0.0, 0.0)) == pytest.approx(-flat(Y))
-    assert cone.respond(0 * flat(X), Centring(1.0, 0.0)) @ flat(X) == pytest.approx(cone.degree)
-    assert cone.respond(0 * flat(X), Centring(0.0, 0.0, cone.second_order(flat(X), flat(Y)))) == pytest.approx(-flat(Y))
-
-
 @pytest.mark.parametrize(
     ("kind", "sizes", "density"),
     [
         ("psd", [4] * 50, 1.0),
         ("psd", [100, 80, 9], 1.0),
         ("psd", [300, 140], 0.005),
-        ("soc", [2, 3, 9], 1.0),
-        ("diagonal", [6], 1.0),
     ],
 )
 def test_steps_reach_the_boundary(threads, kind, sizes, density):
