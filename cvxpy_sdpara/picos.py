@@ -130,7 +130,10 @@ class SdparaSolver(Solver):
         self.offsets = dict(zip(variables, bounds))
         self.constraints = [each for each in self.ext.constraints.values() if not isinstance(each, DummyConstraint)]
         limits = [variable.bound_constraint for variable in variables if variable.bound_constraint]
-        kinds, sizes, rows, constants = [], [], [sparse.csr_array((0, bounds[-1]))], [np.zeros(0)]
+        kinds = []
+        sizes = []
+        rows = [sparse.csr_array((0, bounds[-1]))]
+        constants = [np.zeros(0)]
         self.maps = []
         for constraint in self.constraints + limits:
             kind, size, expressions, into_cone = _membership(constraint)
@@ -141,8 +144,11 @@ class SdparaSolver(Solver):
             constants.append(into_cone @ np.concatenate(offsets))
             self.maps.append(into_cone)
         direction, objective = self.ext.no
-        sense, (gradient, constant) = -1.0 if direction == "max" else 1.0, self._affine(objective)
-        c, A, b = sense * gradient.toarray().ravel(), -sparse.vstack(rows), np.concatenate(constants)
+        sense = -1.0 if direction == "max" else 1.0
+        gradient, constant = self._affine(objective)
+        c = sense * gradient.toarray().ravel()
+        A = -sparse.vstack(rows)
+        b = np.concatenate(constants)
         self.int = finite_conic(c, A, b, cones_of(kinds, sizes), constant=sense * float(constant[0]))
 
     def _mirror(self, conic: Conic) -> I64:
@@ -183,7 +189,9 @@ class SdparaSolver(Solver):
             outcome, x, z, error, result = solve_conic(self.int, self._mirror(self.int), **options)
         if outcome == Status.INACCURATE and not self._tolerances() and error <= OUR_EPS:
             outcome = Status.OPTIMAL
-        primals, duals, value = {}, {}, None
+        primals = {}
+        duals = {}
+        value = None
         if x is not None and z is not None:
             gradient, constant = self._affine(self.ext.no.function)
             value = float((gradient @ x + constant)[0])

@@ -28,7 +28,8 @@ def _quadratic(P: Any) -> Quadratic:
 
 def finite_conic(c: F64, A: sparse.sparray, b: F64, cones: Cones, P: Any = None, constant: float = 0.0) -> Conic:
     """Replace a scalar constraint that has an infinite right-hand side by a constant one that is as true."""
-    matrix, b = sparse.csr_array(A, dtype=np.float64, copy=True), np.asarray(b, np.float64)
+    matrix = sparse.csr_array(A, dtype=np.float64, copy=True)
+    b = np.asarray(b, np.float64)
     if np.isinf(b).any():
         inequality = cones.rows_of(Kind.DIAGONAL)
         infinite = np.isinf(b) & (inequality | cones.rows_of(Kind.ZERO))

@@ -52,7 +52,8 @@ class Problem:
         Everything counts from 0. Either triangle may be given. In a vector block, row equals col.
         Without `kinds`, a negative size marks a diagonal block.
         """
-        costs, signed = _costs(c), _real(sizes, "sizes")
+        costs = _costs(c)
+        signed = _real(sizes, "sizes")
         if kinds is not None and len(kinds) != len(signed):
             raise InputError(f"there are {len(signed)} blocks but {len(kinds)} kinds")
         codes = np.where(signed < 0, Kind.DIAGONAL, Kind.PSD) if kinds is None else codes_of(kinds)

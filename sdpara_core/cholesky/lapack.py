@@ -34,8 +34,11 @@ def _lower_triangle(m: int) -> F64:
         ) from None
     with suppress(AttributeError, OSError):  # a huge page would span many columns
         pages.madvise(mmap.MADV_NOHUGEPAGE)
-    values, column, per_page = np.frombuffer(pages, np.float64, m * m), np.arange(m), mmap.PAGESIZE // 8
-    first, last = column * (m + 1) // per_page, ((column + 1) * m - 1) // per_page
+    values = np.frombuffer(pages, np.float64, m * m)
+    column = np.arange(m)
+    per_page = mmap.PAGESIZE // 8
+    first = column * (m + 1) // per_page
+    last = ((column + 1) * m - 1) // per_page
     values[per_page * ranges(first, last + 1 - first)] = 0.0  # now, so that a lack of memory shows at once
     return values
 
@@ -77,5 +80,6 @@ class Lapack(BackEnd):
         size = np.abs(rhs).max(initial=0.0)  # keeps float32 within its range
         if not size:
             return rhs
-        L, trsv = self._matrix(), self.routines[self.single][1]
+        L = self._matrix()
+        trsv = self.routines[self.single][1]
         return size * trsv(L, trsv(L, rhs / size, lower=True), lower=True, trans=1).astype(np.float64)

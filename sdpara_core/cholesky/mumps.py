@@ -31,7 +31,8 @@ def _triplets(panels: Panels, column_seconds: F64, team: Team) -> tuple[Storage,
     """Return this rank's columns, packed one after another, and the row and column of each entry."""
     storage = packed_columns(panels, column_seconds, team.rank, team.size)
     columns = storage.columns
-    lengths, panel = column_lengths(panels)[columns], np.searchsorted(panels.first, columns, side="right") - 1
+    lengths = column_lengths(panels)[columns]
+    panel = np.searchsorted(panels.first, columns, side="right") - 1
     top = columns - panels.first[panel]
     return (
         storage,
@@ -44,7 +45,9 @@ class DistributedMumps(BackEnd):
     """Through PyMUMPS."""
 
     def __init__(self, panels: Panels, column_seconds: F64, team: Team, threads: Threads) -> None:
-        self.team, self.threads, comm = team, threads, communicator(team)
+        self.team = team
+        self.threads = threads
+        comm = communicator(team)
         import mumps
 
         threads.adopt_new_blas()
@@ -52,7 +55,8 @@ class DistributedMumps(BackEnd):
         self.rows += 1
         self.cols += 1
         m = int(panels.first[-1])
-        self.values, self.order = np.zeros(len(self.rows)), np.arange(1, m + 1, dtype=np.int32)
+        self.values = np.zeros(len(self.rows))
+        self.order = np.arange(1, m + 1, dtype=np.int32)
         self.nbytes = 2 * self.values.nbytes
         with exclusively(team):
             self.context = context = mumps.DMumpsContext(par=1, sym=1, comm=comm)
@@ -85,8 +89,11 @@ class DistributedMumps(BackEnd):
         return status >= 0 and self.context.get_infog(NEGATIVE_PIVOTS) == 0
 
     def solve(self, rhs: F64) -> F64:
-        context, count = self.context, self.context.get_info(OWN_PIVOTS)
-        rows, part, solution = np.empty(count + 1, np.int32), np.empty(count + 1), np.zeros(len(rhs))
+        context = self.context
+        count = self.context.get_info(OWN_PIVOTS)
+        rows = np.empty(count + 1, np.int32)
+        part = np.empty(count + 1)
+        solution = np.zeros(len(rhs))
         context.set_rhs(rhs.copy())
         context.id.lsol_loc = count
         context.id.isol_loc, context.id.sol_loc = context.cast_array(rows), context.cast_array(part)
@@ -112,8 +119,11 @@ class SequentialMumps(BackEnd):
 
         threads.adopt_new_blas()
         self.storage, self.rows, self.cols = _triplets(panels, column_seconds, team)
-        self.values, self.threads, self.m = np.zeros(len(self.rows)), threads, int(panels.first[-1])
-        self.nbytes, self.error = 2 * self.values.nbytes, mumps.MUMPSError
+        self.values = np.zeros(len(self.rows))
+        self.threads = threads
+        self.m = int(panels.first[-1])
+        self.nbytes = 2 * self.values.nbytes
+        self.error = mumps.MUMPSError
         self.context: Any = mumps.Context()
         self.team = team
         self.analysed = False

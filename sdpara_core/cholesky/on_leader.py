@@ -17,10 +17,13 @@ class OnLeader(BackEnd):
     offers_single = True
 
     def __init__(self, panels: Panels, column_seconds: F64, team: Team, open_back_end: Callable[[], BackEnd]) -> None:
-        self.team, self.inner = team, open_back_end() if team.leads else None
-        cuts, starts = balanced_cuts(stored_seconds(column_seconds, panels), team.size), column_starts(panels)
+        self.team = team
+        self.inner = open_back_end() if team.leads else None
+        cuts = balanced_cuts(stored_seconds(column_seconds, panels), team.size)
+        starts = column_starts(panels)
         self.bounds: list[int] = starts[cuts].tolist()
-        columns, first = np.arange(*cuts[team.rank : team.rank + 2]), self.bounds[team.rank]
+        columns = np.arange(*cuts[team.rank : team.rank + 2])
+        first = self.bounds[team.rank]
         self.storage = Storage(panels, columns, starts[columns] - first, np.array([0, len(columns)]))
         self.values = np.zeros(0 if self.inner else self.bounds[team.rank + 1] - first)
         self.nbytes = self.inner.nbytes if self.inner else self.values.nbytes

@@ -27,7 +27,10 @@ def _library() -> Any:
 
 class Scalapack(BackEnd):
     def __init__(self, m: int, team: Team, threads: Threads) -> None:
-        self.m, self.team, self.threads, comm = m, team, threads, communicator(team)
+        self.m = m
+        self.team = team
+        self.threads = threads
+        comm = communicator(team)
         self.library = library = _library()
         threads.adopt_new_blas()
         ranks = team.size
@@ -53,7 +56,9 @@ class Scalapack(BackEnd):
         self.nbytes = self.matrix.nbytes + self.stripe.nbytes
 
     def factor(self, fill: Fill) -> bool:
-        m, step, info = self.m, self.width * self.team.size, ctypes.c_int()
+        m = self.m
+        step = self.width * self.team.size
+        info = ctypes.c_int()
         for stripe, first in enumerate(range(0, m, step)):
             fill(stripe, self.stripe)
             source = (self.stripe.reshape(-1, m).T, first + 1, 1, self.stripe_layout)
@@ -67,7 +72,8 @@ class Scalapack(BackEnd):
         return not self.team.total(info.value != 0)
 
     def solve(self, rhs: F64) -> F64:
-        part, solution = np.zeros((self.rhs_layout.lld, 1), order="F"), np.zeros(self.m)
+        part = np.zeros((self.rhs_layout.lld, 1), order="F")
+        solution = np.zeros(self.m)
         part[: len(self.rhs_rows), 0] = rhs[self.rhs_rows]
         factor = (self.matrix, 1, 1, self.layout)
         with exclusively(self.team):

@@ -17,9 +17,11 @@ from .substitution_kernels import Part
 def _updates(panels: Panels, parent: I64, level: F64) -> tuple[I64, ...]:
     """List, for each panel, the earlier panels that have rows in its columns, those that finish early first."""
     count = len(panels.widths)
-    source, target = owners(panels.heights), owners(panels.widths)[panels.rows]
+    source = owners(panels.heights)
+    target = owners(panels.widths)[panels.rows]
     bounds = run_bounds(source * count + target)
-    at, width = bounds[:-1], np.diff(bounds)
+    at = bounds[:-1]
+    width = np.diff(bounds)
     real = np.flatnonzero(source[at] != target[at])
     real = real[np.lexsort((level[source[at[real]]], target[at[real]]))]
     at = at[real]
@@ -35,11 +37,15 @@ class Supernodal(BackEnd):
     offers_single = True
 
     def __init__(self, panels: Panels, parent: I64, threads: Threads) -> None:
-        widths, heights, m = panels.widths, panels.heights, int(panels.first[-1])
+        widths = panels.widths
+        heights = panels.heights
+        m = int(panels.first[-1])
         place = offsets(widths * heights)
         base = column_starts(panels)[:-1]
-        self.storage, self.threads = Storage(panels, np.arange(m), base, np.array([0, m])), threads
-        self.L, self.values = kernels.Shape(*panels, place), claimed(place[-1])
+        self.storage = Storage(panels, np.arange(m), base, np.array([0, m]))
+        self.threads = threads
+        self.L = kernels.Shape(*panels, place)
+        self.values = claimed(place[-1])
         self.nbytes = self.values.nbytes
 
         seconds = column_seconds(widths, heights - widths)
@@ -50,14 +56,16 @@ class Supernodal(BackEnd):
         roots = roots[np.argsort(-sums.cost[roots], kind="stable")]
         top = np.flatnonzero(~light)
         pipeline = top[np.argsort(sums.path[top], kind="stable")]
-        begin, end = np.concatenate([roots + 1 - sums.size[roots], pipeline]), np.concatenate([roots, pipeline]) + 1
+        begin = np.concatenate([roots + 1 - sums.size[roots], pipeline])
+        end = np.concatenate([roots, pipeline]) + 1
         self.schedule = kernels.Schedule(len(begin), begin, end, *_updates(panels, parent, sums.path))
 
         turn = np.arange(len(roots)) % (2 * self.workers)  # for the solves, deal the subtrees out back and forth
         dealt = np.minimum(turn, 2 * self.workers - 1 - turn)
         shares = [ranges(begin[: len(roots)][dealt == w], sums.size[roots[dealt == w]]) for w in range(self.workers)]
         shares.sort(key=lambda some: some.min(initial=m))  # like the blocks, so a thread meets its own part of x
-        subtree_end, sizes = np.full(len(widths), m), sums.size[roots]
+        subtree_end = np.full(len(widths), m)
+        sizes = sums.size[roots]
         subtree_end[ranges(roots + 1 - sizes, sizes)] = np.repeat(panels.first[roots + 1], sizes)
         beyond = np.flatnonzero(panels.rows >= np.repeat(subtree_end, heights))
         spill = (np.searchsorted(beyond, panels.start), panels.rows[beyond], np.empty(len(beyond)))
@@ -75,8 +83,10 @@ class Supernodal(BackEnd):
         return not state[kernels.FAILED]
 
     def solve(self, rhs: F64) -> F64:
-        x, run = rhs.copy(), self.threads.run
-        factor, top_work = (self.L, self.values), self.work.values[0]
+        x = rhs.copy()
+        run = self.threads.run
+        factor = (self.L, self.values)
+        top_work = self.work.values[0]
         substitute = single_kernels.substitute if self.single else substitution_kernels.substitute
         run(substitute, *factor, self.subtrees, False, x, self.work)
         substitute(*factor, self.top, False, x, top_work)

@@ -34,7 +34,8 @@ class SchurSystem:
         with self.clock.timing("elements"):
             self.elements.compute(stripe, values, single)
         own = slice(*storage.stripes[stripe : stripe + 2])
-        stored, places = values.view(np.float32) if single else values, self.elements.diagonal[own]
+        stored = values.view(np.float32) if single else values
+        places = self.elements.diagonal[own]
         # A relative shift is the same as scaling to a unit diagonal and adding a multiple of I.
         diagonal = np.abs(stored[places]) * (1 + (SINGLE_SHIFT if single else self.shift))
         if self.low_rank:

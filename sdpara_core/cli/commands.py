@@ -71,7 +71,8 @@ def inspect(parsed: argparse.Namespace, signals: Signals) -> int:
 def serve(parsed: argparse.Namespace, signals: Signals) -> int:
     from ..remote import server
 
-    path, published = Path(parsed.file), []
+    path = Path(parsed.file)
+    published = []
 
     def publish(details: str) -> None:
         if path.is_file() and path.stat().st_size and not server.is_connection_file(path):

@@ -28,7 +28,9 @@ _USAGE = "the calls are `sdpara solve FILE`, `sdpara IN OUT [INIT]` and `sdpara 
 
 def _flags(arguments: list[str]) -> dict[str, str]:
     """Return the flags, with the positional form put as -data, -o and -init."""
-    flags, files, rest = {}, [], iter(arguments)
+    flags = {}
+    files = []
+    rest = iter(arguments)
     for word in rest:
         if word in _WITH_VALUE:
             flags[word] = next(rest, "")
@@ -76,7 +78,8 @@ def drop_in(arguments: list[str], signals: Signals) -> int:
         parameters = team.share(
             parse_parameters(*read_bytes(flags["-p"])) if "-p" in flags and team.leads else Parameters()
         )
-        eps, threads = min(parameters.epsilonStar, parameters.epsilonDash), int(flags.get("-numThreads", 0)) or None
+        eps = min(parameters.epsilonStar, parameters.epsilonDash)
+        threads = int(flags.get("-numThreads", 0)) or None
         options = parse_options(
             {
                 "eps": eps,

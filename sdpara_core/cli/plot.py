@@ -30,7 +30,8 @@ def _pattern(program: Program) -> F64:
 
     if not program.m:
         return np.zeros((1, 1))
-    analysis, pixels = Analysis(program, 1), min(PIXELS, program.m)
+    analysis = Analysis(program, 1)
+    pixels = min(PIXELS, program.m)
     cliques = analysis.cliques
     place = inverse(np.argsort(inverse(analysis.tree.order)[cliques.group], kind="stable"))
     counts = np.diff(cliques.of_group.start)[cliques.group]

@@ -80,7 +80,8 @@ def _call(folder: Path, launch: Launch, own: str) -> Answer:
         if len(names) == launch.size:
             return _agreed(folder, Answer.ALL_THE_SAME)
         if len(names) > seen:
-            seen, deadline = len(names), time.monotonic() + PATIENCE_SECONDS
+            seen = len(names)
+            deadline = time.monotonic() + PATIENCE_SECONDS
         if time.monotonic() > deadline:
             break
         time.sleep(0.02 + 1e-3 * launch.size)

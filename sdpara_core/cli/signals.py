@@ -26,7 +26,8 @@ class Signals:
             signal.signal(number, handler)
 
     def _handle(self, number: int, frame: Any) -> None:
-        repeated, self.received = self.received is not None, number
+        repeated = self.received is not None
+        self.received = number
         if repeated or not self.patient:
             raise KeyboardInterrupt
 

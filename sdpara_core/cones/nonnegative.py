@@ -11,7 +11,8 @@ SPREAD = 10.0  # products within this factor of their target are left alone
 
 
 class NonNegative(Cone):
-    code, name = Kind.DIAGONAL, "diagonal"
+    code = Kind.DIAGONAL
+    name = "diagonal"
 
     def __init__(self, sizes: I64, touched: I64, threads: Threads) -> None:
         self.degree = int(sizes.sum())
@@ -28,7 +29,9 @@ class NonNegative(Cone):
         out[:] = 1.0
 
     def linearise(self, X: F64, Y: F64, left: F64, right: F64) -> tuple[bool, bool]:
-        self.X, self.Y, self.X_inverse = X, Y, np.divide(1.0, X, out=left)
+        self.X = X
+        self.Y = Y
+        self.X_inverse = np.divide(1.0, X, out=left)
         return bool(X.min() > 0), bool(Y.min() > 0)
 
     def respond(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:

@@ -14,7 +14,8 @@ class ProductCone:
     """The methods are those of `Cone`. The blocks must be in the order of CONES."""
 
     def __init__(self, layout: Layout, touched: I64, team: Team, threads: Threads) -> None:
-        self.team, self.length = team, layout.length
+        self.team = team
+        self.length = layout.length
         bounds = np.searchsorted(positions(layout.kinds), np.arange(len(CONES) + 1))
         self.spans: dict[int, slice] = {}
         self.parts: list[tuple[Cone, slice]] = []

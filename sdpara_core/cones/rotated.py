@@ -23,7 +23,8 @@ class Rotated(Shape):
 
     @staticmethod
     def violation(layout: Layout, blocks: I64, flat: F64, dual: bool) -> float:
-        u, v = flat[layout.starts[blocks]], flat[layout.starts[blocks] + 1]
+        u = flat[layout.starts[blocks]]
+        v = flat[layout.starts[blocks] + 1]
         radius = np.sqrt((u - v) ** 2 / 2 + tail_squares(layout, blocks, flat, skip=2))
         return float((radius - (u + v) * np.sqrt(0.5)).max(initial=0.0))
 
@@ -74,7 +75,8 @@ def turned(program: Program, blocks: Mask) -> Program:
 
 
 def turned_flat(layout: Layout, blocks: Mask, flat: F64) -> F64:
-    heads, out = layout.starts[:-1][blocks], flat.copy()
+    heads = layout.starts[:-1][blocks]
+    out = flat.copy()
     out[heads] = (flat[heads] + flat[heads + 1]) * np.sqrt(0.5)
     out[heads + 1] = (flat[heads] - flat[heads + 1]) * np.sqrt(0.5)
     return out

@@ -20,7 +20,8 @@ class SecondOrder(Cone):
 
     def __init__(self, sizes: I64, touched: I64, threads: Threads) -> None:
         self.degree = len(sizes)
-        self.heads, self.cone = offsets(sizes)[:-1], owners(sizes)
+        self.heads = offsets(sizes)[:-1]
+        self.cone = owners(sizes)
         self.J = np.full(len(self.cone), -1.0)
         self.J[self.heads] = 1.0
         self.tails = (self.J < 0).astype(np.float64)
@@ -41,9 +42,11 @@ class SecondOrder(Cone):
     @staticmethod
     def scm_terms(start: I64, row: I64) -> TermRecipe:
         """H = η (I + 2ww' - 2ee'), so beside a term for each line there are two more, with u = Aw and u = Ae."""
-        every, head = np.arange(len(row)), np.flatnonzero(row == 0)
+        every = np.arange(len(row))
+        head = np.flatnonzero(row == 0)
         role = np.repeat(np.arange(3), [len(row), len(row), len(head)])
-        source, place = np.concatenate([every, every, head]), np.concatenate([start + row, start, start[head]])
+        source = np.concatenate([every, every, head])
+        place = np.concatenate([start + row, start, start[head]])
         return TermRecipe(source, place, role, np.array([1.0, 2.0, -2.0])[role], role == 1, np.zeros(len(role), bool))
 
     @staticmethod
@@ -55,12 +58,14 @@ class SecondOrder(Cone):
 
     def _determinants(self, u: F64) -> tuple[F64, bool]:
         """Return u'Ju for each cone, and whether u is inside all of them."""
-        head, radius = u[self.heads], np.sqrt(self._dots(u * self.tails, u))
+        head = u[self.heads]
+        radius = np.sqrt(self._dots(u * self.tails, u))
         return (head - radius) * (head + radius), bool((head > radius).all())
 
     def _boost(self, w: F64, v: F64) -> F64:
         """Apply the hyperbolic rotation that takes the unit element to w, where w'Jw = 1. Its square is 2ww' - J."""
-        along, head = self._dots(w, v), v[self.heads]
+        along = self._dots(w, v)
+        head = v[self.heads]
         result = v + w * ((along + head) / (1 + w[self.heads]))[self.cone]
         result[self.heads] = along
         return result
@@ -72,7 +77,9 @@ class SecondOrder(Cone):
         (x_det, x_inside), (y_det, y_inside) = self._determinants(X), self._determinants(Y)
         if x_inside and y_inside:
             self.x_size, self.y_size = np.sqrt(x_det)[self.cone], np.sqrt(y_det)[self.cone]
-            self.Y, self.x_unit, self.y_unit = Y, X / self.x_size, Y / self.y_size
+            self.Y = Y
+            self.x_unit = X / self.x_size
+            self.y_unit = Y / self.y_size
             cosine = np.maximum(self._dots(self.x_unit, self.y_unit), 1.0)
             self.w = np.divide(self.y_unit + self.J * self.x_unit, np.sqrt(2 + 2 * cosine)[self.cone], out=left)
             self.eta = np.divide(self.y_size, self.x_size, out=right)
@@ -86,7 +93,8 @@ class SecondOrder(Cone):
 
     def second_order(self, dX: F64, dY: F64, out: F64) -> None:
         # W (λ \ (W dX ∘ W⁻¹ dY)), where W² = H and λ = W X
-        u, v = self._boost(self.w, dX), self._boost(self.J * self.w, dY)
+        u = self._boost(self.w, dX)
+        v = self._boost(self.J * self.w, dY)
         product = u * v[self.heads][self.cone] + v * u[self.heads][self.cone]
         product[self.heads] = self._dots(u, v)
         unit = self._boost(self.w, self.x_unit)

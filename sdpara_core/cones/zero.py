@@ -14,7 +14,8 @@ class Zero(Cone):
     That keeps the SCM positive definite; refinement then drives dX to zero.
     """
 
-    code, name = Kind.ZERO, "zero"
+    code = Kind.ZERO
+    name = "zero"
     rewrites_right = True
     degree = 0
 

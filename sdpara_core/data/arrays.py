@@ -79,7 +79,8 @@ def balanced_cuts(costs: NDArray, parts: int) -> I64:
 
 def scramble(keys: NDArray) -> NDArray[np.uint64]:
     """Hash integers, so that a sum of hashes identifies a set of them."""
-    mixed, odd = keys.astype(np.uint64), np.uint64(0x9E3779B97F4A7C15)
+    mixed = keys.astype(np.uint64)
+    odd = np.uint64(0x9E3779B97F4A7C15)
     for shift in (31, 29, 32):  # without the addition, doubling a key would often double its hash
         mixed = (mixed + odd) * odd
         mixed ^= mixed >> np.uint64(shift)

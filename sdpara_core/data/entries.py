@@ -72,7 +72,8 @@ def _without_repeats(entries: Entries, layout: Layout, m: int) -> Entries:
         order = np.argsort(key, kind="stable")
     else:
         order = np.lexsort((place, entries.matrix))
-    entries, place = entries.take(order), place[order]
+    entries = entries.take(order)
+    place = place[order]
     repeat = np.flatnonzero((place[1:] == place[:-1]) & (entries.matrix[1:] == entries.matrix[:-1]))
     if (clash := repeat[entries.value[repeat] != entries.value[repeat + 1]]).size:
         first, second = entries.value[clash[0] : clash[0] + 2].tolist()

@@ -33,7 +33,9 @@ class Layout:
         self.lengths: I64 = np.where(self.kinds == Kind.PSD, self.sizes * self.sizes, self.sizes)
         self.starts = offsets(self.lengths)
         self.first_line = offsets(self.sizes)
-        self.count, self.length, self.lines = len(self.sizes), int(self.starts[-1]), int(self.first_line[-1])
+        self.count = len(self.sizes)
+        self.length = int(self.starts[-1])
+        self.lines = int(self.first_line[-1])
 
     @cached_property
     def line_block(self) -> I64:

@@ -25,7 +25,10 @@ class Attempt:
         )
 
     def run(self, order: Order) -> Outcome:
-        watch, leader, team, count = self.watch, self.leader, self.team, 0
+        watch = self.watch
+        leader = self.leader
+        team = self.team
+        count = 0
         self.newton.restart(single=order.recipe.shortcuts and self.pace.single)
         path = iterates(
             self.newton,
@@ -55,7 +58,8 @@ class Attempt:
         if order.start is None:
             return starting_point(self.model, order.recipe.strategy)
         model, (x, X, Y, kappa) = self.model, order.start
-        X, Y = model.on_pattern(X[model.span]), Y[model.span].copy()
+        X = model.on_pattern(X[model.span])
+        Y = Y[model.span].copy()
         mu = model.inner(X, Y) / max(model.cone.degree, 1)
         return Iterate(x, X, Y, (kappa or mu or 1.0) if order.recipe.embedded else 0.0)
 

@@ -80,13 +80,15 @@ class Display:
 
     def _bar(self) -> str:
         """Estimate what is left from the digits gained so far, which come at a fairly steady rate."""
-        first, now = self.history[0], self.history[-1]
+        first = self.history[0]
+        now = self.history[-1]
         if not self.terminal or now is first or not 0 < worst_error(now) < math.inf:
             return ""
         done = len(self.history) - 1
         rate = max(math.log10(max(worst_error(first) / worst_error(now), 1.0)) / done, 0.3)
         left = max(math.log10(worst_error(now) / self.eps), 0.0) / rate
-        filled, seconds = round(30 * done / (done + left)), left * (now.seconds - first.seconds) / done
+        filled = round(30 * done / (done + left))
+        seconds = left * (now.seconds - first.seconds) / done
         bar = f"[{'#' * filled}{'.' * (30 - filled)}] {done / (done + left):.0%}, about {seconds:,.0f} s left"
         return bar[: shutil.get_terminal_size().columns - 1]
 

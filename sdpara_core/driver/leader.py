@@ -131,11 +131,13 @@ class Leader:
         """Judge a point of the current attempt. Return whether the attempt can end."""
         if claim is Claim.RAY:
             return self._offer_ray(self.pipeline, point)
-        judge, point = self.judge, self.pipeline.undo(point)
+        judge = self.judge
+        point = self.pipeline.undo(point)
         if not self.recipe.objective:
             done = claim is Claim.SOLUTION and judge.offer_feasible(point)
         else:
-            self.error, done = min(self.error, judge.offer_point(point)), judge.settled
+            self.error = min(self.error, judge.offer_point(point))
+            done = judge.settled
             self.best_recipe = self.recipe if judge.best is point else self.best_recipe
         if done:
             return True

@@ -34,7 +34,8 @@ class Preparation:
 
     def prepare(self, recipe: Recipe, focus: Point | None) -> tuple[Pipeline, Prepared]:
         """Return the program to iterate on, and the reductions that lead to it."""
-        pipeline, written = self.presolved(recipe), self.restatement.written
+        pipeline = self.presolved(recipe)
+        written = self.restatement.written
         with self.clock.timing("plan"):
             pipeline = presolve.for_iteration(pipeline, focus)
             plan = Analysis(pipeline.reduced, self.team.size, recipe.shortcuts).plan(self.options, self.team.lacking)
@@ -54,10 +55,8 @@ class Preparation:
             yield f"rank 0 factors the SCM alone. To share that work and its memory, install {lack}"
 
     def _goal(self, recipe: Recipe, pipeline: Pipeline) -> Goal:
-        written, form = (
-            self.restatement.written,
-            self.restatement.form(recipe.objective, recipe.far_bounds, recipe.other_form),
-        )
+        written = self.restatement.written
+        form = self.restatement.form(recipe.objective, recipe.far_bounds, recipe.other_form)
         other_side = pipeline.reduced.swapped != written.swapped
         weights = pipeline.carry(_dimacs_weights(pipeline.original, written, 1.0))
         if written.is_model and other_side:  # the result reports the DIMACS errors of that form
@@ -65,7 +64,8 @@ class Preparation:
             rest = Pipeline(form.reduced, pipeline.steps[len(form.steps) :])
             weights = rest.carry(_dimacs_weights(form.reduced, form.reduced, objective))
         units = self.restatement.units
-        floor, hoped_floor = objective_floor(units), min(1.0, HOPED_SHARE * units.objective)
+        floor = objective_floor(units)
+        hoped_floor = min(1.0, HOPED_SHARE * units.objective)
         if not recipe.objective:
             floor = hoped_floor = weights.objective
         elif not written.c.any() and not len(written.quadratic.value):

@@ -17,7 +17,8 @@ class Tracker:
 
     def step(self, count: int, errors: Errors, steps: tuple[float, float]) -> tuple[bool, bool]:
         """Report an attempt's iterate number `count`. Return whether the attempt must stop, and whether to save."""
-        options, now = self.options, self.clock.elapsed()
+        options = self.options
+        now = self.clock.elapsed()
         self.iterations += count > 0
         self.hooks.progress(Progress(self.iterations, self.attempts, *errors, *steps, now))
         if self.hooks.interrupted():

@@ -76,8 +76,10 @@ def _start_further_out(trials: list[Trial]) -> Iterator[Recipe]:
 
 def remedies(trials: list[Trial], feasible: bool, is_model: bool) -> Iterator[Remedy]:
     """Yield the remedies for the last trial, the most fitting first. `feasible` says that a feasible point is known."""
-    last, best = trials[-1], min(trials, key=lambda trial: trial.error)
-    symptoms, first = last.symptoms, trials[0].symptoms
+    last = trials[-1]
+    best = min(trials, key=lambda trial: trial.error)
+    symptoms = last.symptoms
+    first = trials[0].symptoms
     far_bounds = any(trial.recipe.far_bounds for trial in trials)
     base = last.recipe._replace(embedded=True, balanced=True, reach=1.0, far_bounds=far_bounds, objective=True, focus=0)
     refocus = Remedy(

@@ -17,7 +17,8 @@ def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result
         judge.offer_point(judge.program.origin())
     assert judge.best
     status = judge.status if judge.settled else leader.progress.limit or judge.status
-    shown, point = judge.written, judge.restore(judge.best, status in INFEASIBLE)
+    shown = judge.written
+    point = judge.restore(judge.best, status in INFEASIBLE)
     answer = Answer(point.x, point.Y, judge.error, judge.seen_feasible) if shown.is_model else None
     if status in INFEASIBLE:
         objective = np.inf if status == Status.PRIMAL_INFEASIBLE else -np.inf
@@ -25,7 +26,8 @@ def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result
     else:
         form = restatement.form(recipe.objective, recipe.far_bounds, recipe.other_form)
         if shown.is_model and form.reduced.swapped:
-            shown, point = form.reduced, form.forward(judge.best)
+            shown = form.reduced
+            point = form.forward(judge.best)
         with leader.clock.timing("check"):
             figures = judge.grade or grade(shown, point)
     primal, dual = figures.primal_objective, figures.dual_objective

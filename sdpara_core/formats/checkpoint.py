@@ -49,7 +49,9 @@ def _numbered_recipe(attempt: int) -> dict[str, Any]:
 
 def fingerprint(program: Program) -> str:
     """Identify a problem, whatever the order in which its entries were given."""
-    digest, entries, layout = hashlib.sha256(), program.entries, program.layout
+    digest = hashlib.sha256()
+    entries = program.entries
+    layout = program.layout
     entries = entries.take(np.lexsort((entries.col, entries.row, entries.block, entries.matrix)))
     for integers in (np.array([program.m, layout.count]), layout.kinds, layout.sizes, *entries[:4]):
         digest.update(integers.astype("<i8").tobytes())
@@ -62,7 +64,9 @@ def fingerprint(program: Program) -> str:
 
 class CheckpointFile:
     def __init__(self, path: str, program: Program) -> None:
-        self.path, self.program, self.fingerprint = path, program, fingerprint(program)
+        self.path = path
+        self.program = program
+        self.fingerprint = fingerprint(program)
 
     def save(self, checkpoint: Checkpoint) -> None:
         point, kappa, recipe, iterations = checkpoint
@@ -73,7 +77,8 @@ class CheckpointFile:
             "recipe": recipe,
             "iterations": iterations,
         }
-        digest, arrays = hashlib.sha256(), [np.ascontiguousarray(part, "<f8").data for part in point]
+        digest = hashlib.sha256()
+        arrays = [np.ascontiguousarray(part, "<f8").data for part in point]
         parts: list[bytes | memoryview] = [MAGIC, json.dumps(header).encode() + b"\n", *arrays]
         with replacing(self.path) as stream:
             for part in parts:
@@ -92,7 +97,8 @@ class CheckpointFile:
             with open(self.path, "rb") as stream:
                 if stream.read(len(MAGIC)) != MAGIC:
                     raise self._refusal("is not a checkpoint")
-                line, body = stream.readline(4096), memoryview(stream.read())
+                line = stream.readline(4096)
+                body = memoryview(stream.read())
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror}") from None
         try:
@@ -103,7 +109,8 @@ class CheckpointFile:
             raise self._refusal("is damaged") from None
 
     def _decode(self, line: bytes, body: memoryview) -> Checkpoint:
-        header, digest = json.loads(line), hashlib.sha256(MAGIC + line)
+        header = json.loads(line)
+        digest = hashlib.sha256(MAGIC + line)
         if header["version"] > VERSION:
             raise self._refusal(f"has format version {int(header['version'])}, which needs a newer release")
         digest.update(body[:-32])
@@ -111,7 +118,8 @@ class CheckpointFile:
             raise self._refusal("is damaged")
         if header["problem"] != self.fingerprint:
             raise self._refusal("belongs to another problem")
-        m, numbers = self.program.m, np.frombuffer(body[:-32], "<f8").astype(np.float64)
+        m = self.program.m
+        numbers = np.frombuffer(body[:-32], "<f8").astype(np.float64)
         X, Y = numbers[m:].reshape(2, self.program.layout.length)
         recipe = checked_recipe(header["recipe"]) if "recipe" in header else _numbered_recipe(int(header["attempt"]))
         return Checkpoint(Point(numbers[:m], X, Y), float(header["kappa"]), recipe, int(header["iterations"]))

@@ -20,7 +20,8 @@ COMPLEX = 0x800
 
 def _check_elements(data: memoryview, order: str) -> list[int]:
     """Walk the tagged elements and return their types. SciPy trusts them, and crashes on one that is wrong."""
-    kinds, at = [], 0
+    kinds = []
+    at = 0
     while at + 8 <= len(data):
         kind, length = struct.unpack_from(f"{order}II", data, at)
         kind, length = (kind & 0xFFFF, 0) if kind >> 16 else (kind, length)  # a small element lies inside its tag
@@ -30,7 +31,8 @@ def _check_elements(data: memoryview, order: str) -> list[int]:
         if kind == COMPRESSED:
             _check_elements(memoryview(zlib.decompress(body)), order)
         elif kind == MATRIX and length:
-            (flags,), parts = struct.unpack_from(f"{order}I", body, 8), _check_elements(body, order)
+            (flags,) = struct.unpack_from(f"{order}I", body, 8)
+            parts = _check_elements(body, order)
             held = ARRAYS_HELD.get(flags & 0xFF)
             if held and (len(parts) != 3 + held + bool(flags & COMPLEX) or not PLAIN.issuperset(parts)):
                 raise ValueError("a matrix does not have the parts of its class")

@@ -29,10 +29,12 @@ class Numbers:
     """All numbers in `text` from byte `start` on."""
 
     def __init__(self, name: str, text: bytes, start: int = 0) -> None:
-        self.name, self.text = name, text if text.endswith(b"\n") else text + b"\n"
+        self.name = name
+        self.text = text if text.endswith(b"\n") else text + b"\n"
         self.first_line = self.text.count(b"\n", 0, start) + 1
         self.per_line = np.zeros(self.text.count(b"\n", start) + 1, np.int32)
-        values, span = np.empty((len(self.text) - start) // 2 + 1), np.array([start, len(self.text)])
+        values = np.empty((len(self.text) - start) // 2 + 1)
+        span = np.array([start, len(self.text)])
         digits = np.empty(scan_kernels.KEPT_DIGITS + 8, np.uint8)
         raw = np.frombuffer(self.text, np.uint8)
         self.values: F64 = values[: scan_kernels.scan(raw, _CLASSES, _POWERS, digits, values, self.per_line, span)]

@@ -23,13 +23,18 @@ class _Header:
     """Reads the lines before the cost vector, where any text may follow the numbers."""
 
     def __init__(self, name: str, text: bytes) -> None:
-        self.name, self.text, self.at, self.line = name, text, 0, 0
+        self.name = name
+        self.text = text
+        self.at = 0
+        self.line = 0
 
     def leading_numbers(self, wanted: str) -> list[float]:
         """Return the numbers that start the next line that starts with one."""
         while self.at < len(self.text):
             end = self.text.find(b"\n", self.at) + 1 or len(self.text)
-            content, self.at, self.line = self.text[self.at : end], end, self.line + 1
+            content = self.text[self.at : end]
+            self.at = end
+            self.line = self.line + 1
             if b"\0" in content:
                 raise fault(self.name, self.line, f"this is not a text file in SDPA format; found {shown(content)}")
             numbers = []
@@ -65,7 +70,8 @@ class _Header:
 
 
 def _dense_columns(numbers: Numbers, first: int, layout: Layout, matrices: range) -> tuple[np.ndarray, ...]:
-    found, wanted = len(numbers.values) - first, len(matrices) * layout.length
+    found = len(numbers.values) - first
+    wanted = len(matrices) * layout.length
     if found != wanted:
         cause = f"{len(matrices)} dense matrices need {wanted:,} numbers, but there are {found:,}"
         raise numbers.miscount(first + wanted, cause + ("; the file seems truncated" if found < wanted else ""))

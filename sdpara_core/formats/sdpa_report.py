@@ -66,7 +66,8 @@ def parse_parameters(name: str, content: bytes) -> Parameters:
 
 
 def _phase(result: Result, eps: float) -> str:
-    primal, dual = max(result.dimacs[2:4]) <= eps, max(result.dimacs[:2]) <= eps
+    primal = max(result.dimacs[2:4]) <= eps
+    dual = max(result.dimacs[:2]) <= eps
     unfinished = "pdFEAS" if primal and dual else "pFEAS" if primal else "dFEAS" if dual else "noINFO"
     proved = {Status.OPTIMAL: "pdOPT", Status.PRIMAL_INFEASIBLE: "dUNBD", Status.DUAL_INFEASIBLE: "pUNBD"}
     return proved.get(result.status, unfinished)
@@ -75,10 +76,13 @@ def _phase(result: Result, eps: float) -> str:
 def closing_lines(program: Program, result: Result, parameters: Parameters) -> Iterator[str]:
     yield f"phase.value  = {_phase(result, min(parameters.epsilonStar, parameters.epsilonDash)):10}"
     yield f"   Iteration = {result.iterations}"
-    (x, X, Y), primal, dual = point_of(result), result.primal_objective, result.dual_objective
+    x, X, Y = point_of(result)
+    primal = result.primal_objective
+    dual = result.dual_objective
     if result.status in INFEASIBLE:  # those of the ray, as scripts expect finite numbers
         primal, dual = grade(program, point_of(result))[:2]
-    gap, size = abs(primal - dual), (abs(primal) + abs(dual)) / 2
+    gap = abs(primal - dual)
+    size = (abs(primal) + abs(dual)) / 2
     figures = {
         "          mu": X @ Y / max(program.layout.lines, 1),
         "relative gap": gap / max(1.0, size),

@@ -80,7 +80,9 @@ def _symmetrised(F: sparse.coo_array, layout: Layout) -> Entries:
 
 
 def _problem(variables: dict[str, Any]) -> Program:
-    A, b, c = _matrix(variables, "A", "At"), _matrix(variables, "b"), _matrix(variables, "c", "C")
+    A = _matrix(variables, "A", "At")
+    b = _matrix(variables, "b")
+    c = _matrix(variables, "c", "C")
     sizes = _cone_sizes(variables.get("K"))
     counts = [len(part) for part in sizes.values()]
     layout = checked_layout(np.concatenate(list(sizes.values())), np.repeat(list(_FIELDS.values()), counts), base=1)

@@ -45,7 +45,8 @@ def read_bytes(path: PathLike) -> tuple[str, bytes]:
     name = os.fspath(path)
     try:
         if name == "-":
-            name, content = "standard input", sys.stdin.buffer.read()
+            name = "standard input"
+            content = sys.stdin.buffer.read()
         else:
             with open(name, "rb") as stream:
                 content = stream.read()

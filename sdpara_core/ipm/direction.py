@@ -38,7 +38,11 @@ class Search:
     """The directions at one iterate. They all use the same factorization."""
 
     def __init__(self, newton: Newton, state: State, strategy: Strategy, clock: Clock) -> None:
-        self.newton, self.model, self.state, self.strategy, self.clock = newton, newton.model, state, strategy, clock
+        self.newton = newton
+        self.model = newton.model
+        self.state = state
+        self.strategy = strategy
+        self.clock = clock
         self.embedding = Embedding(newton) if strategy.embedded else None
 
     def _aim(self, target: float, previous: Direction) -> Aim:
@@ -62,7 +66,9 @@ class Search:
 
     def _shrinkage(self, move: Move) -> float:
         """Return μ after a move, relative to μ now."""
-        inner, (_, X, Y, kappa), (direction, primal, dual) = self.model.inner, self.state.point, move
+        inner = self.model.inner
+        _, X, Y, kappa = self.state.point
+        direction, primal, dual = move
         after = self.state.complementarity + primal * inner(direction.X, Y) + dual * inner(X, direction.Y)
         after += primal * dual * inner(direction.X, direction.Y)
         after += (1 + primal * direction.tau) * (kappa + dual * direction.kappa)

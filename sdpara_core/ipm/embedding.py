@@ -16,7 +16,9 @@ class Embedding:
 
     def __init__(self, newton: Newton) -> None:
         self.newton, self.model, self.state = newton, newton.model, newton.state
-        model, state, Y = self.model, self.state, newton.state.point.Y
+        model = self.model
+        state = self.state
+        Y = newton.state.point.Y
         self.affine_pull = newton.pull(AFFINE, 1.0)
         in_cones = state.products - model.equality_products(Y)
         self.tau_pull = self.affine_pull - in_cones
@@ -37,7 +39,8 @@ class Embedding:
     def solve(self, centring: Centring, share: float, slack: float, tau_kappa: float) -> Direction:
         """Return the direction that removes `share` of the infeasibility. `tau_kappa` is a second-order term."""
         newton, model, state = self.newton, self.model, self.state
-        (x, X, Y, kappa), gap = state.point, state.primal_objective - state.dual_objective
+        x, X, Y, kappa = state.point
+        gap = state.primal_objective - state.dual_objective
         is_affine = centring.second_order is None and (centring, share) == (AFFINE, 1.0)
         pull = self.affine_pull if is_affine else newton.pull(centring, share)
         dx = newton.estimate(pull, share)

@@ -20,7 +20,8 @@ def iterates(
 
     The loop ends by itself only when the arithmetic breaks down.
     """
-    model, steps = newton.model, (0.0, 0.0)
+    model = newton.model
+    steps = (0.0, 0.0)
     inside = all(model.cone.linearise(point.X, point.Y))
     while inside:
         state = measure(model, point)
@@ -37,7 +38,8 @@ def iterates(
 
 def centred(newton: Newton, state: State, clock: Clock) -> Iterate:
     """Move to the central path. There x and Y are within about μ of a solution, and elsewhere only within √μ."""
-    plain, point = Strategy(), state.point._replace(kappa=0.0)
+    plain = Strategy()
+    point = state.point._replace(kappa=0.0)
     for _ in range(CENTRING_STEPS):
         if not newton.prepare(state := measure(newton.model, point)):
             break

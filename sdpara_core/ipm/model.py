@@ -26,7 +26,10 @@ def _rows(row: I64, index: I64, value: F64) -> Rows:
 
 class Model:
     def __init__(self, program: Program, blocks: slice, team: Team, threads: Threads) -> None:
-        self.c, self.m, self.team, self.threads = program.c, program.m, team, threads
+        self.c = program.c
+        self.m = program.m
+        self.team = team
+        self.threads = threads
         whole, entries = program.layout, program.entries
         self.layout = layout = Layout(whole.kinds[blocks], whole.sizes[blocks])
         self.span = slice(whole.starts[blocks.start], whole.starts[blocks.stop])
@@ -41,7 +44,8 @@ class Model:
         self.norms = np.sqrt(team.sum(sums(matrix, value * value, self.m + 1)))  # of F_0 to F_m
         self.cone = ProductCone(layout, self.by_place.target, team, threads)
         self.equalities = self.cone.spans[Kind.ZERO]
-        self.constant, self.quadratic_diagonal = program.constant, program.quadratic.diagonal(self.m)
+        self.constant = program.constant
+        self.quadratic_diagonal = program.quadratic.diagonal(self.m)
         self.quadratic = _rows(*program.quadratic)
         softness = np.zeros(whole.lines) if program.softness is None else program.softness
         self.softness = softness[self.lines][layout.line_kind == Kind.ZERO]
@@ -95,14 +99,16 @@ class Model:
 
     def on_pattern(self, X: F64) -> F64:
         """Return X without the entries off the diagonal that no F_k has. The cones rely on their being zero."""
-        kept, places = np.zeros_like(X), np.concatenate([self.by_place.target, self.layout.diagonal])
+        kept = np.zeros_like(X)
+        places = np.concatenate([self.by_place.target, self.layout.diagonal])
         kept[places] = X[places]
         kept[self.equalities] = 0.0
         return kept
 
     def equality_products(self, Y: F64) -> F64:
         """Return the part of F_k•Y that comes from the equalities."""
-        out, rows = np.zeros(self.m + 1), self.by_place
+        out = np.zeros(self.m + 1)
+        rows = self.by_place
         first = np.searchsorted(rows.target, self.equalities.start)
         if first < len(rows.target):
             own = slice(rows.start[first], None)

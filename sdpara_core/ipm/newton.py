@@ -47,7 +47,9 @@ def _stagnant(sizes: list[float]) -> bool:
 
 class Newton:
     def __init__(self, model: Model, scm: SchurSystem) -> None:
-        self.model, self.scm, self.team = model, scm, model.team
+        self.model = model
+        self.scm = scm
+        self.team = model.team
         self.accurate, self.refinements = True, 0  # whether the last direction met its tolerance, and at what cost
         counts = self.team.gather(model.equalities.stop - model.equalities.start)
         self.has_equalities = sum(counts) > 0
@@ -66,7 +68,8 @@ class Newton:
 
     def prepare(self, state: State) -> bool:
         """Build and factor the SCM at the point where the cone was last linearised."""
-        self.state, model = state, self.model
+        self.state = state
+        model = self.model
         self.reweighings = 0
         if self.equalities_lag and self.refinements >= MANY_REFINEMENTS:
             self.penalty.adapt(equalities_lag=True)
@@ -139,7 +142,8 @@ class Newton:
     def _correction(self, residual: F64, dY: F64) -> tuple[F64, F64]:
         """Find a dx and dY that should cancel a weighted residual. Return dx and the change that they really make."""
         model = self.model
-        rhs, excess = residual[: model.m] * self.dual_tolerance, residual[self.own_equalities] * self.primal_tolerance
+        rhs = residual[: model.m] * self.dual_tolerance
+        excess = residual[self.own_equalities] * self.primal_tolerance
         if self.has_equalities:
             row, k, value = model.equality_entries
             rhs -= self.team.sum(sums(k, value * (model.cone.right[model.equalities] * excess)[row], model.m))
@@ -156,10 +160,13 @@ class Newton:
         sizes = [self.team.share(float(np.linalg.norm(residual)))]
         limit = min(self.depth, SINGLE_REFINEMENTS) if self.scm.back_end.single else self.depth
         corrections: list[F64] = []
-        basis, triangle, along = self.basis, np.zeros((limit, limit)), []
+        basis = self.basis
+        triangle = np.zeros((limit, limit))
+        along = []
         while not _good_enough(sizes, slack) and len(corrections) < limit and not _stagnant(sizes):
             dx, image = self._correction(residual, self.changes[len(corrections)])
-            k, length = len(corrections), np.linalg.norm(image)
+            k = len(corrections)
+            length = np.linalg.norm(image)
             for _ in range(2 if k else 0):
                 overlap = basis[:k] @ image
                 triangle[:k, k] += overlap

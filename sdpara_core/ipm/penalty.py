@@ -19,7 +19,8 @@ class Penalty:
     def weigh(self) -> None:
         """Write the weights where the cone and ELEMENTS read them. A soft equality has its own."""
         model = self.model
-        diagonal, (row, k, value) = model.scm_diagonal(), model.equality_entries
+        diagonal = model.scm_diagonal()
+        row, k, value = model.equality_entries
         typical = np.exp(np.log(diagonal[diagonal > 0]).mean()) if diagonal.any() else 1.0
         weights = model.cone.right[model.equalities]
         compliance = sums(row, value * value / np.where(diagonal > 0, diagonal, typical)[k], len(weights))

@@ -40,8 +40,10 @@ class State:
 def measure(model: Model, point: Iterate) -> State:
     x, X, Y, kappa = point
     residual = model.add_combination(model.combine(-1.0, X, 0.0, X), x, constant=-1.0)
-    products, complementarity = model.products(Y), model.inner(X, Y)
-    dual_residual, quadratic_part = model.c - products[1:], 0.0
+    products = model.products(Y)
+    complementarity = model.inner(X, Y)
+    dual_residual = model.c - products[1:]
+    quadratic_part = 0.0
     if model.is_quadratic:
         slope, give = model.slope(x), model.give(Y)
         dual_residual += slope

@@ -83,8 +83,12 @@ class Watch:
     def __init__(self, model: Model, goal: Goal, patience: Patience) -> None:
         self.model, self.goal, self.patience = model, goal, patience
         self.best: Iterate | None = None
-        self.best_score, self.records, self.idle = np.inf, np.full(5, np.inf), 0.0
-        self.ever_converged, self.inexact, self.ray_quality = False, 0, np.inf
+        self.best_score = np.inf
+        self.records = np.full(5, np.inf)
+        self.idle = 0.0
+        self.ever_converged = False
+        self.inexact = 0
+        self.ray_quality = np.inf
         self.infeasibility = np.inf
         self.history: list[tuple[float, float]] = []  # the score and the size of each iterate
 
@@ -101,7 +105,8 @@ class Watch:
         else:
             score, infeasibility, negligible_gap = self._as_model(state, errors, goal.objective_floor)
         if self.best is None or score < self.best_score:
-            self.best, self.best_score = state.point, score
+            self.best = state.point
+            self.best_score = score
         rays = self._ray_qualities(state)
         self.sees_ray = min(rays) < RAY_QUALITY or self.ray_quality / 2 < min(rays) < ROUGH_RAY_QUALITY
         self.ever_converged |= self.converged
@@ -130,7 +135,8 @@ class Watch:
 
     def _as_file(self, state: State, errors: Errors, scaled: Errors) -> tuple[float, float, float]:
         """Return the score, the infeasibility if it matters, and the complementarity that no longer does."""
-        eps, infeasibility = self.goal.eps, max(errors.primal, errors.dual)
+        eps = self.goal.eps
+        infeasibility = max(errors.primal, errors.dual)
         self.converged = max(errors.worst, scaled.worst / SCALED_SLACK) <= eps
         self.gap_is_closed = max(errors.gap, scaled.gap / SCALED_SLACK) <= eps / 2 and not self.converged
         score = errors.worst if errors.worst > eps else eps * min(1.0, max(errors.worst, scaled.worst))
@@ -139,7 +145,9 @@ class Watch:
         return score, infeasibility if infeasibility > MINOR * errors.worst else np.inf, MINOR * eps * size
 
     def _as_model(self, state: State, errors: Errors, floor: float) -> tuple[float, float, float]:
-        model, eps, (x, _, Y, _) = self.model, self.goal.eps, state.point
+        model = self.model
+        eps = self.goal.eps
+        x, _, Y, _ = state.point
         value = min(abs(errors.primal_objective), abs(errors.dual_objective))
         size = (floor + value) / self.goal.objective
         effects = abs(model.inner(Y, state.primal_residual)) + model.team.share(abs(float(x @ state.dual_residual)))
@@ -176,5 +184,6 @@ class Watch:
 
     def symptoms(self) -> Symptoms:
         scores, sizes = np.nan_to_num(np.array(self.history or [(np.inf, 1.0)]).T, nan=np.inf)
-        size, earlier = sizes[scores.argmin()], sizes[np.argmax(scores / LAST_DIGITS <= scores.min())]
+        size = sizes[scores.argmin()]
+        earlier = sizes[np.argmax(scores / LAST_DIGITS <= scores.min())]
         return Symptoms(self.ever_converged, self.inexact, self.infeasibility, float(size), float(size / earlier))

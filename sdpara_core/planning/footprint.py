@@ -23,7 +23,8 @@ MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY = 28, 13
 
 def scm_bytes(plan: Plan) -> float:
     """Return the bytes for the SCM and its factor on one rank."""
-    m, ranks = len(plan.constraints), len(plan.rank_blocks) - 1
+    m = len(plan.constraints)
+    ranks = len(plan.rank_blocks) - 1
     widths, heights = plan.panels.widths, plan.panels.heights
     if plan.cholesky == "mumps":
         entries = widths @ (heights - (widths - 1) / 2)
@@ -35,7 +36,8 @@ def scm_bytes(plan: Plan) -> float:
 
 def rank_bytes(original: Program, presolved: Program, plan: Plan) -> float:
     """Return the peak of the leader, which also holds the answer."""
-    ranks, length = len(plan.rank_blocks) - 1, presolved.layout.length
+    ranks = len(plan.rank_blocks) - 1
+    length = presolved.layout.length
     blocks = 8.0 * (FLAT_VECTORS * length / ranks + (2 if ranks > 1 else 0) * length + 3 * original.layout.length)
     data = PER_ENTRY * len(original.entries.value) + (PER_CONSTRAINT + 24 * plan.long_terms) * original.m
     scm = scm_bytes(plan)
@@ -52,7 +54,8 @@ def check_blocks_fit(program: Program, limit: int | None) -> None:
 
 
 def check_plan_fits(original: Program, presolved: Program, plan: Plan, limit: int | None, neighbours: int) -> None:
-    need, ranks = rank_bytes(original, presolved, plan), len(plan.rank_blocks) - 1
+    need = rank_bytes(original, presolved, plan)
+    ranks = len(plan.rank_blocks) - 1
     what = f"{'each rank' if ranks > 1 else 'the solve'} ({plan.scm} SCM, m = {presolved.m:,})"
     advice = "try more ranks on more hosts, a larger machine, or a formulation with fewer constraints or smaller blocks"
     require(need if limit else need - INTERPRETER, limit, what, advice, neighbours)
@@ -60,7 +63,8 @@ def check_plan_fits(original: Program, presolved: Program, plan: Plan, limit: in
 
 def check_indices_fit(plan: Plan, column_seconds: Callable[[], F64]) -> None:
     """ScaLAPACK and PyMUMPS count a rank's entries in 32 bits."""
-    m, ranks = len(plan.constraints), len(plan.rank_blocks) - 1
+    m = len(plan.constraints)
+    ranks = len(plan.rank_blocks) - 1
     if plan.cholesky == "scalapack":
         share: Callable[[int], int] = partial(largest_share, m)
     elif plan.cholesky == "mumps" and (ends := offsets(column_lengths(plan.panels)))[-1] > LARGEST_INDEX:

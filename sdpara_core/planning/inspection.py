@@ -37,7 +37,8 @@ def rank_columns(plan: Plan, workload: Workload, ranks: int) -> list[I64]:
 
 def predict(program: Program, options: Options) -> dict[str, Any]:
     """Return sizes, the path, memory in bytes, and loads in seconds per iteration on nominal cores."""
-    ranks, threads = options.ranks, options.threads or default_threads(options.ranks, options.ranks)
+    ranks = options.ranks
+    threads = options.threads or default_threads(options.ranks, options.ranks)
     analysis, plan, workload = planned(program, options)
     reduced, layout = analysis.program, program.layout
     seconds = stored_seconds(workload.column_seconds, plan.panels)

@@ -72,7 +72,9 @@ class Analysis:
     """The pattern of a problem's SCM. With `low_rank`, a few long terms are kept out of it."""
 
     def __init__(self, program: Program, ranks: int, low_rank: bool = True) -> None:
-        self.program, self.ranks, self.terms = program, ranks, Terms(program)
+        self.program = program
+        self.ranks = ranks
+        self.terms = Terms(program)
         self.long_from = long_term_length(program.m) if low_rank else np.inf
         while self.terms.longer_than(self.long_from).sum() > LONG_TERMS_SHARE * program.m:
             self.long_from *= 2
@@ -98,8 +100,11 @@ class Analysis:
         cholesky = back_end_for(options, self._cheaper_path() if path == "auto" else path, self.ranks, lacking)
         # Dense F_i go first, so that the cheap formulas never have to run through them.
         order = np.argsort(-np.bincount(self.program.entries.matrix, minlength=m + 1)[1:], kind="stable")
-        panels, parent, long_from = dense_panel(m), np.array([-1]), max(LONG_IN_DENSE, m / LONG_IN_DENSE_PARTS)
-        nonzeros, flops = m * (m + 1) // 2, m**3 / 3
+        panels = dense_panel(m)
+        parent = np.array([-1])
+        long_from = max(LONG_IN_DENSE, m / LONG_IN_DENSE_PARTS)
+        nonzeros = m * (m + 1) // 2
+        flops = m**3 / 3
         if BACK_END_PATHS[cholesky] == "sparse" and m:
             cliques, tree, long_from = self.cliques, self.tree, self.long_from
             order = order[np.argsort(inverse(tree.order)[cliques.group[order]], kind="stable")]
@@ -107,10 +112,8 @@ class Analysis:
             panels, parent = (
                 (pattern_panels(cliques, tree), parent) if cholesky == "mumps" else factor_panels(cliques, tree)
             )
-        blocks, long_terms = (
-            _assign_blocks(self.program.layout, self.ranks),
-            int(self.terms.longer_than(long_from).sum()),
-        )
+        blocks = _assign_blocks(self.program.layout, self.ranks)
+        long_terms = int(self.terms.longer_than(long_from).sum())
         return Plan(cholesky, order, *blocks, long_from, long_terms, panels, parent, nonzeros, flops)
 
 

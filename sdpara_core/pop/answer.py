@@ -52,7 +52,8 @@ class Solution:
 
     def evaluate(self, expression: Any) -> Any:
         """Return a polynomial, or an array of them, at x."""
-        items, count = np.asarray(expression, object), self._translator.statement.count
+        items = np.asarray(expression, object)
+        count = self._translator.statement.count
         system = System([self._translator.terms(item) for item in items.flat], count)
         return system.values(np.full(count, np.nan) if self.x is None else self.x).reshape(items.shape)[()]
 
@@ -94,19 +95,23 @@ def _solution(translator: Translator, relaxation: Moments, options: dict[str, An
     bound = min(result.primal_objective, result.dual_objective) + relaxation.constant if solved else -np.inf
     tolerance = _tolerance(relaxation, bound) if solved else 0.0
 
-    polisher, (centre, radius) = Polisher(relaxation.statement), relaxation.box
+    polisher = Polisher(relaxation.statement)
+    centre, radius = relaxation.box
     objective = System([translator.statement.objective], translator.statement.count)
-    best, value = None, np.inf
+    best = None
+    value = np.inf
     for start in _starts(relaxation, result, options):
         with np.errstate(all="ignore"):
             z = polisher.polish(start)
             reached = float(objective.values(centre + radius * z)[0])
             if polisher.violation(z) <= FEASIBILITY and reached < value:
-                best, value = centre + radius * z, reached
+                best = centre + radius * z
+                value = reached
         if value <= bound + tolerance:
             break
     if value < bound - tolerance:  # a feasible point refutes the bound, so the solver's answer was too rough
-        solved, bound = False, -np.inf
+        solved = False
+        bound = -np.inf
     accurate = solved and max(map(abs, result.dimacs)) <= TRUSTED_ERROR
     status = "certified" if value <= bound + tolerance else "order_too_low" if accurate else "unsolved"
     return Solution(status, min(bound, value), best, value, relaxation.order, result, translator)
@@ -126,7 +131,8 @@ def minimize(
     `order` defaults to the lowest valid one. `dense` uses one moment matrix on all variables. `scale` maps bounded
     variables to [-1, 1]. Other options go to `solve`.
     """
-    checked, translator = parse_options(options), Translator(objective, constraints)
+    checked = parse_options(options)
+    translator = Translator(objective, constraints)
     elsewhere = checked.connect or checked.hostfile or checked.comm is not None  # the SCM may live on other hosts
     limit = checked.memory_limit or (2**62 if elsewhere else None)
     relaxation = Moments(translator.statement, order, dense, scale, limit)

@@ -19,7 +19,8 @@ class System:
     """Several polynomials, evaluated together. Each term is a row of variables, padded with one that is always 1."""
 
     def __init__(self, polynomials: list[Terms], count: int) -> None:
-        self.count, self.rows = count, len(polynomials)
+        self.count = count
+        self.rows = len(polynomials)
         self.width = max([1, *map(degree, polynomials)])
         padded = [monomial + (count,) * (self.width - len(monomial)) for terms in polynomials for monomial in terms]
         self.factors = np.array(padded, np.int64).reshape(-1, self.width)
@@ -68,11 +69,14 @@ class Polisher:
         return float(merit), np.where(slack, 0.0, multipliers - penalty * shortfall)
 
     def _descend(self, x: F64, multipliers: F64, penalty: float) -> tuple[F64, F64]:
-        (merit, suggested), damping = self._merit(x, multipliers, penalty), 1e-10
+        merit, suggested = self._merit(x, multipliers, penalty)
+        damping = 1e-10
         for _ in range(NEWTON_STEPS):
-            weights, jacobian = np.append(1.0, -suggested), self.system.jacobian(x)
+            weights = np.append(1.0, -suggested)
+            jacobian = self.system.jacobian(x)
             active = jacobian[1 + np.flatnonzero(~self.one_sided | (suggested > 0))]
-            gradient, hessian = weights @ jacobian, self.system.hessian(x, weights) + penalty * active.T @ active
+            gradient = weights @ jacobian
+            hessian = self.system.hessian(x, weights) + penalty * active.T @ active
             while damping < 1e14:
                 step = _newton_step(hessian, damping, gradient)
                 trial, trial_suggested = self._merit(x + step, multipliers, penalty)
@@ -81,13 +85,19 @@ class Polisher:
                 damping *= 10
             else:
                 break
-            x, merit, suggested, damping = x + step, trial, trial_suggested, max(damping / 10, 1e-14)
+            x = x + step
+            merit = trial
+            suggested = trial_suggested
+            damping = max(damping / 10, 1e-14)
             if not 1e-12 * (1 + np.abs(x).max()) < np.abs(step).max() < DIVERGED:
                 break
         return x, suggested
 
     def polish(self, start: F64) -> F64:
-        x, multipliers, penalty, violation = start, np.zeros(len(self.one_sided)), FIRST_PENALTY, np.inf
+        x = start
+        multipliers = np.zeros(len(self.one_sided))
+        penalty = FIRST_PENALTY
+        violation = np.inf
         for _ in range(OUTER_STEPS if len(x) else 0):
             previous = multipliers
             x, multipliers = self._descend(x, multipliers, penalty)

@@ -61,12 +61,15 @@ class Polynomial:
     __hash__ = None  # type: ignore[assignment]
 
     def __init__(self, terms: Terms | None = None, parts: tuple[tuple[float, "Polynomial"], ...] = ()) -> None:
-        self._terms, self._parts, self._serial = terms or {}, parts, next(_serials)
+        self._terms = terms or {}
+        self._parts = parts
+        self._serial = next(_serials)
 
     def _expanded(self) -> Terms:
         if self._parts:
             total: Terms = {}
-            weights, queue = {self._serial: 1.0}, [(-self._serial, self)]
+            weights = {self._serial: 1.0}
+            queue = [(-self._serial, self)]
             while queue:  # newest first, so that a part used twice is still visited once
                 node = heapq.heappop(queue)[1]
                 weight = weights.pop(node._serial)
@@ -76,7 +79,8 @@ class Polynomial:
                     if part._serial not in weights:
                         heapq.heappush(queue, (-part._serial, part))
                     weights[part._serial] = weights.get(part._serial, 0.0) + weight * factor
-            self._terms, self._parts = {monomial: value for monomial, value in total.items() if value}, ()
+            self._terms = {monomial: value for monomial, value in total.items() if value}
+            self._parts = ()
         return self._terms
 
     @property

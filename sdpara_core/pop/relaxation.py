@@ -60,8 +60,10 @@ def _cliques(statement: Statement, dense: bool) -> CliqueTree:
 def _check_size(tree: CliqueTree, order: int, limit: int | None) -> None:
     moments, scm, entries = 0, 0, 0
     for clique, shared in zip(tree.cliques, tree.shared):
-        own, old = math.comb(len(clique) + 2 * order, 2 * order), math.comb(shared + 2 * order, 2 * order)
-        moments, scm = moments + own - old, scm + (own * own - old * old) // 2
+        own = math.comb(len(clique) + 2 * order, 2 * order)
+        old = math.comb(shared + 2 * order, 2 * order)
+        moments = moments + own - old
+        scm = scm + (own * own - old * old) // 2
         entries += math.comb(len(clique) + order, order) ** 2 // 2
     widest = max(map(len, tree.cliques), default=0)
     what = (
@@ -78,7 +80,8 @@ class _Blocks:
     def __init__(self, count: int) -> None:
         self.hashes = np.concatenate([np.zeros(1, np.uint64), scramble(np.arange(count))])
         self.as_integers = self.hashes[1:].tolist()
-        self.kinds, self.sizes = [Kind.DIAGONAL, Kind.ZERO], [0, 0]
+        self.kinds = [Kind.DIAGONAL, Kind.ZERO]
+        self.sizes = [0, 0]
         self.parts: list[tuple[np.ndarray, ...]] = [(self.hashes[:0], *np.zeros((3, 0), np.int64), np.zeros(0))]
 
     def keys(self, terms: Terms) -> tuple[np.ndarray, F64]:
@@ -112,7 +115,8 @@ class _Blocks:
         keys, block, row, col, value = map(np.concatenate, zip(*self.parts))
         known, matrix = np.unique(np.append(keys, self.hashes[0]), return_inverse=True)
         order = np.flatnonzero(np.roll(self.sizes, -2))  # matrices first, and no empty block
-        order, number = (order + 2) % len(self.sizes), np.zeros(len(self.sizes), np.int64)
+        order = (order + 2) % len(self.sizes)
+        number = np.zeros(len(self.sizes), np.int64)
         number[order] = np.arange(len(order))
         layout = Layout(np.array(self.kinds)[order], np.array(self.sizes)[order])
         entries = Entries(matrix[:-1], number[block], row, col, np.where(matrix[:-1] == 0, -value, value))
@@ -158,7 +162,8 @@ class Moments:
         self.problem, known = blocks.finish(scaled.objective)
         self._used = np.flatnonzero(np.isin(blocks.hashes[1:], known))
         keys = blocks.hashes[1:][self._used]
-        self._first, self._second = np.searchsorted(known, keys) - 1, np.searchsorted(known, keys + keys) - 1
+        self._first = np.searchsorted(known, keys) - 1
+        self._second = np.searchsorted(known, keys + keys) - 1
 
     def mean_and_spread(self, moments: F64) -> tuple[F64, F64]:
         """Return the mean and the standard deviation of each scaled variable."""

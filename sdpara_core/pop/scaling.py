@@ -39,12 +39,14 @@ def _intervals(terms: Terms) -> dict[int, tuple[float, float]]:
 
 
 def bounding_box(statement: Statement) -> Box:
-    low, high = np.full(statement.count, -np.inf), np.full(statement.count, np.inf)
+    low = np.full(statement.count, -np.inf)
+    high = np.full(statement.count, np.inf)
     negated = [{monomial: -value for monomial, value in terms.items()} for terms in statement.equalities]
     for terms in (*statement.inequalities, *statement.equalities, *negated):
         for v, (lower, upper) in _intervals(terms).items():
             low[v], high[v] = max(low[v], lower), min(high[v], upper)
-    box, bounded = Box.unit(statement.count), np.isfinite(low) & np.isfinite(high) & (low < high)
+    box = Box.unit(statement.count)
+    bounded = np.isfinite(low) & np.isfinite(high) & (low < high)
     box.centre[bounded], box.radius[bounded] = (low[bounded] + high[bounded]) / 2, (high[bounded] - low[bounded]) / 2
     return box
 

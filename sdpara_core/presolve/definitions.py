@@ -18,7 +18,9 @@ CANCELLATION = 1e-14
 
 def _definitions(program: Program, eligible: Mask) -> I64:
     """Return the entries of eligible variables that are in exactly one equality, at most one for each equality."""
-    layout, (matrix, _, _, _, value), line = program.layout, program.entries, program.lines[0]
+    layout = program.layout
+    matrix, _, _, _, value = program.entries
+    line = program.lines[0]
     in_equality = (layout.line_kind == Kind.ZERO)[line] & (matrix > 0)
     eligible = np.append(False, eligible) & (np.bincount(matrix[in_equality], minlength=program.m + 1) == 1)
     peak = maxima(line[in_equality], np.abs(value[in_equality]), layout.lines)
@@ -31,7 +33,8 @@ class _Defined(Rearrangement):
     """Equality `defining[i]` has `pivot[i]` on variable `defined[i]`, and both go. `program` no longer needs them."""
 
     def __init__(self, original: Program, pivots: I64, program: Program) -> None:
-        self.defined, self.defining = original.entries.matrix[pivots] - 1, original.lines[0][pivots]
+        self.defined = original.entries.matrix[pivots] - 1
+        self.defining = original.lines[0][pivots]
         self.pivot: F64 = original.entries.value[pivots]
         self.equalities = original.layout.diagonal[self.defining]
         remaining = np.delete(np.arange(original.m), self.defined)
@@ -39,7 +42,8 @@ class _Defined(Rearrangement):
         self.stated = original
 
     def undo(self, point: Point, ray: bool) -> Point:
-        (x, X, Y), stated = super().undo(point, ray), self.stated
+        x, X, Y = super().undo(point, ray)
+        stated = self.stated
         x[self.defined] = -stated.combination(0.0 if ray else -1.0, x)[self.equalities] / self.pivot
         costs = 0.0 if ray else stated.c[self.defined]
         X[self.equalities] = 0.0
@@ -58,8 +62,11 @@ def _summed(program: Program, entries: Entries) -> Entries:
 
 def _substituted(program: Program, pivots: I64) -> Program:
     """Subtract multiples of the defining equalities from the objective and from the other uses of their variables."""
-    entries, line, count = program.entries, program.lines[0], program.m + 1
-    definition, pivot = np.full(count, -1), np.ones(count)
+    entries = program.entries
+    line = program.lines[0]
+    count = program.m + 1
+    definition = np.full(count, -1)
+    pivot = np.ones(count)
     definition[entries.matrix[pivots]], pivot[entries.matrix[pivots]] = line[pivots], entries.value[pivots]
     defining = np.isin(line, line[pivots], kind="table")
     rest = np.flatnonzero(defining & (definition[entries.matrix] < 0))
@@ -67,7 +74,8 @@ def _substituted(program: Program, pivots: I64) -> Program:
     lengths = np.bincount(line[rest], minlength=program.layout.lines)
     uses = np.flatnonzero(~defining & (definition[entries.matrix] >= 0))
     used = definition[entries.matrix[uses]]
-    source, use = rest[ranges(offsets(lengths)[used], lengths[used])], np.repeat(uses, lengths[used])
+    source = rest[ranges(offsets(lengths)[used], lengths[used])]
+    use = np.repeat(uses, lengths[used])
     value = -entries.value[use] / pivot[entries.matrix[use]] * entries.value[source]
     copies = entries.take(use)._replace(matrix=entries.matrix[source], value=value)
     multiplier = sums(line[pivots], program.c[entries.matrix[pivots] - 1] / entries.value[pivots], program.layout.lines)
@@ -82,7 +90,10 @@ def _substituted(program: Program, pivots: I64) -> Program:
 
 def _keeps_blocks_apart(program: Program, pivots: I64) -> Mask:
     """Mark the definitions that bring no crowd of new variables into a PSD block."""
-    layout, entries, line, count = program.layout, program.entries, program.lines[0], program.m + 1
+    layout = program.layout
+    entries = program.entries
+    line = program.lines[0]
+    count = program.m + 1
     in_matrix = np.flatnonzero((layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0))
     home = np.full(count, -1)
     home[entries.matrix[in_matrix]] = entries.block[in_matrix]
@@ -122,13 +133,14 @@ class _Softened(Rearrangement):
     """With a'x + q t = f and the cost p t² / 2 + c t, the equality a'x = f + q c / p gets the softness q² / p."""
 
     def __init__(self, program: Program, pivots: I64) -> None:
-        entries, layout, line = program.entries, program.layout, program.lines[0][pivots]
-        self.defined, self.equalities, self.pivot = (
-            entries.matrix[pivots] - 1,
-            layout.diagonal[line],
-            entries.value[pivots],
-        )
-        self.curvature, self.cost = program.quadratic.diagonal(program.m)[self.defined], program.c[self.defined]
+        entries = program.entries
+        layout = program.layout
+        line = program.lines[0][pivots]
+        self.defined = entries.matrix[pivots] - 1
+        self.equalities = layout.diagonal[line]
+        self.pivot = entries.value[pivots]
+        self.curvature = program.quadratic.diagonal(program.m)[self.defined]
+        self.cost = program.c[self.defined]
         shifts = entries.take(pivots)._replace(matrix=0 * pivots, value=self.pivot * self.cost / self.curvature)
         soft = replace(
             program,

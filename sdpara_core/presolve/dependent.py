@@ -25,13 +25,16 @@ def _contradiction(found: Dependencies, rhs: F64) -> tuple[I64, F64] | None:
 
 
 def drop_dependent_constraints(program: Program) -> Rearrangement | Ray | None:
-    layout, k, place = program.layout, program.entries.matrix - 1, program.places[0]
+    layout = program.layout
+    k = program.entries.matrix - 1
+    place = program.places[0]
     linear = ~program.quadratic.support(program.m)
     eligible = np.append(linear, False)[k]
     suspects = linear & entangled(k[eligible], place[eligible], program.m, layout.length)
     if not suspects.any():
         return None
-    scaling, used = equilibrate(program), (k >= 0) & suspects[k]
+    scaling = equilibrate(program)
+    used = (k >= 0) & suspects[k]
     found = dependencies(k[used], place[used], scaling.reduced.entries.value[used], suspects)
     if clash := _contradiction(found, scaling.reduced.c):
         return Ray.in_x(program, -scaling.constraint * sums(*clash, program.m))
@@ -41,14 +44,17 @@ def drop_dependent_constraints(program: Program) -> Rearrangement | Ray | None:
 
 
 def drop_dependent_equalities(program: Program) -> Rearrangement | Ray | None:
-    layout, k, line = program.layout, program.entries.matrix, program.lines[0]
+    layout = program.layout
+    k = program.entries.matrix
+    line = program.lines[0]
     if not (equality := layout.line_kind == Kind.ZERO).any():
         return None
     used = equality[line] & (k > 0)
     suspects = equality & entangled(line[used], k[used], layout.lines, program.m + 1)
     if not suspects.any():
         return None
-    scaling, used = equilibrate(program), used & suspects[line]
+    scaling = equilibrate(program)
+    used = used & suspects[line]
     value = scaling.reduced.entries.value
     found = dependencies(line[used], k[used], value[used], suspects)
     constant = (k == 0) & (program.entries.row == program.entries.col)
@@ -61,6 +67,7 @@ def drop_dependent_equalities(program: Program) -> Rearrangement | Ray | None:
 
 class _FewerEqualities(Rearrangement):
     def undo(self, point: Point, ray: bool) -> Point:
-        point, layout = super().undo(point, ray), self.original.layout
+        point = super().undo(point, ray)
+        layout = self.original.layout
         point.X[layout.diagonal[layout.line_kind == Kind.ZERO]] = 0.0
         return point

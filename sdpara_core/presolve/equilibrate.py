@@ -24,7 +24,9 @@ class Scaling(Reduction):
 
     def __init__(self, program: Program, line: F64, constraint: F64, primal: float, dual: float) -> None:
         self.original, self.line, self.constraint, self.primal, self.dual = program, line, constraint, primal, dual
-        self.scales, entries, P = scales_of(program.layout), program.entries, program.quadratic
+        self.scales = scales_of(program.layout)
+        entries = program.entries
+        P = program.quadratic
         factor = self.scales.of_entries(line, *program.lines) * np.append(primal, constraint)[entries.matrix]
         self.reduced = replace(
             program,
@@ -75,11 +77,14 @@ def _piece_scales(program: Program) -> F64:
 def equilibrate(program: Program, line: F64 | None = None) -> Scaling:
     """Scale the lines, by default from the F_k alone. Then make the largest entry of each F_k, and of c, about 1."""
     line = _piece_scales(program) if line is None else line
-    entries, curvature = program.entries, program.quadratic.diagonal(program.m)
+    entries = program.entries
+    curvature = program.quadratic.diagonal(program.m)
     size = np.abs(entries.value) * scales_of(program.layout).of_entries(line, *program.lines)
     peaks = maxima(entries.matrix, size, program.m + 1)
-    primal, constraint = float(_reciprocal(peaks[0])), _reciprocal(peaks[1:])
-    slopes, curvature = np.abs(program.c * constraint), curvature * constraint**2 / primal
+    primal = float(_reciprocal(peaks[0]))
+    constraint = _reciprocal(peaks[1:])
+    slopes = np.abs(program.c * constraint)
+    curvature = curvature * constraint**2 / primal
     typical_curvature = np.median(curvature[curvature > 0]) if curvature.any() else 0.0
     dual = float(_reciprocal(np.maximum(slopes.max(initial=0.0), typical_curvature)))
     return Scaling(program, line, constraint, primal, dual)
@@ -87,8 +92,10 @@ def equilibrate(program: Program, line: F64 | None = None) -> Scaling:
 
 def line_factors(program: Program, line_units: F64, even_within: float = EVEN_WITHIN) -> F64:
     """Return about 1 / line_units. Within a block the factors differ by powers of four, if at all."""
-    layout, carriers = program.layout, scales_of(program.layout).carriers
-    piece, bits = layout.line_piece, -np.log2(line_units)
+    layout = program.layout
+    carriers = scales_of(program.layout).carriers
+    piece = layout.line_piece
+    bits = -np.log2(line_units)
     counts = np.maximum(np.bincount(piece[carriers], minlength=layout.lines), 1)
     mean = np.round(sums(piece[carriers], bits[carriers], layout.lines) / counts)[piece]
     spread = 2 * maxima(piece[carriers], np.abs(bits - mean)[carriers], layout.lines)[piece]
@@ -96,5 +103,6 @@ def line_factors(program: Program, line_units: F64, even_within: float = EVEN_WI
 
 
 def in_units(program: Program, units: Units, even_within: float = EVEN_WITHIN) -> Scaling:
-    line, dual = line_factors(program, units.line, even_within), float(_reciprocal(np.array(units.objective)))
+    line = line_factors(program, units.line, even_within)
+    dual = float(_reciprocal(np.array(units.objective)))
     return Scaling(program, line, _reciprocal(1 / units.variable), 1.0, dual)

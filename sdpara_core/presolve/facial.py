@@ -24,8 +24,10 @@ MAX_GROWTH = 8  # of the number of entries, in a change of basis
 
 def _signs(program: Program) -> tuple[F64, Mask]:
     """Return the sign of each F_k with c_k = 0 and a diagonal of one sign, else 0, and whether it is diagonal."""
-    entries, count = program.entries, program.m + 1
-    on, kind = entries.row == entries.col, program.layout.kinds[entries.block]
+    entries = program.entries
+    count = program.m + 1
+    on = entries.row == entries.col
+    kind = program.layout.kinds[entries.block]
     positive, negative = (sums(entries.matrix, on & side, count) > 0 for side in (entries.value > 0, entries.value < 0))
     foreign = sums(entries.matrix, (kind != Kind.PSD) & (kind != Kind.DIAGONAL), count) > 0
     costless = (program.c == 0) & ~program.quadratic.support(program.m)
@@ -49,14 +51,19 @@ class Face(Rearrangement):
 
     def undo(self, point: Point, ray: bool) -> Point:
         x, X, Y = super().undo(point, ray)
-        lift, layout = self.original.combination(0.0, self.direction), self.original.layout
+        lift = self.original.combination(0.0, self.direction)
+        layout = self.original.layout
         allowed = VIOLATION * data_sizes(self.original)[1] + 2 * cone_violation(self.reduced.layout, point.X, False)
-        least, best, amount = np.inf, 0.0, 0.0
+        least = np.inf
+        best = 0.0
+        amount = 0.0
         for _ in range(MAX_LIFTS):
             violation = cone_violation(layout, X + amount * lift, dual=False)
             if violation >= least:  # rounding has taken over
                 break
-            least, best, amount = violation, amount, max(LIFT_GROWTH * amount, 2 * violation)
+            least = violation
+            best = amount
+            amount = max(LIFT_GROWTH * amount, 2 * violation)
             if violation <= allowed:
                 break
         return Point(x + best * self.direction, X + best * lift, Y)
@@ -72,7 +79,9 @@ class Congruence(Reduction):
 
     def __init__(self, program: Program, k: int, block: int, T: F64, diagonal: F64) -> None:
         self.original, self.T = program, T
-        layout, entries, n = program.layout, program.entries, len(T)
+        layout = program.layout
+        entries = program.entries
+        n = len(T)
         self.span = slice(*layout.starts[block : block + 2])
         matrix, _, row, col, value = entries.take((entries.block == block) & (entries.matrix != k))
         line, image = np.nonzero(T)
@@ -112,7 +121,9 @@ def _plausibly_semidefinite(program: Program, candidates: Mask) -> Mask:
     own = np.flatnonzero(candidates[entries.matrix])
     row_key, col_key = (entries.matrix[own] * lines + line[own] for line in program.lines)
     keys, slot = np.unique(np.concatenate([row_key, col_key]), return_inverse=True)
-    row, col, value = slot[: len(own)], slot[len(own) :], entries.value[own]
+    row = slot[: len(own)]
+    col = slot[len(own) :]
+    value = entries.value[own]
     diagonal = sums(row, value * (row == col), len(keys))
     failing = value * value > diagonal[row] * diagonal[col] * (1 + 1e-12)
     return candidates & (sums(entries.matrix[own], failing, program.m + 1) == 0)
@@ -122,7 +133,8 @@ def diagonalise_semidefinite_constraint(program: Program) -> Reduction | None:
     """Change the basis of one block, so that `shrink_to_face` can use a semidefinite F_k that is not diagonal."""
     from scipy import linalg
 
-    (sign, diagonal), entries = _signs(program), program.entries
+    sign, diagonal = _signs(program)
+    entries = program.entries
     if not (candidates := _plausibly_semidefinite(program, (sign != 0) & ~diagonal)).any():
         return None
     k = int(candidates.argmax())
@@ -133,14 +145,17 @@ def diagonalise_semidefinite_constraint(program: Program) -> Reduction | None:
     F[row, col] = F[col, row] = sign[k] * value
     size = F.diagonal().max()
     U, pivots, rank, _ = linalg.lapack.dpstrf(F, tol=RANK_TOLERANCE * size)
-    U, basis, rest = np.triu(U[:rank]), pivots[:rank] - 1, pivots[rank:] - 1
+    U = np.triu(U[:rank])
+    basis = pivots[:rank] - 1
+    rest = pivots[rank:] - 1
     if np.abs(F[np.ix_(rest, rest)] - U[:, rank:].T @ U[:, rank:]).max(initial=0.0) > 10 * RANK_TOLERANCE * size:
         return None
     T = np.eye(n)
     T[np.ix_(basis, pivots - 1)] = linalg.solve_triangular(
         U[:, :rank], np.hstack([np.sqrt(size) * np.eye(rank), -U[:, rank:]])
     )
-    counts, inside = np.count_nonzero(T, axis=1), entries.take((entries.block == block) & (entries.matrix != k))
+    counts = np.count_nonzero(T, axis=1)
+    inside = entries.take((entries.block == block) & (entries.matrix != k))
     if counts[inside.row] @ counts[inside.col] > MAX_GROWTH * (len(entries.value) + n * n):
         return None
     return Congruence(program, k, block, T, sign[k] * size * np.isin(np.arange(n), basis))

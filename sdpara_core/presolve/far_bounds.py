@@ -17,7 +17,8 @@ class _WithoutSlackVariables(Rearrangement):
 
     def __init__(self, program: Program, sign: F64) -> None:
         layout, matrix, (row, _) = program.layout, program.entries.matrix, program.lines
-        self.sign, self.own = sign, np.flatnonzero(sign[matrix] != 0)
+        self.sign = sign
+        self.own = np.flatnonzero(sign[matrix] != 0)
         dropped = (sums(layout.line_piece[row[self.own]], np.ones(len(self.own)), layout.lines) > 0)[layout.line_piece]
         self.inside = np.flatnonzero(dropped[row])
         super().__init__(program, *without_lines(layout, dropped), np.flatnonzero(sign[1:] == 0))
@@ -35,7 +36,8 @@ class _WithoutSlackVariables(Rearrangement):
 def drop_slack_variables(program: Program) -> Rearrangement | None:
     """A variable without cost that only moves pieces inwards satisfies them by itself, like t in |x| <= t."""
     layout, (matrix, _, _, _, value), (row, col) = program.layout, program.entries, program.lines
-    scales, count = scales_of(layout), program.m + 1
+    scales = scales_of(layout)
+    count = program.m + 1
     central = (row == col) & scales.on_axis[row]
     eligible = np.append(False, (program.c == 0) & ~program.quadratic.support(program.m))
     eligible &= sums(matrix, ~central, count) == 0

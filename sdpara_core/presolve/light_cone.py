@@ -8,7 +8,9 @@ from .base import Reduction
 
 class _Turn(Reduction):
     def __init__(self, program: Program, blocks: Mask) -> None:
-        self.original, self.blocks, self.reduced = program, blocks, rotated.turned(program, blocks)
+        self.original = program
+        self.blocks = blocks
+        self.reduced = rotated.turned(program, blocks)
 
     def forward(self, point: Point) -> Point:
         return Point(point.x, *(rotated.turned_flat(self.original.layout, self.blocks, flat) for flat in point[1:]))

@@ -19,8 +19,12 @@ def _looks_typed(value: F64) -> Mask:
 
 
 def _noise_lines(program: Program) -> Mask:
-    layout, (matrix, _, _, _, value), line = program.layout, program.entries, program.lines[0]
-    size, variable, equality = np.abs(value), matrix > 0, layout.line_kind == Kind.ZERO
+    layout = program.layout
+    matrix, _, _, _, value = program.entries
+    line = program.lines[0]
+    size = np.abs(value)
+    variable = matrix > 0
+    equality = layout.line_kind == Kind.ZERO
     peak, constant = (maxima(line, size * part, layout.lines) for part in (variable, ~variable))
     tiny = equality & (peak <= ROUNDING_LEVEL * size.max(initial=0.0))
     if not (tiny | (layout.line_is_scalar & (peak == 0))).any():
@@ -47,7 +51,8 @@ def _noise_lines(program: Program) -> Mask:
 
 class _WithoutNoise(Rearrangement):
     def undo(self, point: Point, ray: bool) -> Point:
-        point, layout = super().undo(point, ray), self.original.layout
+        point = super().undo(point, ray)
+        layout = self.original.layout
         point.X[layout.diagonal[np.delete(np.arange(layout.lines), self.lines)]] = 0.0
         return point
 

@@ -28,8 +28,10 @@ def entangled(row: I64, col: I64, count: int, columns: int) -> Mask:
     if columns > 4 * len(col):
         names, col = np.unique(col, return_inverse=True)
         columns = len(names)
-    alive, order = np.ones(count, np.int64), np.argsort(row, kind="stable")
-    users, user_sum = np.bincount(col, minlength=columns), sums(col, row, columns).astype(np.int64)
+    alive = np.ones(count, np.int64)
+    order = np.argsort(row, kind="stable")
+    users = np.bincount(col, minlength=columns)
+    user_sum = sums(col, row, columns).astype(np.int64)
     start = offsets(np.bincount(row, minlength=count))
     search_kernels.peel(count, start, col[order], users, user_sum, np.empty(count, np.int64), alive)
     return alive > 0
@@ -40,11 +42,14 @@ def _definite_in_a_band(gram: Any) -> bool:
     from scipy.linalg import lapack
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    place, entries = inverse(reverse_cuthill_mckee(gram, symmetric_mode=True)), gram.tocoo()
-    column, depth = place[entries.col], place[entries.row] - place[entries.col]
+    place = inverse(reverse_cuthill_mckee(gram, symmetric_mode=True))
+    entries = gram.tocoo()
+    column = place[entries.col]
+    depth = place[entries.row] - place[entries.col]
     if depth.max() > len(place) / 4:
         return False
-    band, lower = np.zeros((depth.max() + 1, len(place)), order="F"), depth >= 0
+    band = np.zeros((depth.max() + 1, len(place)), order="F")
+    lower = depth >= 0
     band[depth[lower], column[lower]] = entries.data[lower]
     band[0] -= 10 * PIVOT
     return bool(lapack.dpbtrf(band, lower=True, overwrite_ab=True)[1] == 0)
@@ -53,7 +58,8 @@ def _definite_in_a_band(gram: Any) -> bool:
 def _by_gram_matrix(row: I64, col: I64, value: F64) -> Dependencies:
     from scipy import linalg, sparse
 
-    (names, row), col = np.unique(row, return_inverse=True), np.unique(col, return_inverse=True)[1]
+    names, row = np.unique(row, return_inverse=True)
+    col = np.unique(col, return_inverse=True)[1]
     lengths = np.sqrt(sums(row, value * value, len(names)))
     A = sparse.csr_array((value / lengths[row], (row, col)))
     dense = A.nnz > 0.05 * A.shape[0] * A.shape[1]
@@ -63,9 +69,11 @@ def _by_gram_matrix(row: I64, col: I64, value: F64) -> Dependencies:
         return Dependencies(names[:0], names[:0], names[:0], lengths[:0])
     gram = gram if dense else gram.toarray()
     L, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, tol=PIVOT, lower=True, overwrite_a=True)
-    basis, rest = pivots[:rank] - 1, pivots[rank:] - 1
+    basis = pivots[:rank] - 1
+    rest = pivots[rank:] - 1
     factor = (np.asfortranarray(L[:rank, :rank]), True)
-    combinations, verified = np.zeros((len(names), len(rest))), np.zeros(len(rest), bool)
+    combinations = np.zeros((len(names), len(rest)))
+    verified = np.zeros(len(rest), bool)
     combinations[rest, np.arange(len(rest))] = 1.0
     for first in range(0, len(rest), step := max(1, int(1e7 // A.shape[1]))):
         some = combinations[:, first : first + step]

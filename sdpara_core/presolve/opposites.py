@@ -16,8 +16,11 @@ class _Equalities(Rearrangement):
         layout = program.layout
         kept, twins = opposite_pairs(leader, factor)
         self.members = layout.diagonal[np.isin(leader, kept)]
-        self.kept, self.twins, self.factor = layout.diagonal[kept], layout.diagonal[twins], factor[twins]
-        labels, kinds = np.where(np.isin(leader, kept), -1, layout.line_block), layout.line_kind.copy()
+        self.kept = layout.diagonal[kept]
+        self.twins = layout.diagonal[twins]
+        self.factor = factor[twins]
+        labels = np.where(np.isin(leader, kept), -1, layout.line_block)
+        kinds = layout.line_kind.copy()
         labels[kept], kinds[kept] = layout.count, Kind.ZERO
         super().__init__(program, *grouped(labels, kinds), np.arange(program.m))
 
@@ -64,14 +67,18 @@ class _FreeVariables(Rearrangement):
 
 
 def merge_split_variables(program: Program) -> Rearrangement | None:
-    layout, entries, m, line = program.layout, program.entries, program.m, program.lines[0]
+    layout = program.layout
+    entries = program.entries
+    m = program.m
+    line = program.lines[0]
     alone = (np.bincount(line, minlength=layout.lines) == 1) & (layout.line_kind == Kind.DIAGONAL)
     bound = alone[line] & (entries.matrix > 0) & (entries.value > 0)
     signed = sums(entries.matrix, bound, m + 1) == 1
     signed[1:] &= ~program.quadratic.support(m)
     if signed.sum() < 2:
         return None
-    rest, costed = signed[entries.matrix] & ~bound, np.flatnonzero(signed[1:] & (program.c != 0))
+    rest = signed[entries.matrix] & ~bound
+    costed = np.flatnonzero(signed[1:] & (program.c != 0))
     leader, factor = parallel_rows(
         np.concatenate([entries.matrix[rest] - 1, costed]),
         np.concatenate([program.places[0][rest], np.full(len(costed), layout.length)]),

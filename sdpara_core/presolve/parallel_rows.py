@@ -15,14 +15,16 @@ def parallel_rows(row: I64, col: I64, value: F64, count: int) -> tuple[I64, F64]
     order = np.lexsort((col, row))
     row, col, value = row[order], col[order], value[order]
     bounds = run_bounds(row)
-    start, length = bounds[:-1], np.diff(bounds)
+    start = bounds[:-1]
+    length = np.diff(bounds)
     shape = value / np.repeat(value[start], length)
     rough = (shape.view(np.int64) + (1 << 23)) >> 24  # hash the leading bits; the exact test follows
     signature = np.add.reduceat(scramble(scramble(col).view(np.int64) + rough), start)
     _, first, group = np.unique(signature, return_index=True, return_inverse=True)
     twin = first[group]
     pair = np.flatnonzero((twin != np.arange(len(start))) & (length[twin] == length))
-    own, other = ranges(start[pair], length[pair]), ranges(start[twin[pair]], length[pair])
+    own = ranges(start[pair], length[pair])
+    other = ranges(start[twin[pair]], length[pair])
     differs = (col[own] != col[other]) | (np.abs(shape[own] - shape[other]) > AGREEMENT * np.abs(shape[own]))
     pair = pair[~np.isin(row[start[pair]], row[own[differs]])]
     leader[row[start[pair]]] = row[start[twin[pair]]]

@@ -8,7 +8,8 @@ from .base import Ray, Reduction, Rule, Weights
 
 class Pipeline:
     def __init__(self, original: Program, steps: Iterable[Reduction] = ()) -> None:
-        self.original, self.steps = original, list(steps)
+        self.original = original
+        self.steps = list(steps)
         self.rays: list[tuple[Pipeline, Point]] = []  # candidates found on the way, each with the steps before it
 
     @property

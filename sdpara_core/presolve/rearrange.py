@@ -54,13 +54,15 @@ class Rearrangement(Reduction):
         return np.repeat(old.diagonal[self.lines] - column, counts) + column[partners]
 
     def undo(self, point: Point, ray: bool) -> Point:
-        x, layout = np.zeros(self.original.m), self.original.layout
+        x = np.zeros(self.original.m)
+        layout = self.original.layout
         x[self.constraints] = point.x
         if self.same_blocks:
             return Point(x, point.X, point.Y)
         dropped = len(self.lines) < layout.lines
         X = self.original.combination(0.0 if ray else -1.0, x) if dropped else np.zeros(layout.length)
-        Y, places = np.zeros(layout.length), self.places()
+        Y = np.zeros(layout.length)
+        places = self.places()
         X[places], Y[places] = point.X, point.Y
         return Point(x, X, Y)
 

@@ -20,7 +20,9 @@ class Recentring(Reduction):
 
     def __init__(self, program: Program, centre: Point) -> None:
         layout, entries = program.layout, program.entries
-        self.original, self.x, self.Y = program, centre.x, centre.Y * layout.spread(layout.kinds == Kind.ZERO)
+        self.original = program
+        self.x = centre.x
+        self.Y = centre.Y * layout.spread(layout.kinds == Kind.ZERO)
         F0 = -program.combination(-1.0, self.x)
         places = np.unique(program.places[0])
         constants = Entries(0 * places, *layout.locate(places), F0[places]).take(F0[places] != 0)
@@ -46,14 +48,19 @@ def _lifted(sizes: F64, others: F64) -> F64:
 
 def balanced_at(program: Program, point: Point) -> Scaling:
     """Scale each line so that X and Y are of one size there."""
-    layout, scales = program.layout, scales_of(program.layout)
-    carriers, units = scales.carriers[scales.on_axis[scales.carriers]], np.ones(layout.lines)
+    layout = program.layout
+    scales = scales_of(program.layout)
+    carriers = scales.carriers[scales.on_axis[scales.carriers]]
+    units = np.ones(layout.lines)
     X, Y = (scales.sizes(flat)[carriers] for flat in (point.X, point.Y))
     if X.any() and Y.any():
         units[carriers] = np.sqrt(_lifted(X, Y) / _lifted(Y, X))
-    line, entries, (row, col) = line_factors(program, units, even_within=0.0), program.entries, program.lines
+    line = line_factors(program, units, even_within=0.0)
+    entries = program.entries
+    row, col = program.lines
     # Equalities have no X, so they follow their variables.
-    in_equality, size = (layout.line_kind == Kind.ZERO)[row], np.abs(entries.value)
+    in_equality = (layout.line_kind == Kind.ZERO)[row]
+    size = np.abs(entries.value)
     peaks = maxima(entries.matrix, size * scales.of_entries(line, row, col) * ~in_equality, program.m + 1)
     known = in_equality & (entries.matrix > 0) & (peaks[entries.matrix] > 0)
     peak = maxima(row[known], size[known] / peaks[entries.matrix[known]], layout.lines)

@@ -35,7 +35,8 @@ def _is_odd(program: Program, units: Units) -> bool:
 
 def _shrunk(pipeline: Pipeline) -> Pipeline:
     """Return the pipeline after one more round of facial reduction, or itself if no block can shrink."""
-    longer, program = pipeline.then(), pipeline.reduced
+    longer = pipeline.then()
+    program = pipeline.reduced
     if program.is_model and not program.swapped:  # a face leaves x only nearly feasible, which could hide a duality gap
         if longer.apply([drop_slack_variables]):
             longer.apply(BASIC)
@@ -54,7 +55,8 @@ class Restatement:
     """`meant` leads from the written program to the one that is judged. All other pipelines start from there."""
 
     def __init__(self, written: Program) -> None:
-        self.written, self.meant = written, Pipeline(written)
+        self.written = written
+        self.meant = Pipeline(written)
         self.meant.apply([drop_noise, enter_light_cone])
         self.program = self.meant.reduced
         self.units = natural_units(self.program)

@@ -23,7 +23,9 @@ def connect(path: str) -> Channel:
     try:
         with open(path, "rb") as stream:
             details = json.loads(stream.read(1 << 16))
-        host, port, key = str(details["host"]), int(details["port"]), bytes.fromhex(details["key"])
+        host = str(details["host"])
+        port = int(details["port"])
+        key = bytes.fromhex(details["key"])
     except OSError as error:
         raise InputError(f"cannot read the connection file {path}: {error.strerror}") from None
     except (ValueError, KeyError, TypeError):

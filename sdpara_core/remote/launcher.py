@@ -37,7 +37,8 @@ def _mpiexec() -> str:
     import psutil
 
     mpi4py.rc.initialize = False
-    names, folders = [f"mpiexec.{mpi.family()}", "mpiexec"], []
+    names = [f"mpiexec.{mpi.family()}", "mpiexec"]
+    folders = []
     with suppress(psutil.Error, OSError, AttributeError):
         loaded = (Path(part.path) for part in psutil.Process().memory_maps())
         folders = [str(path.parent.parent / "bin") for path in loaded if path.name.startswith(("libmpi.", "libmpich."))]
@@ -89,7 +90,8 @@ def _work(launcher_host: str) -> None:
     from .server import serve
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    world, launch = mpi.library().COMM_WORLD, this_launch()
+    world = mpi.library().COMM_WORLD
+    launch = this_launch()
     if launch and world.Get_size() != launch.size:
         sys.exit(f"the mpiexec that was found does not belong to {mpi.vendor()}, which mpi4py has loaded")
     host = "127.0.0.1" if launcher_host == socket.gethostname() else socket.gethostname()

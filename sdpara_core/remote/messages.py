@@ -30,7 +30,9 @@ def request(program: Program, options: Options) -> tuple[dict[str, Any], list[np
 
 def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Program, Options]:
     """Check a request as thoroughly as a file."""
-    (c, sizes, codes), columns, (row, col, value) = arrays[:3], arrays[3:8], arrays[8:]
+    c, sizes, codes = arrays[:3]
+    columns = arrays[3:8]
+    row, col, value = arrays[8:]
     program = program_of(Problem.from_entries(c, sizes, *columns, kinds=names_of(codes)))
     quadratic = Quadratic(row.astype(np.int64), col.astype(np.int64), value.astype(np.float64))
     in_range = all(len(index) == len(value) and ((index >= 0) & (index < program.m)).all() for index in quadratic[:2])
@@ -58,7 +60,8 @@ def parse_point(program: Program, arrays: list[np.ndarray]) -> Point:
 
 def reply(result: Result) -> tuple[Any, ...]:
     """Return the header and the arrays. A model's result may have another layout, and has the answer beside it."""
-    header, layout = {"kind": "result", "result": summary(result)}, layout_of(result)
+    header = {"kind": "result", "result": summary(result)}
+    layout = layout_of(result)
     if not (answer := answer_of(result)):
         return header, *point_of(result)
     return header | {"answer": answer[2:]}, *point_of(result), layout.kinds, layout.sizes, answer.x, answer.Y

@@ -37,7 +37,8 @@ OPEN_MPI_SETTINGS = {
 
 class Workers:
     def __init__(self, count: int, hostfile: str | None) -> None:
-        self.shape, self.owner = (count, hostfile), os.getpid()
+        self.shape = (count, hostfile)
+        self.owner = os.getpid()
         self.folder = Path(tempfile.mkdtemp(prefix="sdpara-"))
         inherited = dict(os.environ) if hostfile and not this_launch(alone_too=True) else without_launch(os.environ)
         own = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}  # the workers import what the caller does
@@ -53,7 +54,8 @@ class Workers:
             )  # fmt: skip
 
     def connection_file(self, hooks: Hooks) -> str:
-        deadline, path = time.monotonic() + START_SECONDS, self.folder / "connection"
+        deadline = time.monotonic() + START_SECONDS
+        path = self.folder / "connection"
         while not path.exists():
             if hooks.interrupted():
                 raise KeyboardInterrupt
@@ -89,7 +91,8 @@ class _Pool:
             os.register_at_fork(after_in_child=lambda: setattr(self, "lock", threading.Lock()))
 
     def stop(self) -> None:
-        workers, self.workers = self.workers, None
+        workers = self.workers
+        self.workers = None
         if workers:
             workers.stop()
 

@@ -31,7 +31,8 @@ class ProtocolError(ConnectionError):
 
 class Channel:
     def __init__(self, connection: socket.socket) -> None:
-        self.socket, self.sending = connection, threading.Lock()
+        self.socket = connection
+        self.sending = threading.Lock()
         connection.settimeout(SILENCE_SECONDS)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
@@ -61,7 +62,8 @@ class Channel:
         return bytes(buffer)
 
     def authenticate(self, key: bytes, role: str, peer: str) -> None:
-        deadline, challenge = time.monotonic() + HANDSHAKE_SECONDS, secrets.token_bytes(32)
+        deadline = time.monotonic() + HANDSHAKE_SECONDS
+        challenge = secrets.token_bytes(32)
         self.socket.sendall(GREETING + VERSION.encode().ljust(24) + challenge)
         hello = self._read(64, deadline)
         if not hello.startswith(GREETING[:-1]):

@@ -15,12 +15,15 @@ from .terms import Terms
 
 def _quadratic_cliques(P: Quadratic, m: int) -> tuple[I64, I64]:
     """Return (variable, clique) pairs that cover P: a clique for each part that is half full, else for each entry."""
-    row, col, part = P.row[P.row > P.col], P.col[P.row > P.col], np.arange(m)
+    row = P.row[P.row > P.col]
+    col = P.col[P.row > P.col]
+    part = np.arange(m)
     if not len(row):
         return row, col
     components(len(row), row, col, m, part)
     full = np.bincount(part[row], minlength=m) > np.bincount(part, minlength=m) ** 2 / 4
-    members, single = np.flatnonzero(full[part]), np.flatnonzero(~full[part[row]])
+    members = np.flatnonzero(full[part])
+    single = np.flatnonzero(~full[part[row]])
     cliques = np.concatenate([(np.cumsum(full) - 1)[part[members]], np.tile(full.sum() + np.arange(len(single)), 2)])
     return np.concatenate([members, row[single], col[single]]), cliques
 
@@ -36,7 +39,8 @@ class Cliques:
         psd = (layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0)
         kept = (~left_out & (terms.lengths > 1))[terms.term]
         coupled, coupling = _quadratic_cliques(program.quadratic, m)
-        self.m, self.count = m, layout.count + terms.count + int(coupling.max(initial=-1)) + 1
+        self.m = m
+        self.count = layout.count + terms.count + int(coupling.max(initial=-1)) + 1
         keys = np.concatenate([
             (entries.matrix[psd] - 1) * self.count + entries.block[psd],
             terms.constraint[kept] * self.count + layout.count + terms.term[kept],

@@ -40,7 +40,8 @@ def striped_columns(m: int, rank: int, ranks: int, threads: int) -> tuple[Storag
     """
     count = STRIPES if ranks < 4 else int(np.clip(m // (32 * ranks * threads), 1, STRIPES))
     count = max(count, -(-m * m // (ranks * LARGEST_STRIPE)))
-    own, width = cyclic_columns(m, rank, ranks), -(-m // (count * ranks))
+    own = cyclic_columns(m, rank, ranks)
+    width = -(-m // (count * ranks))
     stripes = np.minimum(np.arange(-(-m // (width * ranks)) + 1) * width, len(own))
     return Storage(dense_panel(m), own, np.arange(len(own)) % width * m, stripes), width
 
@@ -84,7 +85,8 @@ def thread_chunks(seconds: F64, panel: I64, threads: int) -> I64:
     total = float(seconds.sum())
     if threads == 1 or total < 2 * WORTH_SHARING:
         return np.array([0, len(seconds)])
-    shortest, keep = max(WORTH_SHARING, total / (FINEST_CHUNK * threads)), 1 - 1 / (3 * threads)
+    shortest = max(WORTH_SHARING, total / (FINEST_CHUNK * threads))
+    keep = 1 - 1 / (3 * threads)
     left = total * keep ** np.arange(1, max(1, np.log(min(1.0, 3 * threads * shortest / total)) / np.log(keep)) + 1)
     left = np.concatenate([left, np.arange(left[-1] - shortest, shortest / 2, -shortest)])
     cuts = cuts_at(seconds, total - left)

@@ -59,7 +59,8 @@ class Elements:
         self.share = Share(
             bounds, panel[bounds[:-1]], task_start, tasks, workload.formula, workload.ranks, columns, base_of, *panels
         )
-        n, room = int(pieces.clique_size.max(initial=0)), workload.scratch_length()
+        n = int(pieces.clique_size.max(initial=0))
+        room = workload.scratch_length()
         scratch = [
             Scratch(
                 np.empty(m, np.int32),
@@ -75,7 +76,8 @@ class Elements:
 
     def load(self, left: F64, right: F64) -> None:
         """Take the scaling of all blocks, as the cones describe it."""
-        workload, weight = self.workload, left
+        workload = self.workload
+        weight = left
         if workload.terms.count:
             values = workload.terms.evaluate(left, right)
             self.pieces.value[workload.psd_entries :] = values.value[workload.kept]
@@ -86,7 +88,8 @@ class Elements:
         self.inputs = Inputs(left, right, weight)
 
     def compute_chunks(self, chunks: tuple[ByTask, ByTask], values: F64, single: bool) -> None:
-        out, share = Output(values, values.view(np.float32), single), self.share
+        out = Output(values, values.view(np.float32), single)
+        share = self.share
         run = partial(self.threads.run, in_order=True)  # the chunks shrink, so that all threads end together
         run(element_kernels.elements, self.pieces, share, *chunks, self.inputs, out, self.scratch)
         if self.adds_long_terms:

@@ -58,8 +58,10 @@ def subtrees(parent: I64, cost: F64) -> Subtrees:
 
 def _analyse(cliques: Cliques, order: I64) -> Elimination:
     """Build the tree of an order, renumbered so that every subtree is consecutive."""
-    count, weight = len(order), cliques.weight[order]
-    parent, below = np.full(count, -1), np.zeros(count, np.int64)
+    count = len(order)
+    weight = cliques.weight[order]
+    parent = np.full(count, -1)
+    below = np.zeros(count, np.int64)
     lists = reordered(cliques.of_group, order)
     elimination_kernels.elimination_tree(lists, weight, np.full(cliques.count, -1), parent, below, np.full(count, -1))
     sums = subtrees(parent, column_seconds(weight, below))
@@ -72,7 +74,8 @@ def _analyse(cliques: Cliques, order: I64) -> Elimination:
 
 def _from_root(cliques: Cliques, root: int) -> Elimination:
     groups, members = cliques.of_group.count, cliques.members
-    number, work = np.full(groups, -1), np.zeros(members.count + groups + 2 * len(members.items) + 3, np.int64)
+    number = np.full(groups, -1)
+    work = np.zeros(members.count + groups + 2 * len(members.items) + 3, np.int64)
     elimination_kernels.maximum_cardinality(cliques.of_group, members, root, number, work)
     return _analyse(cliques, inverse(number))
 

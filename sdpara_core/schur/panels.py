@@ -54,10 +54,12 @@ def factor_panels(cliques: Cliques, tree: Elimination) -> tuple[Panels, I64]:
     bounds = np.append(np.flatnonzero(opens), count)
     widths = np.diff(group_first[bounds])
     pieces = -(-widths // MAX_WIDTH)
-    node, index = owners(pieces), ranges(0 * pieces, pieces)
+    node = owners(pieces)
+    index = ranges(0 * pieces, pieces)
     first = np.append(group_first[bounds[node]] + widths[node] * index // pieces[node], cliques.m)
     panel = owners(np.diff(first))
-    parent, above = np.arange(1, len(first)), tree.parent[bounds[1:] - 1]
+    parent = np.arange(1, len(first))
+    above = tree.parent[bounds[1:] - 1]
     parent[offsets(pieces)[1:] - 1] = np.where(above < 0, -1, panel[group_first[:-1][above]])
 
     lists = reordered(cliques.of_group, np.repeat(tree.order, tree.weight))
@@ -83,7 +85,8 @@ def pattern_panels(cliques: Cliques, tree: Elimination) -> Panels:
             (np.ones(len(lists.items), np.bool_), lists.items, lists.start), (lists.count, cliques.count)
         )
 
-    groups, first = incidence(reordered(cliques.of_group, tree.order)), offsets(tree.weight)
+    groups = incidence(reordered(cliques.of_group, tree.order))
+    first = offsets(tree.weight)
     graph = sparse.triu(groups @ groups.T + sparse.eye_array(len(tree.order), dtype=np.bool_), format="csr")
     graph.sort_indices()
     lengths = tree.weight[graph.indices]

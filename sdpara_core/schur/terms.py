@@ -25,7 +25,9 @@ class TermValues(NamedTuple):
 
 def _recipe(program: Program) -> TermRecipe:
     """Join the recipes of all vector cones."""
-    layout, entries, parts = program.layout, program.entries, []
+    layout = program.layout
+    entries = program.entries
+    parts = []
     kind = np.where(entries.matrix > 0, layout.kinds[entries.block], Kind.PSD)
     for cone in CONES:
         if cone.code != Kind.PSD:
@@ -37,8 +39,11 @@ def _recipe(program: Program) -> TermRecipe:
 
 class Terms:
     def __init__(self, program: Program) -> None:
-        entries, recipe, m = program.entries, _recipe(program), max(program.m, 1)
-        self.data, self.scaled = entries.value[recipe.source], np.flatnonzero(recipe.scaled)
+        entries = program.entries
+        recipe = _recipe(program)
+        m = max(program.m, 1)
+        self.data = entries.value[recipe.source]
+        self.scaled = np.flatnonzero(recipe.scaled)
         scaled = entries.take(recipe.source[self.scaled])
         self.scaled_place = program.layout.starts[scaled.block] + scaled.row
         names = recipe.place * (recipe.role.max(initial=0) + 1) + recipe.role
@@ -48,7 +53,8 @@ class Terms:
         self.place, self.factor = recipe.place[first], recipe.factor[first]
         self.damped = np.flatnonzero(recipe.damped[first])
         self.lengths: I64 = np.diff(run_bounds(self.term))
-        self.starts, self.count = offsets(self.lengths), len(first)
+        self.starts = offsets(self.lengths)
+        self.count = len(first)
 
     def longer_than(self, length: float) -> Mask:
         """Mark long terms. A cone's negative term goes with its positive one, so that the rest stays definite."""
@@ -66,6 +72,7 @@ class Terms:
 
     def as_columns(self, values: TermValues, which: Mask, m: int) -> F64:
         """Return the chosen u as the columns of a dense matrix."""
-        U, chosen = np.zeros((m, int(which.sum()))), which[self.term]
+        U = np.zeros((m, int(which.sum())))
+        chosen = which[self.term]
         U[self.constraint[chosen], np.cumsum(which)[self.term[chosen]] - 1] = values.value[chosen]
         return U

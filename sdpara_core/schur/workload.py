@@ -33,14 +33,18 @@ class Workload:
 
     def __init__(self, program: Program, terms: Terms, left_out: Mask) -> None:
         layout, entries, m = program.layout, program.entries, program.m
-        self.m, self.terms, self.left_out, self.quadratic = m, terms, left_out, program.quadratic
+        self.m = m
+        self.terms = terms
+        self.left_out = left_out
+        self.quadratic = program.quadratic
         psd = np.flatnonzero((layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0))
         keys = entries.block[psd] * (m + 1) + entries.matrix[psd]
         order = np.argsort(keys, kind="stable")
         matrix, block, row, col, value = entries.take(psd[order])
         bounds = run_bounds(keys[order])
         self.kept = np.flatnonzero(~left_out[terms.term])
-        self.psd_entries, self.blocks = len(psd), layout.count
+        self.psd_entries = len(psd)
+        self.blocks = layout.count
         clique = np.concatenate([block[bounds[:-1]], layout.count + terms.term[self.kept]])
         self.pieces = Pieces(
             constraint=np.concatenate([matrix[bounds[:-1]] - 1, terms.constraint[self.kept]]).astype(np.int32),
@@ -61,7 +65,8 @@ class Workload:
         self._choose_formulas()
 
     def _choose_formulas(self) -> None:
-        pieces, count = self.pieces, len(self.ranks)
+        pieces = self.pieces
+        count = len(self.ranks)
         end = pieces.clique_end[pieces.clique]
         remaining = end - np.arange(len(end))
         counts = (
@@ -80,7 +85,8 @@ class Workload:
 
     def scratch_length(self) -> int:
         """Return how many numbers the formulas need for their matrices."""
-        n, formula = self.pieces.clique_size[self.pieces.clique[: len(self.ranks)]], self.formula[: len(self.ranks)]
+        n = self.pieces.clique_size[self.pieces.clique[: len(self.ranks)]]
+        formula = self.formula[: len(self.ranks)]
         in_lanes = (n + TILE) * (2 * self.ranks + LANES * (2 * self.ranks + n // 2 + TILE + 1))
         needs = np.select(
             [formula == F1, formula == F2], [n * (2 * self.ranks + n), n * (4 * self.ranks + 6)], in_lanes

@@ -46,9 +46,11 @@ class _Setup:
         )
         self.centre = whole.anchors.mean(axis=0)
         self.unit = max(np.abs(whole.anchors - self.centre).max(), whole.distance[kept].max()) or 1.0
-        anchors, distance = (whole.anchors - self.centre) / self.unit, whole.distance / self.unit
+        anchors = (whole.anchors - self.centre) / self.unit
+        distance = whole.distance / self.unit
         scaled = Network(int(self.tied.sum()), anchors, number[whole.sensor], number[whole.other], distance)
-        self.thin, self.network = scaled.only(kept), scaled.only(scaled.sensor >= 0)
+        self.thin = scaled.only(kept)
+        self.network = scaled.only(scaled.sensor >= 0)
 
 
 def relax(
@@ -79,8 +81,10 @@ def locate(
     for each, by default the dimension plus 2. Other options go to `solve`.
     """
     whole = checked_network(anchors, sensor_pairs, anchor_pairs, sensors)
-    setup, d = _Setup(whole, degree), whole.anchors.shape[1]
-    network, result = setup.network, solve(build(setup.thin), **{"eps": EPS} | options)
+    setup = _Setup(whole, degree)
+    d = whole.anchors.shape[1]
+    network = setup.network
+    result = solve(build(setup.thin), **{"eps": EPS} | options)
     found = result.x[: network.sensors * d].reshape(-1, d)
 
     def relaxed(part: Network, degree: int) -> F64:

@@ -19,7 +19,8 @@ def misfits(network: Network, positions: F64) -> F64:
 def fitted(network: Network, start: F64) -> F64:
     from scipy import optimize, sparse
 
-    (count, d), mutual = start.shape, network.other < network.sensors
+    count, d = start.shape
+    mutual = network.other < network.sensors
     edge = np.arange(len(mutual))
     rows = np.repeat(np.concatenate([edge, edge[mutual]]), d)
     cols = (np.concatenate([network.sensor, network.other[mutual]])[:, None] * d + np.arange(d)).ravel()
@@ -48,7 +49,8 @@ def _strained(network: Network, positions: F64) -> Mask:
 def _around(network: Network, positions: F64, loose: Mask) -> Network:
     """Return the network of the loose sensors, in which all others are anchors."""
     free = np.append(loose, np.zeros(len(network.anchors), bool))
-    number, edges = inverse(np.argsort(~free, kind="stable")), free[network.sensor] | free[network.other]
+    number = inverse(np.argsort(~free, kind="stable"))
+    edges = free[network.sensor] | free[network.other]
     sensor, other = np.sort([number[network.sensor[edges]], number[network.other[edges]]], axis=0)
     return Network(
         int(loose.sum()), np.vstack([positions, network.anchors])[~free], sensor, other, network.distance[edges]
@@ -71,11 +73,13 @@ def polished(network: Network, start: F64, relaxed: Callable[[Network, int], F64
 
     Such regions are placed again by `relaxed`, with the rest as anchors and more measurements for each sensor.
     """
-    best, d = fitted(network, start), start.shape[1]
+    best = fitted(network, start)
+    d = start.shape[1]
     for degree in (2 * d + 2, 3 * d + 2, 4 * d + 2):
         if not 0 < (loose := _strained(network, best)).sum() < network.sensors:
             break
-        part, moved = _around(network, best, loose), best.copy()
+        part = _around(network, best, loose)
+        moved = best.copy()
         moved[loose] = _better_parts(part, best[loose], fitted(part, relaxed(part, degree)))
         moved = fitted(network, moved)
         gain = 1 - np.linalg.norm(misfits(network, moved)) / np.linalg.norm(misfits(network, best))

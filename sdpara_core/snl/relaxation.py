@@ -16,17 +16,18 @@ from .network import Network
 
 def build(network: Network) -> Problem:
     count, anchors, sensor, other, distance = network
-    d, mutual = anchors.shape[1], other < count
+    d = anchors.shape[1]
+    mutual = other < count
     cliques = chordal_cliques(count, zip(sensor[mutual].tolist(), other[mutual].tolist())).cliques
     sizes = np.array([len(clique) for clique in cliques], np.int64)
-    member, block, index = (
-        np.array([v for clique in cliques for v in clique], np.int64),
-        owners(sizes),
-        ranges(0 * sizes, sizes),
-    )
-    left, right = owners(sizes[block] - index), ranges(np.arange(len(member)), sizes[block] - index)
+    member = np.array([v for clique in cliques for v in clique], np.int64)
+    block = owners(sizes)
+    index = ranges(0 * sizes, sizes)
+    left = owners(sizes[block] - index)
+    right = ranges(np.arange(len(member)), sizes[block] - index)
     pairs, gram = np.unique(member[left] * count + member[right], return_inverse=True)
-    first_gram, first_error = 1 + count * d, 1 + count * d + len(pairs)
+    first_gram = 1 + count * d
+    first_error = 1 + count * d + len(pairs)
     parts: list[tuple[np.ndarray, ...]] = []
 
     def add(*columns: np.ndarray | float) -> None:
@@ -40,7 +41,8 @@ def build(network: Network) -> Problem:
     def gram_of(i: np.ndarray, j: np.ndarray) -> np.ndarray:
         return first_gram + np.searchsorted(pairs, np.minimum(i, j) * count + np.maximum(i, j))
 
-    edge, anchor = np.arange(len(sensor)), anchors[other[~mutual] - count].T
+    edge = np.arange(len(sensor))
+    anchor = anchors[other[~mutual] - count].T
     constant = distance**2
     constant[~mutual] -= (anchor**2).sum(axis=0)
     for sign, line in ((1.0, 2 * edge), (-1.0, 2 * edge + 1)):  # bound ± error >= 0

@@ -18,17 +18,18 @@ def _waves(network: Network, sensor: I64, neighbour: I64, wanted: int) -> I64:
 
     When none has that many, those with the most go next. A sensor that is never reached gets -1.
     """
-    count, nodes = network.sensors, network.sensors + len(network.anchors)
-    heard_by, start = sensor[np.argsort(neighbour, kind="stable")], offsets(np.bincount(neighbour, minlength=nodes))
-    wave, references, front = (
-        np.append(np.full(count, -1), np.zeros(nodes - count, np.int64)),
-        np.zeros(count, np.int64),
-        np.arange(count, nodes),
-    )
+    count = network.sensors
+    nodes = network.sensors + len(network.anchors)
+    heard_by = sensor[np.argsort(neighbour, kind="stable")]
+    start = offsets(np.bincount(neighbour, minlength=nodes))
+    wave = np.append(np.full(count, -1), np.zeros(nodes - count, np.int64))
+    references = np.zeros(count, np.int64)
+    front = np.arange(count, nodes)
     while len(front):
         references += np.bincount(heard_by[ranges(start[front], start[front + 1] - start[front])], minlength=count)
         waiting = np.where(wave[:count] < 0, references, 0)
-        number, front = wave[front[0]] + 1, np.flatnonzero(waiting >= np.clip(waiting.max(initial=0), 1, wanted))
+        number = wave[front[0]] + 1
+        front = np.flatnonzero(waiting >= np.clip(waiting.max(initial=0), 1, wanted))
         wave[front] = number
     return wave
 

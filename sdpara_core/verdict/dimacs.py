@@ -52,9 +52,11 @@ def grade(program: Program, point: Point) -> Grade:
     x, X, Y = point
     if not all(np.isfinite(part).all() for part in point):
         return Grade(np.nan, np.nan, (np.inf,) * 6, np.inf)
-    layout, products = program.layout, program.products(Y)
+    layout = program.layout
+    products = program.products(Y)
     slope = program.quadratic.times(x)
-    primal, dual = float((program.c + slope / 2) @ x), float(products[0] - slope @ x / 2)
+    primal = float((program.c + slope / 2) @ x)
+    dual = float(products[0] - slope @ x / 2)
     sizes = _denominators(program, primal, dual)
     errors: F64 = np.array([
         norm(products[1:] - program.c - slope),
@@ -82,9 +84,11 @@ def second_opinion(program: Program, point: Point, first: Grade) -> Grade:
 
     Each error is then raised by as much as the two computations differ.
     """
-    (x, X, Y), c = (part.astype(np.longdouble) for part in point), program.c
+    x, X, Y = (part.astype(np.longdouble) for part in point)
+    c = program.c
     (upper, lower), (matrix, _, _, _, value) = program.places, program.entries
-    products, slack = np.zeros(program.m + 1, np.longdouble), np.zeros(len(X), np.longdouble)
+    products = np.zeros(program.m + 1, np.longdouble)
+    slack = np.zeros(len(X), np.longdouble)
     np.add.at(products, matrix, value * Y[upper] * (1 + (upper != lower)))
     np.add.at(slack, upper, value * np.append(-1, x)[matrix])
     slack[lower] = slack[upper]

@@ -48,13 +48,16 @@ class Judge:
         if self.status in INFEASIBLE:
             return np.inf
         if self.program.is_model:
-            dimacs, error = None, own_errors(self.program, self.units, point).worst
+            dimacs = None
+            error = own_errors(self.program, self.units, point).worst
             close = error <= INACCURATE_UP_TO
         else:
             dimacs = self._graded(self.restore(point, False))
-            error, close = dimacs.worst, max(map(abs, dimacs.dimacs)) <= INACCURATE_UP_TO
+            error = dimacs.worst
+            close = max(map(abs, dimacs.dimacs)) <= INACCURATE_UP_TO
             if close and (broken := self._violation(point, dimacs)) > BROKEN_FROM:
-                error, close = max(error, broken), False
+                error = max(error, broken)
+                close = False
         if self.best is None or error < self.error:
             self.best, self.error, self.grade = point, error, dimacs
             self.status = Status.OPTIMAL if error <= self.eps else Status.INACCURATE if close else Status.STALLED
@@ -81,7 +84,9 @@ class Judge:
             self.status = Status.DUAL_INFEASIBLE
         else:
             return False
-        self.best, self.error, self.grade = ray, np.inf, None
+        self.best = ray
+        self.error = np.inf
+        self.grade = None
         return self.program.is_model or holds_in_norm(self.written, self.restore(ray, True))
 
     def offer_limit_of_rays(self, point: Point, status: Status) -> bool:
@@ -93,7 +98,10 @@ class Judge:
             ray = self.program.origin()._replace(x=x, X=self.program.combination(0.0, x))
         if not all(np.isfinite(part).all() for part in ray) or not holds_in_norm(self.program, ray):
             return False
-        self.status, self.best, self.error, self.grade = status, ray, np.inf, None
+        self.status = status
+        self.best = ray
+        self.error = np.inf
+        self.grade = None
         return True
 
     def offer_feasible(self, point: Point) -> bool:

@@ -46,7 +46,9 @@ def primal_error(program: Program, units: Units, x: F64) -> float:
 def own_errors(program: Program, units: Units, point: Point) -> OwnErrors:
     if not all(np.isfinite(part).all() for part in point):
         return OwnErrors(np.inf, np.inf, np.inf)
-    (x, X, Y), scales, P = point, scales_of(program.layout), program.quadratic
+    x, X, Y = point
+    scales = scales_of(program.layout)
+    P = program.quadratic
     sizes = scales.sizes(Y)
     residual = program.c + P.times(x) - program.products(Y)[1:]
     terms = np.abs(program.c) + P.times(x, absolute=True) + program.products(scales.of_places(sizes), absolute=True)[1:]

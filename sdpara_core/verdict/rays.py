@@ -54,7 +54,8 @@ def primal_infeasibility_ray(program: Program, units: Units, Y: F64) -> Point | 
     for kept in _supports(whole * units.line):
         yardstick = scales.of_places(whole * kept)
         ray = Y * (yardstick > 0)
-        products, terms = program.products(ray), program.products(yardstick, absolute=True)
+        products = program.products(ray)
+        terms = program.products(yardstick, absolute=True)
         allowed = _allowed(products[0], terms[0], float((whole * kept) @ units.line))
         if (
             allowed >= 0
@@ -67,16 +68,19 @@ def primal_infeasibility_ray(program: Program, units: Units, Y: F64) -> Point | 
 
 def dual_infeasibility_ray(program: Program, units: Units, x: F64) -> Point | None:
     """Return x scaled to c'x = -1, with X = Σ F_k x_k, if X lies in the cone and Px = 0."""
-    scales, P = scales_of(program.layout), program.quadratic
+    scales = scales_of(program.layout)
+    P = program.quadratic
     if not np.isfinite(x).all() or not program.c @ x < 0:
         return None
     for kept in _supports(np.abs(x) / units.variable):
         ray = x * kept
-        descent, natural_terms = -float(program.c @ ray), units.objective * float((np.abs(ray) / units.variable).sum())
+        descent = -float(program.c @ ray)
+        natural_terms = units.objective * float((np.abs(ray) / units.variable).sum())
         allowed = _allowed(descent, float(np.abs(program.c) @ np.abs(ray)), natural_terms)
         if allowed < 0 or not (np.abs(P.times(ray)) <= allowed * P.times(ray, absolute=True)).all():
             continue
-        X, terms = program.combination(0.0, ray), program.combination(0.0, ray, absolute=True)
+        X = program.combination(0.0, ray)
+        terms = program.combination(0.0, ray, absolute=True)
         X[np.abs(X) <= allowed * terms] = 0.0
         if _inside(program, X, scales.sizes(terms), allowed, dual=False):
             return program.origin()._replace(x=ray / descent, X=X / descent)

@@ -41,10 +41,15 @@ class _Fit:
     """The unknowns are the logarithms of: 1, each variable's unit, each line's unit^-1/2, and 1 / the objective's."""
 
     def __init__(self, program: Program, usable: Mask) -> None:
-        m, (row, col), scales = program.m, program.lines, scales_of(program.layout)
-        self.variables, self.lines = slice(1, m + 1), slice(m + 1, m + 1 + program.layout.lines)
-        self.u, costed = np.zeros(self.lines.stop + 1), np.flatnonzero(program.c)
-        P, objective = program.quadratic, self.lines.stop
+        m = program.m
+        row, col = program.lines
+        scales = scales_of(program.layout)
+        self.variables = slice(1, m + 1)
+        self.lines = slice(m + 1, m + 1 + program.layout.lines)
+        self.u = np.zeros(self.lines.stop + 1)
+        costed = np.flatnonzero(program.c)
+        P = program.quadratic
+        objective = self.lines.stop
         upper = P.row <= P.col
         left, right = m + 1 + scales.left[row[usable]], m + 1 + scales.right[col[usable]]
         a = np.concatenate([program.entries.matrix[usable], costed + 1, P.row[upper] + 1])
@@ -69,7 +74,8 @@ class _Fit:
         return self.u[a] + self.u[b] + self.u[c] - target
 
     def improve(self, weight: F64) -> None:
-        equations, n = self.equations._replace(weight=weight), len(self.u)
+        equations = self.equations._replace(weight=weight)
+        n = len(self.u)
         twice = 1 + 2 * (equations.b == equations.c)
         diagonal = sums(equations.a, weight, n) + sums(equations.b, weight * twice, n) + sums(equations.c, weight, n)
         inverse = np.where(diagonal > 0, 1 / np.maximum(diagonal, 1e-9), 0.0)
@@ -89,13 +95,15 @@ class _Fit:
 
 def _origin_clearance(program: Program, line_units: F64) -> F64:
     """Return for each line how far x = 0 is inside its piece of the cone."""
-    scales, constant = scales_of(program.layout), program.entries.matrix == 0
+    scales = scales_of(program.layout)
+    constant = program.entries.matrix == 0
     row, col = (line[constant] for line in program.lines)
     return scales.clearance(row, col, -program.entries.value[constant] / scales.of_entries(line_units, row, col))
 
 
 def _fitted(program: Program, usable: Mask, piece_peak: F64) -> tuple[F64, F64, float, Mask]:
-    fit, written = _Fit(program, usable), _origin_clearance(program, np.ones(program.layout.lines))
+    fit = _Fit(program, usable)
+    written = _origin_clearance(program, np.ones(program.layout.lines))
     line = np.clip(fit.equations.b - fit.lines.start, 0, program.layout.lines)
     # A constraint that x = 0 satisfies may be a stand-in for infinity, so at first only the others set the scale.
     optional = fit.constants & np.append(written > 0, False)[line]
@@ -116,7 +124,8 @@ def _fitted(program: Program, usable: Mask, piece_peak: F64) -> tuple[F64, F64, 
 
 def _peaks(program: Program) -> tuple[F64, F64]:
     """Return the largest entry of each F_k, and the largest coefficient in each line."""
-    matrix, size = program.entries.matrix, np.abs(program.entries.value)
+    matrix = program.entries.matrix
+    size = np.abs(program.entries.value)
     by_row, by_col = (maxima(line, size * (matrix > 0), program.layout.lines) for line in program.lines)
     return maxima(matrix, size, program.m + 1), np.maximum(by_row, by_col)
 

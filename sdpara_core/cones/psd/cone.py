@@ -25,11 +25,13 @@ def _least_eigenvalue(stack: F64) -> float:
 class Semidefinite(Cone):
     """Its share of the SCM is no sum of terms: ELEMENTS builds it from X⁻¹ and Y by the paper's formulas."""
 
-    code, name = Kind.PSD, "psd"
+    code = Kind.PSD
+    name = "psd"
 
     def __init__(self, sizes: I64, touched: I64, threads: Threads) -> None:
         self.layout = layout = Layout(np.full(len(sizes), self.code), sizes)
-        self.threads, self.degree = threads, layout.lines
+        self.threads = threads
+        self.degree = layout.lines
         self.tasks = Tasks(layout, touched, threads)
         self.sparse = self.tasks.sparse
         self.sparse_sides = (self.sparse.chosen.astype(np.int64), np.zeros(layout.count, np.int64))
@@ -69,7 +71,9 @@ class Semidefinite(Cone):
         return all(inside[0]) and self._invert_sparse_blocks(X), all(inside[1])
 
     def respond(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
-        (target, keep, extra), Y, L = centring, self.Y, self.sparse
+        target, keep, extra = centring
+        Y = self.Y
+        L = self.sparse
         job = block_kernels.Response(
             self.X_inverse, Y, dX, Y if extra is None else extra, extra is not None, target, keep, sampled, out
         )
@@ -83,7 +87,8 @@ class Semidefinite(Cone):
         self.tasks.over_strips(sparse_kernels.multiply, self.sparse.gather(dX), self.sparse.pivots, dY, out)
 
     def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:
-        L, tolerance = self.sparse, ROUGH_TOLERANCE if rough else STEP_TOLERANCE
+        L = self.sparse
+        tolerance = ROUGH_TOLERANCE if rough else STEP_TOLERANCE
         rays = [
             step_kernels.Ray(side.A, dA, side.factors, sparse, L.pivots.reciprocal, cap, tolerance)
             for side, dA, sparse in zip(self.sides, (dX, dY), self.sparse_sides)

@@ -23,7 +23,9 @@ def _elimination(line: I64, other: I64, count: int) -> tuple[Lists, I64, I64, I6
     """Take each edge as a clique. Return each line's edges, each edge's first line, the tree, and column counts."""
     ends = line[line > other], other[line > other]
     edges = lists_by(np.concatenate(ends), np.tile(np.arange(len(ends[0])), 2), count)
-    first, parent, below = np.full(len(ends[0]), -1), np.full(count, -1), np.zeros(count, np.int64)
+    first = np.full(len(ends[0]), -1)
+    parent = np.full(count, -1)
+    below = np.zeros(count, np.int64)
     elimination_kernels.elimination_tree(edges, np.ones(count, np.int64), first, parent, below, np.full(count, -1))
     return edges, first, parent, below
 
@@ -32,7 +34,8 @@ def _filled(line: I64, other: I64, count: int) -> tuple[I64, I64]:
     """Return the row and column of L's entries below the diagonal, column by column."""
     edges, first, parent, below = _elimination(line, other, count)
     cursor = offsets(below + 1)
-    rows, columns = np.empty(cursor[-1], np.int32), owners(below + 1)
+    rows = np.empty(cursor[-1], np.int32)
+    columns = owners(below + 1)
     elimination_kernels.panel_rows(edges, first, parent, np.arange(count), cursor, 1, rows, np.full(count, -1))
     return rows[rows > columns].astype(np.int64), columns[rows > columns]
 
@@ -41,7 +44,8 @@ class SparseFactor:
     """`chosen` marks the blocks. Their lines are renumbered, within each block, in the order of elimination."""
 
     def __init__(self, layout: Layout, blocks: Blocks) -> None:
-        count, head = layout.lines, layout.first_line[layout.line_block]
+        count = layout.lines
+        head = layout.first_line[layout.line_block]
         self.chosen: Mask = (blocks.sparse > 0) & (layout.sizes >= SMALLEST)
         line = owners(np.diff(blocks.pattern_start))
         line, other = (part[self.chosen[layout.line_block[line]]] for part in (line, head[line] + blocks.pattern))

@@ -37,7 +37,8 @@ def _patterns(layout: Layout, touched: I64) -> block_kernels.Blocks:
 def _slices(sizes: I64, threads: int) -> block_kernels.Slices:
     even = -(-sizes // (SLICE_HEIGHT * threads)) * threads
     counts = np.where(sizes <= WHOLE_UP_TO, 1, np.minimum(even, sizes // 32))
-    block, index = owners(counts), ranges(0 * counts, counts)
+    block = owners(counts)
+    index = ranges(0 * counts, counts)
     return block_kernels.Slices(
         block, sizes[block] * index // counts[block], sizes[block] * (index + 1) // counts[block]
     )
@@ -60,8 +61,10 @@ class Tasks:
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
         """`touched` lists in order the flat places where some F_k is not zero."""
         self.threads = threads
-        sizes, seconds = layout.sizes, block_product_seconds(layout.sizes)
-        self.blocks, self.all_slices = _patterns(layout, touched), _slices(sizes, threads.count)
+        sizes = layout.sizes
+        seconds = block_product_seconds(layout.sizes)
+        self.blocks = _patterns(layout, touched)
+        self.all_slices = _slices(sizes, threads.count)
         self.sparse = SparseFactor(layout, self.blocks)
         chosen, (block, top, bottom) = self.sparse.chosen, self.all_slices
         self.unfinished = ByTask(np.flatnonzero((bottom - top < sizes[block]) | chosen[block]).tolist())

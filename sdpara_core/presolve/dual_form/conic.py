@@ -83,16 +83,19 @@ class Conic(NamedTuple):
 
     @classmethod
     def of(cls, program: Program) -> "Conic":
-        cones, (matrix, block, row, col, value) = Cones(program.layout), program.entries
+        cones = Cones(program.layout)
+        matrix, block, row, col, value = program.entries
         index = cones.starts[block] + np.where(cones.square[block], triangle_index(row, col), row)
-        value, variable = -value * cones.weights[index], matrix > 0
+        value = -value * cones.weights[index]
+        variable = matrix > 0
         b = np.zeros(cones.starts[-1])
         b[index[~variable]] = value[~variable]
         A = sparse.csr_array((value[variable], (index[variable], matrix[variable] - 1)), (len(b), program.m))
         return cls(program.c, A, b, cones, program.quadratic, program.constant)
 
     def program(self, form: str | None) -> Program:
-        A, constants = self.A.tocsc().tocoo(), np.flatnonzero(self.b)
+        A = self.A.tocsc().tocoo()
+        constants = np.flatnonzero(self.b)
         index = np.concatenate([constants, A.row])
         matrix = np.concatenate([np.zeros(len(constants), np.int64), A.col + 1])
         value = -np.concatenate([self.b[constants], A.data]) / self.cones.weights[index]

@@ -30,8 +30,10 @@ def _least_by(group: I64, rank: F64, count: int) -> F64:
 
 def _choose_pivots(M: sparse.csr_array, movable: Mask) -> tuple[I64, I64, F64]:
     """Return pivots of which none lies in another's row or column."""
-    (height, width), free = M.shape, len(movable)
-    row, col = np.repeat(np.arange(height), np.diff(M.indptr)), M.indices.astype(np.int64)
+    height, width = M.shape
+    free = len(movable)
+    row = np.repeat(np.arange(height), np.diff(M.indptr))
+    col = M.indices.astype(np.int64)
     equation = (row < height - 1) & (col < width - 1)
     length = np.bincount(row[equation], minlength=height)
     row, col, value = (part[equation & (col < free)] for part in (row, col, M.data))
@@ -65,7 +67,8 @@ class Elimination:
                 break
             other_rows, other_columns = np.ones(M.shape[0]), np.ones(M.shape[1])
             other_rows[rows], other_columns[columns] = 0.0, 0.0
-            keep, rest = sparse.diags_array(other_columns), sparse.diags_array(other_rows) @ M
+            keep = sparse.diags_array(other_columns)
+            rest = sparse.diags_array(other_rows) @ M
             step = _Round(rows, columns, pivots, sparse.diags_array(-1 / pivots) @ M[rows] @ keep, rest[:, columns])
             rest = rest @ keep
             M = rest + step.pivot_columns @ step.substitution

@@ -21,16 +21,19 @@ FLOPS_PER_CONSTRAINT, FLOPS_PER_PAIR = 1e4, 30.0
 def iteration_cost(program: Program) -> float:
     """Predict the operations of one iteration, from the sets of constraints that meet in a cone."""
     layout, entries, P = program.layout, program.entries, program.quadratic
-    k, place = entries.matrix - 1, program.places[0]
+    k = entries.matrix - 1
+    place = program.places[0]
     # Repeated constraints count once, as presolve drops them, and squared residuals not at all.
     marks = np.abs(np.bincount(entries.matrix, entries.value * probe(layout.length)[place], program.m + 1)[1:])
     counted = P.support(program.m)
     counted[np.unique(marks, return_index=True)[1]] = True
     counted &= ~squared_residuals(program)
-    used, m = np.append(counted, False)[k], int(counted.sum())
+    used = np.append(counted, False)[k]
+    m = int(counted.sum())
     piece = layout.line_piece[program.lines[0][used]]
     meets = sparse.csr_array((np.ones(len(piece)), (piece, k[used])), (layout.lines, program.m))
-    sizes, nonzeros = np.diff(meets.indptr).astype(np.float64), meets.sum(axis=1)
+    sizes = np.diff(meets.indptr).astype(np.float64)
+    nonzeros = meets.sum(axis=1)
     low_rank = (layout.line_kind != Kind.PSD) & (sizes > long_term_length(m))
     if low_rank.sum() <= LONG_TERMS_SHARE * m:
         sizes[low_rank] = np.sqrt(sizes[low_rank])
@@ -46,22 +49,25 @@ class DualForm(Reduction):
     """
 
     def __init__(self, program: Program, conic: Conic | None = None) -> None:
-        self.original, conic = program, conic or Conic.of(program)
-        self.cones, self.twins, self.repeated = conic.cones, hermitian_twins(conic), repeated_blocks(conic)
+        self.original = program
+        conic = conic or Conic.of(program)
+        self.cones = conic.cones
+        self.twins = hermitian_twins(conic)
+        self.repeated = repeated_blocks(conic)
         in_cones = (program.layout.kinds != Kind.ZERO) & ~self.repeated
-        self.slacks, curved = (
-            np.flatnonzero(in_cones[self.cones.coordinates.block]),
-            program.quadratic.support(program.m),
-        )
+        self.slacks = np.flatnonzero(in_cones[self.cones.coordinates.block])
+        curved = program.quadratic.support(program.m)
         self.curved = np.flatnonzero(curved)
         self.elimination = Elimination(self._equations(conic), ~curved)
 
-        M, n = self.elimination.M, program.m
+        M = self.elimination.M
+        n = program.m
         self.rows = np.flatnonzero(np.diff(M.indptr)[:-1])
         free = np.flatnonzero(curved | (np.bincount(M.indices, minlength=n)[:n] > 0))
         self.columns = np.concatenate([n + self.slacks, free])
         self.dual_cones = Cones(_with_free_block(program.layout, in_cones, len(free)))
-        costs, P = M[[-1]].toarray().ravel(), program.quadratic
+        costs = M[[-1]].toarray().ravel()
+        P = program.quadratic
         copies = sparse.csr_array((P.value, (P.row, P.col)), (n, M.shape[1]))[self.curved]
         F = sparse.vstack([M[self.rows], copies], format="csr")[:, self.columns]
         c = np.concatenate([-M[:, [-1]].toarray().ravel()[self.rows], np.zeros(len(self.curved))])
@@ -73,8 +79,10 @@ class DualForm(Reduction):
 
     def _equations(self, conic: Conic) -> sparse.csr_array:
         """Return Av + s - b = 0, without the rows that repeat others, and the objective below it."""
-        twins, height = self.twins, len(conic.b)
-        own, block = np.arange(height), self.cones.coordinates.block
+        twins = self.twins
+        height = len(conic.b)
+        own = np.arange(height)
+        block = self.cones.coordinates.block
         stated = ~self.repeated[block] & ((twins.twin > own) | ((twins.twin == own) & (twins.sign > 0)))
         self.stated: I64 = np.flatnonzero(stated)
         pairs = (np.tile(self.slacks, 2), np.concatenate([self.slacks, twins.twin[self.slacks]]))
@@ -85,7 +93,9 @@ class DualForm(Reduction):
         return sparse.vstack([equations, objective], format="csr")
 
     def undo(self, point: Point, ray: bool) -> Point:
-        (equations, width), n, height = self.elimination.M.shape, self.original.m, len(self.twins.twin)
+        equations, width = self.elimination.M.shape
+        n = self.original.m
+        height = len(self.twins.twin)
         v, u, z = np.zeros(width), np.zeros(equations), np.zeros(height)
         v[self.columns], u[self.rows] = self.dual_cones.packed(point.Y), point.x[: len(self.rows)]
         v[-1] = u[-1] = 0.0 if ray else 1.0
@@ -107,10 +117,12 @@ class DualForm(Reduction):
 
     def carry(self, weights: Weights) -> Weights:
         typical = [float(np.exp(np.log(part).mean())) if len(part) else 1.0 for part in weights[:2]]
-        constraint, line = np.full(self.reduced.m, typical[1]), np.full(self.reduced.layout.lines, typical[0])
+        constraint = np.full(self.reduced.m, typical[1])
+        line = np.full(self.reduced.layout.lines, typical[0])
         return Weights(constraint, line, weights.objective)
 
 
 def _with_free_block(layout: Layout, blocks: Mask, free: int) -> Layout:
-    kinds, sizes = np.append(layout.kinds[blocks], Kind.ZERO), np.append(layout.sizes[blocks], free)
+    kinds = np.append(layout.kinds[blocks], Kind.ZERO)
+    sizes = np.append(layout.sizes[blocks], free)
     return Layout(kinds[sizes > 0], sizes[sizes > 0])

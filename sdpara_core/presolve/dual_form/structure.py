@@ -28,10 +28,12 @@ def _differ(rows: sparse.csr_array, these: I64, those: I64, factor: F64) -> Mask
 
 def repeated_blocks(conic: Conic) -> Mask:
     """Mark the PSD blocks that are positive multiples of an earlier one."""
-    cones, count = conic.cones, len(conic.cones.layout.sizes)
+    cones = conic.cones
+    count = len(conic.cones.layout.sizes)
     if cones.square.sum() < 2:
         return np.zeros(count, bool)
-    rows, block = _augmented(conic), cones.coordinates.block
+    rows = _augmented(conic)
+    block = cones.coordinates.block
     index = np.arange(len(block)) - cones.starts[block]
     size = np.bincount(block, abs(rows).sum(axis=1), count)
     mark = np.bincount(block, (rows @ probe(rows.shape[1])) * probe(int(cones.lengths.max()))[index], count)
@@ -41,7 +43,8 @@ def repeated_blocks(conic: Conic) -> Mask:
     leader = np.arange(count)
     leader[blocks] = blocks[first[group.ravel()]]
     these = np.flatnonzero(leader[block] != block)
-    own, other = block[these], leader[block[these]]
+    own = block[these]
+    other = leader[block[these]]
     wrong = _differ(rows, these, cones.starts[other] + index[these], size[own] / size[other])
     return (leader != np.arange(count)) & (np.bincount(own, wrong, count) == 0)
 

@@ -96,7 +96,8 @@ def compile_kernel(function: Callable[..., Any], symbol: str) -> bytes:
         elif not item.is_declaration:
             item.linkage = "internal"
     # numba is told not to optimise, as it would do so again for every caller of every helper.
-    machine, tuning = target_machine(), llvm.create_pipeline_tuning_options(speed_level=3)
+    machine = target_machine()
+    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
     tuning.loop_vectorization = tuning.loop_interleaving = True
     tuning.slp_vectorization = tuning.loop_unrolling = False
     passes = llvm.create_pass_builder(machine, tuning)

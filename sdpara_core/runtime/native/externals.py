@@ -44,7 +44,8 @@ def _call(builder: Any, name: str, returns: Any, values: list[Any]) -> Any:
 
 def _call_fortran(name: str, context: Any, builder: Any, values: list[Any], kinds: Any) -> Any:
     """Integers get 64 bits. On a little-endian processor, a BLAS with 32-bit integers reads the same values."""
-    references, info = [], None
+    references = []
+    info = None
     real = next(kind.dtype for kind in kinds if isinstance(kind, types.CPointer))
     for value, kind in zip(values, kinds):
         if isinstance(kind, types.Integer):

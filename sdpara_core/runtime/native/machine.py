@@ -48,7 +48,9 @@ def _scipy_routines() -> dict[str, Any]:
 
 def blas_integer_bits() -> int:
     """Ask for the norm of a vector whose length is 1 in 32 bits, and negative in 64."""
-    length, one, step = ctypes.c_int64(1 - 2**32), ctypes.c_double(1.0), ctypes.c_int64(1)
+    length = ctypes.c_int64(1 - 2**32)
+    one = ctypes.c_double(1.0)
+    step = ctypes.c_int64(1)
     dasum = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_void_p] * 3)(_capsule_address(_scipy_routines()["dasum"]))
     return 32 if dasum(ctypes.byref(length), ctypes.byref(one), ctypes.byref(step)) else 64
 

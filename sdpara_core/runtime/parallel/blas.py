@@ -95,7 +95,8 @@ class Guard:
 
     def enter(self, wanted: int, shared: bool) -> int:
         """Return how many threads a new solve may use. If `shared`, running solves have their part of `wanted`."""
-        me, most = threading.get_ident(), most_callers()
+        me = threading.get_ident()
+        most = most_callers()
         with self.changed:
             self.changed.wait_for(lambda: me in self.solvers or len(self.solvers) < max(1, most // 2))
             self.solvers.append(me)

@@ -92,7 +92,8 @@ class MpiTeam(Team):
     """Every operation starts with a round in which a failed rank can say so, so that none waits for ever."""
 
     def __init__(self, comm: Any) -> None:
-        self.MPI, self.comm = library(), comm
+        self.MPI = library()
+        self.comm = comm
         self.rank, self.size = comm.Get_rank(), comm.Get_size()
         cores = own_cores()
         places = comm.allgather((self.host, cores))
@@ -103,7 +104,8 @@ class MpiTeam(Team):
         return default_threads(self.rivals, self.neighbours)
 
     def _round(self, failed: bool, value: float = 0.0) -> tuple[float, float]:
-        sent, received = np.array([failed, value], np.float64), np.empty(2)
+        sent = np.array([failed, value], np.float64)
+        received = np.empty(2)
         wait(self.comm.Iallreduce(sent, received))
         return float(received[0]), float(received[1])
 

@@ -51,7 +51,9 @@ class Pool:
     """The caller is worker 0. The helpers poll for a while after each job, and then sleep."""
 
     def __init__(self, count: int) -> None:
-        self.count, self.bell, self.closed = count, threading.Condition(), False
+        self.count = count
+        self.bell = threading.Condition()
+        self.closed = False
         self.board = np.zeros(FIRST_RUN + RUN_LENGTH * count, np.int64)
         pool_kernels.post(self.board, 0, 1)
         pool_kernels.serve(self.board, 0, 0)  # loads the kernels here, where a failure reaches the caller
@@ -86,7 +88,8 @@ class Pool:
         columns = [np.empty((self.count + 1, 0), np.int64)]
         for position, each in enumerate(arguments):
             if isinstance(each, Varying):
-                own, first = each.words(kernel, position), 1 + kernel.first_word[position]
+                own = each.words(kernel, position)
+                first = 1 + kernel.first_word[position]
                 if isinstance(each, ByTask):
                     table[:, first : first + own.shape[1]] = own
                 else:
