@@ -47,9 +47,10 @@ def mirror_rows(count: int, squares: list[tuple[int, int]]) -> I64:
 
 def _shared_evenly(conic: Conic, z: F64, mirror: I64) -> F64:
     """Where a row is its mirror image, or minus that, any split of their multiplier is right. Choose the even one."""
-    these = np.flatnonzero(mirror != np.arange(len(z)))
+    these = np.flatnonzero(mirror != np.arange(len(mirror)))
     if not len(these):
         return z
+    mirror = np.append(mirror, np.arange(len(mirror), len(z)))
     rows = sparse.hstack([conic.A[these], sparse.csr_array(conic.b[these, None])], format="csr")
     mark, size = np.zeros((2, len(z)))
     mark[these], size[these] = rows @ probe(rows.shape[1]), abs(rows).sum(axis=1)

@@ -1,6 +1,7 @@
 """The cvxpy solver."""
 
 import os
+import re
 from typing import Any
 
 import cvxpy
@@ -98,13 +99,17 @@ class SDPARA(ConicSolver):
         return CITATION
 
     def supports_quad_obj(self) -> bool:
-        return True
+        """Older versions hand over a wrong matrix for a symmetric or diagonal variable, so they must make a cone."""
+        return tuple(map(int, re.findall(r"\d+", cvxpy.__version__)[:3])) >= (1, 9, 3)
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
         data, inverse_data = super().apply(problem)
         data[settings.OFFSET] = float(np.sum(inverse_data[settings.OFFSET]))
         data[_MIRROR] = _mirror(inverse_data[self.EQ_CONSTR], len(data[settings.B]))
         return data, inverse_data
+
+    def conic(self, data: dict[str, Any]) -> Conic:
+        return _conic(data)
 
     def solve_via_data(
         self,
@@ -114,7 +119,7 @@ class SDPARA(ConicSolver):
         solver_opts: dict[str, Any],
         solver_cache: Any = None,
     ) -> tuple[Solved, float]:
-        conic = _conic(data)
+        conic = self.conic(data)
         solved = solve_conic(conic, data[_MIRROR], **_core_options({"verbose": verbose} | solver_opts))
         x = solved.x
         return solved, 0.0 if x is None else float((conic.c + conic.quadratic.times(x) / 2) @ x)

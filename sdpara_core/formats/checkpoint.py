@@ -25,6 +25,7 @@ SAVED_CHOICES = {
     "objective": bool,
 }
 MOST_FACIAL = 12
+RESTATED = ", or to this model as 0.1.0 stated it, which cvxpy_sdpara.resume_from_0_1(problem, checkpoint) finishes"
 
 
 class Checkpoint(NamedTuple):
@@ -117,7 +118,8 @@ class CheckpointFile:
         if digest.digest() != body[-32:]:
             raise self._refusal("is damaged")
         if header["problem"] != self.fingerprint:
-            raise self._refusal("belongs to another problem")
+            restated = self.program.is_model and "recipe" not in header
+            raise self._refusal("belongs to another problem" + RESTATED * restated)
         m = self.program.m
         numbers = np.frombuffer(body[:-32], "<f8").astype(np.float64)
         X, Y = numbers[m:].reshape(2, self.program.layout.length)

@@ -48,6 +48,8 @@ class Site:
         return run(*self.prefix, *command, env=ENVIRONMENT | self.own, cwd=self.home)
 
     def mpiexec(self, count, *command, how=run):
+        if self.prefix:  # Open MPI's test for an executable ignores the capability
+            command = ("env", *command)
         return how(*self.prefix, self.launcher, "-n", count, *command, env=MPI_ENVIRONMENT | self.own, cwd=self.home)
 
 

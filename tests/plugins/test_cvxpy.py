@@ -88,7 +88,7 @@ def atoms():
 @pytest.mark.parametrize("model", [lp, socp, sdp, hermitian, atoms])
 def test_values_variables_and_duals_match(model, peer, form):
     ours, theirs = model(), model()
-    peer = peer | {"use_quad_obj": False}  # cvxpy 1.6 gives the peers a wrong quadratic objective for `atoms`
+    peer = peer | {"use_quad_obj": False}  # cvxpy before 1.9.3 gives the peers a wrong quadratic objective for `atoms`
     assert ours.solve(solver="SDPARA", form=form) == pytest.approx(theirs.solve(**peer), abs=1e-5)
     assert ours.status == "optimal"
     for mine, other in zip(ours.variables(), theirs.variables()):

@@ -235,6 +235,17 @@ def test_a_model_resumes_from_a_checkpoint(tmp_path, form, release):
     assert seen[0].iteration == 4 and seen[0].gap < 0.1 and seen[-1].attempt == 1
 
 
+@pytest.mark.parametrize("form", ["primal", "dual"])
+def test_a_bounded_quadratic_model_resumes_from_0_1(tmp_path, form):
+    x, seen = cp.Variable(3, bounds=[0, 2]), []
+    model = cp.Problem(cp.Minimize(cp.sum_squares(x - [-1, 1, 4]) + 1), [cp.norm1(x) <= 9])
+    path = shutil.copy(ROOT / f"tests/fixtures/fit-{form}-v1.checkpoint", tmp_path / "c")
+    with pytest.raises(ValueError, match="resume_from_0_1"):
+        model.solve(solver="SDPARA", checkpoint=path)
+    assert cvxpy_sdpara.resume_from_0_1(model, path, form=form, callback=seen.append) == pytest.approx(6, abs=1e-5)
+    assert seen[0].iteration == 4 and x.value == pytest.approx([0, 1, 2], abs=1e-2)
+
+
 @pytest.mark.parametrize("bound", [1e6, 1e9, 1e13])
 def test_an_objective_that_runs_to_huge_bounds_hides_no_clash(bound):
     x = cp.Variable(2)
