@@ -10,6 +10,7 @@ from common import fastest, find, header, inspected, row, warm_up
 from sdpara_core import Problem, pop, read
 from sdpara_core.options import Options
 from sdpara_core.planning.inspection import planned
+from sdpara_core.problem import program_of
 from sdpara_core.runtime.parallel.pool import spans
 from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.runtime.rates import FLOP, WORD, block_product_seconds
@@ -46,7 +47,7 @@ def two_ranks(folder: Path, parts: list[str]) -> None:
 
 def worker_seconds(problem: Problem) -> np.ndarray:
     """Time every chunk of every rank for real, then replay each rank's shared queue on its threads."""
-    analysis, plan, workload = planned(problem, Options(ranks=RANKS))
+    analysis, plan, workload = planned(program_of(problem), Options(ranks=RANKS))
     rng = np.random.default_rng(0)
     scaling, loads = rng.random(analysis.program.layout.length), np.zeros((RANKS, THREADS))
     with Threads(THREADS) as threads:
@@ -74,7 +75,7 @@ def worker_seconds(problem: Problem) -> np.ndarray:
 
 def model(name: str, problem: Problem) -> None:
     """Predict seconds per iteration with 8 threads a rank, for a dense SCM."""
-    analysis, plan, workload = planned(problem, Options())
+    analysis, plan, workload = planned(program_of(problem), Options())
     layout, m = analysis.program.layout, workload.m
     blocks = 20 * block_product_seconds(layout.widths) / THREADS
     header(f"{name}: ranks", "ELEMENTS", "CHOLESKY", "blocks", "exchange of X⁻¹ and Y", "largest")

@@ -58,8 +58,7 @@ def modelling() -> None:
     whole, scs = (
         seconds_of(each.solve, solver=name)[0] for each, name in ((model, "SDPARA"), (max_cut(500, "PSD"), "SCS"))
     )
-    conversion = whole - model.compilation_time - model.solver_stats.solve_time
-    print(f"\n500 nodes: {whole:.2f} s, of which conversion {conversion / whole:.0%}; SCS {scs:.1f} s")
+    print(f"\n500 nodes: {whole:.2f} s; SCS {scs:.1f} s")
 
 
 def polynomials() -> None:

@@ -9,6 +9,7 @@ from peers import faster_peer
 
 import sdpara_core
 from sdpara_core import pop, snl
+from sdpara_core.formats import read_program
 from sdpara_core.planning.footprint import FLAT_VECTORS
 
 PEER_PATIENCE = 5  # SDPA is stopped after this multiple of our time
@@ -62,7 +63,7 @@ def dense(folder: Path, scratch: Path) -> None:
     header(*COLUMNS, "MB of an m×m matrix", "MB for the blocks")
     for name in PAPER_DENSE:
         own, cells = solved(path := find(folder, name))
-        blocks = 8 * FLAT_VECTORS * sdpara_core.read(path).layout.length
+        blocks = 8 * FLAT_VECTORS * read_program(path).layout.length
         row(*cells, 8 * own["m"] ** 2 // 10**6, f"{blocks // 10**6:,}")
 
 
