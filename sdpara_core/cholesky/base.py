@@ -14,6 +14,7 @@ class BackEnd(ABC):
 
     storage: Storage
     nbytes: int  # held on this rank for the SCM and its factor
+    whole_columns: int | None = None  # to the later ones, other ranks add their parts
     offers_single = False
     single = False  # whether the buffer is filled and factored as float32
 

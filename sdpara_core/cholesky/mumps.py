@@ -42,19 +42,18 @@ def _triplets(panels: Panels, column_seconds: F64, team: Team) -> tuple[Storage,
 
 
 class DistributedMumps(BackEnd):
-    """Through PyMUMPS."""
+    """Through PyMUMPS. It takes over `rows` and `cols`."""
 
-    def __init__(self, panels: Panels, column_seconds: F64, team: Team, threads: Threads) -> None:
+    def __init__(self, m: int, rows: I32, cols: I32, team: Team, threads: Threads) -> None:
         self.team = team
         self.threads = threads
         comm = communicator(team)
         import mumps
 
         threads.adopt_new_blas()
-        self.storage, self.rows, self.cols = _triplets(panels, column_seconds, team)
+        self.rows, self.cols = rows, cols
         self.rows += 1
         self.cols += 1
-        m = int(panels.first[-1])
         self.values = np.zeros(len(self.rows))
         self.order = np.arange(1, m + 1, dtype=np.int32)
         self.nbytes = 2 * self.values.nbytes
@@ -162,4 +161,7 @@ def open_mumps(panels: Panels, column_seconds: F64, team: Team, threads: Threads
         raise InputError(f"cholesky='mumps' needs python-mumps or PyMUMPS. On Debian or Ubuntu run: {MUMPS_INSTALL}")
     if lack := lack_of("mumps"):
         raise InputError(f"cholesky='mumps' needs {lack}")
-    return DistributedMumps(panels, column_seconds, team, threads)
+    storage, rows, cols = _triplets(panels, column_seconds, team)
+    back_end = DistributedMumps(int(panels.first[-1]), rows, cols, team, threads)
+    back_end.storage = storage
+    return back_end

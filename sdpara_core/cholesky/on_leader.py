@@ -1,14 +1,14 @@
-"""For ranks that have MPI alone: all compute columns of the SCM, and the leader factors it."""
-
-from collections.abc import Callable
+"""For ranks without ScaLAPACK: all compute columns of a dense SCM, and the leader factors it."""
 
 import numpy as np
 
 from ..data.arrays import F64, balanced_cuts
 from ..runtime.parallel.team import Team
+from ..runtime.parallel.threads import Threads
 from ..schur.distribution import column_starts, stored_seconds
 from ..schur.panels import Panels, Storage
 from .base import BackEnd, Fill
+from .lapack import Lapack
 
 
 class OnLeader(BackEnd):
@@ -16,9 +16,9 @@ class OnLeader(BackEnd):
 
     offers_single = True
 
-    def __init__(self, panels: Panels, column_seconds: F64, team: Team, open_back_end: Callable[[], BackEnd]) -> None:
+    def __init__(self, panels: Panels, column_seconds: F64, team: Team, threads: Threads) -> None:
         self.team = team
-        self.inner = open_back_end() if team.leads else None
+        self.inner = Lapack(len(column_seconds), threads) if team.leads else None
         cuts = balanced_cuts(stored_seconds(column_seconds, panels), team.size)
         starts = column_starts(panels)
         self.bounds: list[int] = starts[cuts].tolist()
@@ -29,16 +29,19 @@ class OnLeader(BackEnd):
         self.nbytes = self.inner.nbytes if self.inner else self.values.nbytes
 
     def factor(self, fill: Fill) -> bool:
+        def typed(values: F64) -> np.ndarray:
+            return values.view(np.float32)[: len(values)] if self.single else values
+
         def fill_together(stripe: int, values: F64) -> None:
             fill(stripe, values)
-            self.team.fill_in(values.view(np.float32) if self.single else values, self.bounds)
+            list(self.team.receive_in_turn(np.split(typed(values), self.bounds[1:-1])))
 
-        if not self.inner:
-            fill_together(0, self.values)
-            return bool(self.team.receive())
-        self.inner.single = self.single
-        return self.team.share(self.inner.factor(fill_together))
+        if self.inner:
+            self.inner.single = self.single
+            return self.team.share(self.inner.factor(fill_together))
+        fill(0, self.values)
+        self.team.send_to_leader(typed(self.values))
+        return bool(self.team.receive())
 
     def solve(self, rhs: F64) -> F64:
-        solution: F64 = self.team.share(self.inner.solve(rhs)) if self.inner else self.team.receive()
-        return solution
+        return self.team.share_array(self.inner.solve(rhs) if self.inner else np.empty_like(rhs))

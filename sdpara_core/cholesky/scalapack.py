@@ -26,6 +26,8 @@ def _library() -> Any:
 
 
 class Scalapack(BackEnd):
+    offers_single = True
+
     def __init__(self, m: int, team: Team, threads: Threads) -> None:
         self.m = m
         self.team = team
@@ -55,31 +57,42 @@ class Scalapack(BackEnd):
         self.rhs_rows = np.flatnonzero(in_my_row & (self.layout.mycol == 0))
         self.nbytes = self.matrix.nbytes + self.stripe.nbytes
 
+    def _typed(self, values: F64, rows: int) -> np.ndarray:
+        """Return a buffer as a matrix by columns. In single precision that is its first half."""
+        flat = values.ravel(order="K")
+        return (flat.view(np.float32)[: len(flat)] if self.single else flat).reshape(-1, rows).T
+
+    def _routine(self, name: str) -> Any:
+        return getattr(self.library, f"p{'s' if self.single else 'd'}{name}")
+
     def factor(self, fill: Fill) -> bool:
         m = self.m
         step = self.width * self.team.size
-        info = ctypes.c_int()
+        matrix = self._typed(self.matrix, self.layout.lld)
         for stripe, first in enumerate(range(0, m, step)):
             fill(stripe, self.stripe)
-            source = (self.stripe.reshape(-1, m).T, first + 1, 1, self.stripe_layout)
-            target = (self.matrix, first + 1, first + 1, self.layout)
+            source = (self._typed(self.stripe, m), first + 1, 1, self.stripe_layout)
+            target = (matrix, first + 1, first + 1, self.layout)
             with exclusively(self.team):
-                self.library.pdgemr2d(m - first, min(step, m - first), *source, *target, self.line)
+                self._routine("gemr2d")(m - first, min(step, m - first), *source, *target, self.line)
         with exclusively(self.team), self.threads.in_blas():
-            self.library.pdpotrf("L", m, self.matrix, 1, 1, self.layout, info)
+            self._routine("potrf")("L", m, matrix, 1, 1, self.layout, info := ctypes.c_int())
         if info.value < 0:
-            raise WorkerError(f"ScaLAPACK refused argument {-info.value} of pdpotrf")
+            raise WorkerError(f"ScaLAPACK refused argument {-info.value} of its Cholesky factorization")
         return not self.team.total(info.value != 0)
 
     def solve(self, rhs: F64) -> F64:
-        part = np.zeros((self.rhs_layout.lld, 1), order="F")
-        solution = np.zeros(self.m)
-        part[: len(self.rhs_rows), 0] = rhs[self.rhs_rows]
-        factor = (self.matrix, 1, 1, self.layout)
+        size = np.abs(rhs).max(initial=0.0) or 1.0  # keeps float32 within its range
+        matrix = self._typed(self.matrix, self.layout.lld)
+        part = np.zeros((self.rhs_layout.lld, 1), matrix.dtype, order="F")
+        part[: len(self.rhs_rows), 0] = rhs[self.rhs_rows] / size
         with exclusively(self.team):
-            self.library.pdpotrs("L", self.m, 1, *factor, part, 1, 1, self.rhs_layout, ctypes.c_int())
+            self._routine("potrs")(
+                "L", self.m, 1, matrix, 1, 1, self.layout, part, 1, 1, self.rhs_layout, ctypes.c_int()
+            )
+        solution = np.zeros(self.m)
         solution[self.rhs_rows] = part[: len(self.rhs_rows), 0]
-        return self.team.sum(solution)
+        return size * self.team.sum(solution)
 
     def close(self) -> None:
         with exclusively(self.team):

@@ -21,6 +21,7 @@ class Part(NamedTuple):
     size: int
     panels: I64
     is_top: int
+    spills: int
     spill_start: I64  # by panel
     spill_rows: I32
     spill: F64
@@ -62,6 +63,8 @@ def _forward(L: Shape, values: F64, part: Part, x: F64, work: F64) -> None:
         for i in range(width, kept):
             x[rows[i]] += work[i]
         copy(work[kept:], part.spill[part.spill_start[p] :], height - kept)
+    for i in range(added, part.spills if part.is_top else 0):
+        x[part.spill_rows[i]] += part.spill[i]
 
 
 @vectorised

@@ -1,4 +1,4 @@
-"""Sparse Cholesky in one process. ELEMENTS writes straight into the factor's panels, so there is no second copy."""
+"""Sparse Cholesky by supernodes. ELEMENTS writes straight into the factor's panels, so there is no second copy."""
 
 import numpy as np
 
@@ -6,7 +6,8 @@ from ..data.arrays import F64, I64, claimed, offsets, owners, ranges, run_bounds
 from ..runtime.parallel.pool import ByTask
 from ..runtime.parallel.threads import Threads
 from ..schur.distribution import column_starts
-from ..schur.ordering import column_seconds, subtrees
+from ..schur.mapping import subtrees
+from ..schur.ordering import column_seconds
 from ..schur.panels import Panels, Storage
 from . import single_kernels, substitution_kernels
 from . import supernodal_kernels as kernels
@@ -14,11 +15,11 @@ from .base import BackEnd, Fill
 from .substitution_kernels import Part
 
 
-def _updates(panels: Panels, parent: I64, level: F64) -> tuple[I64, ...]:
-    """List, for each panel, the earlier panels that have rows in its columns, those that finish early first."""
+def _updates(panels: Panels, parent: I64, level: F64, closed: int) -> tuple[I64, ...]:
+    """List, for each panel, the earlier closed ones that have rows in its columns, those that finish early first."""
     count = len(panels.widths)
-    source = owners(panels.heights)
-    target = owners(panels.widths)[panels.rows]
+    source = owners(panels.heights[:closed])
+    target = owners(panels.widths)[panels.rows[: len(source)]]
     bounds = run_bounds(source * count + target)
     at = bounds[:-1]
     width = np.diff(bounds)
@@ -36,7 +37,9 @@ class Supernodal(BackEnd):
 
     offers_single = True
 
-    def __init__(self, panels: Panels, parent: I64, threads: Threads) -> None:
+    def __init__(self, panels: Panels, parent: I64, threads: Threads, closed: int | None = None) -> None:
+        """Panels from `closed` on are not factored. They are left with the update matrix of the others."""
+        closed = len(parent) if closed is None else closed
         widths = panels.widths
         heights = panels.heights
         m = int(panels.first[-1])
@@ -48,17 +51,18 @@ class Supernodal(BackEnd):
         self.values = claimed(place[-1])
         self.nbytes = self.values.nbytes
 
-        seconds = column_seconds(widths, heights - widths)
+        seconds = column_seconds(widths, heights - widths)[:closed]
+        parent = np.where(parent < closed, parent, -1)[:closed]
         self.workers = threads.count if threads.parts(seconds.sum() / 4) > 1 else 1
         sums = subtrees(parent, seconds)
         light = sums.cost <= 1.02 * seconds.sum() / self.workers
         roots = np.flatnonzero(light & ((parent < 0) | ~light[parent]))
         roots = roots[np.argsort(-sums.cost[roots], kind="stable")]
         top = np.flatnonzero(~light)
-        pipeline = top[np.argsort(sums.path[top], kind="stable")]
+        pipeline = np.append(top[np.argsort(sums.path[top], kind="stable")], np.arange(closed, len(widths)))
         begin = np.concatenate([roots + 1 - sums.size[roots], pipeline])
         end = np.concatenate([roots, pipeline]) + 1
-        self.schedule = kernels.Schedule(len(begin), begin, end, *_updates(panels, parent, sums.path))
+        self.schedule = kernels.Schedule(len(begin), closed, begin, end, *_updates(panels, parent, sums.path, closed))
 
         turn = np.arange(len(roots)) % (2 * self.workers)  # for the solves, deal the subtrees out back and forth
         dealt = np.minimum(turn, 2 * self.workers - 1 - turn)
@@ -69,8 +73,8 @@ class Supernodal(BackEnd):
         subtree_end[ranges(roots + 1 - sizes, sizes)] = np.repeat(panels.first[roots + 1], sizes)
         beyond = np.flatnonzero(panels.rows >= np.repeat(subtree_end, heights))
         spill = (np.searchsorted(beyond, panels.start), panels.rows[beyond], np.empty(len(beyond)))
-        self.subtrees = ByTask([Part(len(some), some, False, *spill) for some in shares])
-        self.top = Part(len(top), top, True, *spill)
+        self.subtrees = ByTask([Part(len(some), some, False, len(beyond), *spill) for some in shares])
+        self.top = Part(len(top), top, True, len(beyond), *spill)
         room = int(widths.max(initial=0) * heights.max(initial=0))
         self.where = ByTask([np.empty(m, np.int32) for _ in shares])
         self.work = ByTask([np.empty(room) for _ in shares])
@@ -82,14 +86,17 @@ class Supernodal(BackEnd):
         self.threads.run(factor, self.L, self.values, self.schedule, state, self.where, self.work)
         return not state[kernels.FAILED]
 
+    def substitute(self, x: F64, transposed: bool) -> None:
+        """Solve in place with the closed panels of L, or of L'."""
+        kernel = single_kernels.substitute if self.single else substitution_kernels.substitute
+        if transposed:
+            kernel(self.L, self.values, self.top, True, x, self.work.values[0])
+        self.threads.run(kernel, self.L, self.values, self.subtrees, transposed, x, self.work)
+        if not transposed:
+            kernel(self.L, self.values, self.top, False, x, self.work.values[0])
+
     def solve(self, rhs: F64) -> F64:
         x = rhs.copy()
-        run = self.threads.run
-        factor = (self.L, self.values)
-        top_work = self.work.values[0]
-        substitute = single_kernels.substitute if self.single else substitution_kernels.substitute
-        run(substitute, *factor, self.subtrees, False, x, self.work)
-        substitute(*factor, self.top, False, x, top_work)
-        substitute(*factor, self.top, True, x, top_work)
-        run(substitute, *factor, self.subtrees, True, x, self.work)
+        self.substitute(x, transposed=False)
+        self.substitute(x, transposed=True)
         return x

@@ -39,6 +39,7 @@ class Schedule(NamedTuple):
     """Task t is the panels from begin[t] to end[t]. Update u subtracts the rows of source[u] from top[u] down."""
 
     tasks: int
+    closed: int  # later panels only receive updates
     begin: I64
     end: I64
     update_start: I64  # by target panel
@@ -141,7 +142,7 @@ def take_tasks(L: Shape, values: F64, schedule: Schedule, state: I64, where: I32
                         return
                     sched_yield()
                 _update(L, values, p, schedule, u, where, work)
-            if not _factor_panel(values[L.place[p] :], L.first[p + 1] - L.first[p], height):
+            if p < schedule.closed and not _factor_panel(values[L.place[p] :], L.first[p + 1] - L.first[p], height):
                 fetch_add(state[FAILED:], 1)
                 return
             fetch_add(state[DONE + p :], 1)

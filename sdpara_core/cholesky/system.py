@@ -25,7 +25,8 @@ class SchurSystem:
 
     def load(self, left: F64, right: F64) -> None:
         """Take the scaling of this rank's blocks."""
-        left, right = self.team.concatenate(left), self.team.concatenate(right)
+        if self.back_end.whole_columns is None:  # this rank's columns need all blocks
+            left, right = self.team.concatenate(left), self.team.concatenate(right)
         with self.clock.timing("elements"):
             self.elements.load(left, right)
 
@@ -41,7 +42,9 @@ class SchurSystem:
         if self.low_rank:
             U = self.elements.long_terms[storage.columns[own]]
             diagonal += LONG_TERM_SHARE * (U * U) @ np.maximum(self.elements.long_weights, 0.0)
-        stored[places] = np.where(diagonal == 0, 1.0, diagonal)
+        whole = diagonal[: self.back_end.whole_columns]
+        whole[whole == 0] = 1.0
+        stored[places] = diagonal
 
     def factor(self) -> bool:
         """Factor the SCM, in higher precision or with a larger shift if need be. Both stay for later iterations."""

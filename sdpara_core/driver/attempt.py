@@ -55,11 +55,11 @@ class Attempt:
         return Outcome(watch.symptoms(), seconds, self.pace.iteration_seconds)
 
     def _start(self, order: Order) -> Iterate:
-        if order.start is None:
-            return starting_point(self.model, order.recipe.strategy)
-        model, (x, X, Y, kappa) = self.model, order.start
-        X = model.on_pattern(X[model.span])
-        Y = Y[model.span].copy()
+        model = self.model
+        if not order.resumes:
+            return starting_point(model, order.recipe.strategy)
+        x, X, Y, kappa = self.team.deal(self.leader.start_for if self.leader else None)
+        X = model.on_pattern(X)
         mu = model.inner(X, Y) / max(model.cone.degree, 1)
         return Iterate(x, X, Y, (kappa or mu or 1.0) if order.recipe.embedded else 0.0)
 
@@ -74,7 +74,9 @@ class Attempt:
         return watch.sees_ray and self._offer(state.point, Claim.RAY)
 
     def _collected(self, iterate: Iterate) -> Point:
-        return Point(iterate.x, self.team.collect(iterate.X), self.team.collect(iterate.Y))
+        return Point(
+            self.model.variables.collected(iterate.x), self.team.collect(iterate.X), self.team.collect(iterate.Y)
+        )
 
     def _offer(self, iterate: Iterate, claim: Claim) -> bool:
         """Have an iterate judged on the user's data. Return whether this attempt can end."""

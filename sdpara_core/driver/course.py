@@ -22,14 +22,13 @@ def _follow_orders(leader: Leader | None, team: Team, threads: Threads, clock: C
     scm_bytes = 0
     order: Order | None = team.share(leader.first_order()) if leader else team.receive()
     while order:
-        assert order.prepared
         with clock.timing("plan"):
-            workspace = Workspace(order.prepared, team, threads, clock)
+            workspace = Workspace(team.deal(leader.prepared.assignment if leader else None), team, threads, clock)
         try:
             while True:
                 outcome = Attempt(workspace, leader, clock).run(order)
                 order = team.share(leader.next_order(outcome)) if leader else team.receive()
-                if not order or order.prepared:
+                if not order or order.new_program:
                     break
             team.check()
         except BaseException:

@@ -24,7 +24,6 @@ from .preparation import Preparation
 from .progress import Tracker
 from .remedies import Recipe, Trial
 from .retries import Retries
-from .workspace import Prepared
 
 
 class Claim(Enum):
@@ -36,11 +35,11 @@ class Claim(Enum):
 
 
 class Order(NamedTuple):
-    """What all ranks do next. Without `prepared` they keep the workspace that they have."""
+    """What all ranks do next."""
 
     recipe: Recipe
-    prepared: Prepared | None
-    start: Iterate | None
+    new_program: bool  # or they keep the workspace that they have
+    resumes: bool = False
 
 
 class Outcome(NamedTuple):
@@ -72,7 +71,9 @@ class Leader:
         self.recipe = self.best_recipe = remedies.FIRST._replace(**saved.recipe)
         self.judge.offer_point(point)
         if order := self._order(self.recipe):
-            return order._replace(start=Iterate(*self.pipeline.forward(point), saved.kappa / self.objective_unit))
+            x, X, Y = self.pipeline.forward(point)
+            self.start = Iterate(x, X, Y, saved.kappa / self.prepared.goal.objective)
+            return order._replace(resumes=True)
         return None
 
     def next_order(self, outcome: Outcome) -> Order | None:
@@ -96,19 +97,21 @@ class Leader:
         if recipe.objective and (self.crossed_far_bound or self.judge.wants_feasible_point):
             return self._order(recipe.for_feasibility())
         self.progress.attempts += 1
-        same_program = self.retries.program_key(recipe) == self.prepared_for
-        return Order(recipe, None if same_program else self._prepare(recipe), None)
+        if new_program := self.retries.program_key(recipe) != self.prepared_for:
+            self._prepare(recipe)
+        return Order(recipe, new_program)
 
-    def _prepare(self, recipe: Recipe) -> Prepared:
-        self.pipeline, prepared = self.preparation.prepare(recipe, self.judge.best if recipe.focus else None)
-        self.plan = prepared.plan
-        self.objective_unit = prepared.goal.objective
+    def start_for(self, rank: int) -> Iterate:
+        return self.prepared.part_of(self.start, rank)
+
+    def _prepare(self, recipe: Recipe) -> None:
+        self.pipeline, self.prepared = self.preparation.prepare(recipe, self.judge.best if recipe.focus else None)
+        self.plan = self.prepared.plan
         if self.plan.scm == "sparse" and self.plan.long_terms:
             self.retries.low_rank.add(self.preparation.presolved(recipe))
         self.prepared_for = self.retries.program_key(recipe)
         for line in self.preparation.describe(self.pipeline.reduced, self.plan, self.threads):
             self.hooks.note(line)
-        return prepared
 
     @property
     def _sets_bounds_aside(self) -> bool:
@@ -149,5 +152,5 @@ class Leader:
         assert self.hooks.save
         written = self.restatement.meant.undo(self.pipeline.undo(point))
         recipe = {name: getattr(self.recipe, name) for name in SAVED_CHOICES}
-        self.hooks.save(Checkpoint(written, kappa * self.objective_unit, recipe, self.progress.iterations))
+        self.hooks.save(Checkpoint(written, kappa * self.prepared.goal.objective, recipe, self.progress.iterations))
         self.progress.saved_at = self.clock.elapsed()

@@ -1,7 +1,6 @@
 """The leader's work before an attempt: the reductions that a recipe asks for, the plan, and the check that it fits."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from ..data.program import Point, Program
 from ..ipm.termination import Goal
 from ..options import Options
 from ..planning.footprint import check_indices_fit, check_plan_fits
-from ..planning.plan import Analysis, Plan, workload_of
+from ..planning.plan import Analysis, Plan, in_order, workload_of
 from ..presolve import Pipeline
 from ..presolve.base import Weights
 from ..presolve.restatement import Restatement
@@ -18,8 +17,8 @@ from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
 from ..verdict.dimacs import data_sizes
 from ..verdict.own_units import objective_floor
+from .assignment import Prepared
 from .remedies import Recipe
-from .workspace import Prepared
 
 HOPED_SHARE = 1e-4  # of the objective's natural unit
 
@@ -39,10 +38,10 @@ class Preparation:
         with self.clock.timing("plan"):
             pipeline = presolve.for_iteration(pipeline, focus)
             plan = Analysis(pipeline.reduced, self.team.size, recipe.shortcuts).plan(self.options, self.team.lacking)
-            pipeline = pipeline.then(presolve.reorder(pipeline.reduced, plan.blocks, plan.constraints))
-            check_indices_fit(plan, lambda: workload_of(pipeline.reduced, plan).column_seconds)
+            pipeline = pipeline.then(in_order(pipeline.reduced, plan))
+            check_indices_fit(plan, lambda: workload_of(pipeline.reduced, plan.long_from).column_seconds)
             check_plan_fits(written, pipeline.reduced, plan, self.options.memory_limit, self.team.neighbours)
-            return pipeline, Prepared(replace(pipeline.reduced), plan, self._goal(recipe, pipeline))
+            return pipeline, Prepared(pipeline.reduced, plan, self._goal(recipe, pipeline))
 
     def describe(self, program: Program, plan: Plan, threads: int) -> Iterator[str]:
         yield (
@@ -50,9 +49,9 @@ class Preparation:
             f"{plan.factor_nonzeros:,} entries in its factor ({plan.cholesky}); "
             f"ranks = {self.team.size}, threads = {threads}"
         )
-        shared = "scalapack" if plan.scm == "dense" else "mumps"
-        if self.options.cholesky == "auto" and (lack := self.team.lacking.get(shared)):
-            yield f"rank 0 factors the SCM alone. To share that work and its memory, install {lack}"
+        shared, part = ("scalapack", "SCM") if plan.scm == "dense" else ("mumps", "separators between the ranks")
+        if lack := self.team.lacking.get(shared):
+            yield f"rank 0 factors the {part} alone. To share that work and its memory, install {lack}"
 
     def _goal(self, recipe: Recipe, pipeline: Pipeline) -> Goal:
         written = self.restatement.written

@@ -152,3 +152,20 @@ def panel_rows(
                 cursor[p] += 1
                 if p != panel[row]:
                     p = parent[p]
+
+
+@kernel
+def cut_tree(count: int, parent: I64, cost: F64, target: float, leaf_target: float, piece: I64) -> None:
+    """Cut a tree into connected pieces of about `target`, or `leaf_target` for those with no cut below them.
+
+    `piece` starts as zeros, and gets the last vertex of each vertex's piece. `cost` is overwritten.
+    """
+    for v in range(count):
+        above_cut = piece[v]
+        ends = parent[v] < 0 or cost[v] >= (target if above_cut else leaf_target)
+        if parent[v] >= 0:
+            piece[parent[v]] |= above_cut | ends
+            cost[parent[v]] += 0.0 if ends else cost[v]
+        piece[v] = v if ends else -1
+    for v in range(count - 1, -1, -1):
+        piece[v] = piece[parent[v]] if piece[v] < 0 else v

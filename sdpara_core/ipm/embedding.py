@@ -33,8 +33,8 @@ class Embedding:
     def _gap_change(self, dx: F64, pull: F64, share: float) -> float:
         """Return c'dx - F_0•dY. With F_0 = Σ x_k F_k - X - R_p and H(X) = Y, the large terms cancel on paper."""
         x, r = self.state.point.x, self.state.dual_residual
-        change = self.gap_slope @ dx + x @ (pull[1:] - share * r) - pull[0] - share * self.equality_gap
-        return self.model.team.share(float(change))
+        inner = self.model.variables.inner
+        return float(inner(self.gap_slope, dx) + inner(x, pull[1:] - share * r) - pull[0] - share * self.equality_gap)
 
     def solve(self, centring: Centring, share: float, slack: float, tau_kappa: float) -> Direction:
         """Return the direction that removes `share` of the infeasibility. `tau_kappa` is a second-order term."""

@@ -1,4 +1,4 @@
-"""A rank's part of the problem. x is whole on every rank; X and Y hold only the rank's own blocks."""
+"""A rank's part of the problem. X and Y hold only the rank's own blocks, and x what `Variables` says."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -11,10 +11,10 @@ from ..data.arrays import F64, I64, balanced_cuts, offsets, run_bounds, sums
 from ..data.layout import Kind, Layout
 from ..data.program import Program
 from ..runtime.parallel.pool import ByTask, spans
-from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads, parts_of_sum
 from ..runtime.rates import WORD
 from . import vector_kernels
+from .variables import Variables
 from .vector_kernels import Rows
 
 
@@ -25,14 +25,14 @@ def _rows(row: I64, index: I64, value: F64) -> Rows:
 
 
 class Model:
-    def __init__(self, program: Program, blocks: slice, team: Team, threads: Threads) -> None:
+    def __init__(self, program: Program, blocks: slice, variables: Variables, threads: Threads) -> None:
         self.c = program.c
         self.m = program.m
-        self.team = team
+        self.variables = variables
+        self.team = team = variables.team
         self.threads = threads
         whole, entries = program.layout, program.entries
         self.layout = layout = Layout(whole.kinds[blocks], whole.sizes[blocks])
-        self.span = slice(whole.starts[blocks.start], whole.starts[blocks.stop])
         self.lines = slice(whole.first_line[blocks.start], whole.first_line[blocks.stop])
         if layout.count < whole.count:
             entries = entries.take((entries.block >= blocks.start) & (entries.block < blocks.stop))
@@ -41,16 +41,16 @@ class Model:
         place = np.concatenate([layout.place(block, row, col), layout.place(block[off], col[off], row[off])])
         matrix, value = np.concatenate([matrix, matrix[off]]), np.concatenate([value, value[off]])
         self.by_matrix, self.by_place = _rows(matrix, place, value), _rows(place, matrix, value)
-        self.norms = np.sqrt(team.sum(sums(matrix, value * value, self.m + 1)))  # of F_0 to F_m
+        self.norms = np.sqrt(variables.assembled(sums(matrix, value * value, self.m + 1)))  # of F_0 to F_m
         self.cone = ProductCone(layout, self.by_place.target, team, threads)
         self.equalities = self.cone.spans[Kind.ZERO]
         self.constant = program.constant
-        self.quadratic_diagonal = program.quadratic.diagonal(self.m)
+        self.quadratic_diagonal = variables.from_data(program.quadratic.diagonal(self.m))
         self.quadratic = _rows(*program.quadratic)
         softness = np.zeros(whole.lines) if program.softness is None else program.softness
         self.softness = softness[self.lines][layout.line_kind == Kind.ZERO]
-        self.is_soft = bool(softness.any())
-        self.is_quadratic = self.is_soft or len(program.quadratic.value) > 0
+        self.is_soft = bool(team.total(bool(softness.any())))
+        self.is_quadratic = self.is_soft or bool(team.total(len(program.quadratic.value)))
         self.line_starts = offsets(np.maximum(layout.widths[layout.line_block], 1))
         flat_parts = parts_of_sum(1.5 * WORD * layout.length)
         self.flat_cuts = spans(np.linspace(0, layout.length, flat_parts + 1).astype(int).tolist())
@@ -85,13 +85,13 @@ class Model:
         """Return F_k•Y for k from 0 to m."""
         out = np.zeros(self.m + 1)
         self._share(self.matrix_cuts, vector_kernels.add_product, self.by_matrix, Y, out)
-        return self.team.sum(out)
+        return self.variables.assembled(out)
 
     def slope(self, x: F64) -> F64:
         """Return Px."""
         out = np.zeros(self.m)
         vector_kernels.add_product(0, len(self.quadratic.target), self.quadratic, x, out)
-        return out
+        return self.variables.from_data(out)
 
     def give(self, Y: F64) -> F64:
         """Return by how much each of this rank's equalities may be missed, given its multiplier."""
@@ -114,7 +114,7 @@ class Model:
             own = slice(rows.start[first], None)
             weights = np.repeat(Y[rows.target[first:]], np.diff(rows.start[first:]))
             out = sums(rows.column[own], rows.value[own] * weights, self.m + 1)
-        return self.team.sum(out)
+        return self.variables.assembled(out)
 
     def add_combination(self, out: F64, x: F64, constant: float = 0.0) -> F64:
         """Add constant F_0 + Σ x_k F_k to `out`, and return it."""
@@ -147,4 +147,4 @@ class Model:
         if self.is_soft:
             equality, k, value = self.equality_entries
             own += sums(k, value * value / np.where(self.softness > 0, self.softness, np.inf)[equality], self.m)
-        return self.team.sum(own) + self.quadratic_diagonal
+        return self.variables.assembled(own) + self.quadratic_diagonal

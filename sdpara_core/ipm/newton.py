@@ -51,15 +51,14 @@ class Newton:
         self.scm = scm
         self.team = model.team
         self.accurate, self.refinements = True, 0  # whether the last direction met its tolerance, and at what cost
-        counts = self.team.gather(model.equalities.stop - model.equalities.start)
-        self.has_equalities = sum(counts) > 0
-        first = model.m + sum(counts[: self.team.rank])
-        self.own_equalities = slice(first, first + counts[self.team.rank])  # within a residual
+        self.variables = model.variables
+        equalities = model.equalities.stop - model.equalities.start
+        self.has_equalities = self.team.total(equalities) > 0
         longest = max(self.team.gather(model.layout.length))
         self.depth = int(np.clip(KRYLOV_BYTES / (8 * longest + 1), MIN_REFINEMENTS, MAX_REFINEMENTS))
         # Kept between directions, as fresh memory costs more than the arithmetic. Unused rows are never paged in.
         self.changes = np.empty((self.depth, model.layout.length))
-        self.basis = np.empty((self.depth, model.m + sum(counts)))
+        self.basis = np.empty((self.depth, model.m + equalities))
 
     def restart(self, single: bool) -> None:
         self.accurate, self.refinements, self.equalities_lag = True, 0, False
@@ -76,10 +75,13 @@ class Newton:
         # A residual r moves the gap by x'r, so it has to stay well below the gap, or the infeasibility that is left.
         gap = max(state.complementarity, state.mu, SMALLEST_GAP)
         relative_gap = gap / (1 + abs(state.primal_objective) + abs(state.dual_objective))
-        y_norm = float(np.linalg.norm(self.team.concatenate(state.point.Y[model.equalities])))
+        y_norm = self._norm_of_own(state.point.Y[model.equalities])
         self.dual_tolerance = ACCURACY * max(state.dual_norm, min(gap / (1 + state.x_norm), relative_gap))
         self.primal_tolerance = ACCURACY * max(state.primal_norm, min(gap / (1 + y_norm), relative_gap))
         return self._factor()
+
+    def _norm_of_own(self, part: F64) -> float:
+        return float(np.sqrt(self.team.total(float(part @ part)))) if self.has_equalities else 0.0
 
     def _factor(self) -> bool:
         if self.has_equalities:
@@ -136,17 +138,19 @@ class Newton:
             dual -= model.slope(direction.x)
         if not self.has_equalities:
             return dual / self.dual_tolerance
-        primal = self.team.concatenate(direction.X[model.equalities] + model.give(direction.Y))
+        primal = direction.X[model.equalities] + model.give(direction.Y)
         return np.concatenate([dual / self.dual_tolerance, primal / self.primal_tolerance])
 
     def _correction(self, residual: F64, dY: F64) -> tuple[F64, F64]:
         """Find a dx and dY that should cancel a weighted residual. Return dx and the change that they really make."""
         model = self.model
         rhs = residual[: model.m] * self.dual_tolerance
-        excess = residual[self.own_equalities] * self.primal_tolerance
+        excess = residual[model.m :] * self.primal_tolerance
         if self.has_equalities:
             row, k, value = model.equality_entries
-            rhs -= self.team.sum(sums(k, value * (model.cone.right[model.equalities] * excess)[row], model.m))
+            rhs -= self.variables.assembled(
+                sums(k, value * (model.cone.right[model.equalities] * excess)[row], model.m)
+            )
         dx = self.scm.solve(rhs)
         dX = model.add_combination(model.zeros(), dx)
         model.cone.respond(dX, Centring(0.0, 0.0), out=dY)
@@ -156,8 +160,9 @@ class Newton:
     def _refine(self, direction: Direction, wanted: F64, slack: float) -> bool:
         """Improve a direction in place by generalised conjugate residuals. Return whether it is accurate enough."""
         model = self.model
+        dot, norm = self.variables.dot, self.variables.norm
         residual = self._weighted(direction, wanted)
-        sizes = [self.team.share(float(np.linalg.norm(residual)))]
+        sizes = [norm(residual)]
         limit = min(self.depth, SINGLE_REFINEMENTS) if self.scm.back_end.single else self.depth
         corrections: list[F64] = []
         basis = self.basis
@@ -166,24 +171,22 @@ class Newton:
         while not _good_enough(sizes, slack) and len(corrections) < limit and not _stagnant(sizes):
             dx, image = self._correction(residual, self.changes[len(corrections)])
             k = len(corrections)
-            length = np.linalg.norm(image)
+            length = norm(image)
             for _ in range(2 if k else 0):
-                overlap = basis[:k] @ image
+                overlap = dot(basis[:k], image)
                 triangle[:k, k] += overlap
                 image -= overlap @ basis[:k]
-            triangle[k, k] = np.linalg.norm(image)
-            if not self.team.share(bool(triangle[k, k] > DEPENDENT * length)):
+            triangle[k, k] = norm(image) if k else length
+            if not triangle[k, k] > DEPENDENT * length:
                 break
             np.divide(image, triangle[k, k], out=basis[k])
-            along.append(basis[k] @ residual)
+            along.append(dot(basis[k], residual))
             residual -= np.multiply(along[k], basis[k], out=image)
             corrections.append(dx)
-            sizes.append(self.team.share(float(np.linalg.norm(residual))))
+            sizes.append(norm(residual))
         self.refinements = len(corrections)
         if self.has_equalities:
-            self.equalities_lag = self.team.share(
-                bool(2 * (residual[model.m :] @ residual[model.m :]) > sizes[-1] ** 2)
-            )
+            self.equalities_lag = 2 * self._norm_of_own(residual[model.m :]) ** 2 > sizes[-1] ** 2
         if k := len(corrections):
             weights = self.team.share(np.linalg.solve(triangle[:k, :k], -np.array(along)))
             total = np.zeros(model.m)

@@ -21,7 +21,11 @@ class Penalty:
         model = self.model
         diagonal = model.scm_diagonal()
         row, k, value = model.equality_entries
-        typical = np.exp(np.log(diagonal[diagonal > 0]).mean()) if diagonal.any() else 1.0
+        positive = (diagonal > 0).astype(np.float64)
+        logarithms = np.log(np.where(positive, diagonal, 1.0))
+        typical = np.exp(
+            model.variables.inner(logarithms, positive) / max(model.variables.inner(positive, positive), 1)
+        )
         weights = model.cone.right[model.equalities]
         compliance = sums(row, value * value / np.where(diagonal > 0, diagonal, typical)[k], len(weights))
         weights[:] = self.level / np.where(compliance > 0, compliance, 1.0)

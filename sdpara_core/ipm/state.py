@@ -39,6 +39,7 @@ class State:
 
 def measure(model: Model, point: Iterate) -> State:
     x, X, Y, kappa = point
+    variables = model.variables
     residual = model.add_combination(model.combine(-1.0, X, 0.0, X), x, constant=-1.0)
     products = model.products(Y)
     complementarity = model.inner(X, Y)
@@ -48,22 +49,19 @@ def measure(model: Model, point: Iterate) -> State:
         slope, give = model.slope(x), model.give(Y)
         dual_residual += slope
         residual[model.equalities] += give
-        quadratic_part = (model.team.share(float(x @ slope)) + model.team.total(float(give @ Y[model.equalities]))) / 2
-    linear_part, dual_norm, x_norm = model.team.share(
-        (float(model.c @ x), float(np.linalg.norm(dual_residual)), float(np.linalg.norm(x)))
-    )
+        quadratic_part = (variables.inner(x, slope) + model.team.total(float(give @ Y[model.equalities]))) / 2
     return State(
         point,
         products,
         residual,
         dual_residual,
-        primal_objective=linear_part + quadratic_part,
+        primal_objective=variables.inner(model.c, x) + quadratic_part,
         dual_objective=float(products[0]) - quadratic_part,
         quadratic_part=quadratic_part,
         complementarity=complementarity,
         mu=(complementarity + kappa) / max(model.cone.degree + (kappa > 0), 1),
         primal_norm=float(np.sqrt(model.inner(residual, residual))),
-        dual_norm=dual_norm,
-        x_norm=x_norm,
+        dual_norm=variables.norm(dual_residual),
+        x_norm=variables.norm(x),
         y_norm=float(np.sqrt(model.inner(Y, Y))),
     )

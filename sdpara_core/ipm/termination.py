@@ -96,7 +96,7 @@ class Watch:
         """`accurate` says whether the last Newton direction met its tolerance."""
         model, goal = self.model, self.goal
         primal = model.weighted_norm(state.primal_residual, goal.line[model.lines])
-        dual = model.team.share(float(np.linalg.norm(state.dual_residual * goal.constraint)))
+        dual = model.variables.norm(state.dual_residual * goal.constraint)
         errors = _errors(state, goal.objective, model.constant, primal, dual)
         scaled = _errors(state, 1.0, 0.0, state.primal_norm / 2, state.dual_norm / 2)
         self.finite = bool(np.isfinite([*errors, *scaled]).all())
@@ -150,7 +150,7 @@ class Watch:
         x, _, Y, _ = state.point
         value = min(abs(errors.primal_objective), abs(errors.dual_objective))
         size = (floor + value) / self.goal.objective
-        effects = abs(model.inner(Y, state.primal_residual)) + model.team.share(abs(float(x @ state.dual_residual)))
+        effects = abs(model.inner(Y, state.primal_residual)) + abs(model.variables.inner(x, state.dual_residual))
         infeasibility = float(max(state.primal_norm / (1 + state.x_norm), state.dual_norm / (1 + state.y_norm)))
         score = max(infeasibility, (state.complementarity + effects) / size)
         # While it comes quickly, go on to what the data suggest: a far origin inflates the natural unit.
@@ -167,10 +167,10 @@ class Watch:
         model, y_quality, x_quality = self.model, np.inf, np.inf
         slope = give = 0.0
         if model.is_quadratic:
-            slope = model.team.share(float(np.linalg.norm(model.slope(state.point.x))))
+            slope = model.variables.norm(model.slope(state.point.x))
             give = float(np.sqrt(model.team.total(float((model.give(state.point.Y) ** 2).sum()))))
         if (gain := state.products[0]) > 0:
-            y_quality = (model.team.share(float(np.linalg.norm(state.products[1:]))) + give) / gain
+            y_quality = (model.variables.norm(state.products[1:]) + give) / gain
         if (descent := state.quadratic_part - state.primal_objective) > 0:
             x_quality = (state.primal_norm + model.norms[0] + slope + give) / descent  # Σ x_k F_k - X = F_0 + R_p
         return y_quality, x_quality

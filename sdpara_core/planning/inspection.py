@@ -16,7 +16,7 @@ from ..runtime.rates import FLOP, SPARSE_FLOP, block_product_seconds
 from ..schur.distribution import cost_based_columns, cyclic_columns, stored_seconds
 from ..schur.workload import Workload
 from . import footprint
-from .plan import Analysis, Plan, workload_of
+from .plan import Analysis, Plan, in_order, workload_of
 
 
 def planned(program: Program, options: Options) -> tuple[Analysis, Plan, Workload]:
@@ -25,7 +25,7 @@ def planned(program: Program, options: Options) -> tuple[Analysis, Plan, Workloa
     pipeline.apply([leave_light_cone])
     analysis = Analysis(pipeline.reduced, options.ranks)
     plan = analysis.plan(options)
-    return analysis, plan, workload_of(presolve.reorder(pipeline.reduced, plan.blocks, plan.constraints).reduced, plan)
+    return analysis, plan, workload_of(in_order(pipeline.reduced, plan).reduced, plan.long_from)
 
 
 def rank_columns(plan: Plan, workload: Workload, ranks: int) -> list[I64]:
@@ -43,7 +43,7 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
     reduced, layout = analysis.program, program.layout
     seconds = stored_seconds(workload.column_seconds, plan.panels)
     peak = footprint.rank_bytes(program, reduced, plan)
-    blocks = block_product_seconds(reduced.layout.widths[plan.blocks])
+    blocks = block_product_seconds(plan.layout.widths)
     workers = []
     for rank, columns in enumerate(rank_columns(plan, workload, ranks)):
         done = np.concatenate([[0.0], np.cumsum(seconds[columns])])

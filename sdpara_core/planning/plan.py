@@ -1,38 +1,47 @@
 """Decides, from a problem's structure alone, the path, the back end, the ordering and who owns which block."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..cones.catalogue import positions
 from ..cones.geometry import block_seconds
-from ..data.arrays import I64, balanced_cuts, inverse
+from ..data.arrays import I64, balanced_cuts, inverse, ranges
 from ..data.layout import Kind, Layout
 from ..data.program import Program
 from ..errors import InputError
 from ..options import BACK_END_PATHS, Options
+from ..presolve.rearrange import Rearrangement
 from ..runtime.rates import FLOP, WORD
 from ..schur.cliques import Cliques
 from ..schur.ordering import Elimination, choose_order
 from ..schur.panels import Panels, dense_panel, factor_panels, pattern_panels
 from ..schur.terms import LONG_TERMS_SHARE, Terms, long_term_length
 from ..schur.workload import Workload
+from .division import BLOCK_PASSES, Divided, blocks_by_owner, divide
 
 MANY_BLOCKS = 16  # for each rank
 LONG_IN_DENSE, LONG_IN_DENSE_PARTS = 24.0, 8  # longer terms join a dense SCM by a matrix product
+# MUMPS against our own factor: its time for the same work, the power of the ranks by which that shrinks, the words
+# that it moves for each entry, and its fixed seconds in an iteration.
+MUMPS_SLOWER, MUMPS_SCALING, MUMPS_COPIES, MUMPS_CALLS = 2.0, 0.8, 10, 0.01
 DENSE_ABOVE = 0.7
 ANALYSE_FROM = 200  # below this m, all dense factorizations together take less time than the analysis
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Rank r owns blocks[rank_blocks[r]:rank_blocks[r + 1]]. Panels refer to the order `constraints`."""
+    """Line i of `layout` is the program's lines[i], and rank r owns the blocks from rank_blocks[r] up to the next.
+
+    Panels refer to the order `constraints`.
+    """
 
     cholesky: str
     constraints: I64
-    blocks: I64
+    layout: Layout
+    lines: I64
     rank_blocks: I64
     long_from: float  # terms longer than this are not added entry by entry
     long_terms: int
@@ -40,13 +49,24 @@ class Plan:
     panel_parent: I64
     factor_nonzeros: int
     factor_flops: float
+    divided: Divided | None = None  # for the supernodal factor on several ranks
+    top_in_mumps: bool = False
+    rivals: tuple[tuple[str, float], ...] = ()  # the back ends that were compared, and their seconds an iteration
 
     @property
     def scm(self) -> str:
         return BACK_END_PATHS[self.cholesky]
 
+    @property
+    def ranks(self) -> int:
+        return len(self.rank_blocks) - 1
 
-def _assign_blocks(layout: Layout, ranks: int) -> tuple[I64, I64]:
+    @property
+    def divides_data(self) -> bool:
+        return self.divided is not None and not self.long_terms
+
+
+def _assign_blocks(layout: Layout, ranks: int) -> tuple[Layout, I64, I64]:
     """Deal out the blocks by cost, largest first and back and forth, then sort each rank's by kind."""
     seconds = block_seconds(layout)
     owner = np.zeros(layout.count, np.int64)
@@ -56,13 +76,17 @@ def _assign_blocks(layout: Layout, ranks: int) -> tuple[I64, I64]:
         turn = inverse(np.argsort(-seconds, kind="stable")) % (2 * ranks)
         owner = np.minimum(turn, 2 * ranks - 1 - turn)
     order = np.lexsort((positions(layout.kinds), owner))
-    return order, np.searchsorted(owner[order], np.arange(ranks + 1))
+    regrouped = Layout(layout.kinds[order], layout.sizes[order])
+    lines = ranges(layout.first_line[order], regrouped.sizes)
+    return regrouped, lines, np.searchsorted(owner[order], np.arange(ranks + 1))
 
 
 def back_end_for(options: Options, path: str, ranks: int, lacking: Collection[str] = ()) -> str:
-    alone, shared = {"dense": ("lapack", "scalapack"), "sparse": ("supernodal", "mumps")}[path]
+    """On the sparse path this is only the first choice; the plan may find MUMPS faster."""
     if options.cholesky == "auto":
-        return shared if ranks > 1 and shared not in lacking else alone
+        return (
+            "supernodal" if path == "sparse" else "scalapack" if ranks > 1 and "scalapack" not in lacking else "lapack"
+        )
     if ranks > 1 and options.cholesky == "lapack":
         raise InputError(f"cholesky='lapack' runs in one process; on {ranks} ranks use scalapack, or leave it out")
     return options.cholesky
@@ -100,27 +124,52 @@ class Analysis:
         cholesky = back_end_for(options, self._cheaper_path() if path == "auto" else path, self.ranks, lacking)
         # Dense F_i go first, so that the cheap formulas never have to run through them.
         order = np.argsort(-np.bincount(self.program.entries.matrix, minlength=m + 1)[1:], kind="stable")
-        panels = dense_panel(m)
-        parent = np.array([-1])
-        long_from = max(LONG_IN_DENSE, m / LONG_IN_DENSE_PARTS)
-        nonzeros = m * (m + 1) // 2
-        flops = m**3 / 3
-        if BACK_END_PATHS[cholesky] == "sparse" and m:
-            cliques, tree, long_from = self.cliques, self.tree, self.long_from
-            order = order[np.argsort(inverse(tree.order)[cliques.group[order]], kind="stable")]
-            nonzeros, flops = tree.nonzeros, tree.flops
-            panels, parent = (
-                (pattern_panels(cliques, tree), parent) if cholesky == "mumps" else factor_panels(cliques, tree)
-            )
         blocks = _assign_blocks(self.program.layout, self.ranks)
-        long_terms = int(self.terms.longer_than(long_from).sum())
-        return Plan(cholesky, order, *blocks, long_from, long_terms, panels, parent, nonzeros, flops)
+        if BACK_END_PATHS[cholesky] == "dense" or not m:
+            long_from = max(LONG_IN_DENSE, m / LONG_IN_DENSE_PARTS)
+            long_terms = int(self.terms.longer_than(long_from).sum())
+            panels = (dense_panel(m), np.array([-1]))
+            return Plan(cholesky, order, *blocks, long_from, long_terms, *panels, m * (m + 1) // 2, m**3 / 3)
+        cliques, tree = self.cliques, self.tree
+        order = order[np.argsort(inverse(tree.order)[cliques.group[order]], kind="stable")]
+        long_terms = int(self.terms.longer_than(self.long_from).sum())
+        pattern_only = cholesky == "mumps"
+        stored, parent = (
+            (pattern_panels(cliques, tree), np.array([-1])) if pattern_only else factor_panels(cliques, tree)
+        )
+        plan = Plan(cholesky, order, *blocks, self.long_from, long_terms, stored, parent, tree.nonzeros, tree.flops)
+        if cholesky == "mumps" or self.ranks == 1:
+            return plan
+        return self._for_ranks(plan, "mumps" not in lacking, options.cholesky == "auto")
+
+    def _for_ranks(self, plan: Plan, has_mumps: bool, may_switch: bool) -> Plan:
+        """Divide the plan by subtrees, unless MUMPS with the paper's distribution is predicted to be faster."""
+        ranks = self.ranks
+        divided = divide(self.program, plan.constraints, plan.panels, plan.panel_parent, ranks, plan.long_terms > 0)
+        shared_top = MUMPS_CALLS + MUMPS_SLOWER * divided.top_seconds / ranks**MUMPS_SCALING
+        top_in_mumps = has_mumps and shared_top < divided.top_seconds
+        by_subtrees = divided.busiest_seconds + (shared_top if top_in_mumps else divided.top_seconds)
+        factoring = self.tree.seconds() / ranks**MUMPS_SCALING + WORD * self.cliques.nonzeros * MUMPS_COPIES / ranks
+        blocks = BLOCK_PASSES * block_seconds(self.program.layout).max(initial=0.0)
+        by_mumps = MUMPS_CALLS + MUMPS_SLOWER * factoring + max(divided.pieces_seconds / ranks, blocks)
+        plan = replace(plan, rivals=(("supernodal", by_subtrees), ("mumps", by_mumps)))
+        if may_switch and has_mumps and by_mumps < by_subtrees:
+            return replace(plan, cholesky="mumps", panels=pattern_panels(self.cliques, self.tree))
+        plan = replace(plan, divided=divided, top_in_mumps=top_in_mumps)
+        if not plan.divides_data:
+            return plan
+        layout, lines, rank_blocks = blocks_by_owner(self.program.layout, divided.line_owner, ranks)
+        return replace(plan, layout=layout, lines=lines, rank_blocks=rank_blocks)
 
 
-def workload_of(program: Program, plan: Plan) -> Workload:
-    """`program` must be in the plan's order."""
+def in_order(program: Program, plan: Plan) -> Rearrangement:
+    return Rearrangement(program, plan.layout, plan.lines, plan.constraints)
+
+
+def workload_of(program: Program, long_from: float) -> Workload:
+    """`program` must be in a plan's order."""
     terms = Terms(program)
-    return Workload(program, terms, terms.longer_than(plan.long_from))
+    return Workload(program, terms, terms.longer_than(long_from))
 
 
 def seconds_without_low_rank(program: Program) -> float:

@@ -4,7 +4,6 @@ It may import: verdict, schur, cones, graphs, data.
 """
 
 from .pipeline import Pipeline
-from .rearrange import reorder
 from .restatement import BASIC, Restatement, for_iteration
 
-__all__ = ["BASIC", "Pipeline", "Restatement", "for_iteration", "reorder"]
+__all__ = ["BASIC", "Pipeline", "Restatement", "for_iteration"]

@@ -83,9 +83,3 @@ def without_lines(layout: Layout, dropped: Mask | I64) -> tuple[Layout, I64]:
     labels = layout.line_block.copy()
     labels[dropped] = -1
     return grouped(labels, layout.line_kind)
-
-
-def reorder(program: Program, blocks: I64, constraints: I64) -> Rearrangement:
-    old = program.layout
-    layout = Layout(old.kinds[blocks], old.sizes[blocks])
-    return Rearrangement(program, layout, ranges(old.first_line[blocks], layout.sizes), constraints)

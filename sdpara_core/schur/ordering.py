@@ -4,17 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.arrays import F64, I64, inverse
+from ..data.arrays import F64, I64, inverse, owners
 from ..graphs import elimination_kernels
 from ..graphs.dissection import nested_dissection
 from ..graphs.elimination_kernels import Subtrees
 from ..graphs.lists import reordered
 from ..runtime.rates import CALL, SPARSE_FLOP, WORD
 from .cliques import Cliques
+from .mapping import map_subtrees, subtrees
 
 MAX_GRAPH = 3e8  # edges that METIS may be given
 METIS_EDGE = 3e-7  # seconds
 TYPICAL_FACTORIZATIONS = 20
+LEAF_SHARES = (1.0, 1.6, 2.2, 3.0)
 
 
 class Elimination(NamedTuple):
@@ -36,6 +38,8 @@ class Elimination(NamedTuple):
 
     def seconds(self, workers: int = 1) -> float:
         """Predict one factorization when only separate subtrees run at the same time."""
+        if workers > 2:
+            return float(sum(map_subtrees(self.parent, column_seconds(self.weight, self.below), workers)[1:]))
         roots = self.parent < 0
         return float(max(self.sums.cost[roots].sum() / workers, self.sums.path.max(initial=0.0)))
 
@@ -47,13 +51,6 @@ def column_flops(width: I64, below: I64) -> F64:
 
 def column_seconds(width: I64, below: I64) -> F64:
     return SPARSE_FLOP * column_flops(width, below) + 8 * WORD * width * (below + width / 2) + CALL
-
-
-def subtrees(parent: I64, cost: F64) -> Subtrees:
-    count = len(parent)
-    sums = Subtrees(np.zeros(count, np.int64), np.zeros(count), np.zeros(count), np.zeros(count, np.int64))
-    elimination_kernels.sum_subtrees(count, parent, cost, sums, np.empty(count + 1, np.int64))
-    return sums
 
 
 def _analyse(cliques: Cliques, order: I64) -> Elimination:
@@ -99,13 +96,37 @@ def _dissected(cliques: Cliques) -> Elimination:
     return _analyse(cliques, nested_dissection(graph.indptr, graph.indices, cliques.weight))
 
 
+def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int) -> Elimination:
+    """Cut a tree with few branches into a piece for each rank, and put off the separators between them until the end.
+
+    A piece between two separators carries the lower one along as fill, so those at the ends are made larger.
+    """
+    count, place = len(tree.order), inverse(tree.order)
+    member, clique = place[cliques.members.items], owners(np.diff(cliques.members.start))
+    home = np.full(cliques.count, count)
+    np.minimum.at(home, clique, member)
+    cost = column_seconds(tree.weight, tree.below)
+
+    def cut(leaf_share: float) -> Elimination:
+        target = cost.sum() / (ranks - 2 + 2 * leaf_share)
+        piece = np.zeros(count, np.int64)
+        elimination_kernels.cut_tree(count, tree.parent, cost.copy(), target, leaf_share * target, piece)
+        separator = np.zeros(count, bool)
+        separator[member[piece[member] != piece[home[clique]]]] = True
+        return _analyse(cliques, tree.order[np.argsort(separator, kind="stable")])
+
+    return min(map(cut, LEAF_SHARES), key=lambda each: each.seconds(ranks))
+
+
 def choose_order(cliques: Cliques, ranks: int) -> Elimination:
-    """Try the order that has no fill on a chordal pattern, then nested dissection if it could pay for itself."""
+    """Try the order that has no fill on a chordal pattern, then dissections if they could pay for themselves."""
     candidates = [_from_root(cliques, 0)]
     candidates.insert(0, _centred(cliques, candidates[0]))
-    best = min(candidates, key=lambda tree: tree.seconds(max(ranks, 2)))
-    edges = float((np.diff(cliques.members.start).astype(np.float64) ** 2).sum())
+    best = min(candidates, key=lambda tree: tree.seconds(2))
     ideal = best.seconds() / ranks * (cliques.nonzeros / max(best.nonzeros, 1)) ** 2
+    if ranks > 2:
+        best = min(best, _cut_for_ranks(cliques, best, ranks), key=lambda tree: tree.seconds(ranks))
+    edges = float((np.diff(cliques.members.start).astype(np.float64) ** 2).sum())
     gain = TYPICAL_FACTORIZATIONS * (best.seconds(ranks) - ideal)
     if edges < MAX_GRAPH and gain > METIS_EDGE * min(edges, 2 * cliques.nonzeros):
         return min(best, _dissected(cliques), key=lambda tree: tree.seconds(ranks))

@@ -4,7 +4,7 @@ import ctypes
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
@@ -143,10 +143,10 @@ class MpiTeam(Team):
             return whole
         if self.leads:
             whole[: len(part)] = part
-        self.fill_in(whole if self.leads else part, bounds)
-        for piece in _pieces(whole) if everywhere else ():
-            self.comm.Bcast(piece)
-        return whole
+            list(self.receive_in_turn(np.split(whole, bounds[1:-1])))
+        else:
+            self.send_to_leader(part)
+        return self.share_array(whole) if everywhere else whole
 
     def concatenate(self, part: F64) -> F64:
         return self._joined(part, everywhere=True)
@@ -154,13 +154,38 @@ class MpiTeam(Team):
     def collect(self, part: F64) -> F64:
         return self._joined(part, everywhere=False)
 
-    def fill_in(self, values: np.ndarray, bounds: list[int]) -> None:
+    def send_to_leader(self, values: np.ndarray) -> None:
         self.check()
-        for rank in range(1, self.size) if self.leads else ():
-            for piece in _pieces(values[bounds[rank] : bounds[rank + 1]]):
-                self.comm.Recv(piece, source=rank)
-        for piece in () if self.leads else _pieces(values[: bounds[self.rank + 1] - bounds[self.rank]]):
+        for piece in _pieces(values):
             self.comm.Send(piece, dest=0)
+
+    def receive_in_turn(self, buffers: Sequence[np.ndarray]) -> Iterator[int]:
+        self.check()
+        yield 0
+        for rank in range(1, self.size):
+            for piece in _pieces(buffers[rank]):
+                self.comm.Recv(piece, source=rank)
+            yield rank
+
+    def share_array(self, values: F64) -> F64:
+        self.check()
+        for piece in _pieces(values):
+            self.comm.Bcast(piece)
+        return values
+
+    def deal(self, make: Callable[[int], Value] | None) -> Value:
+        from mpi4py.util import pkl5
+
+        own: Any = None
+        for rank in range(1, self.size):
+            value = make(rank) if make else None
+            self.check()
+            if make:
+                pkl5.Intracomm(self.comm).send(value, rank)
+            elif rank == self.rank:
+                own = pkl5.Intracomm(self.comm).recv(source=0)
+            del value
+        return make(0) if make else own
 
     def share(self, value: Value) -> Value:
         from mpi4py.util import pkl5  # sends large arrays without a copy; only our own ranks' objects pass here
@@ -169,9 +194,9 @@ class MpiTeam(Team):
         received = pkl5.Intracomm(self.comm).bcast(value if self.leads else None)
         return value if self.leads else received
 
-    def gather(self, value: Value) -> list[Value]:
+    def gather(self, value: Value, everywhere: bool = True) -> list[Value]:
         self.check()
-        return list(self.comm.allgather(value))
+        return list(self.comm.allgather(value) if everywhere else self.comm.gather(value) or ())
 
     @contextmanager
     def together(self) -> Iterator[None]:

@@ -1,7 +1,7 @@
 """The collective operations that the solver is written in, and their one-process version."""
 
 import socket
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -52,8 +52,21 @@ class Team:
         """Like `concatenate`, but only the leader gets the result."""
         return part
 
-    def fill_in(self, values: np.ndarray, bounds: list[int]) -> None:
-        """Copy each other rank's first values to the leader's, from bounds[rank] to bounds[rank + 1]."""
+    def send_to_leader(self, values: np.ndarray) -> None:
+        """What the other ranks call while the leader calls `receive_in_turn`."""
+
+    def receive_in_turn(self, buffers: Sequence[np.ndarray]) -> Iterator[int]:
+        """Yield each rank once its values are in its buffer. The leader's own are there already."""
+        yield 0
+
+    def share_array(self, values: F64) -> F64:
+        """Overwrite an array with the leader's, and return it."""
+        return values
+
+    def deal(self, make: Callable[[int], Value] | None) -> Value:
+        """Return this rank's value. Only the leader has `make`, and it makes one rank's at a time."""
+        assert make
+        return make(0)
 
     def share(self, value: Value) -> Value:
         """Return the leader's value. Decisions go through here, so that all ranks take the same branch."""
@@ -63,7 +76,7 @@ class Team:
         """What the other ranks call when only the leader can work out the value that it shares."""
         return self.share(None)
 
-    def gather(self, value: Value) -> list[Value]:
+    def gather(self, value: Value, everywhere: bool = True) -> list[Value]:
         return [value]
 
     def check(self) -> None:

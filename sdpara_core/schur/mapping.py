@@ -1,0 +1,60 @@
+"""Which rank gets which subtrees of an elimination tree, whose vertices are in postorder."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.arrays import F64, I64, cuts_at, owners, ranges
+from ..graphs import elimination_kernels
+from ..graphs.elimination_kernels import Subtrees
+
+TOP = -1  # in place of an owner
+LARGEST_SUBTREES = (1.4, 1.2, 1.1, 1.05, 1.02, 1.0, 0.95, 0.9, 0.7, 0.5, 0.25, 0.1)  # to try, of a rank's fair share
+FEW_SUBTREES = 16  # for each rank
+
+
+class Mapping(NamedTuple):
+    owner: I64
+    busiest_seconds: float
+    top_seconds: float
+
+
+def subtrees(parent: I64, cost: F64) -> Subtrees:
+    count = len(parent)
+    sums = Subtrees(np.zeros(count, np.int64), np.zeros(count), np.zeros(count), np.zeros(count, np.int64))
+    elimination_kernels.sum_subtrees(count, parent, cost, sums, np.empty(count + 1, np.int64))
+    return sums
+
+
+def deal_out(costs: F64, loads: F64) -> I64:
+    """Return a rank for each item, given the ranks' loads so far: largest first or, if many, neighbours together."""
+    if len(costs) > FEW_SUBTREES * len(loads):
+        room = np.maximum((loads.sum() + costs.sum()) / len(loads) - loads, 0.0)
+        return owners(np.diff(cuts_at(costs, np.cumsum(room)[:-1] * costs.sum() / max(room.sum(), 1e-300))))
+    rank = np.zeros(len(costs), np.int64)
+    queue = sorted((load, -number) for number, load in enumerate(loads.tolist()))  # in a tie, spare the leader
+    for item in np.argsort(-costs, kind="stable").tolist():
+        load, key = queue[0]
+        rank[item] = -key
+        heapq.heapreplace(queue, (load + costs[item], key))
+    return rank
+
+
+def map_subtrees(parent: I64, cost: F64, ranks: int, top_cost: F64 | None = None) -> Mapping:
+    """A vertex in the top costs `top_cost` while all wait; the rest of its cost is still shared."""
+    sums = subtrees(parent, cost)
+    top_cost = cost if top_cost is None else top_cost
+    best = Mapping(np.full(len(parent), TOP), np.inf, np.inf)
+    for share in LARGEST_SUBTREES:
+        light = sums.cost <= share * cost.sum() / ranks
+        roots = np.flatnonzero(light & ((parent < 0) | ~light[parent]))
+        rank = deal_out(sums.cost[roots], np.zeros(ranks))
+        shared = (cost - top_cost)[~light]
+        loads = np.bincount(rank, sums.cost[roots], ranks)
+        busiest = max(loads.max(), loads.min() + shared.max(initial=0.0), (loads.sum() + shared.sum()) / ranks)
+        if busiest + top_cost[~light].sum() < best.busiest_seconds + best.top_seconds:
+            owner = np.full(len(parent), TOP)
+            owner[ranges(roots + 1 - sums.size[roots], sums.size[roots])] = np.repeat(rank, sums.size[roots])
+            best = Mapping(owner, float(busiest), float(top_cost[~light].sum()))
+    return best
