@@ -13,7 +13,7 @@ from .errors import InputError
 from .result import Progress
 
 SCM_PATHS = ("auto", "dense", "sparse")
-BACK_END_PATHS = {"lapack": "dense", "scalapack": "dense", "supernodal": "sparse", "mumps": "sparse"}
+BACK_END_PATHS = {"lapack": "dense", "scalapack": "dense", "strips": "dense", "supernodal": "sparse", "mumps": "sparse"}
 _MEANINGS = {
     "eps": "tol|eps|accura|precis|gap",
     "max_iters": "iter|maxit",

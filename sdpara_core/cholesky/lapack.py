@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..data.arrays import F64, ranges
+from ..data.arrays import F64, I64, ranges
 from ..errors import MemoryLimitError, gigabytes
 from ..runtime.parallel.pool import ByTask
 from ..runtime.parallel.threads import THREADED_UP_TO, Threads
@@ -17,28 +17,29 @@ from .base import BackEnd, Fill
 SMALLEST_TILE, LARGEST_TILE = 256, 1536
 
 
-def _lower_triangle(m: int) -> F64:
-    """Return an m×m matrix by columns, of which only the pages that meet the lower triangle take memory.
+def lower_columns(m: int, columns: I64) -> F64:
+    """Return room for some columns of an m×m matrix, of which only the pages that meet the lower triangle take memory.
 
     A matrix in single precision, in the first half, falls on the same pages.
     """
+    length = m * len(columns)
     try:
         if hasattr(mmap, "MAP_PRIVATE"):
-            pages = mmap.mmap(-1, 8 * m * m + 1, flags=mmap.MAP_PRIVATE | getattr(mmap, "MAP_NORESERVE", 0))
+            pages = mmap.mmap(-1, 8 * length + 1, flags=mmap.MAP_PRIVATE | getattr(mmap, "MAP_NORESERVE", 0))
         else:
-            pages = mmap.mmap(-1, 8 * m * m + 1)
+            pages = mmap.mmap(-1, 8 * length + 1)
     except OSError:
         raise MemoryLimitError(
-            f"the dense SCM (m = {m:,}) needs {gigabytes(8 * m * m)} of address space, which the system refuses; "
+            f"the dense SCM (m = {m:,}) needs {gigabytes(8 * length)} of address space, which the system refuses; "
             "try more ranks on more hosts, or a larger machine"
         ) from None
     with suppress(AttributeError, OSError):  # a huge page would span many columns
         pages.madvise(mmap.MADV_NOHUGEPAGE)
-    values = np.frombuffer(pages, np.float64, m * m)
-    column = np.arange(m)
+    values = np.frombuffer(pages, np.float64, length)
+    start = m * np.arange(len(columns))
     per_page = mmap.PAGESIZE // 8
-    first = column * (m + 1) // per_page
-    last = ((column + 1) * m - 1) // per_page
+    first = (start + columns) // per_page
+    last = (start + m - 1) // per_page
     values[per_page * ranges(first, last + 1 - first)] = 0.0  # now, so that a lack of memory shows at once
     return values
 
@@ -51,7 +52,7 @@ class Lapack(BackEnd):
 
         self.m, self.threads = m, threads
         self.storage = Storage(dense_panel(m), np.arange(m), np.arange(m) * m, np.array([0, m]))
-        self.values = _lower_triangle(m)
+        self.values = lower_columns(m, np.arange(m))
         self.nbytes = self.values.nbytes
         self.routines = {False: (lapack.dpotrf, blas.dtrsv), True: (lapack.spotrf, blas.strsv)}
 

@@ -44,27 +44,36 @@ def _triplets(panels: Panels, column_seconds: F64, team: Team) -> tuple[Storage,
 class DistributedMumps(BackEnd):
     """Through PyMUMPS. It takes over `rows` and `cols`."""
 
-    def __init__(self, m: int, rows: I32, cols: I32, team: Team, threads: Threads) -> None:
-        self.team = team
-        self.threads = threads
-        comm = communicator(team)
-        import mumps
+    offers_single = True
 
-        threads.adopt_new_blas()
+    def __init__(self, m: int, rows: I32, cols: I32, team: Team, threads: Threads) -> None:
+        self.m, self.team, self.threads = m, team, threads
+        self.comm = communicator(team)
         self.rows, self.cols = rows, cols
         self.rows += 1
         self.cols += 1
         self.values = np.zeros(len(self.rows))
         self.order = np.arange(1, m + 1, dtype=np.int32)
         self.nbytes = 2 * self.values.nbytes
-        with exclusively(team):
-            self.context = context = mumps.DMumpsContext(par=1, sym=1, comm=comm)
+        self.context: Any = None
+        self.dtype: type = np.float64
+
+    def _analyse(self) -> None:
+        """Each precision is a library of its own."""
+        import mumps
+
+        self.threads.adopt_new_blas()
+        self.close()
+        self.dtype = np.float32 if self.single else np.float64
+        make = mumps.SMumpsContext if self.single else mumps.DMumpsContext
+        with exclusively(self.team):
+            self.context = context = make(par=1, sym=1, comm=self.comm)
         context.set_silent()
-        context.set_shape(m)
+        context.set_shape(self.m)
         context.id.perm_in = context.cast_array(self.order)
         for control, value in CONTROLS.items():
             context.set_icntl(control, value)
-        context.set_distributed_assembled(self.rows, self.cols, self.values)
+        context.set_distributed_assembled(self.rows, self.cols, self.values.view(self.dtype)[: len(self.rows)])
         self._run(ANALYSE)
 
     def _run(self, job: int) -> int:
@@ -79,6 +88,8 @@ class DistributedMumps(BackEnd):
         return status
 
     def factor(self, fill: Fill) -> bool:
+        if self.context is None or self.single != (self.dtype is np.float32):
+            self._analyse()
         fill(0, self.values)
         while (status := self._run(FACTOR)) in WORKSPACE_TOO_SMALL:
             if (percent := self.context.get_icntl(RELAXATION)) > 5000:
@@ -91,23 +102,26 @@ class DistributedMumps(BackEnd):
         context = self.context
         count = self.context.get_info(OWN_PIVOTS)
         rows = np.empty(count + 1, np.int32)
-        part = np.empty(count + 1)
+        part = np.empty(count + 1, self.dtype)
+        size = np.abs(rhs).max(initial=0.0) or 1.0  # keeps float32 within its range
         solution = np.zeros(len(rhs))
-        context.set_rhs(rhs.copy())
+        context.set_rhs((rhs / size).astype(self.dtype))
         context.id.lsol_loc = count
         context.id.isol_loc, context.id.sol_loc = context.cast_array(rows), context.cast_array(part)
         self._run(SOLVE)
         solution[rows[:count] - 1] = part[:count]
-        return self.team.sum(solution)
+        return size * self.team.sum(solution)
 
     def close(self) -> None:
-        with exclusively(self.team):
-            self.context.destroy()
+        if self.context is not None:
+            with exclusively(self.team):
+                self.context.destroy()
 
     def abandon(self) -> None:
         if self.team.size == 1:
             self.close()
-        self.context.id = None  # or its finalizer would wait for ranks that have gone
+        if self.context is not None:
+            self.context.id = None  # or its finalizer would wait for ranks that have gone
 
 
 class SequentialMumps(BackEnd):

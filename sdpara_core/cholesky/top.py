@@ -109,6 +109,7 @@ class TopInMumps:
 
     def factor(self, update: np.ndarray) -> bool:
         def copy(stripe: int, values: F64) -> None:
-            values[:] = update[self.lower]
+            values.view(update.dtype)[: len(values)] = update[self.lower]
 
+        self.mumps.single = update.dtype == np.float32
         return self.mumps.factor(copy)

@@ -16,13 +16,18 @@ from ..runtime.parallel import blas, mpi
 from ..solver import solve
 from ..version import VERSION
 
+_WITHOUT = {
+    "scalapack": "a dense factor scales only to a few ranks",
+    "mumps": "rank 0 alone factors the separators between the ranks",
+}
 
-def _two_ranks(**options: str) -> str:
+
+def _two_ranks(cholesky: str) -> str:
     problem = Problem([1.0, 1.0], [[[[0, -1], [-1, 0]]], [[[1, 0], [0, 0]]], [[[0, 0], [0, 1]]]])
     try:
-        result = solve(problem, ranks=2, **options)
+        result = solve(problem, ranks=2, cholesky=cholesky)
     except InputError as error:
-        return f"missing, so rank 0 factors alone, in its own memory; {error}"
+        return f"missing, so {_WITHOUT[cholesky]}; {error}"
     except SdparaError as error:
         return f"FAILS on two ranks: {error}"
     right = result.status == "optimal" and abs(result.primal_objective - 2) < 1e-5

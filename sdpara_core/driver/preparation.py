@@ -1,6 +1,7 @@
 """The leader's work before an attempt: the reductions that a recipe asks for, the plan, and the check that it fits."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..data.program import Point, Program
 from ..ipm.termination import Goal
 from ..options import Options
 from ..planning.footprint import check_indices_fit, check_plan_fits
-from ..planning.plan import Analysis, Plan, in_order, workload_of
+from ..planning.plan import STRIPS_UP_TO, Analysis, Plan, in_order, workload_of
 from ..presolve import Pipeline
 from ..presolve.base import Weights
 from ..presolve.restatement import Restatement
@@ -37,10 +38,12 @@ class Preparation:
         written = self.restatement.written
         with self.clock.timing("plan"):
             pipeline = presolve.for_iteration(pipeline, focus)
-            plan = Analysis(pipeline.reduced, self.team.size, recipe.shortcuts).plan(self.options, self.team.lacking)
+            analysis = Analysis(pipeline.reduced, self.team.size, recipe.shortcuts)
+            plan = analysis.plan(self.options, self.team.lacking)
             pipeline = pipeline.then(in_order(pipeline.reduced, plan))
             check_indices_fit(plan, lambda: workload_of(pipeline.reduced, plan.long_from).column_seconds)
-            check_plan_fits(written, pipeline.reduced, plan, self.options.memory_limit, self.team.neighbours)
+            replan = partial(analysis.replan, self.options)
+            check_plan_fits(written, pipeline.reduced, plan, self.options.memory_limit, self.team.neighbours, replan)
             return pipeline, Prepared(pipeline.reduced, plan, self._goal(recipe, pipeline))
 
     def describe(self, program: Program, plan: Plan, threads: int) -> Iterator[str]:
@@ -49,9 +52,10 @@ class Preparation:
             f"{plan.factor_nonzeros:,} entries in its factor ({plan.cholesky}); "
             f"ranks = {self.team.size}, threads = {threads}"
         )
-        shared, part = ("scalapack", "SCM") if plan.scm == "dense" else ("mumps", "separators between the ranks")
-        if lack := self.team.lacking.get(shared):
-            yield f"rank 0 factors the {part} alone. To share that work and its memory, install {lack}"
+        if plan.cholesky == "strips" and (lack := self.team.lacking.get("scalapack")):
+            yield f"for a dense factor that scales beyond {STRIPS_UP_TO} ranks, install {lack}"
+        if plan.divided and (lack := self.team.lacking.get("mumps")):
+            yield f"rank 0 factors the separators between the ranks alone. To share large ones, install {lack}"
 
     def _goal(self, recipe: Recipe, pipeline: Pipeline) -> Goal:
         written = self.restatement.written

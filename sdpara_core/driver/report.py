@@ -34,7 +34,7 @@ def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result
     if judge.written.swapped:
         status, primal, dual = _OTHER_SIDE.get(status, status), -dual, -primal
     path = "sparse" if leader.options.scm == "sparse" else "dense"
-    cholesky = leader.plan.cholesky if leader.plan else back_end_for(leader.options, path, len(reports))
+    cholesky = leader.plan.cholesky if leader.plan else back_end_for(leader.options, path, 0, len(reports))
     return Result(
         status,
         primal,

@@ -7,8 +7,8 @@ import numpy as np
 from ..cholesky.base import BackEnd
 from ..cholesky.lapack import Lapack
 from ..cholesky.mumps import open_mumps
-from ..cholesky.on_leader import OnLeader
 from ..cholesky.scalapack import Scalapack
+from ..cholesky.strips import Strips
 from ..cholesky.subtrees import Subtrees, SubtreesOfWholeData
 from ..cholesky.supernodal import Supernodal
 from ..cholesky.system import SchurSystem
@@ -68,10 +68,10 @@ def _back_end(assignment: Assignment, column_seconds: F64, team: Team, threads: 
         return Subtrees(shard, assignment.top_in_mumps, team, threads)
     if shard:
         return SubtreesOfWholeData(panels, shard, assignment.top_in_mumps, team, threads)
-    if not m or (cholesky == "lapack" and team.size == 1):
+    if not m or cholesky == "lapack":
         return Lapack(m, threads)
-    if cholesky == "lapack":
-        return OnLeader(panels, column_seconds, team, threads)
+    if cholesky == "strips":
+        return Strips(m, team, threads)
     if cholesky == "supernodal":
         return Supernodal(panels, assignment.panel_parent, threads)
     if cholesky == "scalapack":

@@ -18,15 +18,16 @@ class Variables:
     def __init__(self, m: int, team: Team, shard: Shard | None) -> None:
         self.m, self.team, self.shard = m, team, shard
         self.counted = np.full(m, team.leads) if shard is None else shard.counted
-        self.weights = self.counted.astype(np.float64)
+        self.interior = 0 if shard is None else shard.interior
+        self.weights = self.counted[self.interior :].astype(np.float64)
 
     def dot(self, U: F64, v: F64) -> Any:
         """Return U v, for a vector or a matrix. Elements after the variables' are this rank's alone."""
         if self.team.size == 1:
             return U @ v
-        masked = v.copy()
-        masked[: self.m] *= self.weights
-        own = U @ masked
+        masked = v[self.interior :].copy()
+        masked[: len(self.weights)] *= self.weights
+        own = U[..., : self.interior] @ v[: self.interior] + U[..., self.interior :] @ masked
         return self.team.sum(own) if own.ndim else self.team.total(float(own))
 
     def inner(self, u: F64, v: F64) -> float:

@@ -26,6 +26,7 @@ class Pieces(NamedTuple):
     """By each piece's first line."""
 
     home: I64  # its first variable, or m
+    entries: I64
     seconds: F64  # in one iteration, ELEMENTS included
 
 
@@ -33,6 +34,7 @@ class Divided(NamedTuple):
     division: Division
     line_owner: I64
     quadratic_owner: I64  # by variable; an entry of P goes with the earlier of its two
+    entries: F64  # of the data, on each rank
     busiest_seconds: float
     top_seconds: float
     pieces_seconds: float  # all ranks' together
@@ -48,11 +50,12 @@ def pieces_of(program: Program, place: I64) -> Pieces:
     entries = np.bincount(piece, minlength=lines)
     variables = np.bincount(keys[run_bounds(keys)[:-1]] % lines, minlength=lines)
     squares = layout.widths[layout.line_block] ** 2.0
-    seconds = WORD * (variables * (0.15 * entries + 0.3 * squares + 0.5 * variables) + ENTRY_PASSES * entries)
+    elements = WORD * variables * (0.15 * entries + 0.3 * squares + 0.5 * variables)  # a rough form of `Workload`
+    seconds = elements + WORD * ENTRY_PASSES * entries
     blocks = (
         BLOCK_PASSES * block_seconds(layout) / np.where(layout.line_is_scalar[layout.first_line[:-1]], layout.sizes, 1)
     )
-    return Pieces(home, seconds + blocks[layout.line_block] * (layout.line_piece == np.arange(lines)))
+    return Pieces(home, entries, seconds + blocks[layout.line_block] * (layout.line_piece == np.arange(lines)))
 
 
 def divide(program: Program, order: I64, panels: Panels, parent: I64, ranks: int, whole_data: bool) -> Divided:
@@ -87,6 +90,7 @@ def divide(program: Program, order: I64, panels: Panels, parent: I64, ranks: int
         Division(panels, parent, owner, touching, touched),
         line_owner,
         quadratic_owner,
+        sums(line_owner, pieces.entries.astype(np.float64), ranks),
         float(busiest),
         top_seconds,
         float(pieces.seconds.sum()),

@@ -2,48 +2,74 @@
 
 import itertools
 import mmap
+from bisect import bisect_left
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
-from ..data.arrays import F64, balanced_cuts, offsets
+from ..data.arrays import F64, balanced_cuts, offsets, sums
 from ..data.program import Program
 from ..errors import MemoryLimitError
 from ..runtime.memory import require
-from ..schur.distribution import column_lengths, largest_share, stored_seconds
+from ..schur.distribution import STRIPS_IN_FLIGHT, column_lengths, largest_share, stored_seconds, strip_width
+from ..schur.mapping import TOP
+from ..schur.shards import Division
 from .plan import Plan
 
 LARGEST_INDEX = 2**31 - 1
 INTERPRETER = 130e6  # Python, NumPy, SciPy and the kernels
 FLAT_VECTORS = 13  # copies of X's size that an iteration holds at its peak
-PER_ENTRY, PER_CONSTRAINT = 330, 400
+MPI_LIBRARIES = 15e6
+TO_ITERATE = (150, 250)  # bytes for each entry of the data, and for each constraint
+TO_PRESOLVE_AND_JUDGE = (180, 150)  # the same, on the leader
+PER_ENTRY = TO_ITERATE[0] + TO_PRESOLVE_AND_JUDGE[0]
 MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY = 28, 13
+MOST_RANKS, WORTH_DOUBLING = 4096, 0.97  # the search for enough ranks ends when the need falls by less
 
 
-def scm_bytes(plan: Plan) -> float:
-    """Return the bytes for the SCM and its factor on one rank."""
+def _subtree_bytes(plan: Plan, division: Division) -> F64:
+    """A rank holds its panels and its update matrix. The top is in MUMPS, or on the leader with room for an update."""
+    owner = division.variable_owner[plan.panels.first[:-1]]
+    entries = plan.panels.widths * plan.panels.heights
+    top = float(entries[owner == TOP].sum())
+    update = np.minimum(0.6 * np.bincount(division.border_rank, minlength=plan.ranks) ** 2.0, top)
+    own = 8 * (sums(owner[owner != TOP], entries[owner != TOP].astype(np.float64), plan.ranks) + update)
+    if plan.top_in_mumps:
+        return own + MUMPS_PER_ENTRY * update + MUMPS_PER_FACTOR_ENTRY * top / plan.ranks
+    own[0] += 8 * (top + update.max())
+    return own
+
+
+def scm_bytes(plan: Plan) -> F64:
+    """Return the bytes for the SCM and its factor on each rank."""
     m = len(plan.constraints)
-    ranks = len(plan.rank_blocks) - 1
     widths, heights = plan.panels.widths, plan.panels.heights
+    if plan.divided:
+        return _subtree_bytes(plan, plan.divided.division)
+    total = 9.0 * m * m if plan.cholesky == "scalapack" else 8.0 * float(widths @ heights)
     if plan.cholesky == "mumps":
         entries = widths @ (heights - (widths - 1) / 2)
-        return float(MUMPS_PER_ENTRY * entries + MUMPS_PER_FACTOR_ENTRY * plan.factor_nonzeros) / ranks
-    if plan.cholesky == "scalapack":
-        return 9.0 * m * m / ranks
-    return 8.0 * float(widths @ heights)
+        total = float(MUMPS_PER_ENTRY * entries + MUMPS_PER_FACTOR_ENTRY * plan.factor_nonzeros)
+    return np.full(plan.ranks, total / plan.ranks)
 
 
-def rank_bytes(original: Program, presolved: Program, plan: Plan) -> float:
-    """Return the peak of the leader, which also holds the answer."""
-    ranks = len(plan.rank_blocks) - 1
-    length = presolved.layout.length
-    blocks = 8.0 * (FLAT_VECTORS * length / ranks + (2 if ranks > 1 else 0) * length + 3 * original.layout.length)
-    data = PER_ENTRY * len(original.entries.value) + (PER_CONSTRAINT + 24 * plan.long_terms) * original.m
-    scm = scm_bytes(plan)
-    if plan.cholesky == "lapack":  # the upper triangle is never paged in
-        scm = min(scm, scm / 2 + mmap.PAGESIZE * presolved.m)
-    return INTERPRETER + scm + blocks + data
+def rank_bytes(original: Program, presolved: Program, plan: Plan) -> F64:
+    """Return each rank's peak."""
+    ranks, m, length = plan.ranks, presolved.m, plan.layout.length
+    peak = scm_bytes(plan)
+    if plan.cholesky in ("lapack", "strips"):  # the upper triangle is never paged in
+        peak = np.minimum(peak, peak / 2 + mmap.PAGESIZE * m / ranks)
+    if plan.cholesky == "strips":
+        peak += 8.0 * m * strip_width(m, ranks) * (ranks + STRIPS_IN_FLIGHT)
+    peak += INTERPRETER + MPI_LIBRARIES * (ranks > 1) + 24.0 * plan.long_terms * m
+    peak += 8.0 * FLAT_VECTORS * np.diff(plan.layout.starts[plan.rank_blocks])
+    if plan.divided and plan.divides_data:
+        peak += TO_ITERATE[0] * plan.divided.entries + TO_ITERATE[1] * plan.divided.division.variable_counts(ranks)
+    else:
+        peak += np.dot(TO_ITERATE, (len(original.entries.value), m)) + 16.0 * length * (ranks > 1)
+    peak[0] += np.dot(TO_PRESOLVE_AND_JUDGE, (len(original.entries.value), original.m)) + 24.0 * original.layout.length
+    return peak
 
 
 def check_blocks_fit(program: Program, limit: int | None) -> None:
@@ -53,12 +79,33 @@ def check_blocks_fit(program: Program, limit: int | None) -> None:
     require(40.0 * layout.length + 100.0 * layout.lines, limit, what, "check the block sizes, or split the blocks")
 
 
-def check_plan_fits(original: Program, presolved: Program, plan: Plan, limit: int | None, neighbours: int) -> None:
-    need = rank_bytes(original, presolved, plan)
-    ranks = len(plan.rank_blocks) - 1
-    what = f"{'each rank' if ranks > 1 else 'the solve'} ({plan.scm} SCM, m = {presolved.m:,})"
-    advice = "try more ranks on more hosts, a larger machine, or a formulation with fewer constraints or smaller blocks"
-    require(need if limit else need - INTERPRETER, limit, what, advice, neighbours)
+def _enough_ranks(need: Callable[[int], float], too_few: int, allowed: float) -> int | None:
+    need = cache(need)
+    enough = 2 * too_few
+    while need(enough) > allowed:
+        if enough > MOST_RANKS or (too_few > 4 and need(enough) > WORTH_DOUBLING * need(too_few)):
+            return None
+        too_few, enough = enough, 2 * enough
+    return too_few + 1 + bisect_left(range(too_few + 1, enough), True, key=lambda ranks: need(ranks) <= allowed)
+
+
+def check_plan_fits(
+    original: Program, presolved: Program, plan: Plan, limit: int | None, neighbours: int, replan: Callable[[int], Plan]
+) -> None:
+    """Without a `limit`, the `neighbours` share this host's memory, and their interpreters are already in it."""
+    counted = 0.0 if limit else INTERPRETER
+    peaks = np.sort(rank_bytes(original, presolved, plan)) - counted
+
+    def advice(allowed: float) -> str:
+        def need(ranks: int) -> float:
+            return float(rank_bytes(original, presolved, replan(ranks)).max())
+
+        if enough := _enough_ranks(need, plan.ranks, allowed + counted):
+            return f"{enough} ranks would do, with that much memory for each"
+        return "try a larger machine, or fewer constraints or smaller blocks; more ranks would not do"
+
+    what = f"{'a rank' if plan.ranks > 1 else 'the solve'} ({plan.scm} SCM, m = {presolved.m:,})"
+    require(float(peaks[-1] if limit else peaks[-neighbours:].mean()), limit, what, advice, neighbours)
 
 
 def check_indices_fit(plan: Plan, column_seconds: Callable[[], F64]) -> None:

@@ -13,7 +13,7 @@ from ..presolve.light_cone import leave_light_cone
 from ..runtime.cores import default_threads
 from ..runtime.memory import available_bytes
 from ..runtime.rates import FLOP, SPARSE_FLOP, block_product_seconds
-from ..schur.distribution import cost_based_columns, cyclic_columns, stored_seconds
+from ..schur.distribution import cost_based_columns, cyclic_columns, stored_seconds, strip_columns
 from ..schur.workload import Workload
 from . import footprint
 from .plan import Analysis, Plan, in_order, workload_of
@@ -29,6 +29,11 @@ def planned(program: Program, options: Options) -> tuple[Analysis, Plan, Workloa
 
 
 def rank_columns(plan: Plan, workload: Workload, ranks: int) -> list[I64]:
+    if plan.divided:  # the separators' columns are counted on the leader
+        owner = np.maximum(plan.divided.division.variable_owner, 0)
+        return [np.flatnonzero(owner == rank) for rank in range(ranks)]
+    if plan.cholesky == "strips":
+        return [strip_columns(workload.m, rank, ranks) for rank in range(ranks)]
     if plan.scm == "dense":
         return [cyclic_columns(workload.m, rank, ranks) for rank in range(ranks)]
     seconds = stored_seconds(workload.column_seconds, plan.panels)
@@ -42,7 +47,8 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
     analysis, plan, workload = planned(program, options)
     reduced, layout = analysis.program, program.layout
     seconds = stored_seconds(workload.column_seconds, plan.panels)
-    peak = footprint.rank_bytes(program, reduced, plan)
+    peaks = footprint.rank_bytes(program, reduced, plan)
+    scm_bytes = footprint.scm_bytes(plan)
     blocks = block_product_seconds(plan.layout.widths)
     workers = []
     for rank, columns in enumerate(rank_columns(plan, workload, ranks)):
@@ -53,8 +59,8 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
             "elements_seconds": float(np.diff(done[balanced_cuts(seconds[columns], threads)]).max()),
             "thread_seconds": np.diff(done[balanced_cuts(seconds[columns], threads)]).tolist(),
             "blocks_seconds": float(12 * blocks[slice(*plan.rank_blocks[rank : rank + 2])].sum() / threads),
-            "scm_bytes": int(footprint.scm_bytes(plan)),
-            "peak_bytes": int(peak),
+            "scm_bytes": int(scm_bytes[rank]),
+            "peak_bytes": int(peaks[rank]),
         })  # fmt: skip
     return {
         "m": program.m,
@@ -66,6 +72,7 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
         "presolved_blocks": reduced.layout.count,
         "scm": plan.scm,
         "cholesky": plan.cholesky,
+        "back_end_seconds": {name: seconds / threads for name, seconds in plan.rivals},
         "scm_nonzeros": analysis.cliques.nonzeros,
         "scm_density": analysis.cliques.density,
         "factor_nonzeros": plan.factor_nonzeros,
@@ -74,7 +81,7 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
         "cholesky_seconds": plan.factor_flops * (FLOP if plan.scm == "dense" else SPARSE_FLOP) / (ranks * threads),
         "ranks": ranks,
         "threads": threads,
-        "peak_bytes": int(peak),
+        "peak_bytes": int(peaks.max()),
         "available_bytes": available_bytes(),
         "per_rank": workers,
     }
@@ -82,18 +89,20 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
 
 def describe(facts: dict[str, Any]) -> str:
     peak, available = gigabytes(facts["peak_bytes"]), gigabytes(facts["available_bytes"])
+    rivals = ", ".join(f"{name} {seconds:.3g} s" for name, seconds in facts["back_end_seconds"].items())
     lines = [
         "problem     m = {m:,}, n = {n:,}, blocks = {blocks:,} (largest {largest_block:,}), non-zeros = {nonzeros:,}",
         "presolved   m = {presolved_m:,}, blocks = {presolved_blocks:,}",
         "SCM         {scm_nonzeros:,} entries in its lower triangle, density {scm_density:.2%}",
         "factor      {factor_nonzeros:,} entries, fill {fill:.2f}, about {cholesky_seconds:.3g} s an iteration at best",
         "path        {scm}, {cholesky}, ranks = {ranks}, threads = {threads}",
-        f"memory      {peak} per rank at the peak; {available} is available here",
-        "\nrank    columns     blocks   ELEMENTS s/iter   blocks s/iter        SCM",
+        *[f"choice      {rivals} an iteration"] * bool(rivals),
+        f"memory      {peak} on the fullest rank at the peak; {available} is available here",
+        "\nrank    columns     blocks   ELEMENTS s/iter   blocks s/iter        SCM       peak",
     ]
     rows = (
         f"{rank:4} {share['columns']:10,} {share['blocks']:10,} {share['elements_seconds']:17.3g} "
-        f"{share['blocks_seconds']:15.3g} {gigabytes(share['scm_bytes']):>10}"
+        f"{share['blocks_seconds']:15.3g} {gigabytes(share['scm_bytes']):>10} {gigabytes(share['peak_bytes']):>10}"
         for rank, share in enumerate(facts["per_rank"])
     )
     return "\n".join([*(line.format(**facts) for line in lines), *rows])

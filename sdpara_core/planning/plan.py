@@ -1,6 +1,7 @@
 """Decides, from a problem's structure alone, the path, the back end, the ordering and who owns which block."""
 
 from collections.abc import Collection
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,6 +28,8 @@ LONG_IN_DENSE, LONG_IN_DENSE_PARTS = 24.0, 8  # longer terms join a dense SCM by
 # MUMPS against our own factor: its time for the same work, the power of the ranks by which that shrinks, the words
 # that it moves for each entry, and its fixed seconds in an iteration.
 MUMPS_SLOWER, MUMPS_SCALING, MUMPS_COPIES, MUMPS_CALLS = 2.0, 0.8, 10, 0.01
+STRIPS_UP_TO = 8  # ranks; each receives every strip, so with many, ScaLAPACK's grid moves less
+STRIPS_FROM = 500  # the order below which the choice makes no difference
 DENSE_ABOVE = 0.7
 ANALYSE_FROM = 200  # below this m, all dense factorizations together take less time than the analysis
 
@@ -81,12 +84,12 @@ def _assign_blocks(layout: Layout, ranks: int) -> tuple[Layout, I64, I64]:
     return regrouped, lines, np.searchsorted(owner[order], np.arange(ranks + 1))
 
 
-def back_end_for(options: Options, path: str, ranks: int, lacking: Collection[str] = ()) -> str:
+def back_end_for(options: Options, path: str, m: int, ranks: int, lacking: Collection[str] = ()) -> str:
     """On the sparse path this is only the first choice; the plan may find MUMPS faster."""
+    if options.cholesky == "auto" and (path == "sparse" or ranks == 1):
+        return "supernodal" if path == "sparse" else "lapack"
     if options.cholesky == "auto":
-        return (
-            "supernodal" if path == "sparse" else "scalapack" if ranks > 1 and "scalapack" not in lacking else "lapack"
-        )
+        return "strips" if "scalapack" in lacking or (ranks <= STRIPS_UP_TO and m >= STRIPS_FROM) else "scalapack"
     if ranks > 1 and options.cholesky == "lapack":
         raise InputError(f"cholesky='lapack' runs in one process; on {ranks} ranks use scalapack, or leave it out")
     return options.cholesky
@@ -111,6 +114,13 @@ class Analysis:
     def tree(self) -> Elimination:
         return choose_order(self.cliques, self.ranks)
 
+    def replan(self, options: Options, ranks: int) -> Plan:
+        """Plan for another number of ranks, on which everything is installed."""
+        other = copy(self)
+        other.ranks = ranks
+        vars(other).pop("tree", None)
+        return other.plan(replace(options, cholesky="auto", scm="dense") if options.cholesky == "lapack" else options)
+
     def _cheaper_path(self) -> str:
         m = self.program.m
         if m < ANALYSE_FROM or self.cliques.density > DENSE_ABOVE:
@@ -121,7 +131,7 @@ class Analysis:
     def plan(self, options: Options, lacking: Collection[str] = ()) -> Plan:
         m = self.program.m
         path = BACK_END_PATHS.get(options.cholesky, options.scm)
-        cholesky = back_end_for(options, self._cheaper_path() if path == "auto" else path, self.ranks, lacking)
+        cholesky = back_end_for(options, self._cheaper_path() if path == "auto" else path, m, self.ranks, lacking)
         # Dense F_i go first, so that the cheap formulas never have to run through them.
         order = np.argsort(-np.bincount(self.program.entries.matrix, minlength=m + 1)[1:], kind="stable")
         blocks = _assign_blocks(self.program.layout, self.ranks)

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..cholesky.libraries import lack_on_any_rank
 from ..data.program import Program
 from ..driver.course import run
 from ..driver.hooks import Hooks
@@ -141,6 +142,7 @@ def serve(publish: Callable[[str], object], host: str, port: int, team: Team, st
     """Serve until `stopping` is true on the leader, which first publishes the text of a connection file."""
     with team.together():
         blas.libraries()  # loads SciPy now, so that the first client does not wait for it
+        lack_on_any_rank(team)  # and ScaLAPACK and MUMPS
         if door := Door(host, port) if team.leads else None:
             publish(door.details)
     if door is None:

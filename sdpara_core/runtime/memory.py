@@ -1,6 +1,7 @@
 """How much memory this process may use, and how much it has used."""
 
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -41,11 +42,12 @@ def peak_bytes() -> int:
     return 0
 
 
-def require(need: float, limit: int | None, what: str, advice: str, sharers: int = 1) -> None:
+def require(need: float, limit: int | None, what: str, advice: str | Callable[[float], str], sharers: int = 1) -> None:
     """Refuse a need above `limit` or, without one, above this process's share of what is available."""
     if limit is None and need < SMALL:
         return
     allowed = available_bytes() / sharers if limit is None else limit
     if need > allowed:
         bound = f"only {gigabytes(allowed)} is available" if limit is None else f"memory_limit is {gigabytes(limit)}"
-        raise MemoryLimitError(f"{what} needs about {gigabytes(need)} of memory, but {bound}; {advice}")
+        remedy = advice if isinstance(advice, str) else advice(allowed)
+        raise MemoryLimitError(f"{what} needs about {gigabytes(need)} of memory, but {bound}; {remedy}")

@@ -10,6 +10,8 @@ from ..runtime.rates import WORD
 from .panels import Panels, Storage, dense_panel
 
 STRIPES, BLOCK = 8, 128
+WIDEST_STRIP, STRIPS_PER_RANK = 256, 12
+STRIPS_IN_FLIGHT = 3  # so that a rank need not wait until its own has arrived
 LARGEST_STRIPE = 2**27  # entries on a rank; ScaLAPACK's redistribution counts bytes in 32 bits
 FINEST_CHUNK = 100  # the shortest chunk is this fraction of a thread's work
 
@@ -17,6 +19,22 @@ FINEST_CHUNK = 100  # the shortest chunk is this fraction of a thread's work
 def cyclic_columns(m: int, rank: int, ranks: int) -> I64:
     """The paper's row-wise distribution, for a dense SCM."""
     return np.arange(rank, m, ranks)
+
+
+def strip_width(m: int, ranks: int) -> int:
+    """Wide strips make fast products, and many strips an even load."""
+    width = min(WIDEST_STRIP, max(1, m // (STRIPS_PER_RANK * ranks)))
+    return width // 16 * 16 or width
+
+
+def strip_owners(m: int, ranks: int) -> I64:
+    """Deal the strips back and forth, because they get shorter."""
+    turn = np.arange(-(-m // strip_width(m, ranks))) % (2 * ranks)
+    return np.minimum(turn, 2 * ranks - 1 - turn)
+
+
+def strip_columns(m: int, rank: int, ranks: int) -> I64:
+    return np.flatnonzero(np.repeat(strip_owners(m, ranks) == rank, strip_width(m, ranks))[:m])
 
 
 def process_grid(m: int, ranks: int) -> tuple[int, int, int]:

@@ -64,6 +64,11 @@ class Division:
         self.counts = np.zeros(len(keys), bool)
         self.counts[np.unique(self.border_place, return_index=True)[1]] = True
 
+    def variable_counts(self, ranks: int) -> I64:
+        return np.bincount(
+            np.append(self.variable_owner[self.variable_owner != TOP], self.border_rank), minlength=ranks
+        )
+
     def shard(self, rank: int) -> Shard:
         interior = np.flatnonzero(self.variable_owner == rank)
         own = slice(*np.searchsorted(self.border_rank, [rank, rank + 1]))

@@ -98,7 +98,7 @@ def test_singular_scm_without_presolve_on_mpi_back_ends(ranks):
 import runpy, sdpara_core.presolve
 from mpi4py import MPI
 sdpara_core.presolve.restatement.BASIC = ()
-for name in "scalapack", "mumps":
+for name in "scalapack", "strips", "mumps", "supernodal":
     runpy.run_path("{__file__}")["survives_a_singular_scm"](name, comm=MPI.COMM_WORLD)
 """
     finished = mpiexec(ranks, sys.executable, "-c", code)

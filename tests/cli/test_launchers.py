@@ -26,9 +26,9 @@ def test_copies_that_cannot_find_each_other_say_so():
     assert "cannot find each other" in said and "--mpi=pmix" in said
 
 
-def test_without_scalapack_the_leader_factors_and_the_log_says_what_to_install():
+def test_without_scalapack_ranks_still_work_and_the_log_says_what_to_install():
     finished = sdpara("solve", SAMPLE, "--ranks", 2, env=ENVIRONMENT | {"SDPARA_SCALAPACK": "absent"})
-    assert finished.returncode == 0 and "lapack, ranks = 2" in finished.stdout
+    assert finished.returncode == 0 and "strips, ranks = 2" in finished.stdout
     assert "apt-get install libscalapack-openmpi-dev" in finished.stdout
     refused = sdpara(
         "solve", SAMPLE, "--ranks", 2, "--cholesky", "scalapack", env=ENVIRONMENT | {"SDPARA_SCALAPACK": "absent"}

@@ -28,7 +28,7 @@ def test_a_direction_satisfies_the_embedded_newton_equations(seed, rank, sigma, 
     stated = replace(planted(seed).program(), quadratic=Quadratic(row, col, P[row, col]))
     prepared = Preparation(Restatement(stated), Options(), Team(), clock).prepare(recipe, None)[1]
     with Threads(1) as threads, np.errstate(all="ignore"):
-        workspace, program = Workspace(prepared, Team(), threads, clock), prepared.program
+        workspace, program = Workspace(prepared.assignment(0), Team(), threads, clock), prepared.program
         (newton := workspace.newton).restart(single=False)
         path = iterates(
             newton, starting_point(workspace.model, recipe.strategy), recipe.strategy, 1, lambda: False, clock

@@ -19,7 +19,7 @@ def slow_problem():
 @pytest.mark.parametrize("ranks", [2, 3, 4, 5])
 def test_ranks_agree_on_both_paths(ranks):
     dense, tiny, ray = chain(links=4), planted(0, 1, [("psd", 2)]), planted_ray(0, "primal_infeasible")
-    for scm, cholesky in (("dense", "scalapack"), ("sparse", "mumps")):
+    for scm, cholesky in (("dense", "scalapack"), ("sparse", "supernodal")):
         for threads in (1, 2)[: 2 if ranks < 4 else 1]:
             result = solve(dense.problem(), ranks=ranks, scm=scm, threads=threads)
             dense.assert_solved(result)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...data.arrays import F64
 from ..cores import default_threads
+from .relay import Relay
 
 Value = TypeVar("Value")
 
@@ -62,6 +63,10 @@ class Team:
     def share_array(self, values: F64) -> F64:
         """Overwrite an array with the leader's, and return it."""
         return values
+
+    def relay(self, roots: Sequence[int], buffers: Sequence[np.ndarray]) -> Relay:
+        self.check()
+        return Relay(self.comm, roots, buffers)
 
     def deal(self, make: Callable[[int], Value] | None) -> Value:
         """Return this rank's value. Only the leader has `make`, and it makes one rank's at a time."""

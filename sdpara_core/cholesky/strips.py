@@ -1,0 +1,101 @@
+"""Dense Cholesky over a few ranks. Each owns strips of columns, which are computed and factored where they lie."""
+
+import numpy as np
+
+from ..data.arrays import F64
+from ..runtime.parallel.team import Team
+from ..runtime.parallel.threads import Threads
+from ..runtime.rates import FLOP
+from ..schur.distribution import STRIPS_IN_FLIGHT, strip_columns, strip_owners, strip_width
+from ..schur.panels import Storage, dense_panel
+from . import tile_kernels
+from .base import BackEnd, Fill
+from .lapack import lower_columns
+
+
+class Strips(BackEnd):
+    """A *round* has one strip of each rank. All ranks keep its diagonal block, so a solve exchanges once a round."""
+
+    offers_single = True
+
+    def __init__(self, m: int, team: Team, threads: Threads) -> None:
+        from scipy.linalg import blas
+
+        self.m, self.team, self.threads = m, team, threads
+        self.width = width = strip_width(m, team.size)
+        self.owners: list[int] = strip_owners(m, team.size).tolist()
+        self.own = [strip for strip, owner in enumerate(self.owners) if owner == team.rank]
+        columns = strip_columns(m, team.rank, team.size)
+        self.storage = Storage(dense_panel(m), columns, np.arange(len(columns)) * m, np.array([0, len(columns)]))
+        self.values = lower_columns(m, columns)
+        self.buffers = np.empty((STRIPS_IN_FLIGHT, m * width))
+        self.rounds = [slice(first, min(m, first + team.size * width)) for first in range(0, m, team.size * width)]
+        self.trsv = {False: blas.dtrsv, True: blas.strsv}
+        self.nbytes = self.values.nbytes
+
+    def _typed(self, values: F64) -> np.ndarray:
+        return values.view(np.float32)[: len(values)] if self.single else values
+
+    def _shape(self, strip: int) -> tuple[int, int]:
+        """Return a strip's height, from the diagonal down, and its width."""
+        height = self.m - strip * self.width
+        return height, min(height, self.width)
+
+    def _place(self, strip: int) -> tile_kernels.Strip:
+        start = (strip // self.team.size * self.m + strip) * self.width
+        return tile_kernels.Strip(self.values, self.single, start, *self._shape(strip), self.m)
+
+    def _update(self, strip: int, earlier: int) -> None:
+        tile_kernels.update_strip(self._place(strip), self.buffers[earlier % STRIPS_IN_FLIGHT], *self._shape(earlier))
+
+    def _keep_diagonal(self, strip: int, packed: np.ndarray) -> None:
+        height, width = self._shape(strip)
+        block = self.diagonal[strip // self.team.size]
+        first = strip % self.team.size * self.width
+        block[first:, first : first + width] = packed.reshape(width, height).T[: len(block) - first]
+
+    def factor(self, fill: Fill) -> bool:
+        fill(0, self.values)
+        count, definite = len(self.owners), True
+        packed = [self._typed(self.buffers[k % STRIPS_IN_FLIGHT])[: np.prod(self._shape(k))] for k in range(count)]
+        self.diagonal = [np.zeros((span.stop - span.start,) * 2, packed[0].dtype, "F") for span in self.rounds]
+        with self.team.relay(self.owners, packed) as relay, self.threads.in_blas(FLOP * self.m**3 / 3 / self.team.size):
+            # Strip k is finished and sent before the others get their update from strip k - 1.
+            for k in range(count):
+                relay.wait(k - STRIPS_IN_FLIGHT)
+                if self.owners[k] == self.team.rank:
+                    if k:
+                        self._update(k, k - 1)
+                    tile_kernels.factor_strip(self._place(k), self.buffers[k % STRIPS_IN_FLIGHT])
+                relay.start_next()
+                for later in (strip for strip in self.own if strip > k > 0 and definite):
+                    self._update(later, k - 1)
+                    relay.advance()
+                if self.owners[k] != self.team.rank:
+                    relay.wait(k)
+                definite = definite and bool(packed[k][0] > 0)
+                self._keep_diagonal(k, packed[k])
+        return not self.team.total(not definite)
+
+    def _below(self, number: int) -> tuple[slice, np.ndarray]:
+        """Return this rank's columns in a round, and their part of L below that round."""
+        first = self.own[number] * self.width if number < len(self.own) else self.m
+        columns = slice(first, min(self.m, first + self.width))
+        L = self._typed(self.values).reshape(-1, self.m).T
+        return columns, L[self.rounds[number].stop :, number * self.width :][:, : columns.stop - first]
+
+    def solve(self, rhs: F64) -> F64:
+        size = np.abs(rhs).max(initial=0.0) or 1.0  # keeps float32 within its range
+        trsv = self.trsv[self.single]
+        x = (rhs / size).astype(self.diagonal[0].dtype)
+        sums = np.zeros(self.m)
+        for number, span in enumerate(self.rounds):
+            x[span] = trsv(self.diagonal[number], x[span] - self.team.sum(sums[span]), lower=True)
+            columns, L = self._below(number)
+            sums[span.stop :] += L @ x[columns]
+        sums[:] = 0.0
+        for number, span in reversed(list(enumerate(self.rounds))):
+            columns, L = self._below(number)
+            sums[columns] = x[span.stop :] @ L
+            x[span] = trsv(self.diagonal[number], x[span] - self.team.sum(sums[span]), lower=True, trans=1)
+        return self.team.share_array(size * x.astype(np.float64))

@@ -1,0 +1,37 @@
+"""A series of broadcasts that go on while the ranks compute."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+
+class Relay:
+    """Message k is buffers[k], from rank roots[k]. Without a communicator there is nobody to tell."""
+
+    def __init__(self, comm: Any, roots: Sequence[int], buffers: Sequence[np.ndarray]) -> None:
+        self.comm, self.roots, self.buffers = comm, roots, buffers
+        self.requests: list[Any] = []
+
+    def __enter__(self) -> "Relay":
+        return self
+
+    def start_next(self) -> None:
+        k = len(self.requests)
+        self.requests.append(self.comm and self.comm.Ibcast(self.buffers[k], self.roots[k]))
+
+    def advance(self) -> None:
+        """MPI passes a message on only while it is being called."""
+        if self.comm:
+            self.requests[-1].Test()
+
+    def wait(self, k: int) -> None:
+        if self.comm and k >= 0:
+            self.requests[k].Wait()
+
+    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
+        """A rank that fails still takes its part, or the others would wait for ever."""
+        for k in range(len(self.roots) if failure else len(self.requests)):
+            if k == len(self.requests):
+                self.start_next()
+            self.wait(k)

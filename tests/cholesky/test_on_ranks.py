@@ -1,0 +1,131 @@
+"""The back ends that divide the SCM, on real ranks. Each check runs in every rank of one job."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from oracle import chain, planted, planted_ray
+from processes import mpiexec
+
+from sdpara_core import pop, solve
+from sdpara_core.cholesky.strips import Strips
+from sdpara_core.driver import course, workspace
+from sdpara_core.planning import plan
+from sdpara_core.runtime.parallel.mpi import MpiTeam
+from sdpara_core.runtime.parallel.threads import Threads
+
+
+def strips_solve_like_numpy(comm, folder):
+    for m in (1, 7, 333):
+        rng = np.random.default_rng(m)
+        B, rhs = np.atleast_2d(np.cov(rng.standard_normal((m, 3 * m)))), rng.standard_normal(m)
+        with Threads(1) as threads:
+            back_end = Strips(m, MpiTeam(comm), threads)
+            for precision in (np.float32, np.float64):
+                back_end.single = precision == np.float32
+                for sign in (-1, 1):
+                    own = (B + (sign - 1) * 9 * np.diag(np.arange(m) == m // 2))[back_end.storage.columns].ravel()
+                    fill = lambda stripe, values: np.copyto(values.view(precision)[: len(own)], own)  # noqa: B023, E731
+                    assert back_end.factor(fill) == (sign > 0)
+                error = 1000 * float(np.finfo(precision).eps)
+                assert back_end.solve(rhs) == pytest.approx(np.linalg.solve(B, rhs), abs=error)
+
+
+def every_back_end_in_either_precision(comm, folder):
+    with_equalities = planted(1, 80, (("psd", 4), ("zero", 1), ("diagonal", 3), ("soc", 3)) * 16, reach=6)
+    pace = workspace._pace
+    for single in (False, True):
+        workspace._pace = lambda *given, single=single: pace(*given)._replace(single=single)
+        for cholesky in ("supernodal", "mumps", "strips", "scalapack"):
+            for dense, threads in ((chain(links=20), 1), (with_equalities, 2 if comm.size == 2 else 1)):
+                dense.assert_solved(solve(dense.problem(), comm=comm, cholesky=cholesky, threads=threads))
+    workspace._pace = pace
+
+
+def a_top_in_mumps(comm, folder):
+    planned = plan.Analysis.plan
+    plan.Analysis.plan = lambda *given: replace(planned(*given), top_in_mumps=True)
+    dense = chain(links=20)
+    dense.assert_solved(solve(dense.problem(), comm=comm, cholesky="supernodal"))
+    plan.Analysis.plan = planned
+
+
+def rays(comm, folder):
+    for status in ("primal_infeasible", "dual_infeasible"):
+        dense = planted_ray(1, status)
+        dense.assert_ray(solve(dense.problem(), comm=comm, cholesky="supernodal"), status)
+
+
+def models_with_quadratic_and_long_terms(comm, folder):
+    import cvxpy as cp
+
+    import cvxpy_sdpara  # noqa: F401
+
+    signal, x = np.random.default_rng(0).standard_normal(600), cp.Variable(600)
+    smooth = cp.sum_squares(x - signal) + 3 * cp.sum_squares(cp.diff(x))
+    for rules in ([x >= -0.2], [x >= -0.2, cp.sum(x) == 9], [cp.norm(x) <= 2, x[::7] == x[1::7]]):
+        model = cp.Problem(cp.Minimize(smooth + cp.norm1(x) / 9), rules)
+        expected = model.solve(solver="CLARABEL")
+        assert model.solve(solver="SDPARA", comm=comm, cholesky="supernodal") == pytest.approx(expected, rel=1e-6)
+        assert model.status == "optimal"
+
+
+def a_rank_gets_only_its_share_and_converges_as_one_process(comm, folder):
+    problem, seen = pop.relax(*pop.family("BroydenTri", 300)[:3]).problem, []
+    course.Workspace = lambda given, *rest: seen.append(given) or workspace.Workspace(given, *rest)
+    alone, shared = solve(problem), solve(problem, comm=comm)
+    course.Workspace = workspace.Workspace
+    sizes = np.array([(p.m, len(p.entries.value), p.layout.length) for p in (seen[0].program, seen[-1].program)])
+    assert (sizes[1] < 1.5 / comm.size * sizes[0]).all()
+    assert (shared.status, shared.cholesky) == ("optimal", "supernodal")
+    assert shared.iterations <= alone.iterations + 2
+
+
+def checkpoints_cross_between_teams(comm, folder):
+    dense = chain(links=20)
+    whole = solve(dense.problem())
+    for number, (first, second) in enumerate([({"comm": comm}, {}), ({}, {"comm": comm})]):
+        options, seen = {"cholesky": "supernodal", "checkpoint": folder / f"{number}-{comm.rank}"}, []
+        assert solve(dense.problem(), max_iters=5, **options, **first).status == "iteration_limit"
+        result = solve(dense.problem(), callback=seen.append, **options, **second)
+        dense.assert_solved(result)
+        assert comm.rank or seen[0].iteration == 5
+        assert abs(result.iterations - whole.iterations) <= 1
+
+
+def a_failure_between_strips_reaches_all(comm, folder):
+    update = Strips._update
+    if comm.rank == 1:
+        Strips._update = lambda *given: 1 / 0
+    with pytest.raises(RuntimeError, match="rank 1 failed: ZeroDivisionError"):
+        solve(chain().problem(), comm=comm, cholesky="strips")
+    Strips._update = update
+
+
+CHECKS = [
+    strips_solve_like_numpy,
+    every_back_end_in_either_precision,
+    a_top_in_mumps,
+    rays,
+    models_with_quadratic_and_long_terms,
+    a_rank_gets_only_its_share_and_converges_as_one_process,
+    checkpoints_cross_between_teams,
+    a_failure_between_strips_reaches_all,
+]
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_divided_back_ends(ranks, tmp_path):
+    finished = mpiexec(ranks, sys.executable, "-m", "mpi4py", __file__, tmp_path)
+    assert finished.returncode == 0 and finished.stdout.count("passed") == len(CHECKS), finished.stderr
+
+
+if __name__ == "__main__":
+    from mpi4py import MPI
+
+    for check in CHECKS:
+        check(MPI.COMM_WORLD, Path(sys.argv[1]))
+        if MPI.COMM_WORLD.rank == 0:
+            print(check.__name__, "passed", flush=True)
