@@ -25,6 +25,7 @@ from sdpara_core.runtime.parallel.team import Team
 from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.schur.elements import Elements
 
+REPEATS = 5  # of a short share; the fastest counts
 SOLVES, REDUCTIONS = 7, 70  # in a typical iteration
 LATENCY, BYTE = 2e-6, 1 / 10e9  # seconds
 
@@ -64,7 +65,7 @@ def timed_share(assignment: Assignment, threads: Threads) -> Share:
 
     seconds = seconds_of(iteration)[0]
     if seconds < 1:
-        seconds = min(seconds, seconds_of(iteration)[0])
+        seconds = min(seconds_of(iteration)[0] for _ in range(REPEATS))
     return Share(seconds, 8 * int(factor.L.place[-1] - factor.L.place[shard.closed if shard else -1]))
 
 

@@ -58,6 +58,13 @@ def pieces_of(program: Program, place: I64) -> Pieces:
     return Pieces(home, entries, seconds + blocks[layout.line_block] * (layout.line_piece == np.arange(lines)))
 
 
+def work_by_variable(program: Program) -> F64:
+    """Spread each piece's seconds over the variables of its entries."""
+    pieces = pieces_of(program, np.append(program.m, np.arange(program.m)))
+    piece = program.layout.line_piece[program.lines[0]]
+    return sums(program.entries.matrix, pieces.seconds[piece] / pieces.entries[piece], program.m + 1)[1:]
+
+
 def divide(program: Program, order: I64, panels: Panels, parent: I64, ranks: int, whole_data: bool) -> Divided:
     """With `whole_data` only the SCM is divided."""
     layout, m = program.layout, program.m

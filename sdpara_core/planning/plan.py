@@ -9,7 +9,7 @@ import numpy as np
 
 from ..cones.catalogue import positions
 from ..cones.geometry import block_seconds
-from ..data.arrays import I64, balanced_cuts, inverse, ranges
+from ..data.arrays import I64, balanced_cuts, inverse, ranges, sums
 from ..data.layout import Kind, Layout
 from ..data.program import Program
 from ..errors import InputError
@@ -21,7 +21,7 @@ from ..schur.ordering import Elimination, choose_order
 from ..schur.panels import Panels, dense_panel, factor_panels, pattern_panels
 from ..schur.terms import LONG_TERMS_SHARE, Terms, long_term_length
 from ..schur.workload import Workload
-from .division import BLOCK_PASSES, Divided, blocks_by_owner, divide
+from .division import BLOCK_PASSES, Divided, blocks_by_owner, divide, work_by_variable
 
 MANY_BLOCKS = 16  # for each rank
 LONG_IN_DENSE, LONG_IN_DENSE_PARTS = 24.0, 8  # longer terms join a dense SCM by a matrix product
@@ -112,7 +112,12 @@ class Analysis:
 
     @cached_property
     def tree(self) -> Elimination:
-        return choose_order(self.cliques, self.ranks)
+        cliques = self.cliques
+        if self.ranks <= 2:  # even a chain has two ends
+            return choose_order(cliques, self.ranks)
+        return choose_order(
+            cliques, self.ranks, sums(cliques.group, work_by_variable(self.program), len(cliques.weight))
+        )
 
     def replan(self, options: Options, ranks: int) -> Plan:
         """Plan for another number of ranks, on which everything is installed."""

@@ -16,7 +16,7 @@ from .mapping import map_subtrees, subtrees
 MAX_GRAPH = 3e8  # edges that METIS may be given
 METIS_EDGE = 3e-7  # seconds
 TYPICAL_FACTORIZATIONS = 20
-LEAF_SHARES = (1.0, 1.6, 2.2, 3.0)
+LEAF_SHARES = (1.0, 1.15, 1.3, 1.5, 1.8, 2.1, 2.5, 3.0)
 
 
 class Elimination(NamedTuple):
@@ -38,10 +38,14 @@ class Elimination(NamedTuple):
 
     def seconds(self, workers: int = 1) -> float:
         """Predict one factorization when only separate subtrees run at the same time."""
-        if workers > 2:
-            return float(sum(map_subtrees(self.parent, column_seconds(self.weight, self.below), workers)[1:]))
         roots = self.parent < 0
         return float(max(self.sums.cost[roots].sum() / workers, self.sums.path.max(initial=0.0)))
+
+    def seconds_on_ranks(self, ranks: int, other_work: F64) -> float:
+        """Predict an iteration, in which each group also brings some work on its blocks."""
+        factoring = column_seconds(self.weight, self.below)
+        mapping = map_subtrees(self.parent, factoring + other_work[self.order], ranks, factoring)
+        return mapping.busiest_seconds + mapping.top_seconds
 
 
 def column_flops(width: I64, below: I64) -> F64:
@@ -96,7 +100,7 @@ def _dissected(cliques: Cliques) -> Elimination:
     return _analyse(cliques, nested_dissection(graph.indptr, graph.indices, cliques.weight))
 
 
-def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int) -> Elimination:
+def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int, other_work: F64) -> Elimination:
     """Cut a tree with few branches into a piece for each rank, and put off the separators between them until the end.
 
     A piece between two separators carries the lower one along as fill, so those at the ends are made larger.
@@ -105,7 +109,7 @@ def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int) -> Eliminati
     member, clique = place[cliques.members.items], owners(np.diff(cliques.members.start))
     home = np.full(cliques.count, count)
     np.minimum.at(home, clique, member)
-    cost = column_seconds(tree.weight, tree.below)
+    cost = column_seconds(tree.weight, tree.below) + other_work[tree.order]
 
     def cut(leaf_share: float) -> Elimination:
         target = cost.sum() / (ranks - 2 + 2 * leaf_share)
@@ -115,19 +119,27 @@ def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int) -> Eliminati
         separator[member[piece[member] != piece[home[clique]]]] = True
         return _analyse(cliques, tree.order[np.argsort(separator, kind="stable")])
 
-    return min(map(cut, LEAF_SHARES), key=lambda each: each.seconds(ranks))
+    return min(map(cut, LEAF_SHARES), key=lambda each: each.seconds_on_ranks(ranks, other_work))
 
 
-def choose_order(cliques: Cliques, ranks: int) -> Elimination:
-    """Try the order that has no fill on a chordal pattern, then dissections if they could pay for themselves."""
+def choose_order(cliques: Cliques, ranks: int, other_work: F64 | None = None) -> Elimination:
+    """Try the order that has no fill on a chordal pattern, then dissections if they could pay for themselves.
+
+    With `other_work`, the seconds that go with each group, the tree may be cut to give every rank a branch.
+    """
+
+    def seconds(tree: Elimination) -> float:
+        return tree.seconds(ranks) if other_work is None else tree.seconds_on_ranks(ranks, other_work)
+
     candidates = [_from_root(cliques, 0)]
     candidates.insert(0, _centred(cliques, candidates[0]))
     best = min(candidates, key=lambda tree: tree.seconds(2))
     ideal = best.seconds() / ranks * (cliques.nonzeros / max(best.nonzeros, 1)) ** 2
-    if ranks > 2:
-        best = min(best, _cut_for_ranks(cliques, best, ranks), key=lambda tree: tree.seconds(ranks))
+    if other_work is not None:
+        ideal += other_work.sum() / ranks
+        best = min(best, _cut_for_ranks(cliques, best, ranks, other_work), key=seconds)
     edges = float((np.diff(cliques.members.start).astype(np.float64) ** 2).sum())
-    gain = TYPICAL_FACTORIZATIONS * (best.seconds(ranks) - ideal)
+    gain = TYPICAL_FACTORIZATIONS * (seconds(best) - ideal)
     if edges < MAX_GRAPH and gain > METIS_EDGE * min(edges, 2 * cliques.nonzeros):
-        return min(best, _dissected(cliques), key=lambda tree: tree.seconds(ranks))
+        return min(best, _dissected(cliques), key=seconds)
     return best
