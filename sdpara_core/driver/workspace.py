@@ -6,10 +6,6 @@ import numpy as np
 
 from ..cholesky.base import BackEnd
 from ..cholesky.lapack import Lapack
-from ..cholesky.mumps import open_mumps
-from ..cholesky.scalapack import Scalapack
-from ..cholesky.strips import Strips
-from ..cholesky.subtrees import Subtrees, SubtreesOfWholeData
 from ..cholesky.supernodal import Supernodal
 from ..cholesky.system import SchurSystem
 from ..data.arrays import F64
@@ -64,19 +60,21 @@ def _pace(assignment: Assignment, column_seconds: F64, team: Team) -> Pace:
 
 def _back_end(assignment: Assignment, column_seconds: F64, team: Team, threads: Threads) -> BackEnd:
     m, cholesky, panels, shard = assignment.m, assignment.cholesky, assignment.panels, assignment.shard
-    if shard and assignment.divided:
-        return Subtrees(shard, assignment.top_in_mumps, team, threads)
-    if shard:
-        return SubtreesOfWholeData(panels, shard, assignment.top_in_mumps, team, threads)
-    if not m or cholesky == "lapack":
+    if not shard and (not m or cholesky == "lapack"):
         return Lapack(m, threads)
-    if cholesky == "strips":
-        return Strips(m, team, threads)
-    if cholesky == "supernodal":
+    if not shard and cholesky == "supernodal":
         return Supernodal(panels, assignment.panel_parent, threads)
+    from ..cholesky import mumps, scalapack, strips, subtrees  # most solves start faster without them
+
+    if shard and assignment.divided:
+        return subtrees.Subtrees(shard, assignment.top_in_mumps, team, threads)
+    if shard:
+        return subtrees.SubtreesOfWholeData(panels, shard, assignment.top_in_mumps, team, threads)
+    if cholesky == "strips":
+        return strips.Strips(m, team, threads)
     if cholesky == "scalapack":
-        return Scalapack(m, team, threads)
-    return open_mumps(panels, column_seconds, team, threads)
+        return scalapack.Scalapack(m, team, threads)
+    return mumps.open_mumps(panels, column_seconds, team, threads)
 
 
 class Workspace:
