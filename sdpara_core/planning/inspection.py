@@ -14,6 +14,7 @@ from ..runtime.cores import default_threads
 from ..runtime.memory import available_bytes
 from ..runtime.rates import FLOP, SPARSE_FLOP, block_product_seconds
 from ..schur.distribution import cost_based_columns, cyclic_columns, stored_seconds, strip_columns
+from ..schur.mapping import TOP
 from ..schur.workload import Workload
 from . import footprint
 from .plan import Analysis, Plan, in_order, workload_of
@@ -29,8 +30,9 @@ def planned(program: Program, options: Options) -> tuple[Analysis, Plan, Workloa
 
 
 def rank_columns(plan: Plan, workload: Workload, ranks: int) -> list[I64]:
-    if plan.divided:  # the separators' columns are counted on the leader
-        owner = np.maximum(plan.divided.division.variable_owner, 0)
+    if plan.divided:  # all ranks add to the separators' columns, so those are counted in turn
+        owner = plan.divided.division.variable_owner
+        owner = np.where(owner == TOP, np.arange(len(owner)) % ranks, owner)
         return [np.flatnonzero(owner == rank) for rank in range(ranks)]
     if plan.cholesky == "strips":
         return [strip_columns(workload.m, rank, ranks) for rank in range(ranks)]
