@@ -10,6 +10,9 @@ from processes import SAMPLE, SDPARA, run, sdpara, start, strict_json
 
 from sdpara_core import __version__, read, solve, write
 from sdpara_core.cli import main
+from sdpara_core.options import Options
+from sdpara_core.planning.inspection import predict
+from sdpara_core.problem import program_of
 
 
 @pytest.fixture
@@ -104,6 +107,9 @@ def test_inspect_predicts_the_solve(call, tmp_path):
     assert (facts["scm"], facts["per_rank"][0]["scm_bytes"]) == (result.scm, result.per_rank[0].scm_bytes)
     shares = strict_json(call("inspect", path, "--json", "--ranks", 3, "--threads", 2)[1])["per_rank"]
     assert sum(share["columns"] for share in shares) == facts["presolved_m"]
+    loads = [share["elements_seconds"] for share in shares]
+    assert max(loads) < 1.1 * np.mean(loads)  # subtrees even out the whole work, and formula costs ELEMENTS alone
+    shares = predict(program_of(read(path)), Options(ranks=3, threads=2, cholesky="mumps"))["per_rank"]
     assert np.ptp([share["elements_seconds"] for share in shares]) < 0.1 * shares[0]["elements_seconds"]
     assert "density" in call("inspect", path)[1]
 
