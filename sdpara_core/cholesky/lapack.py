@@ -15,6 +15,7 @@ from . import tile_kernels
 from .base import BackEnd, Fill
 
 SMALLEST_TILE, LARGEST_TILE = 256, 1536
+SINGLE_REACHES = 1.75  # in single precision, OpenBLAS crashes only at an order so much larger
 
 
 def lower_columns(m: int, columns: I64) -> F64:
@@ -64,7 +65,7 @@ class Lapack(BackEnd):
         fill(0, self.values)
         if not self.m:
             return True
-        if self.m > THREADED_UP_TO:
+        if self.m > THREADED_UP_TO * (SINGLE_REACHES if self.single else 1):
             return self._factor_by_tiles()
         with self.threads.in_blas(FLOP * self.m**3 / 3):
             L, info = self.routines[self.single][0](self._matrix(), lower=True, clean=False, overwrite_a=True)
