@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..data.arrays import F64, I64, claimed, offsets, owners, ranges, run_bounds
+from ..data.arrays import F64, I64, back_and_forth, claimed, offsets, owners, ranges, run_bounds
 from ..runtime.parallel.pool import ByTask
 from ..runtime.parallel.threads import Threads
 from ..schur.distribution import column_starts
@@ -64,8 +64,7 @@ class Supernodal(BackEnd):
         end = np.concatenate([roots, pipeline]) + 1
         self.schedule = kernels.Schedule(len(begin), closed, begin, end, *_updates(panels, parent, sums.path, closed))
 
-        turn = np.arange(len(roots)) % (2 * self.workers)  # for the solves, deal the subtrees out back and forth
-        dealt = np.minimum(turn, 2 * self.workers - 1 - turn)
+        dealt = back_and_forth(np.arange(len(roots)), self.workers)  # the subtrees, for the solves
         shares = [ranges(begin[: len(roots)][dealt == w], sums.size[roots[dealt == w]]) for w in range(self.workers)]
         shares.sort(key=lambda some: some.min(initial=m))  # like the blocks, so a thread meets its own part of x
         subtree_end = np.full(len(widths), m)

@@ -85,3 +85,9 @@ def scramble(keys: NDArray) -> NDArray[np.uint64]:
         mixed = (mixed + odd) * odd
         mixed ^= mixed >> np.uint64(shift)
     return mixed
+
+
+def back_and_forth(places: I64, takers: int) -> I64:
+    """Return who gets each place in a queue of shrinking items, so that the takers' loads stay even."""
+    turn = places % (2 * takers)
+    return np.minimum(turn, 2 * takers - 1 - turn)

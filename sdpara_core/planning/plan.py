@@ -9,7 +9,7 @@ import numpy as np
 
 from ..cones.catalogue import positions
 from ..cones.geometry import block_seconds
-from ..data.arrays import I64, balanced_cuts, inverse, ranges, sums
+from ..data.arrays import I64, back_and_forth, balanced_cuts, inverse, ranges, sums
 from ..data.layout import Kind, Layout
 from ..data.program import Program
 from ..errors import InputError
@@ -76,8 +76,7 @@ def _assign_blocks(layout: Layout, ranks: int) -> tuple[Layout, I64, I64]:
     if layout.count > MANY_BLOCKS * ranks:  # neighbours share constraints, so keep them together
         owner = np.repeat(np.arange(ranks), np.diff(balanced_cuts(seconds, ranks)))
     elif ranks > 1:
-        turn = inverse(np.argsort(-seconds, kind="stable")) % (2 * ranks)
-        owner = np.minimum(turn, 2 * ranks - 1 - turn)
+        owner = back_and_forth(inverse(np.argsort(-seconds, kind="stable")), ranks)
     order = np.lexsort((positions(layout.kinds), owner))
     regrouped = Layout(layout.kinds[order], layout.sizes[order])
     lines = ranges(layout.first_line[order], regrouped.sizes)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..data.arrays import F64, I64, balanced_cuts, cuts_at, offsets
+from ..data.arrays import F64, I64, back_and_forth, balanced_cuts, cuts_at, offsets
 from ..runtime.parallel.threads import WORTH_SHARING
 from ..runtime.rates import WORD
 from .panels import Panels, Storage, dense_panel
@@ -29,8 +29,7 @@ def strip_width(m: int, ranks: int) -> int:
 
 def strip_owners(m: int, ranks: int) -> I64:
     """Deal the strips back and forth, because they get shorter."""
-    turn = np.arange(-(-m // strip_width(m, ranks))) % (2 * ranks)
-    return np.minimum(turn, 2 * ranks - 1 - turn)
+    return back_and_forth(np.arange(-(-m // strip_width(m, ranks))), ranks)
 
 
 def strip_columns(m: int, rank: int, ranks: int) -> I64:
