@@ -33,7 +33,9 @@ class FirstRelease(SDPARA):
         limits = np.concatenate([np.full(m, np.inf) if side is None else sign * side for sign, side in sides])
         real = np.flatnonzero(limits != np.inf)
         rows = sparse.vstack([-sparse.eye_array(m), sparse.eye_array(m)], format="csr")[real]
-        cones = cones_of([*names_of(layout.kinds), "diagonal"], [*layout.sizes, len(real)])
+        cones = cones_of(
+            [*names_of(layout.kinds), "diagonal"], [*layout.sizes, len(real)], layout.exponents[layout.exponents > 0]
+        )
         A, b = sparse.vstack([conic.A, rows]), np.concatenate([conic.b, limits[real]])
         return finite_conic(conic.c, A, b, cones, constant=conic.constant)
 

@@ -6,7 +6,14 @@ from typing import Any
 import cvxopt
 import numpy as np
 from picos import solvers
-from picos.constraints import AffineConstraint, DummyConstraint, LMIConstraint, RSOCConstraint, SOCConstraint
+from picos.constraints import (
+    AffineConstraint,
+    DummyConstraint,
+    ExpConeConstraint,
+    LMIConstraint,
+    RSOCConstraint,
+    SOCConstraint,
+)
 from picos.expressions import CONTINUOUS_VARTYPES, AffineExpression
 from picos.modeling import options as picos_options
 from picos.modeling import solution as states
@@ -75,6 +82,8 @@ def _membership(constraint: Any) -> tuple[str, int, list[Any], sparse.csr_array]
     if isinstance(constraint, AffineConstraint):
         kind, parts = ("zero", [constraint.lmr]) if constraint.is_equality() else ("diagonal", [constraint.ge0])
         return kind, len(parts[0]), parts, sparse.eye_array(len(parts[0]), format="csr")
+    if isinstance(constraint, ExpConeConstraint):
+        return "exp", 3, [constraint.element], sparse.csr_array(np.eye(3)[::-1])
     count = len(constraint.ne)
     if isinstance(constraint, SOCConstraint):
         return "soc", count + 1, [constraint.ub, constraint.ne], sparse.eye_array(count + 1, format="csr")
@@ -88,7 +97,14 @@ class SdparaSolver(Solver):
     SUPPORTED = Specification(
         objectives=[AffineExpression],
         variables=CONTINUOUS_VARTYPES,
-        constraints=[DummyConstraint, AffineConstraint, SOCConstraint, RSOCConstraint, LMIConstraint],
+        constraints=[
+            DummyConstraint,
+            AffineConstraint,
+            SOCConstraint,
+            RSOCConstraint,
+            LMIConstraint,
+            ExpConeConstraint,
+        ],
     )
 
     @classmethod

@@ -2,12 +2,13 @@
 
 import os
 import re
+from dataclasses import replace
 from typing import Any
 
 import cvxpy
 import numpy as np
 from cvxpy import settings
-from cvxpy.constraints import PSD, SOC
+from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
@@ -15,7 +16,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from sdpara_core import Status
 from sdpara_core.data.arrays import I64
-from sdpara_core.formats.sdpa_writer import write_program
+from sdpara_core.formats import write_program
 from sdpara_core.presolve.dual_form.conic import Conic
 from sdpara_core.presolve.dual_form.form import DualForm, iteration_cost
 
@@ -61,8 +62,16 @@ def _core_options(given: dict[str, Any]) -> dict[str, Any]:
 
 def _conic(data: dict[str, Any]) -> Conic:
     dims = data[ConicSolver.DIMS]
-    names = np.repeat(["zero", "diagonal", "soc", "psd"], [1, 1, len(dims.soc), len(dims.psd)])
-    cones = cones_of(names, [dims.zero, dims.nonneg, *dims.soc, *dims.psd])
+    counts = {
+        "zero": 1,
+        "diagonal": 1,
+        "soc": len(dims.soc),
+        "psd": len(dims.psd),
+        "exp": dims.exp,
+        "pow": len(dims.p3d),
+    }
+    sizes = [dims.zero, dims.nonneg, *dims.soc, *dims.psd, *[3] * (dims.exp + len(dims.p3d))]
+    cones = cones_of(np.repeat(list(counts), list(counts.values())), sizes, dims.p3d)
     return finite_conic(
         data[settings.C], data[settings.A], data[settings.B], cones, data.get(settings.P), data[settings.OFFSET]
     )
@@ -75,17 +84,18 @@ def _mirror(equalities: list[Any], count: int) -> I64:
 
 
 class SDPARA(ConicSolver):
-    """Takes zero, non-negative, second-order and PSD cones, and a quadratic objective."""
+    """Takes zero, non-negative, second-order, PSD, exponential and power cones, and a quadratic objective."""
 
+    EXP_CONE_ORDER = [0, 1, 2]
     BOUNDED_VARIABLES = False  # or cvxpy 1.9 would add bounds that it infers for its own variables, some of them wrong
 
     # PSD constraints come as scaled upper triangles, as for Clarabel. How to ask for that depends on cvxpy's version.
     if hasattr(cvxpy.constraints, "SvecPSD"):
-        SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, cvxpy.constraints.SvecPSD]
+        SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, ExpCone, PowCone3D, cvxpy.constraints.SvecPSD]
         PSD_TRIANGLE_KIND, PSD_SQRT2_SCALING = CLARABEL.PSD_TRIANGLE_KIND, CLARABEL.PSD_SQRT2_SCALING
         extract_dual_value = staticmethod(utilities.extract_dual_value)
     else:
-        SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD]
+        SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, ExpCone, PowCone3D, PSD]
         psd_format_mat = staticmethod(CLARABEL.psd_format_mat)
         extract_dual_value = staticmethod(CLARABEL.extract_dual_value)
 
@@ -162,7 +172,7 @@ def register() -> None:
 
 
 def write(problem: cvxpy.Problem, path: str | os.PathLike[str], form: str = "auto") -> tuple[float, float]:
-    """Write a model as an SDPA sparse file.
+    """Write a model as a CBF file if the name ends in .cbf or .cbf.gz, else as an SDPA sparse file.
 
     Return (scale, offset): the model's value is scale * the file's optimum + offset.
     """
@@ -171,6 +181,7 @@ def write(problem: cvxpy.Problem, path: str | os.PathLike[str], form: str = "aut
     if form != "primal":
         dual = DualForm(primal, conic).reduced
         chosen = dual if form == "dual" else min(primal, dual, key=iteration_cost)
-    write_program(chosen, path)
+    # An SDPA file has no sense and no constant, so both are returned for either format.
+    write_program(replace(chosen, swapped=False, constant=0.0), path)
     scale = (-1.0 if isinstance(problem.objective, cvxpy.Maximize) else 1.0) * (-1.0 if chosen.swapped else 1.0)
     return scale, scale * chosen.constant

@@ -3,19 +3,20 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sdpara_core import InputError
-from sdpara_core.cones.catalogue import codes_of
+from sdpara_core.cones.catalogue import codes_of, with_exponents
 from sdpara_core.data.arrays import F64
 from sdpara_core.data.layout import Kind, Layout
 from sdpara_core.data.program import LINEAR, Quadratic
 from sdpara_core.presolve.dual_form.conic import Cones, Conic
 
 
-def cones_of(names: list[str] | np.ndarray, sizes: list[int]) -> Cones:
+def cones_of(names: list[str] | np.ndarray, sizes: list[int], exponents: ArrayLike = ()) -> Cones:
     counts = np.array(sizes, np.int64)
-    return Cones(Layout(codes_of(names)[counts > 0], counts[counts > 0]))
+    return Cones(with_exponents(Layout(codes_of(names), counts).take(counts > 0), np.array(exponents, np.float64)))
 
 
 def _quadratic(P: Any) -> Quadratic:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .cones.catalogue import codes_of, names_of
+from .cones.catalogue import codes_of, names_of, with_exponents
 from .data.arrays import F64
 from .data.blockwise import entries_of_blocks
 from .data.entries import checked_entries, checked_layout, describe_nonfinite
@@ -20,19 +20,22 @@ class Problem:
     """min c'x  s.t.  X = F_1 x_1 + ... + F_m x_m - F_0 in the cone;  dual: max F_0•Y  s.t.  F_k•Y = c_k.
 
     `F[k][b]` is block b of F_k, for k from 0 to m: a symmetric NumPy or SciPy matrix, a vector, or None for zeros.
-    `kinds[b]` is "psd", "diagonal", "soc" (the first element bounds the norm of the others) or "zero" (equalities
-    on x, and so free variables in Y). By default matrices are "psd" and vectors "diagonal".
+    `kinds[b]` is "psd", "diagonal", "soc" (the first element bounds the norm of the others), "zero" (equalities on x,
+    and so free variables in Y), "exp" (y exp(x / y) <= z) or "pow" (x^α y^(1 - α) >= |z|). By default matrices are
+    "psd" and vectors "diagonal". `exponents` has the α of each "pow" block.
     """
 
     c: F64
     _program: Program
 
-    def __init__(self, c: ArrayLike, F: Sequence[Sequence[Any]], kinds: Sequence[str] | None = None) -> None:
+    def __init__(
+        self, c: ArrayLike, F: Sequence[Sequence[Any]], kinds: Sequence[str] | None = None, *, exponents: ArrayLike = ()
+    ) -> None:
         costs = _costs(c)
         if len(F) != len(costs) + 1:
             raise InputError(f"F has {len(F)} matrices; with {len(costs)} costs it needs F_0 to F_{len(costs)}")
         sizes, columns = entries_of_blocks(F, kinds)
-        vars(self).update(vars(Problem.from_entries(costs, sizes, *columns, kinds=kinds)))
+        vars(self).update(vars(Problem.from_entries(costs, sizes, *columns, kinds=kinds, exponents=exponents)))
 
     @classmethod
     def from_entries(
@@ -46,6 +49,7 @@ class Problem:
         value: ArrayLike,
         *,
         kinds: Sequence[str] | np.ndarray | None = None,
+        exponents: ArrayLike = (),
     ) -> "Problem":
         """Build a problem from arrays of non-zeros: F_matrix has `value` at (row, col) of `block`.
 
@@ -57,7 +61,7 @@ class Problem:
         if kinds is not None and len(kinds) != len(signed):
             raise InputError(f"there are {len(signed)} blocks but {len(kinds)} kinds")
         codes = np.where(signed < 0, Kind.DIAGONAL, Kind.PSD) if kinds is None else codes_of(kinds)
-        layout = checked_layout(np.abs(signed), codes)
+        layout = with_exponents(checked_layout(np.abs(signed), codes), _real(np.atleast_1d(exponents), "exponents"))
         names = ("matrix", "block", "row", "col", "value")
         columns = tuple(map(_real, (matrix, block, row, col, value), names))
         if len({len(column) for column in columns}) > 1:
@@ -78,6 +82,12 @@ class Problem:
     def kinds(self) -> list[str]:
         """The kind of each block."""
         return names_of(self._program.layout.kinds)
+
+    @property
+    def exponents(self) -> list[float]:
+        """The exponent of each "pow" block."""
+        exponents = self._program.layout.exponents
+        return list(exponents[exponents > 0].tolist())
 
     def __repr__(self) -> str:
         return f"Problem(m={self.m}, blocks={self._program.layout.count}, nonzeros={len(self._program.entries.value)})"

@@ -15,7 +15,7 @@ _EPILOG = """SDPA's own calls work too:
 exit codes: 0 optimal or proved infeasible; 1 inaccurate, stalled or at a limit; 2 bad input;
 3 a lost worker or lack of memory; 130 and 143 interrupted"""
 _OTHER_FLAGS = {"o": "solution", "out": "solution", "output": "solution", "v": "verbose", "q": "quiet"}
-_FILE = "an SDPA file (.dat-s or .dat) or a SeDuMi .mat file, perhaps gzipped; - is standard input"
+_FILE = "an SDPA file (.dat-s or .dat), a .cbf file or a SeDuMi .mat file, perhaps gzipped; - is standard input"
 OPTIONS: dict[str, dict[str, Any]] = {
     "eps": {"type": float, "help": "bound on all six DIMACS errors (default 1e-7)"},
     "max_iters": {"type": int, "metavar": "N", "help": "iteration limit for each attempt (default 100)"},

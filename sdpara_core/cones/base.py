@@ -29,30 +29,39 @@ class Centring(NamedTuple):
 class TermRecipe(NamedTuple):
     """A vector cone adds terms d u u' to the SCM. Element i adds data entry `source[i]` to the u of a term.
 
-    A term is named by a flat place p and a `role`, and has d = factor right[p]. An element is multiplied by the `left`
-    of its entry's place where it is `scaled`, and d by left[p] where the term is `damped`. A term with a negative
-    factor follows the one that keeps the sum definite.
+    A term is named by a flat place p and a `role`, and has d = factor right[p], times left[p] where it is `damped`.
+    An element is multiplied by left[multiplier], unless that is -1. A term with a negative factor follows the one that
+    keeps the sum definite.
     """
 
     source: I64
     place: I64
     role: I64
     factor: F64
-    scaled: Mask
+    multiplier: I64
     damped: Mask
 
     @classmethod
     def by_line(cls, place: I64, damped: bool) -> "TermRecipe":
         """One term for each line, whose u is the line's data."""
         count = len(place)
-        unscaled = np.zeros(count, bool)
-        return cls(np.arange(count), place, np.zeros(count, np.int64), np.ones(count), unscaled, np.full(count, damped))
+        role = np.zeros(count, np.int64)
+        return cls(np.arange(count), place, role, np.ones(count), np.full(count, -1), np.full(count, damped))
+
+
+class Shear(NamedTuple):
+    """Rows of a block. In new units, `moved` gains `along` times the logarithm of the scale of `other` over its own."""
+
+    moved: int
+    along: int
+    other: int
 
 
 class Shape(ABC):
     """`index` holds the rows of some lines within their blocks."""
 
     code: ClassVar[int]  # in layouts and checkpoints
+    shear: ClassVar[Shear | None] = None  # what a change of units must add, to keep the cone as it is
 
     @staticmethod
     @abstractmethod
@@ -65,18 +74,30 @@ class Shape(ABC):
         return index, index
 
     @staticmethod
+    def left_power(exponent: F64) -> F64 | float:
+        """Return the power of the first of those two scales. The powers add up to one."""
+        return 0.5
+
+    @staticmethod
     def on_axis(index: I64) -> Mask:
-        """Mark the lines on which the unit element is not zero."""
+        """Mark the lines that lead into the cone: it holds whatever is larger on each than the sum of the others."""
         return np.ones(len(index), bool)
+
+    @staticmethod
+    def from_dual(index: I64, exponent: F64) -> tuple[I64, F64]:
+        """Describe a symmetric map from the dual cone onto the cone: each line is which row, times what?"""
+        return index, np.ones(len(index))
 
 
 class Cone(Shape):
     name: ClassVar[str]  # in `Problem.kinds`
+    only_size: ClassVar[int | None] = None
+    has_exponent: ClassVar[bool] = False
     rewrites_right: ClassVar[bool] = False  # whether `linearise` changes `right`
     degree: int  # X•Y / degree is the average complementarity
 
     @abstractmethod
-    def __init__(self, sizes: I64, touched: I64, threads: Threads) -> None:
+    def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
         """`touched` lists the flat places at which some F_k has an entry."""
 
     @staticmethod
@@ -89,10 +110,9 @@ class Cone(Shape):
         """Say what some entries add to the SCM, given the flat start of their blocks and their rows."""
         return TermRecipe.by_line(start + row, damped=False)
 
-    @staticmethod
-    def diagonal_weight(left: F64) -> F64:
-        """Estimate the diagonal of H over that of `right`, from that of `left`."""
-        return left
+    def diagonal_weights(self, left: F64, right: F64, row: I64, col: I64) -> F64:
+        """Estimate the diagonal of H for some entries, given the places of the diagonal in their row and column."""
+        return left[row] * right[col]
 
     @abstractmethod
     def identity(self, out: F64) -> None:

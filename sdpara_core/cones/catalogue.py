@@ -4,17 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data.arrays import I64
+from ..data.arrays import F64, I64
+from ..data.layout import Layout
 from ..errors import InputError
 from .base import Cone, Shape
 from .nonnegative import NonNegative
+from .nonsymmetric.cone import Exponential, Power
 from .psd.cone import Semidefinite
 from .rotated import Rotated
 from .soc import SecondOrder
 from .zero import Zero
 
 # The order of a rank's blocks. The kernels of PSD blocks count from the start, and equalities run to the end.
-CONES: tuple[type[Cone], ...] = (Semidefinite, SecondOrder, NonNegative, Zero)
+CONES: tuple[type[Cone], ...] = (Semidefinite, SecondOrder, Exponential, Power, NonNegative, Zero)
 SHAPES: tuple[type[Shape], ...] = (*CONES, Rotated)
 
 
@@ -35,3 +37,22 @@ def positions(codes: I64) -> I64:
 
 def names_of(codes: I64) -> list[str]:
     return list(np.array([cone.name for cone in CONES])[positions(codes)].tolist())
+
+
+def with_exponents(layout: Layout, given: F64) -> Layout:
+    """Check what the cones demand of their blocks, and give each that has an exponent its own."""
+    wanted = np.zeros(layout.count, bool)
+    for cone in CONES:
+        own = layout.kinds == cone.code
+        wanted |= own & cone.has_exponent
+        if cone.only_size and (bad := np.flatnonzero(own & (layout.sizes != cone.only_size))).size:
+            raise InputError(
+                f"block {bad[0]} is {cone.name!r}, so its size is {cone.only_size}, not {layout.sizes[bad[0]]}"
+            )
+    if len(given) != wanted.sum():
+        raise InputError(f"exponents must have a number for each of the {wanted.sum()} 'pow' blocks, not {len(given)}")
+    if (bad := np.flatnonzero(~((given > 0) & (given < 1)))).size:
+        raise InputError(f"exponents[{bad[0]}] is {given[bad[0]]:g}; it must lie between 0 and 1")
+    exponents = np.zeros(layout.count)
+    exponents[wanted] = given
+    return Layout(layout.kinds, layout.sizes, exponents)

@@ -7,9 +7,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..data.arrays import F64, I64, maxima, sums
+from ..data.entries import Entries
 from ..data.layout import Layout
 from .base import Shape
 from .catalogue import CONES, SHAPES
+
+SMALLEST_SCALE = 1e-300
 
 
 def _shapes_in(layout: Layout) -> Iterator[type[Shape]]:
@@ -34,11 +37,22 @@ def block_seconds(layout: Layout) -> F64:
     return seconds
 
 
+def from_dual(layout: Layout) -> tuple[I64, F64]:
+    """Map the dual cone onto the cone. Return for each line how far on its source lies, and the factor."""
+    shift = np.zeros(layout.lines, np.int64)
+    factor = np.ones(layout.lines)
+    for shape in _shapes_in(layout):
+        own = np.flatnonzero(layout.line_kind == shape.code)
+        source, factor[own] = shape.from_dual(layout.line_index[own], layout.exponents[layout.line_block[own]])
+        shift[own] = source - layout.line_index[own]
+    return shift, factor
+
+
 class Scales:
     """The changes of units that leave a layout's cone as it is.
 
     Some lines carry a scale s. An element in the row of line i and the column of line j may be multiplied by
-    √(s[left[i]] s[right[j]]). For a PSD block that is D X D.
+    √(s[left[i]] s[right[j]]). For a PSD block that is D X D. A cone may ask for other powers than ½, or for a shear.
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -47,12 +61,19 @@ class Scales:
         self.stacks = [(n, layout.starts[alike], layout.first_line[alike]) for n, alike in layout.matrices_by_order]
         self.left, self.right = layout.first_line[layout.line_block], layout.first_line[layout.line_block]
         self.on_axis = np.zeros(layout.lines, bool)
+        self.left_power = np.full(layout.lines, 0.5)
+        self.shears = np.zeros((3, 0), np.int64)  # lines, in the order of `Shear`
         for shape in _shapes_in(layout):
             own = np.flatnonzero(layout.line_kind == shape.code)
             left, right = shape.scale_rows(layout.line_index[own])
             self.left[own] += left
             self.right[own] += right
             self.on_axis[own] = shape.on_axis(layout.line_index[own])
+            self.left_power[own] = shape.left_power(layout.exponents[layout.line_block[own]])
+            if shape.shear:
+                first = layout.first_line[:-1][layout.kinds == shape.code]
+                self.shears = np.hstack([self.shears, np.add.outer(shape.shear, first)])
+        self.tilted = np.flatnonzero((self.left_power != 0.5) & (self.left != self.right))
 
     @cached_property
     def carriers(self) -> I64:
@@ -60,10 +81,15 @@ class Scales:
         return np.flatnonzero((self.left == np.arange(self.lines)) & (self.left == self.right))
 
     def of_entries(self, scale: F64, row: I64, col: I64) -> F64:
-        return np.sqrt(scale[self.left[row]] * scale[self.right[col]])
+        factors = np.sqrt(scale[self.left[row]] * scale[self.right[col]])
+        return np.where(row == col, self.of_lines(scale)[row], factors) if len(self.tilted) else factors
 
     def of_lines(self, scale: F64) -> F64:
-        return np.sqrt(scale[self.left] * scale[self.right])
+        factors = np.sqrt(scale[self.left] * scale[self.right])
+        if len(own := self.tilted):
+            power = self.left_power[own]
+            factors[own] = scale[self.left[own]] ** power * scale[self.right[own]] ** (1 - power)
+        return factors
 
     def of_places(self, scale: F64) -> F64:
         flat = np.empty(self.length)
@@ -74,6 +100,34 @@ class Scales:
             windows[starts] = np.sqrt(products, out=products)
         flat[self.diagonal] = self.of_lines(scale)
         return flat
+
+    def _shear_amounts(self, scale: F64) -> F64:
+        own, other = np.log(np.maximum(scale[self.left[self.shears[1:]]], SMALLEST_SCALE))
+        return np.asarray(other - own)
+
+    def sheared(self, flat: F64, scale: F64, dual: bool, undo: bool = False) -> F64:
+        """Finish in place the change of an X that was multiplied by `of_places`, or of a Y that was divided."""
+        if self.shears.size:
+            moved, along = self.diagonal[self.shears[:2]]
+            amounts = self._shear_amounts(scale) * (-1.0 if undo else 1.0)
+            if dual:
+                flat[along] -= amounts * flat[moved]
+            else:
+                flat[moved] += amounts * flat[along]
+        return flat
+
+    def shear_entries(self, entries: Entries, row: I64, scale: F64) -> Entries:
+        """Return what the shears add to the data, given each entry's line."""
+        moved, along, _ = self.shears
+        amount = sums(along, self._shear_amounts(scale), self.lines)[row]
+        own = np.flatnonzero(amount)
+        target = entries.row[own] + sums(along, moved - along, self.lines)[row[own]].astype(np.int64)
+        return Entries(entries.matrix[own], entries.block[own], target, target, amount[own] * entries.value[own])
+
+    def relative(self, flat: F64, sizes: F64, dual: bool) -> F64:
+        """Return X or Y in the units in which `sizes` are 1. It is in its cone just if it was."""
+        yardstick = self.of_places(sizes)
+        return self.sheared(flat / np.where(yardstick == 0, 1.0, yardstick), sizes, dual, undo=not dual)
 
     def sizes(self, flat: F64) -> F64:
         """Return for each carrier the largest element that it alone scales. Inside the cone these bound the rest."""

@@ -14,8 +14,8 @@ class NonNegative(Cone):
     code = Kind.DIAGONAL
     name = "diagonal"
 
-    def __init__(self, sizes: I64, touched: I64, threads: Threads) -> None:
-        self.degree = int(sizes.sum())
+    def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
+        self.degree = layout.lines
 
     @staticmethod
     def violation(layout: Layout, blocks: I64, flat: F64, dual: bool) -> float:

@@ -23,7 +23,7 @@ class ProductCone:
             self.spans[kind.code] = span = slice(int(layout.starts[first]), int(layout.starts[last]))
             if first < last:
                 own = touched[slice(*np.searchsorted(touched, [span.start, span.stop]))] - span.start
-                self.parts.append((kind(layout.sizes[first:last], own, threads), span))
+                self.parts.append((kind(layout.take(slice(first, last)), own, threads), span))
         self.degree = int(team.total(sum(cone.degree for cone, _ in self.parts)))
         scalars = self.spans[Kind.DIAGONAL]
         self.mostly_scalar = 2 * team.total(scalars.stop - scalars.start) > self.degree
@@ -31,12 +31,12 @@ class ProductCone:
         self.left = self.right = np.empty(layout.length)
 
     def diagonal_weights(self, row: I64, col: I64) -> F64:
-        """Estimate the diagonal of H for some entries, given the places of the diagonal in their row and column."""
-        left = self.left[row]
+        weights = np.empty(len(row))
         for cone, span in self.parts:
             own = (row >= span.start) & (row < span.stop)
-            left[own] = cone.diagonal_weight(left[own])
-        return left * self.right[col]
+            places = (row[own] - span.start, col[own] - span.start)
+            weights[own] = cone.diagonal_weights(self.left[span], self.right[span], *places)
+        return weights
 
     def identity(self) -> F64:
         out = np.zeros(self.length)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..data.arrays import F64, I64, Mask, offsets, owners, ranges, sums
+from ..data.arrays import F64, I64, Mask, owners, ranges, sums
 from ..data.layout import Layout
 from ..runtime.parallel.threads import Threads
 from .base import Centring, Cone, TermRecipe
@@ -18,10 +18,10 @@ class SecondOrder(Cone):
     code, name = 1, "soc"
     rewrites_right = True
 
-    def __init__(self, sizes: I64, touched: I64, threads: Threads) -> None:
-        self.degree = len(sizes)
-        self.heads = offsets(sizes)[:-1]
-        self.cone = owners(sizes)
+    def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
+        self.degree = layout.count
+        self.heads = layout.starts[:-1]
+        self.cone = layout.line_block
         self.J = np.full(len(self.cone), -1.0)
         self.J[self.heads] = 1.0
         self.tails = (self.J < 0).astype(np.float64)
@@ -47,11 +47,11 @@ class SecondOrder(Cone):
         role = np.repeat(np.arange(3), [len(row), len(row), len(head)])
         source = np.concatenate([every, every, head])
         place = np.concatenate([start + row, start, start[head]])
-        return TermRecipe(source, place, role, np.array([1.0, 2.0, -2.0])[role], role == 1, np.zeros(len(role), bool))
+        multiplier = np.where(role == 1, (start + row)[source], -1)
+        return TermRecipe(source, place, role, np.array([1.0, 2.0, -2.0])[role], multiplier, np.zeros(len(role), bool))
 
-    @staticmethod
-    def diagonal_weight(left: F64) -> F64:
-        return 1 + left**2
+    def diagonal_weights(self, left: F64, right: F64, row: I64, col: I64) -> F64:
+        return (1 + left[row] ** 2) * right[col]
 
     def _dots(self, u: F64, v: F64) -> F64:
         return np.add.reduceat(u * v, self.heads)

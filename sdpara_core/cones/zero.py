@@ -19,8 +19,8 @@ class Zero(Cone):
     rewrites_right = True
     degree = 0
 
-    def __init__(self, sizes: I64, touched: I64, threads: Threads) -> None:
-        self.weights = np.ones(sizes.sum())
+    def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
+        self.weights = np.ones(layout.lines)
 
     @staticmethod
     def violation(layout: Layout, blocks: I64, flat: F64, dual: bool) -> float:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .arrays import F64, I64
+from .arrays import F64, I64, sums
 from .layout import Kind, Layout
 
 MAX_ORDER = 1_000_000  # of a PSD block
+CANCELLATION = 1e-14  # a sum this small, next to its terms, is zero
 MAX_COUNT = 2**31 - 1  # of constraints, of blocks, and of rows in all blocks
 
 
@@ -28,6 +29,15 @@ class Entries(NamedTuple):
     @classmethod
     def joined(cls, parts: Iterable[Sequence[np.ndarray]]) -> "Entries":
         return cls._make(map(np.concatenate, zip(*parts)))
+
+
+def summed(entries: Entries, layout: Layout) -> Entries:
+    """Add up the entries that share a matrix and a place."""
+    keys = entries.matrix * layout.length + layout.place(entries.block, entries.row, entries.col)
+    _, first, slot = np.unique(keys, return_index=True, return_inverse=True)
+    total = sums(slot, entries.value, len(first))
+    real = np.abs(total) > CANCELLATION * sums(slot, np.abs(entries.value), len(first))
+    return entries.take(first[real])._replace(value=total[real])
 
 
 class EntryError(InputError):

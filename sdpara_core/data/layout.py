@@ -23,12 +23,13 @@ class Kind(IntEnum):
 class Layout:
     """A PSD block of order n takes n * n places, row by row; any other block is a vector of n.
 
-    The *lines* are the rows of all blocks, numbered consecutively.
+    The *lines* are the rows of all blocks, numbered consecutively. `exponents` is zero but for power cones.
     """
 
-    def __init__(self, kinds: np.ndarray, sizes: np.ndarray) -> None:
+    def __init__(self, kinds: np.ndarray, sizes: np.ndarray, exponents: np.ndarray | None = None) -> None:
         self.kinds: I64 = np.asarray(kinds, np.int64)
         self.sizes: I64 = np.asarray(sizes, np.int64)
+        self.exponents: F64 = np.zeros(len(sizes)) if exponents is None else np.asarray(exponents, np.float64)
         self.widths: I64 = np.where(self.kinds == Kind.PSD, self.sizes, 0)
         self.lengths: I64 = np.where(self.kinds == Kind.PSD, self.sizes * self.sizes, self.sizes)
         self.starts = offsets(self.lengths)
@@ -69,6 +70,13 @@ class Layout:
     def diagonal(self) -> I64:
         """The flat place of each line's diagonal entry."""
         return self.place(self.line_block, self.line_index, self.line_index)
+
+    def take(self, blocks: np.ndarray | slice) -> "Layout":
+        return Layout(self.kinds[blocks], self.sizes[blocks], self.exponents[blocks])
+
+    def followed_by(self, other: "Layout") -> "Layout":
+        pairs = ((self.kinds, other.kinds), (self.sizes, other.sizes), (self.exponents, other.exponents))
+        return Layout(*map(np.concatenate, pairs))
 
     def place(self, block: np.ndarray, row: np.ndarray, col: np.ndarray) -> I64:
         return self.starts[block] + row * self.widths[block] + col

@@ -65,6 +65,7 @@ class Program:
     softness: F64 | None = None  # by line
     swapped: bool = False  # whether results call Y's side primal, and minimise it
     form: str | None = None  # a model from cvxpy or PICOS asks for "auto", "primal" or "dual"
+    sense: int = 0  # of a model from a file: results give its own variables, and its objective times this, 1 or -1
 
     @property
     def m(self) -> int:

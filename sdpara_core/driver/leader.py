@@ -59,7 +59,7 @@ class Leader:
         self.judge = Judge(program, restatement.program, restatement.meant.undo, restatement.units, options.eps)
         self.preparation = Preparation(restatement, options, team, clock)
         self.retries = Retries(self.preparation, self.judge)
-        self.progress = Tracker(options, hooks, clock)
+        self.progress = Tracker(options, hooks, clock, program.sense or 1)
         self.recipe = self.best_recipe = remedies.FIRST
         self.prepared_for: tuple[object, ...] = ()
         self.plan: Plan | None = None

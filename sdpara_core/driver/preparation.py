@@ -62,7 +62,7 @@ class Preparation:
         form = self.restatement.form(recipe.objective, recipe.far_bounds, recipe.other_form)
         other_side = pipeline.reduced.swapped != written.swapped
         weights = pipeline.carry(_dimacs_weights(pipeline.original, written, 1.0))
-        if written.is_model and other_side:  # the result reports the DIMACS errors of that form
+        if written.is_model and not written.sense and other_side:  # the result reports the DIMACS errors of that form
             objective = form.carry(_dimacs_weights(pipeline.original, written, 1.0)).objective
             rest = Pipeline(form.reduced, pipeline.steps[len(form.steps) :])
             weights = rest.carry(_dimacs_weights(form.reduced, form.reduced, objective))

@@ -8,8 +8,9 @@ from .hooks import Hooks
 
 
 class Tracker:
-    def __init__(self, options: Options, hooks: Hooks, clock: Clock) -> None:
+    def __init__(self, options: Options, hooks: Hooks, clock: Clock, sense: int) -> None:
         self.options, self.hooks, self.clock = options, hooks, clock
+        self.sense = sense
         self.attempts = 0
         self.iterations = hooks.resume.iterations if hooks.resume else 0
         self.limit: Status | None = None
@@ -20,7 +21,8 @@ class Tracker:
         options = self.options
         now = self.clock.elapsed()
         self.iterations += count > 0
-        self.hooks.progress(Progress(self.iterations, self.attempts, *errors, *steps, now))
+        objectives = (self.sense * errors.primal_objective, self.sense * errors.dual_objective)
+        self.hooks.progress(Progress(self.iterations, self.attempts, *objectives, *errors[2:], *steps, now))
         if self.hooks.interrupted():
             self.limit = Status.INTERRUPTED
         elif options.time_limit is not None and now - self.clock.compiling() >= options.time_limit:

@@ -19,13 +19,13 @@ def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result
     status = judge.status if judge.settled else leader.progress.limit or judge.status
     shown = judge.written
     point = judge.restore(judge.best, status in INFEASIBLE)
-    answer = Answer(point.x, point.Y, judge.error, judge.seen_feasible) if shown.is_model else None
+    answer = Answer(point.x, point.Y, judge.error, judge.seen_feasible) if shown.is_model and not shown.sense else None
     if status in INFEASIBLE:
         objective = np.inf if status == Status.PRIMAL_INFEASIBLE else -np.inf
         figures = Grade(objective, objective, (np.nan,) * 6, np.inf)
     else:
         form = restatement.form(recipe.objective, recipe.far_bounds, recipe.other_form)
-        if shown.is_model and form.reduced.swapped:
+        if answer and form.reduced.swapped:
             shown = form.reduced
             point = form.forward(judge.best)
         with leader.clock.timing("check"):
@@ -33,6 +33,8 @@ def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result
     primal, dual = figures.primal_objective, figures.dual_objective
     if judge.written.swapped:
         status, primal, dual = _OTHER_SIDE.get(status, status), -dual, -primal
+    if judge.written.sense:
+        primal, dual = (judge.written.sense * (value + judge.written.constant) for value in (primal, dual))
     path = "sparse" if leader.options.scm == "sparse" else "dense"
     cholesky = leader.plan.cholesky if leader.plan else back_end_for(leader.options, path, 0, len(reports))
     return Result(

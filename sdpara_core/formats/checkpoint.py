@@ -56,7 +56,7 @@ def fingerprint(program: Program) -> str:
     entries = entries.take(np.lexsort((entries.col, entries.row, entries.block, entries.matrix)))
     for integers in (np.array([program.m, layout.count]), layout.kinds, layout.sizes, *entries[:4]):
         digest.update(integers.astype("<i8").tobytes())
-    for reals in (program.c + 0.0, entries.value):
+    for reals in (program.c + 0.0, entries.value, layout.exponents[layout.exponents > 0]):
         digest.update(reals.astype("<f8").tobytes())
     for part in program.quadratic:
         digest.update(part[np.lexsort(program.quadratic[:2])].astype("<f8").tobytes())

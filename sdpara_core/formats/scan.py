@@ -28,10 +28,10 @@ def shown(word: bytes) -> str:
 class Numbers:
     """All numbers in `text` from byte `start` on."""
 
-    def __init__(self, name: str, text: bytes, start: int = 0) -> None:
+    def __init__(self, name: str, text: bytes, start: int = 0, first_line: int = 1) -> None:
         self.name = name
         self.text = text if text.endswith(b"\n") else text + b"\n"
-        self.first_line = self.text.count(b"\n", 0, start) + 1
+        self.first_line = self.text.count(b"\n", 0, start) + first_line
         self.per_line = np.zeros(self.text.count(b"\n", start) + 1, np.int32)
         values = np.empty((len(self.text) - start) // 2 + 1)
         span = np.array([start, len(self.text)])
@@ -43,7 +43,7 @@ class Numbers:
             word = re.split(rb"[\s,;(){}]", self.text[stop : stop + 64])[0]
             special = re.match(rb"[+-]?(nan|inf)", word.lower())
             cause = "is not a number" + ("; NaN and infinity are not allowed" if special else "")
-            raise fault(name, self.text.count(b"\n", 0, stop) + 1, f"{shown(word)} {cause}")
+            raise fault(name, self.text.count(b"\n", 0, stop) + first_line, f"{shown(word)} {cause}")
         if (huge := np.flatnonzero(np.isinf(self.values))).size:
             raise self.fault(int(huge[0]), "a number is too large for double precision, so it would be infinite")
 

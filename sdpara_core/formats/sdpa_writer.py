@@ -1,19 +1,20 @@
 """Writes SDPA sparse problem files, and solutions in CSDP's format."""
 
-import gzip
-import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
+from ..cones.catalogue import names_of
 from ..cones.soc import SecondOrder
 from ..data.arrays import F64, ranges
 from ..data.entries import Entries
 from ..data.layout import Kind, Layout
 from ..data.program import Point, Program
-from ..runtime.atomic import PathLike, replacing
+from ..errors import InputError
+from ..runtime.atomic import PathLike
+from .tables import save, table_lines
 
-BATCH = 100_000
+_WRITTEN = (Kind.PSD, Kind.DIAGONAL, Kind.ZERO, SecondOrder.code)
 
 
 def _words(values: np.ndarray) -> bytes:
@@ -21,20 +22,7 @@ def _words(values: np.ndarray) -> bytes:
 
 
 def _entry_lines(entries: Entries) -> Iterator[bytes]:
-    columns = (entries.matrix, entries.block + 1, entries.row + 1, entries.col + 1, entries.value)
-    for start in range(0, len(entries.value), BATCH):
-        rows = zip(*(column[start : start + BATCH].tolist() for column in columns))
-        yield "".join(map("%d %d %d %d %r\n".__mod__, rows)).encode()
-
-
-def _save(path: PathLike, *parts: Iterable[bytes]) -> None:
-    with replacing(path) as stream:
-        zipped = os.fspath(path).lower().endswith(".gz")
-        target = gzip.GzipFile("", "wb", 6, stream, mtime=0) if zipped else stream
-        for part in parts:
-            target.writelines(part)
-        if zipped:
-            target.close()
+    return table_lines(entries.matrix, entries.block + 1, entries.row + 1, entries.col + 1, entries.value)
 
 
 def _in_sdpa_cones(layout: Layout, entries: Entries) -> tuple[np.ndarray, Entries]:
@@ -54,11 +42,16 @@ def _in_sdpa_cones(layout: Layout, entries: Entries) -> tuple[np.ndarray, Entrie
     return factor * layout.sizes, merged.take(np.lexsort((merged.block, merged.matrix)))
 
 
-def write_program(program: Program, path: PathLike) -> None:
+def write_sdpa(program: Program, path: PathLike) -> None:
+    if (foreign := np.flatnonzero(~np.isin(program.layout.kinds, _WRITTEN))).size:
+        kind = names_of(program.layout.kinds[foreign[:1]])[0]
+        raise InputError(f"an SDPA file cannot hold block {foreign[0]}, of kind {kind!r}; write a .cbf file instead")
     sizes, entries = _in_sdpa_cones(program.layout, program.entries)
     header = [f"{program.m}\n{len(sizes)}\n".encode(), _words(sizes), _words(program.c)]
     placeholder = [b"0 1 1 1 0.0\n"] if len(sizes) and not len(entries.value) else []  # or it would look truncated
-    _save(path, header, _entry_lines(entries), placeholder)
+    if program.sense and (program.sense < 0 or program.constant):
+        header.insert(0, f"* The model's objective is {program.sense} * (this one + {program.constant!r})\n".encode())
+    save(path, header, _entry_lines(entries), placeholder)
 
 
 def _upper_entries(matrix: int, layout: Layout, flat: F64) -> Entries:
@@ -70,4 +63,4 @@ def _upper_entries(matrix: int, layout: Layout, flat: F64) -> Entries:
 def write_solution(point: Point, layout: Layout, path: PathLike) -> None:
     """Write x on one line, then the upper triangles of X (as matrix 1) and Y (as matrix 2)."""
     matrices = (_entry_lines(_upper_entries(number, layout, flat)) for number, flat in ((1, point.X), (2, point.Y)))
-    _save(path, [_words(point.x)], *matrices)
+    save(path, [_words(point.x)], *matrices)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..cones import ProductCone
 from ..data.arrays import F64, I64, balanced_cuts, offsets, run_bounds, sums
-from ..data.layout import Kind, Layout
+from ..data.layout import Kind
 from ..data.program import Program
 from ..runtime.parallel.pool import ByTask, spans
 from ..runtime.parallel.threads import Threads, parts_of_sum
@@ -32,7 +32,7 @@ class Model:
         self.team = team = variables.team
         self.threads = threads
         whole, entries = program.layout, program.entries
-        self.layout = layout = Layout(whole.kinds[blocks], whole.sizes[blocks])
+        self.layout = layout = whole.take(blocks)
         self.lines = slice(whole.first_line[blocks.start], whole.first_line[blocks.stop])
         if layout.count < whole.count:
             entries = entries.take((entries.block >= blocks.start) & (entries.block < blocks.stop))

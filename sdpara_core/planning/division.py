@@ -110,7 +110,7 @@ def blocks_by_owner(layout: Layout, line_owner: I64, ranks: int) -> tuple[Layout
     labels = (
         line_owner * (positions(layout.kinds).max(initial=0) + 1) + positions(layout.line_kind)
     ) * layout.count + block
-    regrouped, lines = grouped(labels, layout.line_kind)
+    regrouped, lines = grouped(layout, labels, layout.line_kind)
     return regrouped, lines, np.searchsorted(line_owner[lines[regrouped.first_line[:-1]]], np.arange(ranks + 1))
 
 
@@ -126,7 +126,7 @@ def local_program(program: Program, blocks: slice, shard: Shard, has_quadratic: 
     return replace(
         program,
         c=program.c[shard.variables],
-        layout=Layout(whole.kinds[blocks], whole.sizes[blocks]),
+        layout=whole.take(blocks),
         entries=Entries(np.append(0, number + 1)[matrix], block - blocks.start, row, col, value),
         quadratic=Quadratic(number[P.row[own]], number[P.col[own]], P.value[own]),
         softness=None if program.softness is None else program.softness[lines],

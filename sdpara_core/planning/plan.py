@@ -78,7 +78,7 @@ def _assign_blocks(layout: Layout, ranks: int) -> tuple[Layout, I64, I64]:
     elif ranks > 1:
         owner = back_and_forth(inverse(np.argsort(-seconds, kind="stable")), ranks)
     order = np.lexsort((positions(layout.kinds), owner))
-    regrouped = Layout(layout.kinds[order], layout.sizes[order])
+    regrouped = layout.take(order)
     lines = ranges(layout.first_line[order], regrouped.sizes)
     return regrouped, lines, np.searchsorted(owner[order], np.arange(ranks + 1))
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.arrays import F64, I64, Mask, maxima, offsets, ranges, sums
-from ..data.entries import Entries
+from ..data.entries import CANCELLATION, Entries, summed
 from ..data.layout import Kind
 from ..data.program import Point, Program
 from .rearrange import Rearrangement, without_lines
@@ -13,7 +13,6 @@ from .rearrange import Rearrangement, without_lines
 MAX_USES = 2  # entries of a variable outside its equality; each becomes a copy of that equality
 PIVOT_THRESHOLD = 1e-3  # of the equality's largest coefficient
 JOINED_FREELY = 100  # variables that may enter a block, besides as many as it has; they all meet in the SCM
-CANCELLATION = 1e-14
 
 
 def _definitions(program: Program, eligible: Mask) -> I64:
@@ -51,15 +50,6 @@ class _Defined(Rearrangement):
         return Point(x, X, Y)
 
 
-def _summed(program: Program, entries: Entries) -> Entries:
-    layout = program.layout
-    keys = entries.matrix * layout.length + layout.place(entries.block, entries.row, entries.col)
-    _, first, slot = np.unique(keys, return_index=True, return_inverse=True)
-    total = sums(slot, entries.value, len(first))
-    real = np.abs(total) > CANCELLATION * sums(slot, np.abs(entries.value), len(first))
-    return entries.take(first[real])._replace(value=total[real])
-
-
 def _substituted(program: Program, pivots: I64) -> Program:
     """Subtract multiples of the defining equalities from the objective and from the other uses of their variables."""
     entries = program.entries
@@ -84,7 +74,7 @@ def _substituted(program: Program, pivots: I64) -> Program:
     c = program.c - shift[1:]
     c[np.abs(c) <= CANCELLATION * size[1:]] = 0.0
     kept = entries.take(~defining & (definition[entries.matrix] < 0))
-    entries = _summed(program, Entries.joined([kept, copies]))
+    entries = summed(Entries.joined([kept, copies]), program.layout)
     return replace(program, c=c, entries=entries, constant=program.constant + float(shift[0]))
 
 
@@ -144,7 +134,7 @@ class _Softened(Rearrangement):
         shifts = entries.take(pivots)._replace(matrix=0 * pivots, value=self.pivot * self.cost / self.curvature)
         soft = replace(
             program,
-            entries=_summed(program, Entries.joined([entries, shifts])) if self.cost.any() else entries,
+            entries=summed(Entries.joined([entries, shifts]), layout) if self.cost.any() else entries,
             constant=program.constant - float(self.cost @ (self.cost / self.curvature)) / 2,
             softness=sums(line, self.pivot**2 / self.curvature, layout.lines),
         )

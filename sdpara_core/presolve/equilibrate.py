@@ -6,6 +6,7 @@ import numpy as np
 
 from ..cones.geometry import scales_of
 from ..data.arrays import F64, maxima, run_bounds, sums
+from ..data.entries import Entries, summed
 from ..data.program import Point, Program
 from ..verdict.units import Units
 from .base import Reduction, Weights
@@ -28,10 +29,13 @@ class Scaling(Reduction):
         entries = program.entries
         P = program.quadratic
         factor = self.scales.of_entries(line, *program.lines) * np.append(primal, constraint)[entries.matrix]
+        entries = entries._replace(value=entries.value * factor)
+        if self.scales.shears.size and len((more := self.scales.shear_entries(entries, program.lines[0], line)).value):
+            entries = summed(Entries.joined([entries, more]), program.layout)
         self.reduced = replace(
             program,
             c=program.c * constraint * dual,
-            entries=entries._replace(value=entries.value * factor),
+            entries=entries,
             quadratic=P._replace(value=P.value * constraint[P.row] * constraint[P.col] * (dual / primal)),
             constant=program.constant * primal * dual,
         )
@@ -40,11 +44,15 @@ class Scaling(Reduction):
         flat = self.scales.of_places(self.line)
         return self.constraint / self.primal, 1 / (self.primal * flat), flat / self.dual
 
+    def _sheared(self, point: Point, undo: bool) -> Point:
+        sheared = self.scales.sheared
+        return Point(point.x, sheared(point.X, self.line, False, undo), sheared(point.Y, self.line, True, undo))
+
     def undo(self, point: Point, ray: bool) -> Point:
-        return Point(*map(np.multiply, point, self._factors()))
+        return self._sheared(Point(*map(np.multiply, point, self._factors())), undo=True)
 
     def forward(self, point: Point) -> Point:
-        return Point(*map(np.divide, point, self._factors()))
+        return self._sheared(Point(*map(np.divide, point, self._factors())), undo=False)
 
     def carry(self, weights: Weights) -> Weights:
         return Weights(

@@ -22,7 +22,7 @@ class _Equalities(Rearrangement):
         labels = np.where(np.isin(leader, kept), -1, layout.line_block)
         kinds = layout.line_kind.copy()
         labels[kept], kinds[kept] = layout.count, Kind.ZERO
-        super().__init__(program, *grouped(labels, kinds), np.arange(program.m))
+        super().__init__(program, *grouped(layout, labels, kinds), np.arange(program.m))
 
     def undo(self, point: Point, ray: bool) -> Point:
         x, X, Y = super().undo(point, ray)

@@ -71,15 +71,15 @@ class Rearrangement(Reduction):
         return Point(point.x[self.constraints], point.X[places], point.Y[places])
 
 
-def grouped(labels: I64, kinds: I64) -> tuple[Layout, I64]:
+def grouped(layout: Layout, labels: I64, kinds: I64) -> tuple[Layout, I64]:
     """Return blocks made of the lines that share a label, and the order of those lines. Label -1 drops a line."""
     lines = np.flatnonzero(labels >= 0)
     lines = lines[np.argsort(labels[lines], kind="stable")]
     _, first, sizes = np.unique(labels[lines], return_index=True, return_counts=True)
-    return Layout(kinds[lines[first]], sizes), lines
+    return Layout(kinds[lines[first]], sizes, layout.exponents[layout.line_block[lines[first]]]), lines
 
 
 def without_lines(layout: Layout, dropped: Mask | I64) -> tuple[Layout, I64]:
     labels = layout.line_block.copy()
     labels[dropped] = -1
-    return grouped(labels, layout.line_kind)
+    return grouped(layout, labels, layout.line_kind)

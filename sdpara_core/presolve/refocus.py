@@ -50,7 +50,7 @@ def balanced_at(program: Program, point: Point) -> Scaling:
     """Scale each line so that X and Y are of one size there."""
     layout = program.layout
     scales = scales_of(program.layout)
-    carriers = scales.carriers[scales.on_axis[scales.carriers]]
+    carriers = scales.carriers[layout.line_kind[scales.carriers] != Kind.ZERO]
     units = np.ones(layout.lines)
     X, Y = (scales.sizes(flat)[carriers] for flat in (point.X, point.Y))
     if X.any() and Y.any():

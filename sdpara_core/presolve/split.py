@@ -31,4 +31,4 @@ def split_blocks(program: Program) -> Rearrangement | Ray | None:
     labels[constant] = -1
     if np.array_equal(labels, layout.first_line[layout.line_block]):
         return None
-    return Rearrangement(program, *grouped(labels, kinds), np.arange(program.m))
+    return Rearrangement(program, *grouped(layout, labels, kinds), np.arange(program.m))

@@ -18,22 +18,28 @@ SERVER_OPTIONS = ("eps", "max_iters", "time_limit", "threads", "scm", "cholesky"
 _ERRORS = {kind.__name__: kind for kind in (InputError, MemoryLimitError, WorkerError)}
 
 
+def _layout_arrays(layout: Layout) -> tuple[np.ndarray, ...]:
+    return layout.kinds, layout.sizes, layout.exponents
+
+
 def request(program: Program, options: Options) -> tuple[dict[str, Any], list[np.ndarray]]:
     header = {
         "options": {name: getattr(options, name) for name in SERVER_OPTIONS},
         "swapped": program.swapped,
         "form": program.form,
         "constant": program.constant,
+        "sense": program.sense,
     }
-    return header, [program.c, program.layout.sizes, program.layout.kinds, *program.entries, *program.quadratic]
+    return header, [program.c, *_layout_arrays(program.layout), *program.entries, *program.quadratic]
 
 
 def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Program, Options]:
     """Check a request as thoroughly as a file."""
-    c, sizes, codes = arrays[:3]
-    columns = arrays[3:8]
-    row, col, value = arrays[8:]
-    program = program_of(Problem.from_entries(c, sizes, *columns, kinds=names_of(codes)))
+    c, codes, sizes, exponents = arrays[:4]
+    columns = arrays[4:9]
+    row, col, value = arrays[9:]
+    problem = Problem.from_entries(c, sizes, *columns, kinds=names_of(codes), exponents=exponents[exponents > 0])
+    program = program_of(problem)
     quadratic = Quadratic(row.astype(np.int64), col.astype(np.int64), value.astype(np.float64))
     in_range = all(len(index) == len(value) and ((index >= 0) & (index < program.m)).all() for index in quadratic[:2])
     if (
@@ -48,6 +54,7 @@ def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Pro
         constant=float(header["constant"]),
         swapped=bool(header["swapped"]),
         form=header["form"],
+        sense=int(np.sign(header["sense"])),
     )
     return program, parse_options({name: header["options"][name] for name in SERVER_OPTIONS})
 
@@ -64,7 +71,7 @@ def reply(result: Result) -> tuple[Any, ...]:
     layout = layout_of(result)
     if not (answer := answer_of(result)):
         return header, *point_of(result)
-    return header | {"answer": answer[2:]}, *point_of(result), layout.kinds, layout.sizes, answer.x, answer.Y
+    return header | {"answer": answer[2:]}, *point_of(result), *_layout_arrays(layout), answer.x, answer.Y
 
 
 def longest_reply(program: Program) -> int:
@@ -79,10 +86,10 @@ def parse_result(program: Program, header: dict[str, Any], arrays: list[np.ndarr
         "seconds": Seconds(plain["seconds"]),
         "per_rank": [RankReport(**report) for report in plain["per_rank"]],
     }
-    if not program.is_model:
+    if "answer" not in header:
         return Result(**plain | typed, _point=parse_point(program, arrays), _layout=program.layout)
-    answer = Answer(arrays[5], arrays[6], *header["answer"])
-    return Result(**plain | typed, _point=Point(*arrays[:3]), _layout=Layout(*arrays[3:5]), _answer=answer)
+    answer = Answer(arrays[6], arrays[7], *header["answer"])
+    return Result(**plain | typed, _point=Point(*arrays[:3]), _layout=Layout(*arrays[3:6]), _answer=answer)
 
 
 def error_header(error: Exception) -> dict[str, Any]:

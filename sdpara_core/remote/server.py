@@ -29,7 +29,7 @@ from .wire import Channel
 
 MAX_WAITING = 64  # clients that may be shaking hands or queueing at one time
 REQUEST_SECONDS = 10.0  # for a client to start sending once its turn has come
-PROBLEM_ARRAYS = 11
+PROBLEM_ARRAYS = 12
 
 
 def _log(text: str) -> None:

@@ -29,8 +29,9 @@ def _recipe(program: Program) -> TermRecipe:
     entries = program.entries
     parts = []
     kind = np.where(entries.matrix > 0, layout.kinds[entries.block], Kind.PSD)
+    present = {Kind.ZERO, *np.flatnonzero(np.bincount(layout.kinds)).tolist()}
     for cone in CONES:
-        if cone.code != Kind.PSD:
+        if cone.code != Kind.PSD and cone.code in present:
             own = np.flatnonzero(kind == cone.code)
             part = cone.scm_terms(layout.starts[entries.block[own]], entries.row[own])
             parts.append(part._replace(source=own[part.source]))
@@ -43,9 +44,8 @@ class Terms:
         recipe = _recipe(program)
         m = max(program.m, 1)
         self.data = entries.value[recipe.source]
-        self.scaled = np.flatnonzero(recipe.scaled)
-        scaled = entries.take(recipe.source[self.scaled])
-        self.scaled_place = program.layout.starts[scaled.block] + scaled.row
+        self.scaled = np.flatnonzero(recipe.multiplier >= 0)
+        self.scaled_place = recipe.multiplier[self.scaled]
         names = recipe.place * (recipe.role.max(initial=0) + 1) + recipe.role
         _, first, term = np.unique(names, return_index=True, return_inverse=True)
         keys, self.slot = np.unique(term * m + entries.matrix[recipe.source] - 1, return_inverse=True)

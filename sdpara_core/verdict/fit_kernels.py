@@ -1,4 +1,4 @@
-"""Weighted least squares for equations u[a] + u[b] + u[c] = target, by preconditioned conjugate gradients."""
+"""Weighted least squares for equations u[a] + (1 + tilt) u[b] + (1 - tilt) u[c] = target, by conjugate gradients."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ class Equations(NamedTuple):
     a: I64
     b: I64
     c: I64
+    tilt: F64
     target: F64
     weight: F64
 
@@ -20,10 +21,11 @@ def _add_normal(count: int, equations: Equations, u: F64, share: float, out: F64
     """Add A'W(Au - share target) to `out`."""
     for e in range(count):
         a, b, c = equations.a[e], equations.b[e], equations.c[e]
-        excess = equations.weight[e] * (u[a] + u[b] + u[c] - share * equations.target[e])
+        tilt = equations.tilt[e]
+        excess = equations.weight[e] * (u[a] + u[b] + u[c] + tilt * (u[b] - u[c]) - share * equations.target[e])
         out[a] += excess
-        out[b] += excess
-        out[c] += excess
+        out[b] += excess * (1 + tilt)
+        out[c] += excess * (1 - tilt)
 
 
 @kernel

@@ -39,7 +39,7 @@ def primal_error(program: Program, units: Units, x: F64) -> float:
     runaway = maxima(scales.piece, terms / sizes / LARGEST_TERMS, scales.lines)[scales.piece]
     if program.is_model:
         sizes /= np.where(program.layout.line_is_scalar | (terms > sizes), 1.0, np.maximum(runaway, 1.0))
-    slack = program.combination(-1.0, x) / scales.of_places(sizes)
+    slack = scales.relative(program.combination(-1.0, x), sizes, dual=False)
     return cone_violation(program.layout, slack, dual=False)
 
 
@@ -54,7 +54,7 @@ def own_errors(program: Program, units: Units, point: Point) -> OwnErrors:
     terms = np.abs(program.c) + P.times(x, absolute=True) + program.products(scales.of_places(sizes), absolute=True)[1:]
     dual = max(
         float(np.abs(residual / (terms + units.objective / units.variable)).max(initial=0.0)),
-        cone_violation(program.layout, Y / scales.of_places(sizes + units.objective / units.line), dual=True),
+        cone_violation(program.layout, scales.relative(Y, sizes + units.objective / units.line, True), dual=True),
     )
     # The gap is X•Y + Y•R + x'r. Each could hide the others, and each moves the objective.
     parts = [X @ Y, Y @ (program.combination(-1.0, x) - X), x @ residual]

@@ -39,10 +39,10 @@ def _allowed(gain: float, terms: float, natural_terms: float) -> float:
 
 
 def _inside(program: Program, flat: F64, sizes: F64, allowed: float, dual: bool) -> bool:
-    yardstick = scales_of(program.layout).of_places(sizes)
-    if flat[yardstick == 0].any():
+    scales = scales_of(program.layout)
+    if flat[scales.of_places(sizes) == 0].any():
         return False
-    return cone_violation(program.layout, flat / np.where(yardstick > 0, yardstick, 1.0), dual) <= allowed
+    return cone_violation(program.layout, scales.relative(flat, sizes, dual), dual) <= allowed
 
 
 def primal_infeasibility_ray(program: Program, units: Units, Y: F64) -> Point | None:

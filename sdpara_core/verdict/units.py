@@ -57,7 +57,11 @@ class _Fit:
         c = np.concatenate([right, np.full(len(costed) + upper.sum(), objective)])
         values = np.concatenate([program.entries.value[usable], program.c[costed], P.value[upper]])
         kept = self._sample(a, b, c)
-        self.equations = Equations(a[kept], b[kept], c[kept], -np.log2(np.abs(values[kept])), np.ones(len(a[kept])))
+        tilt = np.zeros(len(a))
+        if len(scales.tilted):
+            tilt[: len(left)] = (2 * scales.left_power - 1)[row[usable]]
+        target = -np.log2(np.abs(values[kept]))
+        self.equations = Equations(a[kept], b[kept], c[kept], tilt[kept], target, np.ones(len(target)))
         self.constants = self.equations.a == 0
         self.curvatures = (self.equations.c == objective) & (self.equations.b > 0)
 
@@ -70,8 +74,8 @@ class _Fit:
 
     def misfit(self) -> F64:
         """Return the logarithm of each number in the units found so far."""
-        a, b, c, target, _ = self.equations
-        return self.u[a] + self.u[b] + self.u[c] - target
+        a, b, c, tilt, target, _ = self.equations
+        return self.u[a] + (1 + tilt) * self.u[b] + (1 - tilt) * self.u[c] - target
 
     def improve(self, weight: F64) -> None:
         equations = self.equations._replace(weight=weight)

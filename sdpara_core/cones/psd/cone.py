@@ -28,8 +28,8 @@ class Semidefinite(Cone):
     code = Kind.PSD
     name = "psd"
 
-    def __init__(self, sizes: I64, touched: I64, threads: Threads) -> None:
-        self.layout = layout = Layout(np.full(len(sizes), self.code), sizes)
+    def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
+        self.layout = layout
         self.threads = threads
         self.degree = layout.lines
         self.tasks = Tasks(layout, touched, threads)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from ...cones.geometry import from_dual
 from ...data.arrays import F64, I64, Mask
 from ...data.layout import Kind, Layout
 from ...data.program import Point, Program
@@ -45,6 +46,7 @@ class DualForm(Reduction):
     """The slacks b - Ax become Y. The variables are solved for where that is cheap, and are free in Y otherwise.
 
     The objective changes its sign. Variables in P stay, and x gains a copy w of them, with Pw = Pv in the dual.
+    A cone that is not its own dual is mapped onto it, so that the kinds of the blocks stay.
     A Hermitian block's Y is left unstructured: its projection onto [[R, -I], [I, R]] is PSD too, and that is the slack.
     """
 
@@ -55,7 +57,12 @@ class DualForm(Reduction):
         self.twins = hermitian_twins(conic)
         self.repeated = repeated_blocks(conic)
         in_cones = (program.layout.kinds != Kind.ZERO) & ~self.repeated
-        self.slacks = np.flatnonzero(in_cones[self.cones.coordinates.block])
+        block, row, _ = self.cones.coordinates
+        slacks = np.flatnonzero(in_cones[block])
+        shift, factor = (
+            part[program.layout.first_line[block[slacks]] + row[slacks]] for part in from_dual(program.layout)
+        )
+        self.slacks = slacks + shift
         curved = program.quadratic.support(program.m)
         self.curved = np.flatnonzero(curved)
         self.elimination = Elimination(self._equations(conic), ~curved)
@@ -65,16 +72,18 @@ class DualForm(Reduction):
         self.rows = np.flatnonzero(np.diff(M.indptr)[:-1])
         free = np.flatnonzero(curved | (np.bincount(M.indices, minlength=n)[:n] > 0))
         self.columns = np.concatenate([n + self.slacks, free])
+        self.factor = np.concatenate([factor, np.ones(len(free))])
         self.dual_cones = Cones(_with_free_block(program.layout, in_cones, len(free)))
         costs = M[[-1]].toarray().ravel()
         P = program.quadratic
         copies = sparse.csr_array((P.value, (P.row, P.col)), (n, M.shape[1]))[self.curved]
         F = sparse.vstack([M[self.rows], copies], format="csr")[:, self.columns]
+        F.data *= self.factor[F.indices]
         c = np.concatenate([-M[:, [-1]].toarray().ravel()[self.rows], np.zeros(len(self.curved))])
         among = P.among(self.curved, n)
         quadratic = among._replace(row=among.row + len(self.rows), col=among.col + len(self.rows))
         constant = -(float(costs[-1]) + program.constant)
-        dual = Conic(c, sparse.csr_array(-F.T), costs[self.columns], self.dual_cones, quadratic, constant)
+        dual = Conic(c, sparse.csr_array(-F.T), costs[self.columns] * self.factor, self.dual_cones, quadratic, constant)
         self.reduced = replace(dual.program(program.form), swapped=not program.swapped)
 
     def _equations(self, conic: Conic) -> sparse.csr_array:
@@ -97,11 +106,12 @@ class DualForm(Reduction):
         n = self.original.m
         height = len(self.twins.twin)
         v, u, z = np.zeros(width), np.zeros(equations), np.zeros(height)
-        v[self.columns], u[self.rows] = self.dual_cones.packed(point.Y), point.x[: len(self.rows)]
+        v[self.columns] = self.dual_cones.packed(point.Y) * self.factor
+        u[self.rows] = point.x[: len(self.rows)]
         v[-1] = u[-1] = 0.0 if ray else 1.0
         x = self.elimination.complete_variables(v)[:n]
         z[self.stated] = self.elimination.complete_multipliers(u)[:-1]
-        z[self.slacks] = self.dual_cones.packed(point.X)[: len(self.slacks)]
+        z[self.slacks] = (self.dual_cones.packed(point.X) / self.factor)[: len(self.slacks)]
         X = self.cones.unpacked(self.twins.project(v[n:-1]))
         if self.repeated.any():
             X += self.original.combination(-v[-1], x) * self.original.layout.spread(self.repeated)
@@ -113,7 +123,7 @@ class DualForm(Reduction):
         x = np.concatenate([(z * (1.0 + paired))[self.stated][self.rows], point.x[self.curved]])
         X = np.concatenate([z[self.slacks], np.zeros(len(self.columns) - len(self.slacks))])
         Y: F64 = np.concatenate([point.x, slack])[self.columns]
-        return Point(x, self.dual_cones.unpacked(X), self.dual_cones.unpacked(Y))
+        return Point(x, self.dual_cones.unpacked(X * self.factor), self.dual_cones.unpacked(Y / self.factor))
 
     def carry(self, weights: Weights) -> Weights:
         typical = [float(np.exp(np.log(part).mean())) if len(part) else 1.0 for part in weights[:2]]
@@ -123,6 +133,5 @@ class DualForm(Reduction):
 
 
 def _with_free_block(layout: Layout, blocks: Mask, free: int) -> Layout:
-    kinds = np.append(layout.kinds[blocks], Kind.ZERO)
-    sizes = np.append(layout.sizes[blocks], free)
-    return Layout(kinds[sizes > 0], sizes[sizes > 0])
+    longer = layout.followed_by(Layout(np.array([Kind.ZERO]), np.array([free])))
+    return longer.take(np.append(blocks, free > 0))
