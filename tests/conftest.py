@@ -16,4 +16,4 @@ def public():
     folder = os.environ.get("SDPARA_PROBLEMS")
     if not folder:
         pytest.skip("SDPARA_PROBLEMS is not set")
-    return lambda name: next(Path(folder).glob(f"{name}.[dm]*"))
+    return lambda name: next(Path(folder).glob(f"{name}.[cdgm]*"))

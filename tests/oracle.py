@@ -8,6 +8,9 @@ from sdpara_core import Problem
 from sdpara_core.problem import program_of
 
 MIXED = (("psd", 4), ("soc", 4), ("diagonal", 3), ("psd", 3), ("zero", 2), ("soc", 3))
+CURVED = (("exp", 3), ("psd", 3), ("pow", 3), ("diagonal", 2), ("exp", 3), ("zero", 1), ("pow", 3))
+ALPHA = 0.3  # of every power cone here
+UNITS = {"exp": np.array([-0.827838399, 0.805102002, 1.290927710]), "pow": np.sqrt([1 + ALPHA, 2 - ALPHA, 0])}
 
 
 @dataclass
@@ -20,7 +23,7 @@ class Dense:
     optimum: float | None = None
 
     def problem(self):
-        return Problem(self.c, self.F, self.kinds)
+        return Problem(self.c, self.F, self.kinds, exponents=[ALPHA] * self.kinds.count("pow"))
 
     def program(self):
         return program_of(self.problem())
@@ -71,7 +74,22 @@ def inner(U, V):
     return sum(float(np.sum(u * v)) for u, v in zip(U, V))
 
 
+def is_inside(kind, point, dual):
+    x, y, z = point
+    if kind == "pow":
+        x, y = (x / ALPHA, y / (1 - ALPHA)) if dual else (x, y)
+        return min(x, y) > 0 and x**ALPHA * y ** (1 - ALPHA) > abs(z)
+    with np.errstate(over="ignore"):
+        return x < 0 and -x * np.exp(y / x) < np.e * z if dual else y > 0 and y * np.exp(x / y) < z
+
+
 def least(kind, block, dual):
+    if kind in UNITS:  # how much of the unit element can be taken away
+        low, high = -9 * np.abs(block).max(), 9 * np.abs(block).max()
+        for _ in range(60):
+            middle = (low + high) / 2
+            low, high = (middle, high) if is_inside(kind, block - middle * UNITS[kind], dual) else (low, middle)
+        return low
     if kind == "psd":
         return np.linalg.eigvalsh(block)[0]
     if kind == "soc":
@@ -86,6 +104,8 @@ def random_block(rng, kind, n, density=1.0):
 
 
 def interior(rng, kind, n, dual=False):
+    if kind in UNITS:
+        return complementary(rng, kind, n)[dual] + 0.3 * UNITS[kind]
     if kind == "psd":
         root = rng.standard_normal((n, n))
         return root @ root.T / n + 0.3 * np.eye(n)
@@ -96,6 +116,13 @@ def interior(rng, kind, n, dual=False):
 
 
 def complementary(rng, kind, n):
+    if kind in UNITS:
+        x, y = rng.uniform(0.3, 1.5, 2)
+        if kind == "exp":
+            x -= 1
+            return np.array([x, y, y * np.exp(x / y)]), np.array([-1, x / y - 1, np.exp(-x / y)])
+        z = x**ALPHA * y ** (1 - ALPHA)
+        return np.array([x, y, z]), np.array([ALPHA * z / x, (1 - ALPHA) * z / y, -1])
     if kind == "zero":
         return np.zeros(n), rng.standard_normal(n)
     if kind == "soc":

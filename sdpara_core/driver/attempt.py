@@ -44,6 +44,8 @@ class Attempt:
                 stop, save = team.share(leader.progress.step(count, errors, steps)) if leader else team.receive()
                 if self._settles(state):
                     break
+                if watch.adrift and order.bounds_aside and self._offer(state.point, Claim.ADRIFT):
+                    break
                 if save and watch.finite:
                     self._save(state.point)
                 if stop or watch.stalled:

@@ -32,6 +32,7 @@ class Claim(Enum):
     SOLUTION = auto()
     RAY = auto()
     BEST_SO_FAR = auto()
+    ADRIFT = auto()  # as when a logarithm grows without a bound that was set aside
 
 
 class Order(NamedTuple):
@@ -39,6 +40,7 @@ class Order(NamedTuple):
 
     recipe: Recipe
     new_program: bool  # or they keep the workspace that they have
+    bounds_aside: bool
     resumes: bool = False
 
 
@@ -99,7 +101,7 @@ class Leader:
         self.progress.attempts += 1
         if new_program := self.retries.program_key(recipe) != self.prepared_for:
             self._prepare(recipe)
-        return Order(recipe, new_program)
+        return Order(recipe, new_program, self._sets_bounds_aside)
 
     def start_for(self, rank: int) -> Iterate:
         return self.prepared.part_of(self.start, rank)
@@ -136,7 +138,9 @@ class Leader:
             return self._offer_ray(self.pipeline, point)
         judge = self.judge
         point = self.pipeline.undo(point)
-        if not self.recipe.objective:
+        if claim is Claim.ADRIFT:
+            done = False
+        elif not self.recipe.objective:
             done = claim is Claim.SOLUTION and judge.offer_feasible(point)
         else:
             self.error = min(self.error, judge.offer_point(point))

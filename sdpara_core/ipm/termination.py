@@ -15,6 +15,7 @@ SCALED_SLACK = 10.0  # tiny data meets the DIMACS bounds too easily, so the equi
 DIMACS_IN_REACH = 30.0  # times eps; a model that is this near goes on to meet the DIMACS bounds too
 MINOR = 0.1  # a part of the error below this share is not worth watching
 NEARLY_SOLVED = 1e-4
+ADRIFT = 1e3  # the size of an iterate over that of its objectives; along a ray they grow together
 QUICKLY = 0.5  # of the best score so far
 LAST_DIGITS = 100.0  # times the best score
 REAL_STEP, SEARCH_ITERATIONS, SEARCHING_WEIGHT = 0.02, 70, 0.25
@@ -113,7 +114,9 @@ class Watch:
         self.inexact += not accurate
         self.ray_quality = min(self.ray_quality, *rays)
         self.infeasibility = min(self.infeasibility, rays[goal.other_side])
-        self.history.append((score, 1 + max(state.x_norm, state.y_norm)))
+        size = 1 + max(state.x_norm, state.y_norm)
+        self.history.append((score, size))
+        self.adrift = size > ADRIFT * (1 + abs(state.primal_objective) + abs(state.dual_objective))
 
         watched = np.array([
             score,

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from oracle import interior, least, planted, random_block
+from oracle import ALPHA, interior, least, planted, random_block
 
 from sdpara_core.cones import ProductCone, rotated
 from sdpara_core.cones.base import Centring
 from sdpara_core.cones.catalogue import CONES
-from sdpara_core.cones.geometry import block_seconds, cone_violation, scales_of
+from sdpara_core.cones.geometry import block_seconds, cone_violation, from_dual, scales_of
 from sdpara_core.data.layout import Kind, Layout
 from sdpara_core.runtime.parallel.team import Team
 from sdpara_core.runtime.parallel.threads import Threads
@@ -26,10 +26,11 @@ def flat(blocks):
 class Case:
     def __init__(self, kind, seed, threads):
         self.name, self.rng, self.threads = kind.name, np.random.default_rng(seed), threads
-        self.layout = Layout(np.full(len(SIZES), kind.code), np.array(SIZES))
+        self.sizes = [kind.only_size or n for n in SIZES]
+        self.layout = Layout(np.full(3, kind.code), np.array(self.sizes), np.full(3, ALPHA * kind.has_exponent))
         self.cone = ProductCone(self.layout, np.arange(self.layout.length), Team(), threads)
-        self.X, self.Y = (flat([interior(self.rng, self.name, n, dual) for n in SIZES]) for dual in (False, True))
-        self.dX, self.dY = (flat([random_block(self.rng, self.name, n) for n in SIZES]) for _ in range(2))
+        self.X, self.Y = (flat([interior(self.rng, self.name, n, dual) for n in self.sizes]) for dual in (False, True))
+        self.dX, self.dY = (flat([random_block(self.rng, self.name, n) for n in self.sizes]) for _ in range(2))
         assert self.cone.linearise(self.X, self.Y) == (True, True)
 
     def least(self, values, dual):
@@ -50,9 +51,20 @@ def case(request):
 
 def test_the_unit_element_is_central_and_gives_the_degree(case):
     unit = case.cone.identity()
-    assert unit @ unit == case.cone.degree
+    assert unit @ unit == pytest.approx(case.cone.degree)
     assert case.least(unit, False) == pytest.approx(min(case.cone.degree, 1))
-    assert (unit[case.layout.diagonal] != 0).tolist() == scales_of(case.layout).on_axis.tolist()
+    assert (unit[case.layout.diagonal][scales_of(case.layout).on_axis] > 0).all()
+    case.cone.linearise(unit, unit)
+    assert case.cone.respond(0 * unit, Centring(1.0, 0.0)) == pytest.approx(unit)
+
+
+def test_the_dual_cone_maps_onto_the_cone(case):
+    shift, factor = from_dual(case.layout)
+    step = case.cone.max_steps(case.dX, case.dY, 50.0)[1]
+    for share in (0.99, 1.01) if case.cone.degree else ():
+        Y, places = case.Y + share * step * case.dY, case.layout.diagonal
+        Y[places] = factor * Y[places + shift]
+        assert (case.least(Y, False) > 0) == (share < 1)
 
 
 def test_the_scaling_is_symmetric_and_maps_x_to_y(case):
@@ -65,8 +77,8 @@ def test_the_scaling_is_symmetric_and_maps_x_to_y(case):
 
 def test_steps_reach_the_boundary(case):
     steps = case.cone.max_steps(case.dX, case.dY, 50.0)
-    for step, point, change in zip(steps, (case.X, case.Y), (case.dX, case.dY)):
-        inside, outside = (case.least(point + share * step * change, True) for share in (0.999, 1.01))
+    for step, point, change, dual in zip(steps, (case.X, case.Y), (case.dX, case.dY), (False, True)):
+        inside, outside = (case.least(point + share * step * change, dual) for share in (0.999, 1.01))
         assert inside > 0 > outside if case.cone.degree else step == 50
     assert case.cone.max_steps(case.X, 0 * case.Y, 2.0) == (2.0, 2.0)
     assert case.cone.linearise(-case.X, case.Y) == (not case.cone.degree, True)
@@ -79,16 +91,18 @@ def test_the_distance_is_the_least_eigenvalue(case, dual):
 
 
 def test_its_changes_of_units_keep_the_cone_and_its_boundary(case):
-    factors = scales_of(case.layout).of_places(10 ** case.rng.uniform(-1, 1, case.layout.lines))
-    assert (
-        cone_violation(case.layout, case.X * factors, False) == cone_violation(case.layout, case.Y / factors, True) == 0
-    )
+    scales, sizes = scales_of(case.layout), 10 ** case.rng.uniform(-1, 1, case.layout.lines)
+    X, Y = scales.relative(case.X, sizes, False), scales.relative(case.Y, 1 / sizes, True)
+    assert pytest.approx(case.X @ case.Y) == X @ Y
+    assert cone_violation(case.layout, X, False) == cone_violation(case.layout, Y, True) == 0
     step = case.cone.max_steps(case.dX, case.dY, 50.0)[0]
-    assert cone_violation(case.layout, (case.X + 1.01 * step * case.dX) * factors, False) > 0
+    for share in (0.99, 1.01):
+        moved = scales.relative(case.X + share * step * case.dX, sizes, False)
+        assert (cone_violation(case.layout, moved, False) > 0) == (share > 1 or not case.cone.degree)
 
 
 def test_its_share_of_the_scm_is_its_scaling(case):
-    m, dense = 5, planted(0, 5, [(case.name, n) for n in SIZES])
+    m, dense = 5, planted(0, 5, [(case.name, n) for n in case.sizes])
     case.cone.right[case.cone.spans[Kind.ZERO]] = 2.0  # the weights of equalities come from outside
     terms, computed = Terms(program := dense.program()), np.zeros(m * m)
     storage = Storage(dense_panel(m), np.arange(m), m * np.arange(m), np.array([0, m]))
@@ -100,7 +114,7 @@ def test_its_share_of_the_scm_is_its_scaling(case):
 
 
 def test_larger_blocks_cost_more(case):
-    assert np.argsort(block_seconds(case.layout)).tolist() == np.argsort(SIZES).tolist()
+    assert np.argsort(block_seconds(case.layout)).tolist() == np.argsort(case.sizes).tolist()
 
 
 def test_light_cone_coordinates_describe_the_same_cone():

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracle import Dense, chain, disguised, planted, planted_ray
+from oracle import CURVED, Dense, chain, disguised, planted, planted_ray
 
-from sdpara_core import Problem, solve
+from sdpara_core import InputError, Problem, solve
 from sdpara_core.driver import remedies, retries
 
 SEEDS = st.integers(0, 10**6)
@@ -30,6 +30,38 @@ def test_planted_ray(seed, status, disguise):
     dense = planted_ray(seed, status)
     dense = disguised(dense, seed) if disguise else dense
     dense.assert_ray(solve(dense.problem()), status)
+
+
+@given(SEEDS, st.integers(3, 12), st.sampled_from(["dense", "sparse"]), st.booleans())
+def test_planted_optimum_in_exponential_and_power_cones(seed, m, scm, disguise):
+    dense = planted(seed, m, CURVED)
+    dense = disguised(dense, seed) if disguise else dense
+    dense.assert_solved(solve(dense.problem(), scm=scm))
+
+
+@given(SEEDS, st.sampled_from(["primal_infeasible", "dual_infeasible"]))
+def test_planted_ray_in_exponential_and_power_cones(seed, status):
+    dense = planted_ray(seed, status, blocks=CURVED)
+    dense.assert_ray(solve(dense.problem()), status)
+
+
+def test_exponential_and_power_cones_resume_and_run_on_ranks(tmp_path):
+    dense, path = planted(0, 60, CURVED * 8, reach=9), tmp_path / "saved"
+    assert solve(dense.problem(), checkpoint=path, max_iters=5).status == "iteration_limit"
+    with pytest.raises(InputError, match="another problem"):
+        solve(Problem(dense.c, dense.F, dense.kinds, exponents=[0.5] * 16), checkpoint=path)
+    resumed = solve(dense.problem(), checkpoint=path, ranks=2, scm="sparse")
+    dense.assert_solved(resumed)
+    assert resumed.iterations <= solve(dense.problem()).iterations + 2
+    dense.assert_solved(solve(dense.problem(), ranks=3, scm="dense"))
+
+
+@pytest.mark.parametrize(
+    ("size", "exponents", "cause"), [(4, [0.5], "size is 3, not 4"), (3, [], "a number for each"), (3, [1], "between")]
+)
+def test_a_power_cone_is_checked(size, exponents, cause):
+    with pytest.raises(InputError, match=cause):
+        Problem([1], [[None], [np.ones(size)]], ["pow"], exponents=exponents)
 
 
 @pytest.mark.parametrize("reach", [1.0, 1e2, 1e4, 1e6])

@@ -14,12 +14,12 @@ import cvxpy_sdpara
 from sdpara_core import InputError, Result, read, solve
 
 FORMS = ["auto", "primal", "dual"]
-FAMILIES = ("LPs", "QPs", "SOCPs", "SDPs", "InfeasibleProblems")
+FAMILIES = ("LPs", "QPs", "SOCPs", "SDPs", "ECPs", "PCPs", "MixedCPs", "InfeasibleProblems")
 STANDARD = {
     name: test
     for family in FAMILIES
     for name, test in inspect.getmembers(getattr(helpers, f"StandardTest{family}", None), inspect.isroutine)
-    if name.startswith("test_") and not any(word in name for word in ("_mi_", "exp", "pow"))
+    if name.startswith("test_") and "_mi_" not in name
 }
 
 
@@ -43,8 +43,10 @@ STANDARD |= {
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("name", STANDARD)
 def test_cvxpys_own(name, form, monkeypatch):
-    original = cp.Problem.solve
-    monkeypatch.setattr(cp.Problem, "solve", lambda *args, **options: original(*args, form=form, **options))
+    def in_form(problem, solver, original=cp.Problem.solve, **options):  # their checks call SCS
+        return original(problem, solver, **options | ({"form": form} if solver == "SDPARA" else {}))
+
+    monkeypatch.setattr(cp.Problem, "solve", in_form)
     STANDARD[name](solver="SDPARA")
 
 
@@ -232,11 +234,9 @@ def test_habits(capsys):
             problem.solve(solver="SDPARA", **options)
 
 
-def test_other_cones_and_integers_are_refused():
-    x, whole = cp.Variable(3), cp.Variable(integer=True)
-    for constraint in (cp.exp(x[0]) <= 1, whole >= x[0]):
-        with pytest.raises(cp.SolverError):
-            cp.Problem(cp.Minimize(cp.norm(x)), [constraint]).solve(solver="SDPARA")
+def test_integers_are_refused():
+    with pytest.raises(cp.SolverError):
+        cp.Problem(cp.Minimize(cp.norm(cp.Variable(2, integer=True)))).solve(solver="SDPARA")
 
 
 def test_a_stall_raises_with_the_errors_and_advice():

@@ -38,6 +38,17 @@ def test_values_and_duals_match_cvxopt(build, form):
         assert np.array(mine.dual) == pytest.approx(np.array(other.dual), abs=1e-3)
 
 
+@pytest.mark.parametrize("form", ["primal", "dual"])
+def test_exponential_cones(form):
+    model, x, y = picos.Problem(), picos.RealVariable("x", 3), picos.RealVariable("y", 4)
+    model.minimize = x[0] + picos.kldiv(y)
+    cone = model.add_constraint(x << picos.expcone())
+    model.add_list_of_constraints([x[1:] == [1, 2], picos.sum(y) == 1])
+    model.solve(solver="sdpara", sdpara_params={"form": form}, duals=None)
+    assert model.value == pytest.approx(np.e**2 - np.log(4))
+    assert np.ravel(cone.dual) == pytest.approx([1, np.e**2, -(np.e**2)], rel=1e-5)
+
+
 def test_statuses_options_and_changes():
     model, x = picos.Problem(), picos.RealVariable("x")
     model.minimize = x
