@@ -13,6 +13,7 @@ from .errors import InputError
 from .result import Progress
 
 SCM_PATHS = ("auto", "dense", "sparse")
+CHORDAL = ("auto", "on", "off")
 BACK_END_PATHS = {"lapack": "dense", "scalapack": "dense", "strips": "dense", "supernodal": "sparse", "mumps": "sparse"}
 _MEANINGS = {
     "eps": "tol|eps|accura|precis|gap",
@@ -42,6 +43,7 @@ class Options:
     checkpoint: str | None = None
     checkpoint_interval: float = 60.0
     memory_limit: int | None = None
+    chordal: str = "auto"
 
 
 def _number(name: str, value: Any, *, zero: bool = False, finite: bool = True) -> float:
@@ -99,6 +101,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "checkpoint": _path,
     "checkpoint_interval": lambda name, value: _number(name, value, zero=True, finite=False),
     "memory_limit": _bytes,
+    "chordal": lambda name, value: _choice(name, {"True": "on", "False": "off"}.get(repr(value), value), CHORDAL),
 }
 
 

@@ -4,10 +4,10 @@ import math
 from dataclasses import asdict, dataclass, field, fields
 from enum import StrEnum
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from .data.arrays import F64
-from .data.layout import Layout
+from .data.arrays import F64, I64
+from .data.layout import Layout, flattened
 from .data.program import Point
 
 
@@ -76,6 +76,16 @@ class Answer(NamedTuple):
     feasible: bool  # with a ray in x, whether a feasible point was found too
 
 
+class Split(Protocol):
+    """Leads from the cliques back to the user's blocks."""
+
+    groups: I64
+
+    def whole_x(self, point: Point, ray: bool) -> F64: ...
+
+    def whole_blocks(self, flat: F64, dual: bool) -> list[F64]: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """The answer. With an infeasible status the ray is in Y or x, and the objectives and `dimacs` are not finite."""
@@ -94,28 +104,32 @@ class Result:
     _point: Point = field(repr=False)
     _layout: Layout = field(repr=False)
     _answer: Answer | None = field(default=None, repr=False)
+    _conversion: Split | None = field(default=None, repr=False)  # with it, the point and the layout are the cliques'
 
-    @property
+    @cached_property
     def x(self) -> F64:
-        return self._point.x
+        return self._conversion.whole_x(self._point, self.status in INFEASIBLE) if self._conversion else self._point.x
 
     @cached_property
     def X(self) -> list[F64]:
         """One array per block: a matrix for a PSD block, otherwise a vector."""
-        return self._layout.split(self._point.X)
+        flat = self._point.X
+        return self._conversion.whole_blocks(flat, dual=False) if self._conversion else self._layout.split(flat)
 
     @cached_property
     def Y(self) -> list[F64]:
         """One array per block, shaped like X."""
-        return self._layout.split(self._point.Y)
+        flat = self._point.Y
+        return self._conversion.whole_blocks(flat, dual=True) if self._conversion else self._layout.split(flat)
 
 
 def point_of(result: Result) -> Point:
-    return result._point
+    """Return the point with whole blocks."""
+    return Point(result.x, flattened(result.X), flattened(result.Y)) if result._conversion else result._point
 
 
-def layout_of(result: Result) -> Layout:
-    return result._layout
+def stored_in(result: Result) -> tuple[Point, Layout, Split | None]:
+    return result._point, result._layout, result._conversion
 
 
 def answer_of(result: Result) -> Answer | None:

@@ -20,7 +20,7 @@ from .runtime.parallel.team import Team
 
 def solve(problem: Problem, **options: Any) -> Result:
     """Solve a problem. The options are eps, max_iters, time_limit, threads, ranks, hostfile, comm, connect, scm,
-    cholesky, verbose, callback, checkpoint, checkpoint_interval and memory_limit.
+    cholesky, chordal, verbose, callback, checkpoint, checkpoint_interval and memory_limit.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a Problem, not {type(problem).__name__}; for a file use solve(read(path))")

@@ -1,5 +1,8 @@
 """An approximate inverse of the SCM that always exists. The Newton system uses it as a preconditioner."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
 from ..data.arrays import F64
@@ -23,8 +26,9 @@ class SchurSystem:
         self.shift, self.solves = 0.0, 0
         self.back_end.single = single and self.back_end.offers_single and not self.elements.workload.left_out.any()
 
-    def load(self, left: F64, right: F64) -> None:
-        """Take the scaling of this rank's blocks."""
+    def load(self, left: F64, right: F64, term_sizes: Callable[[], F64]) -> None:
+        """Take the scaling of this rank's blocks. `term_sizes` gives the diagonal as it would be if nothing cancelled."""
+        self.term_sizes = cache(term_sizes)
         if self.back_end.whole_columns is None:  # this rank's columns need all blocks
             left, right = self.team.concatenate(left), self.team.concatenate(right)
         with self.clock.timing("elements"):
@@ -37,8 +41,9 @@ class SchurSystem:
         own = slice(*storage.stripes[stripe : stripe + 2])
         stored = values.view(np.float32) if single else values
         places = self.elements.diagonal[own]
-        # A relative shift is the same as scaling to a unit diagonal and adding a multiple of I.
-        diagonal = np.abs(stored[places]) * (1 + (SINGLE_SHIFT if single else self.shift))
+        diagonal = np.abs(stored[places]) * (1 + SINGLE_SHIFT * single)
+        if self.shift and not single:  # each row by the size of its own rounding errors
+            diagonal += self.shift * np.maximum(diagonal, self.term_sizes()[storage.columns[own]])
         if self.low_rank:
             U = self.elements.long_terms[storage.columns[own]]
             diagonal += LONG_TERM_SHARE * (U * U) @ np.maximum(self.elements.long_weights, 0.0)
@@ -46,10 +51,15 @@ class SchurSystem:
         whole[whole == 0] = 1.0
         stored[places] = diagonal
 
+    def _factored(self) -> bool:
+        if self.shift:
+            self.term_sizes()  # all ranks together, before a back end has them compute their columns
+        return self.back_end.factor(self._fill)
+
     def factor(self) -> bool:
         """Factor the SCM, in higher precision or with a larger shift if need be. Both stay for later iterations."""
         with self.clock.timing("cholesky"):
-            while not self.back_end.factor(self._fill):
+            while not self._factored():
                 if self.back_end.single:
                     self.back_end.single = False
                 elif not self.raise_shift():

@@ -4,7 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 from ..errors import InputError
-from ..options import BACK_END_PATHS, SCM_PATHS, nearest_option
+from ..options import BACK_END_PATHS, CHORDAL, SCM_PATHS, nearest_option
 from ..version import VERSION
 
 COMMANDS = ("solve", "inspect", "serve", "doctor")
@@ -26,6 +26,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "connect": {"metavar": "FILE", "help": "solve on the running `sdpara serve` job that wrote this file"},
     "scm": {"choices": SCM_PATHS, "help": "how to store the Schur complement matrix"},
     "cholesky": {"choices": ("auto", *BACK_END_PATHS), "help": "how to factor it"},
+    "chordal": {"choices": CHORDAL, "help": "whether to split large sparse blocks into cliques"},
     "checkpoint": {"metavar": "FILE", "help": "save progress here, and resume from it if it exists"},
     "checkpoint_interval": {"type": float, "metavar": "SECONDS", "help": "time between saves (default 60)"},
     "memory_limit": {"metavar": "SIZE", "help": "refuse a problem that needs more per rank, such as 8GB"},
@@ -76,7 +77,7 @@ def parser() -> Parser:
     solve.add_argument("--quiet", action="store_true", help="print only the closing summary")
     solve.add_argument("--verbose", action="store_true", help="with --json, print the iterations on standard error")
     inspect = add("inspect", "predict sizes, path, memory and loads without solving")
-    _add_options(inspect, ("ranks", "threads", "scm", "cholesky"))
+    _add_options(inspect, ("ranks", "threads", "scm", "cholesky", "chordal"))
     serve = add("serve", "under mpiexec, solve the problems that clients send")
     serve.add_argument("file", metavar="CONNECTION_FILE", help="where to write the address and the key")
     serve.add_argument("--host", default="127.0.0.1", help="address to listen on (default: loopback only)")

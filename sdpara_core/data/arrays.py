@@ -91,3 +91,20 @@ def back_and_forth(places: I64, takers: int) -> I64:
     """Return who gets each place in a queue of shrinking items, so that the takers' loads stay even."""
     turn = places % (2 * takers)
     return np.minimum(turn, 2 * takers - 1 - turn)
+
+
+def distinct(keys: I64, size: int) -> I64:
+    """Return in order the keys that occur, all of which are below `size`."""
+    if size > 16 * len(keys):
+        keys = np.sort(keys)
+        return keys[run_bounds(keys)[:-1]]
+    seen = np.zeros(size, bool)
+    seen[keys] = True
+    return np.flatnonzero(seen)
+
+
+def upper_pairs(counts: I64) -> tuple[I64, I64]:
+    """Return all pairs i <= j of items that lie in the same one of consecutive runs."""
+    item = np.arange(counts.sum())
+    later = np.repeat(offsets(counts)[1:], counts) - item
+    return owners(later), ranges(item, later)

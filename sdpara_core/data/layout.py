@@ -74,6 +74,9 @@ class Layout:
     def take(self, blocks: np.ndarray | slice) -> "Layout":
         return Layout(self.kinds[blocks], self.sizes[blocks], self.exponents[blocks])
 
+    def shape(self, block: int) -> tuple[int, ...]:
+        return (int(self.sizes[block]),) * (2 if self.widths[block] else 1)
+
     def followed_by(self, other: "Layout") -> "Layout":
         pairs = ((self.kinds, other.kinds), (self.sizes, other.sizes), (self.exponents, other.exponents))
         return Layout(*map(np.concatenate, pairs))
@@ -107,3 +110,7 @@ class Layout:
             flat[start:end].reshape(width, width) if width else flat[start:end]
             for start, end, width in zip(bounds, bounds[1:], self.widths.tolist())
         ]
+
+
+def flattened(blocks: list[F64]) -> F64:
+    return np.concatenate([np.zeros(0), *blocks], axis=None)

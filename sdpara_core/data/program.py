@@ -105,5 +105,8 @@ class Program:
     def objective(self, x: F64) -> float:
         return float((self.c + self.quadratic.times(x) / 2) @ x + self.constant)
 
+    def has_sizes_of(self, point: Point) -> bool:
+        return [len(part) for part in point] == [self.m, self.layout.length, self.layout.length]
+
     def origin(self) -> Point:
         return Point(np.zeros(self.m), np.zeros(self.layout.length), np.zeros(self.layout.length))

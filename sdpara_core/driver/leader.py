@@ -1,7 +1,7 @@
 """What only rank 0 has: the user's problem, and the judge. It orders each attempt, and looks at what that finds."""
 
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,20 +10,21 @@ from ..formats.checkpoint import SAVED_CHOICES, Checkpoint
 from ..ipm.state import Iterate
 from ..ipm.termination import Symptoms
 from ..options import Options
-from ..planning.footprint import check_blocks_fit
 from ..planning.plan import Plan
-from ..presolve import Pipeline, Restatement
+from ..planning.splitting import conversion_by, conversion_for, describe_splits
+from ..presolve import Pipeline
 from ..presolve.facial import is_ray_on_face
 from ..result import Status
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
-from ..verdict.judge import Judge
-from . import remedies
+from . import remedies, retries
+from .case import Case
 from .hooks import Hooks
-from .preparation import Preparation
 from .progress import Tracker
-from .remedies import Recipe, Trial
-from .retries import Retries
+from .remedies import Recipe, Remedy, Trial
+
+if TYPE_CHECKING:
+    from ..presolve.chordal.conversion import Conversion
 
 
 class Claim(Enum):
@@ -54,24 +55,34 @@ class Leader:
     def __init__(
         self, program: Program, options: Options, hooks: Hooks, team: Team, threads: int, clock: Clock
     ) -> None:
-        check_blocks_fit(program, options.memory_limit)
+        self.program, self.options, self.hooks, self.team = program, options, hooks, team
+        self.threads, self.clock = threads, clock
         with clock.timing("presolve"):
-            self.restatement = restatement = Restatement(program)
-        self.options, self.hooks, self.clock, self.threads = options, hooks, clock, threads
-        self.judge = Judge(program, restatement.program, restatement.meant.undo, restatement.units, options.eps)
-        self.preparation = Preparation(restatement, options, team, clock)
-        self.retries = Retries(self.preparation, self.judge)
+            conversion, self.whole_seconds = self._conversion()
+        self.cases = [Case(program, conversion, options, team, clock)]
         self.progress = Tracker(options, hooks, clock, program.sense or 1)
-        self.recipe = self.best_recipe = remedies.FIRST
+        self.recipe = remedies.FIRST
         self.prepared_for: tuple[object, ...] = ()
         self.plan: Plan | None = None
+        for line in describe_splits(conversion.summary() if conversion else []):
+            hooks.note(line)
+
+    @property
+    def case(self) -> Case:
+        return self.cases[-1]
+
+    def _conversion(self) -> tuple["Conversion | None", float]:
+        """A saved point belongs to its own cliques, or to whole blocks."""
+        if not (saved := self.hooks.resume):
+            return conversion_for(self.program, self.options.chordal)
+        return None if saved.groups is None else conversion_by(self.program, saved.groups, saved.point), np.inf
 
     def first_order(self) -> Order | None:
         if not (saved := self.hooks.resume):
-            return self._order(remedies.FIRST)
-        point = self.restatement.meant.forward(saved.point)
-        self.recipe = self.best_recipe = remedies.FIRST._replace(**saved.recipe)
-        self.judge.offer_point(point)
+            return self._order(self.case.first_recipe)
+        point = self.case.restatement.meant.forward(saved.point)
+        self.recipe = self.case.best_recipe = remedies.FIRST._replace(**saved.recipe)
+        self.case.judge.offer_point(self.case.for_judge(point))
         if order := self._order(self.recipe):
             x, X, Y = self.pipeline.forward(point)
             self.start = Iterate(x, X, Y, saved.kappa / self.prepared.goal.objective)
@@ -81,8 +92,16 @@ class Leader:
     def next_order(self, outcome: Outcome) -> Order | None:
         symptoms, seconds, iteration_seconds = outcome
         trial = Trial(self.recipe, symptoms, self.error, self.crossed_far_bound, seconds, iteration_seconds)
-        self.retries.record(trial, resumed=bool(self.hooks.resume) and self.progress.attempts == 1)
-        if self.progress.limit or not (remedy := self.retries.next_remedy()):
+        case = self.case
+        case.retries.record(trial, resumed=bool(self.hooks.resume) and self.progress.attempts == 1)
+        if self.progress.limit or self.progress.attempts >= retries.MAX_ATTEMPTS:
+            return None
+        if case.conversion and self.options.chordal == "auto" and case.retries.prefers_whole(self.whole_seconds):
+            self.cases.append(Case(self.program, None, self.options, self.team, self.clock))
+            remedy: Remedy | None = Remedy(remedies.FIRST, remedies.CLIQUES_FELL_SHORT)
+        else:
+            remedy = case.retries.next_remedy()
+        if not remedy:
             return None
         self.hooks.note(f"attempt {self.progress.attempts + 1}: {remedy.reason}")
         return self._order(remedy.recipe)
@@ -92,14 +111,14 @@ class Leader:
         self.recipe = recipe
         self.error = np.inf  # of this attempt's best point
         self.crossed_far_bound = False
-        for pipeline, ray in self.preparation.presolved(recipe).rays:
+        for pipeline, ray in self.case.preparation.presolved(recipe).rays:
             self._offer_ray(pipeline, ray)
-        if self.judge.settled and not self.judge.wants_feasible_point:
+        if self.case.judge.settled and not self.case.judge.wants_feasible_point:
             return None
-        if recipe.objective and (self.crossed_far_bound or self.judge.wants_feasible_point):
+        if recipe.objective and (self.crossed_far_bound or self.case.judge.wants_feasible_point):
             return self._order(recipe.for_feasibility())
         self.progress.attempts += 1
-        if new_program := self.retries.program_key(recipe) != self.prepared_for:
+        if new_program := self.case.retries.program_key(recipe) != self.prepared_for:
             self._prepare(recipe)
         return Order(recipe, new_program, self._sets_bounds_aside)
 
@@ -107,26 +126,28 @@ class Leader:
         return self.prepared.part_of(self.start, rank)
 
     def _prepare(self, recipe: Recipe) -> None:
-        self.pipeline, self.prepared = self.preparation.prepare(recipe, self.judge.best if recipe.focus else None)
+        self.pipeline, self.prepared = self.case.preparation.prepare(
+            recipe, self.case.judge.best if recipe.focus else None
+        )
         self.plan = self.prepared.plan
         if self.plan.scm == "sparse" and self.plan.long_terms:
-            self.retries.low_rank.add(self.preparation.presolved(recipe))
-        self.prepared_for = self.retries.program_key(recipe)
-        for line in self.preparation.describe(self.pipeline.reduced, self.plan, self.threads):
+            self.case.retries.low_rank.add(self.case.preparation.presolved(recipe))
+        self.prepared_for = self.case.retries.program_key(recipe)
+        for line in self.case.preparation.describe(self.pipeline.reduced, self.plan, self.threads):
             self.hooks.note(line)
 
     @property
     def _sets_bounds_aside(self) -> bool:
-        return bool(self.restatement.units.far.any()) and not self.recipe.far_bounds
+        return bool(self.case.restatement.units.far.any()) and not self.recipe.far_bounds
 
     def _offer_ray(self, pipeline: Pipeline, point: Point) -> bool:
-        judge = self.judge
-        ray = pipeline.undo(point, ray=True)
+        judge = self.case.judge
+        ray = self.case.for_judge(pipeline.undo(point, ray=True), ray=True)
         if judge.offer_ray(ray):
             return True
         if self._sets_bounds_aside:
             self.crossed_far_bound = judge.is_blocked_by_far_bound(ray.x)
-            self.retries.ran_to_far_bound |= self.crossed_far_bound
+            self.case.retries.ran_to_far_bound |= self.crossed_far_bound
             return self.crossed_far_bound
         other_side = pipeline.reduced.swapped != judge.program.swapped
         status = Status.PRIMAL_INFEASIBLE if other_side else Status.DUAL_INFEASIBLE
@@ -136,8 +157,8 @@ class Leader:
         """Judge a point of the current attempt. Return whether the attempt can end."""
         if claim is Claim.RAY:
             return self._offer_ray(self.pipeline, point)
-        judge = self.judge
-        point = self.pipeline.undo(point)
+        judge = self.case.judge
+        point = self.case.for_judge(self.pipeline.undo(point))
         if claim is Claim.ADRIFT:
             done = False
         elif not self.recipe.objective:
@@ -145,7 +166,7 @@ class Leader:
         else:
             self.error = min(self.error, judge.offer_point(point))
             done = judge.settled
-            self.best_recipe = self.recipe if judge.best is point else self.best_recipe
+            self.case.best_recipe = self.recipe if judge.best is point else self.case.best_recipe
         if done:
             return True
         if self._sets_bounds_aside:
@@ -154,7 +175,9 @@ class Leader:
 
     def save(self, point: Point, kappa: float) -> None:
         assert self.hooks.save
-        written = self.restatement.meant.undo(self.pipeline.undo(point))
+        written = self.case.restatement.meant.undo(self.pipeline.undo(point))
         recipe = {name: getattr(self.recipe, name) for name in SAVED_CHOICES}
-        self.hooks.save(Checkpoint(written, kappa * self.prepared.goal.objective, recipe, self.progress.iterations))
+        groups = self.case.conversion.groups if self.case.conversion else None
+        kappa *= self.prepared.goal.objective
+        self.hooks.save(Checkpoint(written, kappa, recipe, self.progress.iterations, groups))
         self.progress.saved_at = self.clock.elapsed()

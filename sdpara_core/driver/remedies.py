@@ -53,9 +53,11 @@ class Remedy(NamedTuple):
 
 
 FIRST = Recipe()
+ON_CLIQUES = Recipe(embedded=False, balanced=False)  # with a step length for each side, they take a third fewer steps
 IS_IT_FEASIBLE = "the objective falls along a ray; looking for a feasible point"
 ARE_THE_OTHERS_FEASIBLE = "only far bounds stop the objective; checking first that the other constraints can be met"
 FAR_BOUND_MATTERS = "a far bound matters after all; keeping those bounds"
+CLIQUES_FELL_SHORT = "progress stopped on the cliques; splitting no block"
 AFRESH = "the given point led nowhere; starting afresh"
 
 

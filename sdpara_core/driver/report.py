@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..data.layout import flattened
 from ..options import BACK_END_PATHS
 from ..planning.plan import back_end_for
 from ..result import INFEASIBLE, Answer, RankReport, Result, Seconds, Status
@@ -12,21 +13,27 @@ _OTHER_SIDE = {Status.PRIMAL_INFEASIBLE: Status.DUAL_INFEASIBLE, Status.DUAL_INF
 
 
 def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result:
-    judge, restatement, recipe = leader.judge, leader.restatement, leader.best_recipe
+    case = min(leader.cases, key=lambda each: (not each.judge.settled, each.judge.error))
+    judge, restatement, recipe, conversion = case.judge, case.restatement, case.best_recipe, case.conversion
     if judge.best is None:
         judge.offer_point(judge.program.origin())
     assert judge.best
     status = judge.status if judge.settled else leader.progress.limit or judge.status
     shown = judge.written
     point = judge.restore(judge.best, status in INFEASIBLE)
-    answer = Answer(point.x, point.Y, judge.error, judge.seen_feasible) if shown.is_model and not shown.sense else None
+    answer = None
+    if shown.is_model and not shown.sense:
+        x, Y = point.x, point.Y
+        if conversion:
+            x, Y = conversion.whole_x(point, status in INFEASIBLE), flattened(conversion.whole_blocks(Y, dual=True))
+        answer = Answer(x, Y, judge.error, judge.seen_feasible)
     if status in INFEASIBLE:
         objective = np.inf if status == Status.PRIMAL_INFEASIBLE else -np.inf
         figures = Grade(objective, objective, (np.nan,) * 6, np.inf)
     else:
         form = restatement.form(recipe.objective, recipe.far_bounds, recipe.other_form)
         if answer and form.reduced.swapped:
-            shown = form.reduced
+            shown, conversion = form.reduced, None
             point = form.forward(judge.best)
         with leader.clock.timing("check"):
             figures = judge.grade or grade(shown, point)
@@ -52,4 +59,5 @@ def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result
         _point=point,
         _layout=shown.layout,
         _answer=answer,
+        _conversion=conversion,
     )

@@ -14,6 +14,7 @@ SECONDS_WHEN_NEAR, SECONDS_OTHERWISE = 2.0, 10.0  # predicted, for all attempts 
 ATTEMPTS_AT_ANY_COST = 3
 # A retry may cost this many times as much an iteration, or any time that nobody would notice.
 COSTLIER, UNNOTICED_SECONDS = 5.0, 0.03
+WHOLE_WHEN_NEAR, WHOLE_OTHERWISE = 0.5, 3.0  # seconds of an iteration that are worth leaving the cliques for
 SPARSEST_FOR_DUAL_FORM = 20  # elements of X for each entry of a file; the dual form has an equation for each
 
 
@@ -35,10 +36,18 @@ class Retries:
         if not resumed:  # or the same recipe may yet succeed from its own start
             self.tried.add((*self.program_key(trial.recipe), trial.recipe.strategy))
 
+    def prefers_whole(self, whole_seconds: float) -> bool:
+        """Return whether to give up the cliques, given the time of an iteration without them."""
+        last = self.trials[-1]
+        if self.judge.settled or last.crossed_far_bound or not last.recipe.objective:
+            return False
+        near = self.judge.error <= NEAR * self.judge.eps
+        return whole_seconds <= max(WHOLE_WHEN_NEAR if near else WHOLE_OTHERWISE, COSTLIER * last.iteration_seconds)
+
     def next_remedy(self) -> Remedy | None:
         judge = self.judge
         last = self.trials[-1].recipe
-        if len(self.trials) >= MAX_ATTEMPTS or (judge.settled and not judge.wants_feasible_point):
+        if judge.settled and not judge.wants_feasible_point:
             return None
         if judge.wants_feasible_point and last.objective:
             return Remedy(last.for_feasibility(), remedies.IS_IT_FEASIBLE)

@@ -1,6 +1,7 @@
 """Checkpoints: the state of a solve, in the user's own variables, so that it suits any presolve and any team.
 
 Version 1 is MAGIC, one line of JSON, x, X and Y as little-endian doubles, and the SHA-256 of all that precedes it.
+Version 2 is for split blocks. Its point is the converted program's, and is followed by the clique of each line.
 """
 
 import hashlib
@@ -10,11 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..data.arrays import I64
 from ..data.program import Point, Program
 from ..errors import InputError
 from ..runtime.atomic import replacing
 
-MAGIC, VERSION = b"cvxpy-sdpara checkpoint\n", 1
+MAGIC, VERSION = b"cvxpy-sdpara checkpoint\n", 2
 # The choices of an attempt on which it depends whether a saved point is inside the cone, and how it goes on.
 SAVED_CHOICES = {
     "embedded": bool,
@@ -33,6 +35,7 @@ class Checkpoint(NamedTuple):
     kappa: float
     recipe: dict[str, Any]
     iterations: int
+    groups: I64 | None = None
 
 
 def checked_recipe(given: dict[str, Any]) -> dict[str, Any]:
@@ -70,9 +73,9 @@ class CheckpointFile:
         self.fingerprint = fingerprint(program)
 
     def save(self, checkpoint: Checkpoint) -> None:
-        point, kappa, recipe, iterations = checkpoint
-        header = {
-            "version": VERSION,
+        point, kappa, recipe, iterations, groups = checkpoint
+        header: dict[str, Any] = {
+            "version": 1,
             "problem": self.fingerprint,
             "kappa": kappa,
             "recipe": recipe,
@@ -80,6 +83,9 @@ class CheckpointFile:
         }
         digest = hashlib.sha256()
         arrays = [np.ascontiguousarray(part, "<f8").data for part in point]
+        if groups is not None:
+            header |= {"version": 2, "m": len(point.x)}
+            arrays.append(np.ascontiguousarray(groups, "<i8").data)
         parts: list[bytes | memoryview] = [MAGIC, json.dumps(header).encode() + b"\n", *arrays]
         with replacing(self.path) as stream:
             for part in parts:
@@ -120,8 +126,16 @@ class CheckpointFile:
         if header["problem"] != self.fingerprint:
             restated = self.program.is_model and "recipe" not in header
             raise self._refusal("belongs to another problem" + RESTATED * restated)
-        m = self.program.m
-        numbers = np.frombuffer(body[:-32], "<f8").astype(np.float64)
-        X, Y = numbers[m:].reshape(2, self.program.layout.length)
+        m, length, groups, body = self.program.m, self.program.layout.length, None, body[:-32]
+        if header["version"] == 2:
+            end = len(body) - 8 * self.program.layout.lines
+            m, length, groups, body = (
+                int(header["m"]),
+                -1,
+                np.frombuffer(body[end:], "<i8").astype(np.int64),
+                body[:end],
+            )
+        numbers = np.frombuffer(body, "<f8").astype(np.float64)
+        X, Y = numbers[m:].reshape(2, length)
         recipe = checked_recipe(header["recipe"]) if "recipe" in header else _numbered_recipe(int(header["attempt"]))
-        return Checkpoint(Point(numbers[:m], X, Y), float(header["kappa"]), recipe, int(header["iterations"]))
+        return Checkpoint(Point(numbers[:m], X, Y), float(header["kappa"]), recipe, int(header["iterations"]), groups)

@@ -86,7 +86,7 @@ class Newton:
     def _factor(self) -> bool:
         if self.has_equalities:
             self.penalty.weigh()
-        self.scm.load(self.model.cone.left, self.model.cone.right)
+        self.scm.load(self.model.cone.left, self.model.cone.right, self.model.scm_diagonal)
         return self.scm.factor()
 
     def _scaled_residual(self, share: float) -> F64:

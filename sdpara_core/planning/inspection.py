@@ -18,6 +18,7 @@ from ..schur.mapping import TOP
 from ..schur.workload import Workload
 from . import footprint
 from .plan import Analysis, Plan, in_order, workload_of
+from .splitting import conversion_for, describe_splits
 
 
 def planned(program: Program, options: Options) -> tuple[Analysis, Plan, Workload]:
@@ -46,10 +47,12 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
     """Return sizes, the path, memory in bytes, and loads in seconds per iteration on nominal cores."""
     ranks = options.ranks
     threads = options.threads or default_threads(options.ranks, options.ranks)
-    analysis, plan, workload = planned(program, options)
+    conversion = conversion_for(program, options.chordal)[0]
+    written = conversion.reduced if conversion else program
+    analysis, plan, workload = planned(written, options)
     reduced, layout = analysis.program, program.layout
     seconds = stored_seconds(workload.column_seconds, plan.panels)
-    peaks = footprint.rank_bytes(program, reduced, plan)
+    peaks = footprint.rank_bytes(written, reduced, plan)
     scm_bytes = footprint.scm_bytes(plan)
     blocks = block_product_seconds(plan.layout.widths)
     workers = []
@@ -70,6 +73,7 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
         "blocks": layout.count,
         "largest_block": int(layout.sizes.max(initial=0)),
         "nonzeros": len(program.entries.value),
+        "split": conversion.summary() if conversion else [],
         "presolved_m": reduced.m,
         "presolved_blocks": reduced.layout.count,
         "scm": plan.scm,
@@ -94,6 +98,7 @@ def describe(facts: dict[str, Any]) -> str:
     rivals = ", ".join(f"{name} {seconds:.3g} s" for name, seconds in facts["back_end_seconds"].items())
     lines = [
         "problem     m = {m:,}, n = {n:,}, blocks = {blocks:,} (largest {largest_block:,}), non-zeros = {nonzeros:,}",
+        *(f"chordal     {line}" for line in describe_splits(facts["split"])),
         "presolved   m = {presolved_m:,}, blocks = {presolved_blocks:,}",
         "SCM         {scm_nonzeros:,} entries in its lower triangle, density {scm_density:.2%}",
         "factor      {factor_nonzeros:,} entries, fill {fill:.2f}, about {cholesky_seconds:.3g} s an iteration at best",

@@ -9,7 +9,6 @@ from typing import Any
 from ..data.program import Program
 from ..driver.hooks import Hooks
 from ..errors import InputError, WorkerError
-from ..formats.checkpoint import Checkpoint
 from ..options import Options
 from ..result import Progress, Result
 from ..runtime.native.loader import announce_compiling
@@ -51,13 +50,13 @@ def solve_over(channel: Channel, program: Program, options: Options, hooks: Hook
             raise WorkerError(f"{lost} ({error})") from None
 
     header, arrays = messages.request(program, options)
-    resume = None if hooks.resume is None else hooks.resume[1:]
+    resume, *saved = messages.saved(hooks.resume) if hooks.resume else [None]
     header |= {"kind": "solve", "resume": resume, "saves": hooks.save is not None}
     while not channel.readable(POLL_SECONDS):  # the server says when it is our turn
         if hooks.interrupted():
             raise KeyboardInterrupt
     guarded(channel.receive, 0)
-    guarded(channel.send, header, *arrays, *(hooks.resume.point if hooks.resume else ()))
+    guarded(channel.send, header, *arrays, *saved)
     asked_to_stop = False
     while True:
         if not asked_to_stop and hooks.interrupted():
@@ -74,7 +73,7 @@ def solve_over(channel: Channel, program: Program, options: Options, hooks: Hook
             case "compiling":
                 announce_compiling()
             case "checkpoint" if hooks.save:
-                hooks.save(Checkpoint(messages.parse_point(program, arrays), *header["state"]))
+                hooks.save(messages.parse_saved(program, header["state"], arrays))
             case "result":
                 return messages.parse_result(program, header, arrays)
             case _:

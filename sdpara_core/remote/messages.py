@@ -9,12 +9,24 @@ from ..cones.catalogue import names_of
 from ..data.layout import Layout
 from ..data.program import FORMS, Point, Program, Quadratic
 from ..errors import InputError, MemoryLimitError, SdparaError, WorkerError
+from ..formats.checkpoint import Checkpoint, checked_recipe
 from ..options import Options, parse_options
+from ..planning.splitting import conversion_by
 from ..problem import Problem, program_of
-from ..result import Answer, RankReport, Result, Seconds, Status, answer_of, layout_of, point_of, summary
+from ..result import Answer, RankReport, Result, Seconds, Status, answer_of, stored_in, summary
 
 # The rest belong to the client. In particular a client cannot make the server write a file.
-SERVER_OPTIONS = ("eps", "max_iters", "time_limit", "threads", "scm", "cholesky", "memory_limit", "checkpoint_interval")
+SERVER_OPTIONS = (
+    "eps",
+    "max_iters",
+    "time_limit",
+    "threads",
+    "scm",
+    "cholesky",
+    "chordal",
+    "memory_limit",
+    "checkpoint_interval",
+)
 _ERRORS = {kind.__name__: kind for kind in (InputError, MemoryLimitError, WorkerError)}
 
 
@@ -59,23 +71,37 @@ def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Pro
     return program, parse_options({name: header["options"][name] for name in SERVER_OPTIONS})
 
 
-def parse_point(program: Program, arrays: list[np.ndarray]) -> Point:
-    if [len(array) for array in arrays] != [program.m, program.layout.length, program.layout.length]:
+def _point(arrays: list[np.ndarray]) -> Point:
+    return Point(*(array.astype(np.float64, copy=False) for array in arrays[:3]))
+
+
+def saved(checkpoint: Checkpoint) -> tuple[Any, ...]:
+    """Return a checkpoint's part of a header, and its arrays."""
+    point, kappa, recipe, iterations, groups = checkpoint
+    return (kappa, recipe, iterations), *point, *([] if groups is None else [groups])
+
+
+def parse_saved(program: Program, state: list[Any], arrays: list[np.ndarray]) -> Checkpoint:
+    kappa, recipe, iterations = state
+    groups = arrays[3].astype(np.int64) if len(arrays) > 3 else None
+    if groups is None and not program.has_sizes_of(_point(arrays)):
         raise InputError("a point does not have the sizes of its problem")
-    return Point(*(array.astype(np.float64, copy=False) for array in arrays))
+    return Checkpoint(_point(arrays), float(kappa), checked_recipe(recipe), int(iterations), groups)
 
 
 def reply(result: Result) -> tuple[Any, ...]:
-    """Return the header and the arrays. A model's result may have another layout, and has the answer beside it."""
+    """Return the header and the arrays: the point, its layout, its cliques if any, and a model's answer."""
     header = {"kind": "result", "result": summary(result)}
-    layout = layout_of(result)
-    if not (answer := answer_of(result)):
-        return header, *point_of(result)
-    return header | {"answer": answer[2:]}, *point_of(result), *_layout_arrays(layout), answer.x, answer.Y
+    point, layout, conversion = stored_in(result)
+    arrays = [*point, *_layout_arrays(layout), conversion.groups if conversion else np.zeros(0, np.int64)]
+    if answer := answer_of(result):
+        return header | {"answer": answer[2:]}, *arrays, answer.x, answer.Y
+    return header, *arrays
 
 
 def longest_reply(program: Program) -> int:
-    return 8 * (8 if program.is_model else 2) * (program.m + program.layout.length + 1)
+    """The other form, and cliques that overlap, can be larger than the program."""
+    return 8 * 64 * (program.m + program.layout.length + 1)
 
 
 def parse_result(program: Program, header: dict[str, Any], arrays: list[np.ndarray]) -> Result:
@@ -86,10 +112,14 @@ def parse_result(program: Program, header: dict[str, Any], arrays: list[np.ndarr
         "seconds": Seconds(plain["seconds"]),
         "per_rank": [RankReport(**report) for report in plain["per_rank"]],
     }
-    if "answer" not in header:
-        return Result(**plain | typed, _point=parse_point(program, arrays), _layout=program.layout)
-    answer = Answer(arrays[6], arrays[7], *header["answer"])
-    return Result(**plain | typed, _point=Point(*arrays[:3]), _layout=Layout(*arrays[3:6]), _answer=answer)
+    point, groups = _point(arrays), arrays[6]
+    return Result(
+        **plain | typed,
+        _point=point,
+        _layout=Layout(*arrays[3:6]),
+        _answer=Answer(arrays[7], arrays[8], *header["answer"]) if "answer" in header else None,
+        _conversion=conversion_by(program, groups, point) if len(groups) else None,
+    )
 
 
 def error_header(error: Exception) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from ..data.program import Program
 from ..driver.course import run
 from ..driver.hooks import Hooks
 from ..errors import InputError, SdparaError
-from ..formats.checkpoint import Checkpoint, checked_recipe
+from ..formats.checkpoint import Checkpoint
 from ..options import Options
 from ..runtime.memory import available_bytes
 from ..runtime.native.loader import on_compile
@@ -92,7 +92,8 @@ def _read_job(channel: Channel, stopping: Callable[[], bool]) -> tuple[Program, 
             channel.send(header, *arrays)
 
     def save(checkpoint: Checkpoint) -> None:
-        tell({"kind": "checkpoint", "state": checkpoint[1:]}, *checkpoint.point)
+        state, *arrays = messages.saved(checkpoint)
+        tell({"kind": "checkpoint", "state": state}, *arrays)
 
     on_compile[0] = lambda: tell({"kind": "compiling"})
     channel.send({"kind": "ready"})
@@ -101,11 +102,7 @@ def _read_job(channel: Channel, stopping: Callable[[], bool]) -> tuple[Program, 
     header, arrays = channel.receive(available_bytes() / 4)
     try:
         program, options = messages.parse_request(header, arrays[:PROBLEM_ARRAYS])
-        resume = None
-        if header["resume"]:
-            kappa, recipe, iterations = header["resume"]
-            point = messages.parse_point(program, arrays[PROBLEM_ARRAYS:])
-            resume = Checkpoint(point, float(kappa), checked_recipe(recipe), int(iterations))
+        resume = messages.parse_saved(program, header["resume"], arrays[PROBLEM_ARRAYS:]) if header["resume"] else None
         hooks = Hooks(
             progress=lambda now: tell({"kind": "progress", "progress": asdict(now)}),
             note=lambda text: tell({"kind": "note", "text": text}),

@@ -4,10 +4,8 @@ import numpy as np
 
 from ...data.arrays import F64, I64, Mask, inverse, offsets, owners, sums
 from ...data.layout import Layout
-from ...graphs import elimination_kernels
 from ...graphs.dissection import nested_dissection
-from ...graphs.elimination_kernels import Lists
-from ...graphs.lists import lists_by
+from ...graphs.elimination import elimination_tree, filled_rows
 from .block_kernels import Blocks
 from .sparse_kernels import Lines, Pivots
 
@@ -19,25 +17,12 @@ def _lines(line: I64, index: I64, count: int) -> Lines:
     return Lines(offsets(np.bincount(line, minlength=count)), index.astype(np.int32), np.empty(len(index)))
 
 
-def _elimination(line: I64, other: I64, count: int) -> tuple[Lists, I64, I64, I64]:
-    """Take each edge as a clique. Return each line's edges, each edge's first line, the tree, and column counts."""
-    ends = line[line > other], other[line > other]
-    edges = lists_by(np.concatenate(ends), np.tile(np.arange(len(ends[0])), 2), count)
-    first = np.full(len(ends[0]), -1)
-    parent = np.full(count, -1)
-    below = np.zeros(count, np.int64)
-    elimination_kernels.elimination_tree(edges, np.ones(count, np.int64), first, parent, below, np.full(count, -1))
-    return edges, first, parent, below
-
-
 def _filled(line: I64, other: I64, count: int) -> tuple[I64, I64]:
     """Return the row and column of L's entries below the diagonal, column by column."""
-    edges, first, parent, below = _elimination(line, other, count)
-    cursor = offsets(below + 1)
-    rows = np.empty(cursor[-1], np.int32)
-    columns = owners(below + 1)
-    elimination_kernels.panel_rows(edges, first, parent, np.arange(count), cursor, 1, rows, np.full(count, -1))
-    return rows[rows > columns].astype(np.int64), columns[rows > columns]
+    ends = line[line > other], other[line > other]
+    _, start, rows = filled_rows(*ends, np.arange(count), elimination_tree(*ends, count).parent)
+    columns = owners(np.diff(start))
+    return rows[rows > columns], columns[rows > columns]
 
 
 class SparseFactor:
@@ -54,7 +39,8 @@ class SparseFactor:
             order = nested_dissection(offsets(np.bincount(line[off], minlength=count)), other[off])
             order = order[np.argsort(layout.line_block[order], kind="stable")]
         position = inverse(order)
-        fill = sums(layout.line_block, _elimination(position[line], position[other], count)[3], layout.count)
+        tree = elimination_tree(position[line[line > other]], position[other[line > other]], count)
+        fill = sums(layout.line_block, tree.below, layout.count)
         self.chosen &= fill < FULLEST * layout.lengths
         self.fill = fill + layout.sizes
 

@@ -1,0 +1,39 @@
+"""One statement of the user's problem, with its blocks split or whole, and what the attempts on it have found."""
+
+from typing import TYPE_CHECKING
+
+from ..data.program import Point, Program
+from ..options import Options
+from ..planning.footprint import check_blocks_fit
+from ..presolve import Restatement
+from ..runtime.clock import Clock
+from ..runtime.parallel.team import Team
+from ..verdict.judge import Judge
+from . import remedies
+from .preparation import Preparation
+from .retries import Retries
+
+if TYPE_CHECKING:
+    from ..presolve.chordal.conversion import Conversion
+
+
+class Case:
+    def __init__(
+        self, program: Program, conversion: "Conversion | None", options: Options, team: Team, clock: Clock
+    ) -> None:
+        self.conversion = conversion
+        written = conversion.reduced if conversion else program
+        check_blocks_fit(written, options.memory_limit)
+        with clock.timing("presolve"):
+            self.restatement = restatement = Restatement(written)
+        self.judge = Judge(written, restatement.program, restatement.meant.undo, restatement.units, options.eps)
+        self.preparation = Preparation(restatement, options, team, clock)
+        self.retries = Retries(self.preparation, self.judge)
+        self.first_recipe = self.best_recipe = remedies.ON_CLIQUES if conversion else remedies.FIRST
+
+    def for_judge(self, point: Point, ray: bool = False) -> Point:
+        """Make the cliques agree, so that what is judged is a point of the user's problem."""
+        if not self.conversion:
+            return point
+        meant = self.restatement.meant
+        return meant.forward(self.conversion.reconciled(meant.undo(point, ray), ray))

@@ -1,0 +1,98 @@
+"""The cliques of a chordal pattern, as blocks, and the elements that they have in common."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.arrays import F64, I64, inverse, owners, ranges, upper_pairs
+from ...data.layout import Kind, Layout
+from ...graphs.elimination import elimination_tree, filled_rows
+from .pattern import Pattern, twins
+
+
+class Copies(NamedTuple):
+    """The upper elements that a clique shares with its parent, by their places in the cliques' layout.
+
+    Each belongs to a *link*: itself, with its twin in a Hermitian block. The first of a link has the sign 1.
+    """
+
+    place: I64
+    in_parent: I64
+    at_home: I64  # in the highest clique that has it
+    link: I64
+    sign: F64
+    first: I64  # the first copy of each link
+    link_above: I64  # the link of the parent's element, or -1 if that is at home
+
+
+class Cliques:
+    """`groups` numbers the clique in which each vertex is eliminated, and has -1 for all other lines.
+
+    Any numbers will do: fill is added as needed. A clique's block has its own vertices, then those that it shares with
+    its parent, and in a Hermitian block their twins after all those.
+    """
+
+    def __init__(self, pattern: Pattern, groups: I64) -> None:
+        self.pattern = pattern
+        whole = pattern.program.layout
+        self.line = np.flatnonzero(groups >= 0)
+        keys, node = np.unique(whole.line_block[self.line] * whole.lines + groups[self.line], return_inverse=True)
+        order = np.argsort(node, kind="stable")
+        self.line, self.node = self.line[order], node[order]  # by place in the elimination
+        self.position = inverse(self.line, whole.lines)
+        self.source: I64 = keys // whole.lines  # the block that each clique is part of
+        a, b = (self.position[end[groups[pattern.edges[0]] >= 0]] for end in pattern.edges)
+        self.parent = elimination_tree(self.node[a], self.node[b], len(keys)).parent
+        _, self.start, self.members = filled_rows(a, b, self.node, self.parent)
+        self.sizes = np.diff(self.start)
+        self.own = np.bincount(self.node)
+        self.keys = owners(self.sizes) * len(self.line) + self.members
+        self.hermitian = pattern.hermitian[self.source]
+        self.layout = Layout(np.full(len(keys), Kind.PSD), self.sizes * (1 + self.hermitian))
+        clique = self.layout.line_block
+        half, member = np.divmod(self.layout.line_index, self.sizes[clique])
+        first_half = whole.line_index[self.line[self.members[self.start[clique] + member]]]
+        self.rows: I64 = first_half + half * pattern.vertices[self.source[clique]]  # in the source, by line
+        self.shared = np.flatnonzero(member >= self.own[clique])
+
+    def _position(self, block: I64, row: I64) -> I64:
+        return self.position[self.pattern.vertex(block, row)]
+
+    def home(self, block: I64, row: I64, col: I64) -> I64:
+        """Return the highest clique that has each element of the source, if any has it."""
+        return self.node[np.minimum(self._position(block, row), self._position(block, col))]
+
+    def row_in(self, clique: I64, row: I64) -> I64:
+        """Return where a row of the source lies in a clique's block, or -1."""
+        block = self.source[clique]
+        wanted = clique * len(self.line) + self._position(block, row)
+        found = np.minimum(np.searchsorted(self.keys, wanted), len(self.keys) - 1)
+        local = found - self.start[clique] + self.sizes[clique] * (row >= self.pattern.vertices[block])
+        return np.where(self.keys[found] == wanted, local, -1)
+
+    def copies(self) -> Copies:
+        layout = self.layout
+        line_clique = layout.line_block[self.shared]
+        above = self.row_in(self.parent[line_clique], self.rows[self.shared])
+        i, j = upper_pairs(np.bincount(line_clique, minlength=layout.count))
+        clique, row, col = line_clique[i], layout.line_index[self.shared[i]], layout.line_index[self.shared[j]]
+        place = layout.place(clique, row, col)
+        twin_row, twin_col, sign = twins(row, col, self.sizes[clique])
+        twin = np.where(self.hermitian[clique], layout.place(clique, twin_row, twin_col), place)
+        real = np.flatnonzero(~self.hermitian[clique] | (twin != place))  # I has no diagonal
+        place, twin, sign, clique, i, j = (part[real] for part in (place, twin, sign, clique, i, j))
+        first = np.flatnonzero(place <= twin)
+        link = np.searchsorted(place[first], np.minimum(place, twin))
+        in_parent = layout.place(self.parent[clique], above[i], above[j])
+        row, col = self.rows[self.shared[i]], self.rows[self.shared[j]]
+        home = self.home(self.source[clique], row, col)
+        at_home = layout.place(home, self.row_in(home, row), self.row_in(home, col))
+        link_above = np.where(in_parent[first] == at_home[first], -1, np.searchsorted(place[first], in_parent[first]))
+        return Copies(place, in_parent, at_home, link, np.where(place <= twin, 1.0, sign), first, link_above)
+
+    def elements(self) -> tuple[I64, I64, I64]:
+        """Return for each flat place its clique, and its row and column in the source."""
+        layout = self.layout
+        widths = layout.sizes[layout.line_block]
+        columns = ranges(layout.first_line[layout.line_block], widths)
+        return np.repeat(layout.line_block, widths), np.repeat(self.rows, widths), self.rows[columns]

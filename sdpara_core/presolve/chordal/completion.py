@@ -1,0 +1,42 @@
+"""Fills in a matrix of which only the cliques are known, so that it is PSD and its rank is low."""
+
+import numpy as np
+
+from ...data.arrays import F64
+from .cliques import Cliques
+
+
+def _as_complex(block: F64) -> np.ndarray:
+    n = len(block) // 2
+    return (block[:n, :n] + block[n:, n:] + 1j * (block[n:, :n] - block[:n, n:])) / 2
+
+
+def completed(cliques: Cliques, flat: F64, block: int) -> F64:
+    """Return V V' - δI, where V has as many columns as the largest clique has rows, and -δ is the least eigenvalue of
+    any clique, if that is negative. Each clique's own factor is turned to agree with the rows that are already known.
+    """
+    layout, hermitian = cliques.layout, cliques.pattern.hermitian[block]
+    own = range(*np.searchsorted(cliques.source, [block, block + 1]))
+    parts = [flat[layout.starts[c] : layout.starts[c + 1]].reshape(-1, layout.sizes[c]) for c in own]
+    parts = list(map(_as_complex, parts)) if hermitian else parts
+    rows = [cliques.rows[layout.first_line[c] :][: cliques.sizes[c]] for c in own]
+    n = cliques.pattern.vertices[block]
+    diagonal = np.zeros(n)
+    diagonal[np.concatenate(rows)] = np.concatenate([part.diagonal().real for part in parts])
+    if not all(np.isfinite(part).all() for part in parts):
+        return np.full((n * (1 + hermitian),) * 2, np.nan)
+    unit = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))  # small rows must not drown in the rounding of large ones
+    spectra = [np.linalg.eigh(part / np.outer(unit[index], unit[index])) for part, index in zip(parts, rows)]
+    shift = max(0.0, -min(values[0] for values, _ in spectra))
+    V = np.zeros((n, max(map(len, rows))), parts[0].dtype)
+    for c, index, (values, vectors) in reversed(list(zip(own, rows, spectra))):
+        W, new = (vectors * np.sqrt(values + shift))[:, ::-1], cliques.own[c]
+        if new < len(index):
+            left, _, right = np.linalg.svd(W[new:].conj().T @ V[index[new:]], full_matrices=False)
+            W = W @ (left @ right)
+        V[index[:new], : W.shape[1]] = W[:new]
+    V *= unit[:, None]
+    whole = V @ V.conj().T
+    for part, index in zip(parts, rows):
+        whole[np.ix_(index, index)] = part
+    return np.block([[whole.real, -whole.imag], [whole.imag, whole.real]]) if hermitian else whole

@@ -1,0 +1,160 @@
+"""The converted program, and the way back.
+
+Where X is sparse, it is a sum of the cliques' blocks: a new variable for each link moves an amount between a clique and
+its parent, and so makes their Y agree. In a `completed` block it is the other way round: each link has a new variable
+for the clique's element of X, and an equality that makes it the parent's.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...data.arrays import F64, I64, Mask, inverse, offsets, ranges, sums
+from ...data.entries import Entries
+from ...data.layout import Kind, Layout
+from ...data.program import Point, Program
+from ...graphs.clique_kernels import add_upwards
+from .cliques import Cliques
+from .completion import completed
+from .pattern import Pattern, twins
+
+
+class Conversion:
+    """`reduced` has the cliques, the blocks that stay, and any equalities. The links' variables come last."""
+
+    def __init__(self, original: Program, groups: I64, pattern: Pattern | None = None) -> None:
+        whole = original.layout
+        self.original = original
+        self.split: Mask = sums(whole.line_block, groups >= 0, whole.count) > 0
+        self.pattern = pattern = pattern or Pattern(
+            original, (whole.kinds == Kind.PSD) & np.isin(whole.sizes, whole.sizes[self.split])
+        )
+        self.split &= (whole.kinds == Kind.PSD) & ~pattern.repeats
+        is_vertex = self.split[whole.line_block] & (whole.line_index < pattern.vertices[whole.line_block])
+        self.groups: I64 = np.where(is_vertex, groups % whole.lines, -1)
+        self.cliques = cliques = Cliques(pattern, self.groups)
+        self.copies = copies = cliques.copies()
+        self.kept = np.flatnonzero(~self.split[pattern.model])
+        self.by_equality: Mask = pattern.completed[cliques.source[cliques.layout.locate(copies.place[copies.first])[0]]]
+        equalities = Layout(np.array([Kind.ZERO]), np.array([self.by_equality.sum()]))
+        layout = cliques.layout.followed_by(whole.take(self.kept)).followed_by(equalities.take(equalities.sizes > 0))
+        entries = self._data()
+        self.unused = pattern.private & (np.bincount(entries.matrix, minlength=original.m + 1) == 0)
+        self.variables = np.flatnonzero(~self.unused[1:])
+        entries = entries._replace(matrix=(np.cumsum(~self.unused) - 1)[entries.matrix])
+        self.reduced = replace(
+            original,
+            c=np.append(original.c[self.variables], np.zeros(len(copies.first))),
+            layout=layout,
+            entries=self._with_links(entries, layout),
+            quadratic=original.quadratic.among(self.variables, original.m),
+        )
+
+    def _data(self) -> Entries:
+        """Each entry goes to its home. Those that have none lie where X is free."""
+        entries, cliques = self.original.entries, self.cliques
+        others = entries.take(~self.split[self.pattern.model][entries.block])
+        others = others._replace(block=cliques.layout.count + inverse(self.kept, len(self.split))[others.block])
+        matrix, block, row, col, value = entries.take(self.split[entries.block])
+        home = cliques.home(block, row, col)
+        row, col = cliques.row_in(home, row), cliques.row_in(home, col)
+        housed = Entries(matrix, home, np.minimum(row, col), np.maximum(row, col), value)
+        return Entries.joined([housed.take(housed.row >= 0), others])
+
+    def _with_links(self, data: Entries, layout: Layout) -> Entries:
+        copies = self.copies
+        matrix = 1 + len(self.variables) + copies.link
+        in_parent = Entries(matrix, *layout.locate(copies.in_parent), -copies.sign).take(~self.by_equality[copies.link])
+        entries = Entries.joined([data, Entries(matrix, *layout.locate(copies.place), copies.sign), in_parent])
+        if not self.by_equality.any():
+            return entries
+        first = copies.first[self.by_equality]
+        places = layout.place(entries.block, entries.row, entries.col)
+        order = np.argsort(places, kind="stable")
+        wanted = np.concatenate([copies.place[first], copies.in_parent[first]])
+        low, high = (np.searchsorted(places[order], wanted, side) for side in ("left", "right"))
+        source = order[ranges(low, high - low)]
+        row, sign = (
+            np.repeat(part, high - low) for part in (np.tile(np.arange(len(first)), 2), np.repeat([1, -1], len(first)))
+        )
+        block = np.full(len(row), layout.count - 1)
+        return Entries.joined([entries, Entries(entries.matrix[source], block, row, row, sign * entries.value[source])])
+
+    @cached_property
+    def _twins(self) -> tuple[I64, I64, F64]:
+        """The places of the Hermitian cliques, their twins' and the signs."""
+        layout = self.cliques.layout
+        place = np.flatnonzero(layout.spread(self.cliques.hermitian))
+        clique, row, col = layout.locate(place)
+        row, col, sign = twins(row, col, layout.sizes[clique] // 2)
+        return place, layout.place(clique, row, col), sign
+
+    def _structured(self, flat: F64) -> F64:
+        """The data do not see the other part of a Hermitian clique, and without it the clique stays PSD."""
+        place, twin, sign = self._twins
+        flat = flat.copy()
+        flat[place] = (flat[place] + sign * flat[twin]) / 2
+        return flat
+
+    def _subtree_sums(self, values: F64) -> F64:
+        add_upwards(len(values), self.copies.link_above, values)
+        return values
+
+    def reconciled(self, point: Point, ray: bool) -> Point:
+        """Return a point at which the links hold exactly. Its errors are then those of the original's point."""
+        reduced, copies, links = self.reduced, self.copies, slice(len(self.variables), None)
+        x, X, Y = point.x.copy(), self._structured(point.X), self._structured(point.Y)
+        clique, row, col = reduced.layout.locate(copies.place)
+        mirror = reduced.layout.place(clique, col, row)
+        in_Y = ~self.by_equality[copies.link]
+        Y[copies.place[in_Y]] = Y[mirror[in_Y]] = Y[copies.at_home[in_Y]]
+        slack = reduced.combination(0.0 if ray else -1.0, x)
+        moved = 0.0 if ray else self._subtree_sums((slack - X)[copies.place[copies.first]])
+        x[links] = np.where(self.by_equality, slack[copies.at_home[copies.first]], x[links] - moved)
+        if self.by_equality.any():
+            pulls = sums(copies.link, copies.sign * Y[copies.place] * (1 + (row != col)), len(copies.first))
+            Y[reduced.layout.starts[-2] :] = -self._subtree_sums(pulls)[self.by_equality]
+        return Point(x, X, Y)
+
+    def whole_block(self, flat: F64, block: int, dual: bool) -> F64:
+        """Return a block of the original's X, or with `dual` of its Y."""
+        cliques, layout, model = self.cliques, self.reduced.layout, self.pattern.model[block]
+        n = self.original.layout.sizes[block]
+        if not self.split[model]:
+            new = cliques.layout.count + int(np.searchsorted(self.kept, block))
+            return flat[layout.starts[new] : layout.starts[new + 1]].reshape(layout.shape(new))
+        if dual and model != block:
+            return np.zeros((n, n))
+        if dual != self.pattern.completed[model]:
+            return completed(cliques, flat, model)
+        clique, row, col = cliques.elements()
+        own = np.flatnonzero(cliques.source[clique] == model)
+        return sums(row[own] * n + col[own], flat[own], n * n).reshape(n, n)
+
+    def whole_blocks(self, flat: F64, dual: bool) -> list[F64]:
+        return [self.whole_block(flat, block, dual) for block in range(self.original.layout.count)]
+
+    def whole_x(self, point: Point, ray: bool) -> F64:
+        """The variables that were left out take the values that complete X."""
+        original = self.original
+        x = np.zeros(original.m)
+        x[self.variables] = point.x[: len(self.variables)]
+        for block in np.flatnonzero(self.split & self.pattern.completed).tolist():
+            matrix, _, row, col, value = original.entries.take(original.entries.block == block)
+            lacking = self.whole_block(point.X, block, dual=False)
+            n = len(lacking)
+            lacking -= sums(row * n + col, value * np.append(0.0 if ray else -1.0, x)[matrix], n * n).reshape(n, n)
+            free = np.flatnonzero(self.unused[matrix])
+            sharing = np.bincount(row[free] * n + col[free], minlength=n * n)[row[free] * n + col[free]]
+            x[matrix[free] - 1] = lacking[row[free], col[free]] / (value[free] * sharing)
+        return x
+
+    def summary(self) -> list[dict[str, int]]:
+        """Say what was split. Blocks count from 0."""
+        blocks = np.flatnonzero(self.split)
+        parts = np.split(self.cliques.layout.sizes, offsets(np.bincount(self.cliques.source)[blocks])[1:-1])
+        return [
+            {"block": block, "order": order, "cliques": len(part), "largest": int(part.max())}
+            for block, order, part in zip(blocks.tolist(), self.original.layout.sizes[blocks].tolist(), parts)
+        ]

@@ -1,0 +1,82 @@
+"""Which elements of some PSD blocks matter."""
+
+import numpy as np
+
+from ...data.arrays import I64, Mask, distinct, scramble, sums
+from ...data.entries import Entries
+from ...data.program import Program
+
+MOSTLY = 0.5  # of a block's elements
+
+
+def twins(row: I64, col: I64, half: I64) -> tuple[I64, I64, np.ndarray]:
+    """In the real form [[R, -I], [I, R]] of a Hermitian matrix, return each upper element's twin, and its sign."""
+    i, j = (row + half) % (2 * half), (col + half) % (2 * half)
+    return np.minimum(i, j), np.maximum(i, j), np.where((i < half) == (j < half), 1.0, -1.0)
+
+
+def _signatures(entries: Entries, blocks: int) -> np.ndarray:
+    """Blocks with the same signature have the same entries."""
+    matrix, block, row, col, value = entries
+    signature = np.zeros(blocks, np.uint64)
+    np.add.at(signature, block, scramble(scramble((matrix << 40) ^ (row << 20) ^ col) + value.view(np.uint64)))
+    return signature
+
+
+class Pattern:
+    """In most blocks X is sparse, and only those elements of Y matter.
+
+    A model's matrix variable is the other way round: in a `completed` block, most elements of X have a variable to
+    themselves, which costs nothing. A `hermitian` block has one vertex for each two lines.
+    """
+
+    def __init__(self, program: Program, blocks: Mask) -> None:
+        self.program, layout = program, program.layout
+        entries = program.entries.take(blocks[program.entries.block])
+        signature = _signatures(entries, layout.count)
+        self.hermitian = blocks & (layout.sizes % 2 == 0)
+        if self.hermitian.any():
+            even = entries.take(self.hermitian[entries.block])
+            row, col, sign = twins(even.row, even.col, layout.sizes[even.block] // 2)
+            self.hermitian &= signature == _signatures(
+                even._replace(row=row, col=col, value=sign * even.value), layout.count
+            )
+        self.model = np.arange(layout.count)  # a block that only repeats an earlier one has that one here
+        if program.is_model:
+            own = np.flatnonzero(blocks)
+            keys = signature[own] + layout.sizes[own].astype(np.uint64)
+            _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+            self.model[own] = own[first[group]]
+        self.repeats = self.model != np.arange(layout.count)
+        entries = entries.take(~self.repeats[entries.block]) if self.repeats.any() else entries
+        self.private = self._private(entries) if program.is_model else np.zeros(program.m + 1, bool)
+        free = self.private[entries.matrix]
+        self.completed = sums(entries.block, free, layout.count) > MOSTLY * layout.sizes**2 / 2
+        free &= self.completed[entries.block]
+        self.free = entries.take(free)
+        places = layout.place(entries.block, entries.row, entries.col)
+        needed = places[~free]
+        self.fixed = entries.take(~free) if free.any() else entries
+        if free.any():
+            needed = needed[~np.isin(needed, places[free])]
+        block, row, col = layout.locate(distinct(needed, layout.length))
+        self.vertices = np.where(self.hermitian, layout.sizes // 2, layout.sizes)
+        row, col = self.vertex(block, row), self.vertex(block, col)
+        keys = distinct((np.minimum(row, col) * layout.lines + np.maximum(row, col))[row != col], layout.lines**2)
+        self.edges: tuple[I64, I64] = np.divmod(keys, layout.lines)
+
+    def _private(self, entries: Entries) -> Mask:
+        """Mark the F_k that cost nothing and are one element off the diagonal, with its twin and its repeats."""
+        program = self.program
+        count = program.m + 1
+        elsewhere = np.bincount(program.entries.matrix[~self.repeats[program.entries.block]], minlength=count)
+        here = np.bincount(entries.matrix, minlength=count)
+        elements = sums(
+            entries.matrix, np.where(entries.row == entries.col, 2, 1 / (1 + self.hermitian[entries.block])), count
+        )
+        costless = np.append(False, (program.c == 0) & ~program.quadratic.support(program.m))
+        return costless & (here == elsewhere) & (elements == 1)
+
+    def vertex(self, block: I64, row: I64) -> I64:
+        """A vertex is named by its first line."""
+        return self.program.layout.first_line[block] + row % self.vertices[block]
