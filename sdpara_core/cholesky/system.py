@@ -27,7 +27,7 @@ class SchurSystem:
         self.back_end.single = single and self.back_end.offers_single and not self.elements.workload.left_out.any()
 
     def load(self, left: F64, right: F64, term_sizes: Callable[[], F64]) -> None:
-        """Take the scaling of this rank's blocks. `term_sizes` gives the diagonal as it would be if nothing cancelled."""
+        """Take the scaling of this rank's blocks. `term_sizes` gives the diagonal if nothing cancelled."""
         self.term_sizes = cache(term_sizes)
         if self.back_end.whole_columns is None:  # this rank's columns need all blocks
             left, right = self.team.concatenate(left), self.team.concatenate(right)

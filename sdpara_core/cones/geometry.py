@@ -81,7 +81,9 @@ class Scales:
         return np.flatnonzero((self.left == np.arange(self.lines)) & (self.left == self.right))
 
     def of_entries(self, scale: F64, row: I64, col: I64) -> F64:
-        factors = np.sqrt(scale[self.left[row]] * scale[self.right[col]])
+        factors = scale[self.left][row]
+        factors *= scale[self.right][col]
+        np.sqrt(factors, out=factors)
         return np.where(row == col, self.of_lines(scale)[row], factors) if len(self.tilted) else factors
 
     def of_lines(self, scale: F64) -> F64:

@@ -47,7 +47,7 @@ class ProductCone:
     def linearise(self, X: F64, Y: F64) -> tuple[bool, bool]:
         self.right = Y.copy() if self.rewrites_right else Y
         inside = [cone.linearise(X[span], Y[span], self.left[span], self.right[span]) for cone, span in self.parts]
-        x_inside, y_inside = self.team.min(np.array([(1.0, 1.0), *inside]).min(axis=0))
+        x_inside, y_inside = self._least([(1.0, 1.0), *inside])
         return bool(x_inside), bool(y_inside)
 
     def respond(self, dX: F64, centring: Centring, sampled: bool = False, out: F64 | None = None) -> F64:
@@ -69,5 +69,8 @@ class ProductCone:
 
     def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool = False) -> tuple[float, float]:
         steps = [cone.max_steps(dX[span], dY[span], cap, rough) for cone, span in self.parts]
-        primal, dual = self.team.min(np.array([(cap, cap), *steps]).min(axis=0))
-        return float(primal), float(dual)
+        return self._least([(cap, cap), *steps])
+
+    def _least(self, pairs: list[tuple[float, float]]) -> tuple[float, float]:
+        primal, dual = self.team.min(np.array([min(side) for side in zip(*pairs)], np.float64)).tolist()
+        return primal, dual

@@ -108,3 +108,12 @@ def upper_pairs(counts: I64) -> tuple[I64, I64]:
     item = np.arange(counts.sum())
     later = np.repeat(offsets(counts)[1:], counts) - item
     return owners(later), ranges(item, later)
+
+
+def numbered(keys: I64) -> tuple[I64, I64]:
+    """Return the distinct keys in order, and the number of each key among them."""
+    size = int(keys.max(initial=-1)) + 1
+    if size > 16 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    names = distinct(keys, size)
+    return names, inverse(names, size)[keys]

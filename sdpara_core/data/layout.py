@@ -82,6 +82,8 @@ class Layout:
         return Layout(*map(np.concatenate, pairs))
 
     def place(self, block: np.ndarray, row: np.ndarray, col: np.ndarray) -> I64:
+        if self.count == 1:
+            return row * self.widths[0] + col
         return self.starts[block] + row * self.widths[block] + col
 
     def locate(self, place: np.ndarray) -> tuple[I64, I64, I64]:

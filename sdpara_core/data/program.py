@@ -85,8 +85,14 @@ class Program:
     @cached_property
     def lines(self) -> tuple[I64, I64]:
         """The line of each entry's row, and of its column."""
+        if self.layout.count == 1:
+            return self.entries.row, self.entries.col
         first = self.layout.first_line[self.entries.block]
         return first + self.entries.row, first + self.entries.col
+
+    def lend_positions(self, other: "Program") -> None:
+        """Spare a program whose entries lie at the same positions from finding their places and lines again."""
+        vars(other).update({name: known for name, known in vars(self).items() if name in ("places", "lines")})
 
     def combination(self, constant: float, x: F64, absolute: bool = False) -> F64:
         """Return constant F_0 + Σ x_k F_k, flat. With `absolute`, add up the sizes of the terms instead."""

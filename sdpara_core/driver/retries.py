@@ -85,5 +85,6 @@ class Retries:
         if not program.is_model and program.layout.length > SPARSEST_FOR_DUAL_FORM * len(program.entries.value):
             return False
         primal, dual = self.preparation.restatement.costs(recipe.objective, recipe.far_bounds)
-        usual, other = sorted((primal, dual)) if program.is_model else (primal, dual)
+        first = self.preparation.restatement.form(recipe.objective, recipe.far_bounds, other=False)
+        usual, other = (primal, dual) if first.reduced.swapped == program.swapped else (dual, primal)
         return other <= max(UNNOTICED_SECONDS / FLOP, COSTLIER * usual)

@@ -43,3 +43,11 @@ def peel(rows: int, start: I64, column: I64, users: I64, user_sum: I64, stack: I
             if users[column[e]] == 1 and alive[user_sum[column[e]]]:
                 alive[user_sum[column[e]]], stack[top] = 0, user_sum[column[e]]
                 top += 1
+
+
+@kernel
+def distribute(count: int, keys: I64, cursor: I64, order: I64) -> None:
+    """Sort by counting. `cursor` starts at the first place of each key."""
+    for item in range(count):
+        order[cursor[keys[item]]] = item
+        cursor[keys[item]] += 1

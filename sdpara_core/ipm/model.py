@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..cones import ProductCone
-from ..data.arrays import F64, I64, balanced_cuts, offsets, run_bounds, sums
+from ..data.arrays import F64, I64, balanced_cuts, distinct, offsets, run_bounds, sums
 from ..data.layout import Kind
 from ..data.program import Program
+from ..graphs.lists import stable_order
 from ..runtime.parallel.pool import ByTask, spans
 from ..runtime.parallel.threads import Threads, parts_of_sum
 from ..runtime.rates import WORD
@@ -17,11 +18,15 @@ from . import vector_kernels
 from .variables import Variables
 from .vector_kernels import Rows
 
+SHORT = 2000  # elements, below which NumPy answers sooner than a kernel
 
-def _rows(row: I64, index: I64, value: F64) -> Rows:
-    order = np.argsort(row, kind="stable")
-    start = run_bounds(row[order])
-    return Rows(row[order[start[:-1]]], start, index[order], value[order])
+
+def _rows(row: I64, index: I64, value: F64) -> tuple[Rows, I64]:
+    """Return a matrix by rows, and the order of its entries."""
+    order = stable_order(row)
+    row = row[order]
+    start = run_bounds(row)
+    return Rows(row[start[:-1]], start, index[order], value[order]), order
 
 
 class Model:
@@ -36,17 +41,21 @@ class Model:
         self.lines = slice(whole.first_line[blocks.start], whole.first_line[blocks.stop])
         if layout.count < whole.count:
             entries = entries.take((entries.block >= blocks.start) & (entries.block < blocks.stop))
-        matrix, block, row, col, value = entries._replace(block=entries.block - blocks.start)
-        off = row != col
-        place = np.concatenate([layout.place(block, row, col), layout.place(block[off], col[off], row[off])])
-        matrix, value = np.concatenate([matrix, matrix[off]]), np.concatenate([value, value[off]])
-        self.by_matrix, self.by_place = _rows(matrix, place, value), _rows(place, matrix, value)
-        self.norms = np.sqrt(variables.assembled(sums(matrix, value * value, self.m + 1)))  # of F_0 to F_m
-        self.cone = ProductCone(layout, self.by_place.target, team, threads)
+        matrix, block, row, col, value = entries
+        block = block - blocks.start if blocks.start else block
+        place, mirror = layout.place(block, row, col), layout.place(block, col, row)
+        halved = np.where(row == col, value / 2, value)
+        self.by_matrix, order = _rows(matrix, place, halved)
+        self.entry_mirror = mirror[order]
+        self.by_place, order = _rows(place, matrix, value)
+        self.place_mirror = mirror[order[self.by_place.start[:-1]]]
+        self.norms = np.sqrt(variables.assembled(sums(matrix, 2 * halved * value, self.m + 1)))  # of F_0 to F_m
+        self.touched = distinct(np.concatenate([self.by_place.target, self.place_mirror]), layout.length)
+        self.cone = ProductCone(layout, self.touched, team, threads)
         self.equalities = self.cone.spans[Kind.ZERO]
         self.constant = program.constant
         self.quadratic_diagonal = variables.from_data(program.quadratic.diagonal(self.m))
-        self.quadratic = _rows(*program.quadratic)
+        self.quadratic = _rows(*program.quadratic)[0]
         softness = np.zeros(whole.lines) if program.softness is None else program.softness
         self.softness = softness[self.lines][layout.line_kind == Kind.ZERO]
         self.is_soft = bool(team.total(bool(softness.any())))
@@ -60,8 +69,11 @@ class Model:
             for start in (self.by_matrix.start, self.by_place.start)
         )
 
-    def _share(self, cuts: tuple[ByTask, ByTask], kernel: Callable[..., Any], *arguments: Any) -> float:
-        return sum(self.threads.run(kernel, *cuts, *arguments))
+    def _share(self, cuts: tuple[ByTask, ByTask], kernel: Callable[..., Any], *arguments: Any) -> Any:
+        first, last = cuts
+        if len(first.values) == 1:  # small problems notice every call
+            return kernel(first.values[0], last.values[0], *arguments)
+        return sum(self.threads.run(kernel, first, last, *arguments))
 
     def combine(self, a: float, u: F64, b: float, v: F64, out: F64 | None = None) -> F64:
         """Return a u + b v, for flat vectors."""
@@ -75,6 +87,8 @@ class Model:
         return out
 
     def inner(self, U: F64, V: F64) -> float:
+        if len(U) < SHORT:
+            return self.team.total(float(U @ V))
         return self.team.total(self._share(self.flat_cuts, vector_kernels.inner, U, V))
 
     def weighted_norm(self, U: F64, line_weights: F64) -> float:
@@ -84,7 +98,7 @@ class Model:
     def products(self, Y: F64) -> F64:
         """Return F_k•Y for k from 0 to m."""
         out = np.zeros(self.m + 1)
-        self._share(self.matrix_cuts, vector_kernels.add_product, self.by_matrix, Y, out)
+        self._share(self.matrix_cuts, vector_kernels.add_inner_products, self.by_matrix, self.entry_mirror, Y, out)
         return self.variables.assembled(out)
 
     def slope(self, x: F64) -> F64:
@@ -100,50 +114,54 @@ class Model:
     def on_pattern(self, X: F64) -> F64:
         """Return X without the entries off the diagonal that no F_k has. The cones rely on their being zero."""
         kept = np.zeros_like(X)
-        places = np.concatenate([self.by_place.target, self.layout.diagonal])
+        places = np.concatenate([self.touched, self.layout.diagonal])
         kept[places] = X[places]
         kept[self.equalities] = 0.0
         return kept
 
     def equality_products(self, Y: F64) -> F64:
         """Return the part of F_k•Y that comes from the equalities."""
-        out = np.zeros(self.m + 1)
-        rows = self.by_place
-        first = np.searchsorted(rows.target, self.equalities.start)
-        if first < len(rows.target):
-            own = slice(rows.start[first], None)
-            weights = np.repeat(Y[rows.target[first:]], np.diff(rows.start[first:]))
-            out = sums(rows.column[own], rows.value[own] * weights, self.m + 1)
-        return self.variables.assembled(out)
+        equality, matrix, value = self._in_equalities
+        return self.variables.assembled(sums(matrix, value * Y[self.equalities][equality], self.m + 1))
 
     def add_combination(self, out: F64, x: F64, constant: float = 0.0) -> F64:
         """Add constant F_0 + Σ x_k F_k to `out`, and return it."""
-        self._share(self.place_cuts, vector_kernels.add_product, self.by_place, np.concatenate([[constant], x]), out)
+        weights = np.empty(self.m + 1)
+        weights[0], weights[1:] = constant, x
+        self._share(
+            self.place_cuts, vector_kernels.add_symmetric_product, self.by_place, self.place_mirror, weights, out
+        )
         return out
 
     @cached_property
-    def _variable_entries(self) -> tuple[I64, I64, F64]:
-        """The constraint, place and value of this rank's entries in F_1 to F_m."""
-        matrix = np.repeat(self.by_matrix.target, np.diff(self.by_matrix.start))
-        return matrix[matrix > 0] - 1, self.by_matrix.column[matrix > 0], self.by_matrix.value[matrix > 0]
+    def _in_equalities(self) -> tuple[I64, I64, F64]:
+        """The equality, matrix and value of each entry of this rank's equalities."""
+        rows = self.by_place
+        first = np.searchsorted(rows.target, self.equalities.start)
+        equality = np.repeat(rows.target[first:] - self.equalities.start, np.diff(rows.start[first:]))
+        return equality, rows.column[rows.start[first] :], rows.value[rows.start[first] :]
 
     @cached_property
     def equality_entries(self) -> tuple[I64, I64, F64]:
-        """The equality, constraint and value of each entry of this rank's equalities."""
-        k, place, value = self._variable_entries
-        own = place >= self.equalities.start
-        return place[own] - self.equalities.start, k[own], value[own]
+        """The same without F_0, and with constraints counted from 0."""
+        equality, matrix, value = (part[self._in_equalities[1] > 0] for part in self._in_equalities)
+        return equality, matrix - 1, value
 
     @cached_property
-    def _diagonal_recipe(self) -> tuple[I64, F64, I64, I64]:
-        k, place, value = (part[self._variable_entries[1] < self.equalities.start] for part in self._variable_entries)
-        block, row, col = self.layout.locate(place)
-        return k, value * value, self.layout.place(block, row, row), self.layout.place(block, col, col)
+    def _diagonal_places(self) -> tuple[I64, I64]:
+        """For each touched place in a cone, the places of the diagonal in its row and in its column."""
+        block, row, col = self.layout.locate(self.touched[self.touched < self.equalities.start])
+        return self.layout.place(block, row, row), self.layout.place(block, col, col)
 
     def scm_diagonal(self) -> F64:
         """Estimate the diagonal of the SCM, without the hard equalities, from the diagonals of X⁻¹ and Y."""
-        k, squares, row, col = self._diagonal_recipe
-        own = sums(k, squares * self.cone.diagonal_weights(row, col), self.m)
+        row, col = self._diagonal_places
+        weights, out = np.zeros(self.layout.length), np.zeros(self.m + 1)
+        weights[self.touched[: len(row)]] = self.cone.diagonal_weights(row, col)
+        self._share(
+            self.matrix_cuts, vector_kernels.add_weighted_squares, self.by_matrix, self.entry_mirror, weights, out
+        )
+        own = out[1:]
         if self.is_soft:
             equality, k, value = self.equality_entries
             own += sums(k, value * value / np.where(self.softness > 0, self.softness, np.inf)[equality], self.m)

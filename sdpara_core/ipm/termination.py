@@ -1,5 +1,6 @@
 """Estimates the errors of an iterate, and notices when an attempt has converged, found a ray, or stalled."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ class Errors(NamedTuple):
 
     @property
     def worst(self) -> float:
-        return float(np.max([self.primal, self.dual, self.gap]))
+        return max(self[2:]) if sum(self[2:]) >= 0 else math.nan
 
     def from_other_side(self) -> "Errors":
         return Errors(-self.dual_objective, -self.primal_objective, self.dual, self.primal, self.gap)
@@ -100,7 +101,7 @@ class Watch:
         dual = model.variables.norm(state.dual_residual * goal.constraint)
         errors = _errors(state, goal.objective, model.constant, primal, dual)
         scaled = _errors(state, 1.0, 0.0, state.primal_norm / 2, state.dual_norm / 2)
-        self.finite = bool(np.isfinite([*errors, *scaled]).all())
+        self.finite = all(map(math.isfinite, (*errors, *scaled)))
         if goal.objective_floor is None:
             score, infeasibility, negligible_gap = self._as_file(state, errors, scaled)
         else:

@@ -48,3 +48,35 @@ def add_product(first: int, last: int, rows: Rows, v: F64, out: F64) -> None:
         for e in range(rows.start[r], rows.start[r + 1]):
             total += rows.value[e] * v[rows.column[e]]
         out[rows.target[r]] += total
+
+
+@kernel
+def add_inner_products(first: int, last: int, rows: Rows, mirror: I64, Y: F64, out: F64) -> None:
+    """Each entry stands for itself and its mirror image, so one on the diagonal is halved."""
+    for r in range(first, last):
+        total = 0.0
+        for e in range(rows.start[r], rows.start[r + 1]):
+            total += rows.value[e] * (Y[rows.column[e]] + Y[mirror[e]])
+        out[rows.target[r]] += total
+
+
+@kernel
+def add_symmetric_product(first: int, last: int, rows: Rows, mirror: I64, v: F64, out: F64) -> None:
+    for r in range(first, last):
+        total = 0.0
+        for e in range(rows.start[r], rows.start[r + 1]):
+            total += rows.value[e] * v[rows.column[e]]
+        out[rows.target[r]] += total
+        if mirror[r] != rows.target[r]:
+            out[mirror[r]] += total
+
+
+@kernel
+def add_weighted_squares(first: int, last: int, rows: Rows, mirror: I64, weights: F64, out: F64) -> None:
+    """Like `add_inner_products`, for the squares of the entries."""
+    for r in range(first, last):
+        total = 0.0
+        for e in range(rows.start[r], rows.start[r + 1]):
+            both = weights[rows.column[e]] + weights[mirror[e]]
+            total += rows.value[e] * rows.value[e] * both * (2.0 if rows.column[e] == mirror[e] else 1.0)
+        out[rows.target[r]] += total

@@ -70,7 +70,9 @@ class _Forest:
         constraints = self._by_block(constraints)
         in_dual_form = np.minimum(constraints, layout.lines - layout.widths.sum())
         self.constraints = np.where(pattern.completed, in_dual_form, constraints)
-        self.whole_seconds = _whole_seconds(layout.widths.astype(np.float64), self._by_block(shared * rows**2), self.constraints)
+        self.whole_seconds = _whole_seconds(
+            layout.widths.astype(np.float64), self._by_block(shared * rows**2), self.constraints
+        )
         self.completed = bool(pattern.completed.any()) and program.is_model
 
     def _by_block(self, values: np.ndarray) -> F64:

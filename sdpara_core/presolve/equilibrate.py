@@ -39,6 +39,8 @@ class Scaling(Reduction):
             quadratic=P._replace(value=P.value * constraint[P.row] * constraint[P.col] * (dual / primal)),
             constant=program.constant * primal * dual,
         )
+        if entries.row is program.entries.row:
+            program.lend_positions(self.reduced)
 
     def _factors(self) -> tuple[F64, F64, F64]:
         flat = self.scales.of_places(self.line)
@@ -66,13 +68,16 @@ def _piece_scales(program: Program) -> F64:
     """Fit the logarithm of max|F_k| in each piece by a term for k plus a term for the piece (Curtis and Reid)."""
     layout, entries, m, piece = program.layout, program.entries, program.m, program.layout.line_piece
     variable = entries.matrix > 0
-    keys = (entries.matrix[variable] - 1) * layout.lines + piece[program.lines[0][variable]]
+    keys = (entries.matrix * layout.lines + piece[program.lines[0]])[variable]
     if not len(keys):
         return np.ones(layout.lines)
-    order = np.argsort(keys, kind="stable")
-    first = run_bounds(keys[order])[:-1]
-    k, p = np.divmod(keys[order[first]], layout.lines)
-    size = np.log2(np.maximum.reduceat(np.abs(entries.value[variable][order]), first))
+    size = np.abs(entries.value[variable])
+    if (keys[1:] < keys[:-1]).any():
+        order = np.argsort(keys, kind="stable")
+        keys, size = keys[order], size[order]
+    first = run_bounds(keys)[:-1]
+    k, p = np.divmod(keys[first] - layout.lines, layout.lines)
+    size = np.log2(np.maximum.reduceat(size, first))
     per_k = np.maximum(np.bincount(k, minlength=m), 1)
     per_piece = np.maximum(np.bincount(p, minlength=layout.lines), 1)
     of_piece = sums(p, size, layout.lines) / per_piece

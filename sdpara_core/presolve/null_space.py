@@ -5,12 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.arrays import F64, I64, Mask, inverse, offsets, run_bounds, sums
+from ..data.arrays import F64, I64, Mask, distinct, inverse, numbered, offsets, run_bounds, sums
 from ..graphs import search_kernels
+from ..graphs.lists import stable_order
 from .parallel_rows import parallel_rows
 
 MAX_GRAM = 4000  # rows in one dense Gram matrix; larger dependent sets are left to the shifted factorization
 BATCH, BANDED_FROM = 300, 1000
+DENSE_FROM = 0.05  # of the elements
+MANY_ENTRIES = 200_000  # of dense rows; sorting them would take longer than their Gram matrix
 PIVOT, RESIDUAL = 1e-11, 1e-11
 
 
@@ -26,10 +29,10 @@ class Dependencies(NamedTuple):
 def entangled(row: I64, col: I64, count: int, columns: int) -> Mask:
     """Mark the rows that the pattern alone does not prove independent."""
     if columns > 4 * len(col):
-        names, col = np.unique(col, return_inverse=True)
+        names, col = numbered(col)
         columns = len(names)
     alive = np.ones(count, np.int64)
-    order = np.argsort(row, kind="stable")
+    order = stable_order(row)
     users = np.bincount(col, minlength=columns)
     user_sum = sums(col, row, columns).astype(np.int64)
     start = offsets(np.bincount(row, minlength=count))
@@ -58,12 +61,15 @@ def _definite_in_a_band(gram: Any) -> bool:
 def _by_gram_matrix(row: I64, col: I64, value: F64) -> Dependencies:
     from scipy import linalg, sparse
 
-    names, row = np.unique(row, return_inverse=True)
-    col = np.unique(col, return_inverse=True)[1]
+    names, row = numbered(row)
+    columns, col = numbered(col)
     lengths = np.sqrt(sums(row, value * value, len(names)))
-    A = sparse.csr_array((value / lengths[row], (row, col)))
-    dense = A.nnz > 0.05 * A.shape[0] * A.shape[1]
-    A = A.toarray() if dense else A
+    A: Any
+    if dense := len(value) > DENSE_FROM * len(names) * len(columns):
+        A = np.zeros((len(names), len(columns)))
+        A[row, col] = value / lengths[row]
+    else:
+        A = sparse.csr_array((value / lengths[row], (row, col)))
     gram = A @ A.T
     if not dense and len(names) >= BANDED_FROM and _definite_in_a_band(gram):
         return Dependencies(names[:0], names[:0], names[:0], lengths[:0])
@@ -89,11 +95,11 @@ def _by_gram_matrix(row: I64, col: I64, value: F64) -> Dependencies:
 
 def _batches(row: I64, col: I64, count: int) -> Iterator[I64]:
     """Yield the entries of whole connected sets of rows, small sets together."""
-    order = np.argsort(col, kind="stable")
+    order = stable_order(col)
     same = np.flatnonzero(np.diff(col[order]) == 0)
     labels = np.arange(count)
     search_kernels.components(len(same), row[order[same]], row[order[same + 1]], count, labels)
-    sizes = np.bincount(labels[np.unique(row)], minlength=count)
+    sizes = np.bincount(labels[distinct(row, count)], minlength=count)
     batch = np.where(sizes > BATCH, count + np.arange(count), np.cumsum(np.where(sizes > BATCH, 0, sizes)) // BATCH)
     entries = np.flatnonzero(sizes[labels[row]] <= MAX_GRAM)
     entries = entries[np.argsort(batch[labels[row[entries]]], kind="stable")]
@@ -105,6 +111,10 @@ def dependencies(row: I64, col: I64, value: F64, suspects: Mask) -> Dependencies
     """Search among the suspect rows, whose entries are given: empty rows, then multiples, then the rest."""
     count = len(suspects)
     empty = np.flatnonzero(suspects & (np.bincount(row, minlength=count) == 0))
+    rows, columns = int(suspects.sum()), int(col.max(initial=0)) + 1
+    is_dense = len(row) > max(MANY_ENTRIES, DENSE_FROM * rows * columns)
+    if is_dense and rows <= MAX_GRAM and not len(empty):
+        return _by_gram_matrix(row, col, value)
     leader, factor = parallel_rows(row, col, value, count)
     copies = np.flatnonzero(leader != np.arange(count))
     pairs = (np.concatenate([copies, leader[copies]]), np.concatenate([np.ones(len(copies)), -factor[copies]]))
@@ -113,7 +123,7 @@ def dependencies(row: I64, col: I64, value: F64, suspects: Mask) -> Dependencies
         Dependencies(copies, np.tile(np.arange(len(copies)), 2), *pairs),
     ]
     rest = np.flatnonzero(leader[row] == row)
-    rest = rest[entangled(row[rest], col[rest], count, int(col.max(initial=0)) + 1)[row[rest]]]
+    rest = rest[entangled(row[rest], col[rest], count, columns)[row[rest]]]
     for batch in _batches(row[rest], col[rest], count):
         found.append(_by_gram_matrix(row[rest[batch]], col[rest[batch]], value[rest[batch]]))
     firsts = offsets(np.array([len(part.redundant) for part in found]))

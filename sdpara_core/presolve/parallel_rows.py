@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..data.arrays import F64, I64, ranges, run_bounds, scramble
+from ..graphs.lists import stable_order
 
 AGREEMENT = 1e-12
 
@@ -12,7 +13,8 @@ def parallel_rows(row: I64, col: I64, value: F64, count: int) -> tuple[I64, F64]
     leader, factor = np.arange(count), np.ones(count)
     if not len(row):
         return leader, factor
-    order = np.lexsort((col, row))
+    order = stable_order(col)
+    order = order[stable_order(row[order])]
     row, col, value = row[order], col[order], value[order]
     bounds = run_bounds(row)
     start = bounds[:-1]

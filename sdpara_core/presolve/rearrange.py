@@ -38,6 +38,8 @@ class Rearrangement(Reduction):
         self.reduced = replace(
             original, c=original.c[constraints], layout=layout, entries=entries, quadratic=quadratic, softness=softness
         )
+        if entries.row is original.entries.row:
+            original.lend_positions(self.reduced)
 
     def carry(self, weights: Weights) -> Weights:
         return Weights(weights.constraint[self.constraints], weights.line[self.lines], weights.objective)

@@ -24,6 +24,7 @@ BASIC = (
     drop_dependent_equalities,
 )
 CHANGES_OF_BASIS, ROUNDS = 4, 4
+TINY_M, TINY_ENTRIES = 40, 5000
 # In bits: how far natural units may be from those written, before they replace them.
 ODD_FOR_A_MODEL, ODD_FOR_A_FILE = 5.0, 14.0
 
@@ -31,6 +32,11 @@ ODD_FOR_A_MODEL, ODD_FOR_A_FILE = 5.0, 14.0
 def _is_odd(program: Program, units: Units) -> bool:
     bits = np.abs(np.log2(np.concatenate([units.variable, units.line]))).max(initial=0.0)
     return not units.tame and bool(bits > (ODD_FOR_A_MODEL if program.is_model else ODD_FOR_A_FILE))
+
+
+def _is_tiny(program: Program) -> bool:
+    """Whether building the other form would take longer than it could save."""
+    return program.m <= TINY_M and len(program.entries.value) <= TINY_ENTRIES
 
 
 def _shrunk(pipeline: Pipeline) -> Pipeline:
@@ -90,7 +96,7 @@ class Restatement:
         """Return the reductions up to the form that was asked for or is cheaper, or up to the `other` one."""
         if (key := ("form", objective, far_bounds, other)) not in self.known:
             dual = self.program.form == "dual"
-            if self.program.form == "auto":
+            if self.program.form == "auto" and not _is_tiny(self._tidied(objective, far_bounds).reduced):
                 primal_cost, dual_cost = self.costs(objective, far_bounds)
                 dual = dual_cost < primal_cost
             self.known[key] = (self._in_dual_form if dual != other else self._tidied)(objective, far_bounds)

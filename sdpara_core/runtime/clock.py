@@ -1,7 +1,5 @@
 """Wall-clock time by phase."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from time import perf_counter
 
 from .native.loader import seconds_compiling
@@ -13,20 +11,22 @@ class Clock:
     def __init__(self) -> None:
         self.started, self.compiled_before = perf_counter(), seconds_compiling()
         self.phases = dict.fromkeys(PHASES, 0.0)
-        self.open: list[str] = []
+        self.open: list[tuple[str, float]] = []
 
-    @contextmanager
-    def timing(self, phase: str) -> Iterator[None]:
-        """Charge a block of code to `phase`, and not to a phase that encloses it."""
-        started = perf_counter()
-        self.open.append(phase)
-        try:
-            yield
-        finally:
-            spent = perf_counter() - started
-            self.phases[self.open.pop()] += spent
-            if self.open:
-                self.phases[self.open[-1]] -= spent
+    def timing(self, phase: str) -> "Clock":
+        """Charge a `with` block to `phase`, and not to a phase that encloses it."""
+        self.open.append((phase, perf_counter()))
+        return self
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *exception: object) -> None:
+        phase, started = self.open.pop()
+        spent = perf_counter() - started
+        self.phases[phase] += spent
+        if self.open:
+            self.phases[self.open[-1][0]] -= spent
 
     def elapsed(self) -> float:
         return perf_counter() - self.started

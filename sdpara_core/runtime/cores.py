@@ -1,6 +1,8 @@
 """How many cores this process may use."""
 
 import os
+import time
+from functools import lru_cache
 
 from .cgroups import cpu_quotas
 
@@ -10,9 +12,15 @@ def own_cores() -> frozenset[int]:
     return frozenset(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
 
 
+@lru_cache(1)
+def _quotas(second: int) -> list[int]:
+    """Reading them takes as long as an iteration on a small model, so do it once a second."""
+    return list(cpu_quotas())
+
+
 def usable_cores(rivals: int = 1, neighbours: int = 1) -> int:
     """Return a fair share of the cores, which `rivals` also run on, and of the quota, which `neighbours` share."""
-    return max(1, min([len(own_cores()) // rivals, *(quota // neighbours for quota in cpu_quotas())]))
+    return max(1, min([len(own_cores()) // rivals, *(quota // neighbours for quota in _quotas(int(time.monotonic())))]))
 
 
 def default_threads(rivals: int = 1, neighbours: int = 1) -> int:

@@ -1,10 +1,10 @@
-"""ELEMENTS: B_ij = (X⁻¹ F_i Y)•F_j for j >= i, by the formulas F1, F2 and F3."""
+"""ELEMENTS: B_ij = (X⁻¹ F_i Y)•F_j for j >= i, by the formulas F1, F2 and F3, or from the factors of a low rank."""
 
 from typing import NamedTuple
 
 from ..data.arrays import F32, F64, I32, I64
 from ..runtime.native import device, kernel, vectorised
-from ..runtime.native.dense import axpy, clear, copy
+from ..runtime.native.dense import axpy, clear, copy, dot
 from ..runtime.native.routines import LANES, NO, TRANS, gemm, load_lanes, multiply_add, splat, store_lanes
 
 F1, F2, F3, F1_IN_LANES, TERM = 1, 2, 3, 4, 5
@@ -28,6 +28,9 @@ class Pieces(NamedTuple):
     clique_end: I64  # in pieces
     clique_size: I64
     clique_place: I64  # in X and Y
+    factor_rank: I64  # by piece of a block. One with factors, pairs of rows u and v, has no entries: F = Σ u v'
+    factor_start: I64
+    factors: F64
 
 
 class Share(NamedTuple):
@@ -86,8 +89,8 @@ def choose_factors(pieces: Pieces, count: int, marks: I64, degree: I64, rank: I6
             hub = pieces.hub[e] = pieces.row[e] if degree[pieces.row[e]] >= degree[pieces.col[e]] else pieces.col[e]
             hubs += marks[hub] == 2 * piece
             marks[hub] = 2 * piece + 1
-        rank[piece] = min(touched, 2 * hubs)
-        if touched <= 2 * hubs:
+        rank[piece] = min(touched, 2 * hubs) + pieces.factor_rank[piece]
+        if 0 < touched <= 2 * hubs:
             pieces.hub[first] = -1
 
 
@@ -95,6 +98,11 @@ def choose_factors(pieces: Pieces, count: int, marks: I64, degree: I64, rank: I6
 def _gather(pieces: Pieces, piece: int, rank: int, n: int, X_inverse: F64, Y: F64, scratch: Scratch) -> None:
     """Put `rank` rows p in scratch, followed by as many rows q, such that X⁻¹ F_i Y = Σ q'p."""
     slot, P, Q, used = scratch.slot, scratch.matrices, scratch.matrices[rank * n :], 0
+    if pieces.factor_rank[piece]:
+        pairs = pieces.factors[pieces.factor_start[piece] :]
+        gemm(NO, NO, n, rank, n, 1.0, X_inverse, n, pairs, 2 * n, 0.0, Q, n)
+        gemm(NO, NO, n, rank, n, 1.0, Y, n, pairs[n:], 2 * n, 0.0, P, n)
+        return
     by_hubs = pieces.hub[pieces.start[piece]] >= 0
     clear(P, 2 * rank * n)
     for e in range(pieces.start[piece], pieces.start[piece + 1]):
@@ -228,6 +236,17 @@ def _formula_2(pieces: Pieces, piece: int, end: int, n: int, rank: int, scratch:
 
 
 @device
+def _against_factors(pieces: Pieces, piece: int, end: int, n: int, rank: int, scratch: Scratch) -> None:
+    """(Σ q'p)•(Σ u v') = ΣΣ (q·u)(p·v), for the F_j that have factors."""
+    P, Q = scratch.matrices, scratch.matrices[rank * n :]
+    for j in range(piece, end):
+        for pair in range(pieces.factor_rank[j]):
+            u = pieces.factors[pieces.factor_start[j] + 2 * pair * n :]
+            for t in range(rank):
+                scratch.sums[j - piece] += dot(Q[t * n :], u, n) * dot(P[t * n :], u[n:], n)
+
+
+@device
 def _formula_3(pieces: Pieces, piece: int, end: int, n: int, X_inverse: F64, Y: F64, sums: F64) -> None:
     """Every non-zero of F_i against every non-zero of F_j."""
     start, row, col, value = pieces.start, pieces.row, pieces.col, pieces.value
@@ -286,6 +305,8 @@ def _add_rows(
             _formula_2(pieces, piece, end, n, rank, scratch)
         else:
             _formula_1(pieces, piece, end, n, rank, scratch)
+        if pieces.factor_start[piece] < pieces.factor_start[end]:
+            _against_factors(pieces, piece, end, n, rank, scratch)
     for lane in range(count):
         _scatter(
             pieces, share, tasks[lane], scale, sums[(tasks[lane] - piece) * stride + lane :], stride, out, scratch.where

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..data.arrays import F64, I64, aligned, inverse, offsets, owners
 from ..data.program import Quadratic
+from ..graphs.lists import stable_order
 from ..runtime.native.routines import LANES
 from ..runtime.parallel.pool import ByTask, ByWorker, spans
 from ..runtime.parallel.threads import Threads
@@ -55,7 +56,7 @@ class Elements:
         base_of = np.zeros(m, np.int64)
         base_of[columns] = base
         task_start = offsets(np.bincount(segment, minlength=len(bounds) - 1))
-        tasks = own[np.argsort(segment, kind="stable")]
+        tasks = own[stable_order(segment)]
         self.share = Share(
             bounds, panel[bounds[:-1]], task_start, tasks, workload.formula, workload.ranks, columns, base_of, *panels
         )

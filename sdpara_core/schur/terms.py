@@ -6,9 +6,10 @@ import numpy as np
 
 from ..cones.base import TermRecipe
 from ..cones.catalogue import CONES
-from ..data.arrays import F64, I64, Mask, offsets, run_bounds, sums
+from ..data.arrays import F64, I64, Mask, numbered, offsets, owners, run_bounds, sums
 from ..data.layout import Kind
 from ..data.program import Program
+from ..graphs.lists import stable_order
 
 LONG_TERMS_SHARE = 0.1  # of m; more long terms than that have no low rank
 
@@ -47,9 +48,16 @@ class Terms:
         self.scaled = np.flatnonzero(recipe.multiplier >= 0)
         self.scaled_place = recipe.multiplier[self.scaled]
         names = recipe.place * (recipe.role.max(initial=0) + 1) + recipe.role
-        _, first, term = np.unique(names, return_index=True, return_inverse=True)
-        keys, self.slot = np.unique(term * m + entries.matrix[recipe.source] - 1, return_inverse=True)
-        self.term, self.constraint = np.divmod(keys, m)
+        names, term = numbered(names)
+        first = np.empty(len(names), np.int64)
+        first[term] = np.arange(len(term))  # any of a term's elements will do
+        constraint = entries.matrix[recipe.source] - 1
+        order = stable_order(constraint)
+        order = order[stable_order(term[order])]
+        bounds = run_bounds((term * m + constraint)[order])
+        self.slot = np.empty(len(order), np.int64)
+        self.slot[order] = owners(np.diff(bounds))
+        self.term, self.constraint = term[order[bounds[:-1]]], constraint[order[bounds[:-1]]]
         self.place, self.factor = recipe.place[first], recipe.factor[first]
         self.damped = np.flatnonzero(recipe.damped[first])
         self.lengths: I64 = np.diff(run_bounds(self.term))

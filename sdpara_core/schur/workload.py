@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from ..data.arrays import F64, I64, Mask, run_bounds, sums
+from ..data.arrays import F64, I64, Mask, offsets, run_bounds, sums
 from ..data.layout import Kind
 from ..data.program import Program
+from ..graphs.lists import stable_order
 from ..runtime.native.routines import LANES
 from ..runtime.rates import CALL, FLOP, WORD
 from . import element_kernels
 from .element_kernels import F1, F2, F3, TERM, TILE, Pieces
+from .low_rank import factors_of
 from .terms import Terms
 
 
@@ -39,24 +41,32 @@ class Workload:
         self.quadratic = program.quadratic
         psd = np.flatnonzero((layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0))
         keys = entries.block[psd] * (m + 1) + entries.matrix[psd]
-        order = np.argsort(keys, kind="stable")
-        matrix, block, row, col, value = entries.take(psd[order])
-        bounds = run_bounds(keys[order])
+        order = stable_order(keys)
+        in_pieces, bounds = entries.take(psd[order]), run_bounds(keys[order])
+        matrix, block, row, col, value = in_pieces
+        matrix, block = matrix[bounds[:-1]], block[bounds[:-1]]
+        factors = factors_of(in_pieces, bounds, layout.sizes)
+        if factors.rank.any():
+            row, col, value = (part[np.repeat(factors.rank == 0, np.diff(bounds))] for part in (row, col, value))
+            bounds = offsets(np.diff(bounds) * (factors.rank == 0))
         self.kept = np.flatnonzero(~left_out[terms.term])
-        self.psd_entries = len(psd)
+        self.psd_entries = len(row)
         self.blocks = layout.count
-        clique = np.concatenate([block[bounds[:-1]], layout.count + terms.term[self.kept]])
+        clique = np.concatenate([block, layout.count + terms.term[self.kept]])
         self.pieces = Pieces(
-            constraint=np.concatenate([matrix[bounds[:-1]] - 1, terms.constraint[self.kept]]).astype(np.int32),
+            constraint=np.concatenate([matrix - 1, terms.constraint[self.kept]]).astype(np.int32),
             clique=clique.astype(np.int32),
-            start=np.concatenate([bounds, len(psd) + 1 + np.arange(len(self.kept))]),
+            start=np.concatenate([bounds, len(row) + 1 + np.arange(len(self.kept))]),
             row=row.astype(np.int32),
             col=col.astype(np.int32),
             value=np.concatenate([np.where(row == col, value / 2, value), np.zeros(len(self.kept))]),
-            hub=np.empty(len(psd), np.int32),
+            hub=np.empty(len(row), np.int32),
             clique_end=np.cumsum(np.bincount(clique, minlength=layout.count + terms.count)),
             clique_size=np.concatenate([layout.widths, np.zeros(terms.count, np.int64)]),
             clique_place=np.concatenate([layout.starts[:-1], np.zeros(terms.count, np.int64)]),
+            factor_rank=factors.rank,
+            factor_start=factors.start,
+            factors=factors.values,
         )
         self.ranks: I64 = np.zeros(len(bounds) - 1, np.int64)
         if len(psd):
@@ -77,6 +87,11 @@ class Workload:
         )
         n, own, entries, later = (part[:count].astype(np.float64) for part in counts)
         costs = formula_seconds(n, own, self.ranks.astype(np.float64), entries, later)
+        if pieces.factor_rank.any():  # only F1 and F2 leave the outer products that factors are taken against
+            pairs = offsets(pieces.factor_rank)
+            pairs = pairs[end[:count]] - pairs[:-1]
+            costs[:2] += self.ranks * (pairs * (16 * FLOP * n + 10 * WORD) + (pieces.factor_rank > 0) * WORD * n * n)
+            costs[2:, pairs > 0] = np.inf
         self.formula = np.full(len(end), TERM, np.int32)
         self.formula[:count] = F1 + costs.argmin(axis=0)
         seconds = WORD * (1.2 * remaining + 20)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cones.geometry import scales_of
-from ..data.arrays import F64, Mask, maxima, scramble, sums
+from ..data.arrays import F64, I64, Mask, maxima, sums
 from ..data.program import Program
 from . import fit_kernels
 from .fit_kernels import Equations
@@ -37,10 +37,22 @@ class Units(NamedTuple):
     tame: bool  # whether the data are well scaled as they are; then the fit would only chase their small entries
 
 
+def _sample(*unknowns: I64) -> I64:
+    """Choose enough equations for each unknown that they name."""
+    count = len(unknowns[0])
+    if count <= SAMPLE_FROM:
+        return np.arange(count)
+    chance = np.random.default_rng(0).random(count, np.float32)
+    kept = np.zeros(count, bool)
+    for unknown in unknowns:
+        kept |= chance < (SAMPLES / np.maximum(np.bincount(unknown), 1)).astype(np.float32)[unknown]
+    return np.flatnonzero(kept)
+
+
 class _Fit:
     """The unknowns are the logarithms of: 1, each variable's unit, each line's unit^-1/2, and 1 / the objective's."""
 
-    def __init__(self, program: Program, usable: Mask) -> None:
+    def __init__(self, program: Program, usable: I64) -> None:
         m = program.m
         row, col = program.lines
         scales = scales_of(program.layout)
@@ -56,7 +68,7 @@ class _Fit:
         b = np.concatenate([left, 0 * costed, P.col[upper] + 1])
         c = np.concatenate([right, np.full(len(costed) + upper.sum(), objective)])
         values = np.concatenate([program.entries.value[usable], program.c[costed], P.value[upper]])
-        kept = self._sample(a, b, c)
+        kept = _sample(a, b, c)
         tilt = np.zeros(len(a))
         if len(scales.tilted):
             tilt[: len(left)] = (2 * scales.left_power - 1)[row[usable]]
@@ -64,13 +76,6 @@ class _Fit:
         self.equations = Equations(a[kept], b[kept], c[kept], tilt[kept], target, np.ones(len(target)))
         self.constants = self.equations.a == 0
         self.curvatures = (self.equations.c == objective) & (self.equations.b > 0)
-
-    def _sample(self, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Mask | slice:
-        if len(a) <= SAMPLE_FROM:
-            return slice(None)
-        counts = np.bincount(np.concatenate([a, b, c]))
-        fewest = np.minimum(np.minimum(counts[a], counts[b]), counts[c])
-        return (scramble(np.arange(len(a))) >> np.uint64(24)).astype(np.int64) % fewest < SAMPLES
 
     def misfit(self) -> F64:
         """Return the logarithm of each number in the units found so far."""
@@ -105,7 +110,7 @@ def _origin_clearance(program: Program, line_units: F64) -> F64:
     return scales.clearance(row, col, -program.entries.value[constant] / scales.of_entries(line_units, row, col))
 
 
-def _fitted(program: Program, usable: Mask, piece_peak: F64) -> tuple[F64, F64, float, Mask]:
+def _fitted(program: Program, usable: I64, piece_peak: F64) -> tuple[F64, F64, float, Mask]:
     fit = _Fit(program, usable)
     written = _origin_clearance(program, np.ones(program.layout.lines))
     line = np.clip(fit.equations.b - fit.lines.start, 0, program.layout.lines)
@@ -130,8 +135,10 @@ def _peaks(program: Program) -> tuple[F64, F64]:
     """Return the largest entry of each F_k, and the largest coefficient in each line."""
     matrix = program.entries.matrix
     size = np.abs(program.entries.value)
-    by_row, by_col = (maxima(line, size * (matrix > 0), program.layout.lines) for line in program.lines)
-    return maxima(matrix, size, program.m + 1), np.maximum(by_row, by_col)
+    by_matrix = maxima(matrix, size, program.m + 1)
+    size[matrix == 0] = 0.0
+    by_row, by_col = (maxima(line, size, program.layout.lines) for line in program.lines)
+    return by_matrix, np.maximum(by_row, by_col)
 
 
 def _are_tame(program: Program, column_peak: F64, row_peak: F64) -> bool:
@@ -145,6 +152,8 @@ def natural_units(program: Program) -> Units:
     tame = _are_tame(program, column_peak, row_peak)
     if tame and not program.is_model:
         return Units(np.ones(program.m), np.ones(layout.lines), 1.0, np.zeros(layout.lines, bool), tame)
-    level = np.minimum(column_peak[entries.matrix], row_peak[program.lines[0]])
-    usable = np.abs(entries.value) >= 2**-ROUNDING_LEVEL * level
+    count = len(entries.value)
+    usable = _sample(entries.matrix, *program.lines) if count > 10 * SAMPLE_FROM else np.arange(count)
+    level = np.minimum(column_peak[entries.matrix[usable]], row_peak[program.lines[0][usable]])
+    usable = usable[np.abs(entries.value[usable]) >= 2**-ROUNDING_LEVEL * level]
     return Units(*_fitted(program, usable, maxima(piece, row_peak, layout.lines)[piece]), tame)

@@ -34,6 +34,7 @@ class Semidefinite(Cone):
         self.degree = layout.lines
         self.tasks = Tasks(layout, touched, threads)
         self.sparse = self.tasks.sparse
+        self.has_sparse = bool(self.sparse.chosen.any())
         self.sparse_sides = (self.sparse.chosen.astype(np.int64), np.zeros(layout.count, np.int64))
         self.X_factors, self.Y_factors = np.empty(layout.length), np.empty(layout.length)
 
@@ -49,6 +50,8 @@ class Semidefinite(Cone):
         out[self.layout.diagonal] = 1.0
 
     def _invert_sparse_blocks(self, X: F64) -> bool:
+        if not self.has_sparse:
+            return True
         L, tasks = self.sparse, self.tasks
         arguments = (tasks.blocks, tasks.sparse_groups, L.gather(X), L.rows, L.columns, L.twin, L.pivots, tasks.work)
         if inside := all(self.threads.run(sparse_kernels.factor, *arguments)):
@@ -78,13 +81,15 @@ class Semidefinite(Cone):
             self.X_inverse, Y, dX, Y if extra is None else extra, extra is not None, target, keep, sampled, out
         )
         self.tasks.over_slices(block_kernels.respond, job)
-        self.tasks.over_strips(sparse_kernels.respond, L.gather(dX), L.rows, L.columns, L.pivots, job)
-        if not sampled:
+        if self.has_sparse:
+            self.tasks.over_strips(sparse_kernels.respond, L.gather(dX), L.rows, L.columns, L.pivots, job)
+        if not sampled and self.tasks.unfinished.values:
             self.threads.run(block_kernels.finish, self.tasks.blocks, self.tasks.all_slices, self.tasks.unfinished, job)
 
     def second_order(self, dX: F64, dY: F64, out: F64) -> None:
         self.tasks.over_slices(block_kernels.multiply, dX, dY, out)
-        self.tasks.over_strips(sparse_kernels.multiply, self.sparse.gather(dX), self.sparse.pivots, dY, out)
+        if self.has_sparse:
+            self.tasks.over_strips(sparse_kernels.multiply, self.sparse.gather(dX), self.sparse.pivots, dY, out)
 
     def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:
         L = self.sparse

@@ -32,6 +32,11 @@ class SparseFactor:
         count = layout.lines
         head = layout.first_line[layout.line_block]
         self.chosen: Mask = (blocks.sparse > 0) & (layout.sizes >= SMALLEST)
+        if not self.chosen.any():
+            self.fill, self.places = np.zeros(layout.count), np.zeros(0, np.int64)
+            self.pattern = self.rows = self.columns = _lines(self.places, self.places, 0)
+            self.pivots = Pivots(self.pattern.index, self.pattern.index, self.fill)
+            return
         line = owners(np.diff(blocks.pattern_start))
         line, other = (part[self.chosen[layout.line_block[line]]] for part in (line, head[line] + blocks.pattern))
         order = np.arange(count)
@@ -57,4 +62,4 @@ class SparseFactor:
 
     def gather(self, flat: F64) -> Lines:
         """Return the non-zeros of X or dX."""
-        return self.pattern._replace(value=flat[self.places])
+        return Lines(self.pattern.start, self.pattern.index, flat[self.places])

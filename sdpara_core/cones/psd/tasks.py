@@ -1,6 +1,7 @@
 """Cuts the work on PSD blocks into tasks for the threads."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -88,11 +89,11 @@ class Tasks:
         self.work = ByWorker([aligned(room) for _ in range(threads.count)])
 
     def _cuts(self, seconds: F64) -> list[int]:
-        return list(np.unique(balanced_cuts(seconds, self.threads.parts(seconds.sum(), per_thread=4))).tolist())
+        return sorted({*balanced_cuts(seconds, self.threads.parts(seconds.sum(), per_thread=4)).tolist()})
 
     def _groups(self, which: Mask, seconds: F64) -> list[block_kernels.Group]:
-        groups = np.split(np.flatnonzero(which), self._cuts(seconds[which])[1:-1])
-        return [block_kernels.Group(len(group), group) for group in groups if len(group)]
+        blocks, cuts = np.flatnonzero(which), self._cuts(seconds[which])
+        return [block_kernels.Group(last - first, blocks[first:last]) for first, last in pairwise(cuts)]
 
     def over_slices(self, kernel: Callable[..., None], *arguments: Any) -> None:
         self.threads.run(kernel, self.blocks, self.slices, *self.slice_cuts, *arguments, self.work)

@@ -52,12 +52,22 @@ class Conversion:
         )
 
     def _data(self) -> Entries:
-        """Each entry goes to its home. Those that have none lie where X is free."""
+        """Each entry goes to its home, or rather to the lowest home of its F_k, so that few cliques meet in the SCM.
+
+        Those that have no home lie where X is free.
+        """
         entries, cliques = self.original.entries, self.cliques
         others = entries.take(~self.split[self.pattern.model][entries.block])
         others = others._replace(block=cliques.layout.count + inverse(self.kept, len(self.split))[others.block])
         matrix, block, row, col, value = entries.take(self.split[entries.block])
         home = cliques.home(block, row, col)
+        if (movable := np.flatnonzero(~self.pattern.completed[block] & (matrix > 0))).size:
+            lowest = np.full(self.original.m + 1, cliques.layout.count)
+            np.minimum.at(lowest, matrix[movable], home[movable])
+            movable = movable[cliques.source[lowest[matrix[movable]]] == block[movable]]
+            lower = lowest[matrix[movable]]
+            fits = (cliques.row_in(lower, row[movable]) >= 0) & (cliques.row_in(lower, col[movable]) >= 0)
+            home[movable[fits]] = lower[fits]
         row, col = cliques.row_in(home, row), cliques.row_in(home, col)
         housed = Entries(matrix, home, np.minimum(row, col), np.maximum(row, col), value)
         return Entries.joined([housed.take(housed.row >= 0), others])

@@ -75,7 +75,7 @@ class Conic(NamedTuple):
     """Its dual has z in the dual cones, with Px + c + A'z = 0."""
 
     c: F64
-    A: sparse.csr_array
+    A: sparse.csr_array  # or by columns, if it only becomes a program
     b: F64
     cones: Cones
     quadratic: Quadratic = LINEAR
@@ -94,11 +94,12 @@ class Conic(NamedTuple):
         return cls(program.c, A, b, cones, program.quadratic, program.constant)
 
     def program(self, form: str | None) -> Program:
-        A = self.A.tocsc().tocoo()
+        A = self.A.tocsc()
         constants = np.flatnonzero(self.b)
-        index = np.concatenate([constants, A.row])
-        matrix = np.concatenate([np.zeros(len(constants), np.int64), A.col + 1])
-        value = -np.concatenate([self.b[constants], A.data]) / self.cones.weights[index]
+        index = np.concatenate([constants, A.indices])
+        matrix = owners(np.append(len(constants), np.diff(A.indptr)))
+        value = np.concatenate([self.b[constants], A.data])
+        value /= (-self.cones.weights)[index]
         block, row, col = (part[index] for part in self.cones.coordinates)
         entries = Entries(matrix, block, row, col, value)
         return Program(self.c, self.cones.layout, entries, self.quadratic, self.constant, form=form)

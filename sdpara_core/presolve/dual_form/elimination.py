@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...data.arrays import F64, I64, Mask
+from ...data.arrays import F64, I64, Mask, maxima
+from ...data.entries import CANCELLATION
 from .structure import probe
 
 MAX_ROUNDS = 8
 SHORT_ROW, SHORT_ROW_VARIABLES = 4, 2
 PIVOT_THRESHOLD = 1e-2
-CANCELLATION = 1e-14
 
 
 class _Round(NamedTuple):
@@ -28,6 +28,16 @@ def _least_by(group: I64, rank: F64, count: int) -> F64:
     return least
 
 
+def _scaled(M: sparse.csr_array, by_row: F64 | None, by_column: F64 | None) -> sparse.csr_array:
+    M = M.copy()
+    if by_row is not None:
+        M.data *= np.repeat(by_row, np.diff(M.indptr))
+    if by_column is not None:
+        M.data *= by_column[M.indices]
+    M.eliminate_zeros()
+    return M
+
+
 def _choose_pivots(M: sparse.csr_array, movable: Mask) -> tuple[I64, I64, F64]:
     """Return pivots of which none lies in another's row or column."""
     height, width = M.shape
@@ -37,12 +47,13 @@ def _choose_pivots(M: sparse.csr_array, movable: Mask) -> tuple[I64, I64, F64]:
     equation = (row < height - 1) & (col < width - 1)
     length = np.bincount(row[equation], minlength=height)
     row, col, value = (part[equation & (col < free)] for part in (row, col, M.data))
-    short = (length <= SHORT_ROW) & (np.bincount(row, minlength=height) <= SHORT_ROW_VARIABLES)
-    largest = -_least_by(row, -np.abs(value), height)
+    variables = np.bincount(row, minlength=height)
+    short = (length <= SHORT_ROW) & (variables <= SHORT_ROW_VARIABLES)
+    largest = maxima(row, np.abs(value), height)
     stable = np.abs(value) >= PIVOT_THRESHOLD * largest[row]
     usable = movable[col] & stable & (short[row] | (np.bincount(col, minlength=free) == 1)[col])
     # Prefer rows with few free variables, then large pivots, and break ties at random.
-    rank = np.where(usable, 4 * np.bincount(row, minlength=height)[row] + 2 * (np.abs(value) < largest[row]), np.inf)
+    rank = np.where(usable, 4 * variables[row] + 2 * (np.abs(value) < largest[row]), np.inf)
     rank += probe(len(rank))
     chosen = usable & (rank == _least_by(row, rank, height)[row])
     chosen &= rank == _least_by(col[chosen], rank[chosen], free)[col]
@@ -67,13 +78,15 @@ class Elimination:
                 break
             other_rows, other_columns = np.ones(M.shape[0]), np.ones(M.shape[1])
             other_rows[rows], other_columns[columns] = 0.0, 0.0
-            keep = sparse.diags_array(other_columns)
-            rest = sparse.diags_array(other_rows) @ M
-            step = _Round(rows, columns, pivots, sparse.diags_array(-1 / pivots) @ M[rows] @ keep, rest[:, columns])
-            rest = rest @ keep
+            rest = _scaled(M, other_rows, None)
+            substitution = _scaled(M[rows], -1 / pivots, other_columns)
+            step = _Round(rows, columns, pivots, substitution, rest[:, columns])
+            rest = _scaled(rest, None, other_columns)
             M = rest + step.pivot_columns @ step.substitution
-            noise = CANCELLATION * (abs(rest) + abs(step.pivot_columns) @ abs(step.substitution))
-            M = sparse.csr_array(M.multiply(abs(M) > noise))
+            terms = rest.nnz + np.diff(step.substitution.indptr)[step.pivot_columns.indices].sum()
+            if M.nnz < terms:  # some were added up, and may have cancelled
+                noise = CANCELLATION * (abs(rest) + abs(step.pivot_columns) @ abs(step.substitution))
+                M = sparse.csr_array(M.multiply(abs(M) > noise))
             self.rounds.append(step)
         self.M = M
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...cones.geometry import from_dual
-from ...data.arrays import F64, I64, Mask
+from ...data.arrays import F64, I64, Mask, sums
 from ...data.layout import Kind, Layout
 from ...data.program import Point, Program
 from ...schur.terms import LONG_TERMS_SHARE, long_term_length
@@ -25,7 +25,7 @@ def iteration_cost(program: Program) -> float:
     k = entries.matrix - 1
     place = program.places[0]
     # Repeated constraints count once, as presolve drops them, and squared residuals not at all.
-    marks = np.abs(np.bincount(entries.matrix, entries.value * probe(layout.length)[place], program.m + 1)[1:])
+    marks = np.abs(sums(entries.matrix, entries.value * probe(layout.length)[place], program.m + 1)[1:])
     counted = P.support(program.m)
     counted[np.unique(marks, return_index=True)[1]] = True
     counted &= ~squared_residuals(program)
@@ -83,7 +83,7 @@ class DualForm(Reduction):
         among = P.among(self.curved, n)
         quadratic = among._replace(row=among.row + len(self.rows), col=among.col + len(self.rows))
         constant = -(float(costs[-1]) + program.constant)
-        dual = Conic(c, sparse.csr_array(-F.T), costs[self.columns] * self.factor, self.dual_cones, quadratic, constant)
+        dual = Conic(c, -F.T, costs[self.columns] * self.factor, self.dual_cones, quadratic, constant)
         self.reduced = replace(dual.program(program.form), swapped=not program.swapped)
 
     def _equations(self, conic: Conic) -> sparse.csr_array:

@@ -32,7 +32,7 @@ class _Packer:
             words[place : place + 1] = words[place]
         for place, dtype in self.arrays:
             array = words[place]
-            if array.dtype != dtype or not array.flags.c_contiguous:
+            if (array.dtype is not dtype and array.dtype != dtype) or not array.flags.c_contiguous:
                 raise TypeError(f"{self.name}: argument {place} must be a contiguous {dtype} array")
             words[place] = id(array)
         return self.pack(*words)

@@ -42,7 +42,7 @@ def spans(cuts: Sequence[int]) -> tuple[ByTask, ByTask]:
 def chosen(arguments: Sequence[Any], task: int) -> list[Any]:
     """Return the arguments of one call, as the first thread would make it."""
     return [
-        each.values[task if isinstance(each, ByTask) else 0] if isinstance(each, Varying) else each
+        each.values[task] if type(each) is ByTask else each.values[0] if type(each) is ByWorker else each
         for each in arguments
     ]
 

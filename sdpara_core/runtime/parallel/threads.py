@@ -76,7 +76,10 @@ class Threads:
 
         Unless they go `in_order`, each thread starts on its own run of tasks, whose data tend to stay in its cache.
         """
-        count = next(len(each.values) for each in arguments if isinstance(each, ByTask))
+        for each in arguments:
+            if type(each) is ByTask:
+                break
+        count = len(each.values)
         if count <= 1 or self.count == 1 or not shared:
             return [kernel(*chosen(arguments, task)) for task in range(count)]
         self.pool = self.pool or Pool(self.count)

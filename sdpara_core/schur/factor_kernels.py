@@ -1,0 +1,75 @@
+"""The kernel that finds whether a dense block of some F_k has a low rank."""
+
+from ..data.arrays import F64, I64
+from ..runtime.native import device, kernel
+from ..runtime.native.dense import axpy, clear
+
+BATCH = "data of low rank"
+RESIDUE = 3e-14  # of the largest entry
+
+
+@device
+def _largest(F: F64, length: int) -> int:
+    best, size = 0, 0.0
+    for place in range(length):
+        if abs(F[place]) > size:
+            best, size = place, abs(F[place])
+    return best
+
+
+@device
+def _factor(F: F64, s: int, most: int, n: int, touched: I64, out: F64, work: F64) -> int:
+    """Eliminate with full pivoting. Write each step's pair of vectors, and return their number, or 0 if too many."""
+    pivot = _largest(F, s * s)
+    negligible = RESIDUE * abs(F[pivot])
+    for rank in range(most):
+        i, j = pivot // s, pivot % s
+        u, v = out[2 * rank * n :], out[(2 * rank + 1) * n :]
+        clear(u, 2 * n)
+        for a in range(s):
+            u[touched[a]] = F[a * s + j] / F[pivot]
+            v[touched[a]] = work[a] = F[i * s + a]
+        for a in range(s):
+            axpy(-u[touched[a]], work, F[a * s :], s)
+        pivot = _largest(F, s * s)
+        if abs(F[pivot]) <= negligible:
+            return rank + 1
+    return 0
+
+
+@kernel
+def find_factors(
+    count: int,
+    first: I64,
+    last: I64,
+    order: I64,
+    row: I64,
+    col: I64,
+    value: F64,
+    rank: I64,
+    out: F64,
+    lines: I64,
+    work: F64,
+) -> None:
+    """Write F = Σ u v' for each run of entries that has at most rank[run] terms, and their number, or else 0.
+
+    The pairs go one after another into `out`. `lines` starts as -1, and has room for twice the order.
+    """
+    for run in range(count):
+        n, s = order[run], 0
+        slot, touched = lines, lines[n:]
+        for e in range(first[run], last[run]):
+            for line in (row[e], col[e]):
+                if slot[line] < 0:
+                    slot[line], touched[s] = s, line
+                    s += 1
+        if s * s > 4 * (last[run] - first[run]):  # too sparse
+            rank[run] = 0
+        else:
+            clear(work, s * s)
+            for e in range(first[run], last[run]):
+                work[slot[row[e]] * s + slot[col[e]]] = work[slot[col[e]] * s + slot[row[e]]] = value[e]
+            rank[run] = _factor(work, s, rank[run], n, touched, out, work[s * s :])
+            out = out[2 * rank[run] * n :]
+        for a in range(s):
+            slot[touched[a]] = touched[a] = -1
