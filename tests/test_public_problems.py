@@ -25,7 +25,13 @@ OPTIMA = {
     "dimacs/sched_50_50_scaled": 7.852038,
     "dimacs/hamming_7_5_6": -42.666667,
 }
-SPARSE = {"generated/broyden10": -10.0, "generated/snl500": 0.8756663, "structural/mater-3": -133.91626}
+SPARSE = {
+    "power/opf300": -48.27671,
+    "sdplib/thetaG11": 400.0,
+    "generated/broyden10": -10.0,
+    "generated/snl500": 0.8756663,
+    "structural/mater-3": -133.91626,
+}
 
 
 @pytest.mark.parametrize("name", [*OPTIMA, *SPARSE])

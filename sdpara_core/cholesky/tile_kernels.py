@@ -21,7 +21,7 @@ from ..runtime.native.routines import (
 
 BATCH = "large dense SCM"
 NEXT_TASK, FAILED, FINISHED = 0, 8, 16  # places in `state`; from the last on, a count for each row of tiles
-STRIP = 64
+STRIP, WIDE_STRIP = 64, 384
 
 
 @device
@@ -34,10 +34,10 @@ def _wait(state: I64, row: int, count: int) -> bool:
 
 
 @device
-def _divide(L: F64, tile: F64, height: int, width: int, m: int) -> None:
+def _divide(L: F64, tile: F64, height: int, width: int, m: int, strip: int) -> None:
     """Solve with a triangle in strips, so that most of the work is a product."""
-    for left in range(0, width, STRIP):
-        count = min(STRIP, width - left)
+    for left in range(0, width, strip):
+        count = min(strip, width - left)
         if left:
             gemm(NO, TRANS, height, count, left, -1.0, tile, m, L[left:], m, 1.0, tile[left * m :], m)
         trsm(RIGHT, LOWER, TRANS, NO, height, count, 1.0, L[left * (m + 1) :], m, tile[left * m :], m)
@@ -60,7 +60,7 @@ def _finish_tile(A: F64, m: int, side: int, i: int, j: int, state: I64) -> bool:
         return potrf(LOWER, width, tile, m, 0) == 0 and tile[(width - 1) * (m + 1)] > 0.0
     if not _wait(state, j, j + 1):
         return False
-    _divide(A[left * (m + 1) :], tile, height, width, m)
+    _divide(A[left * (m + 1) :], tile, height, width, m, WIDE_STRIP)
     return True
 
 
@@ -102,7 +102,7 @@ def _factor_strip(A: F64, height: int, width: int, stride: int, packed: F64) -> 
     if potrf(LOWER, width, A, stride, 0) != 0 or not A[(width - 1) * (stride + 1)] > 0.0:
         packed[0] = 0.0
         return
-    _divide(A, A[width:], height - width, width, stride)
+    _divide(A, A[width:], height - width, width, stride, STRIP)
     for j in range(width):
         source, target = A[j * stride :], packed[j * height :]
         for i in range(height):

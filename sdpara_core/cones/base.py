@@ -24,6 +24,7 @@ class Centring(NamedTuple):
     target: float
     keep: float
     second_order: F64 | None = None
+    moves: bool = True  # False promises that dX is zero
 
 
 class TermRecipe(NamedTuple):

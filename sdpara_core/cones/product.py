@@ -51,10 +51,12 @@ class ProductCone:
         return bool(x_inside), bool(y_inside)
 
     def respond(self, dX: F64, centring: Centring, sampled: bool = False, out: F64 | None = None) -> F64:
-        target, keep, extra = centring
+        target, keep, extra, moves = centring
         out = np.empty(self.length) if out is None else out
         for cone, span in self.parts:
-            cone.respond(dX[span], Centring(target, keep, None if extra is None else extra[span]), out[span], sampled)
+            cone.respond(
+                dX[span], Centring(target, keep, None if extra is None else extra[span], moves), out[span], sampled
+            )
         return out
 
     def second_order(self, dX: F64, dY: F64) -> F64:

@@ -29,7 +29,10 @@ class Attempt:
         leader = self.leader
         team = self.team
         count = 0
-        self.newton.restart(single=order.recipe.shortcuts and self.pace.single)
+        shortcuts = order.recipe.shortcuts
+        self.newton.restart(
+            shortcuts and self.pace.single, self.pace.gradient_steps * (shortcuts and not order.resumes)
+        )
         path = iterates(
             self.newton,
             self._start(order),
@@ -48,7 +51,7 @@ class Attempt:
                     break
                 if save and watch.finite:
                     self._save(state.point)
-                if stop or watch.stalled:
+                if stop or watch.stalled or (watch.spoilt and order.recipe.embedded):
                     self._offer_best()
                     break
             else:

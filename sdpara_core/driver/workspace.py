@@ -27,6 +27,7 @@ SINGLE_PAYS = 6.0  # and how many directions its factorization must cost
 INTERPRETER_SECONDS = 2e-4  # in a direction
 PRODUCTS, FACTOR_PASSES, DATA_PASSES = 5, 2, 10  # in a direction
 MOST_CORRECTORS = 5
+GRADIENTS_PAY = 15.0  # directions that the SCM must cost, for the first iterations to try without it
 
 
 class Pace(NamedTuple):
@@ -36,6 +37,7 @@ class Pace(NamedTuple):
     solve_seconds: float
     correctors: int
     single: bool
+    gradient_steps: int  # that cost less than ELEMENTS and CHOLESKY
 
 
 def _pace(assignment: Assignment, column_seconds: F64, team: Team) -> Pace:
@@ -55,6 +57,7 @@ def _pace(assignment: Assignment, column_seconds: F64, team: Team) -> Pace:
         solve_seconds=direction / 2,
         correctors=int(np.clip(1.7 + in_directions / 2, 1, MOST_CORRECTORS)),
         single=assignment.m >= SINGLE_FROM and factorization > SINGLE_PAYS * direction,
+        gradient_steps=int(2 * in_directions) if in_directions > GRADIENTS_PAY else 0,
     )
 
 

@@ -81,7 +81,7 @@ class Search:
 
     def _lengthened(self, move: Move, sigma: float, aim: Aim, fraction: float) -> Move:
         """Gondzio's correctors: a few scalars near the boundary block the step, so steer just those away from it."""
-        target, _, second_order = aim.centring
+        target, second_order = aim.centring.target, aim.centring.second_order
         assert second_order is not None
         for _ in range(CENTRALITY_CORRECTORS):
             if move.shorter >= SHORT_STEP or self.newton.refinements > CHEAP_REFINEMENTS:

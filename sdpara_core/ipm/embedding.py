@@ -21,8 +21,9 @@ class Embedding:
         Y = newton.state.point.Y
         self.affine_pull = newton.pull(AFFINE, 1.0)
         in_cones = state.products - model.equality_products(Y)
+        self.residual_pull = self.affine_pull + in_cones  # -F_k•H(R_p)
         self.tau_pull = self.affine_pull - in_cones
-        self.gap_slope = state.dual_residual + (self.affine_pull + in_cones)[1:]  # r_k - F_k•H(R_p)
+        self.gap_slope = state.dual_residual + self.residual_pull[1:]
         self.equality_gap = model.team.total(float(Y[model.equalities] @ state.primal_residual[model.equalities]))
         self._estimate_per_tau()
 
@@ -42,7 +43,7 @@ class Embedding:
         x, X, Y, kappa = state.point
         gap = state.primal_objective - state.dual_objective
         is_affine = centring.second_order is None and (centring, share) == (AFFINE, 1.0)
-        pull = self.affine_pull if is_affine else newton.pull(centring, share)
+        pull = self.affine_pull if is_affine else newton.pull_in_place(centring) + share * self.residual_pull
         dx = newton.estimate(pull, share)
         # dκ + κ dτ = target - κ, and the residual c'x - F_0•Y + κ shrinks like the others.
         wanted = centring.target - kappa - tau_kappa

@@ -31,7 +31,9 @@ def iterates(
         # Once only infeasibility is left, a smaller μ would just make the SCM worse.
         move = Search(newton, state, Strategy(), clock).level_move(1.0) if gap_is_closed() else None
         if move is None or move.shorter < USEFUL_STEP:
-            move = Search(newton, state, strategy, clock).best_move(correctors)
+            move = Search(newton, state, strategy, clock).best_move(
+                min(correctors, 2) if newton.gradients else correctors
+            )
         point, steps, inside = _advance(model, point, move, strategy)
         del move
 

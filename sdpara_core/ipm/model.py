@@ -144,8 +144,8 @@ class Model:
     @cached_property
     def equality_entries(self) -> tuple[I64, I64, F64]:
         """The same without F_0, and with constraints counted from 0."""
-        equality, matrix, value = (part[self._in_equalities[1] > 0] for part in self._in_equalities)
-        return equality, matrix - 1, value
+        equality, matrix, value = self._in_equalities
+        return equality[matrix > 0], matrix[matrix > 0] - 1, value[matrix > 0]
 
     @cached_property
     def _diagonal_places(self) -> tuple[I64, I64]:

@@ -13,6 +13,7 @@ import numpy as np
 from ..cholesky.system import SchurSystem
 from ..cones.base import Centring
 from ..data.arrays import F64, sums
+from .gradients import Gradients
 from .model import Model
 from .penalty import Penalty
 from .state import State
@@ -58,9 +59,13 @@ class Newton:
         self.depth = int(np.clip(KRYLOV_BYTES / (8 * longest + 1), MIN_REFINEMENTS, MAX_REFINEMENTS))
         # Kept between directions, as fresh memory costs more than the arithmetic. Unused rows are never paged in.
         self.changes = np.empty((self.depth, model.layout.length))
+        self.no_change = np.zeros(model.layout.length)
         self.basis = np.empty((self.depth, model.m + equalities))
 
-    def restart(self, single: bool) -> None:
+    def restart(self, single: bool, budget: int = 0) -> None:
+        """As long as an iteration needs at most `budget` steps of conjugate gradients, the SCM is not built."""
+        self.budget = 0 if self.has_equalities else budget
+        self.gradients: Gradients | None = None
         self.accurate, self.refinements, self.equalities_lag = True, 0, False
         self.penalty = Penalty(self.model)
         self.scm.restart(single)
@@ -78,12 +83,16 @@ class Newton:
         y_norm = self._norm_of_own(state.point.Y[model.equalities])
         self.dual_tolerance = ACCURACY * max(state.dual_norm, min(gap / (1 + state.x_norm), relative_gap))
         self.primal_tolerance = ACCURACY * max(state.primal_norm, min(gap / (1 + y_norm), relative_gap))
+        if self.budget and (not self.gradients or self.gradients.went_easily):
+            self.gradients = Gradients(model, self.budget)
+            return True
         return self._factor()
 
     def _norm_of_own(self, part: F64) -> float:
         return float(np.sqrt(self.team.total(float(part @ part)))) if self.has_equalities else 0.0
 
     def _factor(self) -> bool:
+        self.budget, self.gradients = 0, None
         if self.has_equalities:
             self.penalty.weigh()
         self.scm.load(self.model.cone.left, self.model.cone.right, self.model.scm_diagonal)
@@ -97,9 +106,18 @@ class Newton:
         dX = self.state.primal_residual if share == 1 else self._scaled_residual(share)
         return self.model.products(self.model.cone.respond(dX, centring, sampled=True))
 
+    def pull_in_place(self, centring: Centring) -> F64:
+        """The same for dX = 0, which saves a product."""
+        return self.model.products(self.model.cone.respond(self.no_change, centring._replace(moves=False), True))
+
     def estimate(self, pull: F64, share: float) -> F64:
         """Return dx as the factored SCM gives it."""
-        return self.scm.solve(pull[1:] - share * self.state.dual_residual)
+        rhs = pull[1:] - share * self.state.dual_residual
+        if self.gradients:
+            if (dx := self.gradients.solve(rhs, self.dual_tolerance / 2)) is not None:
+                return dx
+            self._factor()
+        return self.scm.solve(rhs)
 
     def complete(self, dx: F64, centring: Centring, share: float, slack: float) -> Direction:
         """Return the refined direction that starts from an estimate. `slack` loosens its accuracy."""
@@ -117,6 +135,8 @@ class Newton:
         """
         if self.accurate:
             return False
+        if self.gradients:
+            return self._factor()
         if self.scm.back_end.single:
             self.scm.back_end.single = False
             return self.scm.factor()
@@ -151,7 +171,7 @@ class Newton:
             rhs -= self.variables.assembled(
                 sums(k, value * (model.cone.right[model.equalities] * excess)[row], model.m)
             )
-        dx = self.scm.solve(rhs)
+        dx = rhs / self.gradients.diagonal if self.gradients else self.scm.solve(rhs)
         dX = model.add_combination(model.zeros(), dx)
         model.cone.respond(dX, Centring(0.0, 0.0), out=dY)
         dY[model.equalities] -= model.cone.right[model.equalities] * excess

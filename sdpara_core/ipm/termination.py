@@ -18,6 +18,7 @@ MINOR = 0.1  # a part of the error below this share is not worth watching
 NEARLY_SOLVED = 1e-4
 ADRIFT = 1e3  # the size of an iterate over that of its objectives; along a ray they grow together
 QUICKLY = 0.5  # of the best score so far
+STUCK_FOR, RUNAWAY, FAR_FROM_EPS = 2, 4.0, 10.0  # iterations; growth while the last digits were gained; times eps
 LAST_DIGITS = 100.0  # times the best score
 REAL_STEP, SEARCH_ITERATIONS, SEARCHING_WEIGHT = 0.02, 70, 0.25
 
@@ -128,7 +129,15 @@ class Watch:
         improved = watched < self.patience.gain * self.records
         self.records[improved] = watched[improved]
         self.idle = 0.0 if improved.any() else self.idle + self._idleness(accurate, step)
+        self.spoilt = not accurate and self._is_stuck_far_out()
         return errors.from_other_side() if goal.other_side else errors
+
+    def _is_stuck_far_out(self) -> bool:
+        """Without an interior the iterates grow until rounding stops them. Another start does better than patience."""
+        if self.goal.objective_floor is not None or not self.goal.eps * FAR_FROM_EPS < self.best_score < NEARLY_SOLVED:
+            return False
+        earlier = min((score for score, _ in self.history[:-STUCK_FOR]), default=np.inf)
+        return self.best_score > QUICKLY * earlier and self.symptoms().growth > RUNAWAY
 
     def _idleness(self, accurate: bool, step: float) -> float:
         """Weigh an iteration without progress. On the way to a large solution the errors rise before they fall."""

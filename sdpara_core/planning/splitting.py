@@ -116,10 +116,6 @@ def conversion_for(program: Program, choice: str) -> tuple["Conversion | None", 
     if choice == "on":
         into = np.where(forest.is_divided(into)[forest.block], into, forest.merged(cap=0)[0])
     chosen = forest.is_divided(into) & ((GAIN * seconds < forest.whole_seconds) | (choice == "on"))
-    import os
-
-    if os.environ.get("DBG"):
-        print("chordal", seconds[blocks], forest.whole_seconds[blocks])
     if not chosen.any():
         return None, 0.0
     groups = np.full(program.layout.lines, -1)

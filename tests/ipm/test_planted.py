@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from oracle import CURVED, Dense, chain, disguised, planted, planted_ray
 
 from sdpara_core import InputError, Problem, solve
-from sdpara_core.driver import remedies, retries
+from sdpara_core.cholesky.system import SchurSystem
+from sdpara_core.driver import remedies, retries, workspace
 
 SEEDS = st.integers(0, 10**6)
 BLOCKS = st.lists(st.tuples(st.sampled_from(["psd", "soc", "diagonal"]), st.integers(2, 5)), min_size=1, max_size=4)
@@ -143,3 +144,12 @@ def test_ill_posed_problems_get_a_status_that_is_true(dense, false_statuses):
         dense.assert_ray(result, result.status)
     else:
         assert result.dimacs == pytest.approx(dense.dimacs(result), abs=1e-9)
+
+
+def test_the_first_iterations_can_do_without_the_scm(monkeypatch):
+    pace, factor, factored = workspace._pace, SchurSystem.factor, []
+    monkeypatch.setattr(workspace, "_pace", lambda *given: pace(*given)._replace(gradient_steps=120))
+    monkeypatch.setattr(SchurSystem, "factor", lambda self: factored.append(1) or factor(self))
+    dense = planted(0, 40, [("psd", 20), ("soc", 4), ("diagonal", 5)])
+    dense.assert_solved(result := solve(dense.problem()))
+    assert 0 < len(factored) < result.iterations

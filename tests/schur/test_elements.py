@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracle import interior, planted
+from oracle import Dense, interior, planted, random_block
 
+from sdpara_core import solve
 from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.schur.element_kernels import F1, F1_IN_LANES, F2, F3, TERM
 from sdpara_core.schur.elements import Elements
@@ -59,3 +60,27 @@ def test_formula_equals_the_definition(formula, seed, density, ranks, long):
 )
 def test_each_formula_is_cheapest_somewhere(own, rank, entries, formula):
     assert F1 + formula_seconds(*np.array([300.0, own, rank, entries, 10])).argmin() == formula
+
+
+@pytest.mark.parametrize("scm", ["dense", "sparse"])
+def test_dense_data_of_low_rank_are_kept_as_factors(scm):
+    rng, n = np.random.default_rng(0), 60
+    a, b, c = rng.standard_normal((3, 6, n))
+    a[0, ::3] = 0.0
+    low = [np.outer(u, u) for u in a] + [np.outer(u, v) + np.outer(v, u) for u, v in zip(b, c)]
+    nearly = np.outer(c[2], c[2]) + 1e-9 * np.eye(n)
+    matrices = [np.diag(c[0]), *low[:5], nearly, random_block(rng, "psd", n), *low[5:], np.diag(c[1])]
+    dense = Dense(np.array([np.trace(F) for F in matrices]), [[-np.eye(n)], *([F] for F in matrices)], ["psd"])
+    terms, m = Terms(program := dense.program()), len(matrices)
+    workload = Workload(program, terms, terms.longer_than(np.inf))
+    assert workload.pieces.factor_rank.tolist() == [0, *[1] * 5, 0, 0, 1, *[2] * 6, 0]
+    X_inverse, Y, computed = interior(rng, "psd", n), interior(rng, "psd", n), np.zeros(m * m)
+    with Threads(1) as threads:
+        elements = Elements(
+            workload, Storage(dense_panel(m), np.arange(m), m * np.arange(m), np.array([0, m])), True, threads
+        )
+        elements.load(X_inverse.ravel(), Y.ravel())
+        elements.compute(0, computed)
+    expected = [[np.sum(X_inverse @ F @ Y * G) for G in matrices] for F in matrices]
+    assert np.triu(computed.reshape(m, m)) == pytest.approx(np.triu(expected))
+    dense.assert_solved(solve(dense.problem(), scm=scm))

@@ -5,9 +5,21 @@ from typing import NamedTuple
 from ...data.arrays import F64, I32, I64
 from ...runtime.native import device, kernel
 from ...runtime.native.dense import BY_HAND, cholesky, clear, copy, dot
-from ...runtime.native.routines import LOWER, NO, TRANS, gemm, potri
+from ...runtime.native.routines import (
+    LANES,
+    LOWER,
+    NO,
+    TRANS,
+    gemm,
+    load_lanes,
+    multiply_add,
+    potri,
+    splat,
+    store_lanes,
+)
 
 TILE = 32
+WIDTH = 4 * LANES  # of a strip
 LANCZOS_FROM = 64  # larger blocks keep their factor, for the step length
 
 
@@ -84,6 +96,20 @@ def factor_blocks(blocks: Blocks, group: Group, side: Side, work: F64) -> bool:
 
 
 @device
+def _combine_rows(index: I32, value: F64, first: int, last: int, strip: F64, out: F64) -> None:
+    a = b = c = d = splat(0.0)
+    for e in range(first, last):
+        weight, row = splat(value[e]), strip[index[e] * WIDTH :]
+        a, b = multiply_add(weight, load_lanes(row), a), multiply_add(weight, load_lanes(row[LANES:]), b)
+        c = multiply_add(weight, load_lanes(row[2 * LANES :]), c)
+        d = multiply_add(weight, load_lanes(row[3 * LANES :]), d)
+    store_lanes(out, a)
+    store_lanes(out[LANES:], b)
+    store_lanes(out[2 * LANES :], c)
+    store_lanes(out[3 * LANES :], d)
+
+
+@device
 def _times_direction(blocks: Blocks, block: int, rows: F64, height: int, D: F64, out: F64, work: F64) -> None:
     """out += rows D, where D is symmetric and, in a sparse block, zero off the pattern."""
     n = blocks.size[block]
@@ -94,25 +120,22 @@ def _times_direction(blocks: Blocks, block: int, rows: F64, height: int, D: F64,
     for j in range(n):
         for e in range(bounds[j], bounds[j + 1]):
             work[e - bounds[0]] = D[j * n + pattern[e]]
-    values = work[-bounds[0] :]
-    for r in range(0, height - 3, 4):  # four rows share each load of an index and a value
-        a, b, c, d = rows[r * n :], rows[(r + 1) * n :], rows[(r + 2) * n :], rows[(r + 3) * n :]
-        for j in range(n):
-            s = t = u = v = 0.0
-            for e in range(bounds[j], bounds[j + 1]):
-                k, value = pattern[e], values[e]
-                s += a[k] * value
-                t += b[k] * value
-                u += c[k] * value
-                v += d[k] * value
-            out[r * n + j] += s
-            out[(r + 1) * n + j] += t
-            out[(r + 2) * n + j] += u
-            out[(r + 3) * n + j] += v
-    for r in range(height - height % 4, height):
-        for j in range(n):
-            for e in range(bounds[j], bounds[j + 1]):
-                out[r * n + j] += rows[r * n + pattern[e]] * values[e]
+    values, strip = work[-bounds[0] :], work[(bounds[n] - bounds[0] + LANES - 1) // LANES * LANES :]
+    for top in range(0, height, WIDTH):  # a strip of rows, turned so that each lies in a lane
+        count = min(WIDTH, height - top)
+        if count < WIDTH:
+            clear(strip, n * WIDTH)
+        for left in range(0, n, LANES):
+            for r in range(count):
+                for k in range(left, min(left + LANES, n)):
+                    strip[k * WIDTH + r] = rows[(top + r) * n + k]
+        for left in range(0, n, LANES):
+            tile, right = strip[n * WIDTH :], min(left + LANES, n)
+            for j in range(left, right):
+                _combine_rows(pattern, values, bounds[j], bounds[j + 1], strip, tile[(j - left) * WIDTH :])
+            for r in range(count):
+                for j in range(left, right):
+                    out[(top + r) * n + j] += tile[(j - left) * WIDTH + r]
 
 
 @kernel
@@ -132,6 +155,7 @@ class Response(NamedTuple):
     X_inverse: F64
     Y: F64
     dX: F64
+    has_dX: int
     extra: F64
     has_extra: int
     target: float
@@ -164,7 +188,9 @@ def respond(blocks: Blocks, slices: Slices, first: int, last: int, job: Response
             copy(job.extra[at:], work, height * n)
         else:
             clear(work, height * n)
-        _times_direction(blocks, block, job.Y[at:], height, job.dX[start:], work, work[height * n :])
+        if job.has_dX:
+            spare = work[(height * n + LANES - 1) // LANES * LANES :]
+            _times_direction(blocks, block, job.Y[at:], height, job.dX[start:], work, spare)
         if job.sampled and blocks.sparse[block]:
             bounds = blocks.pattern_start[blocks.first_line[block] :]
             for i in range(top, bottom):

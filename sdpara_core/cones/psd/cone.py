@@ -74,11 +74,11 @@ class Semidefinite(Cone):
         return all(inside[0]) and self._invert_sparse_blocks(X), all(inside[1])
 
     def respond(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
-        target, keep, extra = centring
+        target, keep, extra, moves = centring
         Y = self.Y
         L = self.sparse
         job = block_kernels.Response(
-            self.X_inverse, Y, dX, Y if extra is None else extra, extra is not None, target, keep, sampled, out
+            self.X_inverse, Y, dX, moves, Y if extra is None else extra, extra is not None, target, keep, sampled, out
         )
         self.tasks.over_slices(block_kernels.respond, job)
         if self.has_sparse:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from ...data.arrays import F64, I32, I64
 from ...runtime.native import device, kernel
-from ...runtime.native.dense import clear
+from ...runtime.native.dense import clear, dot
 from ...runtime.native.routines import LANES, load_lanes, multiply_add, prefetch, splat, store_lanes
-from .block_kernels import Blocks, Group, Response
+from .block_kernels import WIDTH, Blocks, Group, Response
 
 BATCH = "large sparse blocks"
-WIDTH = 4 * LANES
+SOLVE_FROM = 2  # entries of the factor for each of the pattern, below which even a sample is solved for
 AHEAD = 6  # rows; the processor does not prefetch across pages by itself
 
 
@@ -153,6 +153,25 @@ def multiply(
         _put(work, pivots.place[first:], n, out[at:])
 
 
+@device
+def _sample_by_inverse(
+    dX: Lines, pivots: Pivots, first: int, n: int, start: int, left: int, job: Response, strip: F64
+) -> None:
+    """With few elements wanted and much fill, inner products with X⁻¹ cost less than a solve."""
+    columns = strip[n * WIDTH :]
+    for i in range(n):
+        row = strip[pivots.place[first + i] * WIDTH :]
+        for j in range(WIDTH):
+            columns[j * n + i] = row[j]
+    for j in range(WIDTH):
+        line = first + pivots.place[first + left + j]
+        for e in range(dX.start[line], dX.start[line + 1]):
+            i = pivots.row[first + dX.index[e]]
+            place = start + (left + j) * n + i
+            value = job.target * job.X_inverse[place] - job.keep * job.Y[place]
+            job.out[place] = value - dot(job.X_inverse[start + i * n :], columns[j * n :], n)
+
+
 @kernel
 def respond(
     blocks: Blocks,
@@ -174,7 +193,12 @@ def respond(
             _fetch(job.extra[start + left :], pivots.place[first:], n, work)
         else:
             clear(work, n * WIDTH)
-        _add_product(dX, pivots, first, n, job.Y[start + left :], work)
+        if job.has_dX:
+            _add_product(dX, pivots, first, n, job.Y[start + left :], work)
+        fill = rows.start[first + n] - rows.start[first]
+        if job.sampled and SOLVE_FROM * (dX.start[first + n] - dX.start[first]) < fill:
+            _sample_by_inverse(dX, pivots, first, n, start, left, job, work)
+            continue
         _solve(rows, columns, pivots, first, n, work)
         if not job.sampled:
             _put(work, pivots.place[first:], n, job.out[start + left :])

@@ -12,12 +12,12 @@ from ...runtime.parallel.pool import ByTask, ByWorker, spans
 from ...runtime.parallel.threads import BLAS_POLLS, Threads
 from ...runtime.rates import WORD, block_product_seconds
 from . import block_kernels, sparse_kernels, step_kernels
+from .block_kernels import WIDTH
 from .sparse_factor import SparseFactor
-from .sparse_kernels import WIDTH
 
 WHOLE_UP_TO = 128  # larger blocks are multiplied in slices of rows, which threads share
 SLICE_HEIGHT = 384
-SPARSE_DENSITY = 0.06
+SPARSE_DENSITY = 0.1
 _Sides = tuple[int, ByTask]  # groups of blocks for X, their number given first, followed by those for Y
 
 
@@ -82,7 +82,11 @@ class Tasks:
         self.shared = threads.parts(seconds.sum()) > 1
         lanczos = step_kernels.MAX_LANCZOS + 8
         room = max(
-            int(((bottom - top) * sizes[block]).max() + SPARSE_DENSITY * layout.lengths.max()),
+            int(
+                ((bottom - top) * sizes[block]).max()
+                + SPARSE_DENSITY * layout.lengths.max()
+                + WIDTH * (sizes.max() + 16)
+            ),
             min(int(sizes.max()), step_kernels.TRY_CHOLESKY_UP_TO) ** 2,
             max(lanczos, 2 * WIDTH) * (lanczos + int(sizes.max())),
         )

@@ -1,0 +1,158 @@
+"""Split blocks, judged on the original data by dense arithmetic."""
+
+import shutil
+import tracemalloc
+
+import cvxpy as cp
+import numpy as np
+import picos
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from oracle import Dense, inner, interior
+from processes import ROOT, sdpara, strict_json
+
+import cvxpy_sdpara.picos  # noqa: F401
+from sdpara_core import Problem, solve, write
+from sdpara_core.result import stored_in
+
+SEEDS = st.integers(0, 10**6)
+
+
+def sparse_pattern(rng, n):
+    pattern = np.eye(n, k=1, dtype=bool) | (rng.random((n, n)) < 1 / n) | np.eye(n, dtype=bool)
+    return (pattern | pattern.T)[np.ix_(*[rng.permutation(n)] * 2)]
+
+
+def sparse_problem(seed, n=14, m=8, hermitian=False, status="optimal"):
+    """Two sparse blocks and a cone, strictly feasible on both sides unless a status is asked for."""
+    rng = np.random.default_rng(seed)
+    patterns = [sparse_pattern(rng, n), sparse_pattern(rng, n // 2)]
+
+    def block(pattern):
+        H = pattern * (rng.random(pattern.shape) < 0.5) * (rng.standard_normal((*pattern.shape, 2)) @ [1, 1j])
+        H = H + H.conj().T
+        return np.block([[H.real, -H.imag], [H.imag, H.real]]) if hermitian else H.real
+
+    F = [[block(patterns[0]), rng.standard_normal(3), block(patterns[1])] for _ in range(m + 1)]
+    kinds = ["psd", "soc", "psd"]
+    unit = [np.eye(len(F[0][0])), np.eye(3)[0], np.eye(len(F[0][2]))]
+    Y = [interior(rng, kind, len(part)) for kind, part in zip(kinds, unit)]
+    if status == "primal_infeasible":
+        F = [[f - (inner(M, Y) - (k == 0)) / inner(unit, Y) * e for f, e in zip(M, unit)] for k, M in enumerate(F)]
+    else:
+        F[0] = [f - 9 * e for f, e in zip(F[0], unit)]
+    dense = Dense(np.zeros(m), F, kinds)
+    dense.c = dense.products(Y)[1:]
+    if status == "dual_infeasible":
+        F[1], dense.c[0] = [0.1 * f + e for f, e in zip(F[1], unit)], -1.0
+    return dense
+
+
+def banded(n):
+    """min Σ x  s.t.  Diag(x) - A is PSD, where A has ones on two diagonals each side. Its optimum is the sum of A."""
+    line = np.arange(n)
+    row, col = np.r_[line, line[:-1], line[:-2]], np.r_[line, line[1:], line[2:]]
+    return Problem.from_entries(np.ones(n), [n], np.where(row == col, row + 1, 0), 0 * row, row, col, np.ones(len(row)))
+
+
+@given(SEEDS, st.booleans(), st.sampled_from([1e-7, 1e-2]))
+def test_the_answer_and_its_errors_are_the_originals(seed, hermitian, eps):
+    dense = sparse_problem(seed, hermitian=hermitian)
+    result = solve(dense.problem(), chordal="on", eps=eps)
+    assert result.status == "optimal" and stored_in(result)[2].pattern.hermitian[0] == hermitian
+    assert dense.dimacs(result) == pytest.approx(result.dimacs, abs=eps / 10)
+    assert np.abs(dense.dimacs(result)).max() <= eps
+
+
+@given(SEEDS, st.booleans(), st.sampled_from(["primal_infeasible", "dual_infeasible"]))
+def test_rays_are_the_originals(seed, hermitian, status):
+    dense = sparse_problem(seed, hermitian=hermitian, status=status)
+    dense.assert_ray(solve(dense.problem(), chordal="on"), status)
+
+
+def test_nothing_of_the_order_squared_is_made_until_it_is_asked_for(tmp_path):
+    n = 6000
+    tracemalloc.start()
+    result = solve(banded(n), checkpoint=tmp_path / "saved", checkpoint_interval=0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * n * n / 4
+    assert (result.status, result.primal_objective) == ("optimal", pytest.approx(4 * n - 6))
+    assert len(result.x) == n
+
+
+def test_the_completion_has_a_low_rank():
+    values = np.linalg.eigvalsh(solve(banded(300)).Y[0])
+    assert values[-1] == pytest.approx(300) and np.abs(values[:-1]).max() < 1e-3
+    assert (np.abs(values) > 1e-11).sum() < 40
+
+
+@pytest.mark.parametrize(("first", "second"), [("on", "off"), ("off", "on")])
+def test_a_checkpoint_resumes_with_any_choice_and_on_ranks(tmp_path, first, second):
+    dense, path = sparse_problem(0, n=30, hermitian=True), tmp_path / "saved"
+    whole = solve(dense.problem(), chordal=first).iterations
+    solve(dense.problem(), chordal=first, checkpoint=path, max_iters=4, ranks=2)
+    resumed = solve(dense.problem(), chordal=second, checkpoint=path, ranks=2)
+    dense.assert_solved(resumed)
+    assert 4 < resumed.iterations <= whole + 1
+
+
+def test_a_stored_checkpoint_of_version_2_resumes(tmp_path):
+    shutil.copy(ROOT / "tests" / "fixtures" / "banded-v2.checkpoint", tmp_path / "saved")
+    seen = []
+    result = solve(banded(12), checkpoint=tmp_path / "saved", callback=seen.append)
+    assert (result.status, result.primal_objective) == ("optimal", pytest.approx(42))
+    assert seen[0].iteration == 3 and {step.attempt for step in seen} == {1}
+
+
+def test_the_command_says_what_was_split_and_writes_whole_blocks(tmp_path):
+    write(banded(200), path := tmp_path / "band.dat-s")
+    (split,) = strict_json(sdpara("inspect", path, "--json").stdout)["split"]
+    assert (split["block"], split["order"]) == (0, 200) and split["largest"] < 40
+    assert "block 1 of order 200 is split" in sdpara("solve", path, "--solution", tmp_path / "out").stdout
+    assert np.loadtxt(tmp_path / "out", skiprows=1)[:, 0].tolist().count(2) == 200 * 201 // 2
+    assert "split" not in sdpara("inspect", path, "--chordal", "off").stdout
+
+
+@pytest.mark.parametrize("spelling", ["PSD", "twice", "shifted", "scaled", "hermitian", "inequality"])
+def test_a_model_agrees_with_clarabel(spelling, capsys):
+    rng, n = np.random.default_rng(1), 12
+    C = sparse_pattern(rng, n) * (rng.standard_normal((n, n, 2)) @ [1, 1j * (spelling == "hermitian")])
+    C = C + C.conj().T if spelling == "hermitian" else (C + C.T).real
+    X = cp.Variable(
+        (n, n), **{{"PSD": "PSD", "twice": "PSD", "hermitian": "hermitian"}.get(spelling, "symmetric"): True}
+    )
+    if spelling == "inequality":
+        X = cp.Variable(n)
+        problem = cp.Problem(cp.Minimize(cp.sum_squares(X)), [cp.diag(X) >> C])
+    else:
+        units = np.geomspace(1, 1e3, n)
+        inside = {"shifted": X + 0.05, "scaled": cp.multiply(np.outer(units, units), X)}.get(spelling, X)
+        cost = cp.sum(cp.multiply(C, X))
+        constraints = [cp.diag(X) == 1] + [inside >> 0] * (spelling != "PSD")
+        problem = cp.Problem(cp.Minimize(cp.real(cost) if spelling == "hermitian" else cost), constraints)
+    expected, dual = problem.solve(solver="CLARABEL"), problem.constraints[0].dual_value
+    assert problem.solve(solver="SDPARA", chordal="on", verbose=True) == pytest.approx(expected, rel=1e-5)
+    assert "is split into" in capsys.readouterr().out
+    assert problem.constraints[0].dual_value == pytest.approx(dual, abs=2e-2)
+    assert max(np.max(constraint.violation()) for constraint in problem.constraints) < 1e-6
+    assert spelling not in ("PSD", "twice") or np.linalg.eigvalsh(X.value)[0] > -1e-6
+
+
+@pytest.mark.parametrize(("bound", "status"), [(1.1, "infeasible"), (None, "unbounded")])
+def test_a_matrix_variable_has_its_rays(bound, status):
+    X = cp.Variable((10, 10), PSD=True)
+    constraints = [cp.diag(X) == 1, X[3, 4] >= bound] if bound else [X[0, 0] == 1]
+    problem = cp.Problem(cp.Maximize(cp.sum(cp.diag(X, 1))), constraints)
+    problem.solve(solver="SDPARA", chordal="on")
+    assert problem.status == status
+
+
+def test_through_picos(capsys):
+    model, X = picos.Problem(), picos.SymmetricVariable("X", 120)
+    model.maximize = picos.Constant(np.eye(120, k=1)) | X
+    model.add_list_of_constraints([X >> 0, picos.maindiag(X) == 1])
+    model.solve(solver="sdpara", verbosity=1)
+    assert "is split into" in capsys.readouterr().out
+    assert X.np == pytest.approx(np.ones((120, 120)), abs=1e-4)
