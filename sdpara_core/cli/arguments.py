@@ -7,7 +7,7 @@ from ..errors import InputError
 from ..options import BACK_END_PATHS, CHORDAL, SCM_PATHS, nearest_option
 from ..version import VERSION
 
-COMMANDS = ("solve", "inspect", "serve", "doctor")
+COMMANDS = ("solve", "inspect", "pop", "serve", "doctor")
 _EPILOG = """SDPA's own calls work too:
   sdpara IN OUT [INIT] [-pt N] [-dimacs] [-numThreads N]
   sdpara -ds IN -o OUT [-p param.sdpa] [-is INIT] [-k K]   (-dd and -id for dense files)
@@ -50,8 +50,8 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
 
-def _add_options(command: argparse.ArgumentParser, names: tuple[str, ...]) -> None:
-    command.add_argument("file", metavar="FILE", help=_FILE)
+def _add_options(command: argparse.ArgumentParser, names: tuple[str, ...], file: str = _FILE) -> None:
+    command.add_argument("file", metavar="FILE", help=file)
     command.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     for name in names:
         command.add_argument(f"--{name.replace('_', '-')}", **OPTIONS[name])
@@ -78,6 +78,13 @@ def parser() -> Parser:
     solve.add_argument("--verbose", action="store_true", help="with --json, print the iterations on standard error")
     inspect = add("inspect", "predict sizes, path, memory and loads without solving")
     _add_options(inspect, ("ranks", "threads", "scm", "cholesky", "chordal"))
+    pop = add("pop", "solve a polynomial problem globally, raising the order until the answer is certified")
+    _add_options(
+        pop, ("time_limit", "threads", "ranks", "hostfile", "connect", "memory_limit"), "a GAMS file in scalar format"
+    )
+    pop.add_argument("--order", type=int, metavar="N", help="solve only the relaxation of this order")
+    pop.add_argument("--verbose", action="store_true", help="print the iterations on standard error")
+
     serve = add("serve", "under mpiexec, solve the problems that clients send")
     serve.add_argument("file", metavar="CONNECTION_FILE", help="where to write the address and the key")
     serve.add_argument("--host", default="127.0.0.1", help="address to listen on (default: loopback only)")

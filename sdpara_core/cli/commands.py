@@ -3,7 +3,7 @@
 import argparse
 import json
 import sys
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +66,23 @@ def inspect(parsed: argparse.Namespace, signals: Signals) -> int:
     else:
         print(describe(prediction))
     return 0
+
+
+def pop(parsed: argparse.Namespace, signals: Signals) -> int:
+    from ..pop import read
+
+    model = read(parsed.file)
+    with redirect_stdout(sys.stderr):
+        found = model.solve(
+            "auto" if parsed.order is None else parsed.order, verbose=parsed.verbose, **given_options(parsed)
+        )
+    x = None if found.x is None else dict(zip(model.variables, found.x.tolist()))
+    if parsed.json:
+        _print_json({"status": found.status, "bound": found.bound, "value": found.value, "x": x, "order": found.order})
+    else:
+        print(f"status  {found.status} ({found.message})\nbound   {found.bound:.10g}\nvalue   {found.value:.10g}")
+        print(f"order   {found.order}", *(f"{name} = {value:.10g}" for name, value in (x or {}).items()), sep="\n")
+    return 0 if found.status in ("certified", "infeasible") else 1
 
 
 def serve(parsed: argparse.Namespace, signals: Signals) -> int:

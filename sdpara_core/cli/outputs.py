@@ -8,7 +8,7 @@ from ..errors import InputError, MemoryLimitError
 from ..formats import read_program
 from ..runtime.atomic import check_writable
 
-PROBLEM_ENDINGS = (".dat-s", ".dat-s.gz", ".mat", ".mat.gz", ".cbf", ".cbf.gz")
+PROBLEM_ENDINGS = (".dat-s", ".dat-s.gz", ".mat", ".mat.gz", ".cbf", ".cbf.gz", ".gms")
 _REPORT_STARTS = (b"SDPA", b"cvxpy-sdpara checkpoint")
 
 

@@ -10,7 +10,7 @@ from ..ipm.termination import Symptoms
 
 ROUGH, FAR_OFF = 1e-4, 1e-2  # errors
 DRIFT, LARGE = 2.0, 30.0  # the growth and the size of iterates that show a lost interior
-FIRST_REACH = 1e3
+FIRST_REACH = 10**2.5
 REACH_STEPS = (1.0, -1.0, 0.5, -0.5)  # in decades
 SPOILT = 10  # inexact directions
 
@@ -73,7 +73,7 @@ def _start_further_out(trials: list[Trial]) -> Iterator[Recipe]:
         reaches = [10 ** (round(2 * np.log10(best.recipe.reach)) / 2 + sense * decades) for decades in REACH_STEPS]
     far_bounds = any(trial.recipe.far_bounds for trial in trials)
     plain = Recipe(embedded=False, facial=0, shortcuts=False, far_bounds=far_bounds)
-    return (plain._replace(reach=float(reach), balanced=reach < FIRST_REACH) for reach in reaches)
+    return (plain._replace(reach=float(reach)) for reach in reaches)
 
 
 def remedies(trials: list[Trial], feasible: bool, is_model: bool) -> Iterator[Remedy]:

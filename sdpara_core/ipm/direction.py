@@ -11,6 +11,7 @@ from .strategy import Strategy
 
 PREDICTOR_SLACK = 30.0  # this direction enters the step only indirectly
 BOLDEST_STEP = 0.99  # of the way to the boundary
+WARY_STEP = 0.9
 LEAST_POWER, MEHROTRAS_POWER = 2.0, 3.0  # σ is the predictor's shrinkage to a power, lower after a short step
 CAUTION = 0.09  # less than that, when the predictor is blocked at once
 SHORT_STEP, HOPED_GAIN, CENTRALITY_CORRECTORS = 0.6, 0.3, 3
@@ -103,6 +104,8 @@ class Search:
         predictor = self._move(self._direction(Aim(AFFINE, 0.0), 1.0, PREDICTOR_SLACK), 1.0, rough=True)
         sigma = self._shrinkage(predictor) ** max(LEAST_POWER, MEHROTRAS_POWER * predictor.shorter**2)
         fraction = BOLDEST_STEP - CAUTION * (1 - predictor.shorter)
+        if self.strategy.reach > 1 and self.newton.refinements:  # far out, rounding blurs the boundary
+            fraction = min(fraction, WARY_STEP)
         aim = self._aim(sigma * self.state.mu, predictor.direction)
         del predictor
         best, gain = self._corrected(sigma, aim, fraction)

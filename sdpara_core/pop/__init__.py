@@ -1,11 +1,13 @@
 """Polynomial optimization by the sparse Lasserre relaxation: builds a problem, solves it, and finds a point.
 
-It may import: planning, graphs, runtime, data.
+It may import: planning, formats, presolve, graphs, runtime, data.
 """
 
-from .answer import Solution, minimize
+from .answer import maximize, minimize
 from .families import family
+from .gams import read
 from .polynomial import Polynomial, variables
 from .relaxation import Relaxation, relax
+from .solution import Solution
 
-__all__ = ["Polynomial", "Relaxation", "Solution", "family", "minimize", "relax", "variables"]
+__all__ = ["Polynomial", "Relaxation", "Solution", "family", "maximize", "minimize", "read", "relax", "variables"]

@@ -1,64 +1,31 @@
 """Local minimization from a nearby point: an augmented Lagrangian, with damped Newton steps on sparse derivatives."""
 
-import itertools
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from ..data.arrays import F64, owners, sums
-from .polynomial import Terms
-from .statement import Statement, degree
+from ..data.arrays import F64
+from .statement import Statement
+from .system import System
+from .terms import normalised
 
 FIRST_PENALTY, LAST_PENALTY = 1e3, 1e11
 OUTER_STEPS, NEWTON_STEPS = 25, 60
-FEASIBLE_ENOUGH, DIVERGED = 1e-11, 1e12
-
-
-class System:
-    """Several polynomials, evaluated together. Each term is a row of variables, padded with one that is always 1."""
-
-    def __init__(self, polynomials: list[Terms], count: int) -> None:
-        self.count = count
-        self.rows = len(polynomials)
-        self.width = max([1, *map(degree, polynomials)])
-        padded = [monomial + (count,) * (self.width - len(monomial)) for terms in polynomials for monomial in terms]
-        self.factors = np.array(padded, np.int64).reshape(-1, self.width)
-        self.coefficients = np.array([value for terms in polynomials for value in terms.values()], np.float64)
-        self.owner = owners(np.array([len(terms) for terms in polynomials], np.int64))
-
-    def _terms_without(self, x: F64, *skipped: int) -> F64:
-        return self.coefficients * np.append(x, 1.0)[np.delete(self.factors, skipped, axis=1)].prod(axis=1)
-
-    def values(self, x: F64) -> F64:
-        return sums(self.owner, self._terms_without(x), self.rows)
-
-    def jacobian(self, x: F64) -> sparse.csr_array:
-        data = np.concatenate([self._terms_without(x, a) for a in range(self.width)])
-        places = (np.tile(self.owner, self.width), self.factors.T.ravel())
-        return sparse.csr_array((data, places), (self.rows, self.count + 1))[:, :-1]
-
-    def hessian(self, x: F64, weights: F64) -> sparse.csr_array:
-        """Return the Hessian of the weighted sum."""
-        half = sparse.csr_array((self.count + 1, self.count + 1))
-        for a, b in itertools.combinations(range(self.width), 2):
-            data = weights[self.owner] * self._terms_without(x, a, b)
-            half += sparse.csr_array((data, (self.factors[:, a], self.factors[:, b])), half.shape)
-        return (half + half.T)[:-1, :-1]
+FEASIBLE_ENOUGH, DIVERGED = 1e-11, 1e9
 
 
 class Polisher:
     """Polynomial 0 of the system is the objective, and the others are the constraints."""
 
-    def __init__(self, statement: Statement) -> None:
-        size = max((abs(value) for monomial, value in statement.objective.items() if monomial), default=1.0)
-        objective = {monomial: value / size for monomial, value in statement.objective.items() if monomial}
+    def __init__(self, statement: Statement, out_of_time: Callable[[], bool]) -> None:
+        objective = normalised(statement.objective | {(): 0.0})
         self.system = System([objective, *statement.inequalities, *statement.equalities], statement.count)
         self.one_sided = np.arange(self.system.rows - 1) < len(statement.inequalities)
-
-    def violation(self, x: F64) -> float:
-        values = self.system.values(x)[1:]
-        return float(np.where(self.one_sided, -values, np.abs(values)).max(initial=0.0))
+        self.out_of_time = out_of_time
 
     def _merit(self, x: F64, multipliers: F64, penalty: float) -> tuple[float, F64]:
         """Return the augmented Lagrangian, and the multipliers that x suggests."""
@@ -89,7 +56,7 @@ class Polisher:
             merit = trial
             suggested = trial_suggested
             damping = max(damping / 10, 1e-14)
-            if not 1e-12 * (1 + np.abs(x).max()) < np.abs(step).max() < DIVERGED:
+            if not 1e-12 * (1 + np.abs(x).max()) < np.abs(step).max() < DIVERGED or self.out_of_time():
                 break
         return x, suggested
 
@@ -102,7 +69,9 @@ class Polisher:
             previous = multipliers
             x, multipliers = self._descend(x, multipliers, penalty)
             error = np.abs(multipliers - previous).max(initial=0.0) / penalty
-            if error <= FEASIBLE_ENOUGH or not np.abs(x).max() < DIVERGED:
+            if error <= FEASIBLE_ENOUGH or not np.abs(x).max() < DIVERGED or self.out_of_time():
+                break
+            if penalty == LAST_PENALTY and error > violation / 2:
                 break
             if error > violation / 10:
                 penalty = min(10 * penalty, LAST_PENALTY)
@@ -110,8 +79,11 @@ class Polisher:
         return x
 
 
-def _newton_step(hessian: sparse.csr_array, damping: float, gradient: F64) -> F64:
+def _newton_step(hessian: Any, damping: float, gradient: F64) -> F64:
     """Return NaN unless the damped Hessian is positive definite, as otherwise a saddle would attract the step."""
+    if isinstance(hessian, np.ndarray):
+        _, step, info = lapack.dposv(hessian + damping * np.eye(len(gradient)), -gradient)
+        return np.full(len(gradient), np.nan) if info else np.asarray(step)
     matrix = sparse.csc_array(hessian + damping * sparse.eye_array(len(gradient)))
     try:
         factor = splu(matrix, diag_pivot_thresh=0.0, options={"SymmetricMode": True})

@@ -18,6 +18,10 @@ class Statement(NamedTuple):
     inequalities: list[Terms]  # each >= 0
     equalities: list[Terms]
 
+    @property
+    def polynomials(self) -> list[Terms]:
+        return [self.objective, *self.inequalities, *self.equalities]
+
 
 def _is_sympy(value: Any) -> bool:
     return "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Basic)
@@ -94,11 +98,3 @@ class Translator:
             return {tuple(map(self.number.__getitem__, monomial)): value for monomial, value in terms.items()}
         except KeyError:
             raise InputError("the expression has a variable that is not in the problem") from None
-
-
-def degree(terms: Terms) -> int:
-    return max(map(len, terms), default=0)
-
-
-def support(terms: Terms) -> list[int]:
-    return sorted({v for monomial in terms for v in monomial})

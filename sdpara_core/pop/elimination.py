@@ -1,0 +1,103 @@
+"""Uses equalities to remove variables, where that raises no degree and makes the relaxation no larger."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from ..data.arrays import F64
+from .cliques import Size, cliques_of
+from .polynomial import Terms
+from .special import Special
+from .statement import Statement
+from .system import System
+from .terms import degree, largest, substituted_cleanly, support
+
+CANCELLED = 1e-13
+PIVOT = 1e-3  # of the largest coefficient that could be one
+FREELY_UP_TO = 150  # variables, in which removing all that can be is tried too
+
+
+class Reduced(NamedTuple):
+    """Variables keep their numbers. Each definition may use those that come after it."""
+
+    statement: Statement
+    definitions: list[tuple[int, System]]
+
+    def completed(self, x: F64) -> F64:
+        x = x.copy()
+        for v, definition in reversed(self.definitions):
+            x[v] = definition.values(x)[0]
+        return x
+
+
+class _Elimination:
+    """Polynomial 0 is the objective. With `sparingly`, no variables get linked that were not."""
+
+    def __init__(self, statement: Statement, sparingly: bool) -> None:
+        self.polynomials, self.sparingly = statement.polynomials, sparingly
+        special = Special.of(statement)
+        self.kept, self.complementary = set(special.two_valued), {v for pair in special.complementary for v in pair}
+        self.uses: dict[int, set[int]] = defaultdict(set)
+        self.partners: dict[int, set[int]] = defaultdict(set)  # in monomials above the first degree
+        for number, terms in enumerate(self.polynomials):
+            self._note(number, terms)
+        self.in_objective: dict[int, Terms] = {}
+        definitions = []
+        first = 1 + len(statement.inequalities)
+        for number in range(first, len(self.polynomials)):
+            if (v := self._pivot(number)) is not None:
+                definitions.append((v, System([self._remove(v, number)], statement.count)))
+        objective, *rules = self.polynomials
+        while not self.in_objective.keys().isdisjoint(support(objective)):
+            objective = substituted_cleanly(objective, self.in_objective, CANCELLED)
+        inequalities, equalities = (list(filter(None, part)) for part in (rules[: first - 1], rules[first - 1 :]))
+        self.reduced = Reduced(Statement(statement.count, objective, inequalities, equalities), definitions)
+
+    def _note(self, number: int, terms: Terms) -> None:
+        for monomial in terms:
+            for v in monomial:
+                self.uses[v].add(number)
+                if len(monomial) > 1:
+                    self.partners[v].update(monomial)
+
+    def _stays_local(self, v: int, used: set[int]) -> bool:
+        constraints = (support(self.polynomials[number]) for number in self.uses[v] if number)
+        return len(used) <= 2 or (self.partners[v] <= used and all(map(used.issuperset, constraints)))
+
+    def _pivot(self, number: int) -> int | None:
+        """A linear equality can define any of its variables. Another, only one that is in no other constraint."""
+        terms = self.polynomials[number]
+        used, linear = set(support(terms)), degree(terms) == 1
+        options = [v for v in sorted(used - self.kept) if (v,) in terms]
+        if not linear:
+            return next((v for v in options if not self.partners[v] and self.uses[v] <= {0, number}), None)
+        if self.sparingly:
+            options = [v for v in options if self._stays_local(v, used)]
+        least = PIVOT * largest({(v,): terms[(v,)] for v in used})
+        options = [v for v in options if abs(terms[(v,)]) >= least or self.uses[v] <= {0, number}]
+        return min(
+            options, key=lambda v: (v in self.complementary, len(self.partners[v]), len(self.uses[v])), default=None
+        )
+
+    def _remove(self, v: int, number: int) -> Terms:
+        terms = self.polynomials[number]
+        image = {monomial: -value / terms[(v,)] for monomial, value in terms.items() if monomial != (v,)}
+        self.polynomials[number] = {}
+        for other in self.uses[v] - {number}:
+            if other:
+                self.polynomials[other] = substituted_cleanly(self.polynomials[other], {v: image}, CANCELLED)
+            self._note(other, image)
+        self.in_objective[v] = image  # all at once, as the objective may be long
+        if self.partners[v]:
+            for u in support(image):
+                self.partners[u] |= self.partners[v].union(support(image)) - {v}
+        return image
+
+
+def eliminate(statement: Statement, dense: bool) -> Reduced:
+    if not statement.equalities:
+        return Reduced(statement, [])
+    options = [_Elimination(statement, sparingly=True).reduced]
+    if statement.count <= FREELY_UP_TO:
+        options.append(_Elimination(statement, sparingly=False).reduced)
+        return min(options, key=lambda each: Size.of(cliques_of(each.statement, dense), 2, set()).flops)
+    return options[0]

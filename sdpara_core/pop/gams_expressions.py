@@ -1,0 +1,181 @@
+"""The tokens of a GAMS file, and the polynomials that they spell."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..errors import InputError
+from ..formats.scan import fault
+from .polynomial import Polynomial, terms_of
+
+_TOKEN = re.compile(
+    r"""\s*(?:(?P<number>(?:\d+\.(?!\.)\d*|\.\d+|\d+)(?:[eE][+-]?\d+)?)|(?P<name>[A-Za-z_]\w*)"""
+    r"""|(?P<text>"[^"]*"|'[^']*')|(?P<sign>=[A-Za-z]=|\*\*|\.\.|\S))""",
+    re.ASCII,
+)
+_HARMLESS = re.compile(r"\$\s*(if\w*\s.*%|(on|off)\w+|s?title\b)", re.IGNORECASE)
+_OF_CONSTANTS = {"sqrt": math.sqrt, "exp": math.exp, "log": math.log, "abs": abs, "sin": math.sin, "cos": math.cos}
+MOST_DEGREE, MOST_PRODUCTS, DEEPEST = 100, 5_000_000, 100
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    line: int
+
+    @property
+    def word(self) -> str:
+        return self.text.lower()
+
+
+def _tokens(file: str, text: str) -> list[Token]:
+    found, in_comment, number = [], False, 1
+    for number, line in enumerate(text.split("\n"), 1):
+        start = line.lstrip().lower()
+        if start.startswith(("$ontext", "$offtext")):
+            in_comment = start.startswith("$ontext")
+        elif start.startswith("$") and not in_comment and not _HARMLESS.match(start):
+            raise fault(file, number, f"the directive {start.split()[0][:30]!r} is not supported")
+        elif not in_comment and not line.startswith("*") and not start.startswith("$"):
+            found += [Token(each.lastgroup or "", each[each.lastgroup or 0], number) for each in _TOKEN.finditer(line)]
+    return [*found, Token("end", "the end of the file", found[-1].line if found else number)]
+
+
+class Expressions:
+    """A cursor over the tokens. `variables` are those declared so far, by their names in lower case."""
+
+    def __init__(self, file: str, text: str) -> None:
+        self.file, self.tokens, self.at = file, _tokens(file, text), 0
+        self.variables: dict[str, Polynomial] = {}
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.at]
+
+    def take(self) -> Token:
+        token = self.next
+        self.at += token.kind != "end"
+        return token
+
+    def accept(self, *words: str) -> Token | None:
+        return self.take() if self.next.word in words else None
+
+    def fault(self, token: Token, cause: str) -> InputError:
+        return fault(self.file, token.line, cause)
+
+    def unexpected(self, wanted: str) -> InputError:
+        token = self.next
+        found = f"{token.text}; it seems truncated" if token.kind == "end" else repr(token.text[:30])
+        return self.fault(token, f"expected {wanted}, but found {found}")
+
+    def expect(self, *words: str) -> Token:
+        if not (token := self.accept(*words)):
+            raise self.unexpected(" or ".join(map(repr, words)))
+        return token
+
+    def name(self) -> Token:
+        if self.next.kind != "name":
+            raise self.unexpected("a name")
+        return self.take()
+
+    def constant(self, value: Polynomial, at: Token, what: str) -> float:
+        if value.degree:
+            raise self.fault(at, f"this is not a polynomial: {what} has a variable")
+        return terms_of(value).get((), 0.0)
+
+    def sum(self, depth: int = 0) -> Polynomial:
+        if depth > DEEPEST:
+            raise self.fault(self.next, f"brackets are nested more than {DEEPEST} deep")
+        total = self._product(depth)
+        while self.next.text in ("+", "-"):
+            total = total + self._product(depth)
+        return total
+
+    def _times(self, left: Polynomial, right: Polynomial, at: Token) -> Polynomial:
+        if left.degree + right.degree > MOST_DEGREE or len(terms_of(left)) * len(terms_of(right)) > MOST_PRODUCTS:
+            raise self.fault(at, f"this product is too large to multiply out, or its degree is above {MOST_DEGREE}")
+        return left * right
+
+    def _product(self, depth: int) -> Polynomial:
+        total = self._signed_power(depth)
+        while sign := self.accept("*", "/"):
+            factor = self._signed_power(depth)
+            if sign.text == "*":
+                total = self._times(total, factor, sign)
+            elif divisor := self.constant(factor, sign, "a divisor"):
+                total = total / divisor
+            else:
+                raise self.fault(sign, "this divides by zero")
+        return total
+
+    def _sign(self) -> float:
+        sign = 1.0
+        while token := self.accept("+", "-"):
+            sign *= -1.0 if token.text == "-" else 1.0
+        return sign
+
+    def _signed_power(self, depth: int) -> Polynomial:
+        sign, value = self._sign(), self._atom(depth)
+        while at := self.accept("**", "^"):
+            value = self._power(value, self._sign() * self._atom(depth), at)
+        return sign * value
+
+    def _evaluated(self, at: Token, function: Callable[..., float], *arguments: float) -> Polynomial:
+        try:
+            return Polynomial() + function(*arguments)
+        except (ValueError, OverflowError):
+            raise self.fault(at, f"{at.text} has no real value here") from None
+
+    def _power(self, base: Polynomial, exponent: Polynomial, at: Token) -> Polynomial:
+        power = self.constant(exponent, at, "an exponent")
+        if not base.degree:
+            return self._evaluated(at, math.pow, terms_of(base).get((), 0.0), power)
+        if power < 0 or not power.is_integer():
+            raise self.fault(at, f"this is not a polynomial: a variable has the power {power:g}")
+        total = Polynomial({(): 1.0})
+        for _ in range(int(power)):
+            total = self._times(total, base, at)
+        return total
+
+    def _call(self, function: Token, depth: int) -> Polynomial:
+        if function.word not in ("sqr", "power", *_OF_CONSTANTS):
+            raise self.fault(
+                function, f"this is not a polynomial in scalar variables: it has {function.text[:30]}(...)"
+            )
+        argument = self.sum(depth + 1)
+        if function.word == "power":
+            self.expect(",")
+            return self._power(argument, self.sum(depth + 1), function)
+        if function.word == "sqr":
+            return self._times(argument, argument, function)
+        return self._evaluated(
+            function, _OF_CONSTANTS[function.word], self.constant(argument, function, f"{function.word}(...)")
+        )
+
+    def _atom(self, depth: int) -> Polynomial:
+        if self.next.kind == "number":
+            if math.isinf(value := float((token := self.take()).text)):
+                raise self.fault(token, "a number is too large for double precision")
+            return Polynomial() + value
+        if self.accept("("):
+            inside = self.sum(depth + 1)
+        elif self.next.kind != "name":
+            raise self.unexpected("a number, a variable or a bracket")
+        elif (token := self.take()) and self.accept("("):
+            inside = self._call(token, depth)
+        elif token.word in self.variables:
+            return self.variables[token.word]
+        else:
+            raise self.fault(token, f"{token.text[:30]!r} is not a declared variable")
+        self.expect(")")
+        return inside
+
+    def limit(self) -> float:
+        """Read a constant, which may be infinite."""
+        start, at = self.at, self.next
+        sign = self._sign()
+        if self.accept("inf"):
+            return sign * math.inf
+        self.at = start
+        return self.constant(self.sum(), at, "a bound")

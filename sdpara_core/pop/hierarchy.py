@@ -1,0 +1,224 @@
+"""Solves ever stronger relaxations, in ever better frames, until a feasible point meets a bound."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..data.arrays import F64
+from ..options import parse_options
+from ..result import INFEASIBLE, Result, Status, point_of
+from ..runtime.native.loader import seconds_compiling
+from ..solver import solve_program
+from . import extraction
+from .certificate import Certificate
+from .cliques import Size, cliques_of
+from .frame import Frame, in_frame
+from .moments import Moments
+from .region import Region
+from .search import Search
+from .statement import Statement
+from .strengthening import Strength
+from .terms import largest
+
+TOLERANCE, LOOSEST = 1e-6, 1e-5  # of the value; the latter where the objective varies by far more
+ACCURATE = 1e-6  # DIMACS errors
+SMALL = 150  # variables, for which a local search costs next to nothing
+FIRST_STARTS, SAMPLES, FRUITLESS, MOST_STARTS = 6, 24, 8, 256
+FRAMES = 5  # for one relaxation
+MARGIN = 1e-3  # of the value, above which the objective is cut off
+TILTS = (1e-4, 1e-2)  # of the objective's largest coefficient
+LEAST_ITERATIONS = 8  # a relaxation is begun only if there is time for so many
+QUICK = 1.0  # predicted seconds, for a solve that is worth repeating
+BEYOND = 3.0  # times the moments found; how far an unbounded variable is taken to go, if nothing better is proved
+
+
+class Hierarchy:
+    def __init__(self, statement: Statement, dense: bool, scale: bool, options: dict[str, Any], started: float) -> None:
+        checked = parse_options(options)
+        self.dense, self.scale, self.options, self.comm = dense, scale, options, checked.comm
+        self.deadline = np.inf if checked.time_limit is None else started + checked.time_limit
+        elsewhere = checked.connect or checked.hostfile or checked.comm is not None  # the SCM may live on other hosts
+        self.memory_limit = checked.memory_limit or (2**62 if elsewhere else None)
+        self.region = Region(statement, dense)
+        self.search = Search(self.region, lambda: self.seconds_left() <= 0)
+        self.random = np.random.default_rng(0)
+        self.small = statement.count <= SMALL
+        self.bounds: list[float] = []
+        self.unit = self.variation = 0.0  # of the objective, in the first frame and in the last
+        self.result: Result | None = None
+        self.order = 0
+        self.status, self.was_accurate = "unsolved", False
+
+    def seconds_left(self) -> float:
+        left = self.deadline - time.perf_counter() + seconds_compiling()
+        return float(self.comm.bcast(left) if self.comm is not None and left < np.inf else left)
+
+    @property
+    def tolerance(self) -> float:
+        size = max(abs(self.search.value), self.unit) if self.search.found else self.unit
+        return float(np.clip(TOLERANCE * self.variation, TOLERANCE * size, LOOSEST * size))
+
+    @property
+    def bound(self) -> float:
+        """One that a feasible point refutes has rested on too small a reach."""
+        value = self.search.value
+        return min(value, max((each for each in self.bounds if each <= value + self.tolerance), default=-np.inf))
+
+    @property
+    def certified(self) -> bool:
+        return bool(self.search.found) and self.search.value - self.bound <= self.tolerance
+
+    @property
+    def settled(self) -> bool:
+        return self.certified or self.status == "infeasible"
+
+    def explore(self) -> None:
+        """A good point makes the region smaller, and shows where the origin and the units should be."""
+        if not self.small or self.region.empty:
+            return
+        boxed, plain = self.region.frame(None), self.region.frame(None, boxed=False)
+        self.unit = min(1.0, largest(in_frame(self.region.statement, boxed, False)[0].objective | {(): 0.0})) or 1.0
+        for frame in [boxed] + [plain] * plain.differs_from(boxed):
+            descend = self.search.descend_in(frame)
+            spread = np.where(np.isfinite(frame.reach), 1.0, 3.0)
+            for start in spread * self.random.uniform(-1, 1, (FIRST_STARTS, len(spread))):
+                descend(start)
+
+    def _frames(self) -> Iterator[Frame]:
+        """Yield the best frame for what is known, for as long as that changes. Then one that ignores a loose box."""
+        tried: list[Frame] = []
+        for _ in range(FRAMES):
+            if self.search.found:
+                self.region.cut_at(self.search.value + MARGIN * max(abs(self.search.value), self.unit))
+            origin = self.search.best if self.scale else None
+            fit = self.scale and (self.small or self.result is not None)
+            for boxed in (self.scale, False):
+                frame = self.region.frame(origin, boxed, fit)
+                wider = tried and not boxed and (tried[-1].radius < 8 * frame.radius).all()
+                if all(map(frame.differs_from, tried)) and not wider:
+                    break
+            else:
+                return
+            tried.append(frame)
+            yield frame
+
+    def step(self, order: int, strength: Strength, tilt: bool) -> bool:
+        """Solve one relaxation, in as many frames as help. Return False if there is no time for it."""
+        for frame in self._frames():
+            statement, noise = in_frame(self.region.statement, frame, cautious=True)
+            tree = cliques_of(statement, self.dense)
+            size = Size.of(tree, order, frame.signs)
+            size.check(tree, order, self.memory_limit)
+            needed = size.building_seconds + LEAST_ITERATIONS * size.iteration_seconds * (self.result is not None)
+            if needed > self.seconds_left() and (self.result or needed > QUICK):
+                return False
+            quick = 20 * size.iteration_seconds < QUICK
+            self.solve(Moments(statement, frame, tree, order, strength), noise, tilt or quick, quick)
+            if self.settled or self.seconds_left() <= 0:
+                break
+        return True
+
+    def _solved(self, moments: Moments, c: F64, **changes: Any) -> Result:
+        eps = float(np.clip(self.tolerance / (100 * self.variation), 1e-9, 1e-8)) if self.variation else 1e-8
+        options = self.options | {"eps": self.options.get("eps") or eps, "time_limit": max(0.0, self.seconds_left())}
+        self.options = self.options | {"checkpoint": None}  # it belongs to the first relaxation
+        return solve_program(replace(moments.program, c=c), options | changes)
+
+    def solve(self, moments: Moments, noise: float, tilt: bool, quick: bool) -> None:
+        c = moments.program.c
+        steepest = float(np.abs(c).max(initial=0.0))
+        self.unit = self.unit or min(1.0, steepest) or 1.0
+        self.variation = max(steepest, abs(moments.constant) if not self.small else 0.0)
+        factor = (min(1.0, steepest) or 1.0) if moments.strength else 1.0
+        self.result = result = self._solved(moments, c / factor)
+        self.order = moments.order
+        if result.status in INFEASIBLE:
+            return self._take_ray(moments, result)
+        certificate = Certificate(moments, c, factor * point_of(result).Y)
+        proved = certificate.bound(moments.frame.reach) + moments.constant - noise
+        self.bounds.append(proved)
+        descend = self.search.descend_in(moments.frame)
+        x = np.nan_to_num(result.x)
+        mean, spread = extraction.mean_and_spread(moments, x)
+        descend(mean)
+        claimed = certificate.objective + moments.constant
+        accurate = max(map(abs, result.dimacs)) <= ACCURATE
+        if accurate and claimed - proved > self.tolerance / 2 and (moments.frame.reach > BEYOND).any():
+            self._bound_without_box(moments, certificate, noise, np.abs(mean) + spread, quick)
+        self._extract(moments, x, descend, spread)
+        if tilt and accurate and spread.any():
+            self._tilt(moments, descend, factor)
+        self.status = "order_too_low" if accurate and self.bound > -np.inf else "unsolved"
+        self.was_accurate |= self.status == "order_too_low"
+        if self.options.get("verbose"):
+            print(f"order {self.order}: bound {self.bound:.10g}, best value {self.search.value:.10g}", flush=True)
+
+    def _take_ray(self, moments: Moments, result: Result) -> None:
+        self.status = "unbounded" if result.status == Status.DUAL_INFEASIBLE and self.bound == -np.inf else "unsolved"
+        if result.status == Status.PRIMAL_INFEASIBLE and not self.search.found:
+            certificate = Certificate(moments, 0 * moments.program.c, point_of(result).Y)
+            reach = moments.frame.reach
+            if certificate.bound(reach) > 0 or certificate.bound(np.where(np.isinf(reach), BEYOND, reach)) > 0.5:
+                self.status = "infeasible"
+
+    def _bound_without_box(
+        self, moments: Moments, certificate: Certificate, noise: float, seen: F64, quick: bool
+    ) -> None:
+        """Ask for a sum of squares with room for the residuals. Failing that, trust the size of what was found."""
+        program, reach = moments.program, moments.frame.reach
+        offset = moments.constant - noise
+        if quick:
+            room = np.zeros(program.layout.length)
+            room[program.layout.diagonal] = (
+                10 * np.abs(certificate.residual).max(initial=0.0) * moments.in_moment_matrix
+            )
+            factor = min(1.0, float(np.abs(program.c).max(initial=0.0))) or 1.0
+            result = self._solved(moments, (program.c - program.products(room)[1:]) / factor, eps=1e-9)
+            if result.status in (Status.OPTIMAL, Status.INACCURATE):
+                self.bounds.append(
+                    Certificate(moments, program.c, factor * point_of(result).Y + room).bound(reach) + offset
+                )
+                self.search.descend_in(moments.frame)(extraction.mean_and_spread(moments, result.x)[0])
+        if self.certified or np.isfinite(reach).all():
+            return
+        if self.small:  # look further out for a point that would refute it
+            descend = self.search.descend_in(moments.frame)
+            for decades in range(1, 7):
+                descend(10.0**decades * self.random.standard_normal(len(reach)))
+        for _, x in self.search.found[:1]:
+            seen = np.maximum(seen, np.abs(moments.frame.z_of(x)))
+        self.bounds.append(certificate.bound(np.where(np.isinf(reach), np.maximum(1.0, BEYOND * seen), reach)) + offset)
+
+    def _extract(self, moments: Moments, x: F64, descend: Any, spread: F64) -> None:
+        """With several minimizers the first moments are their average."""
+        if not spread.max(initial=0.0) > 1e-3 or self.seconds_left() <= 0:
+            return
+        most = MOST_STARTS if self.small else 2
+        for degree in range(moments.order - 1, max(moments.order - 3, 0), -1):
+            for atom in extraction.glued_atoms(
+                moments, x, degree, most if self.certified else min(most, SAMPLES), self.random
+            ):
+                if self.seconds_left() > 0:
+                    descend(atom)
+        fruitless, known = 0, (np.inf, 0)
+        for start in extraction.samples(moments, x, most if self.small else 1, self.random):
+            if fruitless >= (FRUITLESS if self.certified else SAMPLES) or self.seconds_left() <= 0:
+                break
+            descend(start)
+            now = (self.search.value, len(self.search.minimizers(self.tolerance)) if self.certified else 0)
+            news = now[0] < known[0] - self.tolerance or known[1] < now[1] <= SAMPLES
+            fruitless, known = 0 if news else fruitless + 1, now
+
+    def _tilt(self, moments: Moments, descend: Any, factor: float) -> None:
+        """A small generic change of the objective leaves one minimizer."""
+        c = moments.program.c / factor
+        linear = (moments.rows > 0).sum(axis=1) == 1
+        direction = linear * self.random.choice([-1.0, 1.0], len(c)) * self.random.uniform(0.5, 1.0, len(c))
+        for tilt in TILTS:
+            if self.certified or self.seconds_left() <= 0:
+                return
+            tilted = self._solved(moments, c + tilt * (np.abs(c).max(initial=0.0) or 1.0) * direction, eps=None)
+            descend(extraction.mean_and_spread(moments, np.nan_to_num(tilted.x))[0])

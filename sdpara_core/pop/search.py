@@ -1,0 +1,121 @@
+"""The search for feasible points. They are judged on the user's own polynomials, in the user's units."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse.linalg import lsmr
+
+from ..data.arrays import F64
+from .frame import Frame, in_frame
+from .polish import DIVERGED, Polisher
+from .region import Region
+from .system import System
+from .terms import ROUNDING, support
+
+FEASIBILITY = 1e-8  # absolute, or of a constraint's own size if that is below 1
+PROJECTIONS = 6
+DISTINCT = 1e-4  # of a radius
+DIP = np.array([0.3, 0.5, 0.8])  # places between two minimizers, at one of which something must be worse
+
+
+class Search:
+    def __init__(self, region: Region, out_of_time: Callable[[], bool]) -> None:
+        self.region, self.out_of_time = region, out_of_time
+        statement = region.original
+        self.system = System(statement.polynomials, statement.count)
+        self.one_sided = np.arange(self.system.rows - 1) < len(statement.inequalities)
+        self.low, self.high = np.array(region.feasible_bounds).reshape(-1, 2).T
+        self.found: list[tuple[float, F64]] = []  # the best first
+
+    @property
+    def value(self) -> float:
+        return self.found[0][0] if self.found else np.inf
+
+    @property
+    def best(self) -> F64 | None:
+        return self.found[0][1] if self.found else None
+
+    def _excess(self, x: F64) -> tuple[F64, F64]:
+        """Return each constraint's violation, and what it is allowed."""
+        values, terms = self.system.values(x)[1:], self.system.values(x, absolute=True)[1:]
+        size = terms + abs(self.system.jacobian(x)[1:]) @ np.minimum(1.0, self.high - self.low)
+        return np.where(self.one_sided, -values, np.abs(values)), FEASIBILITY * np.minimum(size, 1.0) + ROUNDING * terms
+
+    def _projected(self, x: F64, units: F64) -> F64 | None:
+        """Remove, by Gauss-Newton steps, what rounding in the frame has left. Return None if it is more than that."""
+        held = ~self.one_sided
+        for _ in range(PROJECTIONS):
+            x = np.clip(x, self.low, self.high)
+            excess, allowed = self._excess(x)
+            if (excess <= allowed).all():
+                return x
+            if not np.isfinite(excess).all():
+                return None
+            held = held | (excess > -allowed)
+            rows = 1 + np.flatnonzero(held)
+            J = self.system.jacobian(x)[rows] * units
+            norms = np.sqrt((J * J).sum(axis=1)) + 1e-300
+            J, wanted = J / norms[:, None], -self.system.values(x)[rows] / norms
+            if not np.isfinite(norms + wanted).all():
+                return None
+            x = (
+                x
+                + units
+                * (
+                    np.linalg.lstsq(J, wanted, 1e-10) if isinstance(J, np.ndarray) else lsmr(J, wanted, 0, 1e-12, 1e-12)
+                )[0]
+            )
+        return None
+
+    def descend_in(self, frame: Frame) -> Callable[[F64], None]:
+        """Return a function that looks for a local minimum from a point of the frame."""
+        statement = in_frame(self.region.statement, frame, cautious=False)[0]
+        used = {v for terms in statement.polynomials for v in support(terms)}
+        signs = sorted(frame.signs)
+        polisher = Polisher(
+            statement._replace(
+                inequalities=statement.inequalities + [side for v in sorted(used) for side in frame.sides(v)],
+                equalities=statement.equalities + [{(v, v): 1.0, (): -1.0} for v in signs],
+            ),
+            self.out_of_time,
+        )
+        units = np.where(frame.radius > 0, frame.radius, 1e-9 * np.abs(frame.centre))
+
+        def descend(start: F64) -> None:
+            z = np.clip(np.nan_to_num(start), frame.low, frame.high)
+            z[signs] = np.where(z[signs] < 0, -1.0, 1.0)
+            with np.errstate(all="ignore"):
+                z = polisher.polish(z)
+                z[signs] = np.sign(z[signs])
+                if np.abs(z).max(initial=0.0) < DIVERGED:
+                    self._offer(self.region.reduced.completed(frame.centre + frame.radius * z), units)
+
+        return descend
+
+    def _offer(self, x: F64, units: F64) -> None:
+        if (feasible := self._projected(x, units)) is not None and np.isfinite(
+            value := self.system.values(feasible)[0]
+        ):
+            self.found.append((float(value), feasible))
+            self.found.sort(key=lambda each: each[0])
+
+    def _are_apart(self, x: F64, y: F64, highest: float) -> bool:
+        """Points in one flat valley are the same minimizer."""
+        if np.abs(x - y).max(initial=0.0) <= 1e-9 * np.abs(x).max(initial=0.0):
+            return False
+        for share in DIP:
+            between = x + share * (y - x)
+            excess, allowed = self._excess(between)
+            if (excess > 100 * allowed).any() or self.system.values(between)[0] > highest:
+                return True
+        return False
+
+    def minimizers(self, tolerance: float) -> list[F64]:
+        """Return the distinct points that are as good as the best."""
+        distinct: list[F64] = []
+        for value, x in self.found:
+            if value <= self.value + tolerance and all(
+                self._are_apart(x, y, value + tolerance / 100) for y in distinct
+            ):
+                distinct.append(x)
+        return distinct

@@ -1,0 +1,36 @@
+"""Equalities that remove monomials: variables with two values, and products that vanish."""
+
+import math
+from typing import NamedTuple
+
+from .polynomial import Terms
+from .statement import Statement
+from .terms import degree, support
+
+
+class Special(NamedTuple):
+    two_valued: dict[int, tuple[float, float]]  # such as 0 and 1, or -1 and 1
+    complementary: list[tuple[int, int]]
+
+    @classmethod
+    def of(cls, statement: Statement) -> "Special":
+        two_valued = {}
+        for terms in statement.equalities:
+            if degree(terms) == 2 and len(used := support(terms)) == 1:
+                v = used[0]
+                middle = -terms.get((v,), 0.0) / (2 * terms[v, v])
+                if (square := middle * middle - terms.get((), 0.0) / terms[v, v]) > 1e-12 * middle * middle:
+                    two_valued[v] = (middle - math.sqrt(square), middle + math.sqrt(square))
+        products = (next(iter(terms)) for terms in statement.equalities if len(terms) == 1)
+        pairs = {(each[0], each[1]) for each in products if len(each) == len(set(each)) == 2}
+        return cls(two_valued, sorted(pair for pair in pairs if not two_valued.keys() & pair))
+
+
+def without_squares(terms: Terms, signs: set[int]) -> Terms:
+    """Use z² = 1 for some variables."""
+    total: Terms = {}
+    for monomial, value in terms.items():
+        odd = [v for v in set(monomial) & signs if monomial.count(v) % 2]
+        reduced = tuple(sorted([v for v in monomial if v not in signs] + odd))
+        total[reduced] = total.get(reduced, 0.0) + value
+    return {monomial: value for monomial, value in total.items() if value}
