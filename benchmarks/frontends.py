@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -88,8 +89,36 @@ def sensors() -> None:
         row(f"{count:,}, {count // 10:,}", f"{noise:.0%}", f"{error:.1e}", f"{seconds:.1f}", peak_bytes() // 10**6)
 
 
+def few_anchors() -> None:
+    header("anchors", "noise", "outliers", "bound", "within it, of 20", "median error", "others that warn", "seconds")
+    for anchors, noise, share, bound in ((3, 0.0, 0.0, 1e-6), (4, 0.05, 0.0, 0.05), (20, 0.02, 0.03, 0.01)):
+        errors, warned, seconds = [], [], 0.0
+        for seed in range(20):
+            network = snl.random_network(200, anchors, 0.2, noise, seed=seed)
+            random = np.random.default_rng(seed)
+            for table in network[1:3]:
+                table[random.random(len(table)) < share, 2] += 0.4
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                spent, located = seconds_of(snl.locate, *network[:3], loss="robust" if share else "squares")
+            errors.append(np.sqrt(np.mean(np.sum((located.positions - network.positions) ** 2, axis=1))))
+            warned.append(bool(caught) or len(located.ambiguous) > 0)
+            seconds += spent
+        within = np.array(errors) <= bound
+        told = f"{(np.array(warned) & ~within).sum()} of {(~within).sum()}"
+        row(
+            anchors,
+            f"{noise:.0%}",
+            f"{share:.0%}",
+            bound,
+            within.sum(),
+            f"{np.median(errors):.0e}",
+            told,
+            f"{seconds / 20:.1f}",
+        )
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (start_up, modelling, polynomials, sensors)}
+    parts = {part.__name__: part for part in (start_up, modelling, polynomials, sensors, few_anchors)}
     warm_up()
     for name in sys.argv[1:] or parts:
         parts[name]()

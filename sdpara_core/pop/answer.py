@@ -51,8 +51,8 @@ def _solution(
     if os.path.isfile(path) and (moments := saved_relaxation(path, statement, None if auto else order, dense, scale)):
         hierarchy.solve(moments, 0.0, tilt=False, quick=False)
     with suppress(*[MemoryLimitError] * auto):
-        for step in [(first, Strength.BOUNDS), *(_ladder(reduced, first) if auto else ())]:
-            if hierarchy.settled or not hierarchy.step(*step, tilt=not auto):
+        for degree, strength in [(first, Strength.BOUNDS), *(_ladder(reduced, first) if auto else ())]:
+            if hierarchy.settled or not hierarchy.step(degree, strength, tilt=not auto):
                 break
     search = hierarchy.search
     if hierarchy.status == "infeasible":

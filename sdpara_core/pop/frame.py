@@ -1,5 +1,6 @@
 """The origin and the units in which a relaxation is built, so that its moments are all of one size."""
 
+from itertools import filterfalse
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ NEAR_ONE = 3.0  # bits; units this near to the user's are left alone
 SAYS_NOTHING = 1e-7  # a coefficient that has cancelled this far, such as the gradient at a minimum
 POINT = 1e-12  # an interval this narrow, for its place, holds one value
 BLURRED = 1e-10  # the rounding, in a scaled constraint, from which it is allowed for
+WORTH_MOVING, FINEST = 1e-2, 1e-4  # of a natural radius: the least change of origin, and the least radius there
 CHANGED = 2.0  # in radii, or as their ratio
 
 
@@ -39,6 +41,7 @@ class Frame(NamedTuple):
     low: F64
     high: F64
     signs: set[int]
+    natural: F64 | float = 1.0  # the size, in z, at which the terms of the user's polynomials balance
 
     @property
     def reach(self) -> F64:
@@ -65,10 +68,15 @@ class Frame(NamedTuple):
         return [normalised({(v,): sign, (): -sign * end}) for sign, end in ends if np.isfinite(end)]
 
 
+def _is_simple_bound(terms: Terms) -> bool:
+    return degree(terms) == len(support(terms)) == 1
+
+
 def _natural_radii(statement: Statement, frame: Frame, free: Mask) -> F64:
     """Return the factors on some radii that bring each polynomial's coefficients nearest to one size."""
     images = frame.images()
-    polynomials = [substituted_cleanly(terms, images, SAYS_NOTHING) for terms in statement.polynomials]
+    telling = [statement.objective, *filterfalse(_is_simple_bound, statement.inequalities), *statement.equalities]
+    polynomials = [substituted_cleanly(terms, images, SAYS_NOTHING) if images else terms for terms in telling]
     polynomials[0] = {monomial: value for monomial, value in polynomials[0].items() if monomial}
     monomials = [monomial for terms in polynomials for monomial in terms]
     if not monomials:
@@ -101,15 +109,24 @@ def frame_for(
     fixed = np.isfinite(high - low) & (high - low <= POINT * np.abs(low))
     spanned = np.isfinite(high - low) & (boxed | fixed | np.isin(np.arange(len(low)), list(signs)))
     with np.errstate(invalid="ignore"):
-        centre = np.where(spanned, (low + high) / 2, 0.0 if origin is None else origin)
+        centre = np.where(spanned, (low + high) / 2, 0.0)
         radius = np.where(spanned, (high - low) / 2 * ~fixed, 1.0)
     zeroed = [v for pair in special.complementary for v in pair if not fixed[v]]
     centre[zeroed], radius[zeroed] = 0.0, np.where(spanned, np.maximum(-low, high), 1.0)[zeroed]
+    natural = radius
     if fit and not spanned.all():
-        radius *= _natural_radii(statement, Frame(centre, radius, low, high, signs), ~spanned)
+        natural = radius * _natural_radii(statement, Frame(centre, radius, low, high, signs), ~spanned)
+        moved = ~spanned & (np.abs(0.0 if origin is None else origin) > WORTH_MOVING * natural)
+        moved[zeroed] = False
+        if origin is not None and moved.any():
+            centre[moved] = origin[moved]
+            radius = radius * _natural_radii(statement, Frame(centre, radius, low, high, signs), ~spanned)
+            radius = np.clip(radius, FINEST * natural, natural / FINEST)
+        else:
+            radius = natural
         radius = np.where(spanned, radius, np.minimum(radius, high - low))
     unit = np.where(radius > 0, radius, np.inf)
-    return Frame(centre, radius, (low - centre) / unit, (high - centre) / unit, signs)
+    return Frame(centre, radius, (low - centre) / unit, (high - centre) / unit, signs, natural / unit)
 
 
 def in_frame(statement: Statement, frame: Frame, cautious: bool) -> tuple[Statement, float]:
@@ -123,11 +140,11 @@ def in_frame(statement: Statement, frame: Frame, cautious: bool) -> tuple[Statem
         terms = substituted(terms, images)
         return without_squares(terms, frame.signs) if frame.signs else terms
 
-    inequalities, equalities = [], []
+    inequalities: list[Terms] = []
+    equalities: list[Terms] = []
     for is_equality, rules in enumerate((statement.inequalities, statement.equalities)):
         for terms in rules:
-            used = support(terms)
-            if not is_equality and degree(terms) == len(used) == 1 and frame.sides(used[0]):
+            if not is_equality and _is_simple_bound(terms) and frame.sides(support(terms)[0]):
                 continue
             noise, terms = ROUNDING * magnitude(terms, sizes), moved(terms)
             if largest(terms) <= (noise if degree(terms) else noise * POINT / ROUNDING):

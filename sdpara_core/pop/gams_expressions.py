@@ -15,7 +15,14 @@ _TOKEN = re.compile(
     re.ASCII,
 )
 _HARMLESS = re.compile(r"\$\s*(if\w*\s.*%|(on|off)\w+|s?title\b)", re.IGNORECASE)
-_OF_CONSTANTS = {"sqrt": math.sqrt, "exp": math.exp, "log": math.log, "abs": abs, "sin": math.sin, "cos": math.cos}
+_OF_CONSTANTS: dict[str, Callable[..., float]] = {
+    "sqrt": math.sqrt,
+    "exp": math.exp,
+    "log": math.log,
+    "abs": abs,
+    "sin": math.sin,
+    "cos": math.cos,
+}
 MOST_DEGREE, MOST_PRODUCTS, DEEPEST = 100, 5_000_000, 100
 
 

@@ -26,7 +26,8 @@ from .terms import largest
 TOLERANCE, LOOSEST = 1e-6, 1e-5  # of the value; the latter where the objective varies by far more
 ACCURATE = 1e-6  # DIMACS errors
 SMALL = 150  # variables, for which a local search costs next to nothing
-FIRST_STARTS, SAMPLES, FRUITLESS, MOST_STARTS = 6, 24, 8, 256
+FIRST_STARTS, SAMPLES, FRUITLESS, MOST_STARTS = 6, 24, 6, 256
+APART = 0.1  # a smaller spread, around a certified point, is a flat minimum
 FRAMES = 5  # for one relaxation
 MARGIN = 1e-3  # of the value, above which the objective is cut off
 TILTS = (1e-4, 1e-2)  # of the objective's largest coefficient
@@ -45,7 +46,8 @@ class Hierarchy:
         self.region = Region(statement, dense)
         self.search = Search(self.region, lambda: self.seconds_left() <= 0)
         self.random = np.random.default_rng(0)
-        self.small = statement.count <= SMALL
+        self.count, self.small = statement.count, statement.count <= SMALL
+        self.is_constrained = bool(statement.inequalities or statement.equalities)
         self.bounds: list[float] = []
         self.unit = self.variation = 0.0  # of the objective, in the first frame and in the last
         self.result: Result | None = None
@@ -59,7 +61,7 @@ class Hierarchy:
     @property
     def tolerance(self) -> float:
         size = max(abs(self.search.value), self.unit) if self.search.found else self.unit
-        return float(np.clip(TOLERANCE * self.variation, TOLERANCE * size, LOOSEST * size))
+        return float(np.clip(TOLERANCE * self.variation, TOLERANCE * size, LOOSEST * size * max(1, self.count / SMALL)))
 
     @property
     def bound(self) -> float:
@@ -83,8 +85,9 @@ class Hierarchy:
         self.unit = min(1.0, largest(in_frame(self.region.statement, boxed, False)[0].objective | {(): 0.0})) or 1.0
         for frame in [boxed] + [plain] * plain.differs_from(boxed):
             descend = self.search.descend_in(frame)
-            spread = np.where(np.isfinite(frame.reach), 1.0, 3.0)
-            for start in spread * self.random.uniform(-1, 1, (FIRST_STARTS, len(spread))):
+            middle = np.clip(0.0, frame.low, frame.high)
+            low, high = np.maximum(frame.low, middle - BEYOND), np.minimum(frame.high, middle + BEYOND)
+            for start in self.random.uniform(low, high, (FIRST_STARTS if self.is_constrained else 1, len(low))):
                 descend(start)
 
     def _frames(self) -> Iterator[Frame]:
@@ -94,9 +97,8 @@ class Hierarchy:
             if self.search.found:
                 self.region.cut_at(self.search.value + MARGIN * max(abs(self.search.value), self.unit))
             origin = self.search.best if self.scale else None
-            fit = self.scale and (self.small or self.result is not None)
             for boxed in (self.scale, False):
-                frame = self.region.frame(origin, boxed, fit)
+                frame = self.region.frame(origin, boxed, self.scale)
                 wider = tried and not boxed and (tried[-1].radius < 8 * frame.radius).all()
                 if all(map(frame.differs_from, tried)) and not wider:
                     break
@@ -116,13 +118,19 @@ class Hierarchy:
             if needed > self.seconds_left() and (self.result or needed > QUICK):
                 return False
             quick = 20 * size.iteration_seconds < QUICK
-            self.solve(Moments(statement, frame, tree, order, strength), noise, tilt or quick, quick)
+            self.solve(
+                Moments(statement, frame, tree, order, strength),
+                noise,
+                tilt or (quick and not self.search.found),
+                quick,
+            )
             if self.settled or self.seconds_left() <= 0:
                 break
         return True
 
     def _solved(self, moments: Moments, c: F64, **changes: Any) -> Result:
-        eps = float(np.clip(self.tolerance / (100 * self.variation), 1e-9, 1e-8)) if self.variation else 1e-8
+        size = self.unit + abs(moments.constant - (self.search.value if self.search.found else 0.0))
+        eps = float(np.clip(self.tolerance / (100 * size + self.variation), 1e-9, 1e-7))  # the gap is relative to c'y
         options = self.options | {"eps": self.options.get("eps") or eps, "time_limit": max(0.0, self.seconds_left())}
         self.options = self.options | {"checkpoint": None}  # it belongs to the first relaxation
         return solve_program(replace(moments.program, c=c), options | changes)
@@ -170,13 +178,13 @@ class Hierarchy:
         """Ask for a sum of squares with room for the residuals. Failing that, trust the size of what was found."""
         program, reach = moments.program, moments.frame.reach
         offset = moments.constant - noise
-        if quick:
+        if quick and self.small:
             room = np.zeros(program.layout.length)
             room[program.layout.diagonal] = (
                 10 * np.abs(certificate.residual).max(initial=0.0) * moments.in_moment_matrix
             )
             factor = min(1.0, float(np.abs(program.c).max(initial=0.0))) or 1.0
-            result = self._solved(moments, (program.c - program.products(room)[1:]) / factor, eps=1e-9)
+            result = self._solved(moments, (program.c - program.products(room)[1:]) / factor, eps=1e-8, max_iters=30)
             if result.status in (Status.OPTIMAL, Status.INACCURATE):
                 self.bounds.append(
                     Certificate(moments, program.c, factor * point_of(result).Y + room).bound(reach) + offset
@@ -186,11 +194,16 @@ class Hierarchy:
             return
         if self.small:  # look further out for a point that would refute it
             descend = self.search.descend_in(moments.frame)
-            for decades in range(1, 7):
+            for decades in (1, 2, 4):
                 descend(10.0**decades * self.random.standard_normal(len(reach)))
         for _, x in self.search.found[:1]:
             seen = np.maximum(seen, np.abs(moments.frame.z_of(x)))
-        self.bounds.append(certificate.bound(np.where(np.isinf(reach), np.maximum(1.0, BEYOND * seen), reach)) + offset)
+        self.bounds.append(
+            certificate.bound(
+                np.where(np.isinf(reach), np.maximum(moments.frame.natural, BEYOND * seen).clip(1.0), reach)
+            )
+            + offset
+        )
 
     def _extract(self, moments: Moments, x: F64, descend: Any, spread: F64) -> None:
         """With several minimizers the first moments are their average."""
@@ -203,9 +216,15 @@ class Hierarchy:
             ):
                 if self.seconds_left() > 0:
                     descend(atom)
+        if self.certified and spread.max() < APART:
+            return
         fruitless, known = 0, (np.inf, 0)
         for start in extraction.samples(moments, x, most if self.small else 1, self.random):
-            if fruitless >= (FRUITLESS if self.certified else SAMPLES) or self.seconds_left() <= 0:
+            if (
+                fruitless
+                >= (max(SAMPLES, 4 * min(known[1], SAMPLES)) if self.certified or moments.frame.signs else FRUITLESS)
+                or self.seconds_left() <= 0
+            ):
                 break
             descend(start)
             now = (self.search.value, len(self.search.minimizers(self.tolerance)) if self.certified else 0)

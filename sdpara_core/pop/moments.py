@@ -54,7 +54,8 @@ class Moments:
         orders = [order] * len(self.cliques) + [order - math.ceil(degree(terms) / 2) for terms in localized]
         orders += [0] * len(cuts.scalar) + [2 * order - degree(terms) for terms in statement.equalities]
         basis, sizes = self.monomials.bases(self.cliques + homes, orders)
-        self._build([{(): 1.0}] * len(self.cliques) + rules, basis, sizes, len(statement.equalities))
+        one: Terms = {(): 1.0}
+        self._build([one] * len(self.cliques) + rules, basis, sizes, len(statement.equalities))
         if strength:
             self._prune(least_pruning)
             self._bound_moments()

@@ -14,8 +14,9 @@ from .system import System
 from .terms import normalised
 
 FIRST_PENALTY, LAST_PENALTY = 1e3, 1e11
-OUTER_STEPS, NEWTON_STEPS = 25, 60
-FEASIBLE_ENOUGH, DIVERGED = 1e-11, 1e9
+OUTER_STEPS, NEWTON_STEPS = 20, 60
+NEARLY_FEASIBLE, FEASIBLE_ENOUGH, DIVERGED = 1e-2, 1e-11, 1e9
+COARSEST, FINEST = 1e-5, 1e-12  # the steps that end a descent
 
 
 class Polisher:
@@ -35,9 +36,9 @@ class Polisher:
         slack = self.one_sided & (shortfall < values[1:])
         return float(merit), np.where(slack, 0.0, multipliers - penalty * shortfall)
 
-    def _descend(self, x: F64, multipliers: F64, penalty: float) -> tuple[F64, F64]:
+    def _descend(self, x: F64, multipliers: F64, penalty: float, shortest: float) -> tuple[F64, F64]:
         merit, suggested = self._merit(x, multipliers, penalty)
-        damping = 1e-10
+        damping = 1e-8
         for _ in range(NEWTON_STEPS):
             weights = np.append(1.0, -suggested)
             jacobian = self.system.jacobian(x)
@@ -56,20 +57,28 @@ class Polisher:
             merit = trial
             suggested = trial_suggested
             damping = max(damping / 10, 1e-14)
-            if not 1e-12 * (1 + np.abs(x).max()) < np.abs(step).max() < DIVERGED or self.out_of_time():
+            if not shortest * (1 + np.abs(x).max()) < np.abs(step).max() < DIVERGED or self.out_of_time():
                 break
         return x, suggested
 
-    def polish(self, start: F64) -> F64:
+    def polish(self, start: F64, is_hopeless: Callable[[F64], bool]) -> F64 | None:
+        """Return None if, on the way, the point shows that it will bring nothing."""
         x = start
         multipliers = np.zeros(len(self.one_sided))
         penalty = FIRST_PENALTY
         violation = np.inf
         for _ in range(OUTER_STEPS if len(x) else 0):
             previous = multipliers
-            x, multipliers = self._descend(x, multipliers, penalty)
+            shortest = min(max(1e-3 * violation, FINEST), COARSEST)
+            x, multipliers = self._descend(x, multipliers, penalty, shortest)
             error = np.abs(multipliers - previous).max(initial=0.0) / penalty
-            if error <= FEASIBLE_ENOUGH or not np.abs(x).max() < DIVERGED or self.out_of_time():
+            if error < NEARLY_FEASIBLE and is_hopeless(x):
+                return None
+            if (
+                (error <= FEASIBLE_ENOUGH and shortest == FINEST)
+                or not np.abs(x).max() < DIVERGED
+                or self.out_of_time()
+            ):
                 break
             if penalty == LAST_PENALTY and error > violation / 2:
                 break

@@ -10,11 +10,13 @@ from .frame import Frame, in_frame
 from .polish import DIVERGED, Polisher
 from .region import Region
 from .system import System
-from .terms import ROUNDING, support
+from .terms import ROUNDING, largest, support
 
 FEASIBILITY = 1e-8  # absolute, or of a constraint's own size if that is below 1
 PROJECTIONS = 6
 DISTINCT = 1e-4  # of a radius
+HOPELESS = 1e-3  # of the objective's largest coefficient
+KNOWN, NEIGHBOURS = 32, 3  # points that a descent is compared with, and that its end is
 DIP = np.array([0.3, 0.5, 0.8])  # places between two minimizers, at one of which something must be worse
 
 
@@ -26,6 +28,9 @@ class Search:
         self.one_sided = np.arange(self.system.rows - 1) < len(statement.inequalities)
         self.low, self.high = np.array(region.feasible_bounds).reshape(-1, 2).T
         self.found: list[tuple[float, F64]] = []  # the best first
+        self.distinct: list[tuple[float, F64]] = []
+        self.unseen: list[tuple[float, F64]] = []  # by `minimizers`
+        self.polished_in: Frame | None = None  # a finer frame may improve a known point
 
     @property
     def value(self) -> float:
@@ -71,7 +76,7 @@ class Search:
         """Return a function that looks for a local minimum from a point of the frame."""
         statement = in_frame(self.region.statement, frame, cautious=False)[0]
         used = {v for terms in statement.polynomials for v in support(terms)}
-        signs = sorted(frame.signs)
+        is_used, signs = np.isin(np.arange(statement.count), [*used, *frame.signs]), sorted(frame.signs)
         polisher = Polisher(
             statement._replace(
                 inequalities=statement.inequalities + [side for v in sorted(used) for side in frame.sides(v)],
@@ -81,14 +86,24 @@ class Search:
         )
         units = np.where(frame.radius > 0, frame.radius, 1e-9 * np.abs(frame.centre))
 
+        objective = System([statement.objective], statement.count)
+        margin = HOPELESS * largest(statement.objective | {(): 0.0})
+
+        def is_hopeless(z: F64) -> bool:
+            """A penalty's minimum lies below the local one that it leads to, and near it."""
+            best = (frame.z_of(x) for value, x in self.found[:KNOWN] if value <= self.value + margin)
+            is_known = any(np.abs(z - each)[is_used].max(initial=0.0) < DISTINCT for each in best)
+            return (is_known and self.polished_in is frame) or objective.values(z)[0] > self.value + margin
+
         def descend(start: F64) -> None:
-            z = np.clip(np.nan_to_num(start), frame.low, frame.high)
+            z = np.clip(np.nan_to_num(start) * is_used, frame.low, frame.high)
             z[signs] = np.where(z[signs] < 0, -1.0, 1.0)
             with np.errstate(all="ignore"):
-                z = polisher.polish(z)
-                z[signs] = np.sign(z[signs])
-                if np.abs(z).max(initial=0.0) < DIVERGED:
-                    self._offer(self.region.reduced.completed(frame.centre + frame.radius * z), units)
+                end = polisher.polish(z, is_hopeless)
+                if end is not None and np.abs(end).max(initial=0.0) < DIVERGED:
+                    end[signs] = np.sign(end[signs])
+                    self.polished_in = frame
+                    self._offer(self.region.reduced.completed(frame.centre + frame.radius * end), units)
 
         return descend
 
@@ -97,25 +112,29 @@ class Search:
             value := self.system.values(feasible)[0]
         ):
             self.found.append((float(value), feasible))
+            self.unseen.append(self.found[-1])
             self.found.sort(key=lambda each: each[0])
 
     def _are_apart(self, x: F64, y: F64, highest: float) -> bool:
         """Points in one flat valley are the same minimizer."""
         if np.abs(x - y).max(initial=0.0) <= 1e-9 * np.abs(x).max(initial=0.0):
             return False
-        for share in DIP:
-            between = x + share * (y - x)
-            excess, allowed = self._excess(between)
-            if (excess > 100 * allowed).any() or self.system.values(between)[0] > highest:
-                return True
-        return False
+        between = [x + share * (y - x) for share in DIP]
+        if any(self.system.values(each)[0] > highest for each in between):
+            return True
+        return any((excess > 100 * allowed).any() for excess, allowed in map(self._excess, between))
 
     def minimizers(self, tolerance: float) -> list[F64]:
-        """Return the distinct points that are as good as the best."""
-        distinct: list[F64] = []
-        for value, x in self.found:
-            if value <= self.value + tolerance and all(
-                self._are_apart(x, y, value + tolerance / 100) for y in distinct
-            ):
-                distinct.append(x)
-        return distinct
+        """Return the distinct points that are as good as the best, and that one first."""
+        for value, x in self.unseen:
+            if value > self.value + tolerance:
+                continue
+            self.distinct = [each for each in self.distinct if each[0] <= self.value + tolerance]
+            nearest = np.argsort([np.abs(x - y).max(initial=0.0) for _, y in self.distinct])[:NEIGHBOURS].tolist()
+            same = (k for k in nearest if not self._are_apart(x, self.distinct[k][1], value + tolerance / 100))
+            if (k := next(same, None)) is None:
+                self.distinct.append((value, x))
+            elif value < self.distinct[k][0]:
+                self.distinct[k] = (value, x)
+        self.unseen = []
+        return [x for _, x in sorted(self.distinct, key=lambda each: each[0])]

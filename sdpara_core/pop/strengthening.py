@@ -38,7 +38,7 @@ def _linear_products(linear: list[Terms], cliques: list[list[int]]) -> list[Term
     starting_at: dict[int, list[int]] = {}
     for number, used in enumerate(supports):
         starting_at.setdefault(min(used), []).append(number)
-    pairs = set()
+    pairs: set[tuple[int, int]] = set()
     for clique in cliques:
         inside = [number for v in clique for number in starting_at.get(v, []) if supports[number].issubset(clique)]
         pairs.update(combinations(sorted(inside), 2))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.arrays import F64, I64
+from ..data.arrays import F64, I64, Mask, inverse
 from ..errors import InputError
 from ..runtime.memory import require
 
@@ -21,6 +21,16 @@ class Network(NamedTuple):
 
     def only(self, edges: np.ndarray) -> "Network":
         return self._replace(sensor=self.sensor[edges], other=self.other[edges], distance=self.distance[edges])
+
+    def around(self, positions: F64, loose: Mask) -> "Network":
+        """Return the network of the loose sensors, in which all others are anchors."""
+        free = np.append(loose, np.zeros(len(self.anchors), bool))
+        number = inverse(np.argsort(~free, kind="stable"))
+        edges = free[self.sensor] | free[self.other]
+        sensor, other = np.sort([number[self.sensor[edges]], number[self.other[edges]]], axis=0)
+        return Network(
+            int(loose.sum()), np.vstack([positions, self.anchors])[~free], sensor, other, self.distance[edges]
+        )
 
     def both_ways(self) -> tuple[I64, I64, I64]:
         """Return (sensor, neighbour, measurement), with each measurement between two sensors seen from both."""

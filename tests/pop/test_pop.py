@@ -144,7 +144,7 @@ def test_bound_against_cvxpy_and_local_search(seed):
     )
     x = pop.variables(3)
     s = pop.minimize(at(f, x), [at(ball, x) >= 0, at(plane, x) == 0])
-    assert s.bound == pytest.approx(reference.solve(solver="CLARABEL"), abs=1e-5)
+    assert s.bound >= reference.solve(solver="CLARABEL") - 1e-5
     rules = [{"type": "ineq", "fun": lambda v: at(ball, v)}, {"type": "eq", "fun": lambda v: at(plane, v)}]
     fits = [
         optimize.minimize(lambda v: at(f, v), start, constraints=rules, tol=1e-11)

@@ -1,0 +1,158 @@
+"""Bounds and statuses against brute force and known answers."""
+
+import itertools
+import math
+import shutil
+import time
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from processes import ROOT
+from scipy import optimize
+
+from sdpara_core import pop
+
+
+def random_problem(seed):
+    """Two variables u of size 1, which the user sees as x = offset + unit u. Return it with its minimum on a grid."""
+    rng = np.random.default_rng(seed)
+    unit = 10 ** rng.uniform(-3, 4, 2)
+    offset = unit * rng.standard_normal(2) * rng.choice([0, 1, 30])
+    weights = 10 ** rng.uniform(-5, 5, 3)
+    kind, degree = rng.choice(["box", "ball", "half", "free"]), rng.choice([2, 3, 4])
+    powers = [(i, j) for i in range(5) for j in range(5) if i + j <= min(degree, 4 if kind in ("box", "ball") else 3)]
+    f, g = rng.standard_normal(len(powers)), rng.standard_normal(6)
+
+    def model(u, v):
+        objective = sum(c * u**i * v**j for c, (i, j) in zip(f, powers))
+        rules = {"box": [1 - u, u + 1, 1 - v, v + 1], "ball": [1 - u * u - v * v], "half": [u + v], "free": []}[kind]
+        if kind in ("half", "free"):
+            objective = objective + u**4 + v**4 + (u * v) ** 2
+        if kind != "free":
+            rules.append(g[0] + g[1] * u + g[2] * v + g[3] * u * v + g[4] * u * u + g[5] * v * v)
+        return weights[0] * objective, [weight * rule for weight, rule in zip(itertools.cycle(weights[1:]), rules)]
+
+    axis = np.linspace(-1, 1, 601) * (1 if kind in ("box", "ball") else 5)
+    values, rules = model(*np.meshgrid(axis, axis))
+    least = np.where(np.all([rule >= 0 for rule in rules], axis=0), values, np.inf).min()
+    return (lambda x: model(*((x - offset) / unit))), least, weights
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 10**6), st.sampled_from([None, 3]))
+def test_against_brute_force_at_any_scale_and_offset(seed, order):
+    model, least, weights = random_problem(seed)
+    objective, rules = model(pop.variables(2))
+    found = pop.minimize(objective, [rule >= 0 for rule in rules], order, threads=1)
+    assert found.bound <= least + 1e-9 * weights[0]
+    assert found.status != "infeasible" or least == np.inf
+    if found.certified:
+        value, slacks = model(found.x)
+        assert min(slacks, default=0) >= -1e-7 * weights[1:].max()
+        assert value <= found.bound + 2e-5 * max(abs(value), 100 * weights[0])
+
+
+@pytest.mark.parametrize("order", [None, "auto"])
+def test_problems_that_are_far_from_scaled(order):
+    x, y = pop.variables(2)
+    (t,) = pop.variables(1)
+
+    def wells(t):
+        return t**2 * (t / 1000 - 1) ** 2 - t / 10
+
+    for problem, least in (
+        ((x + y, [x * y >= 1, x >= 0, y >= 0, x <= 1e4, y <= 1e4]), 2.0),
+        ((wells(t),), optimize.minimize_scalar(wells, (999, 1001)).fun),
+        ((x**4 + y**4, [x + y >= 1000]), 1.25e11),
+        ((-(x**2) - x * y - 2 * y**2, [x >= -1, x <= 2, y >= 0, y <= 3]), -28.0),
+    ):
+        found = pop.minimize(*problem, order=order)
+        assert -np.inf < found.bound <= least + 1e-9 * abs(least)
+        assert found.value == pytest.approx(least, rel=1e-6)
+        assert found.certified or order is None
+
+
+def test_without_a_local_search_a_far_well_is_still_not_missed():
+    x = pop.variables(200)
+    found = pop.minimize(sum(t**2 * (t / 1000 - 1) ** 2 - t / 10 for t in x))
+    assert found.bound <= -200 * 100.002
+
+
+def test_infeasibility_that_intervals_cannot_see():
+    x, y = pop.variables(2)
+    assert pop.minimize(x, [(x - y) ** 2 + (x + y - 1e3) ** 2 <= 1, x - y >= 1.1], "auto").status == "infeasible"
+    found = pop.maximize(x, [x * y >= 1, x + y == 1])
+    assert (found.status, found.bound, found.x) == ("infeasible", -np.inf, None)
+
+
+def test_reductions_remove_moments():
+    x = pop.variables(6)
+    f, box = sum(a * b for a, b in itertools.combinations(x, 2)), [x >= 0, x <= 1]
+
+    def moments(constraints):
+        return pop.relax(f, constraints, order=2, dense=True).problem.m
+
+    assert moments(box) == math.comb(10, 4) - 1
+    assert moments([*box, x.sum() == 1, x[0] == 2 * x[1]]) == math.comb(8, 4) - 1
+    assert moments([x**2 == 1]) == moments([x**2 == x]) == 6 + 15 + 20 + 15
+    assert moments([*box, x[0] * x[1] == 0]) == math.comb(10, 4) - 1 - math.comb(8, 2)
+    assert pop.relax(x[0] ** 4 + x[1] ** 2 + x[0] * x[1]).problem.m == 8  # from the basis 1, x, y and x²
+
+
+def test_every_minimizer_is_returned():
+    x, y = pop.variables(2)
+    found = pop.minimize((x**2 + y - 11) ** 2 + (x + y**2 - 7) ** 2)  # Himmelblau's
+    expected = [[-3.779310, -3.283186], [-2.805118, 3.131312], [3, 2], [3.584428, -1.848126]]
+    assert np.array(sorted(map(list, found.minimizers))) == pytest.approx(np.array(expected), abs=1e-5)
+    assert len(pop.minimize(sum((v**2 - 1) ** 2 for v in pop.variables(5))).minimizers) == 32
+    assert len(pop.minimize(x**4 + y**4).minimizers) == 1
+
+
+def test_max_cut_from_its_plain_statement():
+    n, rng = 20, np.random.default_rng(0)
+    W = np.triu(rng.random((n, n)) * (rng.random((n, n)) < 0.5), 1)
+    signs = 1.0 - 2 * (np.arange(2 ** (n - 1))[:, None] >> np.arange(n) & 1).astype(np.float32)
+    x = pop.variables(n)
+    found = pop.maximize((W.sum() - x @ W @ x) / 2, [x**2 == 1], "auto", time_limit=200)
+    assert found.certified and found.value == pytest.approx((W.sum() - ((signs @ W) * signs).sum(axis=1).min()) / 2)
+    assert len(found.minimizers) == 2
+
+
+def test_power_flow_from_its_plain_statement():
+    lines = {
+        (0, 1): 0.02 + 0.06j,
+        (0, 2): 0.08 + 0.24j,
+        (1, 2): 0.06 + 0.18j,
+        (2, 3): 0.01 + 0.03j,
+        (1, 3): 0.04 + 0.12j,
+    }
+    Y = np.zeros((4, 4), complex)
+    for ends, impedance in lines.items():
+        Y[np.ix_(ends, ends)] += np.array([[1, -1], [-1, 1]]) / impedance
+    e, f, made = pop.variables(4), pop.variables(4), pop.variables(2)
+    real, imaginary = Y.real @ e - Y.imag @ f, Y.real @ f + Y.imag @ e
+    p, q = e * real + f * imaginary, f * real - e * imaginary
+    rules = [p[:2] == made - [0, 0.2], p[2:] == [-0.45, -0.4], q[2:] == [-0.15, -0.05], q[:2] <= 0.6, q[:2] >= -0.6]
+    rules += [made >= 0, made <= 1, e**2 + f**2 >= 0.95**2, e**2 + f**2 <= 1.05**2, f[0] == 0, e[0] >= 0]
+    found = pop.minimize(made @ [1400, 1500] + (made**2) @ [300, 200], rules, "auto", time_limit=200)
+    assert found.certified and found.evaluate(p[2:]) == pytest.approx([-0.45, -0.4], abs=1e-8)
+
+
+def test_when_time_or_memory_runs_out_the_best_so_far_is_returned():
+    rng, x = np.random.default_rng(0), pop.variables(60)
+    problem = (x @ rng.standard_normal((60, 60)) @ x, [x >= -1, x <= 1], "auto")
+    for limit in ({"time_limit": 2}, {"memory_limit": "165MB"}):
+        started = time.perf_counter()
+        found = pop.minimize(*problem, **limit)
+        assert not found.certified and found.order == 1 and found.bound < found.value < 0
+        assert time.perf_counter() - started < 200  # order 2 would take days
+
+
+def test_a_checkpoint_of_the_first_release_resumes(tmp_path):
+    shutil.copy(ROOT / "tests" / "fixtures" / "pop-v1.checkpoint", tmp_path / "saved")
+    x, seen = pop.variables(2), []
+    rules = [x >= 1, x <= 4, x[0] * x[1] == 3, x @ x <= 30]
+    found = pop.minimize(x[0] ** 2 + 2 * x[1], rules, 2, checkpoint=tmp_path / "saved", callback=seen.append)
+    assert seen[0].iteration == 3 and found.certified and found.value == pytest.approx(3 * 9 ** (1 / 3))
