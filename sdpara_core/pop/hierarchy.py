@@ -46,7 +46,8 @@ class Hierarchy:
         self.region = Region(statement, dense)
         self.search = Search(self.region, lambda: self.seconds_left() <= 0)
         self.random = np.random.default_rng(0)
-        self.count, self.small = statement.count, statement.count <= SMALL
+        self.small = statement.count <= SMALL
+        self.parts = min(max(1.0, statement.count / SMALL), 100.0)  # of a large problem, whose errors add up
         self.is_constrained = bool(statement.inequalities or statement.equalities)
         self.bounds: list[float] = []
         self.unit = self.variation = 0.0  # of the objective, in the first frame and in the last
@@ -61,7 +62,7 @@ class Hierarchy:
     @property
     def tolerance(self) -> float:
         size = max(abs(self.search.value), self.unit) if self.search.found else self.unit
-        return float(np.clip(TOLERANCE * self.variation, TOLERANCE * size, LOOSEST * size * max(1, self.count / SMALL)))
+        return float(np.clip(TOLERANCE * self.variation, TOLERANCE * size, LOOSEST * size * self.parts))
 
     @property
     def bound(self) -> float:
@@ -129,8 +130,8 @@ class Hierarchy:
         return True
 
     def _solved(self, moments: Moments, c: F64, **changes: Any) -> Result:
-        size = self.unit + abs(moments.constant - (self.search.value if self.search.found else 0.0))
-        eps = float(np.clip(self.tolerance / (100 * size + self.variation), 1e-9, 1e-7))  # the gap is relative to c'y
+        size = self.unit + abs(moments.constant - (self.search.value if self.search.found else 0.0))  # of c'y
+        eps = float(np.clip(self.tolerance / (100 * size + self.variation), 1e-9, 1e-7 * self.parts))
         options = self.options | {"eps": self.options.get("eps") or eps, "time_limit": max(0.0, self.seconds_left())}
         self.options = self.options | {"checkpoint": None}  # it belongs to the first relaxation
         return solve_program(replace(moments.program, c=c), options | changes)
