@@ -14,7 +14,7 @@ from sdpara_core.planning.inspection import planned
 from sdpara_core.problem import program_of
 from sdpara_core.runtime.parallel.pool import spans
 from sdpara_core.runtime.parallel.threads import Threads
-from sdpara_core.schur.distribution import packed_columns, striped_columns
+from sdpara_core.schur.distribution import cost_based_columns, packed_columns, stored_seconds, striped_columns
 from sdpara_core.schur.elements import Elements
 
 RANKS, THREADS, REPEATS = 16, 8, 7
@@ -63,7 +63,8 @@ def worker_seconds(problem: Problem, cholesky: str) -> np.ndarray:
             if plan.scm == "dense":
                 storage = striped_columns(workload.m, rank, RANKS, THREADS)[0]
             else:
-                storage = packed_columns(plan.panels, workload.column_seconds, rank, RANKS)
+                seconds = stored_seconds(workload.column_seconds, plan.panels)
+                storage = packed_columns(plan.panels, cost_based_columns(seconds, rank, RANKS))
             shares.append(elements := Elements(workload, storage, plan.scm == "dense", threads))
             elements.load(scaling, scaling)
         values = np.ones(max(share.storage.base.max() for share in shares) + workload.m)

@@ -80,7 +80,7 @@ def earlier(given: argparse.Namespace, scratch: Path) -> None:
     ratios = {}
     for name in given.names or [*SPARSE, *DENSE, "maxG11", "mcp500-4", "gpp500-4", "qap10"]:
         rounds = []
-        while sum(old["wall"] for old, _ in rounds) < 4:
+        while len(rounds) < 2 or sum(old["wall"] for old, _ in rounds) < 4:  # the first may compile kernels
             rounds.append([_solved_in(folder, find(given.folder, name)) for folder in (given.release, None)])
         old, new = (min(runs, key=lambda run: run["wall"]) for runs in zip(*rounds))
         before, after = old["seconds"]["total"], new["seconds"]["total"]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.arrays import F64, I32, ranges
+from ..data.arrays import F64, I32, I64, ranges
 from ..errors import InputError, MemoryLimitError, WorkerError
 from ..runtime.installed import MUMPS_INSTALL, mumps_binding
 from ..runtime.parallel.mpi import communicator
@@ -27,10 +27,9 @@ CONTROLS = {
 }
 
 
-def _triplets(panels: Panels, column_seconds: F64, team: Team) -> tuple[Storage, I32, I32]:
+def _triplets(panels: Panels, columns: I64) -> tuple[Storage, I32, I32]:
     """Return this rank's columns, packed one after another, and the row and column of each entry."""
-    storage = packed_columns(panels, column_seconds, team.rank, team.size)
-    columns = storage.columns
+    storage = packed_columns(panels, columns)
     lengths = column_lengths(panels)[columns]
     panel = np.searchsorted(panels.first, columns, side="right") - 1
     top = columns - panels.first[panel]
@@ -127,11 +126,11 @@ class DistributedMumps(BackEnd):
 class SequentialMumps(BackEnd):
     """Through python-mumps, which needs no MPI."""
 
-    def __init__(self, panels: Panels, column_seconds: F64, team: Team, threads: Threads) -> None:
+    def __init__(self, panels: Panels, columns: I64, team: Team, threads: Threads) -> None:
         import mumps
 
         threads.adopt_new_blas()
-        self.storage, self.rows, self.cols = _triplets(panels, column_seconds, team)
+        self.storage, self.rows, self.cols = _triplets(panels, columns)
         self.values = np.zeros(len(self.rows))
         self.threads = threads
         self.m = int(panels.first[-1])
@@ -168,14 +167,14 @@ class SequentialMumps(BackEnd):
     abandon = close
 
 
-def open_mumps(panels: Panels, column_seconds: F64, team: Team, threads: Threads) -> BackEnd:
+def open_mumps(panels: Panels, columns: I64, team: Team, threads: Threads) -> BackEnd:
     if team.size == 1 and mumps_binding() == "python-mumps":
-        return SequentialMumps(panels, column_seconds, team, threads)
+        return SequentialMumps(panels, columns, team, threads)
     if team.size == 1 and mumps_binding() is None:
         raise InputError(f"cholesky='mumps' needs python-mumps or PyMUMPS. On Debian or Ubuntu run: {MUMPS_INSTALL}")
     if lack := lack_of("mumps"):
         raise InputError(f"cholesky='mumps' needs {lack}")
-    storage, rows, cols = _triplets(panels, column_seconds, team)
+    storage, rows, cols = _triplets(panels, columns)
     back_end = DistributedMumps(int(panels.first[-1]), rows, cols, team, threads)
     back_end.storage = storage
     return back_end

@@ -49,8 +49,8 @@ class Subtrees(BackEnd):
         self.top.abandon()
 
 
-class SubtreesOfWholeData(Subtrees):
-    """Long terms tie all variables together, so then the data and the vectors stay whole, and only the SCM is divided.
+class SubtreesOfWholeVectors(Subtrees):
+    """Long terms tie all variables together, so then every rank has all of x.
 
     The leader's boundary is the whole top, and it computes those columns.
     """

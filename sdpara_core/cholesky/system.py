@@ -17,7 +17,10 @@ LONG_TERM_SHARE = 1e-9  # of the long terms' diagonal, kept in the sparse part s
 
 
 class SchurSystem:
-    def __init__(self, back_end: BackEnd, elements: Elements, team: Team, clock: Clock) -> None:
+    def __init__(
+        self, back_end: BackEnd, elements: Elements, fetch: Callable[[F64], F64], team: Team, clock: Clock
+    ) -> None:
+        self.fetch = fetch
         self.back_end, self.elements, self.team, self.clock = back_end, elements, team, clock
         self.low_rank = bool(elements.workload.left_out.any()) and not elements.adds_long_terms
         self.shift, self.solves = 0.0, 0
@@ -29,8 +32,7 @@ class SchurSystem:
     def load(self, left: F64, right: F64, term_sizes: Callable[[], F64]) -> None:
         """Take the scaling of this rank's blocks. `term_sizes` gives the diagonal if nothing cancelled."""
         self.term_sizes = cache(term_sizes)
-        if self.back_end.whole_columns is None:  # this rank's columns need all blocks
-            left, right = self.team.concatenate(left), self.team.concatenate(right)
+        left, right = self.fetch(left), self.fetch(right)
         with self.clock.timing("elements"):
             self.elements.load(left, right)
 

@@ -1,7 +1,10 @@
 """What the leader sends to each rank before an attempt."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from ..data.arrays import I64
 from ..data.program import Program
@@ -12,9 +15,12 @@ from ..planning.plan import Plan
 from ..schur.panels import Panels
 from ..schur.shards import Shard
 
+if TYPE_CHECKING:
+    from ..planning.excerpts import Excerpt, Excerpts
+
 
 class Assignment(NamedTuple):
-    """If the data are `divided`, then `program` and `goal` hold only the rank's blocks and its shard's variables."""
+    """With an `excerpt`, `program` and `goal` hold only the rank's blocks. If `divided`, only its variables too."""
 
     program: Program
     goal: Goal
@@ -29,9 +35,11 @@ class Assignment(NamedTuple):
     factor_nonzeros: int
     factor_flops: float
     m: int  # of the whole program
+    excerpt: "Excerpt | None"
 
 
-class Prepared(NamedTuple):
+@dataclass(frozen=True)
+class Prepared:
     """The whole program in the plan's order, which only the leader has."""
 
     program: Program
@@ -41,15 +49,28 @@ class Prepared(NamedTuple):
     def _blocks(self, rank: int) -> slice:
         return slice(*self.plan.rank_blocks[rank : rank + 2].tolist())
 
+    @cached_property
+    def _excerpts(self) -> "Excerpts":
+        from ..planning.excerpts import Excerpts
+
+        return Excerpts(self.program, self.plan)
+
     def assignment(self, rank: int) -> Assignment:
-        program, plan, goal = self
+        program, plan, goal = self.program, self.plan, self.goal
         blocks, panels, parent = self._blocks(rank), plan.panels, plan.panel_parent
         shard = plan.divided.division.shard(rank) if plan.divided else None
-        if plan.divided and shard and plan.divides_data:
+        excerpt = self._excerpts.of(rank) if plan.has_excerpts else None
+        if excerpt or shard:
             lines = slice(*program.layout.first_line[[blocks.start, blocks.stop]])
-            program = local_program(program, blocks, shard, plan.divided.quadratic_owner == rank)
-            goal = goal._replace(constraint=goal.constraint[shard.variables], line=goal.line[lines])
-            blocks, panels, parent = slice(0, program.layout.count), shard.panels, shard.parent
+            variables, has_quadratic = np.arange(program.m), np.ones(program.m, bool)
+            if excerpt:
+                panels = excerpt.panels
+            elif plan.divided and shard:
+                variables, has_quadratic = shard.variables, plan.divided.quadratic_owner == rank
+                panels, parent = shard.panels, shard.parent
+            program = local_program(program, blocks, variables, has_quadratic)
+            goal = goal._replace(constraint=goal.constraint[variables], line=goal.line[lines])
+            blocks = slice(0, program.layout.count)
         return Assignment(
             replace(program),  # without what it has cached
             goal,
@@ -64,6 +85,7 @@ class Prepared(NamedTuple):
             plan.factor_nonzeros,
             plan.factor_flops,
             self.program.m,
+            excerpt,
         )
 
     def part_of(self, point: Iterate, rank: int) -> Iterate:

@@ -1,5 +1,6 @@
 """A rank's set-up for iterating on one program: its blocks, its share of the SCM, and the Newton system."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -42,12 +43,13 @@ class Pace(NamedTuple):
 
 def _pace(assignment: Assignment, column_seconds: F64, team: Team) -> Pace:
     layout = assignment.program.layout
+    excerpt = assignment.excerpt
     sizes = np.array([
         block_product_seconds(layout.sizes[layout.kinds == Kind.PSD]).sum(),
         len(assignment.program.entries.value),
-        column_seconds.sum(),
+        (column_seconds[excerpt.columns] if excerpt else column_seconds).sum(),
     ])  # fmt: skip
-    blocks, entries, elements = team.sum(sizes) if assignment.divided else sizes
+    blocks, entries, elements = team.sum(sizes) if assignment.divided or excerpt else sizes
     words = FACTOR_PASSES * assignment.factor_nonzeros + DATA_PASSES * entries
     direction = float(INTERPRETER_SECONDS + PRODUCTS * blocks + WORD * words)
     factorization = FLOP * assignment.factor_flops
@@ -61,7 +63,7 @@ def _pace(assignment: Assignment, column_seconds: F64, team: Team) -> Pace:
     )
 
 
-def _back_end(assignment: Assignment, column_seconds: F64, team: Team, threads: Threads) -> BackEnd:
+def _back_end(assignment: Assignment, team: Team, threads: Threads) -> BackEnd:
     m, cholesky, panels, shard = assignment.m, assignment.cholesky, assignment.panels, assignment.shard
     if not shard and (not m or cholesky == "lapack"):
         return Lapack(m, threads)
@@ -72,23 +74,33 @@ def _back_end(assignment: Assignment, column_seconds: F64, team: Team, threads: 
     if shard and assignment.divided:
         return subtrees.Subtrees(shard, assignment.top_in_mumps, team, threads)
     if shard:
-        return subtrees.SubtreesOfWholeData(panels, shard, assignment.top_in_mumps, team, threads)
+        return subtrees.SubtreesOfWholeVectors(panels, shard, assignment.top_in_mumps, team, threads)
     if cholesky == "strips":
         return strips.Strips(m, team, threads)
     if cholesky == "scalapack":
         return scalapack.Scalapack(m, team, threads)
-    return mumps.open_mumps(panels, column_seconds, team, threads)
+    return mumps.open_mumps(panels, assignment.excerpt.columns if assignment.excerpt else np.arange(m), team, threads)
+
+
+def _fetch(assignment: Assignment, team: Team) -> Callable[[F64], F64]:
+    """Return what turns the scaling of a rank's own blocks into that of the blocks that its columns meet."""
+    if excerpt := assignment.excerpt:
+        from ..runtime.parallel.fetch import Fetch
+
+        return Fetch(excerpt.starts, excerpt.lengths, assignment.program.layout.length, team)
+    return np.asarray if assignment.divided else team.concatenate
 
 
 class Workspace:
     def __init__(self, assignment: Assignment, team: Team, threads: Threads, clock: Clock) -> None:
-        program = assignment.program
+        program, excerpt = assignment.program, assignment.excerpt
         self.goal = assignment.goal
-        workload = workload_of(program, assignment.long_from)
+        workload = workload_of(excerpt.program if excerpt else program, assignment.long_from)
         variables = Variables(program.m, team, assignment.shard if assignment.divided else None)
         self.model = Model(program, assignment.blocks, variables, threads)
-        self.back_end = _back_end(assignment, workload.column_seconds, team, threads)
+        self.back_end = _back_end(assignment, team, threads)
         dense = BACK_END_PATHS[assignment.cholesky] == "dense"
         elements = Elements(workload, self.back_end.storage, dense, threads)
-        self.newton = Newton(self.model, SchurSystem(self.back_end, elements, team, clock))
+        fetch = _fetch(assignment, team)
+        self.newton = Newton(self.model, SchurSystem(self.back_end, elements, fetch, team, clock))
         self.pace = team.share(_pace(assignment, workload.column_seconds, team))

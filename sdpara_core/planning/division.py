@@ -16,7 +16,7 @@ from ..runtime.rates import WORD
 from ..schur.mapping import TOP, deal_out, map_subtrees
 from ..schur.ordering import column_seconds
 from ..schur.panels import Panels
-from ..schur.shards import Division, Shard
+from ..schur.shards import Division
 
 BLOCK_PASSES = 12  # the products with a block in one iteration
 ENTRY_PASSES = 40  # and the words for each entry of the data
@@ -65,13 +65,13 @@ def work_by_variable(program: Program) -> F64:
     return sums(program.entries.matrix, pieces.seconds[piece] / pieces.entries[piece], program.m + 1)[1:]
 
 
-def divide(program: Program, order: I64, panels: Panels, parent: I64, ranks: int, whole_data: bool) -> Divided:
-    """With `whole_data` only the SCM is divided."""
+def divide(program: Program, order: I64, panels: Panels, parent: I64, ranks: int, whole_vectors: bool) -> Divided:
+    """With `whole_vectors` only the SCM is divided by subtrees, and the blocks are dealt out by their cost."""
     layout, m = program.layout, program.m
     place = np.append(m, inverse(order))
     pieces, panel = pieces_of(program, place), np.append(owners(panels.widths), len(parent))
     factoring = column_seconds(panels.widths, panels.heights - panels.widths)
-    cost = factoring + sums(panel[pieces.home], pieces.seconds, len(parent) + 1)[:-1] * (not whole_data)
+    cost = factoring + sums(panel[pieces.home], pieces.seconds, len(parent) + 1)[:-1] * (not whole_vectors)
     owner, _, top_seconds = map_subtrees(parent, cost, ranks, factoring)
 
     variable_owner = np.append(owner, TOP)[panel]
@@ -80,10 +80,10 @@ def divide(program: Program, order: I64, panels: Panels, parent: I64, ranks: int
     homeless = np.flatnonzero((piece_owner == TOP) & (layout.line_piece == np.arange(layout.lines)))
     homeless = homeless[np.argsort(pieces.home[homeless], kind="stable")]
     piece_owner[homeless] = deal_out(pieces.seconds[homeless], loads)
-    loads += sums(piece_owner[homeless], pieces.seconds[homeless], ranks) * (not whole_data)
+    loads += sums(piece_owner[homeless], pieces.seconds[homeless], ranks) * (not whole_vectors)
     line_owner, quadratic_owner = piece_owner[layout.line_piece], np.maximum(variable_owner[:m], 0)
 
-    if whole_data:
+    if whole_vectors:
         touched = np.flatnonzero(variable_owner[:m] == TOP)
         touching = 0 * touched
     else:
@@ -92,7 +92,7 @@ def divide(program: Program, order: I64, panels: Panels, parent: I64, ranks: int
         in_top = np.flatnonzero(np.append(variable_owner[:m] == TOP, False)[variable])
         touching = np.concatenate([line_owner[program.lines[0][in_top]], quadratic_owner[np.minimum(row, col)]])
         touched = np.concatenate([variable[in_top], row])
-    busiest = loads.max() + whole_data * pieces.seconds.sum() / ranks
+    busiest = loads.max() + whole_vectors * pieces.seconds.sum() / ranks
     return Divided(
         Division(panels, parent, owner, touching, touched),
         line_owner,
@@ -114,9 +114,9 @@ def blocks_by_owner(layout: Layout, line_owner: I64, ranks: int) -> tuple[Layout
     return regrouped, lines, np.searchsorted(line_owner[lines[regrouped.first_line[:-1]]], np.arange(ranks + 1))
 
 
-def local_program(program: Program, blocks: slice, shard: Shard, has_quadratic: np.ndarray) -> Program:
-    """Return some blocks, in a shard's variables. P's entries for the marked variables go with them."""
-    whole, number = program.layout, inverse(shard.variables, program.m)
+def local_program(program: Program, blocks: slice, variables: I64, has_quadratic: np.ndarray) -> Program:
+    """Return some blocks, in some variables. P's entries for the marked variables go with them."""
+    whole, number = program.layout, inverse(variables, program.m)
     matrix, block, row, col, value = program.entries.take(
         (program.entries.block >= blocks.start) & (program.entries.block < blocks.stop)
     )
@@ -125,7 +125,7 @@ def local_program(program: Program, blocks: slice, shard: Shard, has_quadratic: 
     lines = slice(whole.first_line[blocks.start], whole.first_line[blocks.stop])
     return replace(
         program,
-        c=program.c[shard.variables],
+        c=program.c[variables],
         layout=whole.take(blocks),
         entries=Entries(np.append(0, number + 1)[matrix], block - blocks.start, row, col, value),
         quadratic=Quadratic(number[P.row[own]], number[P.col[own]], P.value[own]),

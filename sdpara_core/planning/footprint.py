@@ -66,6 +66,11 @@ def rank_bytes(original: Program, presolved: Program, plan: Plan) -> F64:
     peak += 8.0 * FLAT_VECTORS * np.diff(plan.layout.starts[plan.rank_blocks])
     if plan.divided and plan.divides_data:
         peak += TO_ITERATE[0] * plan.divided.entries + TO_ITERATE[1] * plan.divided.division.variable_counts(ranks)
+    elif plan.has_excerpts:
+        from .excerpts import excerpt_sizes
+
+        entries, met = excerpt_sizes(presolved, plan)
+        peak += TO_ITERATE[0] * (entries + len(presolved.entries.value) / ranks) / 2 + TO_ITERATE[1] * m + 16.0 * met
     else:
         peak += np.dot(TO_ITERATE, (len(original.entries.value), m)) + 16.0 * length * (ranks > 1)
     peak[0] += np.dot(TO_PRESOLVE_AND_JUDGE, (len(original.entries.value), original.m)) + 24.0 * original.layout.length

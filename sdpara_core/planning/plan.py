@@ -68,6 +68,11 @@ class Plan:
     def divides_data(self) -> bool:
         return self.divided is not None and not self.long_terms
 
+    @property
+    def has_excerpts(self) -> bool:
+        """Whether ranks own blocks other than those that their columns meet. Dense columns meet nearly all."""
+        return self.ranks > 1 and self.scm == "sparse" and len(self.constraints) > 0 and not self.divides_data
+
 
 def _assign_blocks(layout: Layout, ranks: int) -> tuple[Layout, I64, I64]:
     """Deal out the blocks by cost, largest first and back and forth, then sort each rank's by kind."""

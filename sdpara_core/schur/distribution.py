@@ -63,9 +63,8 @@ def striped_columns(m: int, rank: int, ranks: int, threads: int) -> tuple[Storag
     return Storage(dense_panel(m), own, np.arange(len(own)) % width * m, stripes), width
 
 
-def packed_columns(panels: Panels, formula_seconds: F64, rank: int, ranks: int) -> Storage:
-    """Return a rank's columns of a sparse SCM, one after another without gaps."""
-    columns = cost_based_columns(stored_seconds(formula_seconds, panels), rank, ranks)
+def packed_columns(panels: Panels, columns: I64) -> Storage:
+    """Return some columns of a sparse SCM, one after another without gaps."""
     top = columns - panels.first[np.searchsorted(panels.first, columns, side="right") - 1]
     return Storage(panels, columns, offsets(column_lengths(panels)[columns])[:-1] - top, np.array([0, len(columns)]))
 

@@ -9,10 +9,11 @@ import pytest
 from oracle import chain, planted, planted_ray
 from processes import mpiexec
 
-from sdpara_core import pop, solve
+from sdpara_core import Problem, pop, solve
 from sdpara_core.cholesky.strips import Strips
 from sdpara_core.driver import course, workspace
 from sdpara_core.planning import plan
+from sdpara_core.problem import problem_of, program_of
 from sdpara_core.runtime.parallel.mpi import MpiTeam
 from sdpara_core.runtime.parallel.threads import Threads
 
@@ -83,6 +84,27 @@ def a_rank_gets_only_its_share_and_converges_as_one_process(comm, folder):
     assert shared.iterations <= alone.iterations + 2
 
 
+def a_rank_gets_only_the_blocks_that_its_columns_meet(comm, folder):
+    objective, _, order = pop.family("BroydenTri", 300)[:3]
+    chained = program_of(pop.relax(objective, [], order).problem)
+    m, count = chained.m, chained.layout.count
+    budget = (np.arange(m + 1), np.full(m + 1, count), *np.zeros((2, m + 1), int), np.append(-9.0, -np.ones(m)))
+    entries = map(np.concatenate, zip(chained.entries, budget))
+    tied = Problem.from_entries(chained.c, [*chained.layout.sizes, 1], *entries)
+    for problem, cholesky in ((problem_of(chained), "mumps"), (tied, "mumps"), (tied, "supernodal")):
+        seen = []
+        course.Workspace = lambda given, *rest, seen=seen: seen.append(given) or workspace.Workspace(given, *rest)
+        alone = solve(problem, cholesky=cholesky)
+        whole, shared = seen[0], solve(problem, comm=comm, cholesky=cholesky)
+        course.Workspace = workspace.Workspace
+        for part in (seen[-1].program, seen[-1].excerpt.program):
+            assert len(part.entries.value) < 0.7 * len(whole.program.entries.value)
+            assert part.layout.length < 0.7 * whole.program.layout.length
+        assert len(seen[-1].panels.rows) < 0.7 * len(whole.panels.rows)
+        assert shared.status == alone.status == "optimal"
+        assert shared.primal_objective == pytest.approx(alone.primal_objective, rel=1e-6)
+
+
 def checkpoints_cross_between_teams(comm, folder):
     dense = chain(links=20)
     whole = solve(dense.problem())
@@ -111,6 +133,7 @@ CHECKS = [
     rays,
     models_with_quadratic_and_long_terms,
     a_rank_gets_only_its_share_and_converges_as_one_process,
+    a_rank_gets_only_the_blocks_that_its_columns_meet,
     checkpoints_cross_between_teams,
     a_failure_between_strips_reaches_all,
 ]

@@ -96,7 +96,7 @@ def test_bad_problems(server):
     header, arrays = messages.request(read_program(SAMPLE), Options())
     with closing(connect(server)) as channel:
         channel.receive(0)
-        channel.send(header | {"resume": None, "saves": False}, *arrays[:7], arrays[7] * np.nan, *arrays[8:])
+        channel.send(header | {"resume": None, "saves": False}, *arrays[:8], arrays[8] * np.nan, *arrays[9:])
         assert "NaN" in channel.receive(0)[0]["text"]
     with pytest.raises(MemoryLimitError):
         solve(read(SAMPLE), connect=server, memory_limit=10**6)

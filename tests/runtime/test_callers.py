@@ -56,11 +56,11 @@ block, line = np.divmod(np.arange(n * count), n)
 i, j = (np.tile(index, count) for index in np.nonzero(np.triu(np.random.default_rng(0).random((n, n)) < 0.1, 1)))
 where = np.r_[block + 1, 0 * i], np.r_[block, np.sort(np.arange(len(i)) % count)], np.r_[line, i], np.r_[line, j]
 problem = sdpara_core.Problem.from_entries(np.ones(count), [n] * count, *where, np.ones(len(where[0])))
-result = sdpara_core.solve(problem, threads=256, max_iters=1)
+result = sdpara_core.solve(problem, threads=256)
 print(result.status, result.threads)
 """
     finished = run(sys.executable, "-c", code)
-    assert (finished.stdout, "OpenBLAS" in finished.stderr) == ("iteration_limit 64\n", False)
+    assert (finished.stdout, "OpenBLAS" in finished.stderr) == ("optimal 64\n", False)
 
 
 @pytest.mark.parametrize("pool", ["joblib", "fork", "spawn", "forkserver"])
@@ -93,11 +93,11 @@ def test_a_zipped_install(tmp_path):
         for path in (ROOT / "sdpara_core").rglob("*.py"):
             archive.write(path, path.relative_to(ROOT))
     solve(read(SAMPLE), scm="sparse", threads=2)
-    shutil.copytree(cache_folder(), tmp_path / "cache", ignore=shutil.ignore_patterns("inner_*", "jobs"))
+    shutil.copytree(cache_folder(), tmp_path / "cache", ignore=shutil.ignore_patterns("add_product_*", "jobs"))
     settings = ENVIRONMENT | {"PYTHONPATH": str(tmp_path / "site.zip"), "SDPARA_CACHE": str(tmp_path / "cache")}
     code = BOTH_PATHS + "print('.zip' in sdpara_core.__file__)"
     assert printed(code, env=settings, cwd=tmp_path) == ["5.0", "5.0", "True"]
-    assert any((tmp_path / "cache").glob("inner_*"))
+    assert any((tmp_path / "cache").glob("add_product_*"))
 
 
 def test_nothing_needs_linux(tmp_path):
@@ -115,7 +115,7 @@ def no_kernel_files(path, *more, plain=open, **options):
 builtins.open = io.open = no_kernel_files
 """
     solve(read(SAMPLE), scm="sparse", threads=2)
-    shutil.copytree(cache_folder(), tmp_path / "cache", ignore=shutil.ignore_patterns("inner_*", "jobs"))
+    shutil.copytree(cache_folder(), tmp_path / "cache", ignore=shutil.ignore_patterns("add_product_*", "jobs"))
     code = hiding + BOTH_PATHS + f"from sdpara_core.cli import main; print(main(['inspect', '{SAMPLE}']))"
     words = printed(code, env=ENVIRONMENT | {"SDPARA_CACHE": str(tmp_path / "cache")})
     assert (words[:2], words[-1]) == (["5.0", "5.0"], "0")

@@ -167,6 +167,19 @@ class MpiTeam(Team):
                 self.comm.Recv(piece, source=rank)
             yield rank
 
+    def swap(self, values: list[Value]) -> list[Value]:
+        self.check()
+        return list(self.comm.alltoall(values))
+
+    def swap_arrays(self, make: Callable[[int], F64], buffers: Sequence[F64]) -> None:
+        buffers[self.rank][:] = make(self.rank)
+        for shift in range(1, self.size):
+            receiver, sender = (self.rank + shift) % self.size, (self.rank - shift) % self.size
+            values = make(receiver)
+            self.check()
+            requests = [self.comm.Irecv(piece, sender) for piece in _pieces(buffers[sender])]
+            self.MPI.Request.Waitall(requests + [self.comm.Isend(piece, receiver) for piece in _pieces(values)])
+
     def share_array(self, values: F64) -> F64:
         self.check()
         for piece in _pieces(values):

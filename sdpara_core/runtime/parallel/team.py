@@ -60,6 +60,14 @@ class Team:
         """Yield each rank once its values are in its buffer. The leader's own are there already."""
         yield 0
 
+    def swap(self, values: list[Value]) -> list[Value]:
+        """Give each rank its value, and return the one from each."""
+        return values
+
+    def swap_arrays(self, make: Callable[[int], F64], buffers: Sequence[F64]) -> None:
+        """Like `swap`, into a buffer for each sender. The arrays are made one at a time."""
+        buffers[0][:] = make(0)
+
     def share_array(self, values: F64) -> F64:
         """Overwrite an array with the leader's, and return it."""
         return values

@@ -1,0 +1,23 @@
+"""Brings each rank the runs that it wants of a vector, of which every rank holds a consecutive part."""
+
+import numpy as np
+
+from ...data.arrays import F64, I64, offsets, ranges
+from .team import Team
+
+
+class Fetch:
+    """The runs ascend, and none crosses from one rank's part to the next."""
+
+    def __init__(self, starts: I64, lengths: I64, own_length: int, team: Team) -> None:
+        self.team = team
+        first = offsets(np.array(team.gather(own_length)))
+        cuts = np.searchsorted(starts, first)
+        self.bounds = offsets(lengths)[cuts]
+        requests = [(starts[a:b] - shift, lengths[a:b]) for a, b, shift in zip(cuts, cuts[1:], first)]
+        self.requests = team.swap(requests)
+
+    def __call__(self, own: F64) -> F64:
+        wanted = np.empty(self.bounds[-1])
+        self.team.swap_arrays(lambda rank: own[ranges(*self.requests[rank])], np.split(wanted, self.bounds[1:-1]))
+        return wanted
