@@ -3,6 +3,6 @@
 It may import: pop, remote, driver, planning, formats, verdict, runtime, data.
 """
 
-from .main import main
+from .main import main, program
 
-__all__ = ["main"]
+__all__ = ["main", "program"]

@@ -1,6 +1,7 @@
 """Chooses the subcommand, and turns every expected failure into one message and an exit code."""
 
 import difflib
+import gc
 import os
 import sys
 import warnings
@@ -11,6 +12,7 @@ from .arguments import COMMANDS, parser
 from .signals import Signals
 
 BAD_INPUT, FAULT = 2, 3
+RARELY = 100_000  # new objects between two collections
 
 
 def _run(arguments: list[str], signals: Signals) -> int:
@@ -53,3 +55,11 @@ def main(arguments: list[str] | None = None) -> int:
         except BrokenPipeError:  # the reader has gone, as with `| head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141
+
+
+def program() -> int:
+    """`main`, in its own process. Searching the imports for garbage, and again at exit, would slow a small solve."""
+    gc.set_threshold(RARELY)
+    code = main()
+    gc.freeze()
+    return code
