@@ -12,6 +12,7 @@ from sdpara_core.driver import workspace
 # Disjoint cliques, with a share of the edges between them: one node from each is independent, so θ is their number.
 m, n, parts = int(sys.argv[1]), 400, 20
 workspace.SINGLE_FROM = 0 if sys.argv[2] == "single" else np.inf
+workspace.GRADIENTS_PAY = np.inf  # so that the first iteration factors too
 i, j = np.triu_indices(n, 1)
 order = np.argsort(np.where(i % parts == j % parts, -1, np.random.default_rng(0).random(len(i)) + (j < parts)))[: m - 1]
 rows, cols = np.triu_indices(n)
