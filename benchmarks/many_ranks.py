@@ -45,7 +45,7 @@ def factor_and_solve(factor: Supernodal, fill) -> None:
 def timed_share(assignment: Assignment, threads: Threads) -> Share:
     """Time an iteration's work at X = Y = I, in double precision."""
     program, shard = assignment.program, assignment.shard
-    model = Model(program, assignment.blocks, Variables(program.m, Team(), None), threads)
+    model = Model(program, Variables(program.m, Team(), None), threads)
     factor = Supernodal(assignment.panels, assignment.panel_parent, threads, shard.closed if shard else None)
     elements = Elements(workload_of(program, assignment.long_from), factor.storage, False, threads)
     unit = model.cone.identity()

@@ -14,12 +14,11 @@ from .base import BackEnd
 FIRST_SHIFT, SHIFT_GROWTH, LAST_SHIFT = 1e-15, 10.0, 1e-3
 SINGLE_SHIFT = 3e-7
 LONG_TERM_SHARE = 1e-9  # of the long terms' diagonal, kept in the sparse part so that it cannot be singular
+Fetchers = tuple[Callable[[F64], F64], Callable[[F64], F64]]  # from own blocks to those that own columns meet
 
 
 class SchurSystem:
-    def __init__(
-        self, back_end: BackEnd, elements: Elements, fetch: Callable[[F64], F64], team: Team, clock: Clock
-    ) -> None:
+    def __init__(self, back_end: BackEnd, elements: Elements, fetch: Fetchers, team: Team, clock: Clock) -> None:
         self.fetch = fetch
         self.back_end, self.elements, self.team, self.clock = back_end, elements, team, clock
         self.low_rank = bool(elements.workload.left_out.any()) and not elements.adds_long_terms
@@ -32,7 +31,7 @@ class SchurSystem:
     def load(self, left: F64, right: F64, term_sizes: Callable[[], F64]) -> None:
         """Take the scaling of this rank's blocks. `term_sizes` gives the diagonal if nothing cancelled."""
         self.term_sizes = cache(term_sizes)
-        left, right = self.fetch(left), self.fetch(right)
+        left, right = self.fetch[0](left), self.fetch[1](right)
         with self.clock.timing("elements"):
             self.elements.load(left, right)
 

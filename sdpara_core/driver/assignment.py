@@ -20,11 +20,10 @@ if TYPE_CHECKING:
 
 
 class Assignment(NamedTuple):
-    """With an `excerpt`, `program` and `goal` hold only the rank's blocks. If `divided`, only its variables too."""
+    """`program` and `goal` hold only the rank's blocks. If the variables are `divided`, only its shard's."""
 
     program: Program
     goal: Goal
-    blocks: slice
     divided: bool
     cholesky: str
     panels: Panels
@@ -36,6 +35,7 @@ class Assignment(NamedTuple):
     factor_flops: float
     m: int  # of the whole program
     excerpt: "Excerpt | None"
+    whole: Program | None  # the leader has it
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Prepared:
         blocks, panels, parent = self._blocks(rank), plan.panels, plan.panel_parent
         shard = plan.divided.division.shard(rank) if plan.divided else None
         excerpt = self._excerpts.of(rank) if plan.has_excerpts else None
-        if excerpt or shard:
+        if plan.ranks > 1:
             lines = slice(*program.layout.first_line[[blocks.start, blocks.stop]])
             variables, has_quadratic = np.arange(program.m), np.ones(program.m, bool)
             if excerpt:
@@ -70,11 +70,9 @@ class Prepared:
                 panels, parent = shard.panels, shard.parent
             program = local_program(program, blocks, variables, has_quadratic)
             goal = goal._replace(constraint=goal.constraint[variables], line=goal.line[lines])
-            blocks = slice(0, program.layout.count)
         return Assignment(
             replace(program),  # without what it has cached
             goal,
-            blocks,
             plan.divides_data,
             plan.cholesky,
             panels,
@@ -86,6 +84,7 @@ class Prepared:
             plan.factor_flops,
             self.program.m,
             excerpt,
+            None if rank else self.program,
         )
 
     def part_of(self, point: Iterate, rank: int) -> Iterate:

@@ -1,6 +1,5 @@
 """A rank's set-up for iterating on one program: its blocks, its share of the SCM, and the Newton system."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from ..cholesky.base import BackEnd
 from ..cholesky.lapack import Lapack
 from ..cholesky.supernodal import Supernodal
-from ..cholesky.system import SchurSystem
+from ..cholesky.system import Fetchers, SchurSystem
 from ..data.arrays import F64
 from ..data.layout import Kind
 from ..ipm.model import Model
@@ -21,6 +20,7 @@ from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from ..runtime.rates import FLOP, WORD, block_product_seconds
 from ..schur.elements import Elements
+from ..schur.workload import Workload
 from .assignment import Assignment
 
 SINGLE_FROM = 1000  # the order from which a single-precision factor saves time worth having
@@ -42,14 +42,14 @@ class Pace(NamedTuple):
 
 
 def _pace(assignment: Assignment, column_seconds: F64, team: Team) -> Pace:
+    """`column_seconds` are those of this rank's columns."""
     layout = assignment.program.layout
-    excerpt = assignment.excerpt
     sizes = np.array([
         block_product_seconds(layout.sizes[layout.kinds == Kind.PSD]).sum(),
         len(assignment.program.entries.value),
-        (column_seconds[excerpt.columns] if excerpt else column_seconds).sum(),
+        column_seconds.sum(),
     ])  # fmt: skip
-    blocks, entries, elements = team.sum(sizes) if assignment.divided or excerpt else sizes
+    blocks, entries, elements = team.sum(sizes)
     words = FACTOR_PASSES * assignment.factor_nonzeros + DATA_PASSES * entries
     direction = float(INTERPRETER_SECONDS + PRODUCTS * blocks + WORD * words)
     factorization = FLOP * assignment.factor_flops
@@ -82,25 +82,31 @@ def _back_end(assignment: Assignment, team: Team, threads: Threads) -> BackEnd:
     return mumps.open_mumps(panels, assignment.excerpt.columns if assignment.excerpt else np.arange(m), team, threads)
 
 
-def _fetch(assignment: Assignment, team: Team) -> Callable[[F64], F64]:
-    """Return what turns the scaling of a rank's own blocks into that of the blocks that its columns meet."""
-    if excerpt := assignment.excerpt:
-        from ..runtime.parallel.fetch import Fetch
+def _workload(assignment: Assignment, team: Team) -> tuple[Workload, Fetchers]:
+    """Return the data that this rank's columns meet, and what brings it the scaling of those blocks."""
+    program, whole, long_from = assignment.program, assignment.whole, assignment.long_from
+    if team.size == 1 or assignment.divided:
+        return workload_of(program, long_from), (np.asarray, np.asarray)
+    from ..runtime.parallel.fetch import Fetch
+    from ..runtime.parallel.hosts import Joined, shared_on_hosts
 
-        return Fetch(excerpt.starts, excerpt.lengths, assignment.program.layout.length, team)
-    return np.asarray if assignment.divided else team.concatenate
+    length = program.layout.length
+    if excerpt := assignment.excerpt:
+        fetch = Fetch(excerpt.starts, excerpt.lengths, length, team)
+        return workload_of(excerpt.program, long_from), (fetch, fetch)
+    workload = shared_on_hosts(workload_of(whole, long_from) if whole else None, team)
+    return workload, (Joined(length, team), Joined(length, team))
 
 
 class Workspace:
     def __init__(self, assignment: Assignment, team: Team, threads: Threads, clock: Clock) -> None:
-        program, excerpt = assignment.program, assignment.excerpt
+        program = assignment.program
         self.goal = assignment.goal
-        workload = workload_of(excerpt.program if excerpt else program, assignment.long_from)
+        workload, fetch = _workload(assignment, team)
         variables = Variables(program.m, team, assignment.shard if assignment.divided else None)
-        self.model = Model(program, assignment.blocks, variables, threads)
+        self.model = Model(program, variables, threads)
         self.back_end = _back_end(assignment, team, threads)
         dense = BACK_END_PATHS[assignment.cholesky] == "dense"
         elements = Elements(workload, self.back_end.storage, dense, threads)
-        fetch = _fetch(assignment, team)
         self.newton = Newton(self.model, SchurSystem(self.back_end, elements, fetch, team, clock))
-        self.pace = team.share(_pace(assignment, workload.column_seconds, team))
+        self.pace = team.share(_pace(assignment, workload.column_seconds[self.back_end.storage.columns], team))

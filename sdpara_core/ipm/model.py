@@ -30,19 +30,14 @@ def _rows(row: I64, index: I64, value: F64) -> tuple[Rows, I64]:
 
 
 class Model:
-    def __init__(self, program: Program, blocks: slice, variables: Variables, threads: Threads) -> None:
+    def __init__(self, program: Program, variables: Variables, threads: Threads) -> None:
         self.c = program.c
         self.m = program.m
         self.variables = variables
         self.team = team = variables.team
         self.threads = threads
-        whole, entries = program.layout, program.entries
-        self.layout = layout = whole.take(blocks)
-        self.lines = slice(whole.first_line[blocks.start], whole.first_line[blocks.stop])
-        if layout.count < whole.count:
-            entries = entries.take((entries.block >= blocks.start) & (entries.block < blocks.stop))
-        matrix, block, row, col, value = entries
-        block = block - blocks.start if blocks.start else block
+        self.layout = layout = program.layout
+        matrix, block, row, col, value = program.entries
         place, mirror = layout.place(block, row, col), layout.place(block, col, row)
         halved = np.where(row == col, value / 2, value)
         self.by_matrix, order = _rows(matrix, place, halved)
@@ -56,8 +51,8 @@ class Model:
         self.constant = program.constant
         self.quadratic_diagonal = variables.from_data(program.quadratic.diagonal(self.m))
         self.quadratic = _rows(*program.quadratic)[0]
-        softness = np.zeros(whole.lines) if program.softness is None else program.softness
-        self.softness = softness[self.lines][layout.line_kind == Kind.ZERO]
+        softness = np.zeros(layout.lines) if program.softness is None else program.softness
+        self.softness = softness[layout.line_kind == Kind.ZERO]
         self.is_soft = bool(team.total(bool(softness.any())))
         self.is_quadratic = self.is_soft or bool(team.total(len(program.quadratic.value)))
         self.line_starts = offsets(np.maximum(layout.widths[layout.line_block], 1))

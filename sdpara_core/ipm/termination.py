@@ -98,7 +98,7 @@ class Watch:
     def observe(self, state: State, accurate: bool, step: float) -> Errors:
         """`accurate` says whether the last Newton direction met its tolerance."""
         model, goal = self.model, self.goal
-        primal = model.weighted_norm(state.primal_residual, goal.line[model.lines])
+        primal = model.weighted_norm(state.primal_residual, goal.line)
         dual = model.variables.norm(state.dual_residual * goal.constraint)
         errors = _errors(state, goal.objective, model.constant, primal, dual)
         scaled = _errors(state, 1.0, 0.0, state.primal_norm / 2, state.dual_norm / 2)

@@ -61,6 +61,8 @@ class Inputs(NamedTuple):
     X_inverse: F64
     Y: F64
     weight: F64  # by clique; only terms have one
+    terms: F64  # the elements of the terms, whose pieces come last
+    first_term: int
 
 
 class Output(NamedTuple):
@@ -293,7 +295,7 @@ def _add_rows(
         stride = LANES
         _formula_1_in_lanes(pieces, share.rank, tasks, count, depth, inputs, scratch)
     elif formula == TERM:
-        count, sums = 1, pieces.value[pieces.start[piece] :]
+        count, sums = 1, inputs.terms[piece - inputs.first_term :]
         scale = inputs.weight[clique] * sums[0]
     elif formula == F3:
         count = 1

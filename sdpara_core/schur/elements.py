@@ -37,7 +37,6 @@ class Elements:
         self.workload, self.storage, self.threads = workload, storage, threads
         panels, columns, base, stripes = storage
         pieces, m = workload.pieces, workload.m
-        self.pieces = pieces._replace(value=pieces.value.copy())
         self.adds_long_terms = dense and bool(workload.left_out.any())
         seconds = stored_seconds(workload.column_seconds, panels)[columns]
         if self.adds_long_terms:
@@ -78,21 +77,21 @@ class Elements:
     def load(self, left: F64, right: F64) -> None:
         """Take the scaling of all blocks, as the cones describe it."""
         workload = self.workload
-        weight = left
+        weight = terms = left
         if workload.terms.count:
             values = workload.terms.evaluate(left, right)
-            self.pieces.value[workload.psd_entries :] = values.value[workload.kept]
+            terms = values.value[workload.kept]
             weight = np.concatenate([np.zeros(workload.blocks), values.weight])
             if workload.left_out.any():
                 self.long_terms = workload.terms.as_columns(values, workload.left_out, workload.m)
                 self.long_weights = values.weight[workload.left_out]
-        self.inputs = Inputs(left, right, weight)
+        self.inputs = Inputs(left, right, weight, terms, len(workload.ranks))
 
     def compute_chunks(self, chunks: tuple[ByTask, ByTask], values: F64, single: bool) -> None:
         out = Output(values, values.view(np.float32), single)
         share = self.share
         run = partial(self.threads.run, in_order=True)  # the chunks shrink, so that all threads end together
-        run(element_kernels.elements, self.pieces, share, *chunks, self.inputs, out, self.scratch)
+        run(element_kernels.elements, self.workload.pieces, share, *chunks, self.inputs, out, self.scratch)
         if self.adds_long_terms:
             U = self.long_terms
             run(element_kernels.add_long_terms, share, *chunks, *U.shape, U, self.long_weights, values, self.outer_room)

@@ -50,7 +50,6 @@ class Workload:
             row, col, value = (part[np.repeat(factors.rank == 0, np.diff(bounds))] for part in (row, col, value))
             bounds = offsets(np.diff(bounds) * (factors.rank == 0))
         self.kept = np.flatnonzero(~left_out[terms.term])
-        self.psd_entries = len(row)
         self.blocks = layout.count
         clique = np.concatenate([block, layout.count + terms.term[self.kept]])
         self.pieces = Pieces(
@@ -59,7 +58,7 @@ class Workload:
             start=np.concatenate([bounds, len(row) + 1 + np.arange(len(self.kept))]),
             row=row.astype(np.int32),
             col=col.astype(np.int32),
-            value=np.concatenate([np.where(row == col, value / 2, value), np.zeros(len(self.kept))]),
+            value=np.where(row == col, value / 2, value),
             hub=np.empty(len(row), np.int32),
             clique_end=np.cumsum(np.bincount(clique, minlength=layout.count + terms.count)),
             clique_size=np.concatenate([layout.widths, np.zeros(terms.count, np.int64)]),

@@ -14,6 +14,7 @@ from sdpara_core.cholesky.strips import Strips
 from sdpara_core.driver import course, workspace
 from sdpara_core.planning import plan
 from sdpara_core.problem import problem_of, program_of
+from sdpara_core.runtime.parallel import hosts
 from sdpara_core.runtime.parallel.mpi import MpiTeam
 from sdpara_core.runtime.parallel.threads import Threads
 
@@ -105,6 +106,23 @@ def a_rank_gets_only_the_blocks_that_its_columns_meet(comm, folder):
         assert shared.primal_objective == pytest.approx(alone.primal_objective, rel=1e-6)
 
 
+def a_host_holds_one_copy_of_what_dense_columns_meet(comm, folder):
+    team, dense = MpiTeam(comm), chain()
+    for where, is_shared in ((hosts.FOLDER, True), (folder / "missing", False)):
+        hosts.FOLDER, before = where, hosts.FOLDER
+        whole = hosts.Joined(comm.rank, team)(np.full(comm.rank, float(comm.rank)))
+        assert whole.tolist() == np.repeat(range(comm.size), range(comm.size)).tolist()
+        copy = hosts.shared_on_hosts([np.arange(3, dtype=np.int32), np.ones(2)] if team.leads else None, team)
+        assert [part.tolist() for part in copy] == [[0, 1, 2], [1, 1]]
+        comm.Barrier()
+        if team.leads:
+            whole[0] = copy[1][0] = 7.0
+        comm.Barrier()
+        assert (whole[0] == 7) == (copy[1][0] == 7) == (is_shared or team.leads)
+        dense.assert_solved(solve(dense.problem(), comm=comm, cholesky="strips"))
+        hosts.FOLDER = before
+
+
 def checkpoints_cross_between_teams(comm, folder):
     dense = chain(links=20)
     whole = solve(dense.problem())
@@ -134,6 +152,7 @@ CHECKS = [
     models_with_quadratic_and_long_terms,
     a_rank_gets_only_its_share_and_converges_as_one_process,
     a_rank_gets_only_the_blocks_that_its_columns_meet,
+    a_host_holds_one_copy_of_what_dense_columns_meet,
     checkpoints_cross_between_teams,
     a_failure_between_strips_reaches_all,
 ]

@@ -6,6 +6,10 @@ from ...data.arrays import F64, I64, offsets, ranges
 from .team import Team
 
 
+def _runs(values: F64, starts: I64, lengths: I64) -> F64:
+    return values[starts[0] :][: lengths[0]] if len(starts) == 1 else values[ranges(starts, lengths)]
+
+
 class Fetch:
     """The runs ascend, and none crosses from one rank's part to the next."""
 
@@ -17,7 +21,8 @@ class Fetch:
         requests = [(starts[a:b] - shift, lengths[a:b]) for a, b, shift in zip(cuts, cuts[1:], first)]
         self.requests = team.swap(requests)
 
-    def __call__(self, own: F64) -> F64:
-        wanted = np.empty(self.bounds[-1])
-        self.team.swap_arrays(lambda rank: own[ranges(*self.requests[rank])], np.split(wanted, self.bounds[1:-1]))
-        return wanted
+    def __call__(self, own: F64, out: F64 | None = None) -> F64:
+        out = np.empty(self.bounds[-1]) if out is None else out
+        parts = [_runs(own, *request) for request in self.requests]
+        self.team.swap_arrays(parts, np.split(out, self.bounds[1:])[:-1])
+        return out

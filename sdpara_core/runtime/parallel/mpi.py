@@ -130,29 +130,12 @@ class MpiTeam(Team):
     def min(self, values: F64) -> F64:
         return self._reduce(values, self.MPI.MIN)
 
-    def _joined(self, part: F64, everywhere: bool) -> F64:
-        bounds = offsets(np.array(self.gather(len(part)))).tolist()
-        whole = np.empty(bounds[-1] if everywhere or self.leads else 0)
-        self.check()
-        if bounds[-1] <= LONGEST_MESSAGE:
-            receiver = [whole, np.diff(bounds).tolist(), bounds[:-1], self.MPI.DOUBLE]
-            if everywhere:
-                self.comm.Allgatherv(part, receiver)
-            else:
-                self.comm.Gatherv(part, receiver if self.leads else None)
-            return whole
-        if self.leads:
-            whole[: len(part)] = part
-            list(self.receive_in_turn(np.split(whole, bounds[1:-1])))
-        else:
-            self.send_to_leader(part)
-        return self.share_array(whole) if everywhere else whole
-
-    def concatenate(self, part: F64) -> F64:
-        return self._joined(part, everywhere=True)
-
     def collect(self, part: F64) -> F64:
-        return self._joined(part, everywhere=False)
+        bounds = offsets(np.array(self.gather(len(part))))
+        whole = np.empty(bounds[-1] if self.leads else 0)
+        parts = [np.ascontiguousarray(part), *[part[:0]] * (self.size - 1)]
+        self.swap_arrays(parts, np.split(whole, bounds[1:-1]))
+        return whole
 
     def send_to_leader(self, values: np.ndarray) -> None:
         self.check()
@@ -171,14 +154,11 @@ class MpiTeam(Team):
         self.check()
         return list(self.comm.alltoall(values))
 
-    def swap_arrays(self, make: Callable[[int], F64], buffers: Sequence[F64]) -> None:
-        buffers[self.rank][:] = make(self.rank)
-        for shift in range(1, self.size):
-            receiver, sender = (self.rank + shift) % self.size, (self.rank - shift) % self.size
-            values = make(receiver)
-            self.check()
-            requests = [self.comm.Irecv(piece, sender) for piece in _pieces(buffers[sender])]
-            self.MPI.Request.Waitall(requests + [self.comm.Isend(piece, receiver) for piece in _pieces(values)])
+    def swap_arrays(self, parts: Sequence[F64], buffers: Sequence[F64]) -> None:
+        self.check()
+        requests = [self.comm.Irecv(piece, rank) for rank, buffer in enumerate(buffers) for piece in _pieces(buffer)]
+        requests += [self.comm.Isend(piece, rank) for rank, part in enumerate(parts) for piece in _pieces(part)]
+        self.MPI.Request.Waitall(requests)
 
     def share_array(self, values: F64) -> F64:
         self.check()

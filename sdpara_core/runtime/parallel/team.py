@@ -45,12 +45,8 @@ class Team:
     def min(self, values: F64) -> F64:
         return values
 
-    def concatenate(self, part: F64) -> F64:
-        """Join the ranks' arrays in rank order."""
-        return part
-
     def collect(self, part: F64) -> F64:
-        """Like `concatenate`, but only the leader gets the result."""
+        """Join the ranks' arrays in rank order. Only the leader gets the result."""
         return part
 
     def send_to_leader(self, values: np.ndarray) -> None:
@@ -64,9 +60,9 @@ class Team:
         """Give each rank its value, and return the one from each."""
         return values
 
-    def swap_arrays(self, make: Callable[[int], F64], buffers: Sequence[F64]) -> None:
-        """Like `swap`, into a buffer for each sender. The arrays are made one at a time."""
-        buffers[0][:] = make(0)
+    def swap_arrays(self, parts: Sequence[F64], buffers: Sequence[F64]) -> None:
+        """Like `swap`, into a buffer for each sender."""
+        buffers[0][:] = parts[0]
 
     def share_array(self, values: F64) -> F64:
         """Overwrite an array with the leader's, and return it."""
