@@ -54,12 +54,15 @@ def _pace(assignment: Assignment, column_seconds: F64, team: Team) -> Pace:
     direction = float(INTERPRETER_SECONDS + PRODUCTS * blocks + WORD * words)
     factorization = FLOP * assignment.factor_flops
     in_directions = float(factorization + elements) / direction
+    # All ranks share the SCM, but a step of conjugate gradients waits for the one with the largest block.
+    imbalance = max(team.gather(sizes[0])) * team.size / blocks if blocks else 1.0
+    in_steps = in_directions / imbalance
     return Pace(
         iteration_seconds=direction * (2 + in_directions),
         solve_seconds=direction / 2,
         correctors=int(np.clip(1.7 + in_directions / 2, 1, MOST_CORRECTORS)),
         single=assignment.m >= SINGLE_FROM and factorization > SINGLE_PAYS * direction,
-        gradient_steps=int(2 * in_directions) if in_directions > GRADIENTS_PAY else 0,
+        gradient_steps=int(2 * in_steps) if min(in_directions, 2 * in_steps) > GRADIENTS_PAY else 0,
     )
 
 
