@@ -93,11 +93,11 @@ def test_a_zipped_install(tmp_path):
         for path in (ROOT / "sdpara_core").rglob("*.py"):
             archive.write(path, path.relative_to(ROOT))
     solve(read(SAMPLE), scm="sparse", threads=2)
-    shutil.copytree(cache_folder(), tmp_path / "cache", ignore=shutil.ignore_patterns("add_product_*", "jobs"))
+    shutil.copytree(cache_folder(), tmp_path / "cache", ignore=shutil.ignore_patterns("combine_*", "jobs"))
     settings = ENVIRONMENT | {"PYTHONPATH": str(tmp_path / "site.zip"), "SDPARA_CACHE": str(tmp_path / "cache")}
     code = BOTH_PATHS + "print('.zip' in sdpara_core.__file__)"
     assert printed(code, env=settings, cwd=tmp_path) == ["5.0", "5.0", "True"]
-    assert any((tmp_path / "cache").glob("add_product_*"))
+    assert any((tmp_path / "cache").glob("combine_*"))
 
 
 def test_nothing_needs_linux(tmp_path):
@@ -115,7 +115,7 @@ def no_kernel_files(path, *more, plain=open, **options):
 builtins.open = io.open = no_kernel_files
 """
     solve(read(SAMPLE), scm="sparse", threads=2)
-    shutil.copytree(cache_folder(), tmp_path / "cache", ignore=shutil.ignore_patterns("add_product_*", "jobs"))
+    shutil.copytree(cache_folder(), tmp_path / "cache", ignore=shutil.ignore_patterns("combine_*", "jobs"))
     code = hiding + BOTH_PATHS + f"from sdpara_core.cli import main; print(main(['inspect', '{SAMPLE}']))"
     words = printed(code, env=ENVIRONMENT | {"SDPARA_CACHE": str(tmp_path / "cache")})
     assert (words[:2], words[-1]) == (["5.0", "5.0"], "0")
