@@ -34,6 +34,7 @@ def _ladder(statement: Statement, lowest: int) -> Iterator[tuple[int, Strength]]
 def _solution(
     translator: Translator,
     statement: Statement,
+    floor: float,
     order: Any,
     dense: bool,
     scale: bool,
@@ -43,13 +44,14 @@ def _solution(
     auto = isinstance(order, str) and order == "auto"
     if auto and options.get("time_limit") is None:
         options = options | {"time_limit": AUTO_SECONDS}
-    hierarchy = Hierarchy(statement, dense, scale, options, started)
+    hierarchy = Hierarchy(statement, floor, dense, scale, options, started)
     reduced = hierarchy.region.statement
     first = hierarchy.order = checked_order(reduced, None if auto else order)
-    hierarchy.explore()
+    if not hierarchy.is_quicker_than_exploring(first):
+        hierarchy.explore()
     path = os.fspath(options.get("checkpoint") or "")
     if os.path.isfile(path) and (moments := saved_relaxation(path, statement, None if auto else order, dense, scale)):
-        hierarchy.solve(moments, 0.0, tilt=False, quick=False)
+        hierarchy.solve(moments, 0.0, tilt=False)
     with suppress(*[MemoryLimitError] * auto):
         for degree, strength in [(first, Strength.BOUNDS), *(_ladder(reduced, first) if auto else ())]:
             if hierarchy.settled or not hierarchy.step(degree, strength, tilt=not auto):
@@ -83,7 +85,7 @@ def minimize(
     """
     started = time.perf_counter() - seconds_compiling()
     translator = Translator(objective, constraints)
-    return _solution(translator, translator.statement, order, dense, scale, started, options)
+    return _solution(translator, translator.statement, translator.floor, order, dense, scale, started, options)
 
 
 def maximize(
@@ -99,5 +101,5 @@ def maximize(
     started = time.perf_counter() - seconds_compiling()
     translator = Translator(objective, constraints)
     negated = translator.statement._replace(objective=times(translator.statement.objective, -1.0))
-    solution = _solution(translator, negated, order, dense, scale, started, options)
+    solution = _solution(translator, negated, -np.inf, order, dense, scale, started, options)
     return replace(solution, bound=-solution.bound, value=-solution.value)

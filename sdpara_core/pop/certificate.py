@@ -40,7 +40,7 @@ def _least_shifts(stack: F64, weights: F64) -> F64:
 
 class Certificate:
     def __init__(self, moments: Moments, c: F64, Y: F64) -> None:
-        self.moments = moments
+        self.moments, self.c = moments, c
         program, layout = moments.program, moments.program.layout
         self.Y = Y = np.nan_to_num(Y, posinf=0.0, neginf=0.0)
         scalars = layout.diagonal[layout.line_kind == Kind.DIAGONAL]

@@ -68,14 +68,14 @@ class Frame(NamedTuple):
         return [normalised({(v,): sign, (): -sign * end}) for sign, end in ends if np.isfinite(end)]
 
 
-def _is_simple_bound(terms: Terms) -> bool:
+def is_simple_bound(terms: Terms) -> bool:
     return degree(terms) == len(support(terms)) == 1
 
 
 def _natural_radii(statement: Statement, frame: Frame, free: Mask) -> F64:
     """Return the factors on some radii that bring each polynomial's coefficients nearest to one size."""
     images = frame.images()
-    telling = [statement.objective, *filterfalse(_is_simple_bound, statement.inequalities), *statement.equalities]
+    telling = [statement.objective, *filterfalse(is_simple_bound, statement.inequalities), *statement.equalities]
     polynomials = [substituted_cleanly(terms, images, SAYS_NOTHING) if images else terms for terms in telling]
     polynomials[0] = {monomial: value for monomial, value in polynomials[0].items() if monomial}
     monomials = [monomial for terms in polynomials for monomial in terms]
@@ -144,7 +144,7 @@ def in_frame(statement: Statement, frame: Frame, cautious: bool) -> tuple[Statem
     equalities: list[Terms] = []
     for is_equality, rules in enumerate((statement.inequalities, statement.equalities)):
         for terms in rules:
-            if not is_equality and _is_simple_bound(terms) and frame.sides(support(terms)[0]):
+            if not is_equality and is_simple_bound(terms) and frame.sides(support(terms)[0]):
                 continue
             noise, terms = ROUNDING * magnitude(terms, sizes), moved(terms)
             if largest(terms) <= (noise if degree(terms) else noise * POINT / ROUNDING):

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..data.arrays import F64
+from ..errors import MemoryLimitError
 from ..options import parse_options
 from ..result import INFEASIBLE, Result, Status, point_of
 from ..runtime.native.loader import seconds_compiling
@@ -15,40 +17,49 @@ from ..solver import solve_program
 from . import extraction
 from .certificate import Certificate
 from .cliques import Size, cliques_of
-from .frame import Frame, in_frame
+from .frame import Frame, in_frame, is_simple_bound
 from .moments import Moments
 from .region import Region
 from .search import Search
+from .sharpening import sharpened
 from .statement import Statement
 from .strengthening import Strength
+from .system import System
 from .terms import largest
 
 TOLERANCE, LOOSEST = 1e-6, 1e-5  # of the value; the latter where the objective varies by far more
 ACCURATE = 1e-6  # DIMACS errors
-SMALL = 150  # variables, for which a local search costs next to nothing
+SMALL, TINY = 150, 12  # variables, for which a local search is cheap, and is cheaper than any relaxation
 FIRST_STARTS, SAMPLES, FRUITLESS, MOST_STARTS = 6, 24, 6, 256
+WIDTHS = (1.0, 4.0, 1.0, 16.0)  # of samples; minimizers far from the origin get little weight
 APART = 0.1  # a smaller spread, around a certified point, is a flat minimum
 FRAMES = 5  # for one relaxation
 MARGIN = 1e-3  # of the value, above which the objective is cut off
 TILTS = (1e-4, 1e-2)  # of the objective's largest coefficient
 LEAST_ITERATIONS = 8  # a relaxation is begun only if there is time for so many
 QUICK = 1.0  # predicted seconds, for a solve that is worth repeating
-BEYOND = 3.0  # times the moments found; how far an unbounded variable is taken to go, if nothing better is proved
+BEYOND = 3.0  # in a frame, or times the moments found: far out
 
 
 class Hierarchy:
-    def __init__(self, statement: Statement, dense: bool, scale: bool, options: dict[str, Any], started: float) -> None:
+    def __init__(
+        self, statement: Statement, floor: float, dense: bool, scale: bool, options: dict[str, Any], started: float
+    ) -> None:
+        """The objective is known not to be below `floor`."""
         checked = parse_options(options)
         self.dense, self.scale, self.options, self.comm = dense, scale, options, checked.comm
         self.deadline = np.inf if checked.time_limit is None else started + checked.time_limit
         elsewhere = checked.connect or checked.hostfile or checked.comm is not None  # the SCM may live on other hosts
         self.memory_limit = checked.memory_limit or (2**62 if elsewhere else None)
+        self.own_memory = checked.memory_limit
         self.region = Region(statement, dense)
         self.search = Search(self.region, lambda: self.seconds_left() <= 0)
         self.random = np.random.default_rng(0)
         self.small = statement.count <= SMALL
         self.parts = min(max(1.0, statement.count / SMALL), 100.0)  # of a large problem, whose errors add up
         self.is_constrained = bool(statement.inequalities or statement.equalities)
+        self.explored = False
+        self.floor = floor
         self.bounds: list[float] = []
         self.unit = self.variation = 0.0  # of the objective, in the first frame and in the last
         self.result: Result | None = None
@@ -78,10 +89,22 @@ class Hierarchy:
     def settled(self) -> bool:
         return self.certified or self.status == "infeasible"
 
+    def is_quicker_than_exploring(self, order: int) -> bool:
+        """Many variables in small cliques, with no constraint but bounds, are usually settled by one relaxation."""
+        statement = self.region.original
+        if (
+            not TINY < statement.count <= SMALL
+            or statement.equalities
+            or not all(map(is_simple_bound, statement.inequalities))
+        ):
+            return False
+        return Size.of(cliques_of(statement, self.dense), order, set()).iteration_seconds < QUICK / 100
+
     def explore(self) -> None:
         """A good point makes the region smaller, and shows where the origin and the units should be."""
-        if not self.small or self.region.empty:
+        if self.explored or not self.small or self.region.empty:
             return
+        self.explored = True
         boxed, plain = self.region.frame(None), self.region.frame(None, boxed=False)
         self.unit = min(1.0, largest(in_frame(self.region.statement, boxed, False)[0].objective | {(): 0.0})) or 1.0
         for frame in [boxed] + [plain] * plain.differs_from(boxed):
@@ -120,13 +143,11 @@ class Hierarchy:
                 return False
             quick = 20 * size.iteration_seconds < QUICK
             self.solve(
-                Moments(statement, frame, tree, order, strength),
-                noise,
-                tilt or (quick and not self.search.found),
-                quick,
+                Moments(statement, frame, tree, order, strength), noise, tilt or (quick and not self.search.found)
             )
             if self.settled or self.seconds_left() <= 0:
                 break
+            self.explore()
         return True
 
     def _solved(self, moments: Moments, c: F64, **changes: Any) -> Result:
@@ -136,7 +157,7 @@ class Hierarchy:
         self.options = self.options | {"checkpoint": None}  # it belongs to the first relaxation
         return solve_program(replace(moments.program, c=c), options | changes)
 
-    def solve(self, moments: Moments, noise: float, tilt: bool, quick: bool) -> None:
+    def solve(self, moments: Moments, noise: float, tilt: bool) -> None:
         c = moments.program.c
         steepest = float(np.abs(c).max(initial=0.0))
         self.unit = self.unit or min(1.0, steepest) or 1.0
@@ -148,16 +169,17 @@ class Hierarchy:
             return self._take_ray(moments, result)
         certificate = Certificate(moments, c, factor * point_of(result).Y)
         proved = certificate.bound(moments.frame.reach) + moments.constant - noise
-        self.bounds.append(proved)
+        self.bounds += [proved, self.floor]
         descend = self.search.descend_in(moments.frame)
         x = np.nan_to_num(result.x)
         mean, spread = extraction.mean_and_spread(moments, x)
         descend(mean)
         claimed = certificate.objective + moments.constant
         accurate = max(map(abs, result.dimacs)) <= ACCURATE
-        if accurate and claimed - proved > self.tolerance / 2 and (moments.frame.reach > BEYOND).any():
-            self._bound_without_box(moments, certificate, noise, np.abs(mean) + spread, quick)
-        self._extract(moments, x, descend, spread)
+        if accurate and claimed - self.bound > self.tolerance / 2 and (moments.frame.reach > BEYOND).any():
+            self._bound_without_box(moments, certificate, noise, np.abs(mean) + spread)
+        if not self._is_one_valley(moments, mean, spread):
+            self._extract(moments, x, descend, spread)
         if tilt and accurate and spread.any():
             self._tilt(moments, descend, factor)
         self.status = "order_too_low" if accurate and self.bound > -np.inf else "unsolved"
@@ -170,45 +192,46 @@ class Hierarchy:
         if result.status == Status.PRIMAL_INFEASIBLE and not self.search.found:
             certificate = Certificate(moments, 0 * moments.program.c, point_of(result).Y)
             reach = moments.frame.reach
-            if certificate.bound(reach) > 0 or certificate.bound(np.where(np.isinf(reach), BEYOND, reach)) > 0.5:
+            if certificate.bound(reach) > 0 or self._sharpened_bound(certificate, 0.1, np.full(len(reach), BEYOND)) > 0:
                 self.status = "infeasible"
 
-    def _bound_without_box(
-        self, moments: Moments, certificate: Certificate, noise: float, seen: F64, quick: bool
-    ) -> None:
-        """Ask for a sum of squares with room for the residuals. Failing that, trust the size of what was found."""
-        program, reach = moments.program, moments.frame.reach
-        offset = moments.constant - noise
-        if quick and self.small:
-            room = np.zeros(program.layout.length)
-            room[program.layout.diagonal] = (
-                10 * np.abs(certificate.residual).max(initial=0.0) * moments.in_moment_matrix
-            )
-            factor = min(1.0, float(np.abs(program.c).max(initial=0.0))) or 1.0
-            result = self._solved(moments, (program.c - program.products(room)[1:]) / factor, eps=1e-8, max_iters=30)
-            if result.status in (Status.OPTIMAL, Status.INACCURATE):
-                self.bounds.append(
-                    Certificate(moments, program.c, factor * point_of(result).Y + room).bound(reach) + offset
-                )
-                self.search.descend_in(moments.frame)(extraction.mean_and_spread(moments, result.x)[0])
-        if self.certified or np.isfinite(reach).all():
-            return
-        if self.small:  # look further out for a point that would refute it
-            descend = self.search.descend_in(moments.frame)
-            for decades in (1, 2, 4):
-                descend(10.0**decades * self.random.standard_normal(len(reach)))
+    def _sharpened_bound(self, certificate: Certificate, slack: float, seen: F64) -> float:
+        """Give up `slack` to leave only rounding in the residuals. That is charged as far out as was `seen`."""
+        moments, layout = certificate.moments, certificate.moments.program.layout
+        reach = moments.frame.reach
+        constants = layout.diagonal[moments.in_moment_matrix & ~moments.basis[: layout.lines].any(axis=1)]
+        room = np.zeros(layout.length)
+        room[constants] = slack / max(len(constants), 1)
+        program = replace(moments.program, c=certificate.c)
+        far = np.asarray(np.append(False, reach > BEYOND)[moments.rows].any(axis=1))
+        with suppress(MemoryLimitError):
+            sharp = sharpened(program, certificate.Y, room, far, self.own_memory, lambda: self.seconds_left() <= 0)
+            if sharp is not None:
+                return Certificate(moments, certificate.c, sharp).bound(np.where(np.isinf(reach), seen, reach))
+        return -np.inf
+
+    def _bound_without_box(self, moments: Moments, certificate: Certificate, noise: float, seen: F64) -> None:
         for _, x in self.search.found[:1]:
             seen = np.maximum(seen, np.abs(moments.frame.z_of(x)))
-        self.bounds.append(
-            certificate.bound(
-                np.where(np.isinf(reach), np.maximum(moments.frame.natural, BEYOND * seen).clip(1.0), reach)
-            )
-            + offset
-        )
+        seen = np.maximum(moments.frame.natural, BEYOND * seen).clip(1.0)
+        self.bounds.append(self._sharpened_bound(certificate, self.tolerance / 10, seen) + moments.constant - noise)
+        if self.small and np.isinf(moments.frame.reach).any():  # rounding may still hide a point that is far out
+            descend = self.search.descend_in(moments.frame)
+            for decades in (1, 2, 4):
+                descend(10.0**decades * self.random.standard_normal(len(seen)))
+
+    def _is_one_valley(self, moments: Moments, mean: F64, spread: F64) -> bool:
+        """Return whether the moments hide no other minimizer. Around a flat one they spread a little."""
+        if not spread.max(initial=0.0) > 1e-3:
+            return True
+        if not self.certified or spread.max() >= APART or (self.small and self.is_constrained):
+            return False
+        at_mean = System([moments.statement.objective], len(mean)).values(mean)[0]
+        return not self.small or bool(at_mean <= self.search.value + self.tolerance / 100)
 
     def _extract(self, moments: Moments, x: F64, descend: Any, spread: F64) -> None:
         """With several minimizers the first moments are their average."""
-        if not spread.max(initial=0.0) > 1e-3 or self.seconds_left() <= 0:
+        if self.seconds_left() <= 0:
             return
         most = MOST_STARTS if self.small else 2
         for degree in range(moments.order - 1, max(moments.order - 3, 0), -1):
@@ -220,12 +243,11 @@ class Hierarchy:
         if self.certified and spread.max() < APART:
             return
         fruitless, known = 0, (np.inf, 0)
-        for start in extraction.samples(moments, x, most if self.small else 1, self.random):
-            if (
-                fruitless
-                >= (max(SAMPLES, 4 * min(known[1], SAMPLES)) if self.certified or moments.frame.signs else FRUITLESS)
-                or self.seconds_left() <= 0
-            ):
+        mean = extraction.mean_and_spread(moments, x)[0]
+        starts = extraction.samples(moments, x, most if self.small else 1, self.random)
+        for start in mean + np.resize(WIDTHS, len(starts))[:, None] * (starts - mean):
+            patience = SAMPLES * min(max(known[1], 1), 4) if self.certified or moments.frame.signs else FRUITLESS
+            if fruitless >= patience or self.seconds_left() <= 0:
                 break
             descend(start)
             now = (self.search.value, len(self.search.minimizers(self.tolerance)) if self.certified else 0)

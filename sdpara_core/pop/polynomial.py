@@ -3,6 +3,7 @@
 import bisect
 import heapq
 import itertools
+import math
 import numbers
 import threading
 from dataclasses import dataclass
@@ -34,6 +35,15 @@ class Constraint:
         )
 
 
+def multiplied(first: Terms, second: Terms) -> Terms:
+    total: Terms = {}
+    for left, a in first.items():
+        for right, b in second.items():
+            monomial = tuple(sorted(left + right))
+            total[monomial] = total.get(monomial, 0.0) + a * b
+    return {monomial: value for monomial, value in total.items() if value} if 0.0 in total.values() else total
+
+
 def _apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     """Run a NumPy function on objects, so that comparisons give constraints and not truth values."""
     if "out" in options:
@@ -57,10 +67,13 @@ class Polynomial:
     A long sum only records its parts, and adds them up when first needed, so that `sum` takes linear time.
     """
 
-    __slots__ = ("_parts", "_serial", "_terms")
+    __slots__ = ("_floor", "_parts", "_serial", "_terms")
     __hash__ = None  # type: ignore[assignment]
 
-    def __init__(self, terms: Terms | None = None, parts: tuple[tuple[float, "Polynomial"], ...] = ()) -> None:
+    def __init__(
+        self, terms: Terms | None = None, parts: tuple[tuple[float, "Polynomial"], ...] = (), floor: float = -math.inf
+    ) -> None:
+        self._floor = floor  # what the way it was written shows, as a square is never negative
         self._terms = terms or {}
         self._parts = parts
         self._serial = next(_serials)
@@ -90,12 +103,15 @@ class Polynomial:
     def _plus(self, other: Any, own: float, theirs: float) -> Any:
         if (addend := as_polynomial(other)) is None:
             return NotImplemented
+        floor = (
+            own * self._floor + theirs * addend._floor if own > 0 and (theirs > 0 or addend is not other) else -math.inf
+        )
         if self._parts or addend._parts or len(self._terms) + len(addend._terms) > EAGER_TERMS:
-            return Polynomial(parts=((own, self), (theirs, addend)))
+            return Polynomial(None, ((own, self), (theirs, addend)), floor)
         total = {monomial: own * value for monomial, value in self._terms.items()}
         for monomial, value in addend._terms.items():
             total[monomial] = total.get(monomial, 0.0) + theirs * value
-        return Polynomial({monomial: value for monomial, value in total.items() if value})
+        return Polynomial({monomial: value for monomial, value in total.items() if value}, (), floor)
 
     def __add__(self, other: Any) -> Any:
         return self._plus(other, 1.0, 1.0)
@@ -115,11 +131,8 @@ class Polynomial:
     def __mul__(self, other: Any) -> Any:
         if not isinstance(other, Polynomial):
             return NotImplemented if as_polynomial(other) is None else self._plus(0, float(other), 0.0)
-        total: Terms = {}
-        for (left, a), (right, b) in itertools.product(self._expanded().items(), other._expanded().items()):
-            monomial = tuple(sorted(left + right))
-            total[monomial] = total.get(monomial, 0.0) + a * b
-        return Polynomial({monomial: value for monomial, value in total.items() if value})
+        floor = 0.0 if other is self or (self._floor >= 0 and other._floor >= 0) else -math.inf
+        return Polynomial(multiplied(self._expanded(), other._expanded()), (), floor)
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -134,7 +147,7 @@ class Polynomial:
         if not isinstance(power, numbers.Real) or not float(power).is_integer() or power < 0:
             raise InputError(f"a polynomial's power must be a whole number from 0 up, not {power!r}")
         if power < 2:
-            return self if power else Polynomial({(): 1.0})
+            return self if power else Polynomial({(): 1.0}, (), 1.0)
         half = self ** (int(float(power)) // 2)
         return half * half * self if float(power) % 2 else half * half
 
@@ -172,7 +185,7 @@ def as_polynomial(value: Any) -> Polynomial | None:
     if isinstance(value, Polynomial):
         return value
     return (
-        Polynomial({(): float(value)} if value else {})
+        Polynomial({(): float(value)} if value else {}, (), float(value))
         if isinstance(value, int | float | numbers.Real | np.bool_)
         else None
     )
@@ -197,3 +210,8 @@ def variables(count: int) -> Any:
 
 def terms_of(polynomial: Polynomial) -> Terms:
     return polynomial._expanded()
+
+
+def floor_of(polynomial: Polynomial) -> float:
+    """Return a number that it is never below, which is finite if it was written as squares and constants."""
+    return polynomial._floor

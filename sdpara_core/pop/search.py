@@ -13,6 +13,7 @@ from .system import System
 from .terms import ROUNDING, largest, support
 
 FEASIBILITY = 1e-8  # absolute, or of a constraint's own size if that is below 1
+BLURRED = 1e-2  # of its largest coefficient: with more rounding, an inequality must hold with that margin
 PROJECTIONS = 6
 DISTINCT = 1e-4  # of a radius
 HOPELESS = 1e-3  # of the objective's largest coefficient
@@ -26,6 +27,8 @@ class Search:
         statement = region.original
         self.system = System(statement.polynomials, statement.count)
         self.one_sided = np.arange(self.system.rows - 1) < len(statement.inequalities)
+        coefficients = np.array([largest(terms) for terms in statement.polynomials[1:]])
+        self.most_rounding = np.where(self.one_sided, BLURRED * coefficients, np.inf)
         self.low, self.high = np.array(region.feasible_bounds).reshape(-1, 2).T
         self.found: list[tuple[float, F64]] = []  # the best first
         self.distinct: list[tuple[float, F64]] = []
@@ -44,7 +47,8 @@ class Search:
         """Return each constraint's violation, and what it is allowed."""
         values, terms = self.system.values(x)[1:], self.system.values(x, absolute=True)[1:]
         size = terms + abs(self.system.jacobian(x)[1:]) @ np.minimum(1.0, self.high - self.low)
-        return np.where(self.one_sided, -values, np.abs(values)), FEASIBILITY * np.minimum(size, 1.0) + ROUNDING * terms
+        rounding = ROUNDING * terms * np.where(ROUNDING * terms > self.most_rounding, -1.0, 1.0)
+        return np.where(self.one_sided, -values, np.abs(values)), FEASIBILITY * np.minimum(size, 1.0) + rounding
 
     def _projected(self, x: F64, units: F64) -> F64 | None:
         """Remove, by Gauss-Newton steps, what rounding in the frame has left. Return None if it is more than that."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .polynomial import Constraint, Polynomial, Terms, as_polynomial, group_of, terms_of, variables
+from .polynomial import Constraint, Polynomial, Terms, as_polynomial, floor_of, group_of, terms_of, variables
 
 
 class Statement(NamedTuple):
@@ -44,6 +44,7 @@ class Translator:
         ordered = sorted(symbols, key=lambda symbol: re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(symbol)))
         self.symbols = dict(zip(ordered, variables(len(ordered))))
         goal = self._polynomial(objective, "the objective")
+        self.floor = floor_of(goal)
         rules = [self._constraint(item, f"constraint {index}") for index, item in enumerate(given)]
         used = {
             v for each in (goal, *(rule.polynomial for rule in rules)) for monomial in terms_of(each) for v in monomial

@@ -5,6 +5,7 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 from ..graphs.chordal import CliqueTree
+from . import polynomial
 from . import terms as algebra
 from .frame import Frame
 from .polynomial import Terms
@@ -30,7 +31,7 @@ class Cuts(NamedTuple):
 
 
 def _times(left: Terms, right: Terms) -> Terms:
-    return algebra.normalised(algebra.product(left, right))
+    return algebra.normalised(polynomial.multiplied(left, right))
 
 
 def _linear_products(linear: list[Terms], cliques: list[list[int]]) -> list[Terms]:

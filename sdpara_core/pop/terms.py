@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from .polynomial import Polynomial, Terms, terms_of
+from .polynomial import Terms, multiplied
 
 ROUNDING = 4 * 2.0**-52  # of the sum of a polynomial's terms
 
@@ -24,10 +24,6 @@ def plus(terms: Terms, constant: float) -> Terms:
     return terms | {(): terms.get((), 0.0) + constant}
 
 
-def product(left: Terms, right: Terms) -> Terms:
-    return terms_of(Polynomial(left) * Polynomial(right))
-
-
 def largest(terms: Terms) -> float:
     return max(map(abs, terms.values()), default=0.0)
 
@@ -45,11 +41,14 @@ def magnitude(terms: Terms, sizes: Sequence[float]) -> float:
 def substituted(terms: Terms, images: dict[int, Terms]) -> Terms:
     if not any(v in images for monomial in terms for v in monomial):
         return terms
-    total = Polynomial()
+    total: Terms = {}
     for monomial, value in terms.items():
-        kept = Polynomial({tuple(v for v in monomial if v not in images): value})
-        total += math.prod((Polynomial(images[v]) for v in monomial if v in images), start=kept)
-    return terms_of(total)
+        parts = {tuple(v for v in monomial if v not in images): value}
+        for image in (images[v] for v in monomial if v in images):
+            parts = multiplied(parts, image)
+        for part, share in parts.items():
+            total[part] = total.get(part, 0.0) + share
+    return {monomial: value for monomial, value in total.items() if value}
 
 
 def substituted_cleanly(terms: Terms, images: dict[int, Terms], cancelled: float) -> Terms:

@@ -13,6 +13,7 @@ from processes import ROOT
 from scipy import optimize
 
 from sdpara_core import pop
+from sdpara_core.pop.polynomial import floor_of, terms_of
 
 
 def random_problem(seed):
@@ -156,3 +157,56 @@ def test_a_checkpoint_of_the_first_release_resumes(tmp_path):
     rules = [x >= 1, x <= 4, x[0] * x[1] == 3, x @ x <= 30]
     found = pop.minimize(x[0] ** 2 + 2 * x[1], rules, 2, checkpoint=tmp_path / "saved", callback=seen.append)
     assert seen[0].iteration == 3 and found.certified and found.value == pytest.approx(3 * 9 ** (1 / 3))
+
+
+def expanded(polynomial):
+    return -(0 - polynomial)  # it no longer shows its squares
+
+
+@pytest.mark.parametrize("distance", [30, 300, 1000])
+@pytest.mark.parametrize("depth", [1, 100])
+def test_a_far_well_along_a_valley_gets_no_false_bound(distance, depth):
+    def wells(t):
+        return t**2 * (t / distance - 1) ** 2 - depth * t / distance
+
+    x, y = pop.variables(2)
+    least = optimize.minimize_scalar(wells, (distance - 1, distance + 1)).fun
+    for objective in ((y - x**2) ** 2 + wells(x), (x - y) ** 4 + wells((x + y) / 2)):
+        assert pop.minimize(objective).bound <= least + 1e-7 * depth
+
+
+def test_leading_terms_that_vanish_along_a_line_still_give_a_proof():
+    x, y, z = pop.variables(3)
+    goldstein = 1 + (x + y + 1) ** 2 * (19 - 14 * x + 3 * x**2 - 14 * y + 6 * x * y + 3 * y**2)
+    price = 30 + (2 * x - 3 * y) ** 2 * (18 - 32 * x + 12 * x**2 + 48 * y - 36 * x * y + 27 * y**2)
+    for objective, least in (
+        ((x - y) ** 2 + 1, 1.0),
+        ((0.3 * x - y + z) ** 2 + (x + z - 7) ** 4 + (y - 2) ** 2 + y, 1.75),
+        (pop.family("ChainedWood", 200).objective, 1.0),
+        (goldstein * price, 3.0),
+    ):
+        found = pop.minimize(expanded(objective))
+        assert found.certified
+        assert least - 1e-4 <= found.bound <= least + 1e-9
+
+
+def test_points_that_are_feasible_only_far_out_are_not_called_infeasible():
+    x, y = pop.variables(2)
+    assert pop.minimize(x**2, [(x - y) ** 2 + 1 <= 1e-5 * (x + y)], "auto", time_limit=2).status != "infeasible"
+    assert pop.minimize(x, [(x - y) ** 2 + 1 <= 0]).x is None
+
+
+@given(st.integers(0, 10**6))
+def test_the_floor_from_squares_holds_everywhere(seed):
+    rng = np.random.default_rng(seed)
+    x = pop.variables(2)
+    pool = [x[0], x[1] - 1, x[0] ** 2, (x[0] - x[1]) ** 2 + 2]
+    for _ in range(6):
+        a, b = (pool[k] for k in rng.integers(len(pool), size=2))
+        c = rng.standard_normal()
+        pool.append([a + b, a - b, a * c, a - c, c - a, a * b, a**2, a**3, a / c][rng.integers(9)])
+    for polynomial in pool:
+        for point in rng.standard_normal((5, 2)):
+            at = dict(zip((next(iter(terms_of(v)))[0] for v in x), point))
+            terms = [value * math.prod(at[v] for v in monomial) for monomial, value in terms_of(polynomial).items()]
+            assert sum(terms) >= floor_of(polynomial) - 1e-12 * sum(map(abs, terms))
