@@ -42,7 +42,7 @@ def _forward(L: Shape, values: F64, part: Part, x: F64, work: F64) -> None:
             x[part.spill_rows[added]] += part.spill[added]
             added += 1
         width, height, A = L.first[p + 1] - L.first[p], L.start[p + 1] - L.start[p], values[L.place[p] :]
-        own, rows = x[L.first[p] :], L.rows[L.start[p] :]
+        own, rows, reach = x[L.first[p] :], L.rows[L.start[p] :], L.reach[p]
         copy(own, work, width)
         clear(work[width:], height - width)
         j = 0
@@ -54,13 +54,13 @@ def _forward(L: Shape, values: F64, part: Part, x: F64, work: F64) -> None:
             u = own[j + 2] = (work[j + 2] - s * a[j + 2] - t * b[j + 2]) / c[j + 2]
             v = own[j + 3] = (work[j + 3] - s * a[j + 3] - t * b[j + 3] - u * c[j + 3]) / d[j + 3]
             j += 4
-            for i in range(j, height):
+            for i in range(j, reach):
                 work[i] -= s * a[i] + t * b[i] + u * c[i] + v * d[i]
         for k in range(j, width):
             own[k] = work[k] / A[k * (height + 1)]
-            axpy(-own[k], A[k * (height + 1) + 1 :], work[k + 1 :], height - k - 1)
+            axpy(-own[k], A[k * (height + 1) + 1 :], work[k + 1 :], reach - k - 1)
         kept = height - (part.spill_start[p + 1] - part.spill_start[p])
-        for i in range(width, kept):
+        for i in range(width, min(kept, reach)):
             x[rows[i]] += work[i]
         copy(work[kept:], part.spill[part.spill_start[p] :], height - kept)
     for i in range(added, part.spills if part.is_top else 0):
@@ -80,19 +80,19 @@ def _backward(L: Shape, values: F64, part: Part, x: F64, work: F64) -> None:
     for item in range(part.size - 1, -1, -1):
         p = part.panels[item]
         width, height, A = L.first[p + 1] - L.first[p], L.start[p + 1] - L.start[p], values[L.place[p] :]
-        own, rows = x[L.first[p] :], L.rows[L.start[p] :]
-        for i in range(width, height):
+        own, rows, reach = x[L.first[p] :], L.rows[L.start[p] :], L.reach[p]
+        for i in range(width, reach):
             work[i] = x[rows[i]]
         for j in range(width - 4, -1, -4):
             a, b, c, d = A[j * height :], A[(j + 1) * height :], A[(j + 2) * height :], A[(j + 3) * height :]
             _fetch(a[-AHEAD:], 4 * height)
-            s, t, u, v = _four_dots(a, b, c, d, work, j + 4, height)
+            s, t, u, v = _four_dots(a, b, c, d, work, j + 4, reach)
             v = work[j + 3] = (own[j + 3] - v) / d[j + 3]
             u = work[j + 2] = (own[j + 2] - u - v * c[j + 3]) / c[j + 2]
             t = work[j + 1] = (own[j + 1] - t - v * b[j + 3] - u * b[j + 2]) / b[j + 1]
             work[j] = (own[j] - s - v * a[j + 3] - u * a[j + 2] - t * a[j + 1]) / a[j]
         for j in range(width % 4 - 1, -1, -1):
-            work[j] = (own[j] - dot(A[j * (height + 1) + 1 :], work[j + 1 :], height - j - 1)) / A[j * (height + 1)]
+            work[j] = (own[j] - dot(A[j * (height + 1) + 1 :], work[j + 1 :], reach - j - 1)) / A[j * (height + 1)]
         copy(work, own, width)
 
 

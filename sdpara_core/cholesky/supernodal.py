@@ -38,7 +38,11 @@ class Supernodal(BackEnd):
     offers_single = True
 
     def __init__(self, panels: Panels, parent: I64, threads: Threads, closed: int | None = None) -> None:
-        """Panels from `closed` on are not factored. They are left with the update matrix of the others."""
+        """Panels from `closed` on are not factored. They are left with the update matrix of the others.
+
+        With `closed` the tree has been cut for ranks, which makes fill, so rows that become negligible are skipped.
+        """
+        trims = closed is not None
         closed = len(parent) if closed is None else closed
         widths = panels.widths
         heights = panels.heights
@@ -47,7 +51,8 @@ class Supernodal(BackEnd):
         base = column_starts(panels)[:-1]
         self.storage = Storage(panels, np.arange(m), base, np.array([0, m]))
         self.threads = threads
-        self.L = kernels.Shape(*panels, place)
+        self.L = kernels.Shape(*panels, place, heights.copy(), trims, np.zeros(m * trims))
+        self.diagonal = base + np.arange(m) - np.repeat(panels.first[:-1], widths) if trims else None
         self.values = claimed(place[-1])
         self.nbytes = self.values.nbytes
 
@@ -80,6 +85,9 @@ class Supernodal(BackEnd):
 
     def factor(self, fill: Fill) -> bool:
         fill(0, self.values)
+        if self.diagonal is not None:
+            values = self.values.view(np.float32) if self.single else self.values
+            self.L.negligible[:] = np.sqrt(np.abs(values[self.diagonal]) * (np.finfo(values.dtype).eps / 4))
         state = np.zeros(kernels.DONE + len(self.L.place), np.int64)
         factor = single_kernels.factor if self.single else kernels.factor
         self.threads.run(factor, self.L, self.values, self.schedule, state, self.where, self.work)

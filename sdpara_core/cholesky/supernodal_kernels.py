@@ -33,6 +33,9 @@ class Shape(NamedTuple):
     start: I64
     rows: I32
     place: I64  # of each panel among the factor's values
+    reach: I64  # a panel's later rows are negligible, and are skipped
+    trims: int
+    negligible: F64  # by variable; an entry is, up to the product for its row and its column
 
 
 class Schedule(NamedTuple):
@@ -50,13 +53,32 @@ class Schedule(NamedTuple):
 
 
 @device
-def _update(L: Shape, values: F64, target: int, schedule: Schedule, u: int, where: I32, work: F64) -> None:
-    source, top, width = schedule.source[u], schedule.top[u], schedule.width[u]
-    rows, stride = L.rows[L.start[source] + top :], L.start[source + 1] - L.start[source]
-    depth, height, A = L.first[source + 1] - L.first[source], stride - top, values[L.place[source] + top :]
+def _scatter(
+    L: Shape, values: F64, target: int, schedule: Schedule, u: int, height: int, where: I32, work: F64
+) -> None:
+    rows = L.rows[L.start[schedule.source[u]] + schedule.top[u] :]
     panel, panel_height = values[L.place[target] :], L.start[target + 1] - L.start[target]
-    adds, waits = schedule.joined[u], schedule.joined[u + 1]
-    if not (adds or waits) and (height * width * depth < SMALL_PRODUCT or depth == 1):
+    for j in range(min(schedule.width[u], height)):
+        column, part = panel[where[rows[j]] * panel_height :], work[j * height :]
+        for i in range(j, height):
+            column[where[rows[i]]] += part[i]
+
+
+@device
+def _update(L: Shape, values: F64, target: int, schedule: Schedule, u: int, waiting: int, where: I32, work: F64) -> int:
+    """Earlier updates of the height `waiting` may be in `work`, yet to be scattered. Return that height anew."""
+    source, top = schedule.source[u], schedule.top[u]
+    height = L.reach[source] - top
+    if waiting and not (schedule.joined[u] and height == waiting):
+        _scatter(L, values, target, schedule, u - 1, waiting, where, work)
+        waiting = 0
+    if height <= 0:
+        return 0
+    width = min(schedule.width[u], height)
+    rows, stride = L.rows[L.start[source] + top :], L.start[source + 1] - L.start[source]
+    depth, A = L.first[source + 1] - L.first[source], values[L.place[source] + top :]
+    panel, panel_height = values[L.place[target] :], L.start[target + 1] - L.start[target]
+    if not (waiting or schedule.joined[u + 1]) and (height * width * depth < SMALL_PRODUCT or depth == 1):
         for j in range(width):
             column = panel[where[rows[j]] * panel_height :]
             for i in range(j, height):
@@ -64,20 +86,29 @@ def _update(L: Shape, values: F64, target: int, schedule: Schedule, u: int, wher
                 for k in range(depth):
                     total += A[k * stride + i] * A[k * stride + j]
                 column[where[rows[i]]] -= total
-        return
+        return 0
     in_place = where[rows[height - 1]] - where[rows[0]] == height - 1
     C = panel[where[rows[0]] * (panel_height + 1) :] if in_place else work
-    C_stride, beta = panel_height if in_place else height, 1.0 if in_place or adds else 0.0
+    C_stride, beta = panel_height if in_place else height, 1.0 if in_place or waiting else 0.0
     square = width if width >= WIDE else 0
     if square:
         syrk(LOWER, NO, width, depth, -1.0, A, stride, beta, C, C_stride)
     if height > square:
         gemm(NO, TRANS, height - square, width, depth, -1.0, A[square:], stride, A, stride, beta, C[square:], C_stride)
-    if not (in_place or waits):
-        for j in range(width):
-            column, part = panel[where[rows[j]] * panel_height :], work[j * height :]
-            for i in range(j, height):
-                column[where[rows[i]]] += part[i]
+    return 0 if in_place else int(height)
+
+
+@device
+def _reach(L: Shape, A: F64, p: int) -> int:
+    """Along a chain, the fill towards a far separator dies away. Dropping it then is no worse than rounding."""
+    width, height, rows = L.first[p + 1] - L.first[p], L.start[p + 1] - L.start[p], L.rows[L.start[p] :]
+    reach = width
+    for j in range(width):
+        last, scale = height, L.negligible[rows[j]]
+        while last > reach and abs(A[j * height + last - 1]) <= scale * L.negligible[rows[last - 1]]:
+            last -= 1
+        reach = last
+    return int(reach)
 
 
 @device
@@ -105,20 +136,20 @@ def _solve_rows(A: F64, width: int, stride: int, rows: F64, count: int) -> None:
 
 
 @device
-def _factor_panel(A: F64, width: int, height: int) -> bool:
+def _factor_panel(A: F64, width: int, height: int, stride: int) -> bool:
     if width > NARROW:
-        if potrf(LOWER, width, A, height, 0) != 0 or not A[(width - 1) * (height + 1)] > 0.0:
+        if potrf(LOWER, width, A, stride, 0) != 0 or not A[(width - 1) * (stride + 1)] > 0.0:
             return False
         for top in range(width, height, CACHED_ROWS):
-            _solve_rows(A, width, height, A[top:], min(CACHED_ROWS, height - top))
+            _solve_rows(A, width, stride, A[top:], min(CACHED_ROWS, height - top))
         return True
     for j in range(width):
-        column = A[j * (height + 1) :]
+        column = A[j * (stride + 1) :]
         if j > 3:
-            gemv(NO, height - j, j, -1.0, A[j:], height, A[j:], height, 1.0, column, 1)
+            gemv(NO, height - j, j, -1.0, A[j:], stride, A[j:], stride, 1.0, column, 1)
         else:
             for k in range(j):
-                axpy(-A[k * height + j], A[k * height + j :], column, height - j)
+                axpy(-A[k * stride + j], A[k * stride + j :], column, height - j)
         if not column[0] > 0.0:
             return False
         scale = 1.0 / math.sqrt(column[0])
@@ -136,13 +167,18 @@ def take_tasks(L: Shape, values: F64, schedule: Schedule, state: I64, where: I32
             height = L.start[p + 1] - L.start[p]
             for index in range(height):
                 where[L.rows[L.start[p] + index]] = index
+            waiting, A = 0, values[L.place[p] :]
             for u in range(schedule.update_start[p], schedule.update_start[p + 1]):
                 while not load_acquire(state[DONE + schedule.source[u] :]):
                     if load_acquire(state[FAILED:]):
                         return
                     sched_yield()
-                _update(L, values, p, schedule, u, where, work)
-            if p < schedule.closed and not _factor_panel(values[L.place[p] :], L.first[p + 1] - L.first[p], height):
+                waiting = _update(L, values, p, schedule, u, waiting, where, work)
+            if waiting:
+                _scatter(L, values, p, schedule, schedule.update_start[p + 1] - 1, waiting, where, work)
+            if L.trims and p < schedule.closed:
+                L.reach[p] = _reach(L, A, p)
+            if p < schedule.closed and not _factor_panel(A, L.first[p + 1] - L.first[p], L.reach[p], height):
                 fetch_add(state[FAILED:], 1)
                 return
             fetch_add(state[DONE + p :], 1)

@@ -60,7 +60,7 @@ class TopOnLeader:
     def __init__(self, shard: Shard, team: Team, threads: Threads) -> None:
         self.team = team
         self.routes = team.gather(_route(shard), everywhere=False)
-        self.whole = Supernodal(shard.top, shard.top_parent, threads) if team.leads else None
+        self.whole = Supernodal(shard.top, shard.top_parent, threads, len(shard.top_parent)) if team.leads else None
         self.lengths = [int(route.start[1::2].sum()) for route in self.routes]
         self.room = np.empty(max(self.lengths, default=0))
         self.nbytes = self.whole.nbytes + self.room.nbytes if self.whole else 0

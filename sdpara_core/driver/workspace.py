@@ -1,13 +1,13 @@
 """A rank's set-up for iterating on one program: its blocks, its share of the SCM, and the Newton system."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..cholesky.base import BackEnd
 from ..cholesky.lapack import Lapack
 from ..cholesky.supernodal import Supernodal
-from ..cholesky.system import Fetchers, SchurSystem
+from ..cholesky.system import Fetcher, SchurSystem
 from ..data.arrays import F64
 from ..data.layout import Kind
 from ..ipm.model import Model
@@ -20,8 +20,11 @@ from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from ..runtime.rates import FLOP, WORD, block_product_seconds
 from ..schur.elements import Elements
-from ..schur.workload import Workload
+from ..schur.panels import Storage
 from .assignment import Assignment
+
+if TYPE_CHECKING:
+    from ..schur.parcels import Parcels
 
 SINGLE_FROM = 1000  # the order from which a single-precision factor saves time worth having
 SINGLE_PAYS = 6.0  # and how many directions its factorization must cost
@@ -85,31 +88,31 @@ def _back_end(assignment: Assignment, team: Team, threads: Threads) -> BackEnd:
     return mumps.open_mumps(panels, assignment.excerpt.columns if assignment.excerpt else np.arange(m), team, threads)
 
 
-def _workload(assignment: Assignment, team: Team) -> tuple[Workload, Fetchers]:
-    """Return the data that this rank's columns meet, and what brings it the scaling of those blocks."""
+def _elements(
+    assignment: Assignment, storage: Storage, team: Team, threads: Threads
+) -> tuple["Elements | Parcels", Fetcher]:
+    """Return what computes this rank's columns, and what brings it the scaling of the blocks that they meet."""
     program, whole, long_from = assignment.program, assignment.whole, assignment.long_from
     if team.size == 1 or assignment.divided:
-        return workload_of(program, long_from), (np.asarray, np.asarray)
+        dense = BACK_END_PATHS[assignment.cholesky] == "dense"
+        return Elements(workload_of(program, long_from), storage, dense, threads), np.asarray
+    from ..planning.excerpts import parcels_of
     from ..runtime.parallel.fetch import Fetch
-    from ..runtime.parallel.hosts import Joined, shared_on_hosts
+    from ..schur.parcels import Parcels
 
-    length = program.layout.length
     if excerpt := assignment.excerpt:
-        fetch = Fetch(excerpt.starts, excerpt.lengths, length, team)
-        return workload_of(excerpt.program, long_from), (fetch, fetch)
-    workload = shared_on_hosts(workload_of(whole, long_from) if whole else None, team)
-    return workload, (Joined(length, team), Joined(length, team))
+        fetch = Fetch(excerpt.starts, excerpt.lengths, program.layout.length, team)
+        return Elements(workload_of(excerpt.program, long_from), storage, False, threads), fetch
+    return Parcels(parcels_of(whole, long_from, team), program, storage, team, threads), np.asarray
 
 
 class Workspace:
     def __init__(self, assignment: Assignment, team: Team, threads: Threads, clock: Clock) -> None:
         program = assignment.program
         self.goal = assignment.goal
-        workload, fetch = _workload(assignment, team)
         variables = Variables(program.m, team, assignment.shard if assignment.divided else None)
         self.model = Model(program, variables, threads)
         self.back_end = _back_end(assignment, team, threads)
-        dense = BACK_END_PATHS[assignment.cholesky] == "dense"
-        elements = Elements(workload, self.back_end.storage, dense, threads)
+        elements, fetch = _elements(assignment, self.back_end.storage, team, threads)
         self.newton = Newton(self.model, SchurSystem(self.back_end, elements, fetch, team, clock))
-        self.pace = team.share(_pace(assignment, workload.column_seconds[self.back_end.storage.columns], team))
+        self.pace = team.share(_pace(assignment, elements.column_seconds, team))

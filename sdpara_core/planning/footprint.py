@@ -23,7 +23,6 @@ FLAT_VECTORS = 13  # copies of X's size that an iteration holds at its peak
 MPI_LIBRARIES = 15e6
 TO_ITERATE = (150, 250)  # bytes for each entry of the data, and for each constraint
 TO_PRESOLVE_AND_JUDGE = (180, 150)  # the same, on the leader
-SHARED = 40  # of the former, what a rank on the dense path maps of every entry
 PER_ENTRY = TO_ITERATE[0] + TO_PRESOLVE_AND_JUDGE[0]
 MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY = 28, 13
 MOST_RANKS, WORTH_DOUBLING = 4096, 0.97  # the search for enough ranks ends when the need falls by less
@@ -57,7 +56,7 @@ def scm_bytes(plan: Plan) -> F64:
 
 def rank_bytes(original: Program, presolved: Program, plan: Plan) -> F64:
     """Return each rank's peak."""
-    ranks, m, length = plan.ranks, presolved.m, plan.layout.length
+    ranks, m = plan.ranks, presolved.m
     peak = scm_bytes(plan)
     if plan.cholesky in ("lapack", "strips"):  # the upper triangle is never paged in
         peak = np.minimum(peak, peak / 2 + mmap.PAGESIZE * m / ranks)
@@ -73,9 +72,11 @@ def rank_bytes(original: Program, presolved: Program, plan: Plan) -> F64:
         entries, met = excerpt_sizes(presolved, plan)
         peak += TO_ITERATE[0] * (entries + len(presolved.entries.value) / ranks) / 2 + TO_ITERATE[1] * m + 16.0 * met
     elif ranks > 1:
+        from .excerpts import parcel_bytes
+
         by_line = np.bincount(presolved.lines[0], minlength=presolved.layout.lines)[plan.lines]
         own = np.diff(offsets(by_line)[plan.layout.first_line[plan.rank_blocks]])
-        peak += (TO_ITERATE[0] - SHARED) * own + SHARED * own.sum() + TO_ITERATE[1] * m + 16.0 * length
+        peak += TO_ITERATE[0] * own + TO_ITERATE[1] * m + parcel_bytes(presolved, ranks)[1].max()
     else:
         peak += np.dot(TO_ITERATE, (len(original.entries.value), m))
     peak[0] += np.dot(TO_PRESOLVE_AND_JUDGE, (len(original.entries.value), original.m)) + 24.0 * original.layout.length

@@ -11,10 +11,11 @@ from ..runtime.native.routines import LANES
 from ..runtime.parallel.pool import ByTask, ByWorker, spans
 from ..runtime.parallel.threads import Threads
 from ..runtime.rates import FLOP
-from . import element_kernels
+from . import element_kernels, single_kernels
 from .distribution import stored_seconds, thread_chunks
-from .element_kernels import OUTER_WIDTH, Inputs, Output, Scratch, Share
+from .element_kernels import OUTER_WIDTH
 from .panels import Storage
+from .piece_kernels import Inputs, Output, Scratch, Share
 from .workload import Workload
 
 
@@ -37,7 +38,9 @@ class Elements:
         self.workload, self.storage, self.threads = workload, storage, threads
         panels, columns, base, stripes = storage
         pieces, m = workload.pieces, workload.m
-        self.adds_long_terms = dense and bool(workload.left_out.any())
+        self.has_long_terms = bool(workload.left_out.any())
+        self.adds_long_terms = dense and self.has_long_terms
+        self.column_seconds = workload.column_seconds[columns]
         seconds = stored_seconds(workload.column_seconds, panels)[columns]
         if self.adds_long_terms:
             seconds = seconds + 2 * FLOP * workload.left_out.sum() * (m - columns)
@@ -56,23 +59,24 @@ class Elements:
         base_of[columns] = base
         task_start = offsets(np.bincount(segment, minlength=len(bounds) - 1))
         tasks = own[stable_order(segment)]
-        self.share = Share(
-            bounds, panel[bounds[:-1]], task_start, tasks, workload.formula, workload.ranks, columns, base_of, *panels
-        )
-        n = int(pieces.clique_size.max(initial=0))
-        room = workload.scratch_length()
+        self.share = Share(bounds, panel[bounds[:-1]], task_start, tasks, columns, base_of, *panels)
+        self.needs = (int(pieces.clique_size.max(initial=0)), workload.scratch_length(), int(workload.left_out.sum()))
+        self.make_room(*self.needs)
+
+    def make_room(self, n: int, room: int, long_terms: int) -> None:
+        m, threads = self.workload.m, self.threads
         scratch = [
             Scratch(
                 np.empty(m, np.int32),
                 np.full(n, -1, np.int32),
                 np.empty(n, np.int32),
-                np.empty(LANES * m),
+                aligned(LANES * m),
                 aligned(room),
             )
             for _ in range(threads.count)
         ]
         self.scratch = ByWorker(scratch)
-        self.outer_room = ByWorker(list(np.empty((threads.count, OUTER_WIDTH * int(workload.left_out.sum())))))
+        self.outer_room = ByWorker(list(np.empty((threads.count, OUTER_WIDTH * long_terms))))
 
     def load(self, left: F64, right: F64) -> None:
         """Take the scaling of all blocks, as the cones describe it."""
@@ -87,17 +91,22 @@ class Elements:
                 self.long_weights = values.weight[workload.left_out]
         self.inputs = Inputs(left, right, weight, terms, len(workload.ranks))
 
-    def compute_chunks(self, chunks: tuple[ByTask, ByTask], values: F64, single: bool) -> None:
-        out = Output(values, values.view(np.float32), single)
+    def unload(self) -> None:
+        for name in ("inputs", "long_terms"):
+            vars(self).pop(name, None)
+
+    def compute_chunks(self, chunks: tuple[ByTask, ByTask], values: F64, single: bool, clears: bool = True) -> None:
+        out = Output(values, values.view(np.float32), single, clears)
         share = self.share
         run = partial(self.threads.run, in_order=True)  # the chunks shrink, so that all threads end together
-        run(element_kernels.elements, self.workload.pieces, share, *chunks, self.inputs, out, self.scratch)
+        kernels = single_kernels if single and not len(self.workload.pieces.factors) else element_kernels
+        run(kernels.elements, self.workload.pieces, self.workload.tiles, share, *chunks, self.inputs, out, self.scratch)
         if self.adds_long_terms:
             U = self.long_terms
             run(element_kernels.add_long_terms, share, *chunks, *U.shape, U, self.long_weights, values, self.outer_room)
 
-    def compute(self, stripe: int, values: F64, single: bool = False) -> None:
-        """Write a stripe's columns into `values`, which is taken as float32 if `single`."""
-        self.compute_chunks(self.chunks[stripe], values, single)
+    def compute(self, stripe: int, values: F64, single: bool = False, clears: bool = True) -> None:
+        """Write a stripe's columns into `values`, which is taken as float32 if `single`; or else add them."""
+        self.compute_chunks(self.chunks[stripe], values, single, clears)
         places, entries = self.quadratic[stripe]
         (values.view(np.float32) if single else values)[places] += entries

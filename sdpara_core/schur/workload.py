@@ -1,33 +1,41 @@
 """The work of ELEMENTS: its pieces, the cheapest formula for each, and the cost of each column."""
 
+from functools import cached_property
+
 import numpy as np
 
-from ..data.arrays import F64, I64, Mask, offsets, run_bounds, sums
+from ..data.arrays import F64, I64, Mask, offsets, ranges, run_bounds, sums
 from ..data.layout import Kind
 from ..data.program import Program
 from ..graphs.lists import stable_order
 from ..runtime.native.routines import LANES
 from ..runtime.rates import CALL, FLOP, WORD
-from . import element_kernels
-from .element_kernels import F1, F2, F3, TERM, TILE, Pieces
+from . import piece_kernels
+from .lane_kernels import TILE
 from .low_rank import factors_of
+from .piece_kernels import F1, F1_IN_LANES, F2, F3, F3_IN_LANES, TERM, Pieces, Tiles
 from .terms import Terms
 
+COUNT_TILES_FROM = 24
 
-def formula_seconds(n: F64, own: F64, rank: F64, entries: F64, pieces: F64) -> F64:
-    """Return the times of F1, F2, F3 and F1 in lanes, in a block of order n.
+
+def formula_seconds(n: F64, own: F64, rank: F64, entries: F64, pieces: F64, tiles: F64) -> F64:
+    """Return the times of F1, F2 and F3, and of the same in lanes, in a block of order n.
 
     F_i has `own` entries and `rank` outer products. The F_j that remain, F_i among them, number `pieces` and have
-    `entries`.
+    `entries`, in so many `tiles`.
     """
     gather = CALL + WORD * n * (0.6 * own + 0.8 * rank)
     uncached = 1 + 2 * np.clip(n / 400 - 0.5, 0, 1)  # U outgrows the cache
-    crowded = 1 + 0.25 * np.clip(n * (n + 4 * rank) / 30_000 - 1, 0, None)  # and so, sooner, do the lanes
+    crowded = 1 + 0.25 * np.clip(n * rank / 6000 - 1, 0, 2)  # and so do the lanes
     f1 = n * n * (2 * FLOP * rank + 0.3 * WORD * uncached) + WORD * (1.6 * uncached * entries + 1.5 * pieces)
     f2 = WORD * (n * (2 * rank + 4) + entries * (4 + 0.3 * rank) + 1.5 * pieces)
     f3 = WORD * own * (2.6 * entries + 1.5 * pieces + 10)
-    lanes = crowded * ((n + 2) ** 2 * (2.6 * FLOP * rank + 0.1 * WORD) + 0.3 * WORD * entries)
-    return np.array([gather + f1, gather + f2, f3, gather + lanes + WORD * (1.5 * n * rank + 0.5 * pieces + 200)])
+    lanes = tiles * (crowded * 36 * FLOP * rank + 1.2 * WORD) + WORD * (0.2 * entries + 0.01 * n * n)
+    into_lanes = gather + WORD * (1.5 * n * rank + 0.5 * pieces + 200)
+    f2_lanes = WORD * entries * (0.2 + rank * np.where(n * rank > 250, 0.3, 0.12))
+    f3_lanes = np.where(own <= LANES // 2, WORD * own * (1.5 * n + 0.5 * entries + 0.8 * pieces + 10), np.inf)
+    return np.array([gather + f1, gather + f2, f3, into_lanes + lanes, into_lanes + f2_lanes, f3_lanes])
 
 
 class Workload:
@@ -52,6 +60,8 @@ class Workload:
         self.kept = np.flatnonzero(~left_out[terms.term])
         self.blocks = layout.count
         clique = np.concatenate([block, layout.count + terms.term[self.kept]])
+        self.formula = np.full(len(clique), TERM, np.int32)
+        self.ranks: I64 = np.zeros(len(bounds) - 1, np.int64)
         self.pieces = Pieces(
             constraint=np.concatenate([matrix - 1, terms.constraint[self.kept]]).astype(np.int32),
             clique=clique.astype(np.int32),
@@ -60,6 +70,8 @@ class Workload:
             col=col.astype(np.int32),
             value=np.where(row == col, value / 2, value),
             hub=np.empty(len(row), np.int32),
+            formula=self.formula,
+            rank=self.ranks,
             clique_end=np.cumsum(np.bincount(clique, minlength=layout.count + terms.count)),
             clique_size=np.concatenate([layout.widths, np.zeros(terms.count, np.int64)]),
             clique_place=np.concatenate([layout.starts[:-1], np.zeros(terms.count, np.int64)]),
@@ -67,11 +79,47 @@ class Workload:
             factor_start=factors.start,
             factors=factors.values,
         )
-        self.ranks: I64 = np.zeros(len(bounds) - 1, np.int64)
         if len(psd):
             marks, degree = np.full((2, layout.widths.max()), -1)
-            element_kernels.choose_factors(self.pieces, len(self.ranks), marks, degree, self.ranks)
+            piece_kernels.choose_factors(self.pieces, len(self.ranks), marks, degree)
         self._choose_formulas()
+
+    def _tiled(self, blocks: Mask) -> tuple[I64, I64, I64, I64]:
+        """Return each block's first tile; and the entries of the marked blocks, with their pieces and tiles."""
+        pieces = self.pieces
+        side = -(-pieces.clique_size[: self.blocks] // TILE) * blocks
+        first = offsets(side * (side + 1) // 2)
+        own = np.flatnonzero(blocks[pieces.clique[: len(self.ranks)]])
+        counts = pieces.start[own + 1] - pieces.start[own]
+        entry, piece = ranges(pieces.start[own], counts), np.repeat(own, counts).astype(np.int64)
+        column = (pieces.col[entry] // TILE).astype(np.int64)
+        in_block = (column * (column + 1) // 2 + pieces.row[entry] // TILE).astype(np.int64)
+        return first, entry, piece, first[pieces.clique[piece]] + in_block
+
+    def _tiles_left(self, end: I64) -> F64:
+        """Count the tiles that have an entry of each piece, or of a later one. Small blocks need nearly all."""
+        sizes = self.pieces.clique_size
+        n = sizes[self.pieces.clique[: len(end)]]
+        every = (n + TILE) * (n + 1.0) / (2 * TILE**2)
+        if n.max(initial=0) < COUNT_TILES_FROM:
+            return every
+        first, _, piece, tile = self._tiled(sizes[: self.blocks] >= COUNT_TILES_FROM)
+        last = np.full(first[-1], -1, np.int32)
+        last[tile] = piece
+        before = offsets(np.bincount(last[last >= 0], minlength=len(end)))
+        return np.where(n < COUNT_TILES_FROM, every, before[end] - before[:-1])
+
+    @cached_property
+    def tiles(self) -> Tiles:
+        pieces = self.pieces
+        first, entry, piece, tile = self._tiled(
+            np.bincount(pieces.clique[self.formula == F1_IN_LANES], minlength=self.blocks) > 0
+        )
+        order = stable_order(tile)
+        entry = entry[order]
+        slot = pieces.col[entry] % TILE * TILE + pieces.row[entry] % TILE
+        start = offsets(np.bincount(tile, minlength=first[-1]))
+        return Tiles(first, start, piece[order].astype(np.int32), slot, pieces.value[entry])
 
     def _choose_formulas(self) -> None:
         pieces = self.pieces
@@ -85,13 +133,12 @@ class Workload:
             remaining,
         )
         n, own, entries, later = (part[:count].astype(np.float64) for part in counts)
-        costs = formula_seconds(n, own, self.ranks.astype(np.float64), entries, later)
+        costs = formula_seconds(n, own, self.ranks.astype(np.float64), entries, later, self._tiles_left(end[:count]))
         if pieces.factor_rank.any():  # only F1 and F2 leave the outer products that factors are taken against
             pairs = offsets(pieces.factor_rank)
             pairs = pairs[end[:count]] - pairs[:-1]
             costs[:2] += self.ranks * (pairs * (16 * FLOP * n + 10 * WORD) + (pieces.factor_rank > 0) * WORD * n * n)
             costs[2:, pairs > 0] = np.inf
-        self.formula = np.full(len(end), TERM, np.int32)
         self.formula[:count] = F1 + costs.argmin(axis=0)
         seconds = WORD * (1.2 * remaining + 20)
         seconds[:count] += costs.min(axis=0)
@@ -101,8 +148,11 @@ class Workload:
         """Return how many numbers the formulas need for their matrices."""
         n = self.pieces.clique_size[self.pieces.clique[: len(self.ranks)]]
         formula = self.formula[: len(self.ranks)]
-        in_lanes = (n + TILE) * (2 * self.ranks + LANES * (2 * self.ranks + n // 2 + TILE + 1))
+        rows = 2 * self.ranks
+        lines = (n + TILE) * (rows + LANES * rows)
         needs = np.select(
-            [formula == F1, formula == F2], [n * (2 * self.ranks + n), n * (4 * self.ranks + 6)], in_lanes
+            [formula == F1, formula == F2, formula != F3_IN_LANES],
+            [n * (rows + n), n * (2 * rows + 6), lines + 6 * n + LANES * (TILE**2 + 1)],
+            4 * LANES * n,
         )
         return int(needs[formula != F3].max(initial=0))

@@ -12,7 +12,7 @@ from processes import mpiexec
 from sdpara_core import Problem, pop, solve
 from sdpara_core.cholesky.strips import Strips
 from sdpara_core.driver import course, workspace
-from sdpara_core.planning import plan
+from sdpara_core.planning import excerpts, plan
 from sdpara_core.problem import problem_of, program_of
 from sdpara_core.runtime.parallel import hosts
 from sdpara_core.runtime.parallel.mpi import MpiTeam
@@ -106,21 +106,42 @@ def a_rank_gets_only_the_blocks_that_its_columns_meet(comm, folder):
         assert shared.primal_objective == pytest.approx(alone.primal_objective, rel=1e-6)
 
 
-def a_host_holds_one_copy_of_what_dense_columns_meet(comm, folder):
-    team, dense = MpiTeam(comm), chain()
+def the_ranks_of_a_host_share_a_room(comm, folder):
+    team, dense, lengths = MpiTeam(comm), chain(), np.arange(comm.size)
     for where, is_shared in ((hosts.FOLDER, True), (folder / "missing", False)):
         hosts.FOLDER, before = where, hosts.FOLDER
-        whole = hosts.Joined(comm.rank, team)(np.full(comm.rank, float(comm.rank)))
-        assert whole.tolist() == np.repeat(range(comm.size), range(comm.size)).tolist()
-        copy = hosts.shared_on_hosts([np.arange(3, dtype=np.int32), np.ones(2)] if team.leads else None, team)
-        assert [part.tolist() for part in copy] == [[0, 1, 2], [1, 1]]
+        room = hosts.Room(int(lengths.sum()), team)
+        joined = hosts.Joined(np.cumsum(lengths) - lengths, lengths, comm.rank, room.fills, team)
+        whole = joined(np.full(comm.rank, float(comm.rank)), room)
+        assert whole.tolist() == np.repeat(lengths, lengths).tolist()
         comm.Barrier()
         if team.leads:
-            whole[0] = copy[1][0] = 7.0
+            whole[0] = 7.0
         comm.Barrier()
-        assert (whole[0] == 7) == (copy[1][0] == 7) == (is_shared or team.leads)
+        assert (whole[0] == 7) == (is_shared or team.leads)
         dense.assert_solved(solve(dense.problem(), comm=comm, cholesky="strips"))
         hosts.FOLDER = before
+
+
+def dense_columns_meet_the_blocks_in_parcels(comm, folder):
+    import cvxpy as cp
+
+    import cvxpy_sdpara  # noqa: F401
+
+    smallest, excerpts.SMALLEST_PARCEL, made = excerpts.SMALLEST_PARCEL, 1.0, []
+    course.Workspace = lambda *given: made.append(workspace.Workspace(*given)) or made[-1]
+    dense = planted(2, 60, (("psd", 5), ("zero", 1), ("diagonal", 3), ("soc", 4)) * 12)
+    rng, x = np.random.default_rng(0), cp.Variable(50)
+    rules = [rng.standard_normal((90, 50)) @ x <= 1, cp.norm(x) <= 3, cp.sum(cp.exp(x)) <= 70]
+    model = cp.Problem(cp.Minimize(cp.quad_form(x, np.eye(50) + 0.5) + rng.standard_normal(50) @ x), rules)
+    expected = model.solve(solver="CLARABEL")
+    for cholesky in ("strips", "scalapack"):
+        dense.assert_solved(solve(dense.problem(), comm=comm, cholesky=cholesky))
+        parcels = made[-1].newton.scm.elements
+        assert len(parcels.sides[1].values) < 0.7 / comm.size * comm.allreduce(made[-1].model.layout.length)
+        assert len(parcels.room.values) < 0.7 / comm.size * comm.allreduce(sum(map(len, parcels.words)))
+        assert model.solve(solver="SDPARA", comm=comm, cholesky=cholesky) == pytest.approx(expected, rel=1e-6)
+    excerpts.SMALLEST_PARCEL, course.Workspace = smallest, workspace.Workspace
 
 
 def checkpoints_cross_between_teams(comm, folder):
@@ -152,7 +173,8 @@ CHECKS = [
     models_with_quadratic_and_long_terms,
     a_rank_gets_only_its_share_and_converges_as_one_process,
     a_rank_gets_only_the_blocks_that_its_columns_meet,
-    a_host_holds_one_copy_of_what_dense_columns_meet,
+    the_ranks_of_a_host_share_a_room,
+    dense_columns_meet_the_blocks_in_parcels,
     checkpoints_cross_between_teams,
     a_failure_between_strips_reaches_all,
 ]

@@ -6,9 +6,9 @@ from oracle import Dense, interior, planted, random_block
 
 from sdpara_core import solve
 from sdpara_core.runtime.parallel.threads import Threads
-from sdpara_core.schur.element_kernels import F1, F1_IN_LANES, F2, F3, TERM
 from sdpara_core.schur.elements import Elements
 from sdpara_core.schur.panels import Storage, dense_panel
+from sdpara_core.schur.piece_kernels import F1, F1_IN_LANES, F2, F2_IN_LANES, F3, F3_IN_LANES, TERM
 from sdpara_core.schur.terms import Terms
 from sdpara_core.schur.workload import Workload, formula_seconds
 
@@ -22,7 +22,7 @@ def naive_scm(dense, left, right):
     return np.array([dense.products(list(map(H, dense.kinds, F, left, right)))[1:] for F in dense.F[1:]])
 
 
-@pytest.mark.parametrize("formula", [F1, F2, F3, F1_IN_LANES, None])
+@pytest.mark.parametrize("formula", [F1, F2, F3, F1_IN_LANES, F2_IN_LANES, F3_IN_LANES, None])
 @given(
     seed=st.integers(0, 1000), density=st.sampled_from([0.05, 0.3, 1.0]), ranks=st.integers(1, 3), long=st.booleans()
 )
@@ -55,11 +55,17 @@ def test_formula_equals_the_definition(formula, seed, density, ranks, long):
 
 
 @pytest.mark.parametrize(
-    ("own", "rank", "entries", "formula"),
-    [(5000, 100, 3e4, F1), (60, 20, 600, F2), (1, 1, 100, F3), (60, 20, 1e6, F1_IN_LANES)],
+    ("n", "own", "rank", "entries", "tiles", "formula"),
+    [
+        (300, 5000, 200, 3e4, 5000, F1),
+        (2000, 1, 1, 100, 100, F3),
+        (300, 60, 20, 1e6, 5000, F1_IN_LANES),
+        (300, 60, 10, 3000, 3000, F2_IN_LANES),
+        (300, 1, 2, 3000, 3000, F3_IN_LANES),
+    ],
 )
-def test_each_formula_is_cheapest_somewhere(own, rank, entries, formula):
-    assert F1 + formula_seconds(*np.array([300.0, own, rank, entries, 10])).argmin() == formula
+def test_the_cheapest_formula(n, own, rank, entries, tiles, formula):
+    assert F1 + formula_seconds(*np.array([n, own, rank, entries, 10.0, tiles])).argmin() == formula
 
 
 @pytest.mark.parametrize("scm", ["dense", "sparse"])

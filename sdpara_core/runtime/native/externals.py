@@ -12,17 +12,21 @@ from .marks import External
 from .routines import LANES
 
 BYTE, INT, WORD, DOUBLE = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
-VECTOR = ir.VectorType(DOUBLE, LANES)
 
 
 class _Lanes(types.Type):
-    pass
+    def __init__(self, element: Any, count: int) -> None:
+        super().__init__(f"{count} lanes")
+        self.vector = ir.VectorType(element, count)
+
+
+_LANES = {types.float64: _Lanes(DOUBLE, LANES), types.float32: _Lanes(ir.FloatType(), 2 * LANES)}
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, VECTOR)
+        super().__init__(manager, kind, kind.vector)
 
 
 @intrinsic
@@ -57,14 +61,29 @@ def _call_fortran(name: str, context: Any, builder: Any, values: list[Any], kind
     return builder.sext(builder.trunc(builder.load(info), INT), WORD)
 
 
-def _splat(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.Constant(VECTOR, ir.Undefined), value, INT(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(INT, LANES), None))
+def _vector_for(pointer: Any) -> Any:
+    return next(kind.vector for kind in _LANES.values() if kind.vector.element == pointer.type.pointee)
+
+
+def _splat(builder: Any, vector: Any, value: Any) -> Any:
+    if vector.element != value.type:
+        value = builder.fptrunc(value, vector.element)
+    first = builder.insert_element(ir.Constant(vector, ir.Undefined), value, INT(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(INT, vector.count), None))
+
+
+def _load(builder: Any, pointer: Any) -> Any:
+    return builder.load(builder.bitcast(pointer, _vector_for(pointer).as_pointer()), align=4)
 
 
 def _store(builder: Any, pointer: Any, vector: Any) -> Any:
-    builder.store(vector, builder.bitcast(pointer, VECTOR.as_pointer()), align=8)
-    return vector
+    builder.store(vector, builder.bitcast(pointer, vector.type.as_pointer()), align=4)
+    return INT(0)
+
+
+def _multiply_add(builder: Any, *vectors: Any) -> Any:
+    kind = vectors[0].type
+    return _call(builder, f"llvm.fmuladd.v{kind.count}{kind.element.intrinsic_name}", kind, [*vectors])
 
 
 def _prefetch(builder: Any, pointer: Any) -> Any:
@@ -79,7 +98,7 @@ def _call_entry(builder: Any, address: Any, row: Any) -> Any:
     return INT(0)
 
 
-_LANES = _Lanes("lanes")
+# Each has its result's type, or None for a vector in the precision of its first argument.
 _BUILT_IN: dict[str, tuple[Any, Callable[..., Any]]] = {
     "fetch_add": (types.int64, lambda builder, counter, amount: builder.atomic_rmw("add", counter, amount, "seq_cst")),
     "load_acquire": (types.int64, lambda builder, flag: builder.load_atomic(flag, "acquire", 8)),
@@ -89,10 +108,12 @@ _BUILT_IN: dict[str, tuple[Any, Callable[..., Any]]] = {
     "call_entry": (types.int32, _call_entry),
     "strtod": (types.float64, lambda builder, text: _call(builder, "sdpara_strtod", DOUBLE, [text, text.type(None)])),
     "prefetch": (types.int32, _prefetch),
-    "splat": (_LANES, _splat),
-    "load_lanes": (_LANES, lambda builder, at: builder.load(builder.bitcast(at, VECTOR.as_pointer()), align=8)),
-    "store_lanes": (_LANES, _store),
-    "multiply_add": (_LANES, lambda builder, *vectors: _call(builder, f"llvm.fmuladd.v{LANES}f64", VECTOR, [*vectors])),
+    "lanes_of": (types.int64, lambda builder, at: WORD(_vector_for(at).count)),
+    "splat": (None, lambda builder, value: _splat(builder, _LANES[types.float64].vector, value)),
+    "splat_for": (None, lambda builder, at, value: _splat(builder, _vector_for(at), value)),
+    "load_lanes": (None, _load),
+    "store_lanes": (types.int32, _store),
+    "multiply_add": (None, _multiply_add),
 }
 
 
@@ -105,6 +126,8 @@ def declare_external(routine: External) -> Any:
 
     def declare(typing: Any, *args: Any) -> Any:
         returns = types.int64 if routine.fortran else _BUILT_IN[routine.name][0]
+        if returns is None:
+            returns = args[0] if isinstance(args[0], _Lanes) else _LANES[getattr(args[0], "dtype", args[0])]
         return returns(types.StarArgTuple.from_types([types.unliteral(kind) for kind in args])), generate
 
     return intrinsic(declare)

@@ -28,7 +28,9 @@ call_entry = External("call_entry", fortran=False)  # (address, row): row[0] get
 strtod = External("strtod", fortran=False)  # (text): the double nearest to a C string
 
 LANES = 8  # doubles in a vector; LLVM splits it where the processor's are shorter
-splat = External("splat", fortran=False)  # (value): a vector with it in every lane
+lanes_of = External("lanes_of", fortran=False)  # (array): LANES, or twice as many for float32
+splat = External("splat", fortran=False)  # (value): a vector of doubles with it in every lane
+splat_for = External("splat_for", fortran=False)  # (array, value): the same in the array's precision
 load_lanes = External("load_lanes", fortran=False)  # (array)
 store_lanes = External("store_lanes", fortran=False)  # (array, vector)
 prefetch = External("prefetch", fortran=False)  # (array): starts to load its first cache line

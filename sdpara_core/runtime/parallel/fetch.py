@@ -10,6 +10,11 @@ def _runs(values: F64, starts: I64, lengths: I64) -> F64:
     return values[starts[0] :][: lengths[0]] if len(starts) == 1 else values[ranges(starts, lengths)]
 
 
+def _merged(starts: I64, lengths: I64) -> tuple[I64, I64]:
+    first = np.flatnonzero(starts != np.append(-1, starts + lengths)[:-1])
+    return starts[first], np.diff(offsets(lengths)[np.append(first, len(starts))])
+
+
 class Fetch:
     """The runs ascend, and none crosses from one rank's part to the next."""
 
@@ -18,7 +23,7 @@ class Fetch:
         first = offsets(np.array(team.gather(own_length)))
         cuts = np.searchsorted(starts, first)
         self.bounds = offsets(lengths)[cuts]
-        requests = [(starts[a:b] - shift, lengths[a:b]) for a, b, shift in zip(cuts, cuts[1:], first)]
+        requests = [_merged(starts[a:b] - shift, lengths[a:b]) for a, b, shift in zip(cuts, cuts[1:], first)]
         self.requests = team.swap(requests)
 
     def __call__(self, own: F64, out: F64 | None = None) -> F64:

@@ -8,12 +8,13 @@ import os
 import pickle
 import tempfile
 from contextlib import ExitStack, suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...data.arrays import F64, offsets
+from ...data.arrays import F64, I64, offsets
 from .fetch import Fetch
-from .team import Team, Value
+from .team import Team
 
 FOLDER = "/dev/shm"
 
@@ -32,38 +33,52 @@ def _mapped(path: str | None, length: int) -> F64 | None:
     return None
 
 
-class Joined:
-    """Joins the ranks' parts of a vector on each host. A rank that cannot share gets a copy of its own."""
+class Room:
+    """Memory for `length` numbers on each host, which one rank `fills`. A rank that cannot share has its own."""
 
-    def __init__(self, own_length: int, team: Team) -> None:
-        self.team = team
-        hosts, lengths = zip(*team.gather((team.host, own_length)))
-        first, bounds = hosts.index(team.host), offsets(np.array(lengths))
+    def __init__(self, length: int, team: Team) -> None:
+        first = team.gather(team.host).index(team.host)
         with ExitStack() as cleanup:
-            path = team.gather(_reserved(8 * int(bounds[-1]) + 8, cleanup) if team.rank == first else None)[first]
-            shared = _mapped(path, bounds[-1])
+            path = team.gather(_reserved(8 * length + 8, cleanup) if team.rank == first else None)[first]
+            shared = _mapped(path, length)
             if not team.gather(shared is not None)[first]:
                 shared = None
-        self.values = np.empty(bounds[-1]) if shared is None else shared
-        wanted = (np.diff(bounds) > 0) & (shared is None or team.rank == first)
-        self.fetch = Fetch(bounds[:-1][wanted], np.diff(bounds)[wanted], own_length, team)
+        self.values = np.empty(length) if shared is None else shared
+        self.fills = shared is None or team.rank == first
 
-    def __call__(self, own: F64) -> F64:
-        self.fetch(own, self.values)
+
+class Joined:
+    """Joins in a room some runs of a vector, of which every rank holds a consecutive part."""
+
+    def __init__(self, starts: I64, lengths: I64, own_length: int, fills: bool, team: Team) -> None:
+        self.team, self.length = team, int(lengths.sum())
+        wanted = (lengths > 0) & fills
+        self.fetch = Fetch(starts[wanted], lengths[wanted], own_length, team)
+
+    def __call__(self, own: F64, room: Room) -> F64:
+        self.fetch(own, room.values)
         self.team.check()
-        return self.values
+        return room.values[: self.length]
 
 
-def shared_on_hosts(value: Value | None, team: Team) -> Value:
-    """Return the leader's value, with its arrays in shared memory. Only our own ranks' objects pass here."""
+class Frame(NamedTuple):
+    """An object without the contents of its arrays. Only our own ranks' objects pass here."""
+
+    skeleton: bytes
+    spans: list[slice]
+
+    def around(self, words: F64) -> Any:
+        """Return the object, with arrays that are views of `words`."""
+        return pickle.loads(self.skeleton, buffers=[words.view(np.uint8)[span].data for span in self.spans])
+
+
+def taken_apart(value: object) -> tuple[Frame, F64]:
     buffers: list[pickle.PickleBuffer] = []
-    frame = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
-    frame, sizes = team.share((frame, [buffer.raw().nbytes for buffer in buffers]))
-    words = offsets(-(-np.array(sizes, np.int64) // 8))
-    spans = [slice(8 * start, 8 * start + size) for start, size in zip(words.tolist(), sizes)]
-    packed = np.zeros(words[-1] * team.leads)
+    skeleton = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+    sizes = [buffer.raw().nbytes for buffer in buffers]
+    starts = offsets(-(-np.array(sizes, np.int64) // 8))
+    spans = [slice(8 * start, 8 * start + size) for start, size in zip(starts.tolist(), sizes)]
+    words = np.zeros(starts[-1])
     for buffer, span in zip(buffers, spans):
-        packed.view(np.uint8)[span] = buffer.raw()
-    memory = Joined(len(packed), team)(packed).view(np.uint8)
-    copy: Value = pickle.loads(frame, buffers=[memory[span].data for span in spans])
-    return copy
+        words.view(np.uint8)[span] = buffer.raw()
+    return Frame(skeleton, spans), words

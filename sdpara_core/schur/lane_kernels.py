@@ -1,0 +1,109 @@
+"""The formulas for several F_i of one block at once, one in each lane, so that an F_j is read once for them all.
+
+`lines` holds for each line of the block the elements of `depth` rows p, and then those of as many rows q.
+"""
+
+from ..data.arrays import F64, I64
+from ..runtime.native import device
+from ..runtime.native.dense import clear
+from ..runtime.native.routines import lanes_of, load_lanes, multiply_add, splat_for, store_lanes
+from .piece_kernels import Inputs, Pieces, Scratch, Tiles, gather
+
+TILE = 3
+
+
+@device
+def gather_pieces(pieces: Pieces, batch: I64, count: int, depth: int, inputs: Inputs, scratch: Scratch) -> F64:
+    """Give each piece a lane, and return the lines. They are padded to whole tiles."""
+    clique, gathered, lanes = pieces.clique[batch[0]], scratch.matrices, lanes_of(scratch.matrices)
+    n, place = pieces.clique_size[clique], pieces.clique_place[clique]
+    lines = gathered[(2 * depth * n + lanes - 1) // lanes * lanes :]
+    clear(lines, (n + TILE - 1) // TILE * TILE * 2 * depth * lanes)
+    for lane in range(count):
+        rank = pieces.rank[batch[lane]]
+        gather(pieces, batch[lane], rank, n, inputs.X_inverse[place:], inputs.Y[place:], scratch)
+        for a in range(n):
+            line = lines[a * 2 * depth * lanes + lane :]
+            for t in range(rank):
+                line[t * lanes], line[(depth + t) * lanes] = gathered[t * n + a], gathered[(rank + t) * n + a]
+    return lines
+
+
+@device
+def gather_entries(pieces: Pieces, batch: I64, count: int, n: int, X_inverse: F64, Y: F64, lines: F64) -> None:
+    """Give each entry a lane. It has depth 2, and with that F2 is F3."""
+    lanes, lane = lanes_of(lines), 0
+    clear(lines, 4 * n * lanes)
+    for item in range(count):
+        for e in range(pieces.start[batch[item]], pieces.start[batch[item] + 1]):
+            p, q, value = pieces.row[e] * n, pieces.col[e] * n, pieces.value[e]
+            for a in range(n):
+                line = lines[4 * a * lanes + lane :]
+                line[0], line[lanes] = value * X_inverse[p + a], value * X_inverse[q + a]
+                line[2 * lanes], line[3 * lanes] = Y[q + a], Y[p + a]
+            lane += 1
+
+
+@device
+def _tile_products(rows: F64, columns: F64, depth: int, U: F64) -> None:
+    """Compute a tile of U + U' in every lane. Its nine sums stay in registers."""
+    lanes = lanes_of(rows)
+    stride, half = 2 * depth * lanes, depth * lanes
+    u00 = u01 = u02 = u10 = u11 = u12 = u20 = u21 = u22 = splat_for(rows, 0.0)
+    for side in range(2):
+        left, right = rows[side * half :], columns[half - side * half :]
+        for t in range(0, half, lanes):
+            p0, p1, p2 = load_lanes(left[t:]), load_lanes(left[stride + t :]), load_lanes(left[2 * stride + t :])
+            q = load_lanes(right[t:])
+            u00, u10, u20 = multiply_add(p0, q, u00), multiply_add(p1, q, u10), multiply_add(p2, q, u20)
+            q = load_lanes(right[stride + t :])
+            u01, u11, u21 = multiply_add(p0, q, u01), multiply_add(p1, q, u11), multiply_add(p2, q, u21)
+            q = load_lanes(right[2 * stride + t :])
+            u02, u12, u22 = multiply_add(p0, q, u02), multiply_add(p1, q, u12), multiply_add(p2, q, u22)
+    store_lanes(U, u00)
+    store_lanes(U[lanes:], u10)
+    store_lanes(U[2 * lanes :], u20)
+    store_lanes(U[3 * lanes :], u01)
+    store_lanes(U[4 * lanes :], u11)
+    store_lanes(U[5 * lanes :], u21)
+    store_lanes(U[6 * lanes :], u02)
+    store_lanes(U[7 * lanes :], u12)
+    store_lanes(U[8 * lanes :], u22)
+
+
+@device
+def formula_1_in_lanes(
+    tiles: Tiles, block: int, piece: int, end: int, n: int, depth: int, lines: F64, sums: F64
+) -> None:
+    """Each tile is used at once, so U never leaves the cache. Tiles without an entry of these F_j are skipped."""
+    lanes, start = lanes_of(lines), tiles.start[tiles.first[block] :]
+    stride, side = TILE * 2 * depth * lanes, (n + TILE - 1) // TILE
+    U = lines[side * stride :]
+    clear(sums, (end - piece) * lanes)
+    for b in range(side):
+        for a in range(b + 1):
+            e = start[a + 1] - 1
+            if e >= start[a] and tiles.piece[e] >= piece:
+                _tile_products(lines[a * stride :], lines[b * stride :], depth, U)
+            while e >= start[a] and tiles.piece[e] >= piece:
+                total, element = sums[(tiles.piece[e] - piece) * lanes :], load_lanes(U[tiles.slot[e] * lanes :])
+                store_lanes(total, multiply_add(splat_for(lines, tiles.value[e]), element, load_lanes(total)))
+                e -= 1
+        start = start[b + 1 :]
+
+
+@device
+def formula_2_in_lanes(pieces: Pieces, piece: int, end: int, depth: int, lines: F64, sums: F64) -> None:
+    lanes, start = lanes_of(lines), pieces.start
+    half = depth * lanes
+    for j in range(piece, end):
+        total = splat_for(lines, 0.0)
+        for e in range(start[j], start[j + 1]):
+            a, b = lines[2 * half * pieces.row[e] :], lines[2 * half * pieces.col[e] :]
+            upper = lower = splat_for(lines, 0.0)
+            for t in range(0, half, lanes):
+                upper = multiply_add(load_lanes(a[t:]), load_lanes(b[half + t :]), upper)
+                lower = multiply_add(load_lanes(a[half + t :]), load_lanes(b[t:]), lower)
+            value = splat_for(lines, pieces.value[e])
+            total = multiply_add(value, upper, multiply_add(value, lower, total))
+        store_lanes(sums[(j - piece) * lanes :], total)

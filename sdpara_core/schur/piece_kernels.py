@@ -1,0 +1,134 @@
+"""The records that ELEMENTS works on, and X⁻¹ F_i Y as a sum of outer products."""
+
+from typing import NamedTuple
+
+from ..data.arrays import F32, F64, I32, I64
+from ..runtime.native import device, kernel
+from ..runtime.native.dense import axpy, clear, copy
+from ..runtime.native.routines import NO, gemm
+
+F1, F2, F3, F1_IN_LANES, F2_IN_LANES, F3_IN_LANES, TERM = 1, 2, 3, 4, 5, 6, 7
+
+
+class Pieces(NamedTuple):
+    """A piece is one block of one F_k, or one element of a term. They are sorted by clique, then by constraint.
+
+    Diagonal entries are halved, so that F = Σ value (e_row e_col' + e_col e_row').
+    """
+
+    constraint: I32
+    clique: I32
+    start: I64  # of each piece's entries
+    row: I32
+    col: I32
+    value: F64
+    hub: I32  # the entry's row or column; a piece's first is -1 if it is not factored by hubs
+    formula: I32
+    rank: I64  # by piece of a block: the number of its outer products
+    clique_end: I64  # in pieces
+    clique_size: I64
+    clique_place: I64  # in X and Y
+    factor_rank: I64  # by piece of a block. One with factors, pairs of rows u and v, has no entries: F = Σ u v'
+    factor_start: I64
+    factors: F64
+
+
+class Tiles(NamedTuple):
+    """The entries again, for F1 in lanes: by tiles of their block's upper triangle, and in each by piece."""
+
+    first: I64  # by block
+    start: I64  # by tile, column after column
+    piece: I32
+    slot: I32  # in the tile
+    value: F64
+
+
+class Share(NamedTuple):
+    """A rank's work, in segments: consecutive columns of one panel, with the pieces that start a row in them."""
+
+    column_start: I64
+    panel: I64
+    task_start: I64
+    tasks: I64
+    columns: I64
+    base: I64  # by constraint
+    panel_first: I64
+    panel_start: I64
+    panel_rows: I32
+
+
+class Scratch(NamedTuple):
+    where: I32  # the index of each constraint among the rows of the current panel
+    slot: I32  # the index of each row of a block among those that F_i touches, else -1
+    touched: I32
+    sums: F64  # by piece
+    matrices: F64
+
+
+class Inputs(NamedTuple):
+    X_inverse: F64
+    Y: F64
+    weight: F64  # by clique; only terms have one
+    terms: F64  # the elements of the terms, whose pieces come last
+    first_term: int
+
+
+class Output(NamedTuple):
+    """One buffer, seen in both precisions."""
+
+    double: F64
+    single: F32
+    use_single: int
+    clears: int  # or adds to what is there
+
+
+@kernel
+def choose_factors(pieces: Pieces, count: int, marks: I64, degree: I64) -> None:
+    """Find for each piece the number of outer products that make up X⁻¹ F_i Y, for `rank` and `hub`.
+
+    That is one for each row that it touches or, if fewer, two for each hub: a few rows that meet all its entries.
+    """
+    for piece in range(count):
+        first, last, touched, hubs = pieces.start[piece], pieces.start[piece + 1], 0, 0
+        for e in range(first, last):
+            for line in (pieces.row[e], pieces.col[e]):
+                if marks[line] != 2 * piece:
+                    marks[line], degree[line] = 2 * piece, 0
+                    touched += 1
+                degree[line] += 1
+        for e in range(first, last):
+            hub = pieces.hub[e] = pieces.row[e] if degree[pieces.row[e]] >= degree[pieces.col[e]] else pieces.col[e]
+            hubs += marks[hub] == 2 * piece
+            marks[hub] = 2 * piece + 1
+        pieces.rank[piece] = min(touched, 2 * hubs) + pieces.factor_rank[piece]
+        if 0 < touched <= 2 * hubs:
+            pieces.hub[first] = -1
+
+
+@device
+def gather(pieces: Pieces, piece: int, rank: int, n: int, X_inverse: F64, Y: F64, scratch: Scratch) -> None:
+    """Put `rank` rows p in scratch, followed by as many rows q, such that X⁻¹ F_i Y = Σ q'p."""
+    slot, P, Q, used = scratch.slot, scratch.matrices, scratch.matrices[rank * n :], 0
+    if pieces.factor_rank[piece]:
+        pairs = pieces.factors[pieces.factor_start[piece] :]
+        gemm(NO, NO, n, rank, n, 1.0, X_inverse, n, pairs, 2 * n, 0.0, Q, n)
+        gemm(NO, NO, n, rank, n, 1.0, Y, n, pairs[n:], 2 * n, 0.0, P, n)
+        return
+    by_hubs = pieces.hub[pieces.start[piece]] >= 0
+    clear(P, 2 * rank * n)
+    for e in range(pieces.start[piece], pieces.start[piece + 1]):
+        for side in range(2):
+            line = pieces.hub[e] if by_hubs else pieces.col[e] if side else pieces.row[e]
+            other = pieces.row[e] + pieces.col[e] - line
+            if slot[line] < 0:
+                slot[line], scratch.touched[used] = used, line
+                used += 1
+            if by_hubs and side:
+                axpy(pieces.value[e], X_inverse[other * n :], Q[(rank // 2 + slot[line]) * n :], n)
+            else:
+                axpy(pieces.value[e], Y[other * n :], P[slot[line] * n :], n)
+    for t in range(used):
+        slot[scratch.touched[t]] = -1
+        copy(X_inverse[scratch.touched[t] * n :], Q[t * n :], n)
+        if by_hubs:
+            copy(Y[scratch.touched[t] * n :], P[(used + t) * n :], n)
