@@ -13,7 +13,7 @@ from ..runtime.rates import CALL, FLOP, WORD
 from . import piece_kernels
 from .lane_kernels import TILE
 from .low_rank import factors_of
-from .piece_kernels import F1, F1_IN_LANES, F2, F3, F3_IN_LANES, TERM, Pieces, Tiles
+from .piece_kernels import F1, F1_IN_LANES, F3, F3_IN_LANES, TERM, Pieces, Tiles
 from .terms import Terms
 
 COUNT_TILES_FROM = 24
@@ -31,9 +31,9 @@ def formula_seconds(n: F64, own: F64, rank: F64, entries: F64, pieces: F64, tile
     f1 = n * n * (2 * FLOP * rank + 0.3 * WORD * uncached) + WORD * (1.6 * uncached * entries + 1.5 * pieces)
     f2 = WORD * (n * (2 * rank + 4) + entries * (4 + 0.3 * rank) + 1.5 * pieces)
     f3 = WORD * own * (2.6 * entries + 1.5 * pieces + 10)
-    lanes = tiles * (crowded * 36 * FLOP * rank + 1.2 * WORD) + WORD * (0.2 * entries + 0.01 * n * n)
+    lanes = tiles * (crowded * 30 * FLOP * rank + 1.2 * WORD) + WORD * (0.2 * entries + 0.01 * n * n)
     into_lanes = gather + WORD * (1.5 * n * rank + 0.5 * pieces + 200)
-    f2_lanes = WORD * entries * (0.2 + rank * np.where(n * rank > 250, 0.3, 0.12))
+    f2_lanes = WORD * entries * (0.2 + rank * np.where(n * rank > 250, 0.4, 0.14))
     f3_lanes = np.where(own <= LANES // 2, WORD * own * (1.5 * n + 0.5 * entries + 0.8 * pieces + 10), np.inf)
     return np.array([gather + f1, gather + f2, f3, into_lanes + lanes, into_lanes + f2_lanes, f3_lanes])
 
@@ -149,10 +149,8 @@ class Workload:
         n = self.pieces.clique_size[self.pieces.clique[: len(self.ranks)]]
         formula = self.formula[: len(self.ranks)]
         rows = 2 * self.ranks
-        lines = (n + TILE) * (rows + LANES * rows)
-        needs = np.select(
-            [formula == F1, formula == F2, formula != F3_IN_LANES],
-            [n * (rows + n), n * (2 * rows + 6), lines + 6 * n + LANES * (TILE**2 + 1)],
-            4 * LANES * n,
-        )
+        alone = np.where((formula == F1) | (formula == F1_IN_LANES), n * (rows + n), n * (2 * rows + 6))
+        in_lanes = (n + TILE) * (LANES + 1) * rows + LANES * (TILE**2 + 1)
+        # Too few pieces for the lanes are done one at a time.
+        needs = np.where(formula == F3_IN_LANES, 4 * LANES * n, np.maximum(alone, in_lanes * (formula > F3)))
         return int(needs[formula != F3].max(initial=0))

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from oracle import Dense, interior, planted, random_block
 
 from sdpara_core import solve
+from sdpara_core.runtime.parallel.pool import ByWorker
 from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.schur.elements import Elements
 from sdpara_core.schur.panels import Storage, dense_panel
@@ -52,6 +53,32 @@ def test_formula_equals_the_definition(formula, seed, density, ranks, long):
             elements.compute(0, values)
             computed[own] = values.reshape(-1, m)
     assert np.triu(computed) == pytest.approx(np.triu(naive_scm(dense, left, right)), abs=1e-9)
+
+
+@pytest.mark.parametrize("formula", [F1, F2, F3, F1_IN_LANES, F2_IN_LANES, F3_IN_LANES])
+@pytest.mark.parametrize("m", [1, 19])
+@pytest.mark.parametrize("precision", [np.float64, np.float32])
+def test_either_precision_stays_within_its_scratch(formula, m, precision):
+    rng, n = np.random.default_rng(m), 101
+    matrices = np.zeros((m + 1, n, n))
+    for k, F in enumerate(matrices):
+        F[*rng.integers(n, size=(2, 1 + k % 3))] = rng.standard_normal()
+    dense = Dense(np.ones(m), [[F + F.T] for F in matrices], ["psd"])
+    terms = Terms(program := dense.program())
+    workload = Workload(program, terms, terms.longer_than(np.inf))
+    workload.formula[:] = formula
+    X_inverse, Y, computed = interior(rng, "psd", n), interior(rng, "psd", n), np.zeros(m * m)
+    room, storage = np.zeros(10**6), Storage(dense_panel(m), np.arange(m), m * np.arange(m), np.array([0, m]))
+    room[workload.scratch_length() :] = 7.0
+    with Threads(1) as threads:
+        elements = Elements(workload, storage, True, threads)
+        elements.scratch = ByWorker([elements.scratch.values[0]._replace(matrices=room)])
+        elements.load(X_inverse.ravel(), Y.ravel())
+        elements.compute(0, computed, precision == np.float32)
+    expected = np.triu(naive_scm(dense, [X_inverse], [Y]))
+    error = 100 * np.finfo(precision).eps * expected.max()
+    assert np.triu(computed.view(precision)[: m * m].reshape(m, m)) == pytest.approx(expected, abs=error)
+    assert (room[workload.scratch_length() :] == 7.0).all()
 
 
 @pytest.mark.parametrize(
