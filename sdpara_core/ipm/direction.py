@@ -67,7 +67,7 @@ class Search:
 
     def _shrinkage(self, move: Move) -> float:
         """Return μ after a move, relative to μ now."""
-        inner = self.model.inner
+        inner = self.model.pairing
         _, X, Y, kappa = self.state.point
         direction, primal, dual = move
         after = self.state.complementarity + primal * inner(direction.X, Y) + dual * inner(X, direction.Y)

@@ -52,5 +52,6 @@ class Embedding:
         if newton.sharpen():
             self._estimate_per_tau()
             return self.solve(centring, share, slack, tau_kappa)
-        dX, dY = model.combine(1.0, d.X, tau, X, out=d.X), model.combine(1.0, d.Y, tau, Y, out=d.Y)
+        dX = model.combine_primal(1.0, d.X, tau, X, out=d.X)
+        dY = model.combine(1.0, d.Y, tau, Y, out=d.Y)
         return Direction(d.x + tau * x, dX, dY, wanted - kappa * tau, tau)

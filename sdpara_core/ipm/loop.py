@@ -57,7 +57,7 @@ def _advance(model: Model, point: Iterate, move: Move, strategy: Strategy) -> tu
     one_length = strategy.embedded or model.is_quadratic
     for _ in range(MAX_BACKTRACKS):
         scale = 1 / (1 + primal * direction.tau)  # back to τ = 1
-        X = model.combine(scale, point.X, scale * primal, direction.X)
+        X = model.combine_primal(scale, point.X, scale * primal, direction.X)
         Y = model.combine(scale, point.Y, scale * dual, direction.Y)
         x_inside, y_inside = model.cone.linearise(X, Y)
         if x_inside and y_inside:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..cones import ProductCone
 from ..data.arrays import F64, I64, balanced_cuts, distinct, offsets, ranges, run_bounds, sums
-from ..data.layout import Kind
+from ..data.layout import Kind, Layout
 from ..data.program import Program
 from ..graphs.lists import stable_order
 from ..runtime.parallel.pool import ByTask, spans
@@ -19,6 +19,7 @@ from .variables import Variables
 from .vector_kernels import Rows
 
 WINDOW, LONG_ROW = 1024, 32
+SPARSE = 0.03
 SHORT = 2000  # elements, below which NumPy answers sooner than a kernel
 
 
@@ -34,6 +35,13 @@ def _rows(row: I64, index: I64, value: F64) -> tuple[Rows, I64]:
         rows = stable_order(np.arange(len(lengths)) // WINDOW * LONG_ROW + np.minimum(lengths, LONG_ROW - 1))
         order, start = order[ranges(start[rows], lengths[rows])], offsets(lengths[rows])
     return Rows(row[order[start[:-1]]], start, index[order], value[order]), order
+
+
+def _sparse_pattern(layout: Layout, touched: I64) -> I64 | None:
+    """Return the places at which X, dX and their residual can differ from zero, if those are few."""
+    if layout.length < SHORT or len(touched) + layout.lines > SPARSE * layout.length:
+        return None
+    return distinct(np.concatenate([touched, layout.diagonal]), layout.length)
 
 
 class Model:
@@ -53,6 +61,7 @@ class Model:
         self.place_mirror = mirror[order[self.by_place.start[:-1]]]
         self.norms = np.sqrt(variables.assembled(sums(matrix, 2 * halved * value, self.m + 1)))  # of F_0 to F_m
         self.touched = distinct(np.concatenate([self.by_place.target, self.place_mirror]), layout.length)
+        self.pattern = _sparse_pattern(layout, self.touched)
         self.cone = ProductCone(layout, self.touched, team, threads)
         self.equalities = self.cone.spans[Kind.ZERO]
         self.constant = program.constant
@@ -83,6 +92,14 @@ class Model:
         self._share(self.flat_cuts, vector_kernels.combine, a, u, b, v, out)
         return out
 
+    def combine_primal(self, a: float, U: F64, b: float, V: F64, out: F64 | None = None) -> F64:
+        """The same for vectors on the side of X."""
+        if self.pattern is None:
+            return self.combine(a, U, b, V, out)
+        out = self.zeros() if out is None else out
+        out[self.pattern] = a * U[self.pattern] + b * V[self.pattern]
+        return out
+
     def zeros(self) -> F64:
         """Return a flat vector whose parts are in the caches of the threads that will use them."""
         self._share(self.flat_cuts, vector_kernels.zero, out := np.empty(self.layout.length))
@@ -92,6 +109,12 @@ class Model:
         if len(U) < SHORT:
             return self.team.total(float(U @ V))
         return self.team.total(self._share(self.flat_cuts, vector_kernels.inner, U, V))
+
+    def pairing(self, X: F64, V: F64) -> float:
+        """The same, where the first is on the side of X."""
+        if self.pattern is None:
+            return self.inner(X, V)
+        return self.team.total(float(X[self.pattern] @ V[self.pattern]))
 
     def weighted_norm(self, U: F64, line_weights: F64) -> float:
         squares = self._share(self.line_cuts, vector_kernels.weighted_squares, self.line_starts, line_weights, U)

@@ -99,7 +99,7 @@ class Newton:
         return self.scm.factor()
 
     def _scaled_residual(self, share: float) -> F64:
-        return self.model.combine(share, self.state.primal_residual, 0.0, self.state.primal_residual)
+        return self.model.combine_primal(share, self.state.primal_residual, 0.0, self.state.primal_residual)
 
     def pull(self, centring: Centring, share: float) -> F64:
         """Return F_k•dY at dx = 0, for k from 0 to m."""

@@ -40,9 +40,9 @@ class State:
 def measure(model: Model, point: Iterate) -> State:
     x, X, Y, kappa = point
     variables = model.variables
-    residual = model.add_combination(model.combine(-1.0, X, 0.0, X), x, constant=-1.0)
+    residual = model.add_combination(model.combine_primal(-1.0, X, 0.0, X), x, constant=-1.0)
     products = model.products(Y)
-    complementarity = model.inner(X, Y)
+    complementarity = model.pairing(X, Y)
     dual_residual = model.c - products[1:]
     quadratic_part = 0.0
     if model.is_quadratic:
@@ -60,7 +60,7 @@ def measure(model: Model, point: Iterate) -> State:
         quadratic_part=quadratic_part,
         complementarity=complementarity,
         mu=(complementarity + kappa) / max(model.cone.degree + (kappa > 0), 1),
-        primal_norm=float(np.sqrt(model.inner(residual, residual))),
+        primal_norm=float(np.sqrt(model.pairing(residual, residual))),
         dual_norm=variables.norm(dual_residual),
         x_norm=variables.norm(x),
         y_norm=float(np.sqrt(model.inner(Y, Y))),

@@ -163,7 +163,7 @@ class Watch:
         x, _, Y, _ = state.point
         value = min(abs(errors.primal_objective), abs(errors.dual_objective))
         size = (floor + value) / self.goal.objective
-        effects = abs(model.inner(Y, state.primal_residual)) + abs(model.variables.inner(x, state.dual_residual))
+        effects = abs(model.pairing(state.primal_residual, Y)) + abs(model.variables.inner(x, state.dual_residual))
         infeasibility = float(max(state.primal_norm / (1 + state.x_norm), state.dual_norm / (1 + state.y_norm)))
         score = max(infeasibility, (state.complementarity + effects) / size)
         # While it comes quickly, go on to what the data suggest: a far origin inflates the natural unit.

@@ -57,15 +57,18 @@ class Face(Rearrangement):
         least = np.inf
         best = 0.0
         amount = 0.0
+        leap = 0.7  # the violation falls as 1 / amount, so go most of the way at once
         for _ in range(MAX_LIFTS):
             violation = cone_violation(layout, X + amount * lift, dual=False)
-            if violation >= least:  # rounding has taken over
+            if violation < least:
+                least, best = violation, amount
+            elif leap:  # rounding has taken over, perhaps only because of the leap
+                leap = 0.0
+            else:
                 break
-            least = violation
-            best = amount
-            amount = max(LIFT_GROWTH * amount, 2 * violation)
-            if violation <= allowed:
+            if least <= allowed:
                 break
+            amount = max(best * max(LIFT_GROWTH, (least / allowed) ** leap), 2 * least)
         return Point(x + best * self.direction, X + best * lift, Y)
 
 

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from ...data.arrays import F64, I64
+from ...data.arrays import F32, F64, I64
 from ...runtime.native import device, kernel
 from ...runtime.native.dense import cholesky, copy, dot
-from ...runtime.native.routines import LOWER, NO, TRANS, VECTORS, gemv, stev, symv, trsv
+from ...runtime.native.routines import LOWER, NO, TRANS, VECTORS, as_single, gemv, stev, symv, trsv
 from .block_kernels import LANCZOS_FROM, Blocks, Group
 from .sparse_kernels import Lines, congruence
 
@@ -14,6 +14,7 @@ RUNG = 1.0 - 1.0 / 1024  # small blocks search the steps cap * RUNG^k, so the an
 LOWEST_RUNG = 1 << 15
 MAX_LANCZOS = 48
 TRY_CHOLESKY_UP_TO = 256
+SINGLE_FROM, SINGLE_SPREAD = 700, 1e3  # the order, and the largest pivot over the least
 
 
 class Ray(NamedTuple):
@@ -53,6 +54,28 @@ def _search(A: F64, dA: F64, n: int, cap: float, outside: int, work: F64) -> int
 
 
 @device
+def _halved(L: F64, dA: F64, n: int, room: F32) -> bool:
+    """Lanczos on a large block waits for memory, so copy its two triangles in single precision, if that will do."""
+    least = most = L[0]
+    for i in range(n):
+        least, most = min(least, L[i * (n + 1)]), max(most, L[i * (n + 1)])
+    if not (most < SINGLE_SPREAD * least and 1e-9 < least < 1e9):
+        return False
+    for i in range(n):
+        factor, change = room[i * n :], room[(n + i) * n :]
+        for j in range(i, n):
+            factor[j], change[j] = L[i * n + j], dA[i * n + j]
+    return True
+
+
+@device
+def _dense_congruence(L: F64, dA: F64, n: int, v: F64, out: F64) -> None:
+    trsv(LOWER, TRANS, NO, n, L, n, v, 1)
+    symv(LOWER, n, -1.0, dA, n, v, 1, 0.0, out, 1)
+    trsv(LOWER, NO, NO, n, L, n, out, 1)
+
+
+@device
 def _lanczos(blocks: Blocks, block: int, ray: Ray, dA: Lines, rows: Lines, columns: Lines, work: F64) -> float:
     """Estimate from above the largest eigenvalue of -L⁻¹ dA L⁻ᵀ. Below 1 / cap it need not be accurate."""
     n, start, floor = blocks.size[block], blocks.start[block], 1.0 / ray.cap
@@ -60,6 +83,10 @@ def _lanczos(blocks: Blocks, block: int, ray: Ray, dA: Lines, rows: Lines, colum
     ritz = work[7 * MAX_LANCZOS :]
     solved = ritz[MAX_LANCZOS * MAX_LANCZOS :]
     basis = solved[n:]
+    room = as_single(basis[(MAX_LANCZOS + 1) * n :])
+    single = (
+        n >= SINGLE_FROM and not ray.sparse[block] and _halved(ray.factors[start:], ray.dA[start:], n, room[2 * n :])
+    )
     seed = 12345
     for i in range(n):
         seed = (seed * 1103515245 + 12345) % 2147483648
@@ -73,10 +100,12 @@ def _lanczos(blocks: Blocks, block: int, ray: Ray, dA: Lines, rows: Lines, colum
             solved[i] = current[i]
         if ray.sparse[block]:
             congruence(dA, rows, columns, ray.reciprocal, blocks.first_line[block], n, solved, following)
+        elif single:
+            copy(solved, room, n)
+            _dense_congruence(room[2 * n :], room[(n + 2) * n :], n, room, room[n:])
+            copy(room[n:], following, n)
         else:
-            trsv(LOWER, TRANS, NO, n, ray.factors[start:], n, solved, 1)
-            symv(LOWER, n, -1.0, ray.dA[start:], n, solved, 1, 0.0, following, 1)
-            trsv(LOWER, NO, NO, n, ray.factors[start:], n, following, 1)
+            _dense_congruence(ray.factors[start:], ray.dA[start:], n, solved, following)
         diagonal[k - 1] = dot(current, following, n)
         for _ in range(2):
             gemv(TRANS, n, k, 1.0, basis, n, following, 1, 0.0, spare, 1)

@@ -88,7 +88,8 @@ class Tasks:
                 + WIDTH * (sizes.max() + 16)
             ),
             min(int(sizes.max()), step_kernels.TRY_CHOLESKY_UP_TO) ** 2,
-            max(lanczos, 2 * WIDTH) * (lanczos + int(sizes.max())),
+            max(lanczos, 2 * WIDTH) * (lanczos + int(sizes.max()))
+            + int(layout.lengths.max()) * bool(sizes.max() >= step_kernels.SINGLE_FROM),
         )
         self.work = ByWorker([aligned(room) for _ in range(threads.count)])
 
