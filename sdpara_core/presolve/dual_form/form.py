@@ -17,6 +17,7 @@ from .elimination import Elimination
 from .structure import hermitian_twins, probe, repeated_blocks
 
 FLOPS_PER_CONSTRAINT, FLOPS_PER_PAIR = 1e4, 30.0
+IN_LANES = 0.1  # of a pair, for each further entry that an F_j has in a PSD block
 
 
 def iteration_cost(program: Program) -> float:
@@ -35,6 +36,7 @@ def iteration_cost(program: Program) -> float:
     meets = sparse.csr_array((np.ones(len(piece)), (piece, k[used])), (layout.lines, program.m))
     sizes = np.diff(meets.indptr).astype(np.float64)
     nonzeros = meets.sum(axis=1)
+    nonzeros = np.where(layout.line_kind == Kind.PSD, sizes + IN_LANES * (nonzeros - sizes), nonzeros)
     low_rank = (layout.line_kind != Kind.PSD) & (sizes > long_term_length(m))
     if low_rank.sum() <= LONG_TERMS_SHARE * m:
         sizes[low_rank] = np.sqrt(sizes[low_rank])
