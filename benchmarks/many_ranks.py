@@ -1,38 +1,58 @@
-"""Predicts an iteration on many ranks: `many_ranks.py FAMILY SIZE RANKS...`.
+"""Predicts an iteration on many ranks: `many_ranks.py FAMILY SIZE RANKS... [--single]`.
 
-Each rank's share is really built and timed, in turn, and so is the top of the tree. Messages are counted, and priced
-for a nominal network. One rank is the baseline.
+At a real iterate, each rank's share is really built and timed, in turn, and so is the top of the tree. Messages are
+counted, and priced for a nominal network. One rank is the baseline.
 """
 
 import argparse
+import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from common import header, row, seconds_of, warm_up
+from common import header, row, warm_up
 
-from sdpara_core import pop
+from sdpara_core import pop, solve
+from sdpara_core.cholesky.assembly_kernels import add_columns
 from sdpara_core.cholesky.supernodal import Supernodal
+from sdpara_core.cholesky.system import SINGLE_SHIFT
+from sdpara_core.cholesky.top import Route, route_of
 from sdpara_core.cones.base import Centring
-from sdpara_core.driver.assignment import Assignment, Prepared
+from sdpara_core.driver.assignment import Prepared
 from sdpara_core.ipm.model import Model
+from sdpara_core.ipm.state import Iterate
 from sdpara_core.ipm.termination import Goal
 from sdpara_core.ipm.variables import Variables
 from sdpara_core.options import Options
 from sdpara_core.planning.plan import Analysis, in_order, workload_of
 from sdpara_core.presolve import Restatement, for_iteration
 from sdpara_core.problem import program_of
+from sdpara_core.result import point_of
 from sdpara_core.runtime.parallel.team import Team
 from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.schur.elements import Elements
+from sdpara_core.schur.ordering import column_flops
 
-REPEATS = 5  # of a short share; the fastest counts
+ITERATE = 10  # about half way
+REPEATS, LONG = 5, 3.0  # the fastest run counts; they stop after so many seconds
 SOLVES, REDUCTIONS = 7, 70  # in a typical iteration
 LATENCY, BYTE = 2e-6, 1 / 10e9  # seconds
 
 
 class Share(NamedTuple):
     seconds: float
-    update_bytes: int
+    flops: float
+    update: np.ndarray
+    route: Route | None
+
+
+def fastest(work: Callable[[], None], limit: float) -> float:
+    times: list[float] = []
+    while not times or (len(times) < REPEATS and sum(times) < limit):
+        started = time.thread_time()
+        work()
+        times.append(time.thread_time() - started)
+    return min(times)
 
 
 def factor_and_solve(factor: Supernodal, fill) -> None:
@@ -42,43 +62,47 @@ def factor_and_solve(factor: Supernodal, fill) -> None:
         factor.solve(np.ones(len(factor.storage.columns)))
 
 
-def timed_share(assignment: Assignment, threads: Threads) -> Share:
-    """Time an iteration's work at X = Y = I, in double precision."""
+def timed_share(prepared: Prepared, point: Iterate, rank: int, precision: type, threads: Threads) -> Share:
+    assignment, (_, X, Y, _) = prepared.assignment(rank), prepared.part_of(point, rank)
     program, shard = assignment.program, assignment.shard
     model = Model(program, Variables(program.m, Team(), None), threads)
     factor = Supernodal(assignment.panels, assignment.panel_parent, threads, shard.closed if shard else None)
+    factor.single = precision == np.float32
     elements = Elements(workload_of(program, assignment.long_from), factor.storage, False, threads)
-    unit = model.cone.identity()
 
     def fill(stripe: int, values: np.ndarray) -> None:
-        elements.compute(stripe, values)
-        values[elements.diagonal] += 1.0
+        elements.compute(stripe, values, factor.single)
+        values.view(precision)[elements.diagonal] *= 1 + SINGLE_SHIFT * factor.single
 
     def iteration() -> None:
-        model.cone.linearise(unit, unit)
+        model.cone.linearise(X, Y)
         elements.load(model.cone.left, model.cone.right)
         factor_and_solve(factor, fill)
         for _ in range(SOLVES):
-            dX = model.add_combination(model.zeros(), model.c)
-            model.products(dY := model.cone.respond(dX, Centring(0.5, 1.0)))
-        model.cone.max_steps(dX, dY, 1.0)
+            model.products(model.cone.respond(model.add_combination(model.zeros(), model.c), Centring(0.5, 1.0)))
+        model.cone.max_steps(X, Y, 1.0)
 
-    seconds = seconds_of(iteration)[0]
-    if seconds < 1:
-        seconds = min(seconds_of(iteration)[0] for _ in range(REPEATS))
-    return Share(seconds, 8 * int(factor.L.place[-1] - factor.L.place[shard.closed if shard else -1]))
+    seconds = fastest(iteration, LONG * 16 / max(16, prepared.plan.ranks))
+    closed = factor.schedule.closed
+    widths = assignment.panels.widths[:closed]
+    update = factor.values.view(precision)[factor.L.place[closed] : factor.L.place[-1]].copy()
+    flops = column_flops(widths, factor.L.reach[:closed] - widths).sum()
+    return Share(seconds, flops, update, route_of(shard) if shard else None)
 
 
-def top_seconds(assignment: Assignment, threads: Threads) -> float:
-    panels = assignment.shard.top
-    top = Supernodal(panels, assignment.shard.top_parent, threads)
-    diagonal = top.storage.base + top.storage.columns - np.repeat(panels.first[:-1], panels.widths)
+def top_seconds(prepared: Prepared, shares: list[Share], threads: Threads) -> float:
+    division = prepared.plan.divided.division
+    top = Supernodal(division.top, division.top_parent, threads, len(division.top_parent))
+    top.single = shares[0].update.dtype == np.float32
+    room = np.empty(max(len(share.update) for share in shares))
 
     def fill(stripe: int, values: np.ndarray) -> None:
-        values[:] = 1.0
-        values[diagonal] = len(diagonal)
+        values.view(shares[0].update.dtype)[: len(values)] = 0.0
+        for share in shares:
+            room.view(share.update.dtype)[: len(share.update)] = share.update
+            add_columns(*share.route, room, top.single, values)
 
-    return seconds_of(factor_and_solve, top, fill)[0]
+    return fastest(lambda: factor_and_solve(top, fill), LONG)
 
 
 def main() -> None:
@@ -86,32 +110,40 @@ def main() -> None:
     parser.add_argument("family")
     parser.add_argument("size", type=int)
     parser.add_argument("ranks", type=int, nargs="+")
+    parser.add_argument(
+        "--single", action="store_true", help="factor in single precision, as a large solve mostly does"
+    )
     given = parser.parse_args()
+    precision = np.float32 if given.single else np.float64
     warm_up()
-    written = program_of(pop.relax(*pop.family(given.family, given.size)[:3]).problem)
-    program = for_iteration(Restatement(written).presolved(True, False, False, 0)).reduced
+    problem = pop.relax(*pop.family(given.family, given.size)[:3]).problem
+    found = point_of(solve(problem, max_iters=ITERATE))
+    pipeline = for_iteration(Restatement(program_of(problem)).presolved(True, False, False, 0))
+    program, found = pipeline.reduced, pipeline.forward(found)
+    goal = Goal(0.0, np.ones(program.m), np.ones(program.layout.lines), 1.0, None, 1.0, False)
     header("ranks", "slowest share, s", "top on rank 0, s", "MB to rank 0", "messages, s", "flops", "efficiency")
     with Threads(1) as threads:
         for ranks in (1, *given.ranks):
             plan = Analysis(program, ranks).plan(Options(cholesky="supernodal"))
-            goal = Goal(0.0, np.ones(program.m), np.ones(program.layout.lines), 1.0, None, 1.0, False)
-            prepared = Prepared(in_order(program, plan).reduced, plan, goal)
-            shares = [timed_share(prepared.assignment(rank), threads) for rank in range(ranks)]
-            slowest, sent = max(share.seconds for share in shares), sum(share.update_bytes for share in shares[1:])
+            order = in_order(program, plan)
+            prepared, point = Prepared(order.reduced, plan, goal), Iterate(*order.forward(found))
+            shares = [timed_share(prepared, point, rank, precision, threads) for rank in range(ranks)]
+            timed_again: set[int] = set()  # or the slowest of many would be the one that the machine disturbed
+            while ranks > 1 and (rank := int(np.argmax([share.seconds for share in shares]))) not in timed_again:
+                timed_again.add(rank)
+                again = timed_share(prepared, point, rank, precision, threads)
+                shares[rank] = min(shares[rank], again, key=lambda share: share.seconds)
+            slowest, sent = max(share.seconds for share in shares), sum(share.update.nbytes for share in shares[1:])
             top = messages = 0.0
             if ranks == 1:
-                alone, flops = slowest, plan.factor_flops
+                alone = shares[0]
             else:
-                top = top_seconds(prepared.assignment(0), threads)
+                top = top_seconds(prepared, shares, threads)
                 vectors = 3 * SOLVES * 16 * len(plan.divided.division.top_variables)
                 messages = BYTE * (sent + vectors) + LATENCY * (REDUCTIONS * 2 * np.log2(ranks) + ranks)
             figures = (f"{slowest:.3g}", f"{top:.2g}", f"{sent / 1e6:,.1f}", f"{messages:.1g}")
-            row(
-                ranks,
-                *figures,
-                f"{plan.factor_flops / flops:.2f}×",
-                f"{alone / ranks / (slowest + top + messages):.0%}",
-            )
+            flops = sum(share.flops for share in shares) / alone.flops
+            row(ranks, *figures, f"{flops:.2f}×", f"{alone.seconds / ranks / (slowest + top + messages):.0%}")
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ class Route(NamedTuple):
     rows: I64
 
 
-def _route(shard: Shard) -> Route:
+def route_of(shard: Shard) -> Route:
     own, top = _open_panels(shard), shard.top
     size = top.first[-1]
     home = owners(top.widths)[shard.boundary[own.first[:-1]]]
@@ -59,7 +59,7 @@ def _route(shard: Shard) -> Route:
 class TopOnLeader:
     def __init__(self, shard: Shard, team: Team, threads: Threads) -> None:
         self.team = team
-        self.routes = team.gather(_route(shard), everywhere=False)
+        self.routes = team.gather(route_of(shard), everywhere=False)
         self.whole = Supernodal(shard.top, shard.top_parent, threads, len(shard.top_parent)) if team.leads else None
         self.lengths = [int(route.start[1::2].sum()) for route in self.routes]
         self.room = np.empty(max(self.lengths, default=0))

@@ -16,6 +16,7 @@ from .mapping import map_subtrees, subtrees
 MAX_GRAPH = 3e8  # edges that METIS may be given
 METIS_EDGE = 3e-7  # seconds
 TYPICAL_FACTORIZATIONS = 20
+LONG_PIECE = 300  # times its separator
 LEAF_SHARES = (1.0, 1.15, 1.3, 1.5, 1.8, 2.1, 2.5, 3.0)
 
 
@@ -119,6 +120,8 @@ def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int, other_work: 
         separator[member[piece[member] != piece[home[clique]]]] = True
         return _analyse(cliques, tree.order[np.argsort(separator, kind="stable")])
 
+    if tree.weight.sum() > LONG_PIECE * ranks * tree.below.mean():  # that fill is likely to die away
+        return cut(1.0)
     return min(map(cut, LEAF_SHARES), key=lambda each: each.seconds_on_ranks(ranks, other_work))
 
 
