@@ -31,6 +31,7 @@ SINGLE_PAYS = 6.0  # and how many directions its factorization must cost
 INTERPRETER_SECONDS = 2e-4  # in a direction
 PRODUCTS, FACTOR_PASSES, DATA_PASSES = 5, 2, 10  # in a direction
 MOST_CORRECTORS = 5
+GRADIENTS_SHARE = 0.6  # of its time, which they may take instead
 GRADIENTS_PAY = 15.0  # directions that the SCM must cost, for the first iterations to try without it
 
 
@@ -59,13 +60,14 @@ def _pace(assignment: Assignment, column_seconds: F64, team: Team) -> Pace:
     in_directions = float(factorization + elements) / direction
     # All ranks share the SCM, but a step of conjugate gradients waits for the one with the largest block.
     imbalance = max(team.gather(sizes[0])) * team.size / blocks if blocks else 1.0
-    in_steps = in_directions / imbalance
+    step = float(INTERPRETER_SECONDS + PRODUCTS * blocks + WORD * DATA_PASSES * entries) / 2  # needs no factor
+    in_steps = float(factorization + elements) / step / imbalance
     return Pace(
         iteration_seconds=direction * (2 + in_directions),
         solve_seconds=direction / 2,
         correctors=int(np.clip(1.7 + in_directions / 2, 1, MOST_CORRECTORS)),
         single=assignment.m >= SINGLE_FROM and factorization > SINGLE_PAYS * direction,
-        gradient_steps=int(2 * in_steps) if min(in_directions, 2 * in_steps) > GRADIENTS_PAY else 0,
+        gradient_steps=int(GRADIENTS_SHARE * in_steps) if min(in_directions, in_steps) > GRADIENTS_PAY else 0,
     )
 
 

@@ -6,6 +6,8 @@ from ..cones.base import Centring
 from ..data.arrays import F64
 from .model import Model
 
+GROWTH = 2.5  # of the steps, from one iterate to the next
+
 
 class Gradients:
     """Conjugate gradients at one iterate, with `budget` steps for all its solves."""
@@ -17,8 +19,8 @@ class Gradients:
 
     @property
     def went_easily(self) -> bool:
-        """The next iterate will need more steps."""
-        return self.left > self.budget / 2
+        """Whether the next iterate is likely to stay within the budget too."""
+        return GROWTH * (self.budget - self.left) < self.budget
 
     def _times_scm(self, v: F64) -> F64:
         model = self.model

@@ -10,7 +10,7 @@ from ..runtime.rates import WORD
 from .panels import Panels, Storage, dense_panel
 
 STRIPES, BLOCK = 8, 128
-WIDEST_STRIP, STRIPS_PER_RANK = 256, 12
+WIDEST_STRIP, STRIPS_PER_RANK = 256, 8
 STRIPS_IN_FLIGHT = 3  # so that a rank need not wait until its own has arrived
 LARGEST_STRIPE = 2**27  # entries on a rank; ScaLAPACK's redistribution counts bytes in 32 bits
 FINEST_CHUNK = 100  # the shortest chunk is this fraction of a thread's work
