@@ -6,7 +6,7 @@ from ..cones.base import Centring
 from ..data.arrays import F64
 from .model import Model
 
-GROWTH = 2.5  # of the steps, from one iterate to the next
+GROWTH = 3.0  # of the steps, from one iterate to the next
 
 
 class Gradients:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..cones import ProductCone
-from ..data.arrays import F64, I64, balanced_cuts, distinct, offsets, ranges, run_bounds, sums
+from ..data.arrays import F64, I64, balanced_cuts, distinct, offsets, run_bounds, sums
 from ..data.layout import Kind, Layout
 from ..data.program import Program
 from ..graphs.lists import stable_order
@@ -18,23 +18,16 @@ from . import vector_kernels
 from .variables import Variables
 from .vector_kernels import Rows
 
-WINDOW, LONG_ROW = 1024, 32
-SPARSE = 0.03
+SPARSE = 0.03  # of the places
 SHORT = 2000  # elements, below which NumPy answers sooner than a kernel
 
 
 def _rows(row: I64, index: I64, value: F64) -> tuple[Rows, I64]:
-    """Return a matrix by rows, and the order of its entries.
-
-    Rows that are near each other are sorted by length, so that the processor can predict where each loop ends.
-    """
+    """Return a matrix by rows, and the order of its entries."""
     order = stable_order(row)
-    start = run_bounds(row[order])
-    if len(start) > WINDOW:
-        lengths = np.diff(start)
-        rows = stable_order(np.arange(len(lengths)) // WINDOW * LONG_ROW + np.minimum(lengths, LONG_ROW - 1))
-        order, start = order[ranges(start[rows], lengths[rows])], offsets(lengths[rows])
-    return Rows(row[order[start[:-1]]], start, index[order], value[order]), order
+    row = row[order]
+    start = run_bounds(row)
+    return Rows(row[start[:-1]], start, index[order], value[order]), order
 
 
 def _sparse_pattern(layout: Layout, touched: I64) -> I64 | None:
@@ -162,10 +155,9 @@ class Model:
     def _in_equalities(self) -> tuple[I64, I64, F64]:
         """The equality, matrix and value of each entry of this rank's equalities."""
         rows = self.by_place
-        own = np.flatnonzero(rows.target >= self.equalities.start)
-        lengths = rows.start[own + 1] - rows.start[own]
-        entries = ranges(rows.start[own], lengths)
-        return np.repeat(rows.target[own] - self.equalities.start, lengths), rows.column[entries], rows.value[entries]
+        first = np.searchsorted(rows.target, self.equalities.start)
+        equality = np.repeat(rows.target[first:] - self.equalities.start, np.diff(rows.start[first:]))
+        return equality, rows.column[rows.start[first] :], rows.value[rows.start[first] :]
 
     @cached_property
     def equality_entries(self) -> tuple[I64, I64, F64]:

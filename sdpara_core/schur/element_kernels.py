@@ -5,7 +5,7 @@ from ..runtime.native import device, kernel
 from ..runtime.native.dense import clear
 from ..runtime.native.routines import NO, TRANS, gemm, lanes_of
 from .formula_kernels import against_factors, formula_1, formula_2, formula_3
-from .lane_kernels import formula_1_in_lanes, formula_2_in_lanes, gather_entries, gather_pieces
+from .lane_kernels import formula_1_by_tiles, formula_1_in_lanes, formula_2_in_lanes, gather_entries, gather_pieces
 from .piece_kernels import (
     F1,
     F1_IN_LANES,
@@ -70,8 +70,10 @@ def _add_rows(
         lines = gather_pieces(pieces, tasks, count, depth, inputs, scratch)
         if formula == F2_IN_LANES:
             formula_2_in_lanes(pieces, first, end, depth, lines, sums)
+        elif tiles.first[clique] == tiles.first[clique + 1]:
+            formula_1_in_lanes(pieces, first, end, n, depth, lines, sums)
         else:
-            formula_1_in_lanes(tiles, clique, first, end, n, depth, lines, sums)
+            formula_1_by_tiles(tiles, clique, first, end, n, depth, lines, sums)
     lane = 0
     for item in range(count):
         piece = tasks[item]

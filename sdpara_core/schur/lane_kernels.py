@@ -45,8 +45,8 @@ def gather_entries(pieces: Pieces, batch: I64, count: int, n: int, X_inverse: F6
 
 
 @device
-def _tile_products(rows: F64, columns: F64, depth: int, U: F64) -> None:
-    """Compute a tile of U + U' in every lane. Its nine sums stay in registers."""
+def _tile_products(rows: F64, columns: F64, depth: int, U: F64, height: int) -> None:
+    """Compute a tile of U + U' in every lane, into columns of that `height`. Its nine sums stay in registers."""
     lanes = lanes_of(rows)
     stride, half = 2 * depth * lanes, depth * lanes
     u00 = u01 = u02 = u10 = u11 = u12 = u20 = u21 = u22 = splat_for(rows, 0.0)
@@ -63,19 +63,37 @@ def _tile_products(rows: F64, columns: F64, depth: int, U: F64) -> None:
     store_lanes(U, u00)
     store_lanes(U[lanes:], u10)
     store_lanes(U[2 * lanes :], u20)
-    store_lanes(U[3 * lanes :], u01)
-    store_lanes(U[4 * lanes :], u11)
-    store_lanes(U[5 * lanes :], u21)
-    store_lanes(U[6 * lanes :], u02)
-    store_lanes(U[7 * lanes :], u12)
-    store_lanes(U[8 * lanes :], u22)
+    U = U[height * lanes :]
+    store_lanes(U, u01)
+    store_lanes(U[lanes:], u11)
+    store_lanes(U[2 * lanes :], u21)
+    U = U[height * lanes :]
+    store_lanes(U, u02)
+    store_lanes(U[lanes:], u12)
+    store_lanes(U[2 * lanes :], u22)
 
 
 @device
-def formula_1_in_lanes(
+def formula_1_in_lanes(pieces: Pieces, piece: int, end: int, n: int, depth: int, lines: F64, sums: F64) -> None:
+    lanes, order, start = lanes_of(lines), (n + TILE - 1) // TILE * TILE, pieces.start
+    stride = 2 * depth * lanes
+    U = lines[order * stride :]
+    for b in range(0, order, TILE):
+        for a in range(0, b + 1, TILE):
+            _tile_products(lines[a * stride :], lines[b * stride :], depth, U[(b * order + a) * lanes :], order)
+    for j in range(piece, end):
+        total = splat_for(lines, 0.0)
+        for e in range(start[j], start[j + 1]):
+            element = load_lanes(U[(pieces.col[e] * order + pieces.row[e]) * lanes :])
+            total = multiply_add(splat_for(lines, pieces.value[e]), element, total)
+        store_lanes(sums[(j - piece) * lanes :], total)
+
+
+@device
+def formula_1_by_tiles(
     tiles: Tiles, block: int, piece: int, end: int, n: int, depth: int, lines: F64, sums: F64
 ) -> None:
-    """Each tile is used at once, so U never leaves the cache. Tiles without an entry of these F_j are skipped."""
+    """For a large block: each tile is used at once, in the cache, and skipped if these F_j have no entry in it."""
     lanes, start = lanes_of(lines), tiles.start[tiles.first[block] :]
     stride, side = TILE * 2 * depth * lanes, (n + TILE - 1) // TILE
     U = lines[side * stride :]
@@ -84,7 +102,7 @@ def formula_1_in_lanes(
         for a in range(b + 1):
             e = start[a + 1] - 1
             if e >= start[a] and tiles.piece[e] >= piece:
-                _tile_products(lines[a * stride :], lines[b * stride :], depth, U)
+                _tile_products(lines[a * stride :], lines[b * stride :], depth, U, TILE)
             while e >= start[a] and tiles.piece[e] >= piece:
                 total, element = sums[(tiles.piece[e] - piece) * lanes :], load_lanes(U[tiles.slot[e] * lanes :])
                 store_lanes(total, multiply_add(splat_for(lines, tiles.value[e]), element, load_lanes(total)))

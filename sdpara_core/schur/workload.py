@@ -16,7 +16,7 @@ from .low_rank import factors_of
 from .piece_kernels import F1, F1_IN_LANES, F3, F3_IN_LANES, TERM, Pieces, Tiles
 from .terms import Terms
 
-COUNT_TILES_FROM = 24
+TILES_FROM, CROWDED = 48, 3  # the order of a block, and its entries over its elements
 
 
 def formula_seconds(n: F64, own: F64, rank: F64, entries: F64, pieces: F64, tiles: F64) -> F64:
@@ -28,7 +28,7 @@ def formula_seconds(n: F64, own: F64, rank: F64, entries: F64, pieces: F64, tile
     gather = CALL + WORD * n * (0.6 * own + 0.8 * rank)
     uncached = 1 + 2 * np.clip(n / 400 - 0.5, 0, 1)  # U outgrows the cache
     crowded = 1 + 0.25 * np.clip(n * rank / 6000 - 1, 0, 2)  # and so do the lanes
-    f1 = n * n * (2 * FLOP * rank + 0.3 * WORD * uncached) + WORD * (1.6 * uncached * entries + 1.5 * pieces)
+    f1 = CALL + n * n * (2 * FLOP * rank + 0.3 * WORD * uncached) + WORD * (1.6 * uncached * entries + 1.5 * pieces)
     f2 = WORD * (n * (2 * rank + 4) + entries * (4 + 0.3 * rank) + 1.5 * pieces)
     f3 = WORD * own * (2.6 * entries + 1.5 * pieces + 10)
     lanes = tiles * (crowded * 30 * FLOP * rank + 1.2 * WORD) + WORD * (0.2 * entries + 0.01 * n * n)
@@ -96,25 +96,31 @@ class Workload:
         in_block = (column * (column + 1) // 2 + pieces.row[entry] // TILE).astype(np.int64)
         return first, entry, piece, first[pieces.clique[piece]] + in_block
 
+    @cached_property
+    def suits_tiles(self) -> Mask:
+        """Mark the blocks in which F1 costs more for its products than for its entries."""
+        pieces, n = self.pieces, self.pieces.clique_size[: self.blocks]
+        entries = np.diff(pieces.start[np.append(0, pieces.clique_end[: self.blocks])])
+        return (n >= TILES_FROM) & (entries < CROWDED * n * n)
+
     def _tiles_left(self, end: I64) -> F64:
-        """Count the tiles that have an entry of each piece, or of a later one. Small blocks need nearly all."""
-        sizes = self.pieces.clique_size
-        n = sizes[self.pieces.clique[: len(end)]]
+        """Count the tiles that F1 in lanes computes for each piece: all, or those with its entries or later ones."""
+        block = self.pieces.clique[: len(end)]
+        n = self.pieces.clique_size[block]
         every = (n + TILE) * (n + 1.0) / (2 * TILE**2)
-        if n.max(initial=0) < COUNT_TILES_FROM:
+        if not self.suits_tiles.any():
             return every
-        first, _, piece, tile = self._tiled(sizes[: self.blocks] >= COUNT_TILES_FROM)
+        first, _, piece, tile = self._tiled(self.suits_tiles)
         last = np.full(first[-1], -1, np.int32)
         last[tile] = piece
         before = offsets(np.bincount(last[last >= 0], minlength=len(end)))
-        return np.where(n < COUNT_TILES_FROM, every, before[end] - before[:-1])
+        return np.where(self.suits_tiles[block], before[end] - before[:-1], every)
 
     @cached_property
     def tiles(self) -> Tiles:
         pieces = self.pieces
-        first, entry, piece, tile = self._tiled(
-            np.bincount(pieces.clique[self.formula == F1_IN_LANES], minlength=self.blocks) > 0
-        )
+        in_lanes = np.bincount(pieces.clique[self.formula == F1_IN_LANES], minlength=self.blocks) > 0
+        first, entry, piece, tile = self._tiled(in_lanes & self.suits_tiles)
         order = stable_order(tile)
         entry = entry[order]
         slot = pieces.col[entry] % TILE * TILE + pieces.row[entry] % TILE
@@ -146,11 +152,13 @@ class Workload:
 
     def scratch_length(self) -> int:
         """Return how many numbers the formulas need for their matrices."""
-        n = self.pieces.clique_size[self.pieces.clique[: len(self.ranks)]]
+        block = self.pieces.clique[: len(self.ranks)]
+        n = self.pieces.clique_size[block]
         formula = self.formula[: len(self.ranks)]
         rows = 2 * self.ranks
         alone = np.where((formula == F1) | (formula == F1_IN_LANES), n * (rows + n), n * (2 * rows + 6))
         in_lanes = (n + TILE) * (LANES + 1) * rows + LANES * (TILE**2 + 1)
+        in_lanes += LANES * (n + TILE) ** 2 * ((formula == F1_IN_LANES) & ~self.suits_tiles[block])
         # Too few pieces for the lanes are done one at a time.
         needs = np.where(formula == F3_IN_LANES, 4 * LANES * n, np.maximum(alone, in_lanes * (formula > F3)))
         return int(needs[formula != F3].max(initial=0))

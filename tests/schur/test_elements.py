@@ -56,10 +56,10 @@ def test_formula_equals_the_definition(formula, seed, density, ranks, long):
 
 
 @pytest.mark.parametrize("formula", [F1, F2, F3, F1_IN_LANES, F2_IN_LANES, F3_IN_LANES])
-@pytest.mark.parametrize("m", [1, 19])
+@pytest.mark.parametrize(("m", "n"), [(1, 101), (19, 101), (19, 31)])
 @pytest.mark.parametrize("precision", [np.float64, np.float32])
-def test_either_precision_stays_within_its_scratch(formula, m, precision):
-    rng, n = np.random.default_rng(m), 101
+def test_either_precision_stays_within_its_scratch(formula, m, n, precision):
+    rng = np.random.default_rng(m)
     matrices = np.zeros((m + 1, n, n))
     for k, F in enumerate(matrices):
         F[*rng.integers(n, size=(2, 1 + k % 3))] = rng.standard_normal()
