@@ -15,6 +15,7 @@ from ..runtime.parallel.pool import ByTask, spans
 from ..runtime.parallel.threads import Threads, parts_of_sum
 from ..runtime.rates import WORD
 from . import vector_kernels
+from .dense_data import DenseData, at_full_places
 from .variables import Variables
 from .vector_kernels import Rows
 
@@ -48,12 +49,20 @@ class Model:
         matrix, block, row, col, value = program.entries
         place, mirror = layout.place(block, row, col), layout.place(block, col, row)
         halved = np.where(row == col, value / 2, value)
+        self.norms = np.sqrt(variables.assembled(sums(matrix, 2 * halved * value, self.m + 1)))  # of F_0 to F_m
+        self.dense = None
+        in_cones = int(layout.lengths[layout.kinds != Kind.ZERO].sum())  # the equalities come last
+        if (full := at_full_places(place, self.m, in_cones)) is not None:
+            self.dense = DenseData(matrix[full], place[full], mirror[full], halved[full], self.m, threads)
+            rest = np.flatnonzero(~full)
+            matrix, place, mirror, value, halved = matrix[rest], place[rest], mirror[rest], value[rest], halved[rest]
         self.by_matrix, order = _rows(matrix, place, halved)
         self.entry_mirror = mirror[order]
         self.by_place, order = _rows(place, matrix, value)
         self.place_mirror = mirror[order[self.by_place.start[:-1]]]
-        self.norms = np.sqrt(variables.assembled(sums(matrix, 2 * halved * value, self.m + 1)))  # of F_0 to F_m
-        self.touched = distinct(np.concatenate([self.by_place.target, self.place_mirror]), layout.length)
+        touched = [self.by_place.target, self.place_mirror]
+        touched += [self.dense.places, self.dense.mirrors] if self.dense else []
+        self.touched = distinct(np.concatenate(touched), layout.length)
         self.pattern = _sparse_pattern(layout, self.touched)
         self.cone = ProductCone(layout, self.touched, team, threads)
         self.equalities = self.cone.spans[Kind.ZERO]
@@ -117,6 +126,8 @@ class Model:
         """Return F_k•Y for k from 0 to m."""
         out = np.zeros(self.m + 1)
         self._share(self.matrix_cuts, vector_kernels.add_inner_products, self.by_matrix, self.entry_mirror, Y, out)
+        if self.dense:
+            self.dense.add_products(Y, out)
         return self.variables.assembled(out)
 
     def slope(self, x: F64) -> F64:
@@ -149,6 +160,8 @@ class Model:
         self._share(
             self.place_cuts, vector_kernels.add_symmetric_product, self.by_place, self.place_mirror, weights, out
         )
+        if self.dense:
+            self.dense.add_combination(weights, out)
         return out
 
     @cached_property
@@ -179,6 +192,8 @@ class Model:
         self._share(
             self.matrix_cuts, vector_kernels.add_weighted_squares, self.by_matrix, self.entry_mirror, weights, out
         )
+        if self.dense:
+            self.dense.add_weighted_squares(weights, out)
         own = out[1:]
         if self.is_soft:
             equality, k, value = self.equality_entries

@@ -26,11 +26,13 @@ def _signs(program: Program) -> tuple[F64, Mask]:
     """Return the sign of each F_k with c_k = 0 and a diagonal of one sign, else 0, and whether it is diagonal."""
     entries = program.entries
     count = program.m + 1
+    costless = (program.c == 0) & ~program.quadratic.support(program.m)
+    if not costless.any():
+        return np.zeros(count), np.zeros(count, bool)
     on = entries.row == entries.col
     kind = program.layout.kinds[entries.block]
     positive, negative = (sums(entries.matrix, on & side, count) > 0 for side in (entries.value > 0, entries.value < 0))
     foreign = sums(entries.matrix, (kind != Kind.PSD) & (kind != Kind.DIAGONAL), count) > 0
-    costless = (program.c == 0) & ~program.quadratic.support(program.m)
     sign = (positive * 1.0 - negative) * ~foreign * np.concatenate([[False], costless])
     return sign, sums(entries.matrix, ~on, count) == 0
 

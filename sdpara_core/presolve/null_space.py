@@ -63,12 +63,14 @@ def _by_gram_matrix(row: I64, col: I64, value: F64) -> Dependencies:
 
     names, row = numbered(row)
     columns, col = numbered(col)
-    lengths = np.sqrt(sums(row, value * value, len(names)))
     A: Any
     if dense := len(value) > DENSE_FROM * len(names) * len(columns):
         A = np.zeros((len(names), len(columns)))
-        A[row, col] = value / lengths[row]
+        A.ravel()[row * len(columns) + col] = value
+        lengths = np.sqrt(np.einsum("ij,ij->i", A, A))
+        A /= lengths[:, None]
     else:
+        lengths = np.sqrt(sums(row, value * value, len(names)))
         A = sparse.csr_array((value / lengths[row], (row, col)))
     gram = A @ A.T
     if not dense and len(names) >= BANDED_FROM and _definite_in_a_band(gram):

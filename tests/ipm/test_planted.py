@@ -7,6 +7,13 @@ from oracle import CURVED, Dense, chain, disguised, planted, planted_ray
 from sdpara_core import InputError, Problem, solve
 from sdpara_core.cholesky.system import SchurSystem
 from sdpara_core.driver import remedies, retries, workspace
+from sdpara_core.ipm import dense_data
+from sdpara_core.ipm.model import Model
+from sdpara_core.ipm.variables import Variables
+from sdpara_core.options import Options
+from sdpara_core.planning.plan import Analysis, in_order
+from sdpara_core.runtime.parallel.team import Team
+from sdpara_core.runtime.parallel.threads import Threads
 
 SEEDS = st.integers(0, 10**6)
 BLOCKS = st.lists(st.tuples(st.sampled_from(["psd", "soc", "diagonal"]), st.integers(2, 5)), min_size=1, max_size=4)
@@ -148,8 +155,28 @@ def test_ill_posed_problems_get_a_status_that_is_true(dense, false_statuses):
 
 def test_the_first_iterations_can_do_without_the_scm(monkeypatch):
     pace, factor, factored = workspace._pace, SchurSystem.factor, []
-    monkeypatch.setattr(workspace, "_pace", lambda *given: pace(*given)._replace(gradient_steps=120))
+    monkeypatch.setattr(workspace, "_pace", lambda *given: pace(*given)._replace(gradient_steps=200))
     monkeypatch.setattr(SchurSystem, "factor", lambda self: factored.append(1) or factor(self))
     dense = planted(0, 40, [("psd", 20), ("soc", 4), ("diagonal", 5)])
     dense.assert_solved(result := solve(dense.problem()))
     assert 0 < len(factored) < result.iterations
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_full_places_are_kept_as_a_matrix(threads, monkeypatch):
+    dense = planted(3, 40, (("psd", 12), ("diagonal", 9), ("soc", 4), ("zero", 3)), density=0.6)
+    program, rng = dense.program(), np.random.default_rng(0)
+    program = in_order(program, Analysis(program, 1).plan(Options())).reduced
+    x, Y = rng.standard_normal(program.m), program.combination(1.0, rng.standard_normal(program.m))
+    diagonals = []
+    for fewest in (np.inf, 0):
+        monkeypatch.setattr(dense_data, "FEWEST_ENTRIES", fewest)
+        with Threads(threads) as pool:
+            model = Model(program, Variables(program.m, Team(), None), pool)
+            assert model.products(Y) == pytest.approx(program.products(Y))
+            assert model.add_combination(model.zeros(), x, 2.0) == pytest.approx(program.combination(2.0, x))
+            model.cone.linearise(*[model.cone.identity()] * 2)
+            diagonals.append(model.scm_diagonal())
+    assert model.dense and len(model.by_matrix.value)
+    assert diagonals[0] == pytest.approx(diagonals[1])
+    dense.assert_solved(solve(dense.problem(), threads=threads))

@@ -22,7 +22,7 @@ for scm in ("dense", "sparse"):
 dense, compute = chain(links=4), Elements.compute
 for fault, expected in ((ZeroDivisionError, WorkerError), (MemoryError, MemoryLimitError), (KeyboardInterrupt,) * 2):
 
-    def fail(*arguments, fault=fault):
+    def fail(*arguments, fault=fault, **named):
         raise fault
 
     Elements.compute = fail if world.rank == 1 else compute

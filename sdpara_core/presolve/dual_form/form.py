@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...cones.geometry import from_dual
-from ...data.arrays import F64, I64, Mask, sums
+from ...data.arrays import F64, I64, Mask, run_bounds, sums
 from ...data.layout import Kind, Layout
 from ...data.program import Point, Program
 from ...schur.terms import LONG_TERMS_SHARE, long_term_length
@@ -30,10 +30,12 @@ def iteration_cost(program: Program) -> float:
     counted = P.support(program.m)
     counted[np.unique(marks, return_index=True)[1]] = True
     counted &= ~squared_residuals(program)
-    used = np.append(counted, False)[k]
     m = int(counted.sum())
-    piece = layout.line_piece[program.lines[0][used]]
-    meets = sparse.csr_array((np.ones(len(piece)), (piece, k[used])), (layout.lines, program.m))
+    piece = layout.line_piece[program.lines[0]]
+    runs = run_bounds(entries.matrix * layout.lines + piece)
+    first = runs[:-1]
+    used = np.append(counted, False)[k[first]]
+    meets = sparse.csr_array((np.diff(runs)[used], (piece[first[used]], k[first[used]])), (layout.lines, program.m))
     sizes = np.diff(meets.indptr).astype(np.float64)
     nonzeros = meets.sum(axis=1)
     nonzeros = np.where(layout.line_kind == Kind.PSD, sizes + IN_LANES * (nonzeros - sizes), nonzeros)
