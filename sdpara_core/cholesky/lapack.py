@@ -7,15 +7,13 @@ import numpy as np
 
 from ..data.arrays import F64, I64, ranges
 from ..errors import MemoryLimitError, gigabytes
-from ..runtime.parallel.pool import ByTask
-from ..runtime.parallel.threads import THREADED_UP_TO, Threads
+from ..runtime.parallel import tiles
+from ..runtime.parallel.threads import Threads
 from ..runtime.rates import FLOP
 from ..schur.panels import Storage, dense_panel
-from . import tile_kernels
 from .base import BackEnd, Fill
 
-SMALLEST_TILE, LARGEST_TILE = 256, 1536
-SINGLE_REACHES = 1.75  # in single precision, OpenBLAS crashes only at an order so much larger
+TILES_FROM = 600
 
 
 def lower_columns(m: int, columns: I64) -> F64:
@@ -65,18 +63,11 @@ class Lapack(BackEnd):
         fill(0, self.values)
         if not self.m:
             return True
-        if self.m > THREADED_UP_TO * (SINGLE_REACHES if self.single else 1):
-            return self._factor_by_tiles()
+        if self.m >= TILES_FROM and tiles.beat_lapack(self.m, self.threads, self.single):
+            return tiles.factor(self.values, self.m, self.threads, self.single)
         with self.threads.in_blas(FLOP * self.m**3 / 3):
             L, info = self.routines[self.single][0](self._matrix(), lower=True, clean=False, overwrite_a=True)
         return info == 0 and bool(np.isfinite(L[-1, -1]))
-
-    def _factor_by_tiles(self) -> bool:
-        side = int(np.clip(self.m // (2 * self.threads.count) // 64 * 64, SMALLEST_TILE, LARGEST_TILE))
-        state = np.zeros(tile_kernels.FINISHED + self.m // side + 1, np.int64)
-        workers = ByTask(range(self.threads.count))
-        self.threads.run(tile_kernels.factor, workers, self.values, self.single, self.m, side, state)
-        return not state[tile_kernels.FAILED]
 
     def solve(self, rhs: F64) -> F64:
         size = np.abs(rhs).max(initial=0.0)  # keeps float32 within its range

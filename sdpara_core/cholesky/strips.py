@@ -8,7 +8,7 @@ from ..runtime.parallel.threads import Threads
 from ..runtime.rates import FLOP
 from ..schur.distribution import STRIPS_IN_FLIGHT, strip_columns, strip_owners, strip_width
 from ..schur.panels import Storage, dense_panel
-from . import tile_kernels
+from . import strip_kernels
 from .base import BackEnd, Fill
 from .lapack import lower_columns
 
@@ -41,12 +41,12 @@ class Strips(BackEnd):
         height = self.m - strip * self.width
         return height, min(height, self.width)
 
-    def _place(self, strip: int) -> tile_kernels.Strip:
+    def _place(self, strip: int) -> strip_kernels.Strip:
         start = (strip // self.team.size * self.m + strip) * self.width
-        return tile_kernels.Strip(self.values, self.single, start, *self._shape(strip), self.m)
+        return strip_kernels.Strip(self.values, self.single, start, *self._shape(strip), self.m)
 
     def _update(self, strip: int, earlier: int) -> None:
-        tile_kernels.update_strip(self._place(strip), self.buffers[earlier % STRIPS_IN_FLIGHT], *self._shape(earlier))
+        strip_kernels.update_strip(self._place(strip), self.buffers[earlier % STRIPS_IN_FLIGHT], *self._shape(earlier))
 
     def _keep_diagonal(self, strip: int, packed: np.ndarray) -> None:
         height, width = self._shape(strip)
@@ -66,7 +66,7 @@ class Strips(BackEnd):
                 if self.owners[k] == self.team.rank:
                     if k:
                         self._update(k, k - 1)
-                    tile_kernels.factor_strip(self._place(k), self.buffers[k % STRIPS_IN_FLIGHT])
+                    strip_kernels.factor_strip(self._place(k), self.buffers[k % STRIPS_IN_FLIGHT])
                 relay.start_next()
                 for later in (strip for strip in self.own if strip > k > 0 and definite):
                     self._update(later, k - 1)

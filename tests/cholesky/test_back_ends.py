@@ -15,6 +15,7 @@ from sdpara_core.options import Options
 from sdpara_core.planning.plan import Analysis
 from sdpara_core.presolve import restatement
 from sdpara_core.problem import program_of
+from sdpara_core.runtime.parallel import tiles
 from sdpara_core.runtime.parallel.threads import Threads
 
 
@@ -124,7 +125,9 @@ def test_single_precision_factor_gives_a_double_precision_answer(monkeypatch, ch
 @pytest.mark.parametrize("precision", [np.float64, np.float32])
 @pytest.mark.parametrize(("m", "count"), [(100, 1), (777, 2), (1024, 3), (1500, 9)])
 def test_tiles_solve_like_numpy(monkeypatch, m, count, precision):
-    monkeypatch.setattr(lapack, "THREADED_UP_TO", 0)
+    monkeypatch.setattr(lapack, "TILES_FROM", 0)
+    monkeypatch.setattr(tiles, "THREADED_UP_TO", 0)
+    monkeypatch.setattr(tiles, "SMALL_TILES_UP_TO", 1000)
     rng = np.random.default_rng(m)
     B, rhs = np.cov(rng.standard_normal((m, 3 * m))), rng.standard_normal(m)
 
@@ -138,3 +141,15 @@ def test_tiles_solve_like_numpy(monkeypatch, m, count, precision):
         assert back_end.solve(rhs) == pytest.approx(np.linalg.solve(B, rhs), abs=1000 * float(np.finfo(precision).eps))
         B[m // 2, m // 2] = -1
         assert not back_end.factor(fill)
+
+
+@pytest.mark.parametrize(("m", "count"), [(5, 1), (96, 2), (97, 2), (313, 3), (1100, 2)])
+def test_tiles_invert_like_numpy(monkeypatch, m, count):
+    monkeypatch.setattr(tiles, "SMALL_TILES_UP_TO", 1000)
+    B = np.cov(np.random.default_rng(m).standard_normal((m, 3 * m)))
+    L, inverse = B.flatten(), np.full((m, m), np.nan)
+    with Threads(count) as threads:
+        assert tiles.factor(L, m, threads)
+        tiles.invert(L, m, threads, inverse.ravel())
+    np.testing.assert_allclose(inverse, np.linalg.inv(B), atol=1e-12)
+    assert (inverse == inverse.T).all()

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...data.arrays import F64, I64
 from ...data.layout import Kind, Layout
+from ...runtime.parallel import tiles
 from ...runtime.parallel.threads import Threads
 from ...runtime.rates import block_product_seconds
 from ..base import Centring, Cone
@@ -58,6 +59,18 @@ class Semidefinite(Cone):
             self.tasks.over_strips(sparse_kernels.invert, L.rows, L.columns, L.pivots, self.X_inverse)
         return inside
 
+    def _factor_together(self, side: block_kernels.Side, block: int) -> bool:
+        n, span = int(self.layout.sizes[block]), slice(*self.layout.starts[block : block + 2])
+        if not tiles.beat_lapack(n, self.threads):
+            with self.threads.in_blas():
+                group = block_kernels.Group(1, np.array([block]))
+                return block_kernels.factor_blocks(self.tasks.blocks, group, side, self.tasks.work.values[0])
+        side.factors[span] = side.A[span]
+        inside = tiles.factor(side.factors[span], n, self.threads)
+        if inside and side.invert:
+            tiles.invert(side.factors[span], n, self.threads, side.inverse[span])
+        return inside
+
     def linearise(self, X: F64, Y: F64, left: F64, right: F64) -> tuple[bool, bool]:
         self.sides = (
             block_kernels.Side(X, self.X_factors, True, left),
@@ -65,12 +78,8 @@ class Semidefinite(Cone):
         )
         self.X_inverse, self.Y = left, Y
         inside = self.tasks.over_sides(block_kernels.factor_blocks, self.tasks.small_groups, self.sides)
-        for side, group, results in zip(self.sides, self.tasks.large, inside):
-            if group.size:
-                with self.threads.in_blas(order=int(self.layout.sizes[group.blocks].max())):
-                    results.append(
-                        block_kernels.factor_blocks(self.tasks.blocks, group, side, self.tasks.work.values[0])
-                    )
+        for side, blocks, results in zip(self.sides, self.tasks.large, inside):
+            results += [self._factor_together(side, block) for block in blocks]  # fewer than two for each thread
         return all(inside[0]) and self._invert_sparse_blocks(X), all(inside[1])
 
     def respond(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from ...data.arrays import F64, I64, Mask, aligned, balanced_cuts, offsets, owners, ranges
 from ...data.layout import Layout
 from ...runtime.parallel.pool import ByTask, ByWorker, spans
-from ...runtime.parallel.threads import BLAS_POLLS, Threads
+from ...runtime.parallel.threads import Threads
 from ...runtime.rates import WORD, block_product_seconds
 from . import block_kernels, sparse_kernels, step_kernels
 from .block_kernels import WIDTH
@@ -17,6 +17,7 @@ from .sparse_factor import SparseFactor
 
 WHOLE_UP_TO = 128  # larger blocks are multiplied in slices of rows, which threads share
 SLICE_HEIGHT = 384
+TILES_FROM = 300  # the order from which all threads factor a block together, if there are too few to go round
 SPARSE_DENSITY = 0.1
 _Sides = tuple[int, ByTask]  # groups of blocks for X, their number given first, followed by those for Y
 
@@ -75,8 +76,8 @@ class Tasks:
         self.strip_cuts = spans(self._cuts(WIDTH * WORD * (self.sparse.fill / 2 + 4 * sizes)[self.strips.block]))
 
         self.groups = _sides(*[self._groups(sizes > 0, seconds)] * 2)
-        alone = (seconds >= 2 * BLAS_POLLS) & (seconds > seconds.sum() / (2 * threads.count))
-        self.large = [block_kernels.Group(int(some.sum()), np.flatnonzero(some)) for some in (alone & ~chosen, alone)]
+        alone = (sizes >= TILES_FROM) & (seconds > seconds.sum() / (2 * threads.count))
+        self.large = [np.flatnonzero(some).tolist() for some in (alone & ~chosen, alone)]
         self.small_groups = _sides(self._groups(~alone & ~chosen, seconds), self._groups(~alone, seconds))
         self.sparse_groups = ByTask(self._groups(chosen, seconds))
         self.shared = threads.parts(seconds.sum()) > 1

@@ -11,7 +11,6 @@ from .pool import ByTask, Pool, chosen
 
 WORTH_SHARING = 2e-4  # seconds of work below which waking a thread costs more than it saves
 BLAS_POLLS = 0.1  # seconds for which OpenBLAS's threads poll after a call, in the way of ours
-THREADED_UP_TO = 10_000  # the order of a matrix; OpenBLAS's threaded Cholesky crashes from about 16,000
 
 _guard = blas.Guard()
 
@@ -50,9 +49,9 @@ class Threads:
         _guard.lend(1)
 
     @contextmanager
-    def in_blas(self, seconds: float = math.inf, order: int = 0) -> Iterator[None]:
-        """Lend all threads to BLAS for a call that takes about `seconds`, and factors a matrix of that `order`."""
-        if self.count == 1 or seconds < BLAS_POLLS or order > THREADED_UP_TO:
+    def in_blas(self, seconds: float = math.inf) -> Iterator[None]:
+        """Lend all threads to BLAS for a call that takes about `seconds`."""
+        if self.count == 1 or seconds < BLAS_POLLS:
             yield
             return
         if self.pool:

@@ -1,10 +1,9 @@
-"""Dense Cholesky of a column-major matrix: by tiles of `side` rows and columns on threads, and by strips on ranks."""
+"""Cholesky and the inverse of a column-major matrix, in tiles of `side` rows and columns that threads share."""
 
-from typing import NamedTuple
-
-from ..data.arrays import F64, I64
-from ..runtime.native import device, kernel
-from ..runtime.native.routines import (
+from ...data.arrays import F64, I64
+from ..native import device, kernel
+from ..native.dense import clear
+from ..native.routines import (
     LOWER,
     NO,
     RIGHT,
@@ -19,9 +18,9 @@ from ..runtime.native.routines import (
     trsm,
 )
 
-BATCH = "large dense SCM"
+BATCH = "large dense matrices"
 NEXT_TASK, FAILED, FINISHED = 0, 8, 16  # places in `state`; from the last on, a count for each row of tiles
-STRIP, WIDE_STRIP = 64, 384
+STRIPS = 4  # in a tile, for solving with a triangle
 
 
 @device
@@ -34,7 +33,7 @@ def _wait(state: I64, row: int, count: int) -> bool:
 
 
 @device
-def _divide(L: F64, tile: F64, height: int, width: int, m: int, strip: int) -> None:
+def divide(L: F64, tile: F64, height: int, width: int, m: int, strip: int) -> None:
     """Solve with a triangle in strips, so that most of the work is a product."""
     for left in range(0, width, strip):
         count = min(strip, width - left)
@@ -60,7 +59,7 @@ def _finish_tile(A: F64, m: int, side: int, i: int, j: int, state: I64) -> bool:
         return potrf(LOWER, width, tile, m, 0) == 0 and tile[(width - 1) * (m + 1)] > 0.0
     if not _wait(state, j, j + 1):
         return False
-    _divide(A[left * (m + 1) :], tile, height, width, m, WIDE_STRIP)
+    divide(A[left * (m + 1) :], tile, height, width, m, side // STRIPS)
     return True
 
 
@@ -86,63 +85,34 @@ def factor(worker: int, values: F64, single: int, m: int, side: int, state: I64)
         _take_tiles(values, m, side, state)
 
 
-class Strip(NamedTuple):
-    """Some columns from their diagonal down, which start at values[start] and are `stride` apart."""
-
-    values: F64
-    single: int
-    start: int
-    height: int
-    width: int
-    stride: int
-
-
 @device
-def _factor_strip(A: F64, height: int, width: int, stride: int, packed: F64) -> None:
-    if potrf(LOWER, width, A, stride, 0) != 0 or not A[(width - 1) * (stride + 1)] > 0.0:
-        packed[0] = 0.0
-        return
-    _divide(A, A[width:], height - width, width, stride, STRIP)
-    for j in range(width):
-        source, target = A[j * stride :], packed[j * height :]
-        for i in range(height):
-            target[i] = source[i]
+def _divide_transposed(L: F64, tile: F64, height: int, width: int, m: int, strip: int) -> None:
+    for left in range((width - 1) // strip * strip, -1, -strip):
+        count, right, part = min(strip, width - left), left + strip, tile[left * m :]
+        if right < width:
+            below = L[left * m + right :]
+            gemm(NO, NO, height, count, width - right, -1.0, tile[right * m :], m, below, m, 1.0, part, m)
+        trsm(RIGHT, LOWER, NO, NO, height, count, 1.0, L[left * (m + 1) :], m, part, m)
 
 
 @kernel
-def factor_strip(strip: Strip, packed: F64) -> None:
-    """Finish a strip, and copy it to `packed`. That starts with a zero if the matrix is not definite."""
-    if strip.single:
-        A = as_single(strip.values)[strip.start :]
-        _factor_strip(A, strip.height, strip.width, strip.stride, as_single(packed))
-    else:
-        _factor_strip(strip.values[strip.start :], strip.height, strip.width, strip.stride, packed)
-
-
-@device
-def _update_strip(strip: Strip, values: F64, packed: F64, height: int, width: int) -> None:
-    L = packed[height - strip.height :]
-    gemm(
-        NO,
-        TRANS,
-        strip.height,
-        strip.width,
-        width,
-        -1.0,
-        L,
-        height,
-        L,
-        height,
-        1.0,
-        values[strip.start :],
-        strip.stride,
-    )
-
-
-@kernel
-def update_strip(strip: Strip, packed: F64, height: int, width: int) -> None:
-    """Subtract the product of an earlier, finished strip of this height and width."""
-    if strip.single:
-        _update_strip(strip, as_single(strip.values), as_single(packed), height, width)
-    else:
-        _update_strip(strip, strip.values, packed, height, width)
+def invert(top: int, L: F64, m: int, side: int, inverse: F64) -> None:
+    """Write a row of tiles from the diagonal on, and its mirror. It is [I 0] T⁻ᵀ T⁻¹, for the corner T of L there."""
+    height, rows = min(side, m - top), inverse[top:]
+    for j in range(top, m):
+        clear(rows[j * m :], height)
+    for i in range(height):
+        rows[(top + i) * m + i] = 1.0
+    for left in range(top, m, side):
+        width, tile = min(side, m - left), rows[left * m :]
+        for k in range(top, left, side):
+            gemm(NO, TRANS, height, width, side, -1.0, rows[k * m :], m, L[k * m + left :], m, 1.0, tile, m)
+        divide(L[left * (m + 1) :], tile, height, width, m, side // STRIPS)
+    for left in range((m - 1) // side * side, top - 1, -side):
+        width, tile = min(side, m - left), rows[left * m :]
+        for k in range(left + side, m, side):
+            gemm(NO, NO, height, width, min(side, m - k), -1.0, rows[k * m :], m, L[left * m + k :], m, 1.0, tile, m)
+        _divide_transposed(L[left * (m + 1) :], tile, height, width, m, side // STRIPS)
+        for i in range(top, top + height):
+            for j in range(max(left, i + 1), left + width):
+                inverse[i * m + j] = inverse[j * m + i]
