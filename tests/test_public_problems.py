@@ -1,6 +1,7 @@
 import pytest
 
 from sdpara_core import read, solve
+from sdpara_core.driver import attempt
 
 # Optima as CSDP, SDPA or the collections report them.
 OPTIMA = {
@@ -49,3 +50,22 @@ def test_infeasible(public, name):
 
 def test_barely_infeasible_is_not_optimal(public):
     assert solve(read(public("dimacs/filtinf1"))).status != "optimal"
+
+
+def test_a_lost_interior_is_noticed_early(public, monkeypatch):
+    problem = read(public("sdplib/qap7"))
+    patient = solve(problem)
+    monkeypatch.setattr(attempt, "CENTRE_BELOW", 0.0)  # as if it were large
+    hasty = solve(problem)
+    assert hasty.status == "optimal"
+    assert hasty.primal_objective == pytest.approx(patient.primal_objective, rel=1e-6)
+    assert hasty.iterations < patient.iterations - 5
+
+
+def test_the_first_path_is_followed_to_its_end_if_another_start_fails(public, monkeypatch):
+    monkeypatch.setattr(attempt, "CENTRE_BELOW", 0.0)
+    seen = []
+    solve(read(public("dimacs/minphase")), callback=seen.append)
+    first, third = ([step.primal_objective for step in seen if step.attempt == number] for number in (1, 3))
+    assert len(third) > len(first)
+    assert third[: len(first)] == pytest.approx(first, rel=1e-4)

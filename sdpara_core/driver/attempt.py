@@ -33,6 +33,7 @@ class Attempt:
         self.newton.restart(
             shortcuts and self.pace.single, self.pace.gradient_steps * (shortcuts and not order.resumes)
         )
+        hasty = order.first and not order.resumes and self.pace.iteration_seconds >= CENTRE_BELOW
         path = iterates(
             self.newton,
             self._start(order),
@@ -51,7 +52,8 @@ class Attempt:
                     break
                 if save and watch.finite:
                     self._save(state.point)
-                if stop or watch.stalled or (watch.spoilt and order.recipe.embedded):
+                lost = order.recipe.embedded and (watch.spoilt or (hasty and watch.gives_up_early()))
+                if stop or watch.stalled or lost:
                     self._offer_best()
                     break
             else:

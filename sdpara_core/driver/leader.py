@@ -42,6 +42,7 @@ class Order(NamedTuple):
     recipe: Recipe
     new_program: bool  # or they keep the workspace that they have
     bounds_aside: bool
+    first: bool
     resumes: bool = False
 
 
@@ -120,7 +121,7 @@ class Leader:
         self.progress.attempts += 1
         if new_program := self.case.retries.program_key(recipe) != self.prepared_for:
             self._prepare(recipe)
-        return Order(recipe, new_program, self._sets_bounds_aside)
+        return Order(recipe, new_program, self._sets_bounds_aside, self.progress.attempts == 1)
 
     def start_for(self, rank: int) -> Iterate:
         return self.prepared.part_of(self.start, rank)

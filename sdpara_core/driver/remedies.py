@@ -12,7 +12,7 @@ ROUGH, FAR_OFF = 1e-4, 1e-2  # errors
 DRIFT, LARGE = 2.0, 30.0  # the growth and the size of iterates that show a lost interior
 FIRST_REACH = 10**2.5
 REACH_STEPS = (1.0, -1.0, 0.5, -0.5)  # in decades
-SPOILT = 10  # inexact directions
+SPOILT = 15  # inexact directions
 
 
 class Recipe(NamedTuple):
@@ -58,6 +58,7 @@ IS_IT_FEASIBLE = "the objective falls along a ray; looking for a feasible point"
 ARE_THE_OTHERS_FEASIBLE = "only far bounds stop the objective; checking first that the other constraints can be met"
 FAR_BOUND_MATTERS = "a far bound matters after all; keeping those bounds"
 CLIQUES_FELL_SHORT = "progress stopped on the cliques; splitting no block"
+GAVE_UP_TOO_SOON = "that start was no better; following the first path to its end"
 AFRESH = "the given point led nowhere; starting afresh"
 
 
@@ -89,6 +90,12 @@ def remedies(trials: list[Trial], feasible: bool, is_model: bool) -> Iterator[Re
         "the solution is out of scale with the data; re-centring and re-scaling at the best point",
     )
     other_form = base._replace(other_form=not last.recipe.other_form)
+    further_out = [
+        Remedy(recipe, f"the iterates run far out, as they do without an interior; starting at {recipe.reach:.0e}")
+        for recipe in _start_further_out(trials)
+    ]
+    if symptoms.cut_short:
+        yield from further_out
     if symptoms.converged and last.error > ROUGH:
         yield Remedy(base._replace(facial=0), "the answer did not survive undoing presolve; leaving the blocks whole")
     suspect = best.error > FAR_OFF or (best.error > ROUGH and symptoms.infeasibility < ROUGH)
@@ -102,10 +109,7 @@ def remedies(trials: list[Trial], feasible: bool, is_model: bool) -> Iterator[Re
     if last.recipe.facial and last.error <= ROUGH and not is_model:
         yield Remedy(base._replace(facial=0), "the last digits were lost on a face; leaving the blocks whole")
     if first.size > LARGE and (first.growth > DRIFT or not is_model) and (best.error <= ROUGH or not is_model):
-        for recipe in _start_further_out(trials):
-            yield Remedy(
-                recipe, f"the iterates run far out, as they do without an interior; starting at {recipe.reach:.0e}"
-            )
+        yield from further_out
     if symptoms.inexact:
         yield Remedy(other_form, "the directions were inexact; solving the other form")
     found_better = best is last and np.isfinite(last.error)

@@ -1,5 +1,6 @@
 """Remembers the attempts so far, and picks the first remedy that is new and within our means."""
 
+from ..ipm.termination import FAR_FROM_EPS
 from ..planning.plan import seconds_without_low_rank
 from ..presolve import Pipeline
 from ..runtime.rates import FLOP
@@ -33,7 +34,7 @@ class Retries:
 
     def record(self, trial: Trial, resumed: bool) -> None:
         self.trials.append(trial)
-        if not resumed:  # or the same recipe may yet succeed from its own start
+        if not resumed and not trial.symptoms.cut_short:  # or the same recipe may yet succeed
             self.tried.add((*self.program_key(trial.recipe), trial.recipe.strategy))
 
     def prefers_whole(self, whole_seconds: float) -> bool:
@@ -55,9 +56,11 @@ class Retries:
             return Remedy(last.for_feasibility(), remedies.ARE_THE_OTHERS_FEASIBLE)
         if (self.ran_to_far_bound or self.trials[-1].crossed_far_bound) and not last.far_bounds:
             return Remedy(remedies.FIRST._replace(far_bounds=True), remedies.FAR_BOUND_MATTERS)
-        if not self._worth_the_time():
+        if len(self.trials) == 2 and self.trials[0].symptoms.cut_short and judge.error > FAR_FROM_EPS * judge.eps:
+            return Remedy(self.trials[0].recipe, remedies.GAVE_UP_TOO_SOON)
+        if not (self.trials[-1].symptoms.cut_short or self._worth_the_time()):
             return None
-        if not self.tried:
+        if not self.tried and not self.trials[-1].symptoms.cut_short:
             return Remedy(remedies.FIRST, remedies.AFRESH)
         for recipe, reason in remedies.remedies(self.trials, judge.seen_feasible, judge.program.is_model):
             possible = self._within_means(recipe.for_feasibility() if judge.wants_feasible_point else recipe)

@@ -19,6 +19,7 @@ NEARLY_SOLVED = 1e-4
 ADRIFT = 1e3  # the size of an iterate over that of its objectives; along a ray they grow together
 QUICKLY = 0.5  # of the best score so far
 STUCK_FOR, RUNAWAY, FAR_FROM_EPS = 2, 4.0, 10.0  # iterations; growth while the last digits were gained; times eps
+CRAWL_FOR, CRAWL_GROWTH, CRAWL_SCORES = 4, 2.5, (1e-5, 1e-3)  # iterations for less than a digit, and their growth
 LAST_DIGITS = 100.0  # times the best score
 REAL_STEP, SEARCH_ITERATIONS, SEARCHING_WEIGHT = 0.02, 70, 0.25
 
@@ -72,6 +73,7 @@ class Symptoms(NamedTuple):
     infeasibility: float  # the quality of the best ray in the user's Y
     size: float  # of the best iterate, in the equilibrated problem
     growth: float  # of that size, while the last digits were gained
+    cut_short: bool  # it was given up while it still made progress
 
 
 def _errors(state: State, objective: float, constant: float, primal: float, dual: float) -> Errors:
@@ -89,7 +91,7 @@ class Watch:
         self.best_score = np.inf
         self.records = np.full(5, np.inf)
         self.idle = 0.0
-        self.ever_converged = False
+        self.ever_converged = self.cut_short = False
         self.inexact = 0
         self.ray_quality = np.inf
         self.infeasibility = np.inf
@@ -138,6 +140,14 @@ class Watch:
             return False
         earlier = min((score for score, _ in self.history[:-STUCK_FOR]), default=np.inf)
         return self.best_score > QUICKLY * earlier and self.symptoms().growth > RUNAWAY
+
+    def gives_up_early(self) -> bool:
+        """Long before rounding stops them, iterates without an interior gain digits slowly, and only by growing."""
+        if self.goal.objective_floor is None and len(self.history) > CRAWL_FOR:
+            slow = self.best_score > min(self.history[:-CRAWL_FOR])[0] / 10
+            grown = self.history[-1][1] > CRAWL_GROWTH * self.history[-1 - CRAWL_FOR][1]
+            self.cut_short = slow and grown and max(CRAWL_SCORES[0], self.goal.eps) < self.best_score < CRAWL_SCORES[1]
+        return self.cut_short
 
     def _idleness(self, accurate: bool, step: float) -> float:
         """Weigh an iteration without progress. On the way to a large solution the errors rise before they fall."""
@@ -199,4 +209,5 @@ class Watch:
         scores, sizes = np.nan_to_num(np.array(self.history or [(np.inf, 1.0)]).T, nan=np.inf)
         size = sizes[scores.argmin()]
         earlier = sizes[np.argmax(scores / LAST_DIGITS <= scores.min())]
-        return Symptoms(self.ever_converged, self.inexact, self.infeasibility, float(size), float(size / earlier))
+        growth = float(size / earlier)
+        return Symptoms(self.ever_converged, self.inexact, self.infeasibility, float(size), growth, self.cut_short)

@@ -14,13 +14,22 @@ from .tasks import Tasks
 STEP_TOLERANCE, ROUGH_TOLERANCE = 3e-3, 4e-2
 
 
-def _least_eigenvalue(stack: F64) -> float:
-    """Return the smallest eigenvalue in a stack of matrices, or zero when Cholesky proves them all definite."""
+def _are_definite(stack: F64) -> bool:
+    if len(stack) == 1:  # without the transposed copies that NumPy makes
+        from scipy.linalg import lapack
+
+        L, info = lapack.dpotrf(stack[0].T, lower=True, clean=False)
+        return info == 0 and bool(np.isfinite(L[-1, -1]))
     try:
         np.linalg.cholesky(stack)
     except np.linalg.LinAlgError:
-        return float(np.linalg.eigvalsh(stack)[:, 0].min())
-    return 0.0
+        return False
+    return True
+
+
+def _least_eigenvalue(stack: F64) -> float:
+    """Return the smallest eigenvalue in a stack of matrices, or zero when Cholesky proves them all definite."""
+    return 0.0 if _are_definite(stack) else float(np.linalg.eigvalsh(stack)[:, 0].min())
 
 
 class Semidefinite(Cone):
