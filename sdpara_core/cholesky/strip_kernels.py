@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from ..data.arrays import F64
 from ..runtime.native import device, kernel
-from ..runtime.native.routines import LOWER, NO, TRANS, as_single, gemm, potrf
+from ..runtime.native.routines import LOWER, NO, TRANS, as_single, gemm, potrf, syrk
 from ..runtime.parallel.tile_kernels import divide
 
 BATCH = "large dense matrices"
-STRIP = 64
+STRIP, ROWS = 32, 128  # columns and rows at a time, in solving with a triangle
 
 
 class Strip(NamedTuple):
@@ -27,7 +27,8 @@ def _factor_strip(A: F64, height: int, width: int, stride: int, packed: F64) -> 
     if potrf(LOWER, width, A, stride, 0) != 0 or not A[(width - 1) * (stride + 1)] > 0.0:
         packed[0] = 0.0
         return
-    divide(A, A[width:], height - width, width, stride, STRIP)
+    for top in range(width, height, ROWS):
+        divide(A, A[top:], min(ROWS, height - top), width, stride, STRIP)
     for j in range(width):
         source, target = A[j * stride :], packed[j * height :]
         for i in range(height):
@@ -46,22 +47,9 @@ def factor_strip(strip: Strip, packed: F64) -> None:
 
 @device
 def _update_strip(strip: Strip, values: F64, packed: F64, height: int, width: int) -> None:
-    L = packed[height - strip.height :]
-    gemm(
-        NO,
-        TRANS,
-        strip.height,
-        strip.width,
-        width,
-        -1.0,
-        L,
-        height,
-        L,
-        height,
-        1.0,
-        values[strip.start :],
-        strip.stride,
-    )
+    L, A, side = packed[height - strip.height :], values[strip.start :], strip.width
+    syrk(LOWER, NO, side, width, -1.0, L, height, 1.0, A, strip.stride)
+    gemm(NO, TRANS, strip.height - side, side, width, -1.0, L[side:], height, L, height, 1.0, A[side:], strip.stride)
 
 
 @kernel
