@@ -48,6 +48,10 @@ def test_infeasible(public, name):
     assert solve(read(public(f"sdplib/{name}"))).status == ("primal" if "p" in name else "dual") + "_infeasible"
 
 
+def test_weakly_infeasible(public):
+    assert solve(read(public("degenerate/Example4"))).status == "dual_infeasible"
+
+
 def test_barely_infeasible_is_not_optimal(public):
     assert solve(read(public("dimacs/filtinf1"))).status != "optimal"
 

@@ -1,15 +1,17 @@
 """Facial reduction: F_k•Y = 0 with F_k semidefinite forces Y into a smaller block."""
 
+from bisect import bisect_left
 from dataclasses import replace
 
 import numpy as np
 
 from ..cones.geometry import cone_violation
-from ..data.arrays import F64, Mask, offsets, ranges, sums
+from ..cones.psd.cone import are_definite
+from ..data.arrays import F64, I64, Mask, numbered, offsets, ranges, run_bounds, sums
 from ..data.entries import Entries
 from ..data.layout import Kind
 from ..data.program import Point, Program
-from ..verdict.dimacs import data_sizes
+from ..verdict.dimacs import ROUNDING, data_sizes
 from ..verdict.rays import dual_infeasibility_ray
 from ..verdict.units import natural_units
 from .base import Reduction
@@ -18,7 +20,7 @@ from .rearrange import Rearrangement, without_lines
 
 VIOLATION = 1e-9  # of X after the undo, relative to 1 + max|F_0|
 RANK_TOLERANCE = 1e-13
-MAX_LIFTS, LIFT_GROWTH = 40, 4.0
+DOUBLINGS = 127
 MAX_GROWTH = 8  # of the number of entries, in a change of basis
 
 
@@ -56,21 +58,17 @@ class Face(Rearrangement):
         lift = self.original.combination(0.0, self.direction)
         layout = self.original.layout
         allowed = VIOLATION * data_sizes(self.original)[1] + 2 * cone_violation(self.reduced.layout, point.X, False)
-        least = np.inf
-        best = 0.0
-        amount = 0.0
-        leap = 0.7  # the violation falls as 1 / amount, so go most of the way at once
-        for _ in range(MAX_LIFTS):
-            violation = cone_violation(layout, X + amount * lift, dual=False)
-            if violation < least:
-                least, best = violation, amount
-            elif leap:  # rounding has taken over, perhaps only because of the leap
-                leap = 0.0
-            else:
-                break
-            if least <= allowed:
-                break
-            amount = max(best * max(LIFT_GROWTH, (least / allowed) ** leap), 2 * least)
+        scalars = layout.diagonal[layout.line_kind == Kind.DIAGONAL]
+        noise = 0.0 if ray else ROUNDING * lift.max()
+
+        def suffices(amount: float) -> bool:
+            """The violation falls as 1 / amount, but rounding grows with it, so nothing is gained once they meet."""
+            lifted = X + amount * lift
+            lifted[layout.diagonal] += max(allowed, noise * amount)
+            return bool((lifted[scalars] >= 0).all()) and all(map(are_definite, layout.stacks(lifted)))
+
+        amounts = allowed * 2.0 ** np.arange(DOUBLINGS)
+        best = 0.0 if suffices(0.0) else amounts[min(bisect_left(amounts, True, key=suffices) + 1, DOUBLINGS - 1)]
         return Point(x + best * self.direction, X + best * lift, Y)
 
 
@@ -80,10 +78,10 @@ def shrink_to_face(program: Program) -> Rearrangement | None:
 
 
 class Congruence(Reduction):
-    """One block of every F_j becomes T'F_j T, which makes F_k diagonal."""
+    """One block of every F_j becomes T'F_j T, which makes F_k diagonal. Outside the rows `basis`, T is I."""
 
-    def __init__(self, program: Program, k: int, block: int, T: F64, diagonal: F64) -> None:
-        self.original, self.T = program, T
+    def __init__(self, program: Program, k: int, block: int, T: F64, basis: I64, size: float) -> None:
+        self.original, self.basis, self.rows = program, basis, T[basis]
         layout = program.layout
         entries = program.entries
         n = len(T)
@@ -94,38 +92,55 @@ class Congruence(Reduction):
         counts = np.diff(start)
         source = np.repeat(np.arange(len(row)), counts[row] * counts[col])
         a, b = np.divmod(ranges(0 * row, counts[row] * counts[col]), counts[col[source]])
-        i, j = image[start[row[source]] + a], image[start[col[source]] + b]
-        terms = value[source] * T[row[source], i] * T[col[source], j] * (1.0 + (i == j)) / (1.0 + (row == col)[source])
-        keys, slot = np.unique((matrix[source] * n + np.minimum(i, j)) * n + np.maximum(i, j), return_inverse=True)
-        total = sums(slot, terms, len(keys))
-        real = np.abs(total) > RANK_TOLERANCE * sums(slot, np.abs(terms), len(keys))
-        pivots = np.flatnonzero(diagonal)
-        keys = np.concatenate([keys[real], (k * n + pivots) * n + pivots])
-        values = np.concatenate([total[real], diagonal[pivots]])
+        once = np.flatnonzero((row != col)[source] | (a <= b))
+        source, a, b = source[once], a[once], b[once]
+        row, col = row[source], col[source]
+        i, j = image[start[row] + a], image[start[col] + b]
+        terms = value[source] * T[row, i] * T[col, j] * (1.0 + ((i == j) & (row != col)))
+        keys = (matrix[source] * n + np.minimum(i, j)) * n + np.maximum(i, j)
+        order = np.argsort(keys, kind="stable")  # they come in long sorted runs
+        keys, terms = keys[order], terms[order]
+        first = run_bounds(keys)[:-1]
+        total = np.add.reduceat(terms, first)
+        real = np.abs(total) > RANK_TOLERANCE * np.add.reduceat(np.abs(terms), first)
+        keys = np.concatenate([keys[first[real]], (k * n + basis) * n + basis])
+        values = np.concatenate([total[real], np.full(len(basis), size)])
         new = Entries(keys // (n * n), np.full(len(keys), block), keys // n % n, keys % n, values)
         merged = Entries.joined([entries.take(entries.block != block), new])
         self.reduced = replace(program, entries=merged)
 
-    def _mapped(self, point: Point, for_X: np.ndarray, for_Y: np.ndarray) -> Point:
+    def _inverse_rows(self) -> F64:
+        rest = -self.rows
+        rest[:, self.basis] = np.eye(len(self.basis))
+        return np.asarray(np.linalg.solve(self.rows[:, self.basis], rest))
+
+    def _times(self, rows: F64, transposed: bool, M: F64) -> F64:
+        """Multiply M from the left by the matrix that has these rows at `basis`, or by its transpose."""
+        out = M.copy()
+        out[self.basis] = 0.0 if transposed else rows @ M
+        return out + rows.T @ M[self.basis] if transposed else out
+
+    def _mapped(self, point: Point, for_X: F64, for_Y: F64) -> Point:
         X, Y = point.X.copy(), point.Y.copy()
-        for flat, S in ((X, for_X), (Y, for_Y)):
-            image = S @ flat[self.span].reshape(S.shape) @ S.T
+        for flat, rows, transposed in ((X, for_X, True), (Y, for_Y, False)):
+            half = self._times(rows, transposed, flat[self.span].reshape(-1, rows.shape[1]))
+            image = self._times(rows, transposed, half.T)
             flat[self.span] = (image + image.T).ravel() / 2
         return Point(point.x, X, Y)
 
     def undo(self, point: Point, ray: bool) -> Point:
-        return self._mapped(point, np.linalg.inv(self.T).T, self.T)
+        return self._mapped(point, self._inverse_rows(), self.rows)
 
     def forward(self, point: Point) -> Point:
-        return self._mapped(point, self.T.T, np.linalg.inv(self.T))
+        return self._mapped(point, self.rows, self._inverse_rows())
 
 
 def _plausibly_semidefinite(program: Program, candidates: Mask) -> Mask:
     """Keep the candidates whose 2×2 principal minors are not negative."""
     entries, lines = program.entries, program.layout.lines
     own = np.flatnonzero(candidates[entries.matrix])
-    row_key, col_key = (entries.matrix[own] * lines + line[own] for line in program.lines)
-    keys, slot = np.unique(np.concatenate([row_key, col_key]), return_inverse=True)
+    first_key = np.cumsum(candidates)[entries.matrix[own]] * lines
+    keys, slot = numbered(np.concatenate([first_key + line[own] for line in program.lines]))
     row = slot[: len(own)]
     col = slot[len(own) :]
     value = entries.value[own]
@@ -163,7 +178,7 @@ def diagonalise_semidefinite_constraint(program: Program) -> Reduction | None:
     inside = entries.take((entries.block == block) & (entries.matrix != k))
     if counts[inside.row] @ counts[inside.col] > MAX_GROWTH * (len(entries.value) + n * n):
         return None
-    return Congruence(program, k, block, T, sign[k] * size * np.isin(np.arange(n), basis))
+    return Congruence(program, k, block, T, np.sort(basis), sign[k] * size)
 
 
 def is_ray_on_face(pipeline: Pipeline, point: Point) -> bool:

@@ -14,7 +14,7 @@ from .tasks import Tasks
 STEP_TOLERANCE, ROUGH_TOLERANCE = 3e-3, 4e-2
 
 
-def _are_definite(stack: F64) -> bool:
+def are_definite(stack: F64) -> bool:
     if len(stack) == 1:  # without the transposed copies that NumPy makes
         from scipy.linalg import lapack
 
@@ -29,7 +29,7 @@ def _are_definite(stack: F64) -> bool:
 
 def _least_eigenvalue(stack: F64) -> float:
     """Return the smallest eigenvalue in a stack of matrices, or zero when Cholesky proves them all definite."""
-    return 0.0 if _are_definite(stack) else float(np.linalg.eigvalsh(stack)[:, 0].min())
+    return 0.0 if are_definite(stack) else float(np.linalg.eigvalsh(stack)[:, 0].min())
 
 
 class Semidefinite(Cone):
