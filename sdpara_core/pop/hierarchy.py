@@ -114,13 +114,22 @@ class Hierarchy:
             for start in self.random.uniform(low, high, (FIRST_STARTS if self.is_constrained else 1, len(low))):
                 descend(start)
 
+    def _is_doubtful_centre(self) -> bool:
+        """Centred at a local minimum, a relaxation is slow to leave it. One that is near the origin gains nothing."""
+        best, statement = self.search.best, self.region.original
+        if self.result or best is None or self.search.value <= self.floor + self.tolerance:
+            return False
+        if statement.inequalities or statement.equalities:
+            return False
+        return bool(np.abs(self.region.frame(None).z_of(best)).max(initial=0.0) <= BEYOND)
+
     def _frames(self) -> Iterator[Frame]:
         """Yield the best frame for what is known, for as long as that changes. Then one that ignores a loose box."""
         tried: list[Frame] = []
         for _ in range(FRAMES):
             if self.search.found:
                 self.region.cut_at(self.search.value + MARGIN * max(abs(self.search.value), self.unit))
-            origin = self.search.best if self.scale else None
+            origin = self.search.best if self.scale and not self._is_doubtful_centre() else None
             for boxed in (self.scale, False):
                 frame = self.region.frame(origin, boxed, self.scale)
                 wider = tried and not boxed and (tried[-1].radius < 8 * frame.radius).all()
