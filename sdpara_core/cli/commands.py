@@ -35,8 +35,8 @@ def solve(parsed: argparse.Namespace, signals: Signals) -> int:
         if team.size > 1 and (options.ranks > 1 or options.connect):
             raise InputError("under mpiexec the job itself solves the problem; leave out --ranks and --connect")
         if not team.leads:
-            with signals.deferring():
-                run(None, options, Hooks(), team)
+            signals.leave_to_leader()
+            run(None, options, Hooks(), team)
             return 0  # the leader's code is the job's
         check_outputs([parsed.file, parsed.connect, parsed.hostfile], [parsed.solution, parsed.plot, parsed.checkpoint])
         if parsed.plot:
@@ -44,8 +44,8 @@ def solve(parsed: argparse.Namespace, signals: Signals) -> int:
 
             plot.check(parsed.plot)
         program = read_program(parsed.file)
-        with signals.deferring():
-            result = lead(program, options, team, signals.stopping, stream=sys.stderr if parsed.json else sys.stdout)
+        signals.defer()
+        result = lead(program, options, team, signals.stopping, stream=sys.stderr if parsed.json else sys.stdout)
     if parsed.solution:
         write_solution(point_of(result), program.layout, parsed.solution)
     if parsed.json:
@@ -103,7 +103,8 @@ def serve(parsed: argparse.Namespace, signals: Signals) -> int:
         )
 
     try:
-        with job(parsed.words) as team, signals.deferring():
+        with job(parsed.words) as team:
+            signals.defer()
             server.serve(publish, parsed.host, parsed.port, team, signals.stopping)
     finally:
         with suppress(OSError):

@@ -90,14 +90,14 @@ def drop_in(arguments: list[str], signals: Signals) -> int:
             }
         )
         if not team.leads:
-            with signals.deferring():
-                run(None, options, Hooks(), team)
+            signals.leave_to_leader()
+            run(None, options, Hooks(), team)
             return 0
         check_outputs([flags.get(flag) for flag in ("-data", "-ds", "-dd", "-init", "-is", "-id", "-p")], [flags["-o"]])
         program = _problem(flags)
         start = _initial_point(flags, program)
-        with signals.deferring():
-            result = lead(program, options, team, signals.stopping, start, sys.stdout)
+        signals.defer()
+        result = lead(program, options, team, signals.stopping, start, sys.stdout)
     with replacing(flags["-o"]) as stream:
         stream.writelines(
             f"{line}\n".encode() for line in report(program, result, history, parameters, "-dimacs" in flags)

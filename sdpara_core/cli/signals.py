@@ -1,8 +1,6 @@
 """Ctrl-C and SIGTERM, and the exit codes that follow from them."""
 
 import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from ..result import CONCLUSIVE, Result, Status
@@ -11,7 +9,7 @@ _HANDLED = (signal.SIGINT, signal.SIGTERM)
 
 
 class Signals:
-    """While `deferring`, the first Ctrl-C or SIGTERM lets the iteration finish. Any other one stops at once."""
+    """After `defer`, the first Ctrl-C or SIGTERM lets the iteration and the writing finish. Any other stops at once."""
 
     def __init__(self) -> None:
         self.received: int | None = None
@@ -31,13 +29,13 @@ class Signals:
         if repeated or not self.patient:
             raise KeyboardInterrupt
 
-    @contextmanager
-    def deferring(self) -> Iterator[None]:
+    def defer(self) -> None:
         self.patient = True
-        try:
-            yield
-        finally:
-            self.patient = False
+
+    def leave_to_leader(self) -> None:
+        """A follower ends by waiting for the leader, whose writing its death would cut short."""
+        self.defer()
+        self.previous = [signal.SIG_IGN] * len(_HANDLED)
 
     def stopping(self) -> bool:
         return self.received is not None

@@ -6,6 +6,7 @@ from oracle import chain, planted
 from processes import ROOT, SAMPLE, SDPARA, sdpara, start, strict_json
 
 from sdpara_core import InputError, pop, read, solve, write
+from sdpara_core.cli import commands, main
 
 
 @pytest.mark.parametrize("resumed_with", [{}, {"scm": "sparse"}, {"ranks": 2}])
@@ -61,3 +62,14 @@ def test_the_same_command_resumes_after_a_signal(tmp_path, number, code):
     resumed = sdpara(*command)
     assert "resuming" in resumed.stderr
     assert strict_json(resumed.stdout)["primal_objective"] == pytest.approx(-7, abs=1e-5)
+
+
+def test_a_signal_after_the_solve_does_not_lose_the_solution(tmp_path, monkeypatch):
+    def signalled(*arguments):
+        signal.raise_signal(signal.SIGTERM)
+        write_solution(*arguments)
+
+    write_solution = commands.write_solution
+    monkeypatch.setattr(commands, "write_solution", signalled)
+    assert main(["solve", str(SAMPLE), "--quiet", "--solution", str(tmp_path / "solution")]) == 0
+    assert (tmp_path / "solution").stat().st_size

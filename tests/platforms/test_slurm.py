@@ -71,7 +71,7 @@ def slurm(tmp_path_factory):
 def test_the_script_is_signalled_saves_and_resumes(slurm, tmp_path):
     script = re.search(r"(?m)^    #!/bin/bash\n(    .*\n)+", (ROOT / "docs/cluster.md").read_text())[0]
     (tmp_path / "job.sh").write_text(re.sub(r"(?m)^    ", "", script))
-    write(pop.relax(*pop.family("BroydenBand", 60)[:3]).problem, tmp_path / "big.dat-s")
+    write(pop.relax(*pop.family("BroydenBand", 150)[:3]).problem, tmp_path / "big.dat-s")
     small = ["sbatch", "--wait", "--nodes=1", "--ntasks-per-node=2", "--cpus-per-task=1"]
     # With 15 minutes in all, the script's warning 900 s before the end comes at Slurm's first check.
     slurm(*small, "--time=15", "--output=first", "job.sh", cwd=tmp_path)
@@ -80,7 +80,7 @@ def test_the_script_is_signalled_saves_and_resumes(slurm, tmp_path):
     assert slurm(*small, "--output=second", "job.sh", cwd=tmp_path).returncode == 0
     second = (tmp_path / "second").read_text()
     assert "resuming" in second and (tmp_path / "big.sol").exists()
-    assert float(re.search(r"primal objective  (\S+)\n", second)[1]) == pytest.approx(-60, rel=1e-5)
+    assert float(re.search(r"primal objective  (\S+)\n", second)[1]) == pytest.approx(-150, rel=1e-5)
 
 
 def test_without_pmi_copies_say_so_and_a_sweep_works(slurm, tmp_path):
