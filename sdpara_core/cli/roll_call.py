@@ -18,7 +18,15 @@ from ..runtime.native.store import cache_folder
 from ..runtime.parallel.launch import Launch
 
 PATIENCE_SECONDS = 5.0  # after the last arrival
-_JOB_NAMES = ("SLURM_JOB_ID", "SLURM_STEP_ID", "PMIX_NAMESPACE", "OMPI_MCA_orte_precondition_transports")
+_JOB_NAMES = (
+    "SLURM_CLUSTER_NAME",
+    "SLURM_JOB_ID",
+    "SLURM_RESTART_COUNT",  # a requeued job keeps its number
+    "SLURM_STEP_ID",
+    "SLURM_SRUN_COMM_PORT",  # and a reinstalled Slurm counts from 1 again
+    "PMIX_NAMESPACE",
+    "OMPI_MCA_orte_precondition_transports",
+)
 KEPT_SECONDS = 7 * 86400
 
 
