@@ -20,6 +20,7 @@ OPTIMA = {
     "cblib/HMCR-n100-m400": 0.01869928,
     "cblib/LogExpCR-n20-m800": 0.01974589,
     "cblib/gp_dave_1": 5.5065265,
+    "mittelmann/rose13": -12.0,
     "dimacs/nb": -0.05070309,
     "dimacs/nql30": -0.94603,
     "dimacs/qssp30": -6.496675,

@@ -20,7 +20,7 @@ from .rearrange import Rearrangement, without_lines
 
 VIOLATION = 1e-9  # of X after the undo, relative to 1 + max|F_0|
 RANK_TOLERANCE = 1e-13
-DOUBLINGS = 127
+RUNG, RUNGS = 2**0.125, 1023  # the amounts by which X may be lifted
 MAX_GROWTH = 8  # of the number of entries, in a change of basis
 
 
@@ -67,8 +67,11 @@ class Face(Rearrangement):
             lifted[layout.diagonal] += max(allowed, noise * amount)
             return bool((lifted[scalars] >= 0).all()) and all(map(are_definite, layout.stacks(lifted)))
 
-        amounts = allowed * 2.0 ** np.arange(DOUBLINGS)
-        best = 0.0 if suffices(0.0) else amounts[min(bisect_left(amounts, True, key=suffices) + 1, DOUBLINGS - 1)]
+        best = 0.0
+        if not suffices(0.0):
+            amounts = allowed * RUNG ** np.arange(RUNGS + 1)
+            least = amounts[bisect_left(amounts, True, hi=RUNGS, key=suffices)]
+            best = 2 * least if 2 * noise * least <= allowed else least  # well inside, where that costs nothing
         return Point(x + best * self.direction, X + best * lift, Y)
 
 
