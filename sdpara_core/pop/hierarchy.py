@@ -116,10 +116,8 @@ class Hierarchy:
 
     def _is_doubtful_centre(self) -> bool:
         """Centred at a local minimum, a relaxation is slow to leave it. One that is near the origin gains nothing."""
-        best, statement = self.search.best, self.region.original
-        if self.result or best is None or self.search.value <= self.floor + self.tolerance:
-            return False
-        if statement.inequalities or statement.equalities:
+        best = self.search.best
+        if self.result or self.is_constrained or best is None or self.search.value <= self.floor + self.tolerance:
             return False
         return bool(np.abs(self.region.frame(None).z_of(best)).max(initial=0.0) <= BEYOND)
 

@@ -11,6 +11,7 @@ from ..data.arrays import F64, I64, Mask, numbered, offsets, ranges, run_bounds,
 from ..data.entries import Entries
 from ..data.layout import Kind
 from ..data.program import Point, Program
+from ..graphs.lists import stable_order
 from ..verdict.dimacs import ROUNDING, data_sizes
 from ..verdict.rays import dual_infeasibility_ray
 from ..verdict.units import natural_units
@@ -101,7 +102,7 @@ class Congruence(Reduction):
         i, j = image[start[row] + a], image[start[col] + b]
         terms = value[source] * T[row, i] * T[col, j] * (1.0 + ((i == j) & (row != col)))
         keys = (matrix[source] * n + np.minimum(i, j)) * n + np.maximum(i, j)
-        order = np.argsort(keys, kind="stable")  # they come in long sorted runs
+        order = stable_order(keys)
         keys, terms = keys[order], terms[order]
         first = run_bounds(keys)[:-1]
         total = np.add.reduceat(terms, first)
@@ -120,8 +121,12 @@ class Congruence(Reduction):
     def _times(self, rows: F64, transposed: bool, M: F64) -> F64:
         """Multiply M from the left by the matrix that has these rows at `basis`, or by its transpose."""
         out = M.copy()
-        out[self.basis] = 0.0 if transposed else rows @ M
-        return out + rows.T @ M[self.basis] if transposed else out
+        if transposed:
+            out[self.basis] = 0.0
+            out += rows.T @ M[self.basis]
+        else:
+            out[self.basis] = rows @ M
+        return out
 
     def _mapped(self, point: Point, for_X: F64, for_Y: F64) -> Point:
         X, Y = point.X.copy(), point.Y.copy()
