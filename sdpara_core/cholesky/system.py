@@ -2,33 +2,25 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from ..data.arrays import F64
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
-from ..schur.elements import Elements
+from ..schur.elements import Builder
 from .base import BackEnd
-
-if TYPE_CHECKING:
-    from ..schur.parcels import Parcels
+from .woodbury import Woodbury
 
 FIRST_SHIFT, SHIFT_GROWTH, LAST_SHIFT = 1e-15, 10.0, 1e-3
 SINGLE_SHIFT = 3e-7
 LONG_TERM_SHARE = 1e-9  # of the long terms' diagonal, kept in the sparse part so that it cannot be singular
-Fetcher = Callable[[F64], F64]  # from own blocks to those that own columns meet
 
 
 class SchurSystem:
-    def __init__(
-        self, back_end: BackEnd, elements: "Elements | Parcels", fetch: Fetcher, team: Team, clock: Clock
-    ) -> None:
-        self.fetch = fetch
+    def __init__(self, back_end: BackEnd, elements: Builder, team: Team, clock: Clock) -> None:
         self.back_end, self.elements, self.team, self.clock = back_end, elements, team, clock
-        apart = isinstance(elements, Elements) and elements.has_long_terms and not elements.adds_long_terms
-        self.low_rank = cast(Elements, elements) if apart else None  # with the long terms that the SCM lacks
+        self.woodbury: Woodbury | None = None
         self.shift, self.solves = 0.0, 0
 
     def restart(self, single: bool) -> None:
@@ -38,9 +30,11 @@ class SchurSystem:
     def load(self, left: F64, right: F64, term_sizes: Callable[[], F64]) -> None:
         """Take the scaling of this rank's blocks. `term_sizes` gives the diagonal if nothing cancelled."""
         self.term_sizes = cache(term_sizes)
-        left, right = self.fetch(left), self.fetch(right)
+        self.woodbury = None
         with self.clock.timing("elements"):
             self.elements.load(left, right)
+            if outer := self.elements.terms_left_out():
+                self.woodbury = Woodbury(outer, self.team)
 
     def _fill(self, stripe: int, values: F64) -> None:
         single, storage = self.back_end.single, self.back_end.storage
@@ -52,9 +46,8 @@ class SchurSystem:
         diagonal = np.abs(stored[places]) * (1 + SINGLE_SHIFT * single)
         if self.shift and not single:  # each row by the size of its own rounding errors
             diagonal += self.shift * np.maximum(diagonal, self.term_sizes()[storage.columns[own]])
-        if self.low_rank:
-            U = self.low_rank.long_terms[storage.columns[own]]
-            diagonal += LONG_TERM_SHARE * (U * U) @ np.maximum(self.low_rank.long_weights, 0.0)
+        if self.woodbury:
+            diagonal += LONG_TERM_SHARE * self.woodbury.diagonal[storage.columns[own]]
         whole = diagonal[: self.back_end.whole_columns]
         whole[whole == 0] = 1.0
         stored[places] = diagonal
@@ -72,27 +65,14 @@ class SchurSystem:
                     self.back_end.single = False
                 elif not self.raise_shift():
                     return False
-            return not self.low_rank or self._factor_long_terms(self.low_rank)
+            return not self.woodbury or self.woodbury.factor(self.back_end)
 
     def raise_shift(self) -> bool:
         self.shift = max(FIRST_SHIFT, self.shift * SHIFT_GROWTH)
         return self.shift <= LAST_SHIFT
 
-    def _factor_long_terms(self, elements: Elements) -> bool:
-        """Prepare the Woodbury formula for M + U S U', where S holds the signs of the weights."""
-        from scipy.linalg import lapack
-
-        self.U = elements.long_terms * np.sqrt(np.abs(elements.long_weights))
-        self.solved = np.array([self.back_end.solve(np.ascontiguousarray(column)) for column in self.U.T])
-        capacitance = np.diag(np.where(elements.long_weights < 0, -1.0, 1.0)) + self.solved @ self.U
-        self.lu, self.pivots, info = lapack.dgetrf(capacitance)
-        self.substitute = lapack.dgetrs
-        return self.team.share(info == 0)
-
     def solve(self, rhs: F64) -> F64:
         self.solves += 1
         with self.clock.timing("solve"):
             x = self.back_end.solve(rhs)
-            if self.low_rank:
-                x = self.team.share(x - self.substitute(self.lu, self.pivots, x @ self.U)[0] @ self.solved)
-            return x
+            return self.woodbury.corrected(x) if self.woodbury else x

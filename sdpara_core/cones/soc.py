@@ -16,12 +16,15 @@ def tail_squares(layout: Layout, blocks: I64, flat: F64, skip: int) -> F64:
 
 class SecondOrder(Cone):
     code, name = 1, "soc"
-    rewrites_right = True
+    rewrites_right = spreads = True
 
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
-        self.degree = layout.count
-        self.heads = layout.starts[:-1]
-        self.cone = layout.line_block
+        self._lay_out(layout.starts[:-1], layout.line_block)
+
+    def _lay_out(self, heads: I64, cone: I64) -> None:
+        self.degree = len(heads)
+        self.heads = heads
+        self.cone = cone
         self.J = np.full(len(self.cone), -1.0)
         self.J[self.heads] = 1.0
         self.tails = (self.J < 0).astype(np.float64)
@@ -53,20 +56,22 @@ class SecondOrder(Cone):
     def diagonal_weights(self, left: F64, right: F64, row: I64, col: I64) -> F64:
         return (1 + left[row] ** 2) * right[col]
 
+    def _head(self, u: F64) -> F64:
+        return u[self.heads]
+
     def _dots(self, u: F64, v: F64) -> F64:
         return np.add.reduceat(u * v, self.heads)
 
     def _determinants(self, u: F64) -> tuple[F64, bool]:
         """Return u'Ju for each cone, and whether u is inside all of them."""
-        head = u[self.heads]
+        head = self._head(u)
         radius = np.sqrt(self._dots(u * self.tails, u))
         return (head - radius) * (head + radius), bool((head > radius).all())
 
     def _boost(self, w: F64, v: F64) -> F64:
         """Apply the hyperbolic rotation that takes the unit element to w, where w'Jw = 1. Its square is 2ww' - J."""
         along = self._dots(w, v)
-        head = v[self.heads]
-        result = v + w * ((along + head) / (1 + w[self.heads]))[self.cone]
+        result = v + w * ((along + self._head(v)) / (1 + self._head(w)))[self.cone]
         result[self.heads] = along
         return result
 
@@ -95,17 +100,17 @@ class SecondOrder(Cone):
         # W (λ \ (W dX ∘ W⁻¹ dY)), where W² = H and λ = W X
         u = self._boost(self.w, dX)
         v = self._boost(self.J * self.w, dY)
-        product = u * v[self.heads][self.cone] + v * u[self.heads][self.cone]
+        product = u * self._head(v)[self.cone] + v * self._head(u)[self.cone]
         product[self.heads] = self._dots(u, v)
         unit = self._boost(self.w, self.x_unit)
         head = self._dots(self.J * unit, product)
-        quotient = (product - unit * head[self.cone]) / unit[self.heads][self.cone]
+        quotient = (product - unit * head[self.cone]) / self._head(unit)[self.cone]
         quotient[self.heads] = head
         out[:] = self._boost(self.w, quotient) / self.x_size
 
     def _max_step(self, unit: F64, change: F64, cap: float) -> float:
         seen = self._boost(self.J * unit, change)  # the change, seen from a point moved to the unit element
-        return 1 / max(1 / cap, float((np.sqrt(self._dots(seen * self.tails, seen)) - seen[self.heads]).max()))
+        return 1 / max(1 / cap, float((np.sqrt(self._dots(seen * self.tails, seen)) - self._head(seen)).max()))
 
     def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:
         return self._max_step(self.x_unit, dX / self.x_size, cap), self._max_step(self.y_unit, dY / self.y_size, cap)

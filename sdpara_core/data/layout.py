@@ -26,12 +26,16 @@ class Layout:
     The *lines* are the rows of all blocks, numbered consecutively. `exponents` is zero but for power cones.
     """
 
-    def __init__(self, kinds: np.ndarray, sizes: np.ndarray, exponents: np.ndarray | None = None) -> None:
+    slabs = 0  # see `SlabLayout`
+
+    def __init__(
+        self, kinds: np.ndarray, sizes: np.ndarray, exponents: np.ndarray | None = None, widths: I64 | None = None
+    ) -> None:
         self.kinds: I64 = np.asarray(kinds, np.int64)
         self.sizes: I64 = np.asarray(sizes, np.int64)
         self.exponents: F64 = np.zeros(len(sizes)) if exponents is None else np.asarray(exponents, np.float64)
-        self.widths: I64 = np.where(self.kinds == Kind.PSD, self.sizes, 0)
-        self.lengths: I64 = np.where(self.kinds == Kind.PSD, self.sizes * self.sizes, self.sizes)
+        self.widths: I64 = np.where(self.kinds == Kind.PSD, self.sizes, 0) if widths is None else widths
+        self.lengths: I64 = self.sizes * np.maximum(self.widths, 1)
         self.starts = offsets(self.lengths)
         self.first_line = offsets(self.sizes)
         self.count = len(self.sizes)
@@ -71,6 +75,20 @@ class Layout:
         """The flat place of each line's diagonal entry."""
         return self.place(self.line_block, self.line_index, self.line_index)
 
+    @cached_property
+    def line_starts(self) -> I64:
+        """The flat place at which each line begins, and the last one ends."""
+        return offsets(np.maximum(self.widths[self.line_block], 1))
+
+    @property
+    def layers(self) -> I64:
+        """The length of each slab, and then of the whole blocks together."""
+        return np.append(self.lengths[: self.slabs], self.length - self.starts[self.slabs])
+
+    @property
+    def has_vector_slabs(self) -> bool:
+        return not self.widths[: self.slabs].all()
+
     def take(self, blocks: np.ndarray | slice) -> "Layout":
         return Layout(self.kinds[blocks], self.sizes[blocks], self.exponents[blocks])
 
@@ -78,19 +96,27 @@ class Layout:
         return (int(self.sizes[block]),) * (2 if self.widths[block] else 1)
 
     def followed_by(self, other: "Layout") -> "Layout":
-        pairs = ((self.kinds, other.kinds), (self.sizes, other.sizes), (self.exponents, other.exponents))
-        return Layout(*map(np.concatenate, pairs))
+        kinds, sizes = np.append(self.kinds, other.kinds), np.append(self.sizes, other.sizes)
+        return Layout(kinds, sizes, np.append(self.exponents, other.exponents))
 
     def place(self, block: np.ndarray, row: np.ndarray, col: np.ndarray) -> I64:
         if self.count == 1:
             return row * self.widths[0] + col
         return self.starts[block] + row * self.widths[block] + col
 
+    def mirror(self, block: np.ndarray, row: np.ndarray, col: np.ndarray) -> I64:
+        return self.place(block, col, row)
+
+    def diagonals_of(self, place: I64) -> tuple[I64, I64]:
+        """Return the places of the diagonal in the row, and in the column, of some places."""
+        block, row, col = self.locate(place)
+        return self.place(block, row, row), self.place(block, col, col)
+
     def locate(self, place: np.ndarray) -> tuple[I64, I64, I64]:
         """Return the block, row and column of flat places."""
         block = np.searchsorted(self.starts, place, side="right") - 1
-        row, col = np.divmod(place - self.starts[block], self.sizes[block])
-        return block, np.where(self.widths[block] > 0, row, col), col
+        row, col = np.divmod(place - self.starts[block], np.maximum(self.widths, 1)[block])
+        return block, row, np.where(self.widths[block] > 0, col, row)
 
     def spread(self, per_block: np.ndarray) -> np.ndarray:
         """Repeat one value per block over the block's flat places."""

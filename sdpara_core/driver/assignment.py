@@ -1,5 +1,6 @@
 """What the leader sends to each rank before an attempt."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -10,13 +11,14 @@ from ..data.arrays import I64
 from ..data.program import Program
 from ..ipm.state import Iterate
 from ..ipm.termination import Goal
-from ..planning.division import local_program
-from ..planning.plan import Plan
+from ..planning.holdings import local_program
+from ..planning.plan import Plan, column_owners, workload_of
 from ..schur.panels import Panels
 from ..schur.shards import Shard
 
 if TYPE_CHECKING:
     from ..planning.excerpts import Excerpt, Excerpts
+    from ..schur.parcels import Parcel
 
 
 class Assignment(NamedTuple):
@@ -34,8 +36,9 @@ class Assignment(NamedTuple):
     factor_nonzeros: int
     factor_flops: float
     m: int  # of the whole program
-    excerpt: "Excerpt | None"
-    whole: Program | None  # the leader has it
+    excerpt: "Excerpt | None" = None
+    own_matrices: Program | None = None  # that meet the patches
+    parcels: "Iterator[Parcel] | None" = None  # the leader has them
 
 
 @dataclass(frozen=True)
@@ -46,8 +49,9 @@ class Prepared:
     plan: Plan
     goal: Goal
 
-    def _blocks(self, rank: int) -> slice:
-        return slice(*self.plan.rank_blocks[rank : rank + 2].tolist())
+    @cached_property
+    def _column_owners(self) -> I64:
+        return column_owners(self.plan, lambda: workload_of(self.program, self.plan.long_from).column_seconds)
 
     @cached_property
     def _excerpts(self) -> "Excerpts":
@@ -56,39 +60,43 @@ class Prepared:
         return Excerpts(self.program, self.plan)
 
     def assignment(self, rank: int) -> Assignment:
-        program, plan, goal = self.program, self.plan, self.goal
-        blocks, panels, parent = self._blocks(rank), plan.panels, plan.panel_parent
-        shard = plan.divided.division.shard(rank) if plan.divided else None
-        excerpt = self._excerpts.of(rank) if plan.has_excerpts else None
-        if plan.ranks > 1:
-            lines = slice(*program.layout.first_line[[blocks.start, blocks.stop]])
-            variables, has_quadratic = np.arange(program.m), np.ones(program.m, bool)
-            if excerpt:
-                panels = excerpt.panels
-            elif plan.divided and shard:
-                variables, has_quadratic = shard.variables, plan.divided.quadratic_owner == rank
-                panels, parent = shard.panels, shard.parent
-            program = local_program(program, blocks, variables, has_quadratic)
-            goal = goal._replace(constraint=goal.constraint[variables], line=goal.line[lines])
-        return Assignment(
-            replace(program),  # without what it has cached
-            goal,
+        plan = self.plan
+        whole = Assignment(
+            replace(self.program),  # without what it has cached
+            self.goal,
             plan.divides_data,
             plan.cholesky,
-            panels,
-            parent,
-            shard,
+            plan.panels,
+            plan.panel_parent,
+            plan.divided.division.shard(rank) if plan.divided else None,
             plan.top_in_mumps,
             plan.long_from,
             plan.factor_nonzeros,
             plan.factor_flops,
             self.program.m,
-            excerpt,
-            None if rank else self.program,
+        )
+        return whole if plan.ranks == 1 else self._narrowed(whole, rank)
+
+    def _narrowed(self, given: Assignment, rank: int) -> Assignment:
+        from ..planning.parcelling import matrices_of, parcels_of
+
+        program, plan, goal = self.program, self.plan, self.goal
+        variables, columns = np.arange(program.m), self._column_owners == rank
+        if given.shard and given.divided:
+            variables = given.shard.variables
+            given = given._replace(panels=given.shard.panels, panel_parent=given.shard.parent)
+        elif plan.has_excerpts:
+            excerpt = self._excerpts.of(columns)
+            given = given._replace(panels=excerpt.panels, excerpt=excerpt)
+        else:
+            own_matrices = matrices_of(program, columns) if plan.has_patches else None
+            given = given._replace(own_matrices=own_matrices, parcels=None if rank else parcels_of(program, plan))
+        return given._replace(
+            program=local_program(program, plan.holdings, rank, variables, columns),
+            goal=goal._replace(constraint=goal.constraint[variables], line=goal.line[plan.holdings.lines_of(rank)]),
         )
 
     def part_of(self, point: Iterate, rank: int) -> Iterate:
-        blocks, plan = self._blocks(rank), self.plan
-        span = slice(*self.program.layout.starts[[blocks.start, blocks.stop]])
+        plan = self.plan
         x = point.x[plan.divided.division.shard(rank).variables] if plan.divided and plan.divides_data else point.x
-        return Iterate(x, point.X[span], point.Y[span].copy(), point.kappa)
+        return Iterate(x, plan.holdings.part_of(point.X, rank), plan.holdings.part_of(point.Y, rank), point.kappa)

@@ -81,9 +81,8 @@ class Attempt:
         return watch.sees_ray and self._offer(state.point, Claim.RAY)
 
     def _collected(self, iterate: Iterate) -> Point:
-        return Point(
-            self.model.variables.collected(iterate.x), self.team.collect(iterate.X), self.team.collect(iterate.Y)
-        )
+        X, Y = (self.team.collect(flat, self.model.layout.layers) for flat in (iterate.X, iterate.Y))
+        return Point(self.model.variables.collected(iterate.x), X, Y)
 
     def _offer(self, iterate: Iterate, claim: Claim) -> bool:
         """Have an iterate judged on the user's data. Return whether this attempt can end."""

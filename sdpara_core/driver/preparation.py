@@ -43,7 +43,7 @@ class Preparation:
             pipeline = pipeline.then(in_order(pipeline.reduced, plan))
             check_indices_fit(plan, lambda: workload_of(pipeline.reduced, plan.long_from).column_seconds)
             replan = partial(analysis.replan, self.options)
-            check_plan_fits(written, pipeline.reduced, plan, self.options.memory_limit, self.team.neighbours, replan)
+            check_plan_fits(written, analysis.program, plan, self.options.memory_limit, self.team.neighbours, replan)
             return pipeline, Prepared(pipeline.reduced, plan, self._goal(recipe, pipeline))
 
     def describe(self, program: Program, plan: Plan, threads: int) -> Iterator[str]:
@@ -52,6 +52,8 @@ class Preparation:
             f"{plan.factor_nonzeros:,} entries in its factor ({plan.cholesky}); "
             f"ranks = {self.team.size}, threads = {threads}"
         )
+        if len(cuts := plan.holdings.cuts):
+            yield f"spread over all ranks: the blocks of order {', '.join(map(str, cuts[:, -1]))}"
         if plan.cholesky == "strips" and (lack := self.team.lacking.get("scalapack")):
             yield f"for a dense factor that scales beyond {STRIPS_UP_TO} ranks, install {lack}"
         if plan.divided and (lack := self.team.lacking.get("mumps")):

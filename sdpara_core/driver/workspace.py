@@ -1,30 +1,28 @@
 """A rank's set-up for iterating on one program: its blocks, its share of the SCM, and the Newton system."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..cholesky.base import BackEnd
 from ..cholesky.lapack import Lapack
 from ..cholesky.supernodal import Supernodal
-from ..cholesky.system import Fetcher, SchurSystem
+from ..cholesky.system import SchurSystem
 from ..data.arrays import F64
-from ..data.layout import Kind
 from ..ipm.model import Model
 from ..ipm.newton import Newton
 from ..ipm.variables import Variables
 from ..options import BACK_END_PATHS
+from ..planning.pieces import product_seconds
 from ..planning.plan import workload_of
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
-from ..runtime.rates import FLOP, WORD, block_product_seconds
-from ..schur.elements import Elements
+from ..runtime.rates import FLOP, WORD
+from ..schur.elements import Builder, Elements
 from ..schur.panels import Storage
 from .assignment import Assignment
-
-if TYPE_CHECKING:
-    from ..schur.parcels import Parcels
 
 SINGLE_FROM = 1000  # the order from which a single-precision factor saves time worth having
 SINGLE_PAYS = 6.0  # and how many directions its factorization must cost
@@ -47,12 +45,8 @@ class Pace(NamedTuple):
 
 def _pace(assignment: Assignment, column_seconds: F64, team: Team) -> Pace:
     """`column_seconds` are those of this rank's columns."""
-    layout = assignment.program.layout
-    sizes = np.array([
-        block_product_seconds(layout.sizes[layout.kinds == Kind.PSD]).sum(),
-        len(assignment.program.entries.value),
-        column_seconds.sum(),
-    ])  # fmt: skip
+    program = assignment.program
+    sizes = np.array([product_seconds(program.layout), len(program.entries.value), column_seconds.sum()])
     blocks, entries, elements = team.sum(sizes)
     words = FACTOR_PASSES * assignment.factor_nonzeros + DATA_PASSES * entries
     direction = float(INTERPRETER_SECONDS + PRODUCTS * blocks + WORD * words)
@@ -90,22 +84,21 @@ def _back_end(assignment: Assignment, team: Team, threads: Threads) -> BackEnd:
     return mumps.open_mumps(panels, assignment.excerpt.columns if assignment.excerpt else np.arange(m), team, threads)
 
 
-def _elements(
-    assignment: Assignment, storage: Storage, team: Team, threads: Threads
-) -> tuple["Elements | Parcels", Fetcher]:
-    """Return what computes this rank's columns, and what brings it the scaling of the blocks that they meet."""
-    program, whole, long_from = assignment.program, assignment.whole, assignment.long_from
+def _builder(assignment: Assignment, model: Model, storage: Storage, team: Team, threads: Threads) -> Builder:
+    program, long_from = assignment.program, assignment.long_from
     if team.size == 1 or assignment.divided:
         dense = BACK_END_PATHS[assignment.cholesky] == "dense"
-        return Elements(workload_of(program, long_from), storage, dense, threads), np.asarray
-    from ..planning.excerpts import parcels_of
+        return Elements(workload_of(program, long_from), storage, dense, threads)
     from ..runtime.parallel.fetch import Fetch
+    from ..schur.fetched import Fetched
     from ..schur.parcels import Parcels
 
     if excerpt := assignment.excerpt:
-        fetch = Fetch(excerpt.starts, excerpt.lengths, program.layout.length, team)
-        return Elements(workload_of(excerpt.program, long_from), storage, False, threads), fetch
-    return Parcels(parcels_of(whole, long_from, team), program, storage, team, threads), np.asarray
+        workload = workload_of(replace(excerpt.program, quadratic=program.quadratic), long_from)
+        fetch = Fetch(*excerpt.runs, program.layout.layers, team)
+        return Fetched(Elements(workload, storage, False, threads), fetch, program, long_from, model.spread_terms)
+    own_pieces = workload_of(assignment.own_matrices, long_from).pieces if assignment.own_matrices else None
+    return Parcels(assignment.parcels or iter(()), program, own_pieces, model.spread_terms, storage, team, threads)
 
 
 class Workspace:
@@ -115,6 +108,6 @@ class Workspace:
         variables = Variables(program.m, team, assignment.shard if assignment.divided else None)
         self.model = Model(program, variables, threads)
         self.back_end = _back_end(assignment, team, threads)
-        elements, fetch = _elements(assignment, self.back_end.storage, team, threads)
-        self.newton = Newton(self.model, SchurSystem(self.back_end, elements, fetch, team, clock))
-        self.pace = team.share(_pace(assignment, elements.column_seconds, team))
+        builder = _builder(assignment, self.model, self.back_end.storage, team, threads)
+        self.newton = Newton(self.model, SchurSystem(self.back_end, builder, team, clock))
+        self.pace = team.share(_pace(assignment, builder.column_seconds, team))

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..cones import ProductCone
-from ..data.arrays import F64, I64, balanced_cuts, distinct, offsets, run_bounds, sums
+from ..data.arrays import F64, I64, balanced_cuts, distinct, run_bounds, sums
 from ..data.layout import Kind, Layout
 from ..data.program import Program
 from ..graphs.lists import stable_order
 from ..runtime.parallel.pool import ByTask, spans
 from ..runtime.parallel.threads import Threads, parts_of_sum
 from ..runtime.rates import WORD
+from ..schur.terms import Outer
 from . import vector_kernels
 from .dense_data import DenseData, at_full_places
 from .variables import Variables
@@ -47,8 +48,8 @@ class Model:
         self.threads = threads
         self.layout = layout = program.layout
         matrix, block, row, col, value = program.entries
-        place, mirror = layout.place(block, row, col), layout.place(block, col, row)
-        halved = np.where(row == col, value / 2, value)
+        place, mirror = layout.place(block, row, col), layout.mirror(block, row, col)
+        halved = np.where(place == mirror, value / 2, value)
         self.norms = np.sqrt(variables.assembled(sums(matrix, 2 * halved * value, self.m + 1)))  # of F_0 to F_m
         self.dense = None
         in_cones = int(layout.lengths[layout.kinds != Kind.ZERO].sum())  # the equalities come last
@@ -67,13 +68,13 @@ class Model:
         self.cone = ProductCone(layout, self.touched, team, threads)
         self.equalities = self.cone.spans[Kind.ZERO]
         self.constant = program.constant
-        self.quadratic_diagonal = variables.from_data(program.quadratic.diagonal(self.m))
+        self.quadratic_diagonal = variables.assembled(program.quadratic.diagonal(self.m))
         self.quadratic = _rows(*program.quadratic)[0]
         softness = np.zeros(layout.lines) if program.softness is None else program.softness
         self.softness = softness[layout.line_kind == Kind.ZERO]
         self.is_soft = bool(team.total(bool(softness.any())))
         self.is_quadratic = self.is_soft or bool(team.total(len(program.quadratic.value)))
-        self.line_starts = offsets(np.maximum(layout.widths[layout.line_block], 1))
+        self.line_starts = layout.line_starts
         flat_parts = parts_of_sum(1.5 * WORD * layout.length)
         self.flat_cuts = spans(np.linspace(0, layout.length, flat_parts + 1).astype(int).tolist())
         self.line_cuts = spans(balanced_cuts(np.diff(self.line_starts) + 2, flat_parts).tolist())
@@ -130,11 +131,17 @@ class Model:
             self.dense.add_products(Y, out)
         return self.variables.assembled(out)
 
+    def spread_terms(self) -> Outer:
+        """Return what spread cones add to the SCM beside a term for each line. It is the same on all ranks."""
+        terms = list(self.cone.spread_terms())
+        U = np.array([self.products(vector)[1:] for _, vector in terms]).reshape(len(terms), self.m)
+        return Outer(np.ascontiguousarray(U.T), np.array([weight for weight, _ in terms]))
+
     def slope(self, x: F64) -> F64:
         """Return Px."""
         out = np.zeros(self.m)
         vector_kernels.add_product(0, len(self.quadratic.target), self.quadratic, x, out)
-        return self.variables.from_data(out)
+        return self.variables.assembled(out) if self.is_quadratic else out
 
     def give(self, Y: F64) -> F64:
         """Return by how much each of this rank's equalities may be missed, given its multiplier."""
@@ -181,8 +188,7 @@ class Model:
     @cached_property
     def _diagonal_places(self) -> tuple[I64, I64]:
         """For each touched place in a cone, the places of the diagonal in its row and in its column."""
-        block, row, col = self.layout.locate(self.touched[self.touched < self.equalities.start])
-        return self.layout.place(block, row, row), self.layout.place(block, col, col)
+        return self.layout.diagonals_of(self.touched[self.touched < self.equalities.start])
 
     def scm_diagonal(self) -> F64:
         """Estimate the diagonal of the SCM, without the hard equalities, from the diagonals of X⁻¹ and Y."""

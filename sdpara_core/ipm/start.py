@@ -29,7 +29,8 @@ def starting_point(model: Model, strategy: Strategy) -> Iterate:
     dual = max(SMALLEST_START, np.sqrt(order), order * model.variables.largest((1 + np.abs(model.c)) / (1 + norms[1:])))
     primal, dual = team.share((float(primal * strategy.reach), float(dual * strategy.reach)))
     x = np.zeros(model.m)
-    if strategy.embedded and team.total(int(model.layout.widths.sum())) > MOSTLY_MATRICES * model.cone.degree:
+    matrix_lines = int(model.layout.sizes[model.layout.widths > 0].sum())
+    if strategy.embedded and team.total(matrix_lines) > MOSTLY_MATRICES * model.cone.degree:
         primal, dual = primal**0.5, 1.0
         x = primal * _towards_unit(model, unit)
     return Iterate(x, primal * unit, dual * unit, primal * dual if strategy.embedded else 0.0)

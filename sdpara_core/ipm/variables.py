@@ -50,10 +50,6 @@ class Variables:
         part[:leading], boundary[:] = shared[:leading], shared[leading:][self.shard.boundary]
         return part
 
-    def from_data(self, part: F64) -> F64:
-        """Like `assembled`, for what comes from P, of which every rank has all unless the data are divided."""
-        return part if self.shard is None else self.assembled(part)
-
     def collected(self, x: F64) -> F64:
         """Return the whole vector on the leader."""
         if self.shard is None:

@@ -20,6 +20,7 @@ from .plan import Plan
 LARGEST_INDEX = 2**31 - 1
 INTERPRETER = 130e6  # Python, NumPy, SciPy and the kernels
 FLAT_VECTORS = 13  # copies of X's size that an iteration holds at its peak
+SLAB_VECTORS = 2  # and the further ones of a spread block
 MPI_LIBRARIES = 15e6
 TO_ITERATE = (150, 250)  # bytes for each entry of the data, and for each constraint
 TO_PRESOLVE_AND_JUDGE = (180, 150)  # the same, on the leader
@@ -54,31 +55,36 @@ def scm_bytes(plan: Plan) -> F64:
     return np.full(plan.ranks, total / plan.ranks)
 
 
+def _data_bytes(presolved: Program, plan: Plan) -> F64:
+    """Return what each of several ranks needs for its own data, and for those that its columns meet."""
+    from .excerpts import Excerpts
+    from .parcelling import largest_parcel
+
+    ranks, m, own = plan.ranks, presolved.m, plan.holdings.entry_counts(presolved)
+    if plan.divided and plan.divides_data:
+        return TO_ITERATE[0] * own + TO_ITERATE[1] * plan.divided.division.variable_counts(ranks)
+    vectors = (TO_ITERATE[1] + 24.0 * plan.long_terms / ranks) * m
+    if plan.has_excerpts:
+        entries, length = Excerpts(presolved, plan).sizes()
+        return TO_ITERATE[0] * (entries + own) / 2 + vectors + 16.0 * length
+    return TO_ITERATE[0] * own + vectors + largest_parcel(presolved, plan)
+
+
 def rank_bytes(original: Program, presolved: Program, plan: Plan) -> F64:
-    """Return each rank's peak."""
+    """Return each rank's peak. `presolved` is not yet in the plan's order."""
     ranks, m = plan.ranks, presolved.m
     peak = scm_bytes(plan)
     if plan.cholesky in ("lapack", "strips"):  # the upper triangle is never paged in
         peak = np.minimum(peak, peak / 2 + mmap.PAGESIZE * m / ranks)
     if plan.cholesky == "strips":
         peak += 8.0 * m * strip_width(m, ranks) * (ranks + STRIPS_IN_FLIGHT)
-    peak += INTERPRETER + MPI_LIBRARIES * (ranks > 1) + 24.0 * plan.long_terms * m
-    peak += 8.0 * FLAT_VECTORS * np.diff(plan.layout.starts[plan.rank_blocks])
-    if plan.divided and plan.divides_data:
-        peak += TO_ITERATE[0] * plan.divided.entries + TO_ITERATE[1] * plan.divided.division.variable_counts(ranks)
-    elif plan.has_excerpts:
-        from .excerpts import excerpt_sizes
-
-        entries, met = excerpt_sizes(presolved, plan)
-        peak += TO_ITERATE[0] * (entries + len(presolved.entries.value) / ranks) / 2 + TO_ITERATE[1] * m + 16.0 * met
-    elif ranks > 1:
-        from .excerpts import parcel_bytes
-
-        by_line = np.bincount(presolved.lines[0], minlength=presolved.layout.lines)[plan.lines]
-        own = np.diff(offsets(by_line)[plan.layout.first_line[plan.rank_blocks]])
-        peak += TO_ITERATE[0] * own + TO_ITERATE[1] * m + parcel_bytes(presolved, ranks)[1].max()
+    peak += INTERPRETER + MPI_LIBRARIES * (ranks > 1)
+    layouts = [plan.holdings.layout_of(rank) for rank in range(ranks)]
+    peak += [8.0 * (FLAT_VECTORS * own.length + SLAB_VECTORS * own.starts[own.slabs]) for own in layouts]
+    if ranks == 1:
+        peak += np.dot(TO_ITERATE, (len(original.entries.value), m)) + 24.0 * plan.long_terms * m
     else:
-        peak += np.dot(TO_ITERATE, (len(original.entries.value), m))
+        peak += _data_bytes(presolved, plan)
     peak[0] += np.dot(TO_PRESOLVE_AND_JUDGE, (len(original.entries.value), original.m)) + 24.0 * original.layout.length
     return peak
 
@@ -122,7 +128,7 @@ def check_plan_fits(
 def check_indices_fit(plan: Plan, column_seconds: Callable[[], F64]) -> None:
     """ScaLAPACK and PyMUMPS count a rank's entries in 32 bits."""
     m = len(plan.constraints)
-    ranks = len(plan.rank_blocks) - 1
+    ranks = plan.ranks
     if plan.cholesky == "scalapack":
         share: Callable[[int], int] = partial(largest_share, m)
     elif plan.cholesky == "mumps" and (ends := offsets(column_lengths(plan.panels)))[-1] > LARGEST_INDEX:

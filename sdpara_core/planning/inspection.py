@@ -12,12 +12,13 @@ from ..options import Options
 from ..presolve.light_cone import leave_light_cone
 from ..runtime.cores import default_threads
 from ..runtime.memory import available_bytes
-from ..runtime.rates import FLOP, SPARSE_FLOP, block_product_seconds
-from ..schur.distribution import cost_based_columns, cyclic_columns, stored_seconds, strip_columns
+from ..runtime.rates import FLOP, SPARSE_FLOP
+from ..schur.distribution import stored_seconds
 from ..schur.mapping import TOP
 from ..schur.workload import Workload
 from . import footprint
-from .plan import Analysis, Plan, in_order, workload_of
+from .pieces import BLOCK_PASSES, product_seconds
+from .plan import Analysis, Plan, column_owners, in_order, workload_of
 from .splitting import conversion_for, describe_splits
 
 
@@ -31,16 +32,10 @@ def planned(program: Program, options: Options) -> tuple[Analysis, Plan, Workloa
 
 
 def rank_columns(plan: Plan, workload: Workload, ranks: int) -> list[I64]:
+    owner = column_owners(plan, lambda: workload.column_seconds)
     if plan.divided:  # all ranks add to the separators' columns, so those are counted in turn
-        owner = plan.divided.division.variable_owner
-        owner = np.where(owner == TOP, np.arange(len(owner)) % ranks, owner)
-        return [np.flatnonzero(owner == rank) for rank in range(ranks)]
-    if plan.cholesky == "strips":
-        return [strip_columns(workload.m, rank, ranks) for rank in range(ranks)]
-    if plan.scm == "dense":
-        return [cyclic_columns(workload.m, rank, ranks) for rank in range(ranks)]
-    seconds = stored_seconds(workload.column_seconds, plan.panels)
-    return [cost_based_columns(seconds, rank, ranks) for rank in range(ranks)]
+        owner = np.where(plan.divided.division.variable_owner == TOP, np.arange(len(owner)) % ranks, owner)
+    return [np.flatnonzero(owner == rank) for rank in range(ranks)]
 
 
 def predict(program: Program, options: Options) -> dict[str, Any]:
@@ -54,16 +49,17 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
     seconds = stored_seconds(workload.column_seconds, plan.panels)
     peaks = footprint.rank_bytes(written, reduced, plan)
     scm_bytes = footprint.scm_bytes(plan)
-    blocks = block_product_seconds(plan.layout.widths)
+    holdings = plan.holdings
     workers = []
     for rank, columns in enumerate(rank_columns(plan, workload, ranks)):
         done = np.concatenate([[0.0], np.cumsum(seconds[columns])])
+        own = holdings.layout_of(rank)
         workers.append({
             "columns": len(columns),
-            "blocks": int(plan.rank_blocks[rank + 1] - plan.rank_blocks[rank]),
+            "blocks": own.count,
             "elements_seconds": float(np.diff(done[balanced_cuts(seconds[columns], threads)]).max()),
             "thread_seconds": np.diff(done[balanced_cuts(seconds[columns], threads)]).tolist(),
-            "blocks_seconds": float(12 * blocks[slice(*plan.rank_blocks[rank : rank + 2])].sum() / threads),
+            "blocks_seconds": BLOCK_PASSES * product_seconds(own) / threads,
             "scm_bytes": int(scm_bytes[rank]),
             "peak_bytes": int(peaks[rank]),
         })  # fmt: skip
@@ -76,6 +72,7 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
         "split": conversion.summary() if conversion else [],
         "presolved_m": reduced.m,
         "presolved_blocks": reduced.layout.count,
+        "spread_orders": holdings.layout.sizes[: len(holdings.cuts)].tolist(),
         "scm": plan.scm,
         "cholesky": plan.cholesky,
         "back_end_seconds": {name: seconds / threads for name, seconds in plan.rivals},
@@ -96,6 +93,7 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
 def describe(facts: dict[str, Any]) -> str:
     peak, available = gigabytes(facts["peak_bytes"]), gigabytes(facts["available_bytes"])
     rivals = ", ".join(f"{name} {seconds:.3g} s" for name, seconds in facts["back_end_seconds"].items())
+    spread = ", ".join(map(str, facts["spread_orders"]))
     lines = [
         "problem     m = {m:,}, n = {n:,}, blocks = {blocks:,} (largest {largest_block:,}), non-zeros = {nonzeros:,}",
         *(f"chordal     {line}" for line in describe_splits(facts["split"])),
@@ -103,6 +101,7 @@ def describe(facts: dict[str, Any]) -> str:
         "SCM         {scm_nonzeros:,} entries in its lower triangle, density {scm_density:.2%}",
         "factor      {factor_nonzeros:,} entries, fill {fill:.2f}, about {cholesky_seconds:.3g} s an iteration at best",
         "path        {scm}, {cholesky}, ranks = {ranks}, threads = {threads}",
+        *[f"spread      over all ranks: the blocks of order {spread}"] * bool(spread),
         *[f"choice      {rivals} an iteration"] * bool(rivals),
         f"memory      {peak} on the fullest rank at the peak; {available} is available here",
         "\nrank    columns     blocks   ELEMENTS s/iter   blocks s/iter        SCM       peak",

@@ -1,29 +1,29 @@
 """Decides, from a problem's structure alone, the path, the back end, the ordering and who owns which block."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from ..cones.catalogue import positions
-from ..cones.geometry import block_seconds
-from ..data.arrays import I64, back_and_forth, balanced_cuts, inverse, ranges, sums
-from ..data.layout import Kind, Layout
+from ..data.arrays import F64, I64, inverse, sums
+from ..data.layout import Kind
 from ..data.program import Program
 from ..errors import InputError
 from ..options import BACK_END_PATHS, Options
 from ..presolve.rearrange import Rearrangement
 from ..runtime.rates import FLOP, WORD
 from ..schur.cliques import Cliques
+from ..schur.distribution import cost_based_columns, cyclic_columns, stored_seconds, strip_columns
 from ..schur.ordering import Elimination, choose_order
 from ..schur.panels import Panels, dense_panel, factor_panels, pattern_panels
 from ..schur.terms import LONG_TERMS_SHARE, Terms, long_term_length
 from ..schur.workload import Workload
-from .division import BLOCK_PASSES, Divided, blocks_by_owner, divide, work_by_variable
+from .division import Divided, divide, work_by_variable
+from .holdings import Holdings, Spreading, by_owner, choose_spreading, deal_blocks, in_one_process
+from .pieces import PieceSizes, piece_sizes, with_long_terms
 
-MANY_BLOCKS = 16  # for each rank
 LONG_IN_DENSE, LONG_IN_DENSE_PARTS = 24.0, 8  # longer terms join a dense SCM by a matrix product
 # MUMPS against our own factor: its time for the same work, the power of the ranks by which that shrinks, the words
 # that it moves for each entry, and its fixed seconds in an iteration.
@@ -36,16 +36,11 @@ ANALYSE_FROM = 200  # below this m, all dense factorizations together take less 
 
 @dataclass(frozen=True)
 class Plan:
-    """Line i of `layout` is the program's lines[i], and rank r owns the blocks from rank_blocks[r] up to the next.
-
-    Panels refer to the order `constraints`.
-    """
+    """Panels refer to the order `constraints`."""
 
     cholesky: str
     constraints: I64
-    layout: Layout
-    lines: I64
-    rank_blocks: I64
+    holdings: Holdings
     long_from: float  # terms longer than this are not added entry by entry
     long_terms: int
     panels: Panels
@@ -62,7 +57,7 @@ class Plan:
 
     @property
     def ranks(self) -> int:
-        return len(self.rank_blocks) - 1
+        return len(self.holdings.rank_blocks) - 1
 
     @property
     def divides_data(self) -> bool:
@@ -73,19 +68,10 @@ class Plan:
         """Whether ranks own blocks other than those that their columns meet. Dense columns meet nearly all."""
         return self.ranks > 1 and self.scm == "sparse" and len(self.constraints) > 0 and not self.divides_data
 
-
-def _assign_blocks(layout: Layout, ranks: int) -> tuple[Layout, I64, I64]:
-    """Deal out the blocks by cost, largest first and back and forth, then sort each rank's by kind."""
-    seconds = block_seconds(layout)
-    owner = np.zeros(layout.count, np.int64)
-    if layout.count > MANY_BLOCKS * ranks:  # neighbours share constraints, so keep them together
-        owner = np.repeat(np.arange(ranks), np.diff(balanced_cuts(seconds, ranks)))
-    elif ranks > 1:
-        owner = back_and_forth(inverse(np.argsort(-seconds, kind="stable")), ranks)
-    order = np.lexsort((positions(layout.kinds), owner))
-    regrouped = layout.take(order)
-    lines = ranges(layout.first_line[order], regrouped.sizes)
-    return regrouped, lines, np.searchsorted(owner[order], np.arange(ranks + 1))
+    @property
+    def has_patches(self) -> bool:
+        """Whether dense columns meet the first block in patches."""
+        return self.scm == "dense" and self.holdings.outsized and bool(self.holdings.layout.widths[0])
 
 
 def back_end_for(options: Options, path: str, m: int, ranks: int, lacking: Collection[str] = ()) -> str:
@@ -123,6 +109,23 @@ class Analysis:
             cliques, self.ranks, sums(cliques.group, work_by_variable(self.program), len(cliques.weight))
         )
 
+    @cached_property
+    def sizes(self) -> PieceSizes:
+        return piece_sizes(self.program)
+
+    def _spreading(self, sparse: bool) -> Spreading:
+        """The terms that join all lines of a spread vector cannot enter a sparse pattern, so they must be long."""
+        layout = self.program.layout
+        allowed = np.ones(layout.count, bool)
+        if sparse:
+            allowed = (layout.widths > 0) | with_long_terms(layout, self.terms, self.long_from)[layout.first_line[:-1]]
+        return choose_spreading(self.sizes, layout, allowed, self.ranks)
+
+    def _holdings(self, sparse: bool) -> Holdings:
+        if self.ranks == 1:
+            return in_one_process(self.program.layout)
+        return deal_blocks(self.sizes, self.program.layout, self._spreading(sparse), self.ranks)
+
     def replan(self, options: Options, ranks: int) -> Plan:
         """Plan for another number of ranks, on which everything is installed."""
         other = copy(self)
@@ -143,12 +146,12 @@ class Analysis:
         cholesky = back_end_for(options, self._cheaper_path() if path == "auto" else path, m, self.ranks, lacking)
         # Dense F_i go first, so that the cheap formulas never have to run through them.
         order = np.argsort(-np.bincount(self.program.entries.matrix, minlength=m + 1)[1:], kind="stable")
-        blocks = _assign_blocks(self.program.layout, self.ranks)
         if BACK_END_PATHS[cholesky] == "dense" or not m:
             long_from = max(LONG_IN_DENSE, m / LONG_IN_DENSE_PARTS)
             long_terms = int(self.terms.longer_than(long_from).sum())
             panels = (dense_panel(m), np.array([-1]))
-            return Plan(cholesky, order, *blocks, long_from, long_terms, *panels, m * (m + 1) // 2, m**3 / 3)
+            holdings = self._holdings(sparse=False)
+            return Plan(cholesky, order, holdings, long_from, long_terms, *panels, m * (m + 1) // 2, m**3 / 3)
         cliques, tree = self.cliques, self.tree
         order = order[np.argsort(inverse(tree.order)[cliques.group[order]], kind="stable")]
         long_terms = int(self.terms.longer_than(self.long_from).sum())
@@ -156,10 +159,15 @@ class Analysis:
         stored, parent = (
             (pattern_panels(cliques, tree), np.array([-1])) if pattern_only else factor_panels(cliques, tree)
         )
-        plan = Plan(cholesky, order, *blocks, self.long_from, long_terms, stored, parent, tree.nonzeros, tree.flops)
-        if cholesky == "mumps" or self.ranks == 1:
+        alone = in_one_process(self.program.layout)
+        plan = Plan(cholesky, order, alone, self.long_from, long_terms, stored, parent, tree.nonzeros, tree.flops)
+        if self.ranks == 1:
             return plan
-        return self._for_ranks(plan, "mumps" not in lacking, options.cholesky == "auto")
+        if cholesky != "mumps":
+            plan = self._for_ranks(plan, "mumps" not in lacking, options.cholesky == "auto")
+        if plan.divided and plan.divides_data:
+            return replace(plan, holdings=by_owner(self.program.layout, plan.divided.line_owner, self.ranks))
+        return replace(plan, holdings=self._holdings(sparse=True))
 
     def _for_ranks(self, plan: Plan, has_mumps: bool, may_switch: bool) -> Plan:
         """Divide the plan by subtrees, unless MUMPS with the paper's distribution is predicted to be faster."""
@@ -169,26 +177,37 @@ class Analysis:
         top_in_mumps = has_mumps and shared_top < divided.top_seconds
         by_subtrees = divided.busiest_seconds + (shared_top if top_in_mumps else divided.top_seconds)
         factoring = self.tree.seconds() / ranks**MUMPS_SCALING + WORD * self.cliques.nonzeros * MUMPS_COPIES / ranks
-        blocks = BLOCK_PASSES * block_seconds(self.program.layout).max(initial=0.0)
+        blocks = self._spreading(sparse=True).seconds
         by_mumps = MUMPS_CALLS + MUMPS_SLOWER * factoring + max(divided.pieces_seconds / ranks, blocks)
         plan = replace(plan, rivals=(("supernodal", by_subtrees), ("mumps", by_mumps)))
         if may_switch and has_mumps and by_mumps < by_subtrees:
             return replace(plan, cholesky="mumps", panels=pattern_panels(self.cliques, self.tree))
-        plan = replace(plan, divided=divided, top_in_mumps=top_in_mumps)
-        if not plan.divides_data:
-            return plan
-        layout, lines, rank_blocks = blocks_by_owner(self.program.layout, divided.line_owner, ranks)
-        return replace(plan, layout=layout, lines=lines, rank_blocks=rank_blocks)
+        return replace(plan, divided=divided, top_in_mumps=top_in_mumps)
 
 
 def in_order(program: Program, plan: Plan) -> Rearrangement:
-    return Rearrangement(program, plan.layout, plan.lines, plan.constraints)
+    return Rearrangement(program, plan.holdings.layout, plan.holdings.lines, plan.constraints)
 
 
 def workload_of(program: Program, long_from: float) -> Workload:
     """`program` must be in a plan's order."""
     terms = Terms(program)
     return Workload(program, terms, terms.longer_than(long_from))
+
+
+def column_owners(plan: Plan, column_seconds: Callable[[], F64]) -> I64:
+    """Return the rank that computes each column of the SCM. Those of the top count as the leader's."""
+    m = len(plan.constraints)
+    if plan.divided:
+        return np.maximum(plan.divided.division.variable_owner, 0)
+    if plan.cholesky == "mumps" and m:
+        columns = partial(cost_based_columns, stored_seconds(column_seconds(), plan.panels))
+    else:
+        columns = partial(strip_columns if plan.cholesky == "strips" else cyclic_columns, m)
+    owner = np.zeros(m, np.int64)
+    for rank in range(plan.ranks):
+        owner[columns(rank, plan.ranks)] = rank
+    return owner
 
 
 def seconds_without_low_rank(program: Program) -> float:

@@ -28,11 +28,10 @@ OUTER_WIDTH = 256  # columns in one product of long terms; wider ones would comp
 
 @device
 def _scatter(
-    pieces: Pieces, share: Share, piece: int, scale: float, sums: F64, stride: int, out: Output, where: I32
+    pieces: Pieces, piece: int, base: int, scale: float, sums: F64, stride: int, out: Output, where: I32
 ) -> None:
-    """Add a piece's results to its column."""
-    constraint, base = pieces.constraint[piece:], share.base[pieces.constraint[piece]]
-    count = pieces.clique_end[pieces.clique[piece]] - piece
+    """Add the results for a piece and those after it to the column at `base`."""
+    constraint, count = pieces.constraint[piece:], pieces.clique_end[pieces.clique[piece]] - piece
     if out.use_single:
         for j in range(count):
             out.single[base + where[constraint[j]]] += scale * sums[j * stride]
@@ -42,32 +41,40 @@ def _scatter(
 
 
 @device
-def _lanes_for(pieces: Pieces, formula: int, piece: int) -> int:
-    return int(pieces.start[piece + 1] - pieces.start[piece]) if formula == F3_IN_LANES else 1
+def _lanes_for(own: Pieces, formula: int, task: int) -> int:
+    return int(own.start[task + 1] - own.start[task]) if formula == F3_IN_LANES else 1
 
 
 @device
 def _add_rows(
-    pieces: Pieces, tiles: Tiles, share: Share, tasks: I64, left: int, inputs: Inputs, out: Output, scratch: Scratch
+    own: Pieces,
+    pieces: Pieces,
+    tiles: Tiles,
+    share: Share,
+    tasks: I64,
+    left: int,
+    inputs: Inputs,
+    out: Output,
+    scratch: Scratch,
 ) -> int:
     """Do as many of the `left` tasks as fit in the lanes. Return their number, which is zero if they are too few."""
-    first, lanes, sums = tasks[0], lanes_of(scratch.matrices), scratch.sums
-    clique, formula = pieces.clique[first], pieces.formula[first]
-    end, n, place = pieces.clique_end[clique], pieces.clique_size[clique], pieces.clique_place[clique]
+    first, lanes, sums = own.partner[tasks[0]], lanes_of(scratch.matrices), scratch.sums
+    clique, formula = own.clique[tasks[0]], own.formula[tasks[0]]
+    end, n, place = pieces.clique_end[clique], pieces.clique_size[clique], own.clique_place[clique]
     count = used = depth = 0
-    while count < left and first <= tasks[count] < end and pieces.formula[tasks[count]] == formula:
-        if used + _lanes_for(pieces, formula, tasks[count]) > lanes:
+    while count < left and own.clique[tasks[count]] == clique and own.formula[tasks[count]] == formula:
+        if used + _lanes_for(own, formula, tasks[count]) > lanes:
             break
-        used += _lanes_for(pieces, formula, tasks[count])
-        depth = max(depth, pieces.rank[tasks[count]])
+        used += _lanes_for(own, formula, tasks[count])
+        depth = max(depth, own.rank[tasks[count]])
         count += 1
     if used < FEWEST_LANES:
         return 0
     if formula == F3_IN_LANES:
-        gather_entries(pieces, tasks, count, n, inputs.X_inverse[place:], inputs.Y[place:], scratch.matrices)
+        gather_entries(own, tasks, count, n, inputs.X_inverse[place:], inputs.Y[place:], scratch.matrices)
         formula_2_in_lanes(pieces, first, end, 2, scratch.matrices, sums)
     else:
-        lines = gather_pieces(pieces, tasks, count, depth, inputs, scratch)
+        lines = gather_pieces(own, tasks, count, n, depth, inputs, scratch)
         if formula == F2_IN_LANES:
             formula_2_in_lanes(pieces, first, end, depth, lines, sums)
         elif tiles.first[clique] == tiles.first[clique + 1]:
@@ -76,38 +83,49 @@ def _add_rows(
             formula_1_by_tiles(tiles, clique, first, end, n, depth, lines, sums)
     lane = 0
     for item in range(count):
-        piece = tasks[item]
-        for _ in range(_lanes_for(pieces, formula, piece)):
-            _scatter(pieces, share, piece, 1.0, sums[(piece - first) * lanes + lane :], lanes, out, scratch.where)
+        piece, base = own.partner[tasks[item]], share.base[own.constraint[tasks[item]]]
+        for _ in range(_lanes_for(own, formula, tasks[item])):
+            _scatter(pieces, piece, base, 1.0, sums[(piece - first) * lanes + lane :], lanes, out, scratch.where)
             lane += 1
     return count
 
 
 @device
-def _add_row(pieces: Pieces, share: Share, piece: int, inputs: Inputs, out: Output, scratch: Scratch) -> None:
-    clique, formula = pieces.clique[piece], pieces.formula[piece]
+def _add_row(
+    own: Pieces, pieces: Pieces, share: Share, task: int, inputs: Inputs, out: Output, scratch: Scratch
+) -> None:
+    clique, formula = own.clique[task], own.formula[task]
+    piece, base = own.partner[task], share.base[own.constraint[task]]
     if formula == TERM:
         term = inputs.terms[piece - inputs.first_term :]
-        _scatter(pieces, share, piece, inputs.weight[clique] * term[0], term, 1, out, scratch.where)
+        _scatter(pieces, piece, base, inputs.weight[clique] * term[0], term, 1, out, scratch.where)
         return
-    end, n, place = pieces.clique_end[clique], pieces.clique_size[clique], pieces.clique_place[clique]
+    end, n, place = pieces.clique_end[clique], pieces.clique_size[clique], own.clique_place[clique]
     if formula in (F3, F3_IN_LANES):
-        formula_3(pieces, piece, end, n, inputs.X_inverse[place:], inputs.Y[place:], scratch.sums)
+        formula_3(own, task, pieces, end, n, inputs.X_inverse[place:], inputs.Y[place:], scratch.sums)
     else:
-        rank = pieces.rank[piece]
-        gather(pieces, piece, rank, n, inputs.X_inverse[place:], inputs.Y[place:], scratch)
+        rank = own.rank[task]
+        gather(own, task, rank, n, inputs.X_inverse[place:], inputs.Y[place:], scratch)
         if formula in (F1, F1_IN_LANES):
             formula_1(pieces, piece, end, n, rank, scratch)
         else:
             formula_2(pieces, piece, end, n, rank, scratch)
         if pieces.factor_start[piece] < pieces.factor_start[end]:
             against_factors(pieces, piece, end, n, rank, scratch)
-    _scatter(pieces, share, piece, 1.0, scratch.sums, 1, out, scratch.where)
+    _scatter(pieces, piece, base, 1.0, scratch.sums, 1, out, scratch.where)
 
 
 @device
 def compute_columns(
-    pieces: Pieces, tiles: Tiles, share: Share, first: int, last: int, inputs: Inputs, out: Output, scratch: Scratch
+    own: Pieces,
+    pieces: Pieces,
+    tiles: Tiles,
+    share: Share,
+    first: int,
+    last: int,
+    inputs: Inputs,
+    out: Output,
+    scratch: Scratch,
 ) -> None:
     for segment in range(first, last):
         panel = share.panel[segment]
@@ -127,19 +145,27 @@ def compute_columns(
         task, end = share.task_start[segment], share.task_start[segment + 1]
         while task < end:
             done = 0
-            if F1_IN_LANES <= pieces.formula[share.tasks[task]] <= F3_IN_LANES:
-                done = _add_rows(pieces, tiles, share, share.tasks[task:], end - task, inputs, out, scratch)
+            if F1_IN_LANES <= own.formula[share.tasks[task]] <= F3_IN_LANES:
+                done = _add_rows(own, pieces, tiles, share, share.tasks[task:], end - task, inputs, out, scratch)
             if not done:
-                _add_row(pieces, share, share.tasks[task], inputs, out, scratch)
+                _add_row(own, pieces, share, share.tasks[task], inputs, out, scratch)
             task += max(done, 1)
 
 
 @kernel
 def elements(
-    pieces: Pieces, tiles: Tiles, share: Share, first: int, last: int, inputs: Inputs, out: Output, scratch: Scratch
+    own: Pieces,
+    pieces: Pieces,
+    tiles: Tiles,
+    share: Share,
+    first: int,
+    last: int,
+    inputs: Inputs,
+    out: Output,
+    scratch: Scratch,
 ) -> None:
     """Compute the columns of the given segments, from the diagonal down."""
-    compute_columns(pieces, tiles, share, first, last, inputs, out, scratch)
+    compute_columns(own, pieces, tiles, share, first, last, inputs, out, scratch)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Runs a rank's share of ELEMENTS on its threads."""
 
-from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -16,7 +16,25 @@ from .distribution import stored_seconds, thread_chunks
 from .element_kernels import OUTER_WIDTH
 from .panels import Storage
 from .piece_kernels import Inputs, Output, Scratch, Share
+from .terms import Outer
 from .workload import Workload
+
+
+class Builder(Protocol):
+    """Computes a rank's columns of the SCM. All ranks call each method."""
+
+    column_seconds: F64
+    diagonal: I64  # where each column has its own
+    has_long_terms: bool
+
+    def load(self, left: F64, right: F64) -> None:
+        """Take the scaling of this rank's blocks, as the cones describe it."""
+
+    def terms_left_out(self) -> Outer | None:
+        """Return this rank's long terms, if the SCM lacks any."""
+
+    def compute(self, stripe: int, values: F64, single: bool = False) -> None:
+        """Write a stripe's columns into `values`, which is taken as float32 if `single`."""
 
 
 def _stored_entries(P: Quadratic, storage: Storage, m: int) -> list[tuple[I64, F64]]:
@@ -32,12 +50,15 @@ def _stored_entries(P: Quadratic, storage: Storage, m: int) -> list[tuple[I64, F
 
 
 class Elements:
-    """Long terms are left out of the workload. With `dense` storage they are added here, by matrix products."""
+    """A `Builder` that has all it needs. Long terms are left out of the workload.
+
+    With `dense` storage they are added here, by matrix products.
+    """
 
     def __init__(self, workload: Workload, storage: Storage, dense: bool, threads: Threads) -> None:
         self.workload, self.storage, self.threads = workload, storage, threads
         panels, columns, base, stripes = storage
-        pieces, m = workload.pieces, workload.m
+        pieces, m = workload.own, workload.m
         self.has_long_terms = bool(workload.left_out.any())
         self.adds_long_terms = dense and self.has_long_terms
         self.column_seconds = workload.column_seconds[columns]
@@ -53,14 +74,15 @@ class Elements:
 
         # Within a segment the tasks stay in block order, so that a block's X⁻¹ and Y stay in cache.
         column = inverse(columns, m)[pieces.constraint]
-        own = np.flatnonzero(column >= 0)
+        own = np.flatnonzero((column >= 0) & (pieces.partner < len(workload.pieces.partner)))
         segment = np.searchsorted(bounds, column[own], side="right") - 1
         base_of = np.zeros(m, np.int64)
         base_of[columns] = base
         task_start = offsets(np.bincount(segment, minlength=len(bounds) - 1))
         tasks = own[stable_order(segment)]
         self.share = Share(bounds, panel[bounds[:-1]], task_start, tasks, columns, base_of, *panels)
-        self.needs = (int(pieces.clique_size.max(initial=0)), workload.scratch_length(), int(workload.left_out.sum()))
+        long_terms = int(workload.left_out.sum()) * dense
+        self.needs = (int(pieces.clique_size.max(initial=0)), workload.scratch_length(), long_terms)
         self.make_room(*self.needs)
 
     def make_room(self, n: int, room: int, long_terms: int) -> None:
@@ -79,34 +101,42 @@ class Elements:
         self.outer_room = ByWorker(list(np.empty((threads.count, OUTER_WIDTH * long_terms))))
 
     def load(self, left: F64, right: F64) -> None:
-        """Take the scaling of all blocks, as the cones describe it."""
         workload = self.workload
         weight = terms = left
         if workload.terms.count:
             values = workload.terms.evaluate(left, right)
             terms = values.value[workload.kept]
             weight = np.concatenate([np.zeros(workload.blocks), values.weight])
-            if workload.left_out.any():
-                self.long_terms = workload.terms.as_columns(values, workload.left_out, workload.m)
-                self.long_weights = values.weight[workload.left_out]
+            if self.has_long_terms:
+                self.term_values = values
         self.inputs = Inputs(left, right, weight, terms, len(workload.ranks))
+        if self.adds_long_terms:
+            self.outer = self._long_terms()
+
+    def terms_left_out(self) -> Outer | None:
+        return self._long_terms() if self.has_long_terms and not self.adds_long_terms else None
+
+    def _long_terms(self) -> Outer:
+        return self.workload.terms.as_outer(self.term_values, self.workload.left_out, self.workload.m)
 
     def unload(self) -> None:
-        for name in ("inputs", "long_terms"):
+        for name in ("inputs", "term_values", "outer"):
             vars(self).pop(name, None)
 
+    def add_outer(self, chunks: tuple[ByTask, ByTask], outer: Outer, values: F64) -> None:
+        arguments = (self.share, *chunks, *outer.U.shape, *outer, values, self.outer_room)
+        self.threads.run(element_kernels.add_long_terms, *arguments, in_order=True)
+
     def compute_chunks(self, chunks: tuple[ByTask, ByTask], values: F64, single: bool, clears: bool = True) -> None:
-        out = Output(values, values.view(np.float32), single, clears)
-        share = self.share
-        run = partial(self.threads.run, in_order=True)  # the chunks shrink, so that all threads end together
-        kernels = single_kernels if single and not len(self.workload.pieces.factors) else element_kernels
-        run(kernels.elements, self.workload.pieces, self.workload.tiles, share, *chunks, self.inputs, out, self.scratch)
+        workload, out = self.workload, Output(values, values.view(np.float32), single, clears)
+        kernels = single_kernels if single and not workload.has_factors else element_kernels
+        arguments = (workload.own, workload.pieces, workload.tiles, self.share, *chunks, self.inputs, out, self.scratch)
+        self.threads.run(kernels.elements, *arguments, in_order=True)  # the chunks shrink, so the threads end together
         if self.adds_long_terms:
-            U = self.long_terms
-            run(element_kernels.add_long_terms, share, *chunks, *U.shape, U, self.long_weights, values, self.outer_room)
+            self.add_outer(chunks, self.outer, values)
 
     def compute(self, stripe: int, values: F64, single: bool = False, clears: bool = True) -> None:
-        """Write a stripe's columns into `values`, which is taken as float32 if `single`; or else add them."""
+        """Unless it `clears`, the columns are added to what is there."""
         self.compute_chunks(self.chunks[stripe], values, single, clears)
         places, entries = self.quadratic[stripe]
         (values.view(np.float32) if single else values)[places] += entries

@@ -13,10 +13,9 @@ TILE = 3
 
 
 @device
-def gather_pieces(pieces: Pieces, batch: I64, count: int, depth: int, inputs: Inputs, scratch: Scratch) -> F64:
+def gather_pieces(pieces: Pieces, batch: I64, count: int, n: int, depth: int, inputs: Inputs, scratch: Scratch) -> F64:
     """Give each piece a lane, and return the lines. They are padded to whole tiles."""
-    clique, gathered, lanes = pieces.clique[batch[0]], scratch.matrices, lanes_of(scratch.matrices)
-    n, place = pieces.clique_size[clique], pieces.clique_place[clique]
+    place, gathered, lanes = pieces.clique_place[pieces.clique[batch[0]]], scratch.matrices, lanes_of(scratch.matrices)
     lines = gathered[(2 * depth * n + lanes - 1) // lanes * lanes :]
     clear(lines, (n + TILE - 1) // TILE * TILE * 2 * depth * lanes)
     for lane in range(count):

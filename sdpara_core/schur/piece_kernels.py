@@ -13,7 +13,8 @@ F1, F2, F3, F1_IN_LANES, F2_IN_LANES, F3_IN_LANES, TERM = 1, 2, 3, 4, 5, 6, 7
 class Pieces(NamedTuple):
     """A piece is one block of one F_k, or one element of a term. They are sorted by clique, then by constraint.
 
-    Diagonal entries are halved, so that F = Σ value (e_row e_col' + e_col e_row').
+    Diagonal entries are halved, so that F = Σ value (e_row e_col' + e_col e_row'). The kernels take the F_i from `own`
+    pieces and the F_j from `pieces`. Those differ only for a *patch* of a block, where X⁻¹ and Y have only its columns.
     """
 
     constraint: I32
@@ -24,6 +25,7 @@ class Pieces(NamedTuple):
     value: F64
     hub: I32  # the entry's row or column; a piece's first is -1 if it is not factored by hubs
     formula: I32
+    partner: I32  # the first of the pieces that it meets
     rank: I64  # by piece of a block: the number of its outer products
     clique_end: I64  # in pieces
     clique_size: I64
@@ -110,9 +112,9 @@ def gather(pieces: Pieces, piece: int, rank: int, n: int, X_inverse: F64, Y: F64
     """Put `rank` rows p in scratch, followed by as many rows q, such that X⁻¹ F_i Y = Σ q'p."""
     slot, P, Q, used = scratch.slot, scratch.matrices, scratch.matrices[rank * n :], 0
     if pieces.factor_rank[piece]:
-        pairs = pieces.factors[pieces.factor_start[piece] :]
-        gemm(NO, NO, n, rank, n, 1.0, X_inverse, n, pairs, 2 * n, 0.0, Q, n)
-        gemm(NO, NO, n, rank, n, 1.0, Y, n, pairs[n:], 2 * n, 0.0, P, n)
+        pairs, order = pieces.factors[pieces.factor_start[piece] :], pieces.clique_size[pieces.clique[piece]]
+        gemm(NO, NO, n, rank, order, 1.0, X_inverse, n, pairs, 2 * order, 0.0, Q, n)
+        gemm(NO, NO, n, rank, order, 1.0, Y, n, pairs[order:], 2 * order, 0.0, P, n)
         return
     by_hubs = pieces.hub[pieces.start[piece]] >= 0
     clear(P, 2 * rank * n)

@@ -10,7 +10,15 @@ BATCH = "large SCM"
 
 @kernel
 def elements(
-    pieces: Pieces, tiles: Tiles, share: Share, first: int, last: int, inputs: Inputs, out: Output, scratch: Scratch
+    own: Pieces,
+    pieces: Pieces,
+    tiles: Tiles,
+    share: Share,
+    first: int,
+    last: int,
+    inputs: Inputs,
+    out: Output,
+    scratch: Scratch,
 ) -> None:
     halved = Scratch(scratch.where, scratch.slot, scratch.touched, as_single(scratch.sums), as_single(scratch.matrices))
-    compute_columns(pieces, tiles, share, first, last, inputs, out, halved)
+    compute_columns(own, pieces, tiles, share, first, last, inputs, out, halved)

@@ -24,13 +24,26 @@ class TermValues(NamedTuple):
     value: F64  # the non-zeros of all u
 
 
+class Outer(NamedTuple):
+    """U diag(weights) U', with a column of U for each term."""
+
+    U: F64
+    weights: F64
+
+    def followed_by(self, other: "Outer") -> "Outer":
+        return Outer(np.hstack([self.U, other.U]), np.append(self.weights, other.weights))
+
+
 def _recipe(program: Program) -> TermRecipe:
     """Join the recipes of all vector cones."""
     layout = program.layout
     entries = program.entries
     parts = []
-    kind = np.where(entries.matrix > 0, layout.kinds[entries.block], Kind.PSD)
-    present = {Kind.ZERO, *np.flatnonzero(np.bincount(layout.kinds)).tolist()}
+    kinds = layout.kinds.copy()
+    if layout.slabs:  # a spread vector has a term for each line, as equalities do, and its cone knows the rest
+        kinds[np.flatnonzero(layout.widths[: layout.slabs] == 0)] = Kind.ZERO
+    kind = np.where(entries.matrix > 0, kinds[entries.block], Kind.PSD)
+    present = {Kind.ZERO, *np.flatnonzero(np.bincount(kinds)).tolist()}
     for cone in CONES:
         if cone.code != Kind.PSD and cone.code in present:
             own = np.flatnonzero(kind == cone.code)
@@ -78,9 +91,8 @@ class Terms:
         data[self.scaled] *= left[self.scaled_place]
         return TermValues(weight, sums(self.slot, data, len(self.term)))
 
-    def as_columns(self, values: TermValues, which: Mask, m: int) -> F64:
-        """Return the chosen u as the columns of a dense matrix."""
+    def as_outer(self, values: TermValues, which: Mask, m: int) -> Outer:
         U = np.zeros((m, int(which.sum())))
         chosen = which[self.term]
         U[self.constraint[chosen], np.cumsum(which)[self.term[chosen]] - 1] = values.value[chosen]
-        return U
+        return Outer(U, values.weight[which])

@@ -1,10 +1,11 @@
 """The work of ELEMENTS: its pieces, the cheapest formula for each, and the cost of each column."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
-from ..data.arrays import F64, I64, Mask, offsets, ranges, run_bounds, sums
+from ..data.arrays import F64, I32, I64, Mask, offsets, ranges, run_bounds, sums
 from ..data.layout import Kind
 from ..data.program import Program
 from ..graphs.lists import stable_order
@@ -71,6 +72,7 @@ class Workload:
             value=np.where(row == col, value / 2, value),
             hub=np.empty(len(row), np.int32),
             formula=self.formula,
+            partner=np.arange(len(clique), dtype=np.int32),
             rank=self.ranks,
             clique_end=np.cumsum(np.bincount(clique, minlength=layout.count + terms.count)),
             clique_size=np.concatenate([layout.widths, np.zeros(terms.count, np.int64)]),
@@ -82,7 +84,16 @@ class Workload:
         if len(psd):
             marks, degree = np.full((2, layout.widths.max()), -1)
             piece_kernels.choose_factors(self.pieces, len(self.ranks), marks, degree)
+        self.own = self.pieces
         self._choose_formulas()
+
+    def met_by(self, own: Pieces) -> "Workload":
+        """Take this workload for a patch of one block, and return that of some F_i of the whole block against it."""
+        partner = np.searchsorted(self.pieces.constraint, own.constraint).astype(np.int32)
+        other = copy(self)
+        other.own = own._replace(formula=np.empty_like(own.formula), partner=partner)
+        other._choose_formulas()
+        return other
 
     def _tiled(self, blocks: Mask) -> tuple[I64, I64, I64, I64]:
         """Return each block's first tile; and the entries of the marked blocks, with their pieces and tiles."""
@@ -103,59 +114,59 @@ class Workload:
         entries = np.diff(pieces.start[np.append(0, pieces.clique_end[: self.blocks])])
         return (n >= TILES_FROM) & (entries < CROWDED * n * n)
 
-    def _tiles_left(self, end: I64) -> F64:
-        """Count the tiles that F1 in lanes computes for each piece: all, or those with its entries or later ones."""
-        block = self.pieces.clique[: len(end)]
+    def _tiles_left(self, block: I32, first: I32, end: I64) -> F64:
+        """Count the tiles that F1 in lanes computes for each piece: all, or those with entries that it meets."""
         n = self.pieces.clique_size[block]
         every = (n + TILE) * (n + 1.0) / (2 * TILE**2)
         if not self.suits_tiles.any():
             return every
-        first, _, piece, tile = self._tiled(self.suits_tiles)
-        last = np.full(first[-1], -1, np.int32)
+        first_tile, _, piece, tile = self._tiled(self.suits_tiles)
+        last = np.full(first_tile[-1], -1, np.int32)
         last[tile] = piece
-        before = offsets(np.bincount(last[last >= 0], minlength=len(end)))
-        return np.where(self.suits_tiles[block], before[end] - before[:-1], every)
+        before = offsets(np.bincount(last[last >= 0], minlength=len(self.ranks)))
+        return np.where(self.suits_tiles[block], before[end] - before[first], every)
 
-    @cached_property
-    def tiles(self) -> Tiles:
+    def tiles_in(self, blocks: Mask) -> Tiles:
         pieces = self.pieces
-        in_lanes = np.bincount(pieces.clique[self.formula == F1_IN_LANES], minlength=self.blocks) > 0
-        first, entry, piece, tile = self._tiled(in_lanes & self.suits_tiles)
+        first, entry, piece, tile = self._tiled(blocks & self.suits_tiles)
         order = stable_order(tile)
         entry = entry[order]
         slot = pieces.col[entry] % TILE * TILE + pieces.row[entry] % TILE
         start = offsets(np.bincount(tile, minlength=first[-1]))
         return Tiles(first, start, piece[order].astype(np.int32), slot, pieces.value[entry])
 
+    @cached_property
+    def tiles(self) -> Tiles:
+        return self.tiles_in(np.bincount(self.own.clique[self.own.formula == F1_IN_LANES], minlength=self.blocks) > 0)
+
     def _choose_formulas(self) -> None:
-        pieces = self.pieces
-        count = len(self.ranks)
-        end = pieces.clique_end[pieces.clique]
-        remaining = end - np.arange(len(end))
-        counts = (
-            pieces.clique_size[pieces.clique],
-            np.diff(pieces.start),
-            pieces.start[end] - pieces.start[:-1],
-            remaining,
-        )
-        n, own, entries, later = (part[:count].astype(np.float64) for part in counts)
-        costs = formula_seconds(n, own, self.ranks.astype(np.float64), entries, later, self._tiles_left(end[:count]))
-        if pieces.factor_rank.any():  # only F1 and F2 leave the outer products that factors are taken against
+        own, pieces = self.own, self.pieces
+        count = len(own.rank)
+        end = pieces.clique_end[own.clique]
+        remaining = end - own.partner
+        block, first, end = own.clique[:count], own.partner[:count], end[:count]
+        counts = (pieces.clique_size[block], np.diff(own.start), own.rank, pieces.start[end] - pieces.start[first])
+        n, size, rank, entries, later = (part[:count].astype(np.float64) for part in (*counts, remaining))
+        costs = formula_seconds(n, size, rank, entries, later, self._tiles_left(block, first, end))
+        if self.has_factors:  # only F1 and F2 leave the outer products that factors are taken against
             pairs = offsets(pieces.factor_rank)
-            pairs = pairs[end[:count]] - pairs[:-1]
-            costs[:2] += self.ranks * (pairs * (16 * FLOP * n + 10 * WORD) + (pieces.factor_rank > 0) * WORD * n * n)
-            costs[2:, pairs > 0] = np.inf
-        self.formula[:count] = F1 + costs.argmin(axis=0)
+            pairs, factored = pairs[end] - pairs[first], own.factor_rank > 0
+            costs[:2] += own.rank * (pairs * (16 * FLOP * n + 10 * WORD) + factored * WORD * n * own.clique_size[block])
+            costs[2:, (pairs > 0) | factored] = np.inf
+        own.formula[:count] = F1 + costs.argmin(axis=0)
         seconds = WORD * (1.2 * remaining + 20)
-        seconds[:count] += costs.min(axis=0)
-        self.column_seconds: F64 = sums(pieces.constraint, seconds, self.m)
+        seconds[:count] += costs.min(axis=0) * (first < end)
+        self.column_seconds: F64 = sums(own.constraint, seconds, self.m)
+
+    @property
+    def has_factors(self) -> bool:
+        return bool(len(self.own.factors) or len(self.pieces.factors))
 
     def scratch_length(self) -> int:
         """Return how many numbers the formulas need for their matrices."""
-        block = self.pieces.clique[: len(self.ranks)]
+        rows = 2 * self.own.rank
+        block, formula = self.own.clique[: len(rows)], self.own.formula[: len(rows)]
         n = self.pieces.clique_size[block]
-        formula = self.formula[: len(self.ranks)]
-        rows = 2 * self.ranks
         alone = np.where((formula == F1) | (formula == F1_IN_LANES), n * (rows + n), n * (2 * rows + 6))
         in_lanes = (n + TILE) * (LANES + 1) * rows + LANES * (TILE**2 + 1)
         in_lanes += LANES * (n + TILE) ** 2 * ((formula == F1_IN_LANES) & ~self.suits_tiles[block])

@@ -12,7 +12,7 @@ from processes import mpiexec
 from sdpara_core import Problem, pop, solve
 from sdpara_core.cholesky.strips import Strips
 from sdpara_core.driver import course, workspace
-from sdpara_core.planning import excerpts, plan
+from sdpara_core.planning import pieces, plan
 from sdpara_core.problem import problem_of, program_of
 from sdpara_core.runtime.parallel import hosts
 from sdpara_core.runtime.parallel.mpi import MpiTeam
@@ -111,7 +111,7 @@ def the_ranks_of_a_host_share_a_room(comm, folder):
     for where, is_shared in ((hosts.FOLDER, True), (folder / "missing", False)):
         hosts.FOLDER, before = where, hosts.FOLDER
         room = hosts.Room(int(lengths.sum()), team)
-        joined = hosts.Joined(np.cumsum(lengths) - lengths, lengths, comm.rank, room.fills, team)
+        joined = hosts.Joined.in_turn(lengths, room.fills, team)
         whole = joined(np.full(comm.rank, float(comm.rank)), room)
         assert whole.tolist() == np.repeat(lengths, lengths).tolist()
         comm.Barrier()
@@ -128,7 +128,7 @@ def dense_columns_meet_the_blocks_in_parcels(comm, folder):
 
     import cvxpy_sdpara  # noqa: F401
 
-    smallest, excerpts.SMALLEST_PARCEL, made = excerpts.SMALLEST_PARCEL, 1.0, []
+    smallest, pieces.WORTH_DIVIDING, made = pieces.WORTH_DIVIDING, 1.0, []
     course.Workspace = lambda *given: made.append(workspace.Workspace(*given)) or made[-1]
     dense = planted(2, 60, (("psd", 5), ("zero", 1), ("diagonal", 3), ("soc", 4)) * 12)
     rng, x = np.random.default_rng(0), cp.Variable(50)
@@ -141,7 +141,7 @@ def dense_columns_meet_the_blocks_in_parcels(comm, folder):
         assert len(parcels.sides[1].values) < 0.7 / comm.size * comm.allreduce(made[-1].model.layout.length)
         assert len(parcels.room.values) < 0.7 / comm.size * comm.allreduce(sum(map(len, parcels.words)))
         assert model.solve(solver="SDPARA", comm=comm, cholesky=cholesky) == pytest.approx(expected, rel=1e-6)
-    excerpts.SMALLEST_PARCEL, course.Workspace = smallest, workspace.Workspace
+    pieces.WORTH_DIVIDING, course.Workspace = smallest, workspace.Workspace
 
 
 def checkpoints_cross_between_teams(comm, folder):

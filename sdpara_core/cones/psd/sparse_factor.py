@@ -9,8 +9,23 @@ from ...graphs.elimination import elimination_tree, filled_rows
 from .block_kernels import Blocks
 from .sparse_kernels import Lines, Pivots
 
+SPARSE_DENSITY = 0.1  # of the pattern
 SMALLEST = 129
 FULLEST = 0.12  # non-zeros of the factor over n², above which dense products are faster
+
+
+def patterns(layout: Layout, touched: I64) -> Blocks:
+    """List the aggregate pattern of the blocks where it is sparse. X and dX never leave it."""
+    counts = np.diff(np.searchsorted(touched, layout.starts))
+    sparse = counts + layout.sizes < SPARSE_DENSITY * layout.lengths
+    places = np.zeros(0, np.int64)
+    if sparse.any():
+        places = np.union1d(touched[np.repeat(sparse, counts)], layout.diagonal[sparse[layout.line_block]])
+    block, row, col = layout.locate(places)
+    per_line = np.bincount(layout.first_line[block] + row, minlength=layout.lines)
+    return Blocks(
+        layout.sizes, layout.starts, layout.first_line, sparse.astype(np.int64), offsets(per_line), col.astype(np.int32)
+    )
 
 
 def _lines(line: I64, index: I64, count: int) -> Lines:

@@ -65,7 +65,7 @@ def factor(
 
 
 @device
-def _add_line(A: Lines, line: int, strip: F64, scale: float, out: F64) -> None:
+def add_line(A: Lines, line: int, strip: F64, scale: float, out: F64) -> None:
     """out = scale (out + the line of A times the strip)"""
     a, b, c, d = load_lanes(out), load_lanes(out[LANES:]), load_lanes(out[2 * LANES :]), load_lanes(out[3 * LANES :])
     for e in range(A.start[line], A.start[line + 1]):
@@ -81,11 +81,11 @@ def _add_line(A: Lines, line: int, strip: F64, scale: float, out: F64) -> None:
 
 
 @device
-def _solve(rows: Lines, columns: Lines, pivots: Pivots, first: int, n: int, strip: F64) -> None:
+def solve_strip(rows: Lines, columns: Lines, pivots: Pivots, first: int, n: int, strip: F64) -> None:
     for i in range(n):
-        _add_line(rows, first + i, strip, pivots.reciprocal[first + i], strip[i * WIDTH :])
+        add_line(rows, first + i, strip, pivots.reciprocal[first + i], strip[i * WIDTH :])
     for i in range(n - 1, -1, -1):
-        _add_line(columns, first + i, strip, pivots.reciprocal[first + i], strip[i * WIDTH :])
+        add_line(columns, first + i, strip, pivots.reciprocal[first + i], strip[i * WIDTH :])
 
 
 @device
@@ -115,7 +115,7 @@ def _add_product(dX: Lines, pivots: Pivots, first: int, n: int, matrix: F64, str
     """Add dX times a matrix's columns to the strip. The room after the strip is scratch."""
     _fetch(matrix, pivots.place[first:], n, strip[n * WIDTH :])
     for i in range(n):
-        _add_line(dX, first + i, strip[n * WIDTH :], 1.0, strip[i * WIDTH :])
+        add_line(dX, first + i, strip[n * WIDTH :], 1.0, strip[i * WIDTH :])
 
 
 @kernel
@@ -136,7 +136,7 @@ def invert(
         clear(work, n * WIDTH)
         for j in range(WIDTH):
             work[pivots.place[first + left + j] * WIDTH + j] = 1.0
-        _solve(rows, columns, pivots, first, n, work)
+        solve_strip(rows, columns, pivots, first, n, work)
         _put(work, pivots.place[first:], n, out[blocks.start[block] + left :])
 
 
@@ -199,7 +199,7 @@ def respond(
         if job.sampled and SOLVE_FROM * (dX.start[first + n] - dX.start[first]) < fill:
             _sample_by_inverse(dX, pivots, first, n, start, left, job, work)
             continue
-        _solve(rows, columns, pivots, first, n, work)
+        solve_strip(rows, columns, pivots, first, n, work)
         if not job.sampled:
             _put(work, pivots.place[first:], n, job.out[start + left :])
             continue

@@ -13,6 +13,7 @@ from .sparse_kernels import Lines, congruence
 RUNG = 1.0 - 1.0 / 1024  # small blocks search the steps cap * RUNG^k, so the answer is the same in any order
 LOWEST_RUNG = 1 << 15
 MAX_LANCZOS = 48
+BOUND, BASIS = MAX_LANCZOS * (MAX_LANCZOS + 7), MAX_LANCZOS * (MAX_LANCZOS + 8)  # places in its work space
 TRY_CHOLESKY_UP_TO = 256
 SINGLE_FROM, SINGLE_SPREAD = 700, 1e3  # the order, and the largest pivot over the least
 
@@ -76,28 +77,61 @@ def _dense_congruence(L: F64, dA: F64, n: int, v: F64, out: F64) -> None:
 
 
 @device
-def _lanczos(blocks: Blocks, block: int, ray: Ray, dA: Lines, rows: Lines, columns: Lines, work: F64) -> float:
-    """Estimate from above the largest eigenvalue of -L⁻¹ dA L⁻ᵀ. Below 1 / cap it need not be accurate."""
-    n, start, floor = blocks.size[block], blocks.start[block], 1.0 / ray.cap
+def start_lanczos(n: int, work: F64) -> None:
+    first, seed = work[BASIS:], 12345
+    for i in range(n):
+        seed = (seed * 1103515245 + 12345) % 2147483648
+        first[i] = seed / 2147483648 - 0.45
+    length = math.sqrt(dot(first, first, n))
+    for i in range(n):
+        first[i] /= length
+    work[BOUND] = 0.0
+
+
+@device
+def advance_lanczos(n: int, k: int, floor: float, tolerance: float, work: F64) -> bool:
+    """Take the image of vector k - 1, which is in the place of vector k. Return whether work[BOUND] is final.
+
+    It bounds the largest eigenvalue from above, and need not be accurate below `floor`.
+    """
     diagonal, off, values, spare = work, work[MAX_LANCZOS:], work[2 * MAX_LANCZOS :], work[3 * MAX_LANCZOS :]
-    ritz = work[7 * MAX_LANCZOS :]
-    solved = ritz[MAX_LANCZOS * MAX_LANCZOS :]
-    basis = solved[n:]
-    room = as_single(basis[(MAX_LANCZOS + 1) * n :])
+    ritz, basis = work[7 * MAX_LANCZOS :], work[BASIS:]
+    following = basis[k * n :]
+    diagonal[k - 1] = dot(basis[(k - 1) * n :], following, n)
+    for _ in range(2):
+        gemv(TRANS, n, k, 1.0, basis, n, following, 1, 0.0, spare, 1)
+        gemv(NO, n, k, -1.0, basis, n, spare, 1, 1.0, following, 1)
+    length = off[k - 1] = math.sqrt(dot(following, following, n))
+    if not length < 1e300:
+        work[BOUND] = math.inf
+        return True
+    exhausted = length <= 1e-10 * max(abs(diagonal[k - 1]), floor)
+    if exhausted or (k >= 6 and k % 2 == 0):
+        copy(diagonal, values, k)
+        copy(off, spare, k)
+        stev(VECTORS, k, values, spare, ritz, k, spare[MAX_LANCZOS:], 0)
+        largest, residual = values[k - 1], abs(length * ritz[k * k - 1])
+        work[BOUND] = largest + residual
+        if exhausted or residual <= tolerance * largest or largest + 4 * residual < floor:
+            return True
+    for i in range(n):
+        following[i] /= length
+    return False
+
+
+@device
+def _lanczos(blocks: Blocks, block: int, ray: Ray, dA: Lines, rows: Lines, columns: Lines, work: F64) -> float:
+    """Estimate from above the largest eigenvalue of -L⁻¹ dA L⁻ᵀ."""
+    n, start, basis = blocks.size[block], blocks.start[block], work[BASIS:]
+    solved = basis[(MAX_LANCZOS + 1) * n :]
+    room = as_single(solved[n:])
     single = (
         n >= SINGLE_FROM and not ray.sparse[block] and _halved(ray.factors[start:], ray.dA[start:], n, room[2 * n :])
     )
-    seed = 12345
-    for i in range(n):
-        seed = (seed * 1103515245 + 12345) % 2147483648
-        basis[i] = seed / 2147483648 - 0.45
-    length = math.sqrt(dot(basis, basis, n))
-    bound = 0.0
+    start_lanczos(n, work)
     for k in range(1, MAX_LANCZOS + 1):
-        current, following = basis[(k - 1) * n :], basis[k * n :]
-        for i in range(n):
-            current[i] /= length
-            solved[i] = current[i]
+        following = basis[k * n :]
+        copy(basis[(k - 1) * n :], solved, n)
         if ray.sparse[block]:
             congruence(dA, rows, columns, ray.reciprocal, blocks.first_line[block], n, solved, following)
         elif single:
@@ -106,23 +140,9 @@ def _lanczos(blocks: Blocks, block: int, ray: Ray, dA: Lines, rows: Lines, colum
             copy(room[n:], following, n)
         else:
             _dense_congruence(ray.factors[start:], ray.dA[start:], n, solved, following)
-        diagonal[k - 1] = dot(current, following, n)
-        for _ in range(2):
-            gemv(TRANS, n, k, 1.0, basis, n, following, 1, 0.0, spare, 1)
-            gemv(NO, n, k, -1.0, basis, n, spare, 1, 1.0, following, 1)
-        length = off[k - 1] = math.sqrt(dot(following, following, n))
-        if not length < 1e300:
-            return math.inf
-        exhausted = length <= 1e-10 * max(abs(diagonal[k - 1]), floor)
-        if exhausted or (k >= 6 and k % 2 == 0):
-            copy(diagonal, values, k)
-            copy(off, spare, k)
-            stev(VECTORS, k, values, spare, ritz, k, spare[MAX_LANCZOS:], 0)
-            largest, residual = values[k - 1], abs(length * ritz[k * k - 1])
-            bound = largest + residual
-            if exhausted or residual <= ray.tolerance * largest or largest + 4 * residual < floor:
-                break
-    return bound
+        if advance_lanczos(n, k, 1.0 / ray.cap, ray.tolerance, work):
+            break
+    return float(work[BOUND])
 
 
 @kernel

@@ -6,34 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ...data.arrays import F64, I64, Mask, aligned, balanced_cuts, offsets, owners, ranges
+from ...data.arrays import F64, I64, Mask, aligned, balanced_cuts, owners, ranges
 from ...data.layout import Layout
 from ...runtime.parallel.pool import ByTask, ByWorker, spans
 from ...runtime.parallel.threads import Threads
 from ...runtime.rates import WORD, block_product_seconds
 from . import block_kernels, sparse_kernels, step_kernels
 from .block_kernels import WIDTH
-from .sparse_factor import SparseFactor
+from .sparse_factor import SPARSE_DENSITY, SparseFactor, patterns
 
 WHOLE_UP_TO = 128  # larger blocks are multiplied in slices of rows, which threads share
 SLICE_HEIGHT = 384
 TILES_FROM = 300  # the order from which all threads factor a block together, if there are too few to go round
-SPARSE_DENSITY = 0.1
 _Sides = tuple[int, ByTask]  # groups of blocks for X, their number given first, followed by those for Y
-
-
-def _patterns(layout: Layout, touched: I64) -> block_kernels.Blocks:
-    """List the aggregate pattern of the blocks where it is sparse. X and dX never leave it."""
-    counts = np.diff(np.searchsorted(touched, layout.starts))
-    sparse = counts + layout.sizes < SPARSE_DENSITY * layout.lengths
-    places = np.zeros(0, np.int64)
-    if sparse.any():
-        places = np.union1d(touched[np.repeat(sparse, counts)], layout.diagonal[sparse[layout.line_block]])
-    block, row, col = layout.locate(places)
-    per_line = np.bincount(layout.first_line[block] + row, minlength=layout.lines)
-    return block_kernels.Blocks(
-        layout.sizes, layout.starts, layout.first_line, sparse.astype(np.int64), offsets(per_line), col.astype(np.int32)
-    )
 
 
 def _slices(sizes: I64, threads: int) -> block_kernels.Slices:
@@ -65,7 +50,7 @@ class Tasks:
         self.threads = threads
         sizes = layout.sizes
         seconds = block_product_seconds(layout.sizes)
-        self.blocks = _patterns(layout, touched)
+        self.blocks = patterns(layout, touched)
         self.all_slices = _slices(sizes, threads.count)
         self.sparse = SparseFactor(layout, self.blocks)
         chosen, (block, top, bottom) = self.sparse.chosen, self.all_slices

@@ -48,12 +48,17 @@ class Room:
 
 
 class Joined:
-    """Joins in a room some runs of a vector, of which every rank holds a consecutive part."""
+    """Joins in a room some runs of a vector, of which every rank holds a part, as for `Fetch`."""
 
-    def __init__(self, starts: I64, lengths: I64, own_length: int, fills: bool, team: Team) -> None:
+    def __init__(self, starts: I64, lengths: I64, own: I64, fills: bool, team: Team) -> None:
         self.team, self.length = team, int(lengths.sum())
         wanted = (lengths > 0) & fills
-        self.fetch = Fetch(starts[wanted], lengths[wanted], own_length, team)
+        self.fetch = Fetch(starts[wanted], lengths[wanted], own, team)
+
+    @classmethod
+    def in_turn(cls, lengths: I64, fills: bool, team: Team) -> "Joined":
+        """Join the whole parts, of these lengths."""
+        return cls(offsets(lengths)[:-1], lengths, lengths[[team.rank]], fills, team)
 
     def __call__(self, own: F64, room: Room) -> F64:
         self.fetch(own, room.values)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...data.arrays import F64
+from ...data.arrays import F64, I64
 from ..cores import default_threads
 from .relay import Relay
 
@@ -45,9 +45,14 @@ class Team:
     def min(self, values: F64) -> F64:
         return values
 
-    def collect(self, part: F64) -> F64:
-        """Join the ranks' arrays in rank order. Only the leader gets the result."""
+    def collect(self, part: F64, layers: I64 | None = None) -> F64:
+        """Join the ranks' arrays in rank order, or layer by layer given those lengths. Only the leader gets it."""
         return part
+
+    def join(self, part: F64, lengths: I64, out: F64) -> F64:
+        """Put the ranks' arrays, of these lengths, one after another into `out` on every rank, and return them."""
+        out[: len(part)] = part
+        return out[: len(part)]
 
     def send_to_leader(self, values: np.ndarray) -> None:
         """What the other ranks call while the leader calls `receive_in_turn`."""

@@ -1,0 +1,46 @@
+"""Brings the long terms back into solves with a sparse SCM that lacks them. Each rank has only its own terms."""
+
+import numpy as np
+
+from ..data.arrays import F64, offsets
+from ..runtime.parallel.team import Team
+from ..schur.terms import Outer
+from .base import BackEnd
+
+
+class Woodbury:
+    """Solves with M + U S U', where S holds the signs of the weights."""
+
+    def __init__(self, outer: Outer, team: Team) -> None:
+        self.team, self.signs = team, np.where(outer.weights < 0, -1.0, 1.0)
+        self.U = np.multiply(outer.U, np.sqrt(np.abs(outer.weights)), out=outer.U)
+        self.diagonal = team.sum(np.einsum("ik,ik,k->i", self.U, self.U, np.maximum(self.signs, 0.0)))
+        self.first = offsets(np.array(team.gather(len(self.signs))))
+        self.own = slice(*self.first[team.rank : team.rank + 2])
+
+    def factor(self, back_end: BackEnd) -> bool:
+        """Call it once M is factored."""
+        from scipy.linalg import lapack
+
+        team, m = self.team, len(self.U)
+        capacitance = np.zeros((self.first[-1], self.first[-1]))
+        capacitance[self.own, self.own] = np.diag(self.signs)
+        self.solved = np.zeros((0, m))
+        for rank in np.flatnonzero(np.diff(self.first)):
+            first, last = self.first[rank : rank + 2]
+            solved = team.sum(self.U.T.copy() if rank == team.rank else np.zeros((last - first, m)))
+            for column in solved:
+                column[:] = back_end.solve(column)
+            capacitance[first:last, self.own] += solved @ self.U
+            if rank == team.rank:
+                self.solved = solved
+        self.lu, self.pivots, info = lapack.dgetrf(team.sum(capacitance))
+        self.substitute = lapack.dgetrs
+        return team.share(info == 0)
+
+    def corrected(self, x: F64) -> F64:
+        """Take the solution with M."""
+        along = np.zeros(self.first[-1])
+        along[self.own] = x @ self.U
+        amounts = self.substitute(self.lu, self.pivots, self.team.sum(along))[0]
+        return self.team.share_array(x - self.team.sum(amounts[self.own] @ self.solved))
