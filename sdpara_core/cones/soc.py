@@ -19,9 +19,9 @@ class SecondOrder(Cone):
     rewrites_right = spreads = True
 
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
-        self._lay_out(layout.starts[:-1], layout.line_block)
+        self.lay_out(layout.starts[:-1], layout.line_block)
 
-    def _lay_out(self, heads: I64, cone: I64) -> None:
+    def lay_out(self, heads: I64, cone: I64) -> None:
         self.degree = len(heads)
         self.heads = heads
         self.cone = cone

@@ -54,12 +54,8 @@ def a_spread_matrix_answers_as_numpy(comm, folder):
     for n, density, has_factor in [*cases, (400, 0.006, True)]:
         pattern = rng.random((n, n)) < density
         pattern |= pattern.T | np.eye(n, dtype=bool)
-        X, dX, Y, dY = (
-            symmetric(rng, pattern),
-            symmetric(rng, pattern),
-            interior(rng, "psd", n),
-            symmetric(rng, pattern | True),
-        )
+        X, dX, dY = (symmetric(rng, where) for where in (pattern, pattern, np.ones((n, n))))
+        Y = interior(rng, "psd", n)
         X += (1 - np.linalg.eigvalsh(X)[0]) * np.eye(n)
         cuts = np.array([0, *np.sort(rng.permutation(np.arange(1, n))[: comm.size - 1]), n])
         rows = slice(*cuts[comm.rank : comm.rank + 2])
@@ -163,7 +159,7 @@ def checkpoints_cross_between_slabs_and_whole_blocks(comm, folder):
 def a_failure_inside_a_spread_block_reaches_all(comm, folder):
     ring = cp.Variable((140, 140), PSD=True)
     cut = cp.Problem(cp.Minimize(cp.sum(cp.diag(ring, 1))), [cp.diag(ring) == 1])
-    for kind, method in ((InverseFactor, "max_step"), (SparseSlab, "non_zeros")):
+    for kind, method in ((InverseFactor, "factor"), (SparseSlab, "non_zeros")):
         with dividing_everything(), pytest.MonkeyPatch.context() as patch:
             if comm.rank == 1:
                 patch.setattr(kind, method, lambda *given: 1 / 0)

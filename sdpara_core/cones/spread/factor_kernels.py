@@ -1,17 +1,17 @@
-"""Kernels that factor a spread matrix, and find step lengths from that factor. Each takes a range of a slab's rows."""
+"""Kernels that factor a spread matrix. Each takes a range of a slab's rows."""
 
 from typing import NamedTuple
 
 from ...data.arrays import F64
 from ...runtime.native import device, kernel
-from ...runtime.native.dense import axpy, cholesky, clear, copy, dot
-from ...runtime.native.routines import LEFT, LOWER, NO, TRANS, gemm, trsm
-from ..psd.step_kernels import advance_lanczos, start_lanczos
-from .slab_kernels import Rows
+from ...runtime.native.dense import cholesky, clear, copy
+from ...runtime.native.routines import NO, TRANS, gemm
+from ..psd.block_kernels import WIDTH
+from ..psd.sparse_kernels import Lines, add_line
+from .slab_kernels import Rows, turn_in, turn_out
 
 BATCH = "spread blocks"
 STAIR = 96  # rows of a triangle that one product covers
-STRIP = 32  # columns at a time, in solving with a triangle
 
 
 class Step(NamedTuple):
@@ -30,29 +30,37 @@ def begin(first: int, last: int, rows: Rows, A: F64, M: F64) -> None:
 
 
 @kernel
-def factor_corner(depth: int, corner: F64) -> bool:
-    """Take a lower triangle by rows, and leave its factor by columns."""
+def factor_corner(depth: int, corner: F64, L: Lines) -> bool:
+    """Factor a lower triangle. `L` gets the factor's rows, negated and without their diagonal."""
     for i in range(depth):
         for j in range(i):
             corner[j * depth + i] = corner[i * depth + j]
-    return cholesky(corner, depth, depth)
+    inside = cholesky(corner, depth, depth)
+    for i in range(depth):
+        for j in range(i):
+            L.value[L.start[i] + j] = -corner[j * depth + i]
+    return inside
 
 
 @kernel
-def divide(first: int, last: int, rows: Rows, step: Step, corner: F64, M: F64, piece: F64) -> None:
-    """Finish the step's columns, which are L's below the corner and M's elsewhere, and put them in `piece`."""
+def divide(
+    first: int, last: int, rows: Rows, step: Step, corner: F64, L: Lines, M: F64, piece: F64, strip: F64
+) -> None:
+    """Finish the step's columns, which are L's below the corner and M's elsewhere, and put them in `piece`.
+
+    Each row is solved for in a lane, as BLAS takes three times as long with so small a triangle.
+    """
     n, depth = rows.n, step.last - step.first
-    for i in range(first, last):
-        if step.first <= rows.top + i < step.last:
-            clear(M[i * n + step.first :], n - step.first)
-            M[i * n + rows.top + i] = 1.0
-        copy(M[i * n + step.first :], piece[i * depth :], depth)
-    own, count = piece[first * depth :], last - first
-    for left in range(0, depth, STRIP):
-        width = min(STRIP, depth - left)
-        if left:
-            gemm(NO, NO, width, count, left, -1.0, corner[left:], depth, own, depth, 1.0, own[left:], depth)
-        trsm(LEFT, LOWER, NO, NO, width, count, 1.0, corner[left * (depth + 1) :], depth, own[left:], depth)
+    for i in range(max(first, step.first - rows.top), min(last, step.last - rows.top)):
+        clear(M[i * n + step.first :], n - step.first)
+        M[i * n + rows.top + i] = 1.0
+    in_order = L.index[L.start[depth] :]
+    for top in range(first, last, WIDTH):
+        count = min(WIDTH, last - top)
+        turn_in(M[top * n + step.first :], count, n, in_order, depth, strip)
+        for j in range(depth):
+            add_line(L, j, strip, 1.0 / corner[j * (depth + 1)], strip[j * WIDTH :])
+        turn_out(strip, count, in_order, depth, piece[top * depth :])
     for i in range(first, min(last, step.last - rows.top)):
         copy(piece[i * depth :], M[i * n + step.first :], depth)
 
@@ -90,29 +98,3 @@ def add_to_inverse(first: int, last: int, rows: Rows, step: Step, piece: F64, pa
         clear(inverse[i * rows.n :], rows.n)
     if first < last:
         _lower_product(first, last, rows, 0, step.last - step.first, 1.0, piece, panel, inverse)
-
-
-@kernel
-def times_factor(first: int, last: int, rows: Rows, M: F64, v: F64, out: F64) -> None:
-    for i in range(first, last):
-        diagonal = rows.top + i
-        out[i] = dot(M[i * rows.n + diagonal :], v[diagonal:], rows.n - diagonal)
-
-
-@kernel
-def pull_back(first: int, last: int, rows: Rows, M: F64, dA: F64, u: F64, out: F64) -> None:
-    """out = these rows' part of -M' dA u"""
-    clear(out, rows.n)
-    for i in range(first, last):
-        diagonal = rows.top + i
-        axpy(-dot(dA[i * rows.n :], u, rows.n), M[i * rows.n + diagonal :], out[diagonal:], rows.n - diagonal)
-
-
-@kernel
-def first_vector(n: int, work: F64) -> None:
-    start_lanczos(n, work)
-
-
-@kernel
-def next_vector(n: int, k: int, floor: float, tolerance: float, work: F64) -> bool:
-    return advance_lanczos(n, k, floor, tolerance, work)

@@ -8,6 +8,7 @@ from . import slab_kernels
 from .factor import InverseFactor
 from .slab import Slab
 from .sparse import SparseSlab, is_sparse
+from .steps import Lanczos
 
 
 class SpreadSemidefinite(Semidefinite):
@@ -16,6 +17,8 @@ class SpreadSemidefinite(Semidefinite):
         self.sparse_X = SparseSlab(slab, touched) if is_sparse(slab, touched) else None
         self.X_factor = self.sparse_X if self.sparse_X and self.sparse_X.has_factor else InverseFactor(slab)
         self.Y_factor = InverseFactor(slab)
+        dense = [each.M for each in (self.X_factor, self.Y_factor) if isinstance(each, InverseFactor)]
+        self.lanczos = Lanczos(slab, dense)
 
     def identity(self, out: F64) -> None:
         out[self.slab.diagonal] = 1.0
@@ -58,4 +61,7 @@ class SpreadSemidefinite(Semidefinite):
 
     def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:
         tolerance = ROUGH_TOLERANCE if rough else STEP_TOLERANCE
-        return self.X_factor.max_step(dX, cap, tolerance), self.Y_factor.max_step(dY, cap, tolerance)
+        if isinstance(self.X_factor, SparseSlab):
+            return self.X_factor.max_step(dX, cap, tolerance), self.lanczos.max_steps([dY], cap, tolerance)[0]
+        primal, dual = self.lanczos.max_steps([dX, dY], cap, tolerance)
+        return primal, dual

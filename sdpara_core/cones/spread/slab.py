@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...data.arrays import F64, I64
+from ...data.arrays import F64, I64, ranges
 from ...runtime.parallel.pool import ByTask, spans
 from ...runtime.parallel.team import Team
 from ...runtime.parallel.threads import Threads
@@ -13,11 +13,11 @@ from ...runtime.rates import FLOP, WORD
 from . import slab_kernels
 from .slab_kernels import Rows
 
-FEWEST_PANELS, DEEPEST_PANEL = 4, 256
+FEWEST_PANELS, DEEPEST_PANEL = 2, 384
 
 
 class Slab:
-    """Other ranks' rows come by in *panels*, one at a time."""
+    """Other ranks' rows come by in *panels*, one at a time. Each has part of every slab, so all send at once."""
 
     def __init__(self, cuts: I64, team: Team, threads: Threads) -> None:
         self.cuts, self.team, self.threads = cuts, team, threads
@@ -26,14 +26,14 @@ class Slab:
         self.rows = Rows(self.n, self.top, self.height)
         self.length = self.height * self.n
         self.diagonal = np.arange(self.height) * (self.n + 1) + self.top
-        self.panel_cuts = self.cut(max(FEWEST_PANELS, -(-self.n // DEEPEST_PANEL)))
-        self.panel = np.empty(min(self.n, DEEPEST_PANEL) * self.n)
+        count = max(FEWEST_PANELS, -(-self.n // DEEPEST_PANEL))
+        self.panel_cuts = np.arange(count + 1)[:, None] * self.heights // count  # within each slab
+        self.panel_rows = [ranges(cuts[:-1] + a, b - a) for a, b in pairwise(self.panel_cuts)]
+        depth = max(map(len, self.panel_rows))
+        self.panel, self.piece = np.empty(depth * self.n), np.empty(depth * self.height)
         self.turned, self.spare = np.empty((2, self.length))
         self.by_rows = self.tasks(self.height, WORD * self.length)
-        self.by_columns = self.tasks(self.n, 2 * FLOP * self.length * self.panel_cuts[1])
-
-    def cut(self, count: int) -> list[int]:
-        return np.linspace(0, self.n, min(count, self.n) + 1).astype(int).tolist()
+        self.by_columns = self.tasks(self.n, 2 * FLOP * self.length * depth)
 
     def tasks(self, count: int, seconds: float, per_thread: int = 1) -> tuple[ByTask, ByTask]:
         parts = min(count, self.threads.parts(seconds, per_thread))
@@ -54,15 +54,19 @@ class Slab:
     def whole_vector(self, own: F64) -> F64:
         return self.team.join(own, self.heights, np.empty(self.n))
 
-    def panels(self, A: F64) -> Iterator[tuple[int, int, F64]]:
-        for first, last in pairwise(self.panel_cuts):
-            yield first, last, self.joined(self.matrix(A)[self.own_rows(first, last)], first, last, self.panel)
+    def panels(self, A: F64) -> Iterator[tuple[I64, F64]]:
+        """Yield the numbers of each panel's rows, and those rows."""
+        rank = self.team.rank
+        for rows, (first, last) in zip(self.panel_rows, pairwise(self.n * self.panel_cuts)):
+            yield rows, self.team.join(A[first[rank] : last[rank]], last - first, self.panel)
 
     def multiply(self, rows: F64, A: F64, out: F64, adds: bool = False) -> None:
         """Write or add the product of some rows with a spread matrix."""
-        for first, last, panel in self.panels(A):
-            arguments = (self.rows, last - first, rows[first:], panel, adds or first > 0, out)
-            self.threads.run(slab_kernels.add_product, *self.by_columns, *arguments)
+        run = self.threads.run
+        for columns, panel in self.panels(A):
+            run(slab_kernels.take_columns, *self.by_rows, self.n, len(columns), columns, rows, self.piece)
+            run(slab_kernels.add_product, *self.by_columns, self.rows, len(columns), self.piece, panel, adds, out)
+            adds = True
 
     def own_columns(self, A: F64) -> F64:
         """Return the columns of a spread matrix that have the numbers of this rank's rows. It uses `spare`."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ...data.arrays import F64, I32, I64
 from ...runtime.native import device, kernel
-from ...runtime.native.dense import clear, dot
+from ...runtime.native.dense import clear, copy, dot
 from ...runtime.native.routines import LANES, NO, gemm
 from ..psd.block_kernels import TILE, WIDTH, Response
 from ..psd.sparse_kernels import Lines, Pivots, add_line, solve_strip
@@ -19,10 +19,20 @@ class Rows(NamedTuple):
 
 
 @kernel
-def add_product(first: int, last: int, rows: Rows, depth: int, A: F64, panel: F64, adds: int, out: F64) -> None:
-    """Multiply `depth` columns of A with the columns of a panel from `first` to `last`."""
-    n = rows.n
-    gemm(NO, NO, last - first, rows.height, depth, 1.0, panel[first:], n, A, n, 1.0 if adds else 0.0, out[first:], n)
+def take_columns(first: int, last: int, n: int, depth: int, columns: I64, A: F64, piece: F64) -> None:
+    left = 0
+    for right in range(1, depth + 1):
+        if right == depth or columns[right] != columns[right - 1] + 1:
+            for i in range(first, last):
+                copy(A[i * n + columns[left] :], piece[i * depth + left :], right - left)
+            left = right
+
+
+@kernel
+def add_product(first: int, last: int, rows: Rows, depth: int, piece: F64, panel: F64, adds: int, out: F64) -> None:
+    """Multiply a piece with the columns of a panel from `first` to `last`."""
+    n, kept = rows.n, 1.0 if adds else 0.0
+    gemm(NO, NO, last - first, rows.height, depth, 1.0, panel[first:], n, piece, max(depth, 1), kept, out[first:], n)
 
 
 @kernel
@@ -51,28 +61,27 @@ def finish(first: int, last: int, rows: Rows, columns: F64, job: Response) -> No
 
 
 @kernel
-def sample(
-    first: int, last: int, n: int, start: I64, pattern: I32, low: int, high: int, panel: F64, A: F64, out: F64
-) -> None:
-    """Write those elements of a product on the pattern whose columns are the panel's rows, `low` to `high`."""
+def sample(first: int, last: int, n: int, start: I64, pattern: I32, slot: I64, panel: F64, A: F64, out: F64) -> None:
+    """Write those elements of a product on the pattern whose columns have a `slot` among the panel's rows."""
     for i in range(first, last):
         for e in range(start[i], start[i + 1]):
-            if low <= pattern[e] < high:
-                out[i * n + pattern[e]] = dot(A[i * n :], panel[(pattern[e] - low) * n :], n)
+            if slot[pattern[e]] >= 0:
+                out[i * n + pattern[e]] = dot(A[i * n :], panel[slot[pattern[e]] * n :], n)
 
 
 @device
-def _turn_in(A: F64, count: int, place: I32, n: int, strip: F64) -> None:
+def turn_in(A: F64, count: int, stride: int, place: I32, n: int, strip: F64) -> None:
+    """Put each of some rows into a lane, with column k at place[k]."""
     if count < WIDTH:
         clear(strip, n * WIDTH)
     for left in range(0, n, LANES):
         for r in range(count):
             for k in range(left, min(left + LANES, n)):
-                strip[place[k] * WIDTH + r] = A[r * n + k]
+                strip[place[k] * WIDTH + r] = A[r * stride + k]
 
 
 @device
-def _turn_out(strip: F64, count: int, place: I32, n: int, A: F64) -> None:
+def turn_out(strip: F64, count: int, place: I32, n: int, A: F64) -> None:
     for left in range(0, n, LANES):
         for r in range(count):
             for k in range(left, min(left + LANES, n)):
@@ -83,18 +92,18 @@ def _turn_out(strip: F64, count: int, place: I32, n: int, A: F64) -> None:
 def sparse_product(
     first: int, last: int, n: int, dX: Lines, solves: int, L: Lines, U: Lines, pivots: Pivots, job: Response, work: F64
 ) -> None:
-    """out = Y dX + extra, times X⁻¹ if it `solves`. A strip of rows is turned, so that each lies in a lane."""
+    """out = Y dX + extra, times X⁻¹ if it `solves`."""
     spare = work[n * WIDTH :]
     for top in range(first, last, WIDTH):
         count = min(WIDTH, last - top)
         if job.has_extra:
-            _turn_in(job.extra[top * n :], count, pivots.place, n, work)
+            turn_in(job.extra[top * n :], count, n, pivots.place, n, work)
         else:
             clear(work, n * WIDTH)
         if job.has_dX:
-            _turn_in(job.Y[top * n :], count, pivots.place, n, spare)
+            turn_in(job.Y[top * n :], count, n, pivots.place, n, spare)
             for i in range(n):
                 add_line(dX, i, spare, 1.0, work[i * WIDTH :])
         if solves:
             solve_strip(L, U, pivots, 0, n, work)
-        _turn_out(work, count, pivots.place, n, job.out[top * n :])
+        turn_out(work, count, pivots.place, n, job.out[top * n :])

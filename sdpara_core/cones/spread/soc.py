@@ -12,7 +12,7 @@ class SpreadSecondOrder(SecondOrder):
 
     def __init__(self, cuts: I64, team: Team) -> None:
         self.team = team
-        self._lay_out(np.zeros(int(team.leads), np.int64), np.zeros(np.diff(cuts)[team.rank], np.int64))
+        self.lay_out(np.zeros(int(team.leads), np.int64), np.zeros(np.diff(cuts)[team.rank], np.int64))
 
     def _head(self, u: F64) -> F64:
         return np.array([self.team.total(float(u[self.heads].sum()))])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...data.arrays import F64, I64, aligned
+from ...data.arrays import F64, I64, aligned, inverse
 from ...data.layout import Kind, Layout
 from ...runtime.parallel.pool import ByWorker, spans
 from ...runtime.rates import WORD
@@ -57,16 +57,16 @@ class SparseSlab:
         """Write the product of some rows with X⁻¹, on the pattern only."""
         slab = self.slab
         pattern = (slab.n, self.blocks.pattern_start[slab.top :], self.blocks.pattern)
-        for panel in slab.panels(X_inverse):
-            slab.threads.run(slab_kernels.sample, *slab.by_rows, *pattern, *panel, rows, out)
+        for numbers, panel in slab.panels(X_inverse):
+            slab.threads.run(slab_kernels.sample, *slab.by_rows, *pattern, inverse(numbers, slab.n), panel, rows, out)
 
-    def invert(self, X: F64, inverse: F64) -> bool:
+    def invert(self, X: F64, out: F64) -> bool:
         L, values = self.L, self.non_zeros(X)
         arguments = (values, L.rows, L.columns, L.twin, L.pivots, self.work.values[0])
         inside = sparse_kernels.factor(self.blocks, THE_BLOCK, *arguments)
-        inverse[:] = 0.0
-        inverse[self.slab.diagonal] = 1.0
-        self.product(Response(X, X, X, False, inverse, True, 0.0, 0.0, False, inverse), solves=True)
+        out[:] = 0.0
+        out[self.slab.diagonal] = 1.0
+        self.product(Response(X, X, X, False, out, True, 0.0, 0.0, False, out), solves=True)
         return inside
 
     def max_step(self, dX: F64, cap: float, tolerance: float) -> float:

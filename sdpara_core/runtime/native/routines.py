@@ -7,7 +7,7 @@ Matrices are column-major to them, so a row-major upper triangle is their LOWER.
 
 from .marks import External
 
-NO, TRANS, LOWER, LEFT, RIGHT, VECTORS = ord("N"), ord("T"), ord("L"), ord("L"), ord("R"), ord("V")
+NO, TRANS, LOWER, RIGHT, VECTORS = ord("N"), ord("T"), ord("L"), ord("R"), ord("V")
 
 gemm = External("gemm")
 gemv = External("gemv")

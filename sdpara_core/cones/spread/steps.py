@@ -1,0 +1,56 @@
+"""How far spread matrices can move: Lanczos on -M' dA M, for X and Y in the same exchanges."""
+
+import numpy as np
+
+from ...data.arrays import F64
+from ...runtime.parallel.pool import ByTask
+from ...runtime.rates import WORD
+from ..psd.step_kernels import BASIS, BOUND, MAX_LANCZOS
+from . import step_kernels
+from .slab import Slab
+
+RUNNING = -1.0  # in place of a step length
+
+
+class Lanczos:
+    """Each matrix has a rank that keeps its basis, and decides when to stop."""
+
+    def __init__(self, slab: Slab, factors: list[F64]) -> None:
+        self.slab, self.factors, team = slab, factors, slab.team
+        kept = [side for side in range(len(factors)) if (team.size - 1 - side) % team.size == team.rank]
+        self.work = {side: np.empty(BASIS + (MAX_LANCZOS + 1) * slab.n) for side in kept}
+        self.tasks = slab.tasks(slab.height, WORD * slab.length / 2, per_thread=2)
+        self.parts = np.empty((len(self.tasks[0].values), slab.n))
+        self.by_task = ByTask(list(self.parts))
+
+    def _vector(self, side: int, k: int) -> F64:
+        return self.work[side][BASIS:].reshape(-1, self.slab.n)[k]
+
+    def _images(self, vectors: F64, changes: list[F64], sides: list[int]) -> F64:
+        slab, run = self.slab, self.slab.threads.run
+        own = np.zeros((len(vectors), slab.n))
+        for side in sides:
+            run(step_kernels.times_factor, *self.tasks, slab.rows, self.factors[side], vectors[side], own[side])
+        turned = slab.team.sum(own)
+        for side in sides:
+            arguments = (self.factors[side], changes[side], turned[side], self.by_task)
+            run(step_kernels.pull_back, *self.tasks, slab.rows, *arguments)
+            self.parts.sum(axis=0, out=own[side])
+        return slab.team.sum(own)
+
+    def max_steps(self, changes: list[F64], cap: float, tolerance: float) -> list[float]:
+        n, team = self.slab.n, self.slab.team
+        own = np.zeros((len(changes), n + 1))  # the next vector of each side, and then its step length
+        for side, work in self.work.items():
+            step_kernels.first_vector(n, work)
+            own[side, :n], own[side, n] = self._vector(side, 0), RUNNING
+        k = 0
+        while sides := np.flatnonzero((shared := team.sum(own))[:, n] == RUNNING).tolist():
+            images, k = self._images(shared, changes, sides), k + 1
+            for side in self.work.keys() & sides:
+                work, vector = self.work[side], self._vector(side, k)
+                vector[:] = images[side]
+                if step_kernels.next_vector(n, k, 1 / cap, tolerance, work) or k == MAX_LANCZOS:
+                    own[side, n] = 1 / max(1 / cap, work[BOUND])
+                own[side, :n] = vector
+        return list(shared[:, n].tolist())
