@@ -74,18 +74,24 @@ def turn_in(A: F64, count: int, stride: int, place: I32, n: int, strip: F64) -> 
     """Put each of some rows into a lane, with column k at place[k]."""
     if count < WIDTH:
         clear(strip, n * WIDTH)
-    for left in range(0, n, LANES):
-        for r in range(count):
-            for k in range(left, min(left + LANES, n)):
-                strip[place[k] * WIDTH + r] = A[r * stride + k]
+    for top in range(0, count, LANES):  # more rows at a time would defeat the prefetcher
+        rows, lanes = A[top * stride :], min(LANES, count - top)
+        for k in range(n):
+            line = strip[place[k] * WIDTH + top :]
+            for r in range(LANES):
+                if r < lanes:
+                    line[r] = rows[r * stride + k]
 
 
 @device
 def turn_out(strip: F64, count: int, place: I32, n: int, A: F64) -> None:
-    for left in range(0, n, LANES):
-        for r in range(count):
-            for k in range(left, min(left + LANES, n)):
-                A[r * n + k] = strip[place[k] * WIDTH + r]
+    for top in range(0, count, LANES):
+        rows, lanes = A[top * n :], min(LANES, count - top)
+        for k in range(n):
+            line = strip[place[k] * WIDTH + top :]
+            for r in range(LANES):
+                if r < lanes:
+                    rows[r * n + k] = line[r]
 
 
 @kernel
