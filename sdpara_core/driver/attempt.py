@@ -87,8 +87,10 @@ class Attempt:
     def _offer(self, iterate: Iterate, claim: Claim) -> bool:
         """Have an iterate judged on the user's data. Return whether this attempt can end."""
         with self.clock.timing("check"):
-            point = self._collected(iterate)
-            return bool(self.team.share(self.leader.offer(point, claim)) if self.leader else self.team.receive())
+            if self.leader:  # the collected point is not kept here, so that it is freed once the reductions are undone
+                return self.team.share(self.leader.offer(self._collected(iterate), claim))
+            self._collected(iterate)
+            return bool(self.team.receive())
 
     def _offer_best(self) -> None:
         if self.watch.best:

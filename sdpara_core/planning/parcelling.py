@@ -15,7 +15,8 @@ from .pieces import IN_ELEMENTS, by_lines, piece_sizes, with_pieces
 from .plan import Plan, workload_of
 
 MOST_PARCELS = 32
-FEWEST_GROUPS, MOST_GROUPS = 4, 8  # of an outsized matrix's rows
+FEWEST_GROUPS, MOST_GROUPS = 3, 8  # of an outsized matrix's rows; each repeats some work
+RANKS_PER_GROUP = 4  # then a patch is about as large as a rank's own share
 
 
 def _in_one_block(program: Program, order: int, entries: Entries) -> Program:
@@ -24,12 +25,12 @@ def _in_one_block(program: Program, order: int, entries: Entries) -> Program:
 
 def _patches(entries: Entries, n: int, ranks: int) -> Iterator[tuple[Mask, I64]]:
     """Yield the entries and the columns of each patch: those between two groups of rows, and perhaps within one."""
-    count = int(np.clip(ranks // 2, FEWEST_GROUPS, MOST_GROUPS))
+    count = int(np.clip(ranks // RANKS_PER_GROUP, FEWEST_GROUPS, MOST_GROUPS))
     touching = np.bincount(entries.row, minlength=n) + np.bincount(entries.col, minlength=n)
     group = owners(np.diff(balanced_cuts(16.0 * n * (touching > 0) + IN_ELEMENTS * touching / 2, count)))
     pair = group[entries.row] * count + group[entries.col]
     patch, within = np.arange(count * count), np.arange(count) * (count + 1)
-    neighbour = within + np.append(np.ones(count - 1, int), -count)
+    neighbour = np.append(within[:-1] + 1, count - 1)  # the next group; for the last, the first
     patch[within] = np.where(np.bincount(pair, minlength=count * count)[neighbour] > 0, neighbour, within)
     patch = patch[pair]
     for number in distinct(patch, count * count):

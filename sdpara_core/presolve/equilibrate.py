@@ -44,17 +44,21 @@ class Scaling(Reduction):
 
     def _factors(self) -> tuple[F64, F64, F64]:
         flat = self.scales.of_places(self.line)
-        return self.constraint / self.primal, 1 / (self.primal * flat), flat / self.dual
+        for_X = np.divide(1 / self.primal, flat)
+        return self.constraint / self.primal, for_X, np.divide(flat, self.dual, out=flat)
+
+    def _scaled(self, operation: np.ufunc, point: Point) -> Point:
+        return Point._make(operation(part, factor, out=factor) for part, factor in zip(point, self._factors()))
 
     def _sheared(self, point: Point, undo: bool) -> Point:
         sheared = self.scales.sheared
         return Point(point.x, sheared(point.X, self.line, False, undo), sheared(point.Y, self.line, True, undo))
 
     def undo(self, point: Point, ray: bool) -> Point:
-        return self._sheared(Point(*map(np.multiply, point, self._factors())), undo=True)
+        return self._sheared(self._scaled(np.multiply, point), undo=True)
 
     def forward(self, point: Point) -> Point:
-        return self._sheared(Point(*map(np.divide, point, self._factors())), undo=False)
+        return self._sheared(self._scaled(np.divide, point), undo=False)
 
     def carry(self, weights: Weights) -> Weights:
         return Weights(

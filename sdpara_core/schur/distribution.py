@@ -13,6 +13,7 @@ STRIPES, BLOCK = 8, 128
 WIDEST_STRIP, STRIPS_PER_RANK = 256, 8
 STRIPS_IN_FLIGHT = 3  # so that a rank need not wait until its own has arrived
 LARGEST_STRIPE = 2**27  # entries on a rank; ScaLAPACK's redistribution counts bytes in 32 bits
+SMALLEST_STRIPE = 2**19  # a second copy of less does no harm, and each stripe needs all parcels again
 FINEST_CHUNK = 100  # the shortest chunk is this fraction of a thread's work
 
 
@@ -56,6 +57,7 @@ def striped_columns(m: int, rank: int, ranks: int, threads: int) -> tuple[Storag
     Short stripes starve the threads, and with many ranks a second copy is small anyway.
     """
     count = STRIPES if ranks < 4 else int(np.clip(m // (32 * ranks * threads), 1, STRIPES))
+    count = min(count, 1 + m * m // (ranks * SMALLEST_STRIPE))
     count = max(count, -(-m * m // (ranks * LARGEST_STRIPE)))
     own = cyclic_columns(m, rank, ranks)
     width = -(-m // (count * ranks))

@@ -81,11 +81,11 @@ class Elements:
         task_start = offsets(np.bincount(segment, minlength=len(bounds) - 1))
         tasks = own[stable_order(segment)]
         self.share = Share(bounds, panel[bounds[:-1]], task_start, tasks, columns, base_of, *panels)
-        long_terms = int(workload.left_out.sum()) * dense
-        self.needs = (int(pieces.clique_size.max(initial=0)), workload.scratch_length(), long_terms)
+        n, long_terms = int(pieces.clique_size.max(initial=0)), int(workload.left_out.sum()) * dense
+        self.needs = (n, workload.scratch_length(), workload.square_length(), long_terms)
         self.make_room(*self.needs)
 
-    def make_room(self, n: int, room: int, long_terms: int) -> None:
+    def make_room(self, n: int, room: int, square: int, long_terms: int) -> None:
         m, threads = self.workload.m, self.threads
         scratch = [
             Scratch(
@@ -94,6 +94,7 @@ class Elements:
                 np.empty(n, np.int32),
                 aligned(LANES * m),
                 aligned(room),
+                aligned(square),
             )
             for _ in range(threads.count)
         ]

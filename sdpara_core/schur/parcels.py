@@ -98,7 +98,7 @@ class Parcels:
             self.elements.append(Elements(workload, storage, True, threads))
             self.column_seconds += self.elements[-1].column_seconds
         first = self.elements[0]
-        needs = np.max([(0, 0, SPREAD_TERMS * own.layout.slabs), *(each.needs for each in self.elements)], axis=0)
+        needs = np.max([(0, 0, 0, SPREAD_TERMS * own.layout.slabs), *(each.needs for each in self.elements)], axis=0)
         first.make_room(*needs.tolist())
         for each in self.elements:
             each.scratch, each.outer_room = first.scratch, first.outer_room

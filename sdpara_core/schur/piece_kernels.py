@@ -8,6 +8,7 @@ from ..runtime.native.dense import axpy, clear, copy
 from ..runtime.native.routines import NO, gemm
 
 F1, F2, F3, F1_IN_LANES, F2_IN_LANES, F3_IN_LANES, TERM = 1, 2, 3, 4, 5, 6, 7
+FULL_FROM, FULL_SHARE = 32, 0.1  # the rows that a piece touches, and its entries over their square
 
 
 class Pieces(NamedTuple):
@@ -65,6 +66,7 @@ class Scratch(NamedTuple):
     touched: I32
     sums: F64  # by piece
     matrices: F64
+    square: F64  # for a full F_i
 
 
 class Inputs(NamedTuple):
@@ -108,6 +110,27 @@ def choose_factors(pieces: Pieces, count: int, marks: I64, degree: I64) -> None:
 
 
 @device
+def _gather_full(pieces: Pieces, piece: int, rank: int, n: int, X_inverse: F64, Y: F64, scratch: Scratch) -> None:
+    """F_i Y by one matrix product."""
+    slot, F, P, Q, used = scratch.slot, scratch.square, scratch.matrices, scratch.matrices[rank * n :], 0
+    clear(F, rank * rank)
+    for e in range(pieces.start[piece], pieces.start[piece + 1]):
+        row, col = pieces.row[e], pieces.col[e]
+        for line in (row, col):
+            if slot[line] < 0:
+                slot[line], scratch.touched[used] = used, line
+                used += 1
+        F[slot[row] * rank + slot[col]] += pieces.value[e]
+        F[slot[col] * rank + slot[row]] += pieces.value[e]
+    for t in range(rank):
+        copy(Y[scratch.touched[t] * n :], Q[t * n :], n)
+    gemm(NO, NO, n, rank, rank, 1.0, Q, n, F, rank, 0.0, P, n)
+    for t in range(rank):
+        slot[scratch.touched[t]] = -1
+        copy(X_inverse[scratch.touched[t] * n :], Q[t * n :], n)
+
+
+@device
 def gather(pieces: Pieces, piece: int, rank: int, n: int, X_inverse: F64, Y: F64, scratch: Scratch) -> None:
     """Put `rank` rows p in scratch, followed by as many rows q, such that X⁻¹ F_i Y = Σ q'p."""
     slot, P, Q, used = scratch.slot, scratch.matrices, scratch.matrices[rank * n :], 0
@@ -117,6 +140,9 @@ def gather(pieces: Pieces, piece: int, rank: int, n: int, X_inverse: F64, Y: F64
         gemm(NO, NO, n, rank, order, 1.0, Y, n, pairs[order:], 2 * order, 0.0, P, n)
         return
     by_hubs = pieces.hub[pieces.start[piece]] >= 0
+    if not by_hubs and rank >= FULL_FROM and pieces.start[piece + 1] - pieces.start[piece] >= FULL_SHARE * rank**2:
+        _gather_full(pieces, piece, rank, n, X_inverse, Y, scratch)
+        return
     clear(P, 2 * rank * n)
     for e in range(pieces.start[piece], pieces.start[piece + 1]):
         for side in range(2):

@@ -20,5 +20,6 @@ def elements(
     out: Output,
     scratch: Scratch,
 ) -> None:
-    halved = Scratch(scratch.where, scratch.slot, scratch.touched, as_single(scratch.sums), as_single(scratch.matrices))
+    sums, matrices, square = as_single(scratch.sums), as_single(scratch.matrices), as_single(scratch.square)
+    halved = Scratch(scratch.where, scratch.slot, scratch.touched, sums, matrices, square)
     compute_columns(own, pieces, tiles, share, first, last, inputs, out, halved)

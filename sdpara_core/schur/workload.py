@@ -14,7 +14,7 @@ from ..runtime.rates import CALL, FLOP, WORD
 from . import piece_kernels
 from .lane_kernels import TILE
 from .low_rank import factors_of
-from .piece_kernels import F1, F1_IN_LANES, F3, F3_IN_LANES, TERM, Pieces, Tiles
+from .piece_kernels import F1, F1_IN_LANES, F3, F3_IN_LANES, FULL_SHARE, TERM, Pieces, Tiles
 from .terms import Terms
 
 TILES_FROM, CROWDED = 48, 3  # the order of a block, and its entries over its elements
@@ -161,6 +161,11 @@ class Workload:
     @property
     def has_factors(self) -> bool:
         return bool(len(self.own.factors) or len(self.pieces.factors))
+
+    def square_length(self) -> int:
+        """Return the room for the largest F_i that is multiplied as a full matrix."""
+        squares = self.own.rank**2
+        return int(squares[np.diff(self.own.start)[: len(squares)] >= FULL_SHARE * squares].max(initial=0))
 
     def scratch_length(self) -> int:
         """Return how many numbers the formulas need for their matrices."""

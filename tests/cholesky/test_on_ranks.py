@@ -17,6 +17,7 @@ from sdpara_core.problem import problem_of, program_of
 from sdpara_core.runtime.parallel import hosts
 from sdpara_core.runtime.parallel.mpi import MpiTeam
 from sdpara_core.runtime.parallel.threads import Threads
+from sdpara_core.schur import distribution
 
 
 def strips_solve_like_numpy(comm, folder):
@@ -37,13 +38,14 @@ def strips_solve_like_numpy(comm, folder):
 
 def every_back_end_in_either_precision(comm, folder):
     with_equalities = planted(1, 80, (("psd", 4), ("zero", 1), ("diagonal", 3), ("soc", 3)) * 16, reach=6)
-    pace = workspace._pace
+    pace, smallest = workspace._pace, distribution.SMALLEST_STRIPE
+    distribution.SMALLEST_STRIPE = 1
     for single in (False, True):
         workspace._pace = lambda *given, single=single: pace(*given)._replace(single=single)
         for cholesky in ("supernodal", "mumps", "strips", "scalapack"):
             for dense, threads in ((chain(links=20), 1), (with_equalities, 2 if comm.size == 2 else 1)):
                 dense.assert_solved(solve(dense.problem(), comm=comm, cholesky=cholesky, threads=threads))
-    workspace._pace = pace
+    workspace._pace, distribution.SMALLEST_STRIPE = pace, smallest
 
 
 def a_top_in_mumps(comm, folder):

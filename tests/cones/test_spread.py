@@ -13,7 +13,7 @@ from processes import mpiexec
 import cvxpy_sdpara  # noqa: F401
 from sdpara_core import solve
 from sdpara_core.cones.base import Centring
-from sdpara_core.cones.spread import spread_cone
+from sdpara_core.cones.spread import spread_cone, steps
 from sdpara_core.cones.spread.factor import InverseFactor
 from sdpara_core.cones.spread.sparse import SparseSlab
 from sdpara_core.data.layout import Kind
@@ -21,6 +21,7 @@ from sdpara_core.driver import course, workspace
 from sdpara_core.planning import holdings, pieces
 from sdpara_core.runtime.parallel.mpi import MpiTeam
 from sdpara_core.runtime.parallel.threads import Threads
+from sdpara_core.schur import distribution
 
 
 @contextmanager
@@ -35,6 +36,7 @@ def dividing_everything(every_block=False):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pieces, "WORTH_DIVIDING", 1.0)
         patch.setattr(holdings, "SPREAD_CALLS", -1.0 if every_block else holdings.SPREAD_CALLS)
+        patch.setattr(distribution, "SMALLEST_STRIPE", 1)
         patch.setattr(course, "Workspace", recorded)
         yield made
 
@@ -82,8 +84,11 @@ def a_spread_matrix_answers_as_numpy(comm, folder):
                 out[:] = np.nan
                 cone.respond(own(moves * dX), Centring(0.3, 0.7, second, moves), out, sampled=True)
                 assert team.total(out[own(pattern)] @ dX[rows][pattern[rows]]) == pytest.approx(np.sum(expected * dX))
-            steps = cone.max_steps(own(dX), own(dY), 10.0, rough=False)
-            assert steps == pytest.approx((max_step(X, dX), max_step(Y, dY)), rel=5e-3)
+            expected = pytest.approx((max_step(X, dX), max_step(Y, dY)), rel=5e-3)
+            for single_from in (0, n + 1):
+                with pytest.MonkeyPatch.context() as patch:
+                    patch.setattr(steps, "SINGLE_FROM", single_from)
+                    assert cone.max_steps(own(dX), own(dY), 10.0, rough=False) == expected
 
 
 def every_cone_beside_spread_ones(comm, folder):

@@ -14,7 +14,7 @@ from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.schur.elements import Elements
 from sdpara_core.schur.panels import Storage, dense_panel
 from sdpara_core.schur.parcels import Patch
-from sdpara_core.schur.piece_kernels import F1, F1_IN_LANES, F2, F2_IN_LANES, F3, F3_IN_LANES, TERM
+from sdpara_core.schur.piece_kernels import F1, F1_IN_LANES, F2, F2_IN_LANES, F3, F3_IN_LANES, FULL_FROM, TERM
 from sdpara_core.schur.terms import Terms
 from sdpara_core.schur.workload import Workload, formula_seconds
 
@@ -68,6 +68,8 @@ def test_either_precision_stays_within_its_scratch(formula, m, n, precision):
     matrices = np.zeros((m + 1, n, n))
     for k, F in enumerate(matrices):
         F[*rng.integers(n, size=(2, 1 + k % 3))] = rng.standard_normal()
+    if n >= FULL_FROM:
+        matrices[m, 1:, 1:] = rng.standard_normal((n - 1, n - 1)) / n
     dense = Dense(np.ones(m), [[F + F.T] for F in matrices], ["psd"])
     terms = Terms(program := dense.program())
     workload = Workload(program, terms, terms.longer_than(np.inf))
@@ -125,12 +127,14 @@ def test_dense_data_of_low_rank_are_kept_as_factors(scm):
 
 
 @pytest.mark.parametrize("formula", [F1, F2, F3, F1_IN_LANES, F2_IN_LANES, F3_IN_LANES, None, "factors"])
-@pytest.mark.parametrize(("n", "ranks"), [(3, 2), (30, 16), (130, 3)])
+@pytest.mark.parametrize(("n", "ranks"), [(3, 2), (30, 20), (130, 3)])
 def test_patches_add_up_to_the_block(formula, n, ranks, monkeypatch):
     rng, m = np.random.default_rng(n), 40
     matrices = np.zeros((m + 1, n, n))
     for k, F in enumerate(matrices):
         F[*rng.integers(n, size=(2, 1 + k % 3 + 40 * (k % 7 == 0)))] = rng.standard_normal()
+        if k == 5:
+            F[:] = rng.standard_normal((n, n)) / n
         if formula == "factors" and k % 3:
             F[:] = np.outer(*rng.standard_normal((2, n)))
     dense = Dense(np.ones(m), [[F + F.T] for F in matrices], ["psd"])

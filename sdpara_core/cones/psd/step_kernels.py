@@ -16,6 +16,7 @@ MAX_LANCZOS = 48
 BOUND, BASIS = MAX_LANCZOS * (MAX_LANCZOS + 7), MAX_LANCZOS * (MAX_LANCZOS + 8)  # places in its work space
 TRY_CHOLESKY_UP_TO = 256
 SINGLE_FROM, SINGLE_SPREAD = 700, 1e3  # the order, and the largest pivot over the least
+SINGLE_RANGE = 1e9  # of a pivot
 
 
 class Ray(NamedTuple):
@@ -60,7 +61,7 @@ def _halved(L: F64, dA: F64, n: int, room: F32) -> bool:
     least = most = L[0]
     for i in range(n):
         least, most = min(least, L[i * (n + 1)]), max(most, L[i * (n + 1)])
-    if not (most < SINGLE_SPREAD * least and 1e-9 < least < 1e9):
+    if not (most < SINGLE_SPREAD * least and 1 / SINGLE_RANGE < least < SINGLE_RANGE):
         return False
     for i in range(n):
         factor, change = room[i * n :], room[(n + i) * n :]

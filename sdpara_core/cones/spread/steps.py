@@ -5,9 +5,10 @@ import numpy as np
 from ...data.arrays import F64
 from ...runtime.parallel.pool import ByTask
 from ...runtime.rates import WORD
-from ..psd.step_kernels import BASIS, BOUND, MAX_LANCZOS
+from ..psd.step_kernels import BASIS, BOUND, MAX_LANCZOS, SINGLE_FROM, SINGLE_RANGE, SINGLE_SPREAD
 from . import step_kernels
 from .slab import Slab
+from .step_kernels import Congruence
 
 RUNNING = -1.0  # in place of a step length
 
@@ -26,15 +27,25 @@ class Lanczos:
     def _vector(self, side: int, k: int) -> F64:
         return self.work[side][BASIS:].reshape(-1, self.slab.n)[k]
 
-    def _images(self, vectors: F64, changes: list[F64], sides: list[int]) -> F64:
+    def _congruence(self, M: F64, dA: F64, room: F64) -> Congruence:
+        """On a large block Lanczos waits for memory, so copy the matrices in single precision, if that will do."""
+        slab = self.slab
+        pivots = slab.whole_vector(M[slab.diagonal])
+        least, most = pivots.min(), pivots.max()
+        single = slab.n >= SINGLE_FROM and most < SINGLE_SPREAD * least and 1 / SINGLE_RANGE < least < SINGLE_RANGE
+        matrix = Congruence(M, dA, bool(single), room)
+        if single:
+            slab.threads.run(step_kernels.halve, *slab.by_rows, slab.rows, matrix)
+        return matrix
+
+    def _images(self, vectors: F64, matrices: list[Congruence], sides: list[int]) -> F64:
         slab, run = self.slab, self.slab.threads.run
         own = np.zeros((len(vectors), slab.n))
         for side in sides:
-            run(step_kernels.times_factor, *self.tasks, slab.rows, self.factors[side], vectors[side], own[side])
+            run(step_kernels.times_factor, *self.tasks, slab.rows, matrices[side], vectors[side], own[side])
         turned = slab.team.sum(own)
         for side in sides:
-            arguments = (self.factors[side], changes[side], turned[side], self.by_task)
-            run(step_kernels.pull_back, *self.tasks, slab.rows, *arguments)
+            run(step_kernels.pull_back, *self.tasks, slab.rows, matrices[side], turned[side], self.by_task)
             self.parts.sum(axis=0, out=own[side])
         return slab.team.sum(own)
 
@@ -44,9 +55,9 @@ class Lanczos:
         for side, work in self.work.items():
             step_kernels.first_vector(n, work)
             own[side, :n], own[side, n] = self._vector(side, 0), RUNNING
-        k = 0
+        matrices, k = list(map(self._congruence, self.factors, changes, (self.slab.spare, self.slab.turned))), 0
         while sides := np.flatnonzero((shared := team.sum(own))[:, n] == RUNNING).tolist():
-            images, k = self._images(shared, changes, sides), k + 1
+            images, k = self._images(shared, matrices, sides), k + 1
             for side in self.work.keys() & sides:
                 work, vector = self.work[side], self._vector(side, k)
                 vector[:] = images[side]
