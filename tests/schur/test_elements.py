@@ -127,7 +127,7 @@ def test_dense_data_of_low_rank_are_kept_as_factors(scm):
 
 
 @pytest.mark.parametrize("formula", [F1, F2, F3, F1_IN_LANES, F2_IN_LANES, F3_IN_LANES, None, "factors"])
-@pytest.mark.parametrize(("n", "ranks"), [(3, 2), (30, 20), (130, 3)])
+@pytest.mark.parametrize(("n", "ranks"), [(3, 2), (30, 20), (180, 3)])
 def test_patches_add_up_to_the_block(formula, n, ranks, monkeypatch):
     rng, m = np.random.default_rng(n), 40
     matrices = np.zeros((m + 1, n, n))
