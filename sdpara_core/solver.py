@@ -2,8 +2,9 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import Any, TextIO
+from typing import Any, TextIO, overload
 
 from .data.program import Point, Program
 from .driver.course import run
@@ -18,26 +19,52 @@ from .runtime.atomic import check_writable
 from .runtime.parallel.team import Team
 
 
-def solve(problem: Problem, **options: Any) -> Result:
+@overload
+def solve(problem: Problem, **options: Any) -> Result: ...
+@overload
+def solve(problem: None, **options: Any) -> None: ...
+def solve(problem: Problem | None, **options: Any) -> Result | None:
     """Solve a problem. The options are eps, max_iters, time_limit, threads, ranks, hostfile, comm, connect, scm,
     cholesky, chordal, verbose, callback, checkpoint, checkpoint_interval and memory_limit.
+
+    With `comm`, a rank other than 0 may pass None. It then holds only its share, and gets None.
     """
-    if not isinstance(problem, Problem):
+
+    def program(team: Team) -> Program | None:
+        if isinstance(problem, Problem):
+            return program_of(problem)
+        if problem is None and not team.leads:
+            return None
         raise InputError(f"solve takes a Problem, not {type(problem).__name__}; for a file use solve(read(path))")
-    return solve_program(program_of(problem), options)
+
+    return _solve(program, options)
 
 
 def solve_program(program: Program, options: dict[str, Any]) -> Result:
-    checked = parse_options(options)
-    if checked.comm is None:
-        return lead(program, checked, Team())
-    from .runtime.parallel.mpi import team_on
-
-    with team_on(checked.comm) as team, team.together():
-        checked = replace(team.share(replace(checked, comm=None, callback=None)), callback=checked.callback)
-        result = team.share(lead(program, checked, team) if team.leads else run(None, checked, Hooks(), team))
+    result = _solve(lambda _: program, options)
     assert result
     return result
+
+
+def _solve(program_for: Callable[[Team], Program | None], options: dict[str, Any]) -> Result | None:
+    """The arguments are checked inside the team, so that a fault on one rank is raised on all."""
+    with _team(options.get("comm")) as team, team.together():
+        program, own = program_for(team), parse_options(options)
+        checked = replace(team.share(replace(own, comm=None, callback=None)), callback=own.callback)
+        wanted = team.gather(program is not None)
+        if program and team.leads:
+            result = lead(program, checked, team)
+            return team.deal(lambda rank: result if wanted[rank] else None)
+        run(None, checked, Hooks(), team)
+        return team.deal(None)
+
+
+def _team(comm: Any) -> AbstractContextManager[Team]:
+    if comm is None:
+        return nullcontext(Team())
+    from .runtime.parallel.mpi import team_on
+
+    return team_on(parse_options({"comm": comm}).comm)
 
 
 def lead(

@@ -129,17 +129,29 @@ def deal_blocks(sizes: PieceSizes, layout: Layout, spreading: Spreading, ranks: 
     )
 
 
+def _in_slabs(program: Program, cuts: I64, rank: int) -> Mask:
+    """Mark the entries that lie in a rank's slabs, or whose mirror images do."""
+    own = np.zeros(program.layout.lines, bool)
+    own[ranges(program.layout.first_line[: len(cuts)] + cuts[:, rank], cuts[:, rank + 1] - cuts[:, rank])] = True
+    row, col = program.lines
+    return own[row] | own[col]
+
+
 def _own_entries(program: Program, holdings: Holdings, rank: int) -> Entries:
-    entries, first, last = program.entries, *holdings.rank_blocks[rank : rank + 2]
-    whole = entries.take((entries.block >= first) & (entries.block < last))
-    whole = whole._replace(block=whole.block - first + len(holdings.cuts))
-    if not len(holdings.cuts):
-        return whole
-    matrix, block, row, col, value = entries.take(entries.block < len(holdings.cuts))
-    top, bottom = holdings.cuts[block, rank], holdings.cuts[block, rank + 1]
-    row, col = np.where(row < top, col, row), np.where(row < top, row, col)
-    col -= top * (program.layout.widths[block] == 0)
-    return Entries.joined([Entries(matrix, block, row - top, col, value).take((top <= row) & (row < bottom)), whole])
+    """They are changed in place, as the leader's peak lies here when the data are large."""
+    entries, cuts, (first, last) = program.entries, holdings.cuts, holdings.rank_blocks[rank : rank + 2]
+    kept = np.flatnonzero((entries.block >= first) & (entries.block < last))
+    in_slabs = np.flatnonzero(_in_slabs(program, cuts, rank)) if len(cuts) else kept[:0]
+    entries = entries.take(np.append(in_slabs, kept))
+    entries.block[len(in_slabs) :] -= first - len(cuts)
+    if len(in_slabs):
+        block, row, col = (column[: len(in_slabs)] for column in entries[1:4])
+        top = cuts[block, rank]
+        mirrored = row < top
+        row[mirrored], col[mirrored] = col[mirrored], row[mirrored]
+        row -= top
+        np.subtract(col, top, out=col, where=(program.layout.widths == 0)[block])
+    return entries
 
 
 def local_program(program: Program, holdings: Holdings, rank: int, variables: I64, has_quadratic: Mask) -> Program:

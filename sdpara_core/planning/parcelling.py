@@ -23,23 +23,22 @@ def _in_one_block(program: Program, order: int, entries: Entries) -> Program:
     return Program(program.c, Layout(np.array([Kind.PSD]), np.array([order])), entries)
 
 
-def _patches(entries: Entries, n: int, ranks: int) -> Iterator[tuple[Mask, I64]]:
+def _patches(program: Program, block: int, ranks: int) -> Iterator[tuple[Mask, I64]]:
     """Yield the entries and the columns of each patch: those between two groups of rows, and perhaps within one."""
+    entries, n = program.entries, int(program.layout.sizes[block])
+    patched = (entries.block == block) & (entries.matrix > 0)
     count = int(np.clip(ranks // RANKS_PER_GROUP, FEWEST_GROUPS, MOST_GROUPS))
-    touching = np.bincount(entries.row, minlength=n) + np.bincount(entries.col, minlength=n)
+    touching = np.bincount(entries.row[patched], minlength=n) + np.bincount(entries.col[patched], minlength=n)
     group = owners(np.diff(balanced_cuts(16.0 * n * (touching > 0) + IN_ELEMENTS * touching / 2, count)))
-    pair = group[entries.row] * count + group[entries.col]
+    pair = (group[entries.row[patched]] * count + group[entries.col[patched]]).astype(np.int8)
+    met = np.bincount(pair, minlength=count * count) > 0
     patch, within = np.arange(count * count), np.arange(count) * (count + 1)
     neighbour = np.append(within[:-1] + 1, count - 1)  # the next group; for the last, the first
-    patch[within] = np.where(np.bincount(pair, minlength=count * count)[neighbour] > 0, neighbour, within)
-    patch = patch[pair]
-    for number in distinct(patch, count * count):
-        inside = patch == number
+    patch[within] = np.where(met[neighbour], neighbour, within)
+    for number in distinct(patch[met], count * count):
+        inside = patched.copy()
+        inside[patched] = (patch == number)[pair]
         yield inside, distinct(np.append(entries.row[inside], entries.col[inside]), n)
-
-
-def _patched_entries(program: Program, block: int) -> Entries:
-    return program.entries.take((program.entries.block == block) & (program.entries.matrix > 0))
 
 
 def _whole_pieces(program: Program, spread: I64, patched: bool, ranks: int) -> tuple[Program, I64, F64]:
@@ -53,24 +52,30 @@ def _whole_pieces(program: Program, spread: I64, patched: bool, ranks: int) -> t
     return program, np.where(size > 0, parcel, -1), sums(parcel, size, count)
 
 
+def _of_pieces(program: Program, marked: Mask, long_from: float) -> Parcel:
+    part, runs = with_pieces(program, marked)
+    workload = workload_of(part, long_from)
+    workload.tiles  # noqa: B018  # so that they travel too
+    return Parcel(workload, runs)
+
+
+def _of_patch(program: Program, inside: Mask, columns: I64, long_from: float) -> Parcel:
+    own, place = program.entries.take(inside), inverse(columns, int(program.layout.sizes[0]))
+    own = own._replace(row=place[own.row], col=place[own.col])
+    workload = workload_of(_in_one_block(program, len(columns), own), long_from)
+    workload.tiles = workload.tiles_in(workload.suits_tiles)  # for whichever formulas the ranks choose
+    return Parcel(workload, Patch(columns))
+
+
 def parcels_of(program: Program, plan: Plan) -> Iterator[Parcel]:
     """`program` must be in the plan's order."""
     spread = np.arange(len(plan.holdings.cuts))
     program, parcel, sizes = _whole_pieces(replace(program, quadratic=LINEAR), spread, plan.has_patches, plan.ranks)
     for number in range(len(sizes)):
-        part, runs = with_pieces(program, parcel == number)
-        workload = workload_of(part, plan.long_from)
-        workload.tiles  # noqa: B018  # so that they travel too
-        yield Parcel(workload, runs)
-    if not plan.has_patches:
-        return
-    entries, n = _patched_entries(program, 0), int(program.layout.sizes[0])
-    for inside, columns in _patches(entries, n, plan.ranks):
-        own, place = entries.take(inside), inverse(columns, n)
-        part = _in_one_block(program, len(columns), own._replace(row=place[own.row], col=place[own.col]))
-        workload = workload_of(part, plan.long_from)
-        workload.tiles = workload.tiles_in(workload.suits_tiles)  # for whichever formulas the ranks choose
-        yield Parcel(workload, Patch(columns))
+        yield _of_pieces(program, parcel == number, plan.long_from)
+    if plan.has_patches:
+        for inside, columns in _patches(program, 0, plan.ranks):
+            yield _of_patch(program, inside, columns, plan.long_from)
 
 
 def matrices_of(program: Program, columns: Mask) -> Program:
@@ -87,6 +92,6 @@ def largest_parcel(program: Program, plan: Plan) -> float:
     sizes = _whole_pieces(program, spread, plan.has_patches, plan.ranks)[2].tolist()
     if plan.has_patches:
         n = int(holdings.layout.sizes[0])
-        patches = _patches(_patched_entries(program, spread[0]), n, plan.ranks)
+        patches = _patches(program, spread[0], plan.ranks)
         sizes += [IN_ELEMENTS * inside.sum() + 16.0 * n * len(columns) for inside, columns in patches]
     return float(max(sizes))

@@ -34,19 +34,19 @@ class Parcel(NamedTuple):
     source: Runs | Patch
 
 
-def _dealt(parcel: Parcel | None, team: Team) -> tuple[Frame, F64, Runs | Patch]:
-    """Give each rank an equal part of a parcel's data to keep."""
-    if not parcel:
-        return team.deal(None)
-    frame, words = taken_apart(parcel.workload)
-    parts = np.array_split(words, team.size)
-    return team.deal(lambda rank: (frame, parts[rank].copy(), parcel.source))
+def _dealt(parcels: Iterator[Parcel], team: Team) -> Iterator[tuple[Frame, F64, Runs | Patch]]:
+    """Give each rank an equal part of each parcel's data to keep. The leader has one whole at a time."""
 
+    def deal_next() -> tuple[Frame, F64, Runs | Patch] | None:
+        if not team.share(bool(parcel := next(parcels, None))):
+            return None
+        if not parcel:
+            return team.deal(None)
+        frame, words = taken_apart(parcel.workload)
+        parts = np.array_split(words, team.size)
+        return team.deal(lambda rank: (frame, parts[rank].copy(), parcel.source))
 
-def _on_all_ranks(parcels: Iterator[Parcel], team: Team) -> Iterator[Parcel | None]:
-    """The other ranks get as many Nones as the leader has parcels."""
-    while team.share(bool(parcel := next(parcels, None))):
-        yield parcel
+    return iter(deal_next, None)
 
 
 def _length(source: Runs | Patch, own: Program) -> int:
@@ -81,7 +81,7 @@ class Parcels:
         team: Team,
         threads: Threads,
     ) -> None:
-        frames, self.words, sources = zip(*(_dealt(parcel, team) for parcel in _on_all_ranks(parcels, team)))
+        frames, self.words, sources = zip(*_dealt(parcels, team))
         shares = np.array(team.gather([len(words) for words in self.words])).T
         self.room = Room(int(shares.sum(axis=1).max()), team)
         self.sides = [Room(max(_length(source, own) for source in sources), team) for _ in range(2)]

@@ -7,7 +7,7 @@ from mpi4py import MPI
 from oracle import chain
 
 import cvxpy_sdpara.picos  # noqa: F401
-from sdpara_core import MemoryLimitError, WorkerError, solve
+from sdpara_core import InputError, MemoryLimitError, WorkerError, solve
 from sdpara_core.runtime.parallel import mpi
 from sdpara_core.schur.elements import Elements
 
@@ -30,6 +30,16 @@ for fault, expected in ((ZeroDivisionError, WorkerError), (MemoryError, MemoryLi
         with pytest.raises(expected, match=None if fault is KeyboardInterrupt else "rank 1"):
             solve(dense.problem(), comm=world, scm=scm)
 Elements.compute = compute
+
+result = solve(None if world.rank == 1 else dense.problem(), comm=world)
+if world.rank == 1:
+    assert result is None
+else:
+    dense.assert_solved(result)
+with pytest.raises(InputError, match="not NoneType"):
+    solve(dense.problem() if world.rank else None, comm=world)
+with pytest.raises(InputError, match="eps"):
+    solve(dense.problem(), comm=world, eps=-1.0 if world.rank == 2 else 1e-7)
 
 mpi.LONGEST_MESSAGE = 100  # as if X did not fit in one message
 dense.assert_solved(solve(dense.problem(), comm=world, cholesky="supernodal"))
