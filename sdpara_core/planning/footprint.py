@@ -18,13 +18,14 @@ from ..schur.shards import Division
 from .plan import Plan
 
 LARGEST_INDEX = 2**31 - 1
-INTERPRETER = 130e6  # Python, NumPy, SciPy and the kernels
-FLAT_VECTORS = 13  # copies of X's size that an iteration holds at its peak
-SLAB_VECTORS = 2  # and the further ones of a spread block
-MPI_LIBRARIES = 15e6
-TO_ITERATE = (150, 250)  # bytes for each entry of the data, and for each constraint
-TO_PRESOLVE_AND_JUDGE = (180, 150)  # the same, on the leader
-PER_ENTRY = TO_ITERATE[0] + TO_PRESOLVE_AND_JUDGE[0]
+# Fitted to the measured peaks of 30 problems on 1, 2 and 4 ranks.
+INTERPRETER, MPI_LIBRARIES = 120e6, 18e6  # the first has Python, NumPy, SciPy and the kernels
+FLAT_VECTORS = 12  # copies of X's size that an iteration holds at its peak
+TO_JUDGE = 3.2  # and the leader's further ones, again for each rearrangement of the blocks
+TO_ITERATE, TO_MEET_PATCHES = 60, 70  # bytes for each entry of a rank's data
+TO_PRESOLVE, TO_LOCATE = 135, 80  # and of the leader's; the second with more than one block
+PER_ENTRY = TO_ITERATE + TO_PRESOLVE + TO_LOCATE
+PER_VARIABLE, PARCEL_COPIES = 1000, 1.4
 MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY = 28, 13
 MOST_RANKS, WORTH_DOUBLING = 4096, 0.97  # the search for enough ranks ends when the need falls by less
 
@@ -56,18 +57,31 @@ def scm_bytes(plan: Plan) -> F64:
 
 
 def _data_bytes(presolved: Program, plan: Plan) -> F64:
-    """Return what each of several ranks needs for its own data, and for those that its columns meet."""
+    """Return what each rank needs for its own data, and for those that its columns meet."""
+    ranks, m, count = plan.ranks, presolved.m, len(presolved.entries.value)
+    vectors = (PER_VARIABLE + 24.0 * plan.long_terms / ranks) * m
+    if ranks == 1:
+        return np.array([TO_ITERATE * count + vectors])
     from .excerpts import Excerpts
     from .parcelling import largest_parcel
 
-    ranks, m, own = plan.ranks, presolved.m, plan.holdings.entry_counts(presolved)
+    own = plan.holdings.entry_counts(presolved)
     if plan.divided and plan.divides_data:
-        return TO_ITERATE[0] * own + TO_ITERATE[1] * plan.divided.division.variable_counts(ranks)
-    vectors = (TO_ITERATE[1] + 24.0 * plan.long_terms / ranks) * m
+        return TO_ITERATE * own + PER_VARIABLE * plan.divided.division.variable_counts(ranks)
     if plan.has_excerpts:
         entries, length = Excerpts(presolved, plan).sizes()
-        return TO_ITERATE[0] * (entries + own) / 2 + vectors + 16.0 * length
-    return TO_ITERATE[0] * own + vectors + largest_parcel(presolved, plan)
+        return TO_ITERATE * (entries + own) / 2 + vectors + 16.0 * length
+    parcels = PARCEL_COPIES * largest_parcel(presolved, plan) + plan.has_patches * TO_MEET_PATCHES * count / ranks
+    return TO_ITERATE * own + vectors + parcels
+
+
+def _leader_bytes(original: Program, presolved: Program, plan: Plan) -> float:
+    """Return what it takes to presolve and to judge."""
+    holdings, layout = plan.holdings, presolved.layout
+    reduced = presolved.entries.row is not original.entries.row
+    regrouped = holdings.layout.count != layout.count or not np.array_equal(holdings.lines, np.arange(layout.lines))
+    points = 8 * TO_JUDGE * (original.layout.length + (reduced + regrouped) * layout.length)
+    return points + (TO_PRESOLVE + TO_LOCATE * (original.layout.count > 1)) * len(original.entries.value)
 
 
 def rank_bytes(original: Program, presolved: Program, plan: Plan) -> F64:
@@ -78,14 +92,9 @@ def rank_bytes(original: Program, presolved: Program, plan: Plan) -> F64:
         peak = np.minimum(peak, peak / 2 + mmap.PAGESIZE * m / ranks)
     if plan.cholesky == "strips":
         peak += 8.0 * m * strip_width(m, ranks) * (ranks + STRIPS_IN_FLIGHT)
-    peak += INTERPRETER + MPI_LIBRARIES * (ranks > 1)
-    layouts = [plan.holdings.layout_of(rank) for rank in range(ranks)]
-    peak += [8.0 * (FLAT_VECTORS * own.length + SLAB_VECTORS * own.starts[own.slabs]) for own in layouts]
-    if ranks == 1:
-        peak += np.dot(TO_ITERATE, (len(original.entries.value), m)) + 24.0 * plan.long_terms * m
-    else:
-        peak += _data_bytes(presolved, plan)
-    peak[0] += np.dot(TO_PRESOLVE_AND_JUDGE, (len(original.entries.value), original.m)) + 24.0 * original.layout.length
+    peak += INTERPRETER + MPI_LIBRARIES * (ranks > 1) + _data_bytes(presolved, plan)
+    peak += [8.0 * FLAT_VECTORS * plan.holdings.layout_of(rank).length for rank in range(ranks)]
+    peak[0] += _leader_bytes(original, presolved, plan)
     return peak
 
 
