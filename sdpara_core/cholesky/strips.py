@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..data.arrays import F64
+from ..data.arrays import F64, aligned
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from ..runtime.rates import FLOP
@@ -29,7 +29,9 @@ class Strips(BackEnd):
         self.storage = Storage(dense_panel(m), columns, np.arange(len(columns)) * m, np.array([0, len(columns)]))
         self.values = lower_columns(m, columns)
         self.buffers = np.empty((STRIPS_IN_FLIGHT, m * width))
+        self.work = aligned(strip_kernels.work_length(width))
         self.rounds = [slice(first, min(m, first + team.size * width)) for first in range(0, m, team.size * width)]
+        self.squares = [np.zeros((span.stop - span.start,) * 2) for span in self.rounds]
         self.trsv = {False: blas.dtrsv, True: blas.strsv}
         self.nbytes = self.values.nbytes
 
@@ -58,7 +60,7 @@ class Strips(BackEnd):
         fill(0, self.values)
         count, definite = len(self.owners), True
         packed = [self._typed(self.buffers[k % STRIPS_IN_FLIGHT])[: np.prod(self._shape(k))] for k in range(count)]
-        self.diagonal = [np.zeros((span.stop - span.start,) * 2, packed[0].dtype, "F") for span in self.rounds]
+        self.diagonal = [self._typed(square.ravel()).reshape(square.shape).T for square in self.squares]
         with self.team.relay(self.owners, packed) as relay, self.threads.in_blas(FLOP * self.m**3 / 3 / self.team.size):
             # Strip k is finished and sent before the others get their update from strip k - 1.
             for k in range(count):
@@ -66,7 +68,7 @@ class Strips(BackEnd):
                 if self.owners[k] == self.team.rank:
                     if k:
                         self._update(k, k - 1)
-                    strip_kernels.factor_strip(self._place(k), self.buffers[k % STRIPS_IN_FLIGHT])
+                    strip_kernels.factor_strip(self._place(k), self.buffers[k % STRIPS_IN_FLIGHT], self.work)
                 relay.start_next()
                 for later in (strip for strip in self.own if strip > k > 0 and definite):
                     self._update(later, k - 1)

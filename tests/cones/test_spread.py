@@ -85,8 +85,10 @@ def a_spread_matrix_answers_as_numpy(comm, folder):
                 cone.respond(own(moves * dX), Centring(0.3, 0.7, second, moves), out, sampled=True)
                 assert team.total(out[own(pattern)] @ dX[rows][pattern[rows]]) == pytest.approx(np.sum(expected * dX))
             expected = pytest.approx((max_step(X, dX), max_step(Y, dY)), rel=5e-3)
+            assert cone.max_steps(own(dX), own(dY), 10.0, rough=False) == expected
             for single_from in (0, n + 1):
                 with pytest.MonkeyPatch.context() as patch:
+                    patch.setattr(steps, "SHARED_FROM", 0)
                     patch.setattr(steps, "SINGLE_FROM", single_from)
                     assert cone.max_steps(own(dX), own(dY), 10.0, rough=False) == expected
 

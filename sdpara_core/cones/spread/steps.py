@@ -8,18 +8,22 @@ from ...runtime.rates import WORD
 from ..psd.step_kernels import BASIS, BOUND, MAX_LANCZOS, SINGLE_FROM, SINGLE_RANGE, SINGLE_SPREAD
 from . import step_kernels
 from .slab import Slab
+from .slab_kernels import Rows
 from .step_kernels import Congruence
 
 RUNNING = -1.0  # in place of a step length
+SHARED_FROM = 500  # the order below which a step is shorter than its three exchanges
 
 
 class Lanczos:
-    """Each matrix has a rank that keeps its basis, and decides when to stop."""
+    """Each matrix has a *keeper*: the rank that keeps its basis, and decides when to stop."""
 
     def __init__(self, slab: Slab, factors: list[F64]) -> None:
         self.slab, self.factors, team = slab, factors, slab.team
-        kept = [side for side in range(len(factors)) if (team.size - 1 - side) % team.size == team.rank]
+        self.keepers = [team.size - 1 - side for side in range(len(factors))]
+        kept = [side for side, keeper in enumerate(self.keepers) if keeper == team.rank]
         self.work = {side: np.empty(BASIS + (MAX_LANCZOS + 1) * slab.n) for side in kept}
+        self.whole = np.empty((2, slab.n**2 if kept and slab.n < SHARED_FROM else 0))
         self.tasks = slab.tasks(slab.height, WORD * slab.length / 2, per_thread=2)
         self.parts = np.empty((len(self.tasks[0].values), slab.n))
         self.by_task = ByTask(list(self.parts))
@@ -49,7 +53,29 @@ class Lanczos:
             self.parts.sum(axis=0, out=own[side])
         return slab.team.sum(own)
 
-    def max_steps(self, changes: list[F64], cap: float, tolerance: float) -> list[float]:
+    def _send_to_keepers(self, matrices: list[F64], whole: F64) -> None:
+        slab = self.slab
+        parts = [whole[:0]] * slab.team.size
+        for keeper, own in zip(self.keepers, matrices):
+            parts[keeper] = own
+        slab.team.swap_arrays(parts, np.split(whole, slab.n * slab.cuts[1:-1]))
+
+    def _on_keepers(self, changes: list[F64], cap: float, tolerance: float) -> list[float]:
+        n, (M, dA), steps = self.slab.n, self.whole, np.zeros(len(changes))
+        self._send_to_keepers(self.factors, M)
+        self._send_to_keepers(changes, dA)
+        rows, matrix, turned = Rows(n, 0, n), Congruence(M, dA, False, M), self.parts[0]
+        for side, work in self.work.items():
+            step_kernels.first_vector(n, work)
+            for k in range(1, MAX_LANCZOS + 1):
+                step_kernels.times_factor(0, n, rows, matrix, self._vector(side, k - 1), turned)
+                step_kernels.pull_back(0, n, rows, matrix, turned, self._vector(side, k))
+                if step_kernels.next_vector(n, k, 1 / cap, tolerance, work):
+                    break
+            steps[side] = 1 / max(1 / cap, work[BOUND])
+        return list(self.slab.team.sum(steps).tolist())
+
+    def _shared(self, changes: list[F64], cap: float, tolerance: float) -> list[float]:
         n, team = self.slab.n, self.slab.team
         own = np.zeros((len(changes), n + 1))  # the next vector of each side, and then its step length
         for side, work in self.work.items():
@@ -65,3 +91,6 @@ class Lanczos:
                     own[side, n] = 1 / max(1 / cap, work[BOUND])
                 own[side, :n] = vector
         return list(shared[:, n].tolist())
+
+    def max_steps(self, changes: list[F64], cap: float, tolerance: float) -> list[float]:
+        return (self._on_keepers if self.slab.n < SHARED_FROM else self._shared)(changes, cap, tolerance)
