@@ -1,6 +1,6 @@
 """Predicts an iteration on many ranks: `many_ranks.py FAMILY SIZE RANKS... [--single]`.
 
-At a real iterate, each rank's share is really built and timed, in turn, and so is the top of the tree. Messages are
+At a real iterate, each rank's share is really built and timed, in turn, and so is each front of the top. Messages are
 counted, and priced for a nominal network. One rank is the baseline.
 """
 
@@ -16,8 +16,9 @@ from sdpara_core import pop, solve
 from sdpara_core.cholesky.assembly_kernels import add_columns
 from sdpara_core.cholesky.supernodal import Supernodal
 from sdpara_core.cholesky.system import SINGLE_SHIFT
-from sdpara_core.cholesky.top import Route, route_of
+from sdpara_core.cholesky.top import routes_of
 from sdpara_core.cones.base import Centring
+from sdpara_core.data.arrays import maxima
 from sdpara_core.driver.assignment import Prepared
 from sdpara_core.ipm.model import Model
 from sdpara_core.ipm.state import Iterate
@@ -32,9 +33,11 @@ from sdpara_core.runtime.parallel.team import Team
 from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.schur.elements import Elements
 from sdpara_core.schur.ordering import column_flops
+from sdpara_core.schur.shards import Shard
 
 ITERATE = 10  # about half way
 REPEATS, LONG = 5, 3.0  # the fastest run counts; they stop after so many seconds
+TRIES = 3  # for the slowest share, at different times
 SOLVES, REDUCTIONS = 7, 70  # in a typical iteration
 LATENCY, BYTE = 2e-6, 1 / 10e9  # seconds
 
@@ -43,7 +46,7 @@ class Share(NamedTuple):
     seconds: float
     flops: float
     update: np.ndarray
-    route: Route | None
+    shard: Shard | None
 
 
 def fastest(work: Callable[[], None], limit: float) -> float:
@@ -85,24 +88,40 @@ def timed_share(prepared: Prepared, point: Iterate, rank: int, precision: type, 
     seconds = fastest(iteration, LONG * 16 / max(16, prepared.plan.ranks))
     closed = factor.schedule.closed
     widths = assignment.panels.widths[:closed]
-    update = factor.values.view(precision)[factor.L.place[closed] : factor.L.place[-1]].copy()
     flops = column_flops(widths, factor.L.reach[:closed] - widths).sum()
-    return Share(seconds, flops, update, route_of(shard) if shard else None)
+    return Share(seconds, flops, factor.update_matrix.copy(), shard)
 
 
-def top_seconds(prepared: Prepared, shares: list[Share], threads: Threads) -> float:
-    division = prepared.plan.divided.division
-    top = Supernodal(division.top, division.top_parent, threads, len(division.top_parent))
-    top.single = shares[0].update.dtype == np.float32
-    room = np.empty(max(len(share.update) for share in shares))
+def timed_front(shard: Shard, parts: list, precision: type, threads: Threads) -> Share:
+    front = Supernodal(shard.panels, shard.parent, threads, shard.closed)
+    front.single = precision == np.float32
+    room = np.empty(max((len(values) for values, _ in parts), default=0))
 
     def fill(stripe: int, values: np.ndarray) -> None:
-        values.view(shares[0].update.dtype)[: len(values)] = 0.0
-        for share in shares:
-            room.view(share.update.dtype)[: len(share.update)] = share.update
-            add_columns(*share.route, room, top.single, values)
+        values.view(precision)[: len(values)] = 0.0
+        for part, route in parts:
+            room.view(precision)[: len(part)] = part
+            add_columns(*route, room, front.single, values)
 
-    return fastest(lambda: factor_and_solve(top, fill), LONG)
+    seconds = fastest(lambda: factor_and_solve(front, fill), LONG / 10)
+    return Share(seconds, 0.0, front.update_matrix.copy(), shard)
+
+
+def timed_top(shares: list[Share], precision: type, threads: Threads) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return for each stage its slowest front's seconds and the most bytes that one receives; and all bytes."""
+    shard = shares[0].shard
+    stages = shard.fronts.stage
+    parts: list[list] = [[] for _ in stages]
+    seconds, received = np.zeros((2, len(stages)))
+    for number in range(len(stages)):
+        for share in shares:
+            for front, part, route in routes_of(share.shard):
+                parts[front].append((share.update[part], route))
+        shares = [timed_front(shard.front(number), parts[number], precision, threads)]
+        seconds[number], received[number] = shares[0].seconds, sum(values.nbytes for values, _ in parts[number])
+        parts[number] = []
+    count = stages.max(initial=-1) + 1
+    return maxima(stages, seconds, count), maxima(stages, received, count), int(received.sum())
 
 
 def main() -> None:
@@ -121,27 +140,29 @@ def main() -> None:
     pipeline = for_iteration(Restatement(program_of(problem)).presolved(True, False, False, 0))
     program, found = pipeline.reduced, pipeline.forward(found)
     goal = Goal(0.0, np.ones(program.m), np.ones(program.layout.lines), 1.0, None, 1.0, False)
-    header("ranks", "slowest share, s", "top on rank 0, s", "MB to rank 0", "messages, s", "flops", "efficiency")
+    header("ranks", "slowest share, s", "top, s", "stages", "MB sent", "messages, s", "flops", "efficiency")
     with Threads(1) as threads:
         for ranks in (1, *given.ranks):
             plan = Analysis(program, ranks).plan(Options(cholesky="supernodal"))
             order = in_order(program, plan)
             prepared, point = Prepared(order.reduced, plan, goal), Iterate(*order.forward(found))
             shares = [timed_share(prepared, point, rank, precision, threads) for rank in range(ranks)]
-            timed_again: set[int] = set()  # or the slowest of many would be the one that the machine disturbed
-            while ranks > 1 and (rank := int(np.argmax([share.seconds for share in shares]))) not in timed_again:
-                timed_again.add(rank)
+            tries = np.ones(ranks)  # or the slowest of many would be the one that the machine disturbed
+            while ranks > 1 and tries[rank := int(np.argmax([share.seconds for share in shares]))] < TRIES:
+                tries[rank] += 1
                 again = timed_share(prepared, point, rank, precision, threads)
                 shares[rank] = min(shares[rank], again, key=lambda share: share.seconds)
-            slowest, sent = max(share.seconds for share in shares), sum(share.update.nbytes for share in shares[1:])
-            top = messages = 0.0
+            slowest, top, messages, stages, sent = max(share.seconds for share in shares), 0.0, 0.0, 0, 0
             if ranks == 1:
                 alone = shares[0]
             else:
-                top = top_seconds(prepared, shares, threads)
-                vectors = 3 * SOLVES * 16 * len(plan.divided.division.top_variables)
-                messages = BYTE * (sent + vectors) + LATENCY * (REDUCTIONS * 2 * np.log2(ranks) + ranks)
-            figures = (f"{slowest:.3g}", f"{top:.2g}", f"{sent / 1e6:,.1f}", f"{messages:.1g}")
+                seconds, received, sent = timed_top(shares, precision, threads)
+                top, stages = seconds.sum(), len(seconds)
+                vectors = 4 * SOLVES * 16 * len(plan.divided.division.top_variables)
+                reductions = REDUCTIONS + 2 * (SOLVES + 1) * stages
+                latencies = reductions * 2 * np.log2(ranks) + ranks
+                messages = BYTE * (received.sum() + vectors) + LATENCY * latencies
+            figures = (f"{slowest:.3g}", f"{top:.2g}", stages, f"{sent / 1e6:,.1f}", f"{messages:.1g}")
             flops = sum(share.flops for share in shares) / alone.flops
             row(ranks, *figures, f"{flops:.2f}×", f"{alone.seconds / ranks / (slowest + top + messages):.0%}")
 

@@ -9,7 +9,7 @@ from ..schur.panels import Panels, Storage
 from ..schur.shards import Shard
 from .base import BackEnd, Fill
 from .supernodal import Supernodal
-from .top import Top, TopInMumps, TopOnLeader
+from .top import Top, TopInMumps, TopInStages
 
 
 class Subtrees(BackEnd):
@@ -22,15 +22,14 @@ class Subtrees(BackEnd):
         self.own = Supernodal(shard.panels, shard.parent, threads, shard.closed)
         self.storage = self.own.storage
         self.whole_columns = shard.interior
-        self.update = slice(*self.own.L.place[[shard.closed, -1]])
-        self.top: Top = (TopInMumps if top_in_mumps else TopOnLeader)(shard, team, threads)
+        self.top: Top = (TopInMumps if top_in_mumps else TopInStages)(shard, team, threads)
         self.nbytes = self.own.nbytes + self.top.nbytes
 
     def factor(self, fill: Fill) -> bool:
         self.own.single = self.single
         if self.team.total(not self.own.factor(fill)):
             return False
-        return self.top.factor((self.own.values.view(np.float32) if self.single else self.own.values)[self.update])
+        return self.top.factor(self.own.update_matrix)
 
     def solve(self, rhs: F64) -> F64:
         shard = self.shard
@@ -62,7 +61,8 @@ class SubtreesOfWholeVectors(Subtrees):
         self.storage = Storage(panels, shard.variables[own], self.own.storage.base[own], np.array([0, len(own)]))
 
     def factor(self, fill: Fill) -> bool:
-        (self.own.values.view(np.float32) if self.single else self.own.values)[self.update] = 0.0
+        self.own.single = self.single
+        self.own.update_matrix[:] = 0.0
         return super().factor(fill)
 
     def solve(self, rhs: F64) -> F64:

@@ -83,6 +83,11 @@ class Supernodal(BackEnd):
         self.where = ByTask([np.empty(m, np.int32) for _ in shares])
         self.work = ByTask([np.empty(room) for _ in shares])
 
+    @property
+    def update_matrix(self) -> np.ndarray:
+        values = self.values.view(np.float32) if self.single else self.values
+        return values[self.L.place[self.schedule.closed] : self.L.place[-1]]
+
     def factor(self, fill: Fill) -> bool:
         fill(0, self.values)
         if self.diagonal is not None:

@@ -11,6 +11,7 @@ from ..schur.mapping import TOP, deal_out, map_subtrees
 from ..schur.ordering import column_seconds
 from ..schur.panels import Panels
 from ..schur.shards import Division
+from ..schur.stages import stage_top
 from .pieces import piece_sizes
 
 
@@ -25,7 +26,8 @@ class Divided(NamedTuple):
     division: Division
     line_owner: I64
     busiest_seconds: float
-    top_seconds: float
+    top_seconds: float  # on one rank
+    staged_seconds: float
     pieces_seconds: float  # all ranks' together
 
 
@@ -58,6 +60,7 @@ def divide(program: Program, order: I64, panels: Panels, parent: I64, ranks: int
     factoring = column_seconds(panels.widths, panels.heights - panels.widths)
     cost = factoring + sums(panel[pieces.home], pieces.seconds, len(parent) + 1)[:-1] * (not whole_vectors)
     owner, _, top_seconds = map_subtrees(parent, cost, ranks, factoring)
+    staging = stage_top(parent, np.flatnonzero(owner == TOP), factoring, panels.heights - panels.widths, ranks)
 
     variable_owner = np.append(owner, TOP)[panel]
     piece_owner = variable_owner[pieces.home]
@@ -80,9 +83,10 @@ def divide(program: Program, order: I64, panels: Panels, parent: I64, ranks: int
         touched = np.concatenate([variable[in_top], row])
     busiest = loads.max() + whole_vectors * pieces.seconds.sum() / ranks
     return Divided(
-        Division(panels, parent, owner, touching, touched),
+        Division(panels, parent, owner, staging, touching, touched),
         line_owner,
         float(busiest),
         top_seconds,
+        staging.seconds,
         float(pieces.seconds.sum()),
     )

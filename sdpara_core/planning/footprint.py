@@ -8,7 +8,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..data.arrays import F64, balanced_cuts, offsets, sums
+from ..data.arrays import F64, balanced_cuts, maxima, offsets, owners, sums
 from ..data.program import Program
 from ..errors import MemoryLimitError
 from ..runtime.memory import require
@@ -30,17 +30,30 @@ MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY = 28, 13
 MOST_RANKS, WORTH_DOUBLING = 4096, 0.97  # the search for enough ranks ends when the need falls by less
 
 
+def _update_entries(border: np.ndarray, division: Division) -> F64:
+    return np.minimum(0.6 * border**2.0, float(division.top.widths @ division.top.heights))
+
+
+def _front_bytes(division: Division, update: F64) -> F64:
+    """A front has its panels and its update matrix, and its owner has room for the largest message."""
+    top, (first, _, owner), ranks = division.top, division.fronts, len(update)
+    front = owners(np.diff(first))
+    ends = np.append(front, -1)[division.top_parent] != front
+    entries = sums(front, 1.0 * top.widths * top.heights, len(owner))
+    passed_on = _update_entries(sums(front, 1.0 * ends * (top.heights - top.widths), len(owner)), division)
+    room = maxima(owner, np.minimum(entries, max(update.max(), passed_on.max(initial=0.0))), ranks)
+    return 8 * (sums(owner, entries + passed_on, ranks) + room)
+
+
 def _subtree_bytes(plan: Plan, division: Division) -> F64:
-    """A rank holds its panels and its update matrix. The top is in MUMPS, or on the leader with room for an update."""
+    """A rank holds its panels, its update matrix, and its part of the top."""
     owner = division.variable_owner[plan.panels.first[:-1]]
-    entries = plan.panels.widths * plan.panels.heights
-    top = float(entries[owner == TOP].sum())
-    update = np.minimum(0.6 * np.bincount(division.border_rank, minlength=plan.ranks) ** 2.0, top)
-    own = 8 * (sums(owner[owner != TOP], entries[owner != TOP].astype(np.float64), plan.ranks) + update)
+    entries = 1.0 * plan.panels.widths * plan.panels.heights
+    update = _update_entries(np.bincount(division.border_rank, minlength=plan.ranks), division)
+    own = 8 * (sums(owner[owner != TOP], entries[owner != TOP], plan.ranks) + update)
     if plan.top_in_mumps:
-        return own + MUMPS_PER_ENTRY * update + MUMPS_PER_FACTOR_ENTRY * top / plan.ranks
-    own[0] += 8 * (top + update.max())
-    return own
+        return own + MUMPS_PER_ENTRY * update + MUMPS_PER_FACTOR_ENTRY * entries[owner == TOP].sum() / plan.ranks
+    return own + _front_bytes(division, update)
 
 
 def scm_bytes(plan: Plan) -> F64:

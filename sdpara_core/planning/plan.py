@@ -174,8 +174,8 @@ class Analysis:
         ranks = self.ranks
         divided = divide(self.program, plan.constraints, plan.panels, plan.panel_parent, ranks, plan.long_terms > 0)
         shared_top = MUMPS_CALLS + MUMPS_SLOWER * divided.top_seconds / ranks**MUMPS_SCALING
-        top_in_mumps = has_mumps and shared_top < divided.top_seconds
-        by_subtrees = divided.busiest_seconds + (shared_top if top_in_mumps else divided.top_seconds)
+        top_in_mumps = has_mumps and shared_top < divided.staged_seconds
+        by_subtrees = divided.busiest_seconds + (shared_top if top_in_mumps else divided.staged_seconds)
         factoring = self.tree.seconds() / ranks**MUMPS_SCALING + WORD * self.cliques.nonzeros * MUMPS_COPIES / ranks
         blocks = self._spreading(sparse=True).seconds
         by_mumps = MUMPS_CALLS + MUMPS_SLOWER * factoring + max(divided.pieces_seconds / ranks, blocks)

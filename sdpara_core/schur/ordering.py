@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.arrays import F64, I64, inverse, owners
+from ..data.arrays import F64, I64, inverse, maxima, owners
 from ..graphs import elimination_kernels
 from ..graphs.dissection import nested_dissection
 from ..graphs.elimination_kernels import Subtrees
 from ..graphs.lists import reordered
 from ..runtime.rates import CALL, SPARSE_FLOP, WORD
 from .cliques import Cliques
-from .mapping import map_subtrees, subtrees
+from .mapping import TOP, map_subtrees, subtrees
+from .stages import stage_top
 
 MAX_GRAPH = 3e8  # edges that METIS may be given
 METIS_EDGE = 3e-7  # seconds
@@ -46,7 +47,8 @@ class Elimination(NamedTuple):
         """Predict an iteration, in which each group also brings some work on its blocks."""
         factoring = column_seconds(self.weight, self.below)
         mapping = map_subtrees(self.parent, factoring + other_work[self.order], ranks, factoring)
-        return mapping.busiest_seconds + mapping.top_seconds
+        top = np.flatnonzero(mapping.owner == TOP)
+        return mapping.busiest_seconds + stage_top(self.parent, top, factoring, self.below, ranks).seconds
 
 
 def column_flops(width: I64, below: I64) -> F64:
@@ -101,10 +103,22 @@ def _dissected(cliques: Cliques) -> Elimination:
     return _analyse(cliques, nested_dissection(graph.indptr, graph.indices, cliques.weight))
 
 
+def _halving_rounds(parent: I64, piece: I64) -> F64:
+    """Return for each vertex when the separator above its piece goes, if every round takes every other one."""
+    tops = np.flatnonzero(piece == np.arange(len(piece)))
+    number = inverse(tops, len(piece))
+    above = np.append(np.where(parent[tops] < 0, -1, number[piece[parent[tops]]]), -1)
+    depth = 1 * (above >= 0)
+    while (above >= 0).any():  # each pass doubles the distance that is covered
+        depth, above = depth + depth[above], above[above]
+    return np.where(depth > 1, (depth - 1) & (1 - depth), np.inf)[number[piece]]  # its lowest bit
+
+
 def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int, other_work: F64) -> Elimination:
     """Cut a tree with few branches into a piece for each rank, and put off the separators between them until the end.
 
     A piece between two separators carries the lower one along as fill, so those at the ends are made larger.
+    The separators go one after another or, with more fill but in few stages, by halving their number.
     """
     count, place = len(tree.order), inverse(tree.order)
     member, clique = place[cliques.members.items], owners(np.diff(cliques.members.start))
@@ -112,17 +126,21 @@ def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int, other_work: 
     np.minimum.at(home, clique, member)
     cost = column_seconds(tree.weight, tree.below) + other_work[tree.order]
 
-    def cut(leaf_share: float) -> Elimination:
+    def cut(leaf_share: float, halving: bool = False) -> Elimination:
         target = cost.sum() / (ranks - 2 + 2 * leaf_share)
         piece = np.zeros(count, np.int64)
         elimination_kernels.cut_tree(count, tree.parent, cost.copy(), target, leaf_share * target, piece)
-        separator = np.zeros(count, bool)
-        separator[member[piece[member] != piece[home[clique]]]] = True
-        return _analyse(cliques, tree.order[np.argsort(separator, kind="stable")])
+        crosses = piece[member] != piece[home[clique]]
+        rounds = _halving_rounds(tree.parent, piece) if halving else np.ones(count)
+        turn = maxima(member[crosses], rounds[home[clique[crosses]]], count)
+        return _analyse(cliques, tree.order[np.argsort(turn, kind="stable")])
 
-    if tree.weight.sum() > LONG_PIECE * ranks * tree.below.mean():  # that fill is likely to die away
-        return cut(1.0)
-    return min(map(cut, LEAF_SHARES), key=lambda each: each.seconds_on_ranks(ranks, other_work))
+    def seconds(each: Elimination) -> float:
+        return each.seconds_on_ranks(ranks, other_work)
+
+    dies_away = tree.weight.sum() > LONG_PIECE * ranks * tree.below.mean()  # that fill is likely to
+    leaf_share = 1.0 if dies_away else min(LEAF_SHARES, key=lambda share: seconds(cut(share)))
+    return min(cut(leaf_share), cut(leaf_share, halving=True), key=seconds)
 
 
 def choose_order(cliques: Cliques, ranks: int, other_work: F64 | None = None) -> Elimination:

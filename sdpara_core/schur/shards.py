@@ -4,9 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.arrays import F64, I64, Mask, inverse, offsets, owners, ranges
+from ..data.arrays import F64, I64, Mask, inverse, offsets, owners, ranges, run_bounds
 from .mapping import TOP
 from .panels import Panels
+from .stages import Staging
+
+
+class Fronts(NamedTuple):
+    """A *front* is what one rank factors of the top in one stage: the panels from first[k] to first[k + 1]."""
+
+    first: I64
+    stage: I64
+    owner: I64
 
 
 class Shard(NamedTuple):
@@ -24,12 +33,23 @@ class Shard(NamedTuple):
     closed: int
     top: Panels
     top_parent: I64
+    fronts: Fronts
 
     def in_top(self, values: F64) -> F64:
         """Spread values on the boundary over the top."""
         spread = np.zeros(self.top.first[-1])
         spread[self.boundary] = values
         return spread
+
+    def front(self, number: int) -> "Shard":
+        """Return a front as a shard of its own, whose variables go by their places in the top."""
+        top, (first, last) = self.top, self.fronts.first[number : number + 2].tolist()
+        rows = top.rows[top.start[first] : top.start[last]].astype(np.int64)
+        interior, boundary = np.arange(top.first[first], top.first[last]), np.unique(rows[rows >= top.first[last]])
+        variables = np.append(interior, boundary)
+        own = _restricted(top, self.top_parent, variables, owners(top.widths))
+        counted = variables < top.first[last]
+        return Shard(variables, len(interior), boundary, counted, *own, last - first, top, self.top_parent, self.fronts)
 
 
 def _restricted(panels: Panels, parent: I64, variables: I64, panel: I64) -> tuple[Panels, I64]:
@@ -45,13 +65,20 @@ def _restricted(panels: Panels, parent: I64, variables: I64, panel: I64) -> tupl
 
 
 class Division:
-    """`owner` gives each panel's rank, or TOP. The data of rank touching[i] have an entry for variable touched[i]."""
+    """`owner` gives each panel's rank, or TOP. The data of rank touching[i] have an entry for variable touched[i].
 
-    def __init__(self, panels: Panels, parent: I64, owner: I64, touching: I64, touched: I64) -> None:
+    The top is numbered front by front.
+    """
+
+    def __init__(self, panels: Panels, parent: I64, owner: I64, staging: Staging, touching: I64, touched: I64) -> None:
         self.panels, self.parent = panels, parent
         self.panel = owners(panels.widths)
         self.variable_owner = owner[self.panel]
-        self.top_variables = np.flatnonzero(self.variable_owner == TOP)
+        order = np.lexsort((staging.owner, staging.stage))
+        top, stage, rank = np.flatnonzero(owner == TOP)[order], staging.stage[order], staging.owner[order]
+        bounds = run_bounds(stage * (rank.max(initial=0) + 1) + rank)
+        self.fronts = Fronts(bounds, stage[bounds[:-1]], rank[bounds[:-1]])
+        self.top_variables = ranges(panels.first[top], panels.widths[top])
         self.top, self.top_parent = _restricted(panels, parent, self.top_variables, self.panel)
         roots = np.flatnonzero((owner != TOP) & (parent >= 0) & (owner[parent] == TOP))
         rows = panels.rows[ranges(panels.start[roots], panels.heights[roots])]  # those of a subtree are among them
@@ -77,4 +104,5 @@ class Division:
         panels, parent = _restricted(self.panels, self.parent, variables, self.panel)
         closed = int(np.searchsorted(panels.first, len(interior)))
         counted = np.concatenate([np.ones(len(interior), bool), self.counts[own]])
-        return Shard(variables, len(interior), boundary, counted, panels, parent, closed, self.top, self.top_parent)
+        top = (self.top, self.top_parent, self.fronts)
+        return Shard(variables, len(interior), boundary, counted, panels, parent, closed, *top)

@@ -16,7 +16,7 @@ from ...errors import InputError, MemoryLimitError, SdparaError, WorkerError
 from ..cores import default_threads, own_cores
 from ..installed import MPI_ALONE_INSTALL, require_mpi
 from .launch import this_launch, without_launch
-from .team import Team, Value
+from .team import Message, Team, Value
 
 SPIN_SECONDS, LONGEST_NAP = 0.02, 0.02
 LONGEST_MESSAGE = 2**31 - 1  # elements; MPI counts them in 32 bits
@@ -144,18 +144,23 @@ class MpiTeam(Team):
         self.comm.Allgatherv(part, (whole := out[: lengths.sum()], lengths.tolist()))
         return whole
 
-    def send_to_leader(self, values: np.ndarray) -> None:
+    def hand_over(self, sent: Sequence[Message], received: Sequence[Message], take: Callable[[int], object]) -> None:
         self.check()
-        for piece in _pieces(values):
-            self.comm.Send(piece, dest=0)
+        requests = [self.comm.Isend(piece, rank) for rank, values in sent for piece in _pieces(values)]
 
-    def receive_in_turn(self, buffers: Sequence[np.ndarray]) -> Iterator[int]:
-        self.check()
-        yield 0
-        for rank in range(1, self.size):
-            for piece in _pieces(buffers[rank]):
-                self.comm.Recv(piece, source=rank)
-            yield rank
+        def arrivals() -> Iterator[int]:
+            for number, (rank, buffer) in enumerate(received):
+                for piece in _pieces(buffer):
+                    self.comm.Recv(piece, source=rank)
+                yield number
+
+        waiting = arrivals()
+        try:
+            for number in waiting:
+                take(number)
+        finally:  # a rank that fails still receives, or the others would wait for ever
+            list(waiting)
+            self.MPI.Request.Waitall(requests)
 
     def swap(self, values: list[Value]) -> list[Value]:
         self.check()

@@ -12,6 +12,7 @@ from ..cores import default_threads
 from .relay import Relay
 
 Value = TypeVar("Value")
+Message = tuple[int, np.ndarray]  # to or from that rank
 
 
 class Team:
@@ -54,12 +55,11 @@ class Team:
         out[: len(part)] = part
         return out[: len(part)]
 
-    def send_to_leader(self, values: np.ndarray) -> None:
-        """What the other ranks call while the leader calls `receive_in_turn`."""
-
-    def receive_in_turn(self, buffers: Sequence[np.ndarray]) -> Iterator[int]:
-        """Yield each rank once its values are in its buffer. The leader's own are there already."""
-        yield 0
+    def hand_over(self, sent: Sequence[Message], received: Sequence[Message], take: Callable[[int], object]) -> None:
+        """Send arrays to some ranks, and receive from some in turn. After take(k) the kth buffer is free again."""
+        for number, ((_, values), (_, buffer)) in enumerate(zip(sent, received)):
+            buffer[:] = values
+            take(number)
 
     def swap(self, values: list[Value]) -> list[Value]:
         """Give each rank its value, and return the one from each."""
