@@ -6,6 +6,7 @@ counted, and priced for a nominal network. One rank is the baseline.
 
 import argparse
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,9 +15,9 @@ from common import header, row, warm_up
 
 from sdpara_core import pop, solve
 from sdpara_core.cholesky.assembly_kernels import add_columns
+from sdpara_core.cholesky.routes import deliveries
 from sdpara_core.cholesky.supernodal import Supernodal
 from sdpara_core.cholesky.system import SINGLE_SHIFT
-from sdpara_core.cholesky.top import routes_of
 from sdpara_core.cones.base import Centring
 from sdpara_core.data.arrays import maxima
 from sdpara_core.driver.assignment import Prepared
@@ -31,6 +32,7 @@ from sdpara_core.problem import program_of
 from sdpara_core.result import point_of
 from sdpara_core.runtime.parallel.team import Team
 from sdpara_core.runtime.parallel.threads import Threads
+from sdpara_core.schur import strip_layout
 from sdpara_core.schur.elements import Elements
 from sdpara_core.schur.ordering import column_flops
 from sdpara_core.schur.shards import Shard
@@ -98,7 +100,7 @@ def timed_front(shard: Shard, parts: list, precision: type, threads: Threads) ->
     room = np.empty(max((len(values) for values, _ in parts), default=0))
 
     def fill(stripe: int, values: np.ndarray) -> None:
-        values.view(precision)[: len(values)] = 0.0
+        front.clear()
         for part, route in parts:
             room.view(precision)[: len(part)] = part
             add_columns(*route, room, front.single, values)
@@ -109,18 +111,18 @@ def timed_front(shard: Shard, parts: list, precision: type, threads: Threads) ->
 
 def timed_top(shares: list[Share], precision: type, threads: Threads) -> tuple[np.ndarray, np.ndarray, int]:
     """Return for each stage its slowest front's seconds and the most bytes that one receives; and all bytes."""
-    shard = shares[0].shard
-    stages = shard.fronts.stage
-    parts: list[list] = [[] for _ in stages]
+    shard, ranks = shares[0].shard, len(shares)
+    _, stages, owners = shard.fronts
+    parts = defaultdict(list)
     seconds, received = np.zeros((2, len(stages)))
     for number in range(len(stages)):
         for share in shares:
-            for front, part, route in routes_of(share.shard):
-                parts[front].append((share.update[part], route))
-        shares = [timed_front(shard.front(number), parts[number], precision, threads)]
-        seconds[number], received[number] = shares[0].seconds, sum(values.nbytes for values, _ in parts[number])
-        parts[number] = []
-    count = stages.max(initial=-1) + 1
+            for stage, rank, part, route in deliveries(share.shard, ranks):
+                parts[stage, rank].append((share.update[part], route))
+        own = parts.pop((stages[number], owners[number]), [])
+        shares = [timed_front(shard.front(number), own, precision, threads)]
+        seconds[number], received[number] = shares[0].seconds, sum(values.nbytes for values, _ in own)
+    count = shard.fronts.stages
     return maxima(stages, seconds, count), maxima(stages, received, count), int(received.sum())
 
 
@@ -134,6 +136,7 @@ def main() -> None:
     )
     given = parser.parse_args()
     precision = np.float32 if given.single else np.float64
+    strip_layout.STRIPS_CALLS = np.inf  # a root that all ranks share cannot be timed in turn, so one rank gets it
     warm_up()
     problem = pop.relax(*pop.family(given.family, given.size)[:3]).problem
     found = point_of(solve(problem, max_iters=ITERATE))

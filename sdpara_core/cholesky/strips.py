@@ -6,8 +6,8 @@ from ..data.arrays import F64, aligned
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from ..runtime.rates import FLOP
-from ..schur.distribution import STRIPS_IN_FLIGHT, strip_columns, strip_owners, strip_width
 from ..schur.panels import Storage, dense_panel
+from ..schur.strip_layout import STRIPS_IN_FLIGHT, strip_columns, strip_owners, strip_width
 from . import strip_kernels
 from .base import BackEnd, Fill
 from .lapack import lower_columns
@@ -55,6 +55,12 @@ class Strips(BackEnd):
         block = self.diagonal[strip // self.team.size]
         first = strip % self.team.size * self.width
         block[first:, first : first + width] = packed.reshape(width, height).T[: len(block) - first]
+
+    def clear(self) -> None:
+        """Leave the pages above the diagonal alone, as they take no memory."""
+        columns = self._typed(self.values).reshape(-1, self.m)
+        for number, strip in enumerate(self.own):
+            columns[number * self.width : (number + 1) * self.width, strip * self.width :] = 0.0
 
     def factor(self, fill: Fill) -> bool:
         fill(0, self.values)

@@ -88,6 +88,9 @@ class Supernodal(BackEnd):
         values = self.values.view(np.float32) if self.single else self.values
         return values[self.L.place[self.schedule.closed] : self.L.place[-1]]
 
+    def clear(self) -> None:
+        self.values.view(np.float32 if self.single else np.float64)[: len(self.values)] = 0.0
+
     def factor(self, fill: Fill) -> bool:
         fill(0, self.values)
         if self.diagonal is not None:

@@ -57,10 +57,11 @@ def divide(program: Program, order: I64, panels: Panels, parent: I64, ranks: int
     layout, m = program.layout, program.m
     place = np.append(m, inverse(order))
     pieces, panel = pieces_of(program, place), np.append(owners(panels.widths), len(parent))
-    factoring = column_seconds(panels.widths, panels.heights - panels.widths)
+    shapes = (panels.widths, panels.heights - panels.widths)
+    factoring = column_seconds(*shapes)
     cost = factoring + sums(panel[pieces.home], pieces.seconds, len(parent) + 1)[:-1] * (not whole_vectors)
     owner, _, top_seconds = map_subtrees(parent, cost, ranks, factoring)
-    staging = stage_top(parent, np.flatnonzero(owner == TOP), factoring, panels.heights - panels.widths, ranks)
+    staging = stage_top(parent, np.flatnonzero(owner == TOP), factoring, *shapes, ranks)
 
     variable_owner = np.append(owner, TOP)[panel]
     piece_owner = variable_owner[pieces.home]

@@ -12,9 +12,10 @@ from ..data.arrays import F64, balanced_cuts, maxima, offsets, owners, sums
 from ..data.program import Program
 from ..errors import MemoryLimitError
 from ..runtime.memory import require
-from ..schur.distribution import STRIPS_IN_FLIGHT, column_lengths, largest_share, stored_seconds, strip_width
+from ..schur.distribution import column_lengths, largest_share, stored_seconds
 from ..schur.mapping import TOP
 from ..schur.shards import Division
+from ..schur.strip_layout import STRIPS_IN_FLIGHT, strip_width
 from .plan import Plan
 
 LARGEST_INDEX = 2**31 - 1
@@ -34,15 +35,24 @@ def _update_entries(border: np.ndarray, division: Division) -> F64:
     return np.minimum(0.6 * border**2.0, float(division.top.widths @ division.top.heights))
 
 
-def _front_bytes(division: Division, update: F64) -> F64:
+def _triangle_bytes(m: int, ranks: int) -> float:
+    """Return a rank's part of a dense matrix whose upper triangle is never paged in."""
+    return min(8.0 * m, 4.0 * m + mmap.PAGESIZE) * m / ranks
+
+
+def _strips_bytes(m: int, ranks: int) -> float:
+    return _triangle_bytes(m, ranks) + 8.0 * m * strip_width(m, ranks) * (ranks + STRIPS_IN_FLIGHT)
+
+
+def _top_bytes(division: Division, update: F64) -> F64:
     """A front has its panels and its update matrix, and its owner has room for the largest message."""
     top, (first, _, owner), ranks = division.top, division.fronts, len(update)
-    front = owners(np.diff(first))
+    front = owners(np.diff(np.append(first, len(top.widths))))  # the root counts as the last
     ends = np.append(front, -1)[division.top_parent] != front
-    entries = sums(front, 1.0 * top.widths * top.heights, len(owner))
-    passed_on = _update_entries(sums(front, 1.0 * ends * (top.heights - top.widths), len(owner)), division)
+    entries = sums(front, 1.0 * top.widths * top.heights, len(first))[:-1]
+    passed_on = _update_entries(sums(front, 1.0 * ends * (top.heights - top.widths), len(first))[:-1], division)
     room = maxima(owner, np.minimum(entries, max(update.max(), passed_on.max(initial=0.0))), ranks)
-    return 8 * (sums(owner, entries + passed_on, ranks) + room)
+    return 8 * (sums(owner, entries + passed_on, ranks) + room) + _strips_bytes(top.widths[first[-1] :].sum(), ranks)
 
 
 def _subtree_bytes(plan: Plan, division: Division) -> F64:
@@ -53,7 +63,7 @@ def _subtree_bytes(plan: Plan, division: Division) -> F64:
     own = 8 * (sums(owner[owner != TOP], entries[owner != TOP], plan.ranks) + update)
     if plan.top_in_mumps:
         return own + MUMPS_PER_ENTRY * update + MUMPS_PER_FACTOR_ENTRY * entries[owner == TOP].sum() / plan.ranks
-    return own + _front_bytes(division, update)
+    return own + _top_bytes(division, update)
 
 
 def scm_bytes(plan: Plan) -> F64:
@@ -101,10 +111,8 @@ def rank_bytes(original: Program, presolved: Program, plan: Plan) -> F64:
     """Return each rank's peak. `presolved` is not yet in the plan's order."""
     ranks, m = plan.ranks, presolved.m
     peak = scm_bytes(plan)
-    if plan.cholesky in ("lapack", "strips"):  # the upper triangle is never paged in
-        peak = np.minimum(peak, peak / 2 + mmap.PAGESIZE * m / ranks)
-    if plan.cholesky == "strips":
-        peak += 8.0 * m * strip_width(m, ranks) * (ranks + STRIPS_IN_FLIGHT)
+    if plan.cholesky in ("lapack", "strips"):
+        peak[:] = (_strips_bytes if plan.cholesky == "strips" else _triangle_bytes)(m, ranks)
     peak += INTERPRETER + MPI_LIBRARIES * (ranks > 1) + _data_bytes(presolved, plan)
     peak += [8.0 * FLAT_VECTORS * plan.holdings.layout_of(rank).length for rank in range(ranks)]
     peak[0] += _leader_bytes(original, presolved, plan)

@@ -15,9 +15,10 @@ from ..options import BACK_END_PATHS, Options
 from ..presolve.rearrange import Rearrangement
 from ..runtime.rates import FLOP, WORD
 from ..schur.cliques import Cliques
-from ..schur.distribution import cost_based_columns, cyclic_columns, stored_seconds, strip_columns
+from ..schur.distribution import cost_based_columns, cyclic_columns, stored_seconds
 from ..schur.ordering import Elimination, choose_order
 from ..schur.panels import Panels, dense_panel, factor_panels, pattern_panels
+from ..schur.strip_layout import strip_columns
 from ..schur.terms import LONG_TERMS_SHARE, Terms, long_term_length
 from ..schur.workload import Workload
 from .division import Divided, divide, work_by_variable

@@ -4,14 +4,12 @@ import math
 
 import numpy as np
 
-from ..data.arrays import F64, I64, back_and_forth, balanced_cuts, cuts_at, offsets
+from ..data.arrays import F64, I64, balanced_cuts, cuts_at, offsets
 from ..runtime.parallel.threads import WORTH_SHARING
 from ..runtime.rates import WORD
 from .panels import Panels, Storage, dense_panel
 
 STRIPES, BLOCK = 8, 128
-WIDEST_STRIP, STRIPS_PER_RANK = 256, 8
-STRIPS_IN_FLIGHT = 3  # so that a rank need not wait until its own has arrived
 LARGEST_STRIPE = 2**27  # entries on a rank; ScaLAPACK's redistribution counts bytes in 32 bits
 SMALLEST_STRIPE = 2**19  # a second copy of less does no harm, and each stripe needs all parcels again
 FINEST_CHUNK = 100  # the shortest chunk is this fraction of a thread's work
@@ -20,21 +18,6 @@ FINEST_CHUNK = 100  # the shortest chunk is this fraction of a thread's work
 def cyclic_columns(m: int, rank: int, ranks: int) -> I64:
     """The paper's row-wise distribution, for a dense SCM."""
     return np.arange(rank, m, ranks)
-
-
-def strip_width(m: int, ranks: int) -> int:
-    """Wide strips make fast products, and many strips an even load."""
-    width = min(WIDEST_STRIP, max(1, m // (STRIPS_PER_RANK * ranks)))
-    return width // 16 * 16 or width
-
-
-def strip_owners(m: int, ranks: int) -> I64:
-    """Deal the strips back and forth, because they get shorter."""
-    return back_and_forth(np.arange(-(-m // strip_width(m, ranks))), ranks)
-
-
-def strip_columns(m: int, rank: int, ranks: int) -> I64:
-    return np.flatnonzero(np.repeat(strip_owners(m, ranks) == rank, strip_width(m, ranks))[:m])
 
 
 def process_grid(m: int, ranks: int) -> tuple[int, int, int]:

@@ -48,7 +48,7 @@ class Elimination(NamedTuple):
         factoring = column_seconds(self.weight, self.below)
         mapping = map_subtrees(self.parent, factoring + other_work[self.order], ranks, factoring)
         top = np.flatnonzero(mapping.owner == TOP)
-        return mapping.busiest_seconds + stage_top(self.parent, top, factoring, self.below, ranks).seconds
+        return mapping.busiest_seconds + stage_top(self.parent, top, factoring, self.weight, self.below, ranks).seconds
 
 
 def column_flops(width: I64, below: I64) -> F64:

@@ -7,15 +7,22 @@ import numpy as np
 from ..data.arrays import F64, I64, Mask, inverse, offsets, owners, ranges, run_bounds
 from .mapping import TOP
 from .panels import Panels
-from .stages import Staging
+from .stages import ALL, Staging
 
 
 class Fronts(NamedTuple):
-    """A *front* is what one rank factors of the top in one stage: the panels from first[k] to first[k + 1]."""
+    """A *front* is what one rank factors of the top in one stage: the panels from first[k] to first[k + 1].
+
+    Any panels after the last front are the root, which all ranks share.
+    """
 
     first: I64
     stage: I64
     owner: I64
+
+    @property
+    def stages(self) -> int:
+        return int(self.stage.max(initial=-1)) + 1
 
 
 class Shard(NamedTuple):
@@ -34,6 +41,10 @@ class Shard(NamedTuple):
     top: Panels
     top_parent: I64
     fronts: Fronts
+
+    @property
+    def root_order(self) -> int:
+        return int(self.top.first[-1] - self.top.first[self.fronts.first[-1]])
 
     def in_top(self, values: F64) -> F64:
         """Spread values on the boundary over the top."""
@@ -76,7 +87,7 @@ class Division:
         self.variable_owner = owner[self.panel]
         order = np.lexsort((staging.owner, staging.stage))
         top, stage, rank = np.flatnonzero(owner == TOP)[order], staging.stage[order], staging.owner[order]
-        bounds = run_bounds(stage * (rank.max(initial=0) + 1) + rank)
+        bounds = run_bounds((stage * (rank.max(initial=0) + 1) + rank)[rank != ALL])
         self.fronts = Fronts(bounds, stage[bounds[:-1]], rank[bounds[:-1]])
         self.top_variables = ranges(panels.first[top], panels.widths[top])
         self.top, self.top_parent = _restricted(panels, parent, self.top_variables, self.panel)

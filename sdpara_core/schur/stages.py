@@ -1,4 +1,7 @@
-"""Who factors the top of the tree. In each *stage* the chains that end in its leaves go to different ranks."""
+"""Who factors the top of the tree. In each *stage* the chains that end in its leaves go to different ranks.
+
+What is left at the end goes to one rank or, as a dense *root*, to all.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +10,9 @@ import numpy as np
 from ..data.arrays import F64, I64, inverse, owners, sums
 from ..runtime.rates import WORD
 from .mapping import deal_out, subtrees
+from .strip_layout import strips_seconds
 
+ALL = -1  # in place of an owner
 STAGE_SECONDS = 1e-3  # for its exchanges in an iteration
 HAND_OVER = 3 * WORD  # for each element of the square of an update matrix
 
@@ -20,23 +25,31 @@ class Staging(NamedTuple):
     seconds: float
 
 
-def stage_top(parent: I64, top: I64, cost: F64, below: I64, ranks: int) -> Staging:
-    """Use as many stages as save time. The last rank does what is left, as the leader has more to hold."""
-    stage, owner = np.zeros(len(top), np.int64), np.full(len(top), ranks - 1)
-    best = Staging(stage.copy(), owner.copy(), float(cost[top].sum()))
-    left, spent, dealt = np.arange(len(top)), 0.0, 1
-    while len(left) and (spent := spent + STAGE_SECONDS) < best.seconds and stage.max() <= ranks.bit_length():
+def _chains(parent: I64) -> tuple[I64, I64, I64]:
+    """Return the vertices that have only one leaf below them, the chain of each, and the end of each chain."""
+    leaves = subtrees(parent, 1.0 * (np.bincount(parent + 1, minlength=len(parent) + 1)[1:] == 0))
+    in_chain = leaves.cost == 1
+    ends = np.flatnonzero(in_chain & ((parent < 0) | ~in_chain[parent]))
+    return np.flatnonzero(in_chain), owners(leaves.size[ends]), ends
+
+
+def stage_top(parent: I64, top: I64, cost: F64, width: I64, below: I64, ranks: int) -> Staging:
+    """Use as many stages as save time. The leader is the last to get a chain, as it has more to hold."""
+    stage, owner, left = np.zeros(len(top), np.int64), np.zeros(len(top), np.int64), np.arange(len(top))
+    best, spent, dealt = Staging(stage, owner, np.inf), 0.0, 1
+    for _ in range(ranks.bit_length() + 2):
         vertices = top[left]
-        above = np.append(inverse(vertices, len(parent)), -1)[parent[vertices]]
-        leaves = subtrees(above, 1.0 * (np.bincount(above + 1, minlength=len(left) + 1)[1:] == 0))
-        in_chain = leaves.cost == 1
-        ends = np.flatnonzero(in_chain & ((above < 0) | ~in_chain[above]))
-        chain = owners(leaves.size[ends])
-        seconds = sums(chain, cost[vertices[in_chain]], len(ends)) + HAND_OVER * below[vertices[ends]] ** 2
+        alone, shared = float(cost[vertices].sum()), strips_seconds(int(width[vertices].sum()), ranks)
+        if spent + min(alone, shared) < best.seconds:
+            owner[left] = ALL if shared < alone else ranks - 1
+            best = Staging(stage.copy(), owner.copy(), spent + min(alone, shared))
+        if not len(left) or spent + STAGE_SECONDS >= best.seconds:
+            break
+        taken, chain, ends = _chains(np.append(inverse(vertices, len(parent)), -1)[parent[vertices]])
+        seconds = sums(chain, cost[vertices[taken]], len(ends)) + HAND_OVER * below[vertices[ends]] ** 2
         rank = (deal_out(seconds, np.zeros(ranks)) - dealt) % ranks  # in turn, to even out the memory
-        owner[left[in_chain]] = rank[chain]
-        left, spent, dealt = left[~in_chain], spent + np.bincount(rank, seconds).max(), dealt + len(ends)
+        owner[left[taken]] = rank[chain]
+        spent += STAGE_SECONDS + float(np.bincount(rank, seconds).max())
+        left, dealt = np.delete(left, taken), dealt + len(ends)
         stage[left] += 1
-        if (total := float(spent + cost[top[left]].sum())) < best.seconds:
-            best = Staging(stage.copy(), owner.copy(), total)
     return best

@@ -33,7 +33,7 @@ def test_a_vertex_follows_its_children_on_their_rank_or_in_a_later_stage(seed, r
         path = path[: rng.integers(len(path) // 2, len(path) + 1)]
         parent[vertex], path = path[-1] if path else -1, [*path, vertex]
     cost = rng.random(40)
-    stage, owner, seconds = stages.stage_top(parent, np.arange(40), cost, np.zeros(40, int), ranks)
+    stage, owner, seconds = stages.stage_top(parent, np.arange(40), cost, np.full(40, 10**4), np.zeros(40, int), ranks)
     child = np.flatnonzero(parent >= 0)
     later, same = stage[parent[child]] > stage[child], stage[parent[child]] == stage[child]
     assert (later | same & (owner[parent[child]] == owner[child])).all()
@@ -51,7 +51,8 @@ def inequalities(shape, rng):
 
 
 def the_factor_solves_like_scipy(comm):
-    rng, team, most_stages = np.random.default_rng(0), MpiTeam(comm), 0
+    """Return the number of stages, and whether there was a root, for each shape."""
+    rng, team, seen = np.random.default_rng(0), MpiTeam(comm), []
     for shape in ("band", "grid", "forest"):
         A = inequalities(shape, rng)
         A = sparse.vstack([A, sparse.eye_array(m := A.shape[1])]).tocoo()
@@ -62,7 +63,7 @@ def the_factor_solves_like_scipy(comm):
         own = Prepared(in_order(program, plan).reduced, plan, goal).assignment(comm.rank)
         variables, rhs = plan.constraints[own.shard.variables], rng.standard_normal(m)
         expected = spsolve((A.T @ A).tocsc(), rhs)[variables]
-        most_stages = max(most_stages, own.shard.fronts.stage.max(initial=-1) + 1)
+        seen.append((own.shard.fronts.stages, own.shard.root_order > 0))
         with Threads(1) as threads:
             back_end = Subtrees(own.shard, False, team, threads)
             elements = Elements(workload_of(own.program, own.long_from), back_end.storage, False, threads)
@@ -77,7 +78,7 @@ def the_factor_solves_like_scipy(comm):
 
                     assert back_end.factor(fill) == (not dent)
                 assert np.abs(back_end.solve(rhs[variables]) - expected).max() < 1e3 * np.finfo(precision).eps
-    assert most_stages >= 3
+    return seen
 
 
 def solves_and_faults(comm):
@@ -98,6 +99,9 @@ if __name__ == "__main__":
     from mpi4py import MPI
 
     stages.STAGE_SECONDS = stages.HAND_OVER = 0.0  # so that even a small top has many stages
-    the_factor_solves_like_scipy(MPI.COMM_WORLD)
+    assert (3, False) in the_factor_solves_like_scipy(MPI.COMM_WORLD)
+    solves_and_faults(MPI.COMM_WORLD)
+    stages.strips_seconds = lambda order, ranks: 1e-9 if order < 230 else 1.0
+    assert {(0, True), (1, True)} <= set(the_factor_solves_like_scipy(MPI.COMM_WORLD))
     solves_and_faults(MPI.COMM_WORLD)
     print("passed")
