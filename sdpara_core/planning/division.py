@@ -60,7 +60,7 @@ def divide(program: Program, order: I64, panels: Panels, parent: I64, ranks: int
     shapes = (panels.widths, panels.heights - panels.widths)
     factoring = column_seconds(*shapes)
     cost = factoring + sums(panel[pieces.home], pieces.seconds, len(parent) + 1)[:-1] * (not whole_vectors)
-    owner, _, top_seconds = map_subtrees(parent, cost, ranks, factoring)
+    owner, _, top_seconds = map_subtrees(parent, cost, ranks, factoring, panels.widths)
     staging = stage_top(parent, np.flatnonzero(owner == TOP), factoring, *shapes, ranks)
 
     variable_owner = np.append(owner, TOP)[panel]

@@ -8,6 +8,7 @@ import numpy as np
 from ..data.arrays import F64, I64, cuts_at, owners, ranges
 from ..graphs import elimination_kernels
 from ..graphs.elimination_kernels import Subtrees
+from .strip_layout import strips_seconds
 
 TOP = -1  # in place of an owner
 LARGEST_SUBTREES = (1.4, 1.2, 1.1, 1.05, 1.02, 1.0, 0.95, 0.9, 0.7, 0.5, 0.25, 0.1)  # to try, of a rank's fair share
@@ -17,7 +18,7 @@ FEW_SUBTREES = 16  # for each rank
 class Mapping(NamedTuple):
     owner: I64
     busiest_seconds: float
-    top_seconds: float
+    top_seconds: float  # on one rank
 
 
 def subtrees(parent: I64, cost: F64) -> Subtrees:
@@ -41,20 +42,19 @@ def deal_out(costs: F64, loads: F64) -> I64:
     return rank
 
 
-def map_subtrees(parent: I64, cost: F64, ranks: int, top_cost: F64 | None = None) -> Mapping:
-    """A vertex in the top costs `top_cost` while all wait; the rest of its cost is still shared."""
+def map_subtrees(parent: I64, cost: F64, ranks: int, top_cost: F64, width: I64) -> Mapping:
+    """A vertex in the top costs `top_cost` while all wait, unless the top is dense. The rest of its cost is shared."""
     sums = subtrees(parent, cost)
-    top_cost = cost if top_cost is None else top_cost
-    best = Mapping(np.full(len(parent), TOP), np.inf, np.inf)
+    best, least = Mapping(np.full(len(parent), TOP), np.inf, np.inf), np.inf
     for share in LARGEST_SUBTREES:
         light = sums.cost <= share * cost.sum() / ranks
         roots = np.flatnonzero(light & ((parent < 0) | ~light[parent]))
         rank = deal_out(sums.cost[roots], np.zeros(ranks))
-        shared = (cost - top_cost)[~light]
+        shared, top = (cost - top_cost)[~light], float(top_cost[~light].sum())
         loads = np.bincount(rank, sums.cost[roots], ranks)
         busiest = max(loads.max(), loads.min() + shared.max(initial=0.0), (loads.sum() + shared.sum()) / ranks)
-        if busiest + top_cost[~light].sum() < best.busiest_seconds + best.top_seconds:
+        if (seconds := busiest + min(top, strips_seconds(int(width[~light].sum()), ranks))) < least:
             owner = np.full(len(parent), TOP)
             owner[ranges(roots + 1 - sums.size[roots], sums.size[roots])] = np.repeat(rank, sums.size[roots])
-            best = Mapping(owner, float(busiest), float(top_cost[~light].sum()))
+            best, least = Mapping(owner, float(busiest), top), seconds
     return best

@@ -46,7 +46,7 @@ class Elimination(NamedTuple):
     def seconds_on_ranks(self, ranks: int, other_work: F64) -> float:
         """Predict an iteration, in which each group also brings some work on its blocks."""
         factoring = column_seconds(self.weight, self.below)
-        mapping = map_subtrees(self.parent, factoring + other_work[self.order], ranks, factoring)
+        mapping = map_subtrees(self.parent, factoring + other_work[self.order], ranks, factoring, self.weight)
         top = np.flatnonzero(mapping.owner == TOP)
         return mapping.busiest_seconds + stage_top(self.parent, top, factoring, self.weight, self.below, ranks).seconds
 
@@ -126,7 +126,7 @@ def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int, other_work: 
     np.minimum.at(home, clique, member)
     cost = column_seconds(tree.weight, tree.below) + other_work[tree.order]
 
-    def cut(leaf_share: float, halving: bool = False) -> Elimination:
+    def cut(leaf_share: float, halving: bool) -> Elimination:
         target = cost.sum() / (ranks - 2 + 2 * leaf_share)
         piece = np.zeros(count, np.int64)
         elimination_kernels.cut_tree(count, tree.parent, cost.copy(), target, leaf_share * target, piece)
@@ -139,8 +139,8 @@ def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int, other_work: 
         return each.seconds_on_ranks(ranks, other_work)
 
     dies_away = tree.weight.sum() > LONG_PIECE * ranks * tree.below.mean()  # that fill is likely to
-    leaf_share = 1.0 if dies_away else min(LEAF_SHARES, key=lambda share: seconds(cut(share)))
-    return min(cut(leaf_share), cut(leaf_share, halving=True), key=seconds)
+    leaf_share = 1.0 if dies_away else min(LEAF_SHARES, key=lambda share: seconds(cut(share, halving=True)))
+    return min(cut(leaf_share, halving=False), cut(leaf_share, halving=True), key=seconds)
 
 
 def choose_order(cliques: Cliques, ranks: int, other_work: F64 | None = None) -> Elimination:
