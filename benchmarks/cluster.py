@@ -18,7 +18,7 @@ from sdpara_core.schur.distribution import cost_based_columns, packed_columns, s
 from sdpara_core.schur.elements import Elements
 
 RANKS, THREADS, REPEATS = 16, 8, 7
-TIMED = ("broyden30", "chained5000", "snl5000", "theta6", "LiH")
+TIMED = ("broyden30", "chained5000", "snl5000", "theta6", "LiH", "maxG32")
 
 
 def _per_iteration(run: dict) -> float:
@@ -36,20 +36,19 @@ def two_ranks(folder: Path, names: list[str]) -> None:
         row(name, two["cholesky"], *(f"{ratio:.2f}×" for ratio in ratios), iterations, errors)
 
 
-def memory() -> None:
-    header("BroydenBand300: ranks", "fullest rank, MB", "predicted", "of one process")
+def memory(folder: Path) -> None:
+    header("problem", "ranks", "fullest rank, MB", "predicted", "of one process", "fullest of the others, MB")
     with tempfile.TemporaryDirectory() as scratch:
-        write(pop.relax(*pop.family("BroydenBand", 300)[:3]).problem, path := Path(scratch, "band.dat-s"))
-        peaks = {}
-        for ranks in (1, 2, 8):
-            flags = ("--threads", 1, "--ranks", ranks)
-            peaks[ranks] = peak = ours(path, *flags, "--max-iters", 2)["peak"]
-            row(
-                ranks,
-                f"{peak // 10**6:,}",
-                f"{inspected(path, *flags)['peak_bytes'] // 10**6:,}",
-                f"{peak / peaks[1]:.0%}",
-            )
+        write(pop.relax(*pop.family("BroydenBand", 300)[:3]).problem, band := Path(scratch, "BroydenBand300.dat-s"))
+        for path in (band, find(folder, "maxG55")):
+            peaks = {}
+            for ranks in (1, 2, 8):
+                flags = ("--threads", 1, "--ranks", ranks)
+                peaks[ranks] = [rank["peak_bytes"] for rank in ours(path, *flags, "--max-iters", 2)["per_rank"]]
+                peak, predicted = max(peaks[ranks]), inspected(path, *flags)["peak_bytes"]
+                others = f"{max(peaks[ranks][1:]) // 10**6:,}" if ranks > 1 else ""
+                sizes = (f"{peak // 10**6:,}", f"{predicted // 10**6:,}", f"{peak / peaks[1][0]:.0%}", others)
+                row(path.name.split(".")[0], ranks, *sizes)
 
 
 def worker_seconds(problem: Problem, cholesky: str) -> np.ndarray:
@@ -89,7 +88,7 @@ def main() -> None:
     warm_up()
     two_ranks(given.folder, [name for name in TIMED if name in given.parts])
     if "memory" in given.parts:
-        memory()
+        memory(given.folder)
     if "balance" in given.parts:
         header("problem", "fastest worker, s", "slowest worker, s", "ratio")
         band = pop.relax(*pop.family("BroydenBand", 150)[:3]).problem
