@@ -13,7 +13,7 @@ from ...runtime.rates import FLOP, WORD
 from . import slab_kernels
 from .slab_kernels import Rows
 
-FEWEST_PANELS, DEEPEST_PANEL = 2, 384
+DEEPEST_PANEL = 384
 
 
 class Slab:
@@ -26,7 +26,7 @@ class Slab:
         self.rows = Rows(self.n, self.top, self.height)
         self.length = self.height * self.n
         self.diagonal = np.arange(self.height) * (self.n + 1) + self.top
-        count = max(FEWEST_PANELS, -(-self.n // DEEPEST_PANEL))
+        count = -(-self.n // DEEPEST_PANEL)
         self.panel_cuts = np.arange(count + 1)[:, None] * self.heights // count  # within each slab
         self.panel_rows = [ranges(cuts[:-1] + a, b - a) for a, b in pairwise(self.panel_cuts)]
         depth = max(map(len, self.panel_rows))
@@ -64,8 +64,10 @@ class Slab:
         """Write or add the product of some rows with a spread matrix."""
         run = self.threads.run
         for columns, panel in self.panels(A):
-            run(slab_kernels.take_columns, *self.by_rows, self.n, len(columns), columns, rows, self.piece)
-            run(slab_kernels.add_product, *self.by_columns, self.rows, len(columns), self.piece, panel, adds, out)
+            piece = rows if len(columns) == self.n else self.piece
+            if piece is not rows:
+                run(slab_kernels.take_columns, *self.by_rows, self.n, len(columns), columns, rows, piece)
+            run(slab_kernels.add_product, *self.by_columns, self.rows, len(columns), piece, panel, adds, out)
             adds = True
 
     def own_columns(self, A: F64) -> F64:
