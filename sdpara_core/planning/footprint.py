@@ -22,7 +22,7 @@ LARGEST_INDEX = 2**31 - 1
 # Fitted to the measured peaks of 30 problems on 1, 2 and 4 ranks.
 INTERPRETER, MPI_LIBRARIES = 120e6, 18e6  # the first has Python, NumPy, SciPy and the kernels
 FLAT_VECTORS = 12  # copies of X's size that an iteration holds at its peak
-TO_JUDGE = 3.2  # and the leader's further ones, again for each rearrangement of the blocks
+TO_JUDGE, TO_UNDO = 3.0, 2.4  # and the leader's further ones; the second for each rearrangement of the blocks
 TO_ITERATE, TO_MEET_PATCHES = 60, 70  # bytes for each entry of a rank's data
 TO_PRESOLVE, TO_LOCATE = 135, 80  # and of the leader's; the second with more than one block
 PER_ENTRY = TO_ITERATE + TO_PRESOLVE + TO_LOCATE
@@ -103,7 +103,7 @@ def _leader_bytes(original: Program, presolved: Program, plan: Plan) -> float:
     holdings, layout = plan.holdings, presolved.layout
     reduced = presolved.entries.row is not original.entries.row
     regrouped = holdings.layout.count != layout.count or not np.array_equal(holdings.lines, np.arange(layout.lines))
-    points = 8 * TO_JUDGE * (original.layout.length + (reduced + regrouped) * layout.length)
+    points = 8 * (TO_JUDGE * original.layout.length + TO_UNDO * (reduced + regrouped) * layout.length)
     return points + (TO_PRESOLVE + TO_LOCATE * (original.layout.count > 1)) * len(original.entries.value)
 
 
