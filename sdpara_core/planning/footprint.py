@@ -27,7 +27,7 @@ TO_ITERATE, TO_MEET_PATCHES = 60, 70  # bytes for each entry of a rank's data
 TO_PRESOLVE, TO_LOCATE = 135, 80  # and of the leader's; the second with more than one block
 PER_ENTRY = TO_ITERATE + TO_PRESOLVE + TO_LOCATE
 PER_VARIABLE, PARCEL_COPIES = 1000, 1.4
-MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY = 28, 13
+MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY, MUMPS_PER_TOP_ENTRY = 28, 13, 22  # it spreads a few large fronts unevenly
 MOST_RANKS, WORTH_DOUBLING = 4096, 0.97  # the search for enough ranks ends when the need falls by less
 
 
@@ -62,7 +62,7 @@ def _subtree_bytes(plan: Plan, division: Division) -> F64:
     update = _update_entries(np.bincount(division.border_rank, minlength=plan.ranks), division)
     own = 8 * (sums(owner[owner != TOP], entries[owner != TOP], plan.ranks) + update)
     if plan.top_in_mumps:
-        return own + MUMPS_PER_ENTRY * update + MUMPS_PER_FACTOR_ENTRY * entries[owner == TOP].sum() / plan.ranks
+        return own + MUMPS_PER_ENTRY * update + MUMPS_PER_TOP_ENTRY * entries[owner == TOP].sum() / plan.ranks
     return own + _top_bytes(division, update)
 
 

@@ -174,7 +174,8 @@ class Analysis:
         """Divide the plan by subtrees, unless MUMPS with the paper's distribution is predicted to be faster."""
         ranks = self.ranks
         divided = divide(self.program, plan.constraints, plan.panels, plan.panel_parent, ranks, plan.long_terms > 0)
-        shared_top = MUMPS_CALLS + MUMPS_SLOWER * divided.top_seconds / ranks**MUMPS_SCALING
+        copying = WORD * MUMPS_COPIES * np.bincount(divided.division.border_rank).max(initial=0) ** 2 / 2
+        shared_top = MUMPS_CALLS + float(copying) + MUMPS_SLOWER * divided.top_seconds / ranks**MUMPS_SCALING
         top_in_mumps = has_mumps and shared_top < divided.staged_seconds
         by_subtrees = divided.busiest_seconds + (shared_top if top_in_mumps else divided.staged_seconds)
         factoring = self.tree.seconds() / ranks**MUMPS_SCALING + WORD * self.cliques.nonzeros * MUMPS_COPIES / ranks

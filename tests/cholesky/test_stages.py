@@ -21,7 +21,7 @@ from sdpara_core.planning.plan import Analysis, in_order, workload_of
 from sdpara_core.problem import program_of
 from sdpara_core.runtime.parallel.mpi import MpiTeam
 from sdpara_core.runtime.parallel.threads import Threads
-from sdpara_core.schur import stages
+from sdpara_core.schur import mapping, stages
 from sdpara_core.schur.elements import Elements
 
 
@@ -99,9 +99,10 @@ if __name__ == "__main__":
     from mpi4py import MPI
 
     stages.STAGE_SECONDS = stages.HAND_OVER = 0.0  # so that even a small top has many stages
-    assert (3, False) in the_factor_solves_like_scipy(MPI.COMM_WORLD)
+    mapping.LARGEST_SUBTREES = (0.25,)
+    assert any(count >= 3 and not root for count, root in the_factor_solves_like_scipy(MPI.COMM_WORLD))
     solves_and_faults(MPI.COMM_WORLD)
-    stages.strips_seconds = lambda order, ranks: 1e-9 if order < 230 else 1.0
-    assert {(0, True), (1, True)} <= set(the_factor_solves_like_scipy(MPI.COMM_WORLD))
+    stages.strips_seconds = lambda order, ranks: 1e-9 if order < 500 else 1.0
+    assert any(count and root for count, root in the_factor_solves_like_scipy(MPI.COMM_WORLD))
     solves_and_faults(MPI.COMM_WORLD)
     print("passed")

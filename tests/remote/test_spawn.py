@@ -4,12 +4,13 @@ import signal
 import sys
 import time
 
+import numpy as np
 import psutil
 import pytest
 from oracle import chain, planted, planted_ray
 from processes import SAMPLE, SDPARA, alive, run, sdpara, start, strict_json, wait_until, workers_of
 
-from sdpara_core import InputError, SdparaError, WorkerError, pop, read, solve, write
+from sdpara_core import InputError, Problem, SdparaError, WorkerError, pop, read, solve, write
 
 
 def slow_problem():
@@ -33,9 +34,12 @@ def test_ranks_agree_on_both_paths(ranks):
     ray.assert_ray(solve(ray.problem(), ranks=ranks), "primal_infeasible")
 
 
-def test_no_rank_holds_the_whole_scm():
-    dense = planted(0, 200, [("psd", 21)], 0.1)
-    assert all(rank.scm_bytes < 0.6 * 8 * 200**2 for rank in solve(dense.problem(), ranks=2).per_rank)
+@pytest.mark.parametrize("cholesky", ["strips", "scalapack"])
+def test_no_rank_holds_the_whole_scm(cholesky):
+    m, k = 3000, np.arange(3000)
+    problem = Problem.from_entries(np.ones(m), [-m], k + 1, 0 * k, k, k, np.ones(m))
+    shares = [rank.scm_bytes for rank in solve(problem, ranks=2, cholesky=cholesky, max_iters=1).per_rank]
+    assert all(0.4 < share / (8 * m * m) < 0.6 for share in shares)
 
 
 def test_workers_are_kept_sleep_and_survive_bad_input():
