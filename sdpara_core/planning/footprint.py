@@ -26,7 +26,8 @@ TO_JUDGE, TO_UNDO = 3.0, 2.4  # and the leader's further ones; the second for ea
 TO_ITERATE, TO_MEET_PATCHES = 60, 70  # bytes for each entry of a rank's data
 TO_PRESOLVE, TO_LOCATE = 135, 80  # and of the leader's; the second with more than one block
 PER_ENTRY = TO_ITERATE + TO_PRESOLVE + TO_LOCATE
-PER_VARIABLE, PARCEL_COPIES = 1000, 1.4
+PER_VARIABLE, IN_VECTORS = 1000, 300  # bytes; the second is all that another rank's variable needs
+PARCEL_COPIES = 1.4
 MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY, MUMPS_PER_TOP_ENTRY = 28, 13, 22  # it spreads a few large fronts unevenly
 MOST_RANKS, WORTH_DOUBLING = 4096, 0.97  # the search for enough ranks ends when the need falls by less
 
@@ -82,9 +83,10 @@ def scm_bytes(plan: Plan) -> F64:
 def _data_bytes(presolved: Program, plan: Plan) -> F64:
     """Return what each rank needs for its own data, and for those that its columns meet."""
     ranks, m, count = plan.ranks, presolved.m, len(presolved.entries.value)
-    vectors = (PER_VARIABLE + 24.0 * plan.long_terms / ranks) * m
+    share = np.append(1.0, np.full(ranks - 1, 1 / ranks))  # the leader plans for all variables
+    vectors = (IN_VECTORS + share * (PER_VARIABLE - IN_VECTORS) + 24.0 * plan.long_terms / ranks) * m
     if ranks == 1:
-        return np.array([TO_ITERATE * count + vectors])
+        return TO_ITERATE * count + vectors
     from .excerpts import Excerpts
     from .parcelling import largest_parcel
 

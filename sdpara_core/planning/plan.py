@@ -29,6 +29,7 @@ LONG_IN_DENSE, LONG_IN_DENSE_PARTS = 24.0, 8  # longer terms join a dense SCM by
 # MUMPS against our own factor: its time for the same work, the power of the ranks by which that shrinks, the words
 # that it moves for each entry, and its fixed seconds in an iteration.
 MUMPS_SLOWER, MUMPS_SCALING, MUMPS_COPIES, MUMPS_CALLS = 2.0, 0.8, 10, 0.01
+MUMPS_MARGIN = 2.0  # on the top, whose memory it spreads unevenly, unless it would otherwise get the whole SCM
 STRIPS_UP_TO = 8  # ranks; each receives every strip, so with many, ScaLAPACK's grid moves less
 STRIPS_FROM = 500  # the order below which the choice makes no difference
 DENSE_ABOVE = 0.7
@@ -174,13 +175,14 @@ class Analysis:
         """Divide the plan by subtrees, unless MUMPS with the paper's distribution is predicted to be faster."""
         ranks = self.ranks
         divided = divide(self.program, plan.constraints, plan.panels, plan.panel_parent, ranks, plan.long_terms > 0)
-        copying = WORD * MUMPS_COPIES * np.bincount(divided.division.border_rank).max(initial=0) ** 2 / 2
-        shared_top = MUMPS_CALLS + float(copying) + MUMPS_SLOWER * divided.top_seconds / ranks**MUMPS_SCALING
-        top_in_mumps = has_mumps and shared_top < divided.staged_seconds
-        by_subtrees = divided.busiest_seconds + (shared_top if top_in_mumps else divided.staged_seconds)
         factoring = self.tree.seconds() / ranks**MUMPS_SCALING + WORD * self.cliques.nonzeros * MUMPS_COPIES / ranks
         blocks = self._spreading(sparse=True).seconds
         by_mumps = MUMPS_CALLS + MUMPS_SLOWER * factoring + max(divided.pieces_seconds / ranks, blocks)
+        copying = WORD * MUMPS_COPIES * float(np.bincount(divided.division.border_rank).max(initial=0)) ** 2 / 2
+        shared_top = MUMPS_CALLS + copying + MUMPS_SLOWER * divided.top_seconds / ranks**MUMPS_SCALING
+        margin = MUMPS_MARGIN if divided.busiest_seconds + divided.staged_seconds < by_mumps else 1.0
+        top_in_mumps = has_mumps and margin * shared_top < divided.staged_seconds
+        by_subtrees = divided.busiest_seconds + (shared_top if top_in_mumps else divided.staged_seconds)
         plan = replace(plan, rivals=(("supernodal", by_subtrees), ("mumps", by_mumps)))
         if may_switch and has_mumps and by_mumps < by_subtrees:
             return replace(plan, cholesky="mumps", panels=pattern_panels(self.cliques, self.tree))
