@@ -28,7 +28,8 @@ TO_PRESOLVE, TO_LOCATE = 135, 80  # and of the leader's; the second with more th
 PER_ENTRY = TO_ITERATE + TO_PRESOLVE + TO_LOCATE
 PER_VARIABLE, IN_VECTORS = 1000, 300  # bytes; the second is all that another rank's variable needs
 PARCEL_COPIES = 1.4
-MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY, MUMPS_PER_TOP_ENTRY = 28, 13, 22  # it spreads a few large fronts unevenly
+MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY = 28, 13
+MUMPS_PER_FRONT_ENTRY = 5  # of the largest front in the top, of which any rank may get a large part
 MOST_RANKS, WORTH_DOUBLING = 4096, 0.97  # the search for enough ranks ends when the need falls by less
 
 
@@ -63,7 +64,9 @@ def _subtree_bytes(plan: Plan, division: Division) -> F64:
     update = _update_entries(np.bincount(division.border_rank, minlength=plan.ranks), division)
     own = 8 * (sums(owner[owner != TOP], entries[owner != TOP], plan.ranks) + update)
     if plan.top_in_mumps:
-        return own + MUMPS_PER_ENTRY * update + MUMPS_PER_TOP_ENTRY * entries[owner == TOP].sum() / plan.ranks
+        factor = MUMPS_PER_FACTOR_ENTRY * entries[owner == TOP].sum() / plan.ranks
+        front = MUMPS_PER_FRONT_ENTRY * float(division.top.heights.max(initial=0)) ** 2
+        return own + MUMPS_PER_ENTRY * update + factor + front
     return own + _top_bytes(division, update)
 
 
