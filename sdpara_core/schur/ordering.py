@@ -138,8 +138,8 @@ def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int, other_work: 
     def seconds(each: Elimination) -> float:
         return each.seconds_on_ranks(ranks, other_work)
 
-    dies_away = tree.weight.sum() > LONG_PIECE * ranks * tree.below.mean()  # that fill is likely to
-    leaf_share = 1.0 if dies_away else min(LEAF_SHARES, key=lambda share: seconds(cut(share, halving=True)))
+    is_long = tree.weight.sum() > LONG_PIECE * ranks * tree.below.mean()  # then that fill is likely to die away
+    leaf_share = 1.0 if is_long else min(LEAF_SHARES, key=lambda share: seconds(cut(share, halving=True)))
     return min(cut(leaf_share, halving=False), cut(leaf_share, halving=True), key=seconds)
 
 
