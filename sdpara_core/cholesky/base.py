@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+import numpy as np
+
 from ..data.arrays import F64
 from ..schur.panels import Storage
 
@@ -17,6 +19,10 @@ class BackEnd(ABC):
     whole_columns: int | None = None  # to the later ones, other ranks add their parts
     offers_single = False
     single = False  # whether the buffer is filled and factored as float32
+
+    def typed(self, values: F64) -> np.ndarray:
+        """Return a buffer's numbers in the present precision. In single they fill its first half."""
+        return values.view(np.float32)[: len(values)] if self.single else values
 
     @abstractmethod
     def factor(self, fill: Fill) -> bool:

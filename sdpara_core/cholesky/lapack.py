@@ -56,8 +56,7 @@ class Lapack(BackEnd):
         self.routines = {False: (lapack.dpotrf, blas.dtrsv), True: (lapack.spotrf, blas.strsv)}
 
     def _matrix(self) -> np.ndarray:
-        values = self.values.view(np.float32)[: self.m**2] if self.single else self.values
-        return values.reshape(self.m, self.m).T
+        return self.typed(self.values).reshape(self.m, self.m).T
 
     def factor(self, fill: Fill) -> bool:
         fill(0, self.values)

@@ -60,7 +60,7 @@ class Scalapack(BackEnd):
     def _typed(self, values: F64, rows: int) -> np.ndarray:
         """Return a buffer as a matrix by columns. In single precision that is its first half."""
         flat = values.ravel(order="K")
-        return (flat.view(np.float32)[: len(flat)] if self.single else flat).reshape(-1, rows).T
+        return self.typed(flat).reshape(-1, rows).T
 
     def _routine(self, name: str) -> Any:
         return getattr(self.library, f"p{'s' if self.single else 'd'}{name}")

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ..data.arrays import F64
 from ..runtime.native import device, kernel
+from ..runtime.native.dense import clear, copy
 from ..runtime.native.routines import (
     LOWER,
     NO,
@@ -54,7 +55,7 @@ def _pack_triangle(L: F64, width: int, stride: int, T: F64) -> None:
 
 @device
 def _solve_lanes(T: F64, width: int, x: F64) -> None:
-    """Solve x L' = x for a row in each lane. BLAS takes twice as long with so small a triangle."""
+    """Solve x L' = x for a row in each lane. BLAS is slower with so small a triangle."""
     zero = splat_for(x, 0.0)
     for first in range(0, width, COLUMNS):
         group, own = T[first * (width + COLUMNS) :], x[first * ROWS :]
@@ -78,9 +79,7 @@ def _solve_lanes(T: F64, width: int, x: F64) -> None:
 @device
 def _copy_columns(rows: int, width: int, source: F64, source_stride: int, target: F64, target_stride: int) -> None:
     for j in range(width):
-        column, copy = source[j * source_stride :], target[j * target_stride :]
-        for i in range(rows):
-            copy[i] = column[i]
+        copy(source[j * source_stride :], target[j * target_stride :], rows)
 
 
 @device
@@ -89,8 +88,7 @@ def _factor_strip(A: F64, height: int, width: int, stride: int, packed: F64, wor
         packed[0] = 0.0
         return
     x, T = work, work[(width + COLUMNS) * ROWS :]
-    for i in range((width + COLUMNS) * ROWS):
-        x[i] = 0.0
+    clear(x, (width + COLUMNS) * ROWS)
     _copy_columns(width, width, A, stride, packed, height)
     _pack_triangle(A, width, stride, T)
     for top in range(width, height, ROWS):

@@ -35,9 +35,6 @@ class Strips(BackEnd):
         self.trsv = {False: blas.dtrsv, True: blas.strsv}
         self.nbytes = self.values.nbytes
 
-    def _typed(self, values: F64) -> np.ndarray:
-        return values.view(np.float32)[: len(values)] if self.single else values
-
     def _shape(self, strip: int) -> tuple[int, int]:
         """Return a strip's height, from the diagonal down, and its width."""
         height = self.m - strip * self.width
@@ -58,15 +55,15 @@ class Strips(BackEnd):
 
     def clear(self) -> None:
         """Leave the pages above the diagonal alone, as they take no memory."""
-        columns = self._typed(self.values).reshape(-1, self.m)
+        columns = self.typed(self.values).reshape(-1, self.m)
         for number, strip in enumerate(self.own):
             columns[number * self.width : (number + 1) * self.width, strip * self.width :] = 0.0
 
     def factor(self, fill: Fill) -> bool:
         fill(0, self.values)
         count, definite = len(self.owners), True
-        packed = [self._typed(self.buffers[k % STRIPS_IN_FLIGHT])[: np.prod(self._shape(k))] for k in range(count)]
-        self.diagonal = [self._typed(square.ravel()).reshape(square.shape).T for square in self.squares]
+        packed = [self.typed(self.buffers[k % STRIPS_IN_FLIGHT])[: np.prod(self._shape(k))] for k in range(count)]
+        self.diagonal = [self.typed(square.ravel()).reshape(square.shape).T for square in self.squares]
         with self.team.relay(self.owners, packed) as relay, self.threads.in_blas(FLOP * self.m**3 / 3 / self.team.size):
             # Strip k is finished and sent before the others get their update from strip k - 1.
             for k in range(count):
@@ -89,7 +86,7 @@ class Strips(BackEnd):
         """Return this rank's columns in a round, and their part of L below that round."""
         first = self.own[number] * self.width if number < len(self.own) else self.m
         columns = slice(first, min(self.m, first + self.width))
-        L = self._typed(self.values).reshape(-1, self.m).T
+        L = self.typed(self.values).reshape(-1, self.m).T
         return columns, L[self.rounds[number].stop :, number * self.width :][:, : columns.stop - first]
 
     def solve(self, rhs: F64) -> F64:

@@ -85,16 +85,15 @@ class Supernodal(BackEnd):
 
     @property
     def update_matrix(self) -> np.ndarray:
-        values = self.values.view(np.float32) if self.single else self.values
-        return values[self.L.place[self.schedule.closed] : self.L.place[-1]]
+        return self.typed(self.values)[self.L.place[self.schedule.closed] : self.L.place[-1]]
 
     def clear(self) -> None:
-        self.values.view(np.float32 if self.single else np.float64)[: len(self.values)] = 0.0
+        self.typed(self.values)[:] = 0.0
 
     def factor(self, fill: Fill) -> bool:
         fill(0, self.values)
         if self.diagonal is not None:
-            values = self.values.view(np.float32) if self.single else self.values
+            values = self.typed(self.values)
             self.L.negligible[:] = np.sqrt(np.abs(values[self.diagonal]) * (np.finfo(values.dtype).eps / 4))
         state = np.zeros(kernels.DONE + len(self.L.place), np.int64)
         factor = single_kernels.factor if self.single else kernels.factor

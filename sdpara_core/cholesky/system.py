@@ -41,7 +41,7 @@ class SchurSystem:
         with self.clock.timing("elements"):
             self.elements.compute(stripe, values, single)
         own = slice(*storage.stripes[stripe : stripe + 2])
-        stored = values.view(np.float32) if single else values
+        stored = self.back_end.typed(values)
         places = self.elements.diagonal[own]
         diagonal = np.abs(stored[places]) * (1 + SINGLE_SHIFT * single)
         if self.shift and not single:  # each row by the size of its own rounding errors

@@ -139,8 +139,9 @@ def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int, other_work: 
         return each.seconds_on_ranks(ranks, other_work)
 
     is_long = tree.weight.sum() > LONG_PIECE * ranks * tree.below.mean()  # then that fill is likely to die away
-    leaf_share = 1.0 if is_long else min(LEAF_SHARES, key=lambda share: seconds(cut(share, halving=True)))
-    return min(cut(leaf_share, halving=False), cut(leaf_share, halving=True), key=seconds)
+    halved = ((share, cut(share, halving=True)) for share in ((1.0,) if is_long else LEAF_SHARES))
+    leaf_share, best = min(halved, key=lambda pair: seconds(pair[1]))
+    return min(cut(leaf_share, halving=False), best, key=seconds)
 
 
 def choose_order(cliques: Cliques, ranks: int, other_work: F64 | None = None) -> Elimination:

@@ -64,8 +64,9 @@ class Slab:
         """Write or add the product of some rows with a spread matrix."""
         run = self.threads.run
         for columns, panel in self.panels(A):
-            piece = rows if len(columns) == self.n else self.piece
-            if piece is not rows:
+            piece = rows
+            if len(columns) < self.n:
+                piece = self.piece
                 run(slab_kernels.take_columns, *self.by_rows, self.n, len(columns), columns, rows, piece)
             run(slab_kernels.add_product, *self.by_columns, self.rows, len(columns), piece, panel, adds, out)
             adds = True

@@ -199,9 +199,9 @@ class MpiTeam(Team):
         received = pkl5.Intracomm(self.comm).bcast(value if self.leads else None)
         return value if self.leads else received
 
-    def gather(self, value: Value, everywhere: bool = True) -> list[Value]:
+    def gather(self, value: Value) -> list[Value]:
         self.check()
-        return list(self.comm.allgather(value) if everywhere else self.comm.gather(value) or ())
+        return list(self.comm.allgather(value))
 
     @contextmanager
     def together(self) -> Iterator[None]:

@@ -90,7 +90,7 @@ class Team:
         """What the other ranks call when only the leader can work out the value that it shares."""
         return self.share(None)
 
-    def gather(self, value: Value, everywhere: bool = True) -> list[Value]:
+    def gather(self, value: Value) -> list[Value]:
         return [value]
 
     def check(self) -> None:
