@@ -18,7 +18,7 @@ from ..version import VERSION
 
 _WITHOUT = {
     "scalapack": "a dense factor scales only to a few ranks",
-    "mumps": "each separator between the ranks is factored on one rank",
+    "mumps": "the ranks share only the last separator between them",
 }
 
 

@@ -57,7 +57,7 @@ class Preparation:
         if plan.cholesky == "strips" and (lack := self.team.lacking.get("scalapack")):
             yield f"for a dense factor that scales beyond {STRIPS_UP_TO} ranks, install {lack}"
         if plan.divided and (lack := self.team.lacking.get("mumps")):
-            yield f"each separator between the ranks is factored on one rank. To share large ones, install {lack}"
+            yield f"the ranks share only the last separator between them. To share all large ones, install {lack}"
 
     def _goal(self, recipe: Recipe, pipeline: Pipeline) -> Goal:
         written = self.restatement.written
