@@ -27,7 +27,7 @@ from sdpara_core.ipm.termination import Goal
 from sdpara_core.ipm.variables import Variables
 from sdpara_core.options import Options
 from sdpara_core.planning.plan import Analysis, in_order, workload_of
-from sdpara_core.presolve import Restatement, for_iteration
+from sdpara_core.presolve import Choices, Restatement, for_iteration
 from sdpara_core.problem import program_of
 from sdpara_core.result import point_of
 from sdpara_core.runtime.parallel.team import Team
@@ -140,7 +140,7 @@ def main() -> None:
     warm_up()
     problem = pop.relax(*pop.family(given.family, given.size)[:3]).problem
     found = point_of(solve(problem, max_iters=ITERATE))
-    pipeline = for_iteration(Restatement(program_of(problem)).presolved(True, False, False, 0))
+    pipeline = for_iteration(Restatement(program_of(problem)).presolved(Choices()))
     program, found = pipeline.reduced, pipeline.forward(found)
     goal = Goal(0.0, np.ones(program.m), np.ones(program.layout.lines), 1.0, None, 1.0, False)
     header("ranks", "slowest share, s", "top, s", "stages", "MB sent", "messages, s", "flops", "efficiency")

@@ -1,6 +1,9 @@
 """Solves a model, for either plug-in."""
 
 import os
+import textwrap
+import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -15,10 +18,12 @@ from sdpara_core.formats.checkpoint import CheckpointFile
 from sdpara_core.presolve.dual_form.conic import Conic
 from sdpara_core.presolve.dual_form.form import DualForm
 from sdpara_core.presolve.dual_form.structure import probe
-from sdpara_core.result import answer_of
+from sdpara_core.result import answer_of, broken_in
 from sdpara_core.solver import solve_program
+from sdpara_core.verdict.dropped import NAMED, warning_for
 
 SAME_ROW = 1e-11
+LONGEST_NAME = 80  # characters of a constraint in a message
 
 
 class Solved(NamedTuple):
@@ -83,3 +88,18 @@ def solve_conic(conic: Conic, mirror: I64, form: str = "auto", **options: Any) -
     if result.status == Status.PRIMAL_INFEASIBLE:
         return Solved("infeasible", None, z, answer.error, result)
     return Solved(result.status, answer.x, z, answer.error, result)
+
+
+def warn_of_dropped_rows(result: Result, constraints: Sequence[Any], first_lines: I64) -> None:
+    """Name the rows of rounding noise that the answer does not meet.
+
+    `first_lines` says where each constraint begins.
+    """
+    if lines := broken_in(result).lines:
+        owners = (np.searchsorted(first_lines, lines, side="right") - 1).tolist()
+        names = [
+            f"row {line - first_lines[k]} of the constraint {textwrap.shorten(str(constraints[k]), LONGEST_NAME)} "
+            f"(id {constraints[k].id})"
+            for line, k in zip(lines[:NAMED], owners)
+        ]
+        warnings.warn(warning_for(names + [""] * (len(lines) - len(names))), stacklevel=2)

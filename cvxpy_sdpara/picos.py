@@ -25,7 +25,7 @@ from sdpara_core import Status
 from sdpara_core.data.arrays import F64, I64
 from sdpara_core.presolve.dual_form.conic import Conic
 
-from .models import mirror_rows, solve_conic
+from .models import mirror_rows, solve_conic, warn_of_dropped_rows
 from .statement import cones_of, finite_conic
 
 __all__: list[str] = []
@@ -145,13 +145,13 @@ class SdparaSolver(Solver):
         bounds = np.cumsum([0, *(variable.dim for variable in variables)]).tolist()
         self.offsets = dict(zip(variables, bounds))
         self.constraints = [each for each in self.ext.constraints.values() if not isinstance(each, DummyConstraint)]
-        limits = [variable.bound_constraint for variable in variables if variable.bound_constraint]
+        self.limits = [variable.bound_constraint for variable in variables if variable.bound_constraint]
         kinds = []
         sizes = []
         rows = [sparse.csr_array((0, bounds[-1]))]
         constants = [np.zeros(0)]
         self.maps = []
-        for constraint in self.constraints + limits:
+        for constraint in self.constraints + self.limits:
             kind, size, expressions, into_cone = _membership(constraint)
             matrices, offsets = zip(*map(self._affine, expressions))
             kinds.append(kind)
@@ -205,6 +205,7 @@ class SdparaSolver(Solver):
             outcome, x, z, error, result = solve_conic(self.int, self._mirror(self.int), **options)
         if outcome == Status.INACCURATE and not self._tolerances() and error <= OUR_EPS:
             outcome = Status.OPTIMAL
+        warn_of_dropped_rows(result, self.constraints + self.limits, self.int.cones.layout.first_line)
         primals = {}
         duals = {}
         value = None

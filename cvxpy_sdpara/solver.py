@@ -20,7 +20,8 @@ from sdpara_core.formats import write_program
 from sdpara_core.presolve.dual_form.conic import Conic
 from sdpara_core.presolve.dual_form.form import DualForm, iteration_cost
 
-from .models import Solved, mirror_rows, program_in, solve_conic
+from .errors import as_solver_errors, stalled
+from .models import Solved, mirror_rows, program_in, solve_conic, warn_of_dropped_rows
 from .statement import cones_of, finite_conic
 
 NAME = "SDPARA"
@@ -52,7 +53,7 @@ _MIRROR = "sdpara_mirror"
 
 
 def _core_options(given: dict[str, Any]) -> dict[str, Any]:
-    options = {name: value for name, value in given.items() if name != "use_quad_obj"}
+    options = {name: value for name, value in given.items() if name not in ("use_quad_obj", "accept_unknown")}
     options = {name: value for name, value in options.items() if not (name in _OFF_AT_ZERO and value == 0)}
     for name, spellings in _SPELLINGS.items():
         if values := [value for key in (name, *spellings) if (value := options.pop(key, None)) is not None]:
@@ -130,20 +131,20 @@ class SDPARA(ConicSolver):
         solver_cache: Any = None,
     ) -> tuple[Solved, float]:
         conic = self.conic(data)
-        solved = solve_conic(conic, data[_MIRROR], **_core_options({"verbose": verbose} | solver_opts))
+        with as_solver_errors():
+            solved = solve_conic(conic, data[_MIRROR], **_core_options({"verbose": verbose} | solver_opts))
+        if solved.outcome == Status.STALLED and solver_opts.get("accept_unknown"):
+            solved = solved._replace(outcome=Status.INACCURATE)
         x = solved.x
-        return solved, 0.0 if x is None else float((conic.c + conic.quadratic.times(x) / 2) @ x)
+        with np.errstate(all="ignore"):
+            return solved, 0.0 if x is None else float((conic.c + conic.quadratic.times(x) / 2) @ x)
 
     def invert(self, solution: tuple[Solved, float], inverse_data: Any) -> Solution:
         (outcome, x, z, error, result), value = solution
         if outcome not in _STATUSES:
-            errors = ", ".join(f"{each:.1e}" for each in result.dimacs)
-            raise cvxpy.SolverError(
-                f"{NAME} stalled after {result.iterations} iterations, with an error of {error:.1e} in the model's own "
-                f"units and DIMACS errors {errors}. The model may be "
-                "weakly infeasible, have an optimum that is not attained, or have a duality gap. Try bounding its "
-                "variables, rescaling its data, or forcing the other form with form='primal' or form='dual'."
-            )
+            raise stalled(result, error)
+        equalities = inverse_data[self.EQ_CONSTR]
+        warn_of_dropped_rows(result, equalities, np.cumsum([0, *(each.size for each in equalities)]))
         duals: dict[int, Any] = {}
         if z is not None:
             zero = inverse_data[self.DIMS].zero

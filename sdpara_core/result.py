@@ -74,6 +74,14 @@ class Answer(NamedTuple):
     Y: F64
     error: float  # the worst, in the model's own units
     feasible: bool  # with a ray in x, whether a feasible point was found too
+    objectives: tuple[float, float]  # primal and dual, of the model as a minimisation
+
+
+class Dropped(NamedTuple):
+    """Some equalities on x, by their lines, and some equations F_k•Y = c_k, by k - 1."""
+
+    lines: tuple[int, ...] = ()
+    matrices: tuple[int, ...] = ()
 
 
 class Split(Protocol):
@@ -103,6 +111,8 @@ class Result:
     per_rank: list[RankReport]
     _point: Point = field(repr=False)
     _layout: Layout = field(repr=False)
+    m: int = 0
+    _broken: Dropped = field(default=Dropped(), repr=False)  # dropped as noise, and not met in their own terms
     _answer: Answer | None = field(default=None, repr=False)
     _conversion: Split | None = field(default=None, repr=False)  # with it, the point and the layout are the cliques'
 
@@ -134,6 +144,10 @@ def stored_in(result: Result) -> tuple[Point, Layout, Split | None]:
 
 def answer_of(result: Result) -> Answer | None:
     return result._answer
+
+
+def broken_in(result: Result) -> Dropped:
+    return result._broken
 
 
 def summary(result: Result) -> dict[str, Any]:

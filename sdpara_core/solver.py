@@ -1,11 +1,13 @@
 """The entry point: checks the options and sends a problem to where it is to be solved."""
 
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any, TextIO, overload
 
+from .data.magnitudes import extreme_number
 from .data.program import Point, Program
 from .driver.course import run
 from .driver.display import Display
@@ -13,10 +15,12 @@ from .driver.hooks import Hooks
 from .errors import InputError
 from .formats.checkpoint import Checkpoint, CheckpointFile
 from .options import Options, parse_options
+from .planning.footprint import check_lines_fit
 from .problem import Problem, program_of
-from .result import Progress, Result
+from .result import CONCLUSIVE, Progress, Result, broken_in
 from .runtime.atomic import check_writable
 from .runtime.parallel.team import Team
+from .verdict.dropped import names_in_file, warning_for
 
 
 @overload
@@ -76,6 +80,8 @@ def lead(
     stream: TextIO | None = None,
 ) -> Result:
     """Solve as the leader of a team. `interrupted` is asked once an iteration, and a checkpoint overrides `start`."""
+    if not options.connect:
+        check_lines_fit(program, None)
     display = Display(stream or sys.stdout, options.eps) if options.verbose else None
 
     def progress(now: Progress) -> None:
@@ -97,6 +103,10 @@ def lead(
     result = _dispatch(program, options, hooks, team)
     if display:
         display.end(result)
+    if result.status not in CONCLUSIVE and (cause := extreme_number(program)):
+        warnings.warn(cause, stacklevel=4)
+    if (not program.is_model or program.sense) and any(broken_in(result)):  # the plug-ins name a model's constraints
+        warnings.warn(warning_for(names_in_file(program, broken_in(result))), stacklevel=4)
     return result
 
 

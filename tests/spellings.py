@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 from oracle import complementary, interior, random_block
+from scipy import optimize
 
 WAYS = (
     "variable units",
@@ -93,9 +94,39 @@ def restated(model, ways, seed):
     squares = cp.sum_squares(model.R @ x) if len(model.R) else 0.0
     if "squares in a constraint" in ways and len(model.R):
         rules.append(squares <= (squares := cp.Variable()))
-    factor = 10.0 ** rng.uniform(-6, 6) if "objective units" in ways else 1.0
+    factor = 10.0 ** rng.uniform(-24, 24) if "objective units" in ways else 1.0
     constant = 0.5 - model.value if "objective constant" in ways and model.status == "optimal" else 0.0
     cost = factor * (squares / 2 + model.c @ x + constant)
     sense = -1 if "maximized" in ways else 1
     problem = cp.Problem((cp.Minimize if sense > 0 else cp.Maximize)(sense * cost), rules)
     return problem, x, lambda value: sense * value / factor - constant
+
+
+def homogeneous_quadratic(seed, size):
+    """Return min |Rx|² subject to a'x = size and x >= 0, and its value from non-negative least squares."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(3, 30))
+    R, a, x = 1 + rng.standard_normal((2 * n, n)), rng.uniform(0.5, 2, n), cp.Variable(n)
+    y = optimize.nnls(np.vstack([R, a]), np.eye(2 * n + 1)[-1])[0]
+    cost = cp.quad_form(x, cp.psd_wrap(R.T @ R)) if seed % 2 else cp.sum_squares(R @ x)
+    return cp.Problem(cp.Minimize(cost), [a @ x == size, x >= 0]), (size * np.linalg.norm(R @ y) / (a @ y)) ** 2
+
+
+def large_active_bound(seed, size):
+    """Return a model whose only scale is a bound that x = 0 meets, and its value from the Cauchy-Schwarz inequality."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(1, 9))
+    a, x = rng.uniform(0.5, 2, n), cp.Variable(n)
+    goal, rule, value = [
+        (cp.Maximize(a @ x), cp.sum_squares(x) <= size, np.sqrt(a @ a * size)),
+        (cp.Maximize(a @ x), cp.norm(x) <= size, np.sqrt(a @ a) * size),
+        (cp.Maximize(a @ cp.sqrt(x)), cp.sum(x) <= size, np.sqrt(a @ a * size)),
+        (cp.Minimize(a @ cp.inv_pos(x)), cp.sum(x) <= size, np.sqrt(a).sum() ** 2 / size),
+        (cp.Maximize(cp.geo_mean(cp.hstack([x[0], x[-1]]))), x <= size, size),
+        (
+            cp.Maximize(a @ x),
+            cp.bmat([[size * np.eye(n), x[:, None]], [x[None], np.eye(1)]]) >> 0,
+            np.sqrt(a @ a * size),
+        ),
+    ][seed % 6]
+    return cp.Problem(goal, [rule]), value

@@ -7,6 +7,7 @@ from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
+from ..data.magnitudes import overflow_explained
 from ..driver.course import run
 from ..driver.display import closing_summary
 from ..driver.hooks import Hooks
@@ -60,7 +61,8 @@ def solve(parsed: argparse.Namespace, signals: Signals) -> int:
 def inspect(parsed: argparse.Namespace, signals: Signals) -> int:
     from ..planning.inspection import describe, predict
 
-    prediction = predict(read_program(parsed.file), parse_options(given_options(parsed)))
+    with overflow_explained(program := read_program(parsed.file)):
+        prediction = predict(program, parse_options(given_options(parsed)))
     if parsed.json:
         _print_json(prediction)
     else:

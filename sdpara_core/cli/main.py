@@ -1,6 +1,7 @@
 """Chooses the subcommand, and turns every expected failure into one message and an exit code."""
 
 import difflib
+import errno
 import gc
 import os
 import sys
@@ -38,11 +39,19 @@ def _complain(text: str) -> None:
         print(f"sdpara: {text}", file=sys.stderr)
 
 
+def _discard_output() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main(arguments: list[str] | None = None) -> int:
     with Signals() as signals, warnings.catch_warnings():
         warnings.showwarning = lambda message, *details, **more: _complain(f"warning: {message}")
         try:
-            return _run(sys.argv[1:] if arguments is None else arguments, signals)
+            try:
+                return _run(sys.argv[1:] if arguments is None else arguments, signals)
+            finally:
+                if sys.stdout:  # so that a failure to write shows here, and not as Python exits
+                    sys.stdout.flush()
         except SdparaError as error:
             _complain(f"error: {error}")
             return BAD_INPUT if isinstance(error, InputError) else FAULT
@@ -53,8 +62,14 @@ def main(arguments: list[str] | None = None) -> int:
             _complain("interrupted")
             return signals.exit_code
         except BrokenPipeError:  # the reader has gone, as with `| head`
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _discard_output()
             return 141
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            _discard_output()
+            _complain(f"error: cannot write to standard output: {error.strerror}")
+            return BAD_INPUT
 
 
 def program() -> int:

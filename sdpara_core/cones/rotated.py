@@ -82,3 +82,18 @@ def turned_flat(layout: Layout, blocks: Mask, flat: F64) -> F64:
     out[heads] = (flat[heads] + flat[heads + 1]) * np.sqrt(0.5)
     out[heads + 1] = (flat[heads] - flat[heads + 1]) * np.sqrt(0.5)
     return out
+
+
+def cancelled_digits(program: Program, blocks: Mask) -> Entries:
+    """Bound the error of u and v in the turned cones, where they were handed over as the rounded u + v and u - v.
+
+    A coefficient that cancels exactly was never part of the other one, and the same goes for the 1 of 1 + t and 1 - t.
+    """
+    _, block, matrix, first, second = _head_pairs(program, blocks)
+    size = np.maximum(np.abs(first), np.abs(second))
+    parts = []
+    for row, total in enumerate((first + second, first - second)):
+        exact = (total == 0) & ((matrix > 0) | (size == 1))
+        rows = np.full(len(block), row)
+        parts.append(Entries(matrix, block, rows, rows, np.spacing(size) / 2).take(~exact & (np.abs(total) < size / 2)))
+    return Entries.joined(parts)

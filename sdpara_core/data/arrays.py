@@ -117,3 +117,11 @@ def numbered(keys: I64) -> tuple[I64, I64]:
         return np.unique(keys, return_inverse=True)
     names = distinct(keys, size)
     return names, inverse(names, size)[keys]
+
+
+def generic(count: int) -> F64:
+    """Return fixed numbers between 1 and 2 with no relation among them.
+
+    Rows with equal products are very likely equal.
+    """
+    return 1 + (scramble(np.arange(count)) >> np.uint64(11)) * 2.0**-53

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import F64, I64, Mask, inverse, sums
+from .arrays import F64, I64, Mask, inverse, maxima, sums
 from .entries import Entries
 from .layout import Layout
 
@@ -46,6 +46,13 @@ class Quadratic(NamedTuple):
         return Quadratic(row[kept], col[kept], self.value[kept])
 
 
+class Peaks(NamedTuple):
+    """The largest entry of each F_k, and the largest in each line among F_1 to F_m, in absolute value."""
+
+    matrix: F64
+    line: F64
+
+
 FORMS = ("auto", "primal", "dual")
 LINEAR = Quadratic(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
@@ -75,6 +82,18 @@ class Program:
     def is_model(self) -> bool:
         """A model is judged in its own units, and any other program by the DIMACS errors."""
         return self.form is not None
+
+    @property
+    def has_objective(self) -> bool:
+        return bool(self.c.any()) or len(self.quadratic.value) > 0
+
+    @cached_property
+    def peaks(self) -> Peaks:
+        matrix, size = self.entries.matrix, np.abs(self.entries.value)
+        by_matrix = maxima(matrix, size, self.m + 1)
+        size[matrix == 0] = 0.0
+        by_row, by_col = (maxima(line, size, self.layout.lines) for line in self.lines)
+        return Peaks(by_matrix, np.maximum(by_row, by_col))
 
     @cached_property
     def places(self) -> tuple[I64, I64]:

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from ..data.arrays import Mask
 from ..data.program import Point, Program
 from ..options import Options
 from ..planning.footprint import check_blocks_fit
@@ -26,10 +27,18 @@ class Case:
         check_blocks_fit(written, options.memory_limit)
         with clock.timing("presolve"):
             self.restatement = restatement = Restatement(written)
-        self.judge = Judge(written, restatement.program, restatement.meant.undo, restatement.units, options.eps)
+        self.judge = Judge(
+            written, restatement.program, restatement.meant.undo, restatement.units, options.eps, restatement.lost
+        )
         self.preparation = Preparation(restatement, options, team, clock)
         self.retries = Retries(self.preparation, self.judge)
         self.first_recipe = self.best_recipe = remedies.ON_CLIQUES if conversion else remedies.FIRST
+
+    def activate(self, bounds: Mask) -> None:
+        """Start anew, with far bounds that have proved to matter."""
+        self.restatement.activate(bounds)
+        self.judge.units = self.restatement.units
+        self.retries = Retries(self.preparation, self.judge)
 
     def for_judge(self, point: Point, ray: bool = False) -> Point:
         """Make the cliques agree, so that what is judged is a point of the user's problem."""

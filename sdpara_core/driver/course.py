@@ -1,8 +1,7 @@
 """One solve on a team: attempts, for as long as the leader orders them."""
 
-import numpy as np
-
 from ..cholesky.libraries import lack_on_any_rank
+from ..data.magnitudes import overflow_explained
 from ..data.program import Program
 from ..options import Options
 from ..result import RankReport, Result
@@ -44,7 +43,7 @@ def run(program: Program | None, options: Options, hooks: Hooks, team: Team) -> 
     """Solve on a team whose leader has the problem, and return the result there. Call it inside `team.together`."""
     clock = Clock()
     wanted = options.threads or team.default_threads()
-    with np.errstate(all="ignore"), Threads(wanted, shared=not options.threads) as threads:
+    with overflow_explained(program), Threads(wanted, shared=not options.threads) as threads:
         team.lacking = lack_on_any_rank(team)
         leader = Leader(program, options, hooks, team, threads.count, clock) if program else None
         scm_bytes = _follow_orders(leader, team, threads, clock)

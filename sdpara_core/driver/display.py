@@ -6,14 +6,13 @@ from typing import TextIO
 
 from ..data.program import Program
 from ..errors import gigabytes
-from ..result import INFEASIBLE, Progress, Result, Status
+from ..result import INFEASIBLE, Progress, Result, Status, answer_of
 from ..runtime.parallel.launch import this_launch
 from ..version import VERSION
 
 ADVICE = {
-    Status.INACCURATE: "the tolerance was not reached; the problem probably has no interior. Accept it or raise eps",
-    Status.STALLED: "no useful answer; the problem may be weakly infeasible, unbounded or have a duality gap. "
-    "Bound the variables, or rescale the data",
+    Status.INACCURATE: "progress stopped short of eps; accept the errors below, or raise eps",
+    Status.STALLED: "progress stopped far from a solution; bounding the variables or rescaling the data often helps",
     Status.ITERATION_LIMIT: "raise max_iters to go on",
     Status.TIME_LIMIT: "raise time_limit to go on; with a checkpoint the next run resumes",
     Status.INTERRUPTED: "with a checkpoint the next run resumes",
@@ -25,9 +24,12 @@ _CLEAR_LINE = "\r\x1b[K"
 def closing_summary(result: Result) -> str:
     lines = [f"status            {result.status}" + (f" ({ADVICE[result.status]})" if result.status in ADVICE else "")]
     if result.status not in INFEASIBLE:
+        answer = answer_of(result)
+        primal, dual = answer.objectives if answer else (result.primal_objective, result.dual_objective)
         lines += [
-            f"primal objective  {result.primal_objective:.10e}",
-            f"dual objective    {result.dual_objective:.10e}",
+            f"primal objective  {primal:.10e}",
+            f"dual objective    {dual:.10e}",
+            *([f"worst error       {answer.error:.1e}, in the model's own units"] if answer else []),
             "DIMACS errors     " + " ".join(f"{error:.1e}" for error in result.dimacs),
         ]
     peak = max(rank.peak_bytes for rank in result.per_rank)

@@ -13,7 +13,7 @@ from ..options import Options
 from ..planning.plan import Plan
 from ..planning.splitting import conversion_by, conversion_for, describe_splits
 from ..presolve import Pipeline
-from ..presolve.facial import is_ray_on_face
+from ..presolve.facial.dual_side import is_ray_on_face
 from ..result import Status
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
@@ -61,7 +61,7 @@ class Leader:
         with clock.timing("presolve"):
             conversion, self.whole_seconds = self._conversion()
         self.cases = [Case(program, conversion, options, team, clock)]
-        self.progress = Tracker(options, hooks, clock, program.sense or 1)
+        self.progress = Tracker(options, hooks, clock, program)
         self.recipe = remedies.FIRST
         self.prepared_for: tuple[object, ...] = ()
         self.plan: Plan | None = None
@@ -82,7 +82,10 @@ class Leader:
         if not (saved := self.hooks.resume):
             return self._order(self.case.first_recipe)
         point = self.case.restatement.meant.forward(saved.point)
-        self.recipe = self.case.best_recipe = remedies.FIRST._replace(**saved.recipe)
+        choices = dict(saved.recipe)
+        if choices.pop("far_bounds", False):
+            self.case.activate(self.case.restatement.units.far)
+        self.recipe = self.case.best_recipe = remedies.FIRST._replace(**choices)
         self.case.judge.offer_point(self.case.for_judge(point))
         if order := self._order(self.recipe):
             x, X, Y = self.pipeline.forward(point)
@@ -92,10 +95,11 @@ class Leader:
 
     def next_order(self, outcome: Outcome) -> Order | None:
         symptoms, seconds, iteration_seconds = outcome
-        trial = Trial(self.recipe, symptoms, self.error, self.crossed_far_bound, seconds, iteration_seconds)
+        trial = Trial(self.recipe, symptoms, self.error, seconds, iteration_seconds)
         case = self.case
         case.retries.record(trial, resumed=bool(self.hooks.resume) and self.progress.attempts == 1)
-        if self.progress.limit or self.progress.attempts >= retries.MAX_ATTEMPTS:
+        spent = sum(len(each.retries.trials) for each in self.cases)
+        if self.progress.limit or (spent >= retries.MAX_ATTEMPTS and case.retries.crossed is None):
             return None
         if case.conversion and self.options.chordal == "auto" and case.retries.prefers_whole(self.whole_seconds):
             self.cases.append(Case(self.program, None, self.options, self.team, self.clock))
@@ -104,6 +108,8 @@ class Leader:
             remedy = case.retries.next_remedy()
         if not remedy:
             return None
+        if remedy.recipe.objective and case.retries.crossed is not None:
+            case.activate(case.retries.crossed)
         self.hooks.note(f"attempt {self.progress.attempts + 1}: {remedy.reason}")
         return self._order(remedy.recipe)
 
@@ -114,7 +120,7 @@ class Leader:
         self.crossed_far_bound = False
         for pipeline, ray in self.case.preparation.presolved(recipe).rays:
             self._offer_ray(pipeline, ray)
-        if self.case.judge.settled and not self.case.judge.wants_feasible_point:
+        if self.case.judge.finished:
             return None
         if recipe.objective and (self.crossed_far_bound or self.case.judge.wants_feasible_point):
             return self._order(recipe.for_feasibility())
@@ -139,7 +145,7 @@ class Leader:
 
     @property
     def _sets_bounds_aside(self) -> bool:
-        return bool(self.case.restatement.units.far.any()) and not self.recipe.far_bounds
+        return bool(self.case.restatement.units.far.any())
 
     def _offer_ray(self, pipeline: Pipeline, point: Point) -> bool:
         judge = self.case.judge
@@ -148,7 +154,9 @@ class Leader:
             return True
         if self._sets_bounds_aside:
             self.crossed_far_bound = judge.is_blocked_by_far_bound(ray.x)
-            self.case.retries.ran_to_far_bound |= self.crossed_far_bound
+            if self.crossed_far_bound:
+                self.case.retries.ran_to_far_bound = True
+                self.case.retries.crossed = judge.far_bounds_ahead(ray.x)
             return self.crossed_far_bound
         other_side = pipeline.reduced.swapped != judge.program.swapped
         status = Status.PRIMAL_INFEASIBLE if other_side else Status.DUAL_INFEASIBLE
@@ -166,18 +174,20 @@ class Leader:
             done = claim is Claim.SOLUTION and judge.offer_feasible(point)
         else:
             self.error = min(self.error, judge.offer_point(point))
-            done = judge.settled
+            done = judge.settled or judge.finished
             self.case.best_recipe = self.recipe if judge.best is point else self.case.best_recipe
         if done:
             return True
-        if self._sets_bounds_aside:
-            self.crossed_far_bound |= judge.crosses_far_bound(point.x)
+        if self._sets_bounds_aside and judge.crosses_far_bound(point.x):
+            self.crossed_far_bound = True
+            self.case.retries.crossed = judge.far_bounds_ahead(point.x)
         return self.crossed_far_bound
 
     def save(self, point: Point, kappa: float) -> None:
         assert self.hooks.save
         written = self.case.restatement.meant.undo(self.pipeline.undo(point))
-        recipe = {name: getattr(self.recipe, name) for name in SAVED_CHOICES}
+        recipe = {name: getattr(self.recipe, name) for name in SAVED_CHOICES if name != "far_bounds"}
+        recipe["far_bounds"] = bool(self.case.restatement.active.any())
         groups = self.case.conversion.groups if self.case.conversion else None
         kappa *= self.prepared.goal.objective
         self.hooks.save(Checkpoint(written, kappa, recipe, self.progress.iterations, groups))

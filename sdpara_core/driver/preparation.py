@@ -16,12 +16,12 @@ from ..presolve.base import Weights
 from ..presolve.restatement import Restatement
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
-from ..verdict.dimacs import data_sizes
-from ..verdict.own_units import objective_floor
+from ..verdict.dimacs import data_sizes, objective_unit
+from ..verdict.own_units import unit_costs
 from .assignment import Prepared
 from .remedies import Recipe
 
-HOPED_SHARE = 1e-4  # of the objective's natural unit
+HOPED_SHARE = 1e-8  # of the objective's scale; a smaller value is not worth its relative accuracy
 
 
 class Preparation:
@@ -30,7 +30,7 @@ class Preparation:
 
     def presolved(self, recipe: Recipe) -> Pipeline:
         with self.clock.timing("presolve"):
-            return self.restatement.presolved(recipe.objective, recipe.far_bounds, recipe.other_form, recipe.facial)
+            return self.restatement.presolved(recipe.choices)
 
     def prepare(self, recipe: Recipe, focus: Point | None) -> tuple[Pipeline, Prepared]:
         """Return the program to iterate on, and the reductions that lead to it."""
@@ -61,23 +61,24 @@ class Preparation:
 
     def _goal(self, recipe: Recipe, pipeline: Pipeline) -> Goal:
         written = self.restatement.written
-        form = self.restatement.form(recipe.objective, recipe.far_bounds, recipe.other_form)
+        form = self.restatement.form(recipe.choices)
         other_side = pipeline.reduced.swapped != written.swapped
         weights = pipeline.carry(_dimacs_weights(pipeline.original, written, 1.0))
         if written.is_model and not written.sense and other_side:  # the result reports the DIMACS errors of that form
             objective = form.carry(_dimacs_weights(pipeline.original, written, 1.0)).objective
             rest = Pipeline(form.reduced, pipeline.steps[len(form.steps) :])
             weights = rest.carry(_dimacs_weights(form.reduced, form.reduced, objective))
-        units = self.restatement.units
-        floor = objective_floor(units)
-        hoped_floor = min(1.0, HOPED_SHARE * units.objective)
-        if not recipe.objective:
-            floor = hoped_floor = weights.objective
-        elif not written.c.any() and not len(written.quadratic.value):
-            hoped_floor = floor
-        return Goal(self.options.eps, *weights, floor if written.is_model else None, hoped_floor, other_side)
+        if not written.is_model:
+            return Goal(self.options.eps, *weights, None, objective_unit(written), other_side)
+        program, units = self.restatement.program, self.restatement.units
+        if not recipe.objective or not program.has_objective:
+            floor = min(1.0, units.objective) if recipe.objective else weights.objective
+            return Goal(self.options.eps, *weights, floor, floor, other_side)
+        costs = unit_costs(program, units, np.zeros(program.m))
+        floor = float(np.median(costs[costs > 0])) if costs.any() else weights.objective
+        return Goal(self.options.eps, *weights, floor, HOPED_SHARE * floor, other_side)
 
 
 def _dimacs_weights(program: Program, written: Program, objective: float) -> Weights:
-    c_size, f_size = data_sizes(written)
+    c_size, f_size = objective_unit(written) + np.abs(written.c).max(initial=0.0), data_sizes(written)[1]
     return Weights(np.full(program.m, 1 / c_size), np.full(program.layout.lines, 1 / f_size), objective)

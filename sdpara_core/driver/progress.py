@@ -1,5 +1,6 @@
 """Counts iterations, tells the caller about them, and notices when a limit is reached or a checkpoint is due."""
 
+from ..data.program import Program
 from ..ipm.termination import Errors
 from ..options import Options
 from ..result import Progress, Status
@@ -8,9 +9,9 @@ from .hooks import Hooks
 
 
 class Tracker:
-    def __init__(self, options: Options, hooks: Hooks, clock: Clock, sense: int) -> None:
+    def __init__(self, options: Options, hooks: Hooks, clock: Clock, program: Program) -> None:
         self.options, self.hooks, self.clock = options, hooks, clock
-        self.sense = sense
+        self.sense, self.swapped = program.sense or 1, program.swapped
         self.attempts = 0
         self.iterations = hooks.resume.iterations if hooks.resume else 0
         self.limit: Status | None = None
@@ -21,6 +22,7 @@ class Tracker:
         options = self.options
         now = self.clock.elapsed()
         self.iterations += count > 0
+        errors = errors.from_other_side() if self.swapped else errors
         objectives = (self.sense * errors.primal_objective, self.sense * errors.dual_objective)
         self.hooks.progress(Progress(self.iterations, self.attempts, *objectives, *errors[2:], *steps, now))
         if self.hooks.interrupted():

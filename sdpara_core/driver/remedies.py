@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..formats.checkpoint import MOST_FACIAL
 from ..ipm.strategy import Strategy
 from ..ipm.termination import Symptoms
+from ..presolve import Choices
 
 ROUGH, FAR_OFF = 1e-4, 1e-2  # errors
 DRIFT, LARGE = 2.0, 30.0  # the growth and the size of iterates that show a lost interior
@@ -21,9 +23,10 @@ class Recipe(NamedTuple):
     embedded: bool = True
     balanced: bool = True
     reach: float = 1.0
-    facial: int = 1  # rounds of facial reduction
+    facial: int = MOST_FACIAL  # the most rounds of facial reduction
+    unattained: bool = False  # reduce a model's Y too
+    other_units: bool = False  # the written ones where they seem odd, and the fitted ones where they do not
     shortcuts: bool = True  # allow single precision and low-rank terms
-    far_bounds: bool = False  # keep the bounds that seem to stand for infinity
     other_form: bool = False
     objective: bool = True
     focus: int = 0  # if not zero, the attempt after which the best point became the origin and set the units
@@ -32,8 +35,12 @@ class Recipe(NamedTuple):
     def strategy(self) -> Strategy:
         return Strategy(self.embedded, self.balanced, self.reach)
 
+    @property
+    def choices(self) -> Choices:
+        return Choices(self.objective, self.other_units, self.facial, self.unattained, self.other_form)
+
     def for_feasibility(self) -> "Recipe":
-        return self._replace(objective=False, facial=0, focus=0)
+        return self._replace(objective=False, unattained=False, focus=0)
 
 
 class Trial(NamedTuple):
@@ -42,7 +49,6 @@ class Trial(NamedTuple):
     recipe: Recipe
     symptoms: Symptoms
     error: float  # of its best point, on the user's data
-    crossed_far_bound: bool
     seconds: float  # predicted, like the next
     iteration_seconds: float
 
@@ -56,9 +62,11 @@ FIRST = Recipe()
 ON_CLIQUES = Recipe(embedded=False, balanced=False)  # with a step length for each side, they take a third fewer steps
 IS_IT_FEASIBLE = "the objective falls along a ray; looking for a feasible point"
 ARE_THE_OTHERS_FEASIBLE = "only far bounds stop the objective; checking first that the other constraints can be met"
-FAR_BOUND_MATTERS = "a far bound matters after all; keeping those bounds"
+FAR_BOUND_MATTERS = "a far bound matters after all; fitting the units to it"
 CLIQUES_FELL_SHORT = "progress stopped on the cliques; splitting no block"
 GAVE_UP_TOO_SOON = "that start was no better; following the first path to its end"
+OTHER_UNITS = "progress stopped in these units; changing between the written and the fitted ones"
+FAR_BOUND_AHEAD = "the iterates run towards a far bound; fitting the units to it"
 AFRESH = "the given point led nowhere; starting afresh"
 
 
@@ -72,8 +80,8 @@ def _start_further_out(trials: list[Trial]) -> Iterator[Recipe]:
         best = min(earlier, key=lambda trial: trial.error)
         sense = -1 if best.symptoms.inexact >= SPOILT else 1
         reaches = [10 ** (round(2 * np.log10(best.recipe.reach)) / 2 + sense * decades) for decades in REACH_STEPS]
-    far_bounds = any(trial.recipe.far_bounds for trial in trials)
-    plain = Recipe(embedded=False, facial=0, shortcuts=False, far_bounds=far_bounds)
+    other_units = min(trials, key=lambda trial: trial.error).recipe.other_units
+    plain = Recipe(embedded=False, facial=0, shortcuts=False, other_units=other_units)
     return (plain._replace(reach=float(reach)) for reach in reaches)
 
 
@@ -83,19 +91,22 @@ def remedies(trials: list[Trial], feasible: bool, is_model: bool) -> Iterator[Re
     best = min(trials, key=lambda trial: trial.error)
     symptoms = last.symptoms
     first = trials[0].symptoms
-    far_bounds = any(trial.recipe.far_bounds for trial in trials)
-    base = last.recipe._replace(embedded=True, balanced=True, reach=1.0, far_bounds=far_bounds, objective=True, focus=0)
+    base = last.recipe._replace(embedded=True, balanced=True, reach=1.0, objective=True, focus=0)
+    base = base._replace(other_units=best.recipe.other_units, unattained=best.recipe.unattained)
     refocus = Remedy(
         best.recipe._replace(focus=len(trials), objective=True),
         "the solution is out of scale with the data; re-centring and re-scaling at the best point",
     )
     other_form = base._replace(other_form=not last.recipe.other_form)
     further_out = [
-        Remedy(recipe, f"the iterates run far out, as they do without an interior; starting at {recipe.reach:.0e}")
+        Remedy(recipe, f"the iterates run far out; starting at {recipe.reach:.0e}")
         for recipe in _start_further_out(trials)
     ]
     if symptoms.cut_short:
         yield from further_out
+    yield Remedy(trials[0].recipe._replace(other_units=True), OTHER_UNITS)
+    if is_model and first.size > LARGE:
+        yield Remedy(base._replace(unattained=True), "the iterates run far out; dropping what only needs x to be large")
     if symptoms.converged and last.error > ROUGH:
         yield Remedy(base._replace(facial=0), "the answer did not survive undoing presolve; leaving the blocks whole")
     suspect = best.error > FAR_OFF or (best.error > ROUGH and symptoms.infeasibility < ROUGH)

@@ -5,8 +5,9 @@ import numpy as np
 from ..data.layout import flattened
 from ..options import BACK_END_PATHS
 from ..planning.plan import back_end_for
-from ..result import INFEASIBLE, Answer, RankReport, Result, Seconds, Status
+from ..result import INFEASIBLE, Answer, Dropped, RankReport, Result, Seconds, Status
 from ..verdict.dimacs import Grade, grade
+from ..verdict.dropped import broken
 from .leader import Leader
 
 _OTHER_SIDE = {Status.PRIMAL_INFEASIBLE: Status.DUAL_INFEASIBLE, Status.DUAL_INFEASIBLE: Status.PRIMAL_INFEASIBLE}
@@ -21,17 +22,23 @@ def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result
     status = judge.status if judge.settled else leader.progress.limit or judge.status
     shown = judge.written
     point = judge.restore(judge.best, status in INFEASIBLE)
+    unmet = broken(shown, restatement.dropped, point, status in INFEASIBLE)
+    if conversion and any(unmet):
+        lines = conversion.original_lines(np.array(unmet.lines, np.int64))
+        unmet = Dropped(tuple(lines.tolist()), tuple(conversion.variables[list(unmet.matrices)].tolist()))
     answer = None
     if shown.is_model and not shown.sense:
         x, Y = point.x, point.Y
         if conversion:
             x, Y = conversion.whole_x(point, status in INFEASIBLE), flattened(conversion.whole_blocks(Y, dual=True))
-        answer = Answer(x, Y, judge.error, judge.seen_feasible)
+        primal = shown.objective(point.x)
+        dual = float(shown.products(point.Y)[0] - shown.quadratic.times(point.x) @ point.x / 2 + shown.constant)
+        answer = Answer(x, Y, judge.error, judge.seen_feasible, (primal, dual))
     if status in INFEASIBLE:
         objective = np.inf if status == Status.PRIMAL_INFEASIBLE else -np.inf
         figures = Grade(objective, objective, (np.nan,) * 6, np.inf)
     else:
-        form = restatement.form(recipe.objective, recipe.far_bounds, recipe.other_form)
+        form = restatement.form(recipe.choices)
         if answer and form.reduced.swapped:
             shown, conversion = form.reduced, None
             point = form.forward(judge.best)
@@ -58,6 +65,8 @@ def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result
         per_rank=reports,
         _point=point,
         _layout=shown.layout,
+        m=len(leader.plan.constraints) if leader.plan else 0,
+        _broken=unmet,
         _answer=answer,
         _conversion=conversion,
     )

@@ -1,5 +1,6 @@
 """Remembers the attempts so far, and picks the first remedy that is new and within our means."""
 
+from ..data.arrays import Mask
 from ..ipm.termination import FAR_FROM_EPS
 from ..planning.plan import seconds_without_low_rank
 from ..presolve import Pipeline
@@ -25,6 +26,7 @@ class Retries:
         self.trials: list[Trial] = []
         self.tried: set[tuple[object, ...]] = set()
         self.low_rank: set[Pipeline] = set()  # the programs whose plans have had low-rank terms
+        self.crossed: Mask | None = None  # the far bounds that were set aside, and are in the way
         self.ran_to_far_bound = False  # then x is huge, which could hide a clash between the other constraints
 
     def program_key(self, recipe: Recipe) -> tuple[object, ...]:
@@ -40,7 +42,7 @@ class Retries:
     def prefers_whole(self, whole_seconds: float) -> bool:
         """Return whether to give up the cliques, given the time of an iteration without them."""
         last = self.trials[-1]
-        if self.judge.settled or last.crossed_far_bound or not last.recipe.objective:
+        if self.judge.settled or self.judge.finished or self.crossed is not None or not last.recipe.objective:
             return False
         near = self.judge.error <= NEAR * self.judge.eps
         return whole_seconds <= max(WHOLE_WHEN_NEAR if near else WHOLE_OTHERWISE, COSTLIER * last.iteration_seconds)
@@ -48,14 +50,17 @@ class Retries:
     def next_remedy(self) -> Remedy | None:
         judge = self.judge
         last = self.trials[-1].recipe
-        if judge.settled and not judge.wants_feasible_point:
+        if judge.finished:
             return None
         if judge.wants_feasible_point and last.objective:
             return Remedy(last.for_feasibility(), remedies.IS_IT_FEASIBLE)
-        if self.ran_to_far_bound and last.objective and not last.far_bounds:
+        if self.ran_to_far_bound and last.objective and not judge.seen_feasible:
             return Remedy(last.for_feasibility(), remedies.ARE_THE_OTHERS_FEASIBLE)
-        if (self.ran_to_far_bound or self.trials[-1].crossed_far_bound) and not last.far_bounds:
-            return Remedy(remedies.FIRST._replace(far_bounds=True), remedies.FAR_BOUND_MATTERS)
+        if self.crossed is not None:
+            return Remedy(remedies.FIRST, remedies.FAR_BOUND_MATTERS)
+        if judge.best and judge.units.far.any() and last.objective and self.trials[-1].symptoms.ran_out:
+            self.crossed = judge.far_bounds_ahead(judge.best.x)
+            return Remedy(remedies.FIRST, remedies.FAR_BOUND_AHEAD)
         if len(self.trials) == 2 and self.trials[0].symptoms.cut_short and judge.error > FAR_FROM_EPS * judge.eps:
             return Remedy(self.trials[0].recipe, remedies.GAVE_UP_TOO_SOON)
         if not (self.trials[-1].symptoms.cut_short or self._worth_the_time()):
@@ -87,7 +92,7 @@ class Retries:
         program = self.judge.program
         if not program.is_model and program.layout.length > SPARSEST_FOR_DUAL_FORM * len(program.entries.value):
             return False
-        primal, dual = self.preparation.restatement.costs(recipe.objective, recipe.far_bounds)
-        first = self.preparation.restatement.form(recipe.objective, recipe.far_bounds, other=False)
+        primal, dual = self.preparation.restatement.costs(recipe.choices)
+        first = self.preparation.restatement.form(recipe.choices._replace(other_form=False))
         usual, other = (primal, dual) if first.reduced.swapped == program.swapped else (dual, primal)
         return other <= max(UNNOTICED_SECONDS / FLOP, COSTLIER * usual)

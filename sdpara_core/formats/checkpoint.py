@@ -24,9 +24,11 @@ SAVED_CHOICES = {
     "facial": int,
     "far_bounds": bool,
     "other_form": bool,
+    "other_units": bool,
+    "unattained": bool,
     "objective": bool,
 }
-MOST_FACIAL = 12
+MOST_FACIAL = 100
 RESTATED = ", or to this model as 0.1.0 stated it, which cvxpy_sdpara.resume_from_0_1(problem, checkpoint) finishes"
 
 

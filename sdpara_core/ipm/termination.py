@@ -12,12 +12,15 @@ from .state import Iterate, State
 RAY_QUALITY = 1e-9  # in the equilibrated problem, any solution would have to be this many times too large
 ROUGH_RAY_QUALITY = 1e-5  # worth judging once it stops improving, as rounding bounds the quality of a narrow ray
 RAY_IN_SIGHT, RAY_EXHAUSTED = 1e-2, 1e-16  # between these qualities, a better ray counts as progress
+EXHAUSTED = 1e-24  # a smaller error is no progress
+RETURNING = 1e-2  # of the largest objective that a ray has had
 SCALED_SLACK = 10.0  # tiny data meets the DIMACS bounds too easily, so the equilibrated errors must come close too
 DIMACS_IN_REACH = 30.0  # times eps; a model that is this near goes on to meet the DIMACS bounds too
 MINOR = 0.1  # a part of the error below this share is not worth watching
 NEARLY_SOLVED = 1e-4
 ADRIFT = 1e3  # the size of an iterate over that of its objectives; along a ray they grow together
 QUICKLY = 0.5  # of the best score so far
+SLOWLY_FOR = 2  # more iterations that this may take, while a value cannot be told from zero
 STUCK_FOR, RUNAWAY, FAR_FROM_EPS = 2, 4.0, 10.0  # iterations; growth while the last digits were gained; times eps
 CRAWL_FOR, CRAWL_GROWTH, CRAWL_SCORES = 4, 2.5, (1e-5, 1e-3)  # iterations for less than a digit, and their growth
 LAST_DIGITS = 100.0  # times the best score
@@ -46,7 +49,7 @@ class Goal(NamedTuple):
     line: F64
     objective: float
     objective_floor: float | None  # set for a model, which is judged in its own units
-    hoped_floor: float  # a lower one, which is not promised
+    hoped_floor: float  # a lower one, which is not promised; for a file, what stands for the 1 in the DIMACS errors
     other_side: bool  # whether X and Y have changed sides
 
 
@@ -75,11 +78,15 @@ class Symptoms(NamedTuple):
     growth: float  # of that size, while the last digits were gained
     cut_short: bool  # it was given up while it still made progress
 
+    @property
+    def ran_out(self) -> bool:
+        return self.size > ADRIFT
 
-def _errors(state: State, objective: float, constant: float, primal: float, dual: float) -> Errors:
+
+def _errors(state: State, objective: float, constant: float, primal: float, dual: float, unit: float) -> Errors:
     p, d = objective * (state.primal_objective + constant), objective * (state.dual_objective + constant)
     gap = objective * max(abs(state.primal_objective - state.dual_objective), state.complementarity)
-    return Errors(p, d, primal, dual, gap / (1 + abs(p) + abs(d)))
+    return Errors(p, d, primal, dual, gap / (unit + abs(p) + abs(d)))
 
 
 class Watch:
@@ -94,6 +101,7 @@ class Watch:
         self.ever_converged = self.cut_short = False
         self.inexact = 0
         self.ray_quality = np.inf
+        self.ray_objectives = np.zeros(2)  # the largest F_0•Y and -c'x so far
         self.infeasibility = np.inf
         self.history: list[tuple[float, float]] = []  # the score and the size of each iterate
 
@@ -102,8 +110,8 @@ class Watch:
         model, goal = self.model, self.goal
         primal = model.weighted_norm(state.primal_residual, goal.line)
         dual = model.variables.norm(state.dual_residual * goal.constraint)
-        errors = _errors(state, goal.objective, model.constant, primal, dual)
-        scaled = _errors(state, 1.0, 0.0, state.primal_norm / 2, state.dual_norm / 2)
+        errors = _errors(state, goal.objective, model.constant, primal, dual, goal.objective_floor or goal.hoped_floor)
+        scaled = _errors(state, 1.0, 0.0, state.primal_norm / 2, state.dual_norm / 2, 1.0)
         self.finite = all(map(math.isfinite, (*errors, *scaled)))
         if goal.objective_floor is None:
             score, infeasibility, negligible_gap = self._as_file(state, errors, scaled)
@@ -128,7 +136,7 @@ class Watch:
             state.complementarity if state.complementarity > negligible_gap else np.inf,
             *(quality if RAY_EXHAUSTED < quality < RAY_IN_SIGHT else np.inf for quality in rays),
         ])  # fmt: skip
-        improved = watched < self.patience.gain * self.records
+        improved = (watched < self.patience.gain * self.records) & (self.records > EXHAUSTED)
         self.records[improved] = watched[improved]
         self.idle = 0.0 if improved.any() else self.idle + self._idleness(accurate, step)
         self.spoilt = not accurate and self._is_stuck_far_out()
@@ -164,7 +172,10 @@ class Watch:
         self.gap_is_closed = max(errors.gap, scaled.gap / SCALED_SLACK) <= eps / 2 and not self.converged
         score = errors.worst if errors.worst > eps else eps * min(1.0, max(errors.worst, scaled.worst))
         size = 1 + abs(state.primal_objective) + abs(state.dual_objective)
-        size = min(size, (1 + abs(errors.primal_objective) + abs(errors.dual_objective)) / self.goal.objective)
+        size = min(
+            size,
+            (self.goal.hoped_floor + abs(errors.primal_objective) + abs(errors.dual_objective)) / self.goal.objective,
+        )
         return score, infeasibility if infeasibility > MINOR * errors.worst else np.inf, MINOR * eps * size
 
     def _as_model(self, state: State, errors: Errors, floor: float) -> tuple[float, float, float]:
@@ -175,15 +186,20 @@ class Watch:
         size = (floor + value) / self.goal.objective
         effects = abs(model.pairing(state.primal_residual, Y)) + abs(model.variables.inner(x, state.dual_residual))
         infeasibility = float(max(state.primal_norm / (1 + state.x_norm), state.dual_norm / (1 + state.y_norm)))
-        score = max(infeasibility, (state.complementarity + effects) / size)
-        # While it comes quickly, go on to what the data suggest: a far origin inflates the natural unit.
+        error = state.complementarity + effects
+        score = max(infeasibility, error / size)
+        within_eps = score <= eps
+        # The floor is only a guess at what counts as zero, so go on to relative accuracy while it keeps coming.
         hoped_size = (self.goal.hoped_floor + value) / self.goal.objective
-        hoped = (state.complementarity + effects) / hoped_size
-        unfinished = hoped > eps or eps < errors.worst <= DIMACS_IN_REACH * eps
-        self.converged = score <= eps and not (unfinished and score < QUICKLY * self.best_score)
-        self.gap_is_closed = state.complementarity <= MINOR * eps * (size if score > eps else hoped_size)
+        if within_eps and error > eps * hoped_size:
+            score = error / size
+        unfinished = error > eps * hoped_size or eps < errors.worst <= DIMACS_IN_REACH * eps
+        recent = self.history[-1 - SLOWLY_FOR :] if error > eps * hoped_size else self.history[-1:]
+        improving = bool(recent) and score < QUICKLY * (recent[0][0] if len(recent) > 1 else self.best_score)
+        self.converged = within_eps and not (unfinished and improving)
+        self.gap_is_closed = state.complementarity <= MINOR * eps * (hoped_size if within_eps else size)
         matters = infeasibility > MINOR * score or self.gap_is_closed
-        return score, infeasibility if matters else np.inf, MINOR * eps * size
+        return score, infeasibility if matters else np.inf, MINOR * eps * hoped_size
 
     def _ray_qualities(self, state: State) -> tuple[float, float]:
         """Return how nearly Y and x are rays. Zero would be a proof."""
@@ -192,9 +208,12 @@ class Watch:
         if model.is_quadratic:
             slope = model.variables.norm(model.slope(state.point.x))
             give = float(np.sqrt(model.team.total(float((model.give(state.point.Y) ** 2).sum()))))
-        if (gain := state.products[0]) > 0:
+        gain, descent = float(state.products[0]), state.quadratic_part - state.primal_objective
+        # Along a ray its objective grows. Once that falls again, the iterates are returning to a large solution.
+        self.ray_objectives = np.maximum(self.ray_objectives, [gain, descent])
+        if gain > RETURNING * self.ray_objectives[0]:
             y_quality = (model.variables.norm(state.products[1:]) + give) / gain
-        if (descent := state.quadratic_part - state.primal_objective) > 0:
+        if descent > RETURNING * self.ray_objectives[1]:
             x_quality = (state.primal_norm + model.norms[0] + slope + give) / descent  # Σ x_k F_k - X = F_0 + R_p
         return y_quality, x_quality
 

@@ -27,6 +27,7 @@ TO_ITERATE, TO_MEET_PATCHES = 60, 70  # bytes for each entry of a rank's data
 TO_PRESOLVE, TO_LOCATE = 135, 80  # and of the leader's; the second with more than one block
 PER_ENTRY = TO_ITERATE + TO_PRESOLVE + TO_LOCATE
 PER_VARIABLE, IN_VECTORS = 1000, 300  # bytes; the second is all that another rank's variable needs
+PER_LINE = 1000  # bytes, at the least: the search for cliques and the iteration each hold dozens of numbers for a row
 PARCEL_COPIES = 1.4
 MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY = 28, 13
 MUMPS_PER_FRONT_ENTRY = 5  # of the largest front in the top, of which any rank may get a large part
@@ -122,6 +123,12 @@ def rank_bytes(original: Program, presolved: Program, plan: Plan) -> F64:
     peak += [8.0 * FLAT_VECTORS * plan.holdings.layout_of(rank).length for rank in range(ranks)]
     peak[0] += _leader_bytes(original, presolved, plan)
     return peak
+
+
+def check_lines_fit(program: Program, limit: int | None) -> None:
+    """Check what even a split block needs, before anything is allocated for each of its rows."""
+    what = f"a problem whose blocks have {program.layout.lines:,} rows in all"
+    require(float(PER_LINE * program.layout.lines), limit, what, "check the block sizes")
 
 
 def check_blocks_fit(program: Program, limit: int | None) -> None:

@@ -24,7 +24,7 @@ from .splitting import conversion_for, describe_splits
 
 def planned(program: Program, options: Options) -> tuple[Analysis, Plan, Workload]:
     footprint.check_blocks_fit(program, None)
-    pipeline = presolve.Restatement(program).presolved(objective=True, far_bounds=False, other=False, facial=0).then()
+    pipeline = presolve.Restatement(program).presolved(presolve.Choices()).then()
     pipeline.apply([leave_light_cone])
     analysis = Analysis(pipeline.reduced, options.ranks)
     plan = analysis.plan(options)
@@ -40,6 +40,7 @@ def rank_columns(plan: Plan, workload: Workload, ranks: int) -> list[I64]:
 
 def predict(program: Program, options: Options) -> dict[str, Any]:
     """Return sizes, the path, memory in bytes, and loads in seconds per iteration on nominal cores."""
+    footprint.check_lines_fit(program, None)
     ranks = options.ranks
     threads = options.threads or default_threads(options.ranks, options.ranks)
     conversion = conversion_for(program, options.chordal)[0]

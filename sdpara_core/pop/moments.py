@@ -10,7 +10,7 @@ from ..data.entries import Entries
 from ..data.layout import Kind, Layout
 from ..data.program import Program
 from ..graphs.chordal import CliqueTree
-from ..presolve.facial import shrink_to_face
+from ..presolve.facial.dual_side import shrink_to_diagonal_face
 from ..presolve.rearrange import Rearrangement
 from .frame import Frame
 from .monomials import Monomials, rows_of
@@ -107,7 +107,7 @@ class Moments:
         """A monomial whose square nothing can cancel is in no sum of squares (Kojima, Kim and Waki)."""
         steps: list[Rearrangement] = []
         program = self.program
-        while len(steps) < MOST_PRUNINGS and (face := shrink_to_face(program)):
+        while len(steps) < MOST_PRUNINGS and (face := shrink_to_diagonal_face(program)):
             steps.append(face)
             program = face.reduced
         used = np.flatnonzero((np.bincount(program.entries.matrix, minlength=program.m + 1)[1:] > 0) | (program.c != 0))

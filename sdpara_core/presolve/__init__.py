@@ -1,9 +1,9 @@
 """Reductions of a program, each with its undo. `restatement` says in which order they apply.
 
-It may import: verdict, schur, cones, graphs, data.
+It may import: verdict, schur, cones, graphs, runtime, data.
 """
 
 from .pipeline import Pipeline
-from .restatement import BASIC, Restatement, for_iteration
+from .restatement import BASIC, Choices, Restatement, for_iteration
 
-__all__ = ["BASIC", "Pipeline", "Restatement", "for_iteration"]
+__all__ = ["BASIC", "Choices", "Pipeline", "Restatement", "for_iteration"]

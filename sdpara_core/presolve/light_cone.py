@@ -1,5 +1,7 @@
 """Into and out of light-cone coordinates, for the cones that state a product."""
 
+from dataclasses import replace
+
 from ..cones import rotated
 from ..data.arrays import Mask
 from ..data.program import Point, Program
@@ -25,3 +27,11 @@ def enter_light_cone(program: Program) -> Reduction | None:
 
 def leave_light_cone(program: Program) -> Reduction | None:
     return _Turn(program, blocks) if (blocks := rotated.in_light_cone(program)).any() else None
+
+
+def digits_lost(turn: Reduction) -> Program | None:
+    """Return the turned program with bounds on its entries' rounding errors in place of the entries, if it has any."""
+    if not isinstance(turn, _Turn):
+        return None
+    errors = rotated.cancelled_digits(turn.original, turn.blocks)
+    return replace(turn.reduced, entries=errors) if len(errors.value) else None

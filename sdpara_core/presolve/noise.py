@@ -1,4 +1,8 @@
-"""Drops rows that are nothing but rounding, such as the imaginary part of an equality between real numbers."""
+"""Drops equations that are nothing but rounding, such as the imaginary part of an equality between real numbers.
+
+Scaling would magnify such an equation until it is enforced like any other. A model states it as an equality on x. A
+file may also state it as F_k•Y = c_k. Whether the answer meets a dropped equation is checked in `verdict/dropped.py`.
+"""
 
 import numpy as np
 
@@ -10,12 +14,13 @@ from .rearrange import Rearrangement, without_lines
 ROUNDING_LEVEL = 4e-15  # of a row's largest entry, next to the largest in its columns
 EACH_ENTRY = 1e-11  # of every entry, next to the largest in its own column
 TYPED_DIGITS = 6
+LEAST_IN_A_FILE = 1e-18  # a short decimal below this is not what rounding leaves of numbers near 1
 
 
-def _looks_typed(value: F64) -> Mask:
-    """Mark short decimals. People write those, and rounding does not."""
+def _looks_typed(value: F64, is_model: bool) -> Mask:
+    """Mark short decimals. People write those, and rounding does not; but a file may hold noise with its digits cut."""
     digits = np.abs(value) / 10 ** (np.floor(np.log10(np.abs(value))) + 1 - TYPED_DIGITS)
-    return np.abs(digits - np.round(digits)) < 1e-8
+    return (np.abs(digits - np.round(digits)) < 1e-8) & (is_model | (np.abs(value) < LEAST_IN_A_FILE))
 
 
 def _noise_lines(program: Program) -> Mask:
@@ -38,14 +43,14 @@ def _noise_lines(program: Program) -> Mask:
     noise = tiny & (peak <= ROUNDING_LEVEL * maxima(line, column_peak, layout.lines))
     noise &= sums(line, variable & (size > EACH_ENTRY * column_peak), layout.lines) == 0
     suspect = np.flatnonzero(noise[line] & variable)
-    noise &= sums(line[suspect], ~_looks_typed(value[suspect]), layout.lines) > 0
+    noise &= sums(line[suspect], ~_looks_typed(value[suspect], program.is_model), layout.lines) > 0
     # With a constant it could be a real row in small units, unless it shadows an equality of ordinary size.
     shadow = maxima(line, beside(equality[line] & ~tiny[line]), layout.lines)
     binding = size[~variable & (equality[line] | (value > 0))]
     negligible = constant <= ROUNDING_LEVEL * max(1.0, binding.max(initial=0.0))
     noise &= (constant == 0) | (negligible & (peak <= ROUNDING_LEVEL * shadow))
     leftover = layout.line_is_scalar & (peak == 0) & negligible
-    leftover[leftover & (constant > 0)] = ~_looks_typed(constant[leftover & (constant > 0)])
+    leftover[leftover & (constant > 0)] = ~_looks_typed(constant[leftover & (constant > 0)], program.is_model)
     return noise | leftover
 
 
@@ -57,7 +62,23 @@ class _WithoutNoise(Rearrangement):
         return point
 
 
+def _noise_matrices(program: Program) -> Mask:
+    """Mark the k for which F_k and c_k are both rounding. In a model, x_k might only be in very large units."""
+    peaks, (matrix, _, _, _, value) = program.peaks, program.entries
+    noise = (peaks.matrix > 0) & (peaks.matrix <= ROUNDING_LEVEL * peaks.line.max(initial=0.0))
+    noise[0] = False
+    if program.is_model or not noise.any():
+        return np.zeros(program.m, bool)
+    own = np.flatnonzero(noise[matrix])
+    layout = program.layout
+    beside = maxima(layout.line_piece, peaks.line, layout.lines)[layout.line_piece[program.lines[0][own]]]
+    noise &= sums(matrix[own], np.abs(value[own]) > ROUNDING_LEVEL * beside, program.m + 1) == 0
+    noise &= sums(matrix[own], ~_looks_typed(value[own], is_model=False), program.m + 1) > 0
+    return noise[1:] & (np.abs(program.c) <= ROUNDING_LEVEL * np.abs(program.c).max())
+
+
 def drop_noise(program: Program) -> Rearrangement | None:
-    if not (noise := _noise_lines(program)).any():
+    lines, matrices = _noise_lines(program), _noise_matrices(program)
+    if not lines.any() and not matrices.any():
         return None
-    return _WithoutNoise(program, *without_lines(program.layout, noise), np.arange(program.m))
+    return _WithoutNoise(program, *without_lines(program.layout, lines), np.flatnonzero(~matrices))

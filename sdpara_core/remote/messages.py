@@ -13,7 +13,7 @@ from ..formats.checkpoint import Checkpoint, checked_recipe
 from ..options import Options, parse_options
 from ..planning.splitting import conversion_by
 from ..problem import Problem, program_of
-from ..result import Answer, RankReport, Result, Seconds, Status, answer_of, stored_in, summary
+from ..result import Answer, Dropped, RankReport, Result, Seconds, Status, answer_of, broken_in, stored_in, summary
 
 # The rest belong to the client. In particular a client cannot make the server write a file.
 SERVER_OPTIONS = (
@@ -91,7 +91,7 @@ def parse_saved(program: Program, state: list[Any], arrays: list[np.ndarray]) ->
 
 def reply(result: Result) -> tuple[Any, ...]:
     """Return the header and the arrays: the point, its layout, its cliques if any, and a model's answer."""
-    header = {"kind": "result", "result": summary(result)}
+    header = {"kind": "result", "result": summary(result), "broken": broken_in(result)}
     point, layout, conversion = stored_in(result)
     arrays = [*point, *_layout_arrays(layout), conversion.groups if conversion else np.zeros(0, np.int64)]
     if answer := answer_of(result):
@@ -117,6 +117,7 @@ def parse_result(program: Program, header: dict[str, Any], arrays: list[np.ndarr
         **plain | typed,
         _point=point,
         _layout=Layout(*arrays[3:6]),
+        _broken=Dropped(*map(tuple, header.get("broken", ()))),
         _answer=Answer(arrays[7], arrays[8], *header["answer"]) if "answer" in header else None,
         _conversion=conversion_by(program, groups, point) if len(groups) else None,
     )

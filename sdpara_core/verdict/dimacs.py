@@ -10,6 +10,7 @@ from ..data.layout import Layout
 from ..data.program import Point, Program
 
 ROUNDING = float(np.finfo(np.float64).eps)
+TINY_OBJECTIVE = 2.0**-10
 
 
 class Grade(NamedTuple):
@@ -41,6 +42,21 @@ def data_sizes(program: Program) -> tuple[float, float]:
     """Return the DIMACS denominators 1 + max|c| and 1 + max|F_0|."""
     constants = program.entries.value[program.entries.matrix == 0]
     return 1 + float(np.abs(program.c).max(initial=0.0)), 1 + float(np.abs(constants).max(initial=0.0))
+
+
+def objective_unit(program: Program) -> float:
+    """Return what stands for the 1 in the denominators. Beside a tiny c, a 1 would let any point pass."""
+    largest = float(np.abs(program.c).max(initial=0.0))
+    return largest if 0 < largest < TINY_OBJECTIVE else 1.0
+
+
+def worst_in_unit(program: Program, figures: Grade) -> float:
+    """Return the worst of the errors that the objective scales, with its unit in place of the 1."""
+    unit = objective_unit(program)
+    sizes = np.repeat(
+        [np.abs(program.c).max(initial=0.0), abs(figures.primal_objective) + abs(figures.dual_objective)], 2
+    )
+    return float((np.abs(figures.dimacs)[[0, 1, 4, 5]] * (1 + sizes) / (unit + sizes)).max())
 
 
 def _denominators(program: Program, primal: float, dual: float) -> F64:

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..cones.geometry import cone_violation, scales_of
-from ..data.arrays import F64
+from ..data.arrays import F64, Mask, maxima
 from ..data.program import Point, Program
 from ..result import CONCLUSIVE, INFEASIBLE, Status
-from .dimacs import Grade, data_sizes, grade, second_opinion
+from .dimacs import Grade, data_sizes, grade, second_opinion, worst_in_unit
 from .own_units import own_errors, primal_error
 from .rays import dual_infeasibility_ray, holds_in_norm, primal_infeasibility_ray
 from .units import Units
@@ -18,16 +18,27 @@ INACCURATE_UP_TO = 1e-4
 # Huge numbers elsewhere in a file can hide a broken constraint from the DIMACS errors.
 BROKEN_FROM = 1e-3
 FEASIBLE_UP_TO = 1e-6  # for the point that turns a ray into a proof of unboundedness
+NEARLY_FIRST = 500.0  # times as far as the nearest bound
 
 
 class Judge:
-    """Points are offered in the terms of `program`, and `restore` maps them to those of the `written` one."""
+    """Points are offered in the terms of `program`, and `restore` maps them to those of the `written` one.
+
+    The entries of `lost` bound what rounding took from the data before they reached us.
+    """
 
     def __init__(
-        self, written: Program, program: Program, restore: Callable[[Point, bool], Point], units: Units, eps: float
+        self,
+        written: Program,
+        program: Program,
+        restore: Callable[[Point, bool], Point],
+        units: Units,
+        eps: float,
+        lost: Program | None = None,
     ) -> None:
         self.written, self.program, self.restore, self.eps = written, program, restore, eps
-        self.units = units
+        self.units, self.lost = units, lost
+        self.limited_by_data = False  # whether only the lost digits keep the best point from being optimal
         self.best: Point | None = None
         self.error = np.inf  # of the best point
         self.grade: Grade | None = None
@@ -37,6 +48,11 @@ class Judge:
     @property
     def settled(self) -> bool:
         return self.status in CONCLUSIVE
+
+    @property
+    def finished(self) -> bool:
+        """Whether no attempt could find anything better."""
+        return self.limited_by_data or (self.settled and not self.wants_feasible_point)
 
     @property
     def wants_feasible_point(self) -> bool:
@@ -49,16 +65,20 @@ class Judge:
             return np.inf
         if self.program.is_model:
             dimacs = None
-            error = own_errors(self.program, self.units, point).worst
-            close = error <= INACCURATE_UP_TO
+            errors = own_errors(self.program, self.units, point)
+            close = errors.rough <= INACCURATE_UP_TO
+            error = own_errors(self.program, self.units, point, self.lost).worst if self.lost else errors.worst
+            if limited := errors.worst <= self.eps and error > 2 * self.eps:
+                self.limited_by_data, self.best = limited, None
         else:
             dimacs = self._graded(self.restore(point, False))
-            error = dimacs.worst
-            close = max(map(abs, dimacs.dimacs)) <= INACCURATE_UP_TO
+            in_unit = worst_in_unit(self.written, dimacs)
+            error = max(dimacs.worst, in_unit)
+            close = max(*map(abs, dimacs.dimacs), in_unit) <= INACCURATE_UP_TO
             if close and (broken := self._violation(point, dimacs)) > BROKEN_FROM:
                 error = max(error, broken)
                 close = False
-        if self.best is None or error < self.error:
+        if self.best is None or (not close, error) < (self.status == Status.STALLED, self.error):
             self.best, self.error, self.grade = point, error, dimacs
             self.status = Status.OPTIMAL if error <= self.eps else Status.INACCURATE if close else Status.STALLED
         return error
@@ -78,6 +98,8 @@ class Judge:
         """Keep Y or x if it proves infeasibility. Return whether it does, and is too good to be worth improving."""
         if ray := primal_infeasibility_ray(self.program, self.units, point.Y):
             self.status = Status.PRIMAL_INFEASIBLE
+        elif self.wants_feasible_point:  # another ray in x says nothing new
+            return False
         elif self.status != Status.PRIMAL_INFEASIBLE and (
             ray := dual_infeasibility_ray(self.program, self.units, point.x)
         ):
@@ -122,3 +144,15 @@ class Judge:
         entries = self.program.entries
         without = replace(self.program, entries=entries.take(~self.units.far[self.program.lines[0]]))
         return dual_infeasibility_ray(without, self.units, x) is not None
+
+    def far_bounds_ahead(self, x: F64) -> Mask:
+        """Mark the far bounds that a point on its way from the origin to x meets first, or nearly first."""
+        layout, piece = self.program.layout, self.program.layout.line_piece
+        constants, change = (self.program.combination(*at)[layout.diagonal] for at in ((1.0, 0 * x), (0.0, x)))
+        outwards = np.where(layout.line_is_scalar, -change, np.abs(change)) * self.units.far
+        off_diagonal = self.program.entries.row != self.program.entries.col
+        across = np.abs(self.program.entries.value * np.append(0.0, x)[self.program.entries.matrix]) * off_diagonal
+        outwards = np.maximum(outwards, maxima(self.program.lines[0], across, layout.lines) * self.units.far)
+        distance = maxima(piece, np.abs(constants), layout.lines)
+        share = (maxima(piece, outwards, layout.lines) / np.where(distance > 0, distance, np.inf))[piece]
+        return self.units.far & (share >= share.max() / NEARLY_FIRST)

@@ -1,4 +1,15 @@
-"""The errors of a point, each constraint measured by its own size, and the objective by its own value."""
+"""The errors of a model's answer: componentwise backward errors, and the relative error of the objective.
+
+    primal     the violation of each constraint, over the size of its terms
+    dual       (c + Px)_k - F_k•Y over the size of its terms, and how far Y is outside its cone
+    objective  e / |value|, where e = |X•Y| + |Y•R| + |x'r| + rounding, and R and r are the two residuals
+
+Where the terms vanish, as at an active bound x >= 0, a floor stands in for them. Each floor is first taken from the
+norms of the data and of the answer. A fitted unit may then lower it, and never raises it.
+
+An optimum of zero has no relative error. It counts as found once |value| + e is small next to `objective_scale`.
+All these measures stay the same when the objective is multiplied by a number.
+"""
 
 from typing import NamedTuple
 
@@ -12,53 +23,117 @@ from .units import Units
 
 SMALLEST_FLOOR = 1e-4  # of a natural unit
 LARGEST_TERMS = 100.0  # times a constraint's constant and unit; an x that runs off must not excuse every violation
+CANCELLED_SHARE = 1e-3  # of the objective's terms, when they add up to zero
+NEGLIGIBLE_COST = 4e-15  # of the largest cost
 
 
 class OwnErrors(NamedTuple):
     primal: float
     dual: float
     objective: float
+    rough_objective: float  # relative to the value plus the largest cost; it decides only whether a point is of use
 
     @property
     def worst(self) -> float:
-        return float(np.max(self))
+        return max(self.primal, self.dual, self.objective)
+
+    @property
+    def rough(self) -> float:
+        return max(self.primal, self.dual, min(self.objective, self.rough_objective))
 
 
-def objective_floor(units: Units) -> float:
-    """Return the value below which the objective's error counts as absolute."""
-    return min(1.0, units.objective)
+def _extent(program: Program, x: F64) -> float:
+    """Return the largest variable or, if that is more, the least distance that a constant or a cost stands for.
+
+    The second keeps the extent away from zero where x = 0 is the solution. Without either, no length is special.
+    """
+    constant = program.entries.matrix == 0
+    row = program.lines[0][constant]
+    piece = program.layout.line_piece
+    slope = maxima(piece, program.peaks.line, program.layout.lines)[piece[row]]
+    curvature = program.quadratic.diagonal(program.m)
+    lengths = np.concatenate([
+        np.abs(program.entries.value[constant][slope > 0]) / slope[slope > 0],
+        np.abs(program.c[curvature > 0]) / curvature[curvature > 0],
+    ])  # fmt: skip
+    return max(float(np.abs(x).max(initial=0.0)), float(lengths[lengths > 0].min(initial=np.inf)))
+
+
+def unit_costs(program: Program, units: Units, x: F64) -> F64:
+    """Return by how much the objective changes when each variable moves from x by 1, or by its size if that is less."""
+    step = np.minimum(units.least_variable, min(1.0, _extent(program, x)))
+    slope = program.c + program.quadratic.times(x)
+    costs = np.abs(slope) * step + program.quadratic.diagonal(program.m) * step**2 / 2
+    return costs * (costs > NEGLIGIBLE_COST * costs.max(initial=0.0))
+
+
+def objective_scale(program: Program, costs: F64, x: F64) -> float:
+    """Return the size next to which a value counts as zero.
+
+    It is the mean of the unit costs, each weighted by its variable, so a large penalty on an unused one counts little.
+    """
+    weights = np.abs(x) * (costs > 0)
+    typical = float(weights @ costs / weights.sum()) if weights.any() else float(costs[costs > 0].min(initial=np.inf))
+    terms = float(np.abs(program.c + program.quadratic.times(x)) @ np.abs(x))
+    return max(typical, CANCELLED_SHARE * terms)
 
 
 def primal_error(program: Program, units: Units, x: F64) -> float:
-    """Return the worst violation of a constraint, relative to its terms or, where they vanish, to its unit."""
-    scales = scales_of(program.layout)
-    floor = np.clip(1.0, SMALLEST_FLOOR * units.line, units.line)
+    """Return the worst violation of a constraint, relative to its terms or, where they vanish, to its floor."""
+    layout = program.layout
+    scales = scales_of(layout)
+    piece_peak = maxima(layout.line_piece, program.peaks.line, layout.lines)[layout.line_piece]
+    in_norm = np.where(piece_peak > 0, piece_peak * _extent(program, x), 1.0)
+    floor = np.minimum(in_norm, np.clip(1.0, SMALLEST_FLOOR * units.line, units.line))
     terms, constants = (scales.sizes(program.combination(1.0, part, absolute=True)) for part in (x, 0 * x))
     sizes = np.minimum(terms, LARGEST_TERMS * (constants + units.line)) + floor
     # In a block, one runaway line would forgive the others anything: [[0, 1], [1, t]] is nearly PSD for a huge t.
     runaway = maxima(scales.piece, terms / sizes / LARGEST_TERMS, scales.lines)[scales.piece]
     if program.is_model:
-        sizes /= np.where(program.layout.line_is_scalar | (terms > sizes), 1.0, np.maximum(runaway, 1.0))
+        sizes /= np.where(layout.line_is_scalar | (terms > sizes), 1.0, np.maximum(runaway, 1.0))
     slack = scales.relative(program.combination(-1.0, x), sizes, dual=False)
-    return cone_violation(program.layout, slack, dual=False)
+    return cone_violation(layout, slack, dual=False)
 
 
-def own_errors(program: Program, units: Units, point: Point) -> OwnErrors:
-    if not all(np.isfinite(part).all() for part in point):
-        return OwnErrors(np.inf, np.inf, np.inf)
-    x, X, Y = point
+def _dual_error(program: Program, units: Units, point: Point, residual: F64) -> float:
+    x, _, Y = point
     scales = scales_of(program.layout)
     P = program.quadratic
     sizes = scales.sizes(Y)
-    residual = program.c + P.times(x) - program.products(Y)[1:]
     terms = np.abs(program.c) + P.times(x, absolute=True) + program.products(scales.of_places(sizes), absolute=True)[1:]
-    dual = max(
-        float(np.abs(residual / (terms + units.objective / units.variable)).max(initial=0.0)),
-        cone_violation(program.layout, scales.relative(Y, sizes + units.objective / units.line, True), dual=True),
-    )
+    variable_floor, line_floor = units.objective / units.variable, units.objective / units.line
+    if program.has_objective:  # without one, Y = 0 solves the dual exactly
+        peaks, largest_Y = program.peaks, float(sizes.max(initial=0.0))
+        largest_term = float((terms + P.diagonal(program.m) * min(1.0, _extent(program, x))).max(initial=0.0))
+        variable_floor = np.minimum(variable_floor, np.maximum(largest_term, peaks.matrix[1:] * largest_Y))
+        line_floor = np.minimum(line_floor, np.maximum(largest_Y, largest_term / peaks.line))
+    outside = cone_violation(program.layout, scales.relative(Y, sizes + line_floor, dual=True), dual=True)
+    return max(float(np.abs(residual / (terms + variable_floor)).max(initial=0.0)), outside)
+
+
+def _objective_errors(program: Program, units: Units, x: F64, error: float) -> tuple[float, float]:
+    """Turn a bound on the objective's absolute error into the strict and the rough relative one."""
+    value = abs(program.objective(x))
+    if not program.has_objective:  # a gap that stays open then shows a model that is only nearly feasible
+        error /= min(1.0, units.objective)
+        return error, error
+    costs = unit_costs(program, units, x)
+    as_zero = (value + error) / objective_scale(program, costs, x)
+    return min(error / value, as_zero) if value else as_zero, error / (value + costs.max())
+
+
+def own_errors(program: Program, units: Units, point: Point, lost: Program | None = None) -> OwnErrors:
+    """The entries of `lost` bound what rounding took from the data before they reached us."""
+    if not all(np.isfinite(part).all() for part in point):
+        return OwnErrors(np.inf, np.inf, np.inf, np.inf)
+    x, X, Y = point
+    residual = program.c + program.quadratic.times(x) - program.products(Y)[1:]
     # The gap is X•Y + Y•R + x'r. Each could hide the others, and each moves the objective.
     parts = [X @ Y, Y @ (program.combination(-1.0, x) - X), x @ residual]
     noise = ROUNDING * (norm(Y * program.combination(1.0, x, absolute=True)) + norm(program.c * x))
-    objective = (np.abs(parts).sum() + noise) / (objective_floor(units) + abs(program.objective(x)))
-    errors = np.array([primal_error(program, units, x), dual, objective])
+    if lost:
+        noise += float(np.abs(Y) @ lost.combination(1.0, x, absolute=True))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        objective = _objective_errors(program, units, x, np.abs(parts).sum() + noise)
+        errors = np.array([primal_error(program, units, x), _dual_error(program, units, point, residual), *objective])
     return OwnErrors(*np.where(np.isnan(errors), np.inf, errors).tolist())

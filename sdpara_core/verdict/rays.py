@@ -9,12 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..cones.geometry import cone_violation, scales_of
-from ..data.arrays import F64, Mask, maxima
-from ..data.program import Point, Program
+from ..data.arrays import F64, Mask
+from ..data.program import Point, Program, Quadratic
 from .dimacs import ROUNDING, norm
 from .units import Units
 
-TOLERANCE = 1e-8  # each equation holds to this share of its own terms
+TOLERANCE, FOR_A_MODEL = 1e-8, 1e-10  # each equation holds to this share of its own terms
 MARGIN = 1e-3  # and to this share of the objective's, relative to its terms
 NOISE = 100 * ROUNDING
 CUTS = (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)  # of the largest element
@@ -30,12 +30,13 @@ def _supports(sizes: F64) -> Iterator[Mask]:
         previous = kept.sum()
 
 
-def _allowed(gain: float, terms: float, natural_terms: float) -> float:
+def _allowed(program: Program, gain: float, terms: float, natural_terms: float) -> float:
     """Return the relative error that a ray may have, given its objective and the sum of that objective's terms.
 
     `natural_terms` is that sum if all the data had their natural size. A constant of 1e-16 beside it proves nothing.
     """
-    return min(TOLERANCE, MARGIN * gain / terms) if gain > NOISE * (terms + natural_terms) else -1.0
+    tolerance = FOR_A_MODEL if program.is_model else TOLERANCE
+    return min(tolerance, MARGIN * gain / terms) if gain > NOISE * (terms + natural_terms) else -1.0
 
 
 def _inside(program: Program, flat: F64, sizes: F64, allowed: float, dual: bool) -> bool:
@@ -43,6 +44,14 @@ def _inside(program: Program, flat: F64, sizes: F64, allowed: float, dual: bool)
     if flat[scales.of_places(sizes) == 0].any():
         return False
     return cone_violation(program.layout, scales.relative(flat, sizes, dual), dual) <= allowed
+
+
+def _is_flat(P: Quadratic, x: F64, allowed: float) -> bool:
+    """Return whether Px = 0. Any curvature that the rounding of P's entries cannot explain bounds the objective."""
+    if not (np.abs(P.times(x)) <= allowed * P.times(x, absolute=True)).all():
+        return False
+    terms = P.value.astype(np.longdouble) * x[P.row] * x[P.col]
+    return bool(terms.sum() <= ROUNDING * min(np.abs(terms).sum(), 10 * np.sqrt(terms @ terms)))
 
 
 def primal_infeasibility_ray(program: Program, units: Units, Y: F64) -> Point | None:
@@ -56,7 +65,7 @@ def primal_infeasibility_ray(program: Program, units: Units, Y: F64) -> Point | 
         ray = Y * (yardstick > 0)
         products = program.products(ray)
         terms = program.products(yardstick, absolute=True)
-        allowed = _allowed(products[0], terms[0], float((whole * kept) @ units.line))
+        allowed = _allowed(program, products[0], terms[0], float((whole * kept) @ units.line))
         if (
             allowed >= 0
             and (np.abs(products[1:]) <= allowed * terms[1:]).all()
@@ -76,8 +85,8 @@ def dual_infeasibility_ray(program: Program, units: Units, x: F64) -> Point | No
         ray = x * kept
         descent = -float(program.c @ ray)
         natural_terms = units.objective * float((np.abs(ray) / units.variable).sum())
-        allowed = _allowed(descent, float(np.abs(program.c) @ np.abs(ray)), natural_terms)
-        if allowed < 0 or not (np.abs(P.times(ray)) <= allowed * P.times(ray, absolute=True)).all():
+        allowed = _allowed(program, descent, float(np.abs(program.c) @ np.abs(ray)), natural_terms)
+        if allowed < 0 or not _is_flat(P, ray, allowed):
             continue
         X = program.combination(0.0, ray)
         terms = program.combination(0.0, ray, absolute=True)
@@ -89,7 +98,7 @@ def dual_infeasibility_ray(program: Program, units: Units, x: F64) -> Point | No
 
 def holds_in_norm(program: Program, ray: Point) -> bool:
     """Return whether a ray is also good relative to the size of the data as they are written."""
-    sizes = maxima(program.entries.matrix, np.abs(program.entries.value), program.m + 1)
+    sizes = program.peaks.matrix
     if ray.Y.any():
         residual = norm(program.products(ray.Y)[1:] / np.where(sizes[1:] > 0, sizes[1:], 1.0))
         return max(residual, cone_violation(program.layout, ray.Y, dual=True)) * sizes[0] <= TOLERANCE

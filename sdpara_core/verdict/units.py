@@ -4,6 +4,8 @@ The logarithms of the data are fitted by a term for each variable, each scale of
 Reid). A change of units shifts the fit by just as much, so whatever is measured in natural units ignores spelling.
 """
 
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +37,7 @@ class Units(NamedTuple):
     objective: float
     far: Mask  # the lines of bounds that lie so far out that they probably stand for infinity
     tame: bool  # whether the data are well scaled as they are; then the fit would only chase their small entries
+    least_variable: F64  # the smaller of `variable` and what the far bounds would make it
 
 
 def _sample(*unknowns: I64) -> I64:
@@ -110,14 +113,16 @@ def _origin_clearance(program: Program, line_units: F64) -> F64:
     return scales.clearance(row, col, -program.entries.value[constant] / scales.of_entries(line_units, row, col))
 
 
-def _fitted(program: Program, usable: I64, piece_peak: F64) -> tuple[F64, F64, float, Mask]:
+def _fitted(program: Program, usable: I64, piece_peak: F64, active: Mask) -> tuple[F64, F64, float, Mask]:
     fit = _Fit(program, usable)
-    written = _origin_clearance(program, np.ones(program.layout.lines))
+    written = np.where(active, 0.0, _origin_clearance(program, np.ones(program.layout.lines)))
     line = np.clip(fit.equations.b - fit.lines.start, 0, program.layout.lines)
     # A constraint that x = 0 satisfies may be a stand-in for infinity, so at first only the others set the scale.
     optional = fit.constants & np.append(written > 0, False)[line]
     binding = (fit.constants & ~optional) | fit.curvatures
     fit.improve(1.0 * ~(binding | optional))
+    if (proved := fit.constants & np.append(active, False)[line]).any():
+        binding = proved
     if binding.any():
         fit.enlarge(float(np.median(np.where(fit.constants, 1, -1)[binding] * fit.misfit()[binding])))
         fit.improve(1.0 * ~optional)
@@ -131,29 +136,32 @@ def _fitted(program: Program, usable: I64, piece_peak: F64) -> tuple[F64, F64, f
     return np.exp2(fit.u[fit.variables]), fit.line_units(), float(np.exp2(-fit.u[-1])), far
 
 
-def _peaks(program: Program) -> tuple[F64, F64]:
-    """Return the largest entry of each F_k, and the largest coefficient in each line."""
-    matrix = program.entries.matrix
-    size = np.abs(program.entries.value)
-    by_matrix = maxima(matrix, size, program.m + 1)
-    size[matrix == 0] = 0.0
-    by_row, by_col = (maxima(line, size, program.layout.lines) for line in program.lines)
-    return by_matrix, np.maximum(by_row, by_col)
+def objective_power(program: Program) -> float:
+    """Return the power of two that is nearest to the objective's median coefficient, or 1 without an objective."""
+    coefficients = np.abs(np.concatenate([program.c[program.c != 0], program.quadratic.value]))
+    return float(np.exp2(np.round(np.median(np.log2(coefficients))))) if len(coefficients) else 1.0
 
 
-def _are_tame(program: Program, column_peak: F64, row_peak: F64) -> bool:
-    peaks = np.concatenate([column_peak, row_peak, [np.abs(program.c).max(initial=0.0)]])
-    return bool((np.abs(np.log2(peaks[peaks > 0])) <= TAME).all())
-
-
-def natural_units(program: Program) -> Units:
+def natural_units(program: Program, active: Mask | None = None) -> Units:
+    """`active` marks the lines of bounds that have proved to matter. However large they are, they set the units."""
     layout, entries, piece = program.layout, program.entries, program.layout.line_piece
-    column_peak, row_peak = _peaks(program)
-    tame = _are_tame(program, column_peak, row_peak)
+    column_peak, row_peak = program.peaks
+    peaks = np.append(column_peak, row_peak)
+    tame = bool((np.abs(np.log2(peaks[peaks > 0])) <= TAME).all())
+    power = objective_power(program)
     if tame and not program.is_model:
-        return Units(np.ones(program.m), np.ones(layout.lines), 1.0, np.zeros(layout.lines, bool), tame)
+        ones = np.ones(program.m)
+        return Units(ones, np.ones(layout.lines), power, np.zeros(layout.lines, bool), tame, ones)
     count = len(entries.value)
     usable = _sample(entries.matrix, *program.lines) if count > 10 * SAMPLE_FROM else np.arange(count)
     level = np.minimum(column_peak[entries.matrix[usable]], row_peak[program.lines[0][usable]])
     usable = usable[np.abs(entries.value[usable]) >= 2**-ROUNDING_LEVEL * level]
-    return Units(*_fitted(program, usable, maxima(piece, row_peak, layout.lines)[piece]), tame)
+    # The fit stops before it has converged, so it must not have to find the objective's factor itself.
+    P = program.quadratic
+    normalised = replace(program, c=program.c / power, quadratic=P._replace(value=P.value / power))
+    program.lend_positions(normalised)
+    active = np.zeros(layout.lines, bool) if active is None else active
+    fit = partial(_fitted, normalised, usable, maxima(piece, row_peak, layout.lines)[piece])
+    variable, line, objective, far = fit(active)
+    least = np.minimum(variable, fit(active | far)[0]) if far.any() and program.is_model else variable
+    return Units(variable, line, objective * power, far, tame, least)

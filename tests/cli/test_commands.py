@@ -1,7 +1,9 @@
 import io
 import os
 import pty
+import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -31,6 +33,7 @@ def test_json_and_solution(call, tmp_path):
     code, out, _ = call("solve", tmp_path / "p.dat-s", "--json", "--solution", tmp_path / "s")
     assert code == 0
     assert set(strict_json(out)) == {
+        "m",
         *("status", "primal_objective", "dual_objective", "dimacs", "iterations", "scm", "cholesky"),
         *("ranks", "threads", "seconds", "per_rank"),
     }
@@ -118,3 +121,31 @@ def test_doctor_help_and_version():
     assert sdpara("doctor").stdout.count("works on two ranks") == 2
     assert __version__ in run(os.path.join(os.path.dirname(sys.executable), "sdpara"), "--version").stdout
     assert "exit codes" in sdpara("--help").stdout
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"], ["--quiet"]])
+def test_a_full_standard_output_is_one_message(flags):
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([*SDPARA, "solve", SAMPLE, *flags], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr) == (
+        2,
+        "sdpara: error: cannot write to standard output: No space left on device\n",
+    )
+
+
+@pytest.mark.parametrize("command", ["solve", "inspect"])
+@pytest.mark.parametrize("numbers", ["1e300 1e300 1e-300", "1e-300 1e-300 1e300", "1e308 1e308 1e308", "1 1e-320 1"])
+def test_extreme_numbers_give_no_traceback(tmp_path, capsys, command, numbers):
+    cost, constant, slope = numbers.split()
+    (tmp_path / "p.dat-s").write_text(f"2\n1\n2\n{cost} {cost}\n0 1 1 2 {constant}\n1 1 1 1 {slope}\n2 1 2 2 1\n")
+    code = main([command, str(tmp_path / "p.dat-s")])
+    assert code == 0 or (code in (1, 2) and "rescale the data" in capsys.readouterr().err)
+
+
+@pytest.mark.parametrize("command", ["solve", "inspect"])
+def test_huge_declared_blocks_are_refused_before_they_are_allocated(tmp_path, capsys, command):
+    (tmp_path / "p.dat-s").write_text(f"1\n2000\n{'1000000 ' * 2000}\n1\n1 1 1 1 1\n")
+    tracemalloc.start()
+    code, peak = main([command, str(tmp_path / "p.dat-s")]), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert code == 3 and "check the block sizes" in capsys.readouterr().err and peak < 50e6

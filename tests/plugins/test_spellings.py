@@ -6,7 +6,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from oracle import least
-from spellings import OUTCOMES, WAYS, planted_model, restated
+from spellings import OUTCOMES, WAYS, homogeneous_quadratic, large_active_bound, planted_model, restated
 
 import cvxpy_sdpara  # noqa: F401
 
@@ -55,6 +55,32 @@ def test_with_another_objective_we_agree_with_clarabel_on_the_plain_model(seed, 
     model.blocks = [(kind, n, G, h + (kind != "zero") * unit(kind, n)) for kind, n, G, h in model.blocks]
     model.value = restated(model, [], seed)[0].solve(solver="CLARABEL")
     check(model, [way], seed)
+
+
+def assert_relative(problem, value, power):
+    scaled = cp.Problem(type(problem.objective)(10.0**power * problem.objective.expr), problem.constraints)
+    assert scaled.solve(solver="SDPARA") / 10.0**power == pytest.approx(value, rel=1e-6, abs=0)
+    assert scaled.status == "optimal"
+
+
+POWERS = st.integers(-24, 24)
+
+
+@given(seed=SEEDS, power=POWERS)
+def test_the_objectives_factor_leaves_the_relative_error(seed, power):
+    model = planted_model(seed, "optimal")
+    assert_relative(restated(model, [], seed)[0], model.value, power)
+
+
+@given(seed=SEEDS, power=POWERS, size=st.integers(-9, 9))
+def test_a_homogeneous_quadratic_has_a_small_relative_error(seed, power, size):
+    assert_relative(*homogeneous_quadratic(seed, 10.0**size), power)
+
+
+@settings(max_examples=80)
+@given(seed=SEEDS, power=POWERS, size=st.integers(0, 14))
+def test_a_large_active_bound_sets_the_units(seed, power, size):
+    assert_relative(*large_active_bound(seed, 10.0**size), power)
 
 
 def unit(kind, n):

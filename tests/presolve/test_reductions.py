@@ -8,8 +8,10 @@ from scipy.linalg import block_diag
 from sdpara_core import presolve, solve
 from sdpara_core.presolve import Pipeline
 from sdpara_core.presolve.equilibrate import equilibrate
-from sdpara_core.presolve.facial import diagonalise_semidefinite_constraint, shrink_to_face
+from sdpara_core.presolve.facial.dual_side import dual_face
+from sdpara_core.presolve.facial.primal_side import primal_face
 from sdpara_core.presolve.null_space import dependencies
+from sdpara_core.presolve.ties import eliminate_ties
 from sdpara_core.problem import problem_of
 from sdpara_core.result import point_of
 from sdpara_core.verdict.dimacs import grade
@@ -18,7 +20,11 @@ from sdpara_core.verdict.dimacs import grade
 def reduced_and_checked(dense, rules=presolve.BASIC):
     """Solve the reduced problem, and check the undone answer on the original one."""
     pipeline = Pipeline(dense.program())
-    assert pipeline.apply(rules)
+    if callable(rules):
+        pipeline = pipeline.then(*rules(pipeline.original))
+    else:
+        pipeline.apply(rules)
+    assert pipeline.steps
     result = solve(problem_of(pipeline.reduced), eps=1e-8)
     undone = replace(result, _point=pipeline.undo(point_of(result)), _layout=pipeline.original.layout)
     assert np.abs(dense.dimacs(undone)).max() < 1e-6
@@ -79,8 +85,37 @@ def test_a_semidefinite_constraint_shrinks_its_block(forcing):
     Y = np.eye(5) - forcing @ np.linalg.pinv(forcing)
     F = [*base.F, [np.eye(5)], [forcing]]
     dense = Dense(np.array([*(inner(blocks, [Y]) for blocks in F[1:-1]), 0]), F, ["psd"])
-    reduced = reduced_and_checked(dense, [diagonalise_semidefinite_constraint, shrink_to_face])
+    reduced = reduced_and_checked(dense, dual_face)
     assert (reduced.m, reduced.sizes) == (4, [5 - np.linalg.matrix_rank(forcing)])
+
+
+@pytest.mark.parametrize("null", [np.eye(4)[3], np.array([0, 2.0, 0, -1])])
+def test_a_zero_diagonal_or_a_singular_minor_shrinks_its_block(null):
+    base, basis = planted(8, 4, [("psd", 3)]), np.eye(4)[:3] + np.outer(null[:3], np.eye(4)[3])
+    F = [[basis.T @ block @ basis] for (block,) in base.F]
+    F.append([np.outer(null, np.eye(4)[0]) + np.outer(np.eye(4)[0], null)])  # its variable must be zero
+    reduced = reduced_and_checked(Dense(np.append(base.c, 1e-3), F, ["psd"], base.optimum), primal_face)
+    assert reduced.kinds == ["psd", "zero"] and reduced.sizes[0] == 3
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_ties_remove_their_variables(seed):
+    """Five more variables are a chain, a cycle and a constant, so that the planted problem is left."""
+    rng, base = np.random.default_rng(seed), planted(seed, 3, [("psd", 4)])
+    ties = np.zeros((9, 6))
+    for row, (i, j, a, b, f) in enumerate(
+        [(1, 4, 2, -1, 1), (4, 5, 1, 3, 0), (2, 6, 1, -1, 0), (6, 7, 1, -2, 0), (7, 2, 2, -1, 0), (8, 0, 4, 0, 2)]
+    ):
+        ties[[i, j], row] = a, b
+        ties[0, row] = f
+    F = [[base.F[k][0] if k < 4 else np.zeros((4, 4)), ties[k]] for k in range(9)]
+    y = rng.standard_normal(6)
+    dense = Dense(np.append(base.c, np.zeros(5)) + ties[1:] @ y, F, ["psd", "zero"], base.optimum + ties[0] @ y)
+    pipeline = Pipeline(dense.program())
+    assert pipeline.apply([eliminate_ties]) and pipeline.reduced.m == 3 and pipeline.reduced.layout.count == 1
+    result = solve(problem_of(replace(pipeline.reduced, constant=0.0)), eps=1e-9)
+    figures = grade(pipeline.original, pipeline.undo(point_of(result)))
+    assert figures.worst < 1e-7 and figures.primal_objective == pytest.approx(dense.optimum, abs=1e-6)
 
 
 def test_equilibration_is_undone_exactly():

@@ -168,3 +168,10 @@ class Conversion:
             {"block": block, "order": order, "cliques": len(part), "largest": int(part.max())}
             for block, order, part in zip(blocks.tolist(), self.original.layout.sizes[blocks].tolist(), parts)
         ]
+
+    def original_lines(self, lines: I64) -> I64:
+        """Return the original's number of some lines, leaving out those that belong to cliques or links."""
+        layout, whole = self.reduced.layout, self.original.layout
+        place = layout.line_block[lines] - self.cliques.layout.count
+        stayed = (place >= 0) & (place < len(self.kept))
+        return whole.first_line[self.kept[place[stayed]]] + layout.line_index[lines[stayed]]

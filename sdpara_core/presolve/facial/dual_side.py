@@ -1,0 +1,199 @@
+"""Facial reduction of Y. If Z = Σ d_k F_k is semidefinite and c'd = 0, then Z•Y = 0, so Y lies in Z's null space.
+
+The candidates are the F_k that cost nothing and look semidefinite, and Z is their sum. Pivoted Cholesky tests it, and
+gives a basis in which Z fills only the pivots' lines. Those lines are dropped. Undoing moves x along d until X is PSD.
+"""
+
+import numpy as np
+
+from ...cones.geometry import cone_violation
+from ...data.arrays import F64, I64, Mask, inverse, numbered, sums
+from ...data.layout import Kind
+from ...data.program import Point, Program
+from ...graphs.lists import stable_order
+from ...graphs.search_kernels import components
+from ...verdict.dimacs import data_sizes
+from ...verdict.rays import dual_infeasibility_ray
+from ...verdict.units import natural_units
+from ..base import Reduction
+from ..pipeline import Pipeline
+from ..rearrange import Rearrangement, without_lines
+from .congruence import Congruence, LineMatrix, terms_in_congruence
+from .lifting import VIOLATION, least_lift, strict_lift
+
+RANK_TOLERANCE = 1e-13
+LARGEST_RANK = 300
+MAX_GROWTH, ALWAYS_AFFORDABLE = 8, 3e6  # of the data in a change of basis; and terms that need no such limit
+SEARCHES = 3  # each leaves out the candidates that spoilt the last sum
+
+
+def _signs(program: Program) -> tuple[F64, Mask]:
+    """Return the sign of each F_k with c_k = 0 and a diagonal of one sign, else 0, and whether it is diagonal."""
+    entries = program.entries
+    count = program.m + 1
+    costless = (program.c == 0) & ~program.quadratic.support(program.m)
+    if not costless.any():
+        return np.zeros(count), np.zeros(count, bool)
+    on = entries.row == entries.col
+    kind = program.layout.kinds[entries.block]
+    positive, negative = (sums(entries.matrix, on & side, count) > 0 for side in (entries.value > 0, entries.value < 0))
+    foreign = sums(entries.matrix, (kind != Kind.PSD) & (kind != Kind.DIAGONAL), count) > 0
+    sign = (positive * 1.0 - negative) * ~foreign * np.concatenate([[False], costless])
+    return sign, sums(entries.matrix, ~on, count) == 0
+
+
+def _plausibly_semidefinite(program: Program, candidates: Mask) -> Mask:
+    """Keep the candidates whose 2×2 principal minors are not negative."""
+    entries, lines = program.entries, program.layout.lines
+    own = np.flatnonzero(candidates[entries.matrix])
+    first_key = np.cumsum(candidates)[entries.matrix[own]] * lines
+    keys, slot = numbered(np.concatenate([first_key + line[own] for line in program.lines]))
+    row = slot[: len(own)]
+    col = slot[len(own) :]
+    value = entries.value[own]
+    diagonal = sums(row, value * (row == col), len(keys))
+    failing = value * value > diagonal[row] * diagonal[col] * (1 + 1e-12)
+    return candidates & (sums(entries.matrix[own], failing, program.m + 1) == 0)
+
+
+def _echelon_forms(stack: F64) -> tuple[I64, F64, Mask]:
+    """Factor a stack of symmetric matrices by pivoted Cholesky, and reduce each factor to row echelon form.
+
+    Return the pivots, which are -1 beyond a matrix's rank, the rows, and whether each matrix is semidefinite.
+    """
+    count, n, _ = stack.shape
+    each = np.arange(count)
+    remainder = stack.diagonal(axis1=1, axis2=2).copy()
+    tolerance = RANK_TOLERANCE * remainder.max(axis=1)
+    R = np.zeros((count, min(n, LARGEST_RANK), n))
+    pivots = np.full(R.shape[:2], -1)
+    rank = 0
+    while rank < R.shape[1] and (active := remainder.max(axis=1) > tolerance).any():
+        pivot = remainder.argmax(axis=1)
+        row = stack[each, pivot] - (R[each, :rank, pivot][:, None] @ R[:, :rank])[:, 0]
+        R[active, rank] = row[active] / np.sqrt(remainder[each, pivot][active, None])
+        remainder -= R[:, rank] ** 2
+        pivots[active, rank] = pivot[active]
+        rank += 1
+    R, pivots = R[:, :rank], pivots[:, :rank]
+    semidefinite = np.abs(stack - R.transpose(0, 2, 1) @ R).max(axis=(1, 2)) <= 10 * tolerance
+    unused = pivots < 0
+    triangle = np.where(unused[:, None, :], np.eye(rank), np.take_along_axis(R, pivots[:, None, :], axis=2))
+    return pivots, np.asarray(np.linalg.solve(triangle, R), np.float64), semidefinite
+
+
+def _null_space(program: Program, direction: F64) -> tuple[Mask, LineMatrix, Mask]:
+    """Return the lines of Z's pivots, the change of basis that confines Z to them, and where Z is not semidefinite."""
+    lines = program.layout.lines
+    own = np.flatnonzero(direction[program.entries.matrix])
+    row, col = (line[own] for line in program.lines)
+    value = program.entries.value[own] * direction[program.entries.matrix[own]]
+    label = np.arange(lines)
+    components(len(row), row, col, lines, label)
+    size = np.bincount(label, minlength=lines)[label]
+    is_pivot, indefinite = (size == 1) & (np.bincount(row, minlength=lines) > 0), np.zeros(lines, bool)
+    parts = [LineMatrix(row[:0], col[:0], value[:0])]
+    for n in np.unique(size[size > 1]).tolist():
+        members: I64 = np.flatnonzero(size == n)
+        members = members[stable_order(label[members])]
+        place, inside = inverse(members, lines), size[row] == n
+        stack = sums(place[row[inside]] * n + place[col[inside]] % n, value[inside], len(members) * n).reshape(-1, n, n)
+        pivots, rows, semidefinite = _echelon_forms(stack + np.triu(stack, 1).transpose(0, 2, 1))
+        members = members.reshape(-1, n)
+        indefinite[members[~semidefinite]] = True
+        pivot_lines = np.take_along_axis(members, pivots, axis=1)
+        is_pivot[pivot_lines[pivots >= 0]] = True
+        component, step, column = np.nonzero((np.abs(rows) > RANK_TOLERANCE) & ~is_pivot[members][:, None, :])
+        parts.append(
+            LineMatrix(pivot_lines[component, step], members[component, column], -rows[component, step, column])
+        )
+    return is_pivot, LineMatrix(*map(np.concatenate, zip(*parts))), indefinite
+
+
+class DualFace(Rearrangement):
+    """Y is zero in the `dropped` lines, and Σ direction_k F_k is definite there and zero elsewhere.
+
+    If the problem has a duality gap, the smaller one has the dual's value. With `strict`, undoing therefore lifts x
+    only if that makes X definite, which proves that x is feasible; otherwise the verdict sees the violation.
+    """
+
+    def __init__(self, program: Program, direction: F64, dropped: Mask, strict: bool) -> None:
+        self.direction, self.strict = direction[1:], strict
+        row, col = program.lines
+        remains = sums(program.entries.matrix, ~dropped[row] & ~dropped[col], program.m + 1)[1:] > 0
+        variables = np.flatnonzero((self.direction == 0) | remains)
+        super().__init__(program, *without_lines(program.layout, dropped), variables)
+
+    def undo(self, point: Point, ray: bool) -> Point:
+        x, X, Y = super().undo(point, ray)
+        program = self.original
+        Z = program.combination(0.0, self.direction)
+        allowed = VIOLATION * data_sizes(program)[1]
+        if self.strict and not ray:
+            t = strict_lift(program.layout, program.combination(-1.0, x), Z, allowed)
+        else:
+            allowed += 2 * cone_violation(self.reduced.layout, point.X, False)
+            t = least_lift(program.layout, X, Z, allowed, rounds=not ray)
+        return Point(x + t * self.direction, X + t * Z, Y)
+
+
+def _direction(program: Program, sign: F64) -> F64:
+    """Weigh the candidates so that each has a largest entry of 1."""
+    return sign / np.where(sign != 0, program.peaks.matrix, 1.0)
+
+
+def _on_diagonal(program: Program, sign: F64, strict: bool) -> DualFace | None:
+    if not sign.any():
+        return None
+    dropped = np.bincount(program.lines[0][sign[program.entries.matrix] != 0], minlength=program.layout.lines) > 0
+    return DualFace(program, _direction(program, sign), dropped, strict)
+
+
+def shrink_to_diagonal_face(program: Program) -> DualFace | None:
+    """Use only the diagonal F_k, which need no change of basis."""
+    sign, diagonal = _signs(program)
+    return _on_diagonal(program, sign * diagonal, strict=False)
+
+
+def dual_face(program: Program, strict: bool = False) -> list[Reduction]:
+    """Return one round of the reduction, which is empty if no candidate serves."""
+    sign, diagonal = _signs(program)
+    if face := _on_diagonal(program, sign * diagonal, strict):
+        return [face]
+    if sign.any():
+        sign *= _plausibly_semidefinite(program, sign != 0)
+    for _ in range(SEARCHES):
+        if not sign.any():
+            break
+        direction = _direction(program, sign)
+        dropped, U, indefinite = _null_space(program, direction)
+        if indefinite.any():
+            sign *= sums(program.entries.matrix, indefinite[program.lines[0]], program.m + 1) == 0
+            continue
+        if not len(U.value):
+            return [DualFace(program, direction, dropped, strict)]
+        if (
+            terms_in_congruence(program, U)
+            > MAX_GROWTH * (len(program.entries.value) + program.layout.length) + ALWAYS_AFFORDABLE
+        ):
+            break
+        basis = Congruence(program, U)
+        return [basis, DualFace(basis.reduced, direction, dropped, strict)]
+    return []
+
+
+def is_ray_on_face(pipeline: Pipeline, point: Point) -> bool:
+    """Return whether x, at the end of a pipeline, proves that no Y on the face is feasible. Then none is at all.
+
+    A change of basis rounds the data, so it spoils the proof.
+    """
+    faces = [place for place, step in enumerate(pipeline.steps) if isinstance(step, DualFace)]
+    if not faces or any(isinstance(step, Congruence) for step in pipeline.steps):
+        return False
+    face = pipeline.steps[faces[-1]]
+    if (
+        isinstance(face, DualFace) and face.strict
+    ):  # the model's own dual is infeasible, which says nothing of its value
+        return False
+    rest = Pipeline(face.reduced, pipeline.steps[faces[-1] + 1 :])
+    return dual_infeasibility_ray(rest.original, natural_units(rest.original), rest.undo(point, True).x) is not None
