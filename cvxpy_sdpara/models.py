@@ -13,12 +13,13 @@ from scipy import sparse
 from sdpara_core import InputError, Result, Status
 from sdpara_core.data.arrays import F64, I64
 from sdpara_core.data.layout import Kind
+from sdpara_core.data.magnitudes import extreme_number
 from sdpara_core.data.program import FORMS, Program
 from sdpara_core.formats.checkpoint import CheckpointFile
 from sdpara_core.presolve.dual_form.conic import Conic
 from sdpara_core.presolve.dual_form.form import DualForm
 from sdpara_core.presolve.dual_form.structure import probe
-from sdpara_core.result import answer_of, broken_in
+from sdpara_core.result import CONCLUSIVE, answer_of, broken_in
 from sdpara_core.solver import solve_program
 from sdpara_core.verdict.dropped import NAMED, warning_for
 
@@ -80,6 +81,8 @@ def solve_conic(conic: Conic, mirror: I64, form: str = "auto", **options: Any) -
     if isinstance(path := options.get("checkpoint"), str | os.PathLike) and os.path.isfile(path):
         _migrate_checkpoint(os.fspath(path), conic, program)
     result = solve_program(program, options)
+    if result.status not in CONCLUSIVE and (cause := extreme_number(program)):
+        warnings.warn(cause, stacklevel=2)
     answer = answer_of(result)
     assert answer
     if result.status == Status.DUAL_INFEASIBLE:

@@ -1,6 +1,7 @@
 """Importing this module registers the solver "sdpara" with PICOS."""
 
 import gc
+from collections import UserDict
 from typing import Any
 
 import cvxopt
@@ -54,14 +55,23 @@ _STATUSES = {
 }
 
 
-class _Parameters:
-    """Holds `sdpara_params`. PICOS hashes a dict's values, which fails for a communicator."""
+class _Parameters(UserDict[str, Any]):
+    """Holds `sdpara_params`. PICOS hashes the values of a true dict, which fails for a communicator."""
 
-    def __init__(self, given: dict[str, Any]) -> None:
-        self.given = dict(given)
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(sorted(self)))
 
-    def __repr__(self) -> str:
-        return repr(self.given)
+
+class _ParametersOption(picos_options.Option):
+    """Each set of options has its own parameters, so that assigning an item in one changes no other."""
+
+    def copy(self) -> Any:
+        twin = super().copy()
+        twin.value = _Parameters(self.value)
+        return twin
+
+    def reset(self) -> None:
+        self.value = _Parameters()
 
 
 def _triangle(n: int) -> sparse.csr_array:
@@ -179,7 +189,7 @@ class SdparaSolver(Solver):
         """Return those that the user has set."""
         given = self.ext.options
         changed = [given[name] for name in _TOLERANCES if not given._options[name].is_default()]
-        return list(filter(None, [*changed, given.sdpara_params.given.get("eps")]))
+        return list(filter(None, [*changed, given.sdpara_params.get("eps")]))
 
     def _options(self) -> dict[str, Any]:
         given = self.ext.options
@@ -189,7 +199,7 @@ class SdparaSolver(Solver):
             "max_iters": given.max_iterations,
             "time_limit": given.timelimit,
         }
-        return options | {"verbose": self.verbosity() > 0} | given.sdpara_params.given
+        return options | {"verbose": self.verbosity() > 0} | dict(given.sdpara_params)
 
     def _duals(self, z: F64) -> dict[Any, Any]:
         assert self.int
@@ -224,7 +234,7 @@ class SdparaSolver(Solver):
 def _register() -> None:
     added = (
         picos_options.Option(f"penalty_{NAME}", float, PENALTY, "Penalty for using SDPARA."),
-        picos_options.Option(
+        _ParametersOption(
             f"{NAME}_params", _Parameters, _Parameters({}), "Options passed to SDPARA, such as ranks or form."
         ),
     )

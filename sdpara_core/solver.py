@@ -41,7 +41,17 @@ def solve(problem: Problem | None, **options: Any) -> Result | None:
             return None
         raise InputError(f"solve takes a Problem, not {type(problem).__name__}; for a file use solve(read(path))")
 
-    return _solve(program, options)
+    if (result := _solve(program, options)) and problem:
+        warn_about(program_of(problem), result)
+    return result
+
+
+def warn_about(program: Program, result: Result) -> None:
+    """Say what in the data of a file or a `Problem` bears on its result. The plug-ins name a model's own parts."""
+    if result.status not in CONCLUSIVE and (cause := extreme_number(program)):
+        warnings.warn(cause, stacklevel=3)
+    if any(broken_in(result)):
+        warnings.warn(warning_for(names_in_file(program, broken_in(result))), stacklevel=3)
 
 
 def solve_program(program: Program, options: dict[str, Any]) -> Result:
@@ -103,10 +113,6 @@ def lead(
     result = _dispatch(program, options, hooks, team)
     if display:
         display.end(result)
-    if result.status not in CONCLUSIVE and (cause := extreme_number(program)):
-        warnings.warn(cause, stacklevel=4)
-    if (not program.is_model or program.sense) and any(broken_in(result)):  # the plug-ins name a model's constraints
-        warnings.warn(warning_for(names_in_file(program, broken_in(result))), stacklevel=4)
     return result
 
 

@@ -36,7 +36,8 @@ def exclusively(team: Team) -> Iterator[None]:
         entered = _inside.acquire(timeout=-1 if team.size == 1 else random.SystemRandom().uniform(0.01, 0.1))
         try:
             if team.total(entered) == team.size:
-                yield
+                with team.in_library():
+                    yield
                 return
         finally:
             if entered:

@@ -46,7 +46,8 @@ class Scalapack(BackEnd):
 
     def _lay_out(self, grid_rows: int, block: int) -> None:
         m, team, threads, library, ranks = self.m, self.team, self.threads, self.library, self.team.size
-        self.storage, self.width = striped_columns(m, team.rank, ranks, threads.count)
+        most_threads = max(team.gather(threads.count))  # all ranks must cut their columns alike
+        self.storage, self.width = striped_columns(m, team.rank, ranks, most_threads)
         self.stripe = np.zeros(self.width * m)
         self.stripe_layout = library.make_blacs_desc(self.line, m, self.width * ranks, m, 1)
 

@@ -42,5 +42,6 @@ class Woodbury:
         """Take the solution with M."""
         along = np.zeros(self.first[-1])
         along[self.own] = x @ self.U
-        amounts = self.substitute(self.lu, self.pivots, self.team.sum(along))[0]
+        # Ranks with different processors would round this ill-conditioned solve differently.
+        amounts = self.team.share_array(self.substitute(self.lu, self.pivots, self.team.sum(along))[0])
         return self.team.share_array(x - self.team.sum(amounts[self.own] @ self.solved))

@@ -89,5 +89,11 @@ def parser() -> Parser:
     serve.add_argument("file", metavar="CONNECTION_FILE", help="where to write the address and the key")
     serve.add_argument("--host", default="127.0.0.1", help="address to listen on (default: loopback only)")
     serve.add_argument("--port", type=int, default=0, help="port to listen on (default: any free one)")
+    for command in (solve, serve):
+        command.add_argument(
+            "--one-job",
+            action=argparse.BooleanOptionalAction,
+            help="whether the copies that mpiexec or srun has started form one job (default: if their commands agree)",
+        )
     add("doctor", "show what is installed, and how to install the rest")
     return root

@@ -17,7 +17,7 @@ from ..formats.sdpa_writer import write_solution
 from ..options import parse_options
 from ..result import Progress, point_of, strict, summary
 from ..runtime.atomic import replacing
-from ..solver import lead
+from ..solver import lead, warn_about
 from .arguments import given_options
 from .job import job
 from .outputs import check_outputs
@@ -47,6 +47,7 @@ def solve(parsed: argparse.Namespace, signals: Signals) -> int:
         program = read_program(parsed.file)
         signals.defer()
         result = lead(program, options, team, signals.stopping, stream=sys.stderr if parsed.json else sys.stdout)
+    warn_about(program, result)
     if parsed.solution:
         write_solution(point_of(result), program.layout, parsed.solution)
     if parsed.json:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 from ..errors import InputError, SdparaError, gigabytes
+from ..graphs.dissection import has_metis
 from ..problem import Problem
 from ..runtime import installed
 from ..runtime.cores import default_threads, usable_cores
@@ -79,6 +80,10 @@ def report() -> str:
         *(("BLAS", _describe(library)) for library in blas.libraries()),
         ("  integers", f"{blas_integer_bits()} bits in SciPy's"),
         ("kernel cache", f"{folder}" + ("" if writable else " is not writable; set SDPARA_CACHE to a folder that is")),
+        (
+            "ordering",
+            "METIS" if has_metis() else "our own minimum degree; with a compiler, `pip install pymetis` adds METIS",
+        ),
         *_mpi_rows(),
     ]
     for name, extra in (("picos", "picos"), ("matplotlib", "plot")):

@@ -15,7 +15,7 @@ from ..formats.source import read_bytes
 from ..options import parse_options
 from ..result import Progress, Status
 from ..runtime.atomic import replacing
-from ..solver import lead
+from ..solver import lead, warn_about
 from ..verdict.dimacs import is_interior
 from .arguments import suggestion_for
 from .job import job
@@ -36,7 +36,7 @@ def _flags(arguments: list[str]) -> dict[str, str]:
             flags[word] = next(rest, "")
             if not flags[word]:
                 raise InputError(f"{word} needs a value")
-        elif word == "-dimacs":
+        elif word in ("-dimacs", "--one-job", "--no-one-job"):
             flags[word] = "on"
         elif word.startswith("-") and word != "-":
             advice = f"with `sdpara solve FILE`, {suggestion_for(word)}" if word.startswith("--") else _USAGE
@@ -98,6 +98,7 @@ def drop_in(arguments: list[str], signals: Signals) -> int:
         start = _initial_point(flags, program)
         signals.defer()
         result = lead(program, options, team, signals.stopping, start, sys.stdout)
+    warn_about(program, result)
     with replacing(flags["-o"]) as stream:
         stream.writelines(
             f"{line}\n".encode() for line in report(program, result, history, parameters, "-dimacs" in flags)

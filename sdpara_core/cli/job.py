@@ -14,9 +14,19 @@ from .roll_call import Answer, roll_call, signature
 
 
 def _is_one_job(launch: Launch, words: list[str]) -> bool:
-    if launch.size == 1 or launch.belongs_to_a_parent():
+    if launch.size == 1 or "--no-one-job" in words:
+        return False
+    if "--one-job" in words:
+        return True
+    if launch.belongs_to_a_parent():
         return False
     answer = roll_call(launch, words)
+    if answer is Answer.MPI_IS_SPENT:
+        print(
+            f"sdpara: copy {launch.rank} of {launch.size} works alone, as MPI can be started only once in each rank. "
+            "For one job, start the launcher again",
+            file=sys.stderr,
+        )
     if answer is not Answer.SOME_MISSING:
         return answer is Answer.ALL_THE_SAME
     # The hosts may share no folder. If the launcher was given this very command, then all ranks run it.
@@ -24,7 +34,7 @@ def _is_one_job(launch: Launch, words: list[str]) -> bool:
         return True
     print(
         f"sdpara: this is copy {launch.rank} of {launch.size}, but it cannot find the others, so it works alone. "
-        "For one job, have an MPI launcher start sdpara itself (with srun, add --mpi=pmix)",
+        "Say which is meant with --one-job (with srun, add --mpi=pmix) or --no-one-job",
         file=sys.stderr,
     )
     return False
@@ -60,6 +70,8 @@ def job(words: list[str]) -> Iterator[Team]:
     if world.Get_size() != launch.size:
         raise _strangers(launch, f"The launcher does not belong to {mpi.vendor()}, which mpi4py has loaded")
     if len(set(world.allgather(signature(words)))) > 1:
+        if "--one-job" in words:
+            raise InputError("with --one-job all copies must have the same command and folder; only threads may differ")
         yield _alone()
         return
     with mpi.team_on(world) as team:

@@ -16,9 +16,8 @@ from ..schur.distribution import column_lengths, largest_share, stored_seconds
 from ..schur.mapping import TOP
 from ..schur.shards import Division
 from ..schur.strip_layout import STRIPS_IN_FLIGHT, strip_width
-from .plan import Plan
+from .plan import LARGEST_INDEX, Plan
 
-LARGEST_INDEX = 2**31 - 1
 # Fitted to the measured peaks of 30 problems on 1, 2 and 4 ranks.
 INTERPRETER, MPI_LIBRARIES = 120e6, 18e6  # the first has Python, NumPy, SciPy and the kernels
 FLAT_VECTORS = 12  # copies of X's size that an iteration holds at its peak

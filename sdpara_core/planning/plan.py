@@ -32,6 +32,7 @@ MUMPS_SLOWER, MUMPS_SCALING, MUMPS_COPIES, MUMPS_CALLS = 2.0, 0.8, 10, 0.01
 MUMPS_MARGIN = 2.0  # on the top, whose memory it spreads unevenly, unless it would otherwise get the whole SCM
 STRIPS_UP_TO = 8  # ranks; each receives every strip, so with many, ScaLAPACK's grid moves less
 STRIPS_FROM = 500  # the order below which the choice makes no difference
+LARGEST_INDEX = 2**31 - 1
 DENSE_ABOVE = 0.7
 ANALYSE_FROM = 200  # below this m, all dense factorizations together take less time than the analysis
 
@@ -181,12 +182,19 @@ class Analysis:
         copying = WORD * MUMPS_COPIES * float(np.bincount(divided.division.border_rank).max(initial=0)) ** 2 / 2
         shared_top = MUMPS_CALLS + copying + MUMPS_SLOWER * divided.top_seconds / ranks**MUMPS_SCALING
         margin = MUMPS_MARGIN if divided.busiest_seconds + divided.staged_seconds < by_mumps else 1.0
-        top_in_mumps = has_mumps and margin * shared_top < divided.staged_seconds
+        top_in_mumps = has_mumps and _mumps_can_count(divided) and margin * shared_top < divided.staged_seconds
         by_subtrees = divided.busiest_seconds + (shared_top if top_in_mumps else divided.staged_seconds)
         plan = replace(plan, rivals=(("supernodal", by_subtrees), ("mumps", by_mumps)))
         if may_switch and has_mumps and by_mumps < by_subtrees:
             return replace(plan, cholesky="mumps", panels=pattern_panels(self.cliques, self.tree))
         return replace(plan, divided=divided, top_in_mumps=top_in_mumps)
+
+
+def _mumps_can_count(divided: Divided) -> bool:
+    """MUMPS counts a rank's entries in 32 bits. They lie in the lower triangle of the rank's update matrix."""
+    border = float(np.bincount(divided.division.border_rank).max(initial=0))
+    top = divided.division.top
+    return min(border * (border + 1) / 2, float(top.widths @ top.heights)) <= LARGEST_INDEX
 
 
 def in_order(program: Program, plan: Plan) -> Rearrangement:

@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import MemoryLimitError
 from ..runtime.native.loader import seconds_compiling
 from .first_release import saved_relaxation
+from .frame import Noise
 from .hierarchy import Hierarchy
 from .relaxation import checked_order
 from .solution import Solution
@@ -51,7 +52,7 @@ def _solution(
         hierarchy.explore()
     path = os.fspath(options.get("checkpoint") or "")
     if os.path.isfile(path) and (moments := saved_relaxation(path, statement, None if auto else order, dense, scale)):
-        hierarchy.solve(moments, 0.0, tilt=False)
+        hierarchy.solve(moments, Noise(0.0, 0.0), tilt=False)
     with suppress(*[MemoryLimitError] * auto):
         for degree, strength in [(first, Strength.BOUNDS), *(_ladder(reduced, first) if auto else ())]:
             if hierarchy.settled or not hierarchy.step(degree, strength, tilt=not auto):

@@ -88,3 +88,8 @@ class Certificate:
         """Return a number that c'y is not below, at any feasible point whose |z| is within `reach`, finite or not."""
         with np.errstate(over="ignore", invalid="ignore"):
             return self.objective - min(self._charge(reach, self.residual), self._loss_in_squares(reach))
+
+    def blur(self, noise: float) -> float:
+        """Return what the bound may lose if each constraint is off by `noise`."""
+        layout = self.moments.program.layout
+        return noise * float(np.abs(self.Y[layout.diagonal][~self.moments.in_moment_matrix]).sum())

@@ -1,7 +1,12 @@
-"""Uses equalities to remove variables, where that raises no degree and makes the relaxation no larger."""
+"""Uses equalities to remove variables, where that raises no degree and makes the relaxation no larger.
+
+Substitution can cancel many digits, and the proofs allow only for the rounding of each coefficient that is left. So the
+work is done in decimal arithmetic of high precision, and rounded once at the end.
+"""
 
 from collections import defaultdict
-from typing import NamedTuple
+from decimal import Context, Decimal, localcontext
+from typing import Any, NamedTuple
 
 from ..data.arrays import F64
 from .cliques import Size, cliques_of
@@ -11,7 +16,8 @@ from .statement import Statement
 from .system import System
 from .terms import degree, largest, substituted_cleanly, support
 
-CANCELLED = 1e-13
+DIGITS = 60
+CANCELLED = Decimal("1e-14")  # of its terms; a smaller coefficient is what the rounding of the user's own has left
 PIVOT = 1e-3  # of the largest coefficient that could be one
 FREELY_UP_TO = 150  # variables, in which removing all that can be is tried too
 
@@ -29,11 +35,15 @@ class Reduced(NamedTuple):
         return x
 
 
+def _as(number: Any, terms: Terms) -> Terms:
+    return {monomial: number(value) for monomial, value in terms.items()}
+
+
 class _Elimination:
     """Polynomial 0 is the objective. With `sparingly`, no variables get linked that were not."""
 
     def __init__(self, statement: Statement, sparingly: bool) -> None:
-        self.polynomials, self.sparingly = statement.polynomials, sparingly
+        self.polynomials, self.sparingly = [_as(Decimal, terms) for terms in statement.polynomials], sparingly
         special = Special.of(statement)
         self.kept, self.complementary = set(special.two_valued), {v for pair in special.complementary for v in pair}
         self.uses: dict[int, set[int]] = defaultdict(set)
@@ -45,10 +55,11 @@ class _Elimination:
         first = 1 + len(statement.inequalities)
         for number in range(first, len(self.polynomials)):
             if (v := self._pivot(number)) is not None:
-                definitions.append((v, System([self._remove(v, number)], statement.count)))
+                definitions.append((v, System([_as(float, self._remove(v, number))], statement.count)))
         objective, *rules = self.polynomials
         while not self.in_objective.keys().isdisjoint(support(objective)):
             objective = substituted_cleanly(objective, self.in_objective, CANCELLED)
+        objective, *rules = (_as(float, terms) for terms in (objective, *rules))
         inequalities, equalities = (list(filter(None, part)) for part in (rules[: first - 1], rules[first - 1 :]))
         self.reduced = Reduced(Statement(statement.count, objective, inequalities, equalities), definitions)
 
@@ -72,7 +83,7 @@ class _Elimination:
             return next((v for v in options if not self.partners[v] and self.uses[v] <= {0, number}), None)
         if self.sparingly:
             options = [v for v in options if self._stays_local(v, used)]
-        least = PIVOT * largest({(v,): terms[(v,)] for v in used})
+        least = PIVOT * float(largest({(v,): terms[(v,)] for v in used}))
         options = [v for v in options if abs(terms[(v,)]) >= least or self.uses[v] <= {0, number}]
         return min(
             options, key=lambda v: (v in self.complementary, len(self.partners[v]), len(self.uses[v])), default=None
@@ -96,8 +107,9 @@ class _Elimination:
 def eliminate(statement: Statement, dense: bool) -> Reduced:
     if not statement.equalities:
         return Reduced(statement, [])
-    options = [_Elimination(statement, sparingly=True).reduced]
-    if statement.count <= FREELY_UP_TO:
+    with localcontext(Context(prec=DIGITS)):
+        options = [_Elimination(statement, sparingly=True).reduced]
+        if statement.count > FREELY_UP_TO:
+            return options[0]
         options.append(_Elimination(statement, sparingly=False).reduced)
-        return min(options, key=lambda each: Size.of(cliques_of(each.statement, dense), 2, set()).flops)
-    return options[0]
+    return min(options, key=lambda each: Size.of(cliques_of(each.statement, dense), 2, set()).flops)

@@ -68,6 +68,13 @@ class Frame(NamedTuple):
         return [normalised({(v,): sign, (): -sign * end}) for sign, end in ends if np.isfinite(end)]
 
 
+class Noise(NamedTuple):
+    """By how much the rounding in a change of frame may have moved the objective, and any scaled constraint."""
+
+    objective: float
+    constraints: float
+
+
 def is_simple_bound(terms: Terms) -> bool:
     return degree(terms) == len(support(terms)) == 1
 
@@ -129,8 +136,8 @@ def frame_for(
     return Frame(centre, radius, (low - centre) / unit, (high - centre) / unit, signs, natural / unit)
 
 
-def in_frame(statement: Statement, frame: Frame, cautious: bool) -> tuple[Statement, float]:
-    """Return the problem in z without its simple bounds, and by how much rounding may have moved its objective.
+def in_frame(statement: Statement, frame: Frame, cautious: bool) -> tuple[Statement, Noise]:
+    """Return the problem in z without its simple bounds, and the rounding that this has caused.
 
     Each constraint's largest coefficient is 1. If `cautious`, one that rounding has blurred is loosened by as much.
     """
@@ -142,6 +149,7 @@ def in_frame(statement: Statement, frame: Frame, cautious: bool) -> tuple[Statem
 
     inequalities: list[Terms] = []
     equalities: list[Terms] = []
+    blur = 0.0
     for is_equality, rules in enumerate((statement.inequalities, statement.equalities)):
         for terms in rules:
             if not is_equality and is_simple_bound(terms) and frame.sides(support(terms)[0]):
@@ -153,5 +161,6 @@ def in_frame(statement: Statement, frame: Frame, cautious: bool) -> tuple[Statem
                 inequalities += [normalised(plus(times(terms, sign), noise)) for sign in (1.0, -1.0)[: 1 + is_equality]]
             else:
                 (equalities if is_equality else inequalities).append(normalised(terms))
+                blur = max(blur, noise / largest(terms))
     noise = ROUNDING * magnitude(statement.objective, sizes) if images else 0.0
-    return Statement(statement.count, moved(statement.objective), inequalities, equalities), noise
+    return Statement(statement.count, moved(statement.objective), inequalities, equalities), Noise(noise, blur)

@@ -1,4 +1,9 @@
-"""Reads polynomial problems in the scalar format of GAMS, as SparsePOP does."""
+"""Reads polynomial problems in the scalar format of GAMS.
+
+GAMS compiles a whole file and then runs it. So a variable's type gives its first bounds wherever it is declared, the
+assignments before the Solve change them in order, and those after it change nothing. `all` in a Model means the
+equations that are declared by then.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -6,7 +11,8 @@ from typing import Any, NamedTuple
 from ..formats.source import plain_text, read_bytes
 from ..runtime.atomic import PathLike
 from .answer import maximize, minimize
-from .gams_expressions import Expressions, Token
+from .gams_expressions import Expressions
+from .gams_source import Token
 from .polynomial import Constraint, Polynomial, terms_of, variables
 from .solution import Solution
 
@@ -19,6 +25,10 @@ _RANGES = {
 }
 _NOT_POLYNOMIAL = ("integer", "sos1", "sos2", "semicont", "semiint")
 _SENSES = {"minimizing": "min", "min": "min", "maximizing": "max", "max": "max"}
+_RELAXED = ("rmip", "rminlp", "rmiqcp")  # these types of model let a binary variable take any value between its bounds
+_MODEL_TYPES = ("lp", "nlp", "dnlp", "qcp", "mip", "minlp", "miqcp", *_RELAXED)
+_DECLARATIONS = ("variable", "variables", "equation", "equations", "model", "models")
+_KEYWORDS = (*_DECLARATIONS, *_RANGES, *_NOT_POLYNOMIAL, "solve", "option", "options", "display")
 
 
 class Model(NamedTuple):
@@ -34,16 +44,31 @@ class Model(NamedTuple):
         return (minimize if self.sense == "min" else maximize)(self.objective, self.constraints, order, **options)
 
 
+class _Goal(NamedTuple):
+    sense: str
+    objective: str
+    equations: list[str]
+    relaxed: bool
+
+
 class _Parser(Expressions):
     def __init__(self, file: str, text: str) -> None:
         super().__init__(file, text)
         self.spelling: dict[str, str] = {}
-        self.bounds: dict[str, list[float]] = {}
-        self.binary: set[str] = set()
+        self.types: dict[str, str] = {}
+        self.assigned: dict[tuple[str, str], tuple[float, Token]] = {}  # by variable, and "lo", "up" or "prior"
         self.declared: dict[str, Token] = {}
         self.equations: dict[str, Constraint | None] = {}
-        self.models: dict[str, list[str] | None] = {}
-        self.goal: tuple[str, str, list[str] | None] | None = None
+        self.mentioned: dict[str, set[str]] = {}  # the names in each equation
+        self.models: dict[str, list[str]] = {}
+        self.goal: _Goal | None = None
+
+    def _at_keyword(self) -> bool:
+        """GAMS lets a semicolon be left out before a line that starts with a keyword."""
+        return self.next.word in _KEYWORDS and self.next.line > self.tokens[self.at - 1].line
+
+    def _at_end_of_statement(self) -> bool:
+        return self.next.text == ";" or self.next.kind == "end" or self._at_keyword()
 
     def _names(self) -> list[Token]:
         """Read a list, in which a name may have a description, and a new line does for a comma."""
@@ -56,22 +81,21 @@ class _Parser(Expressions):
                 self.take()
             if self.next.text == "(":
                 raise self.fault(self.next, f"{names[-1].text[:30]} has an index; only the scalar format is read")
-            if not self.accept(",") and self.next.kind != "name":
+            if not self.accept(",") and (self.next.kind != "name" or self._at_keyword()):
                 return names
 
     def _declare_variables(self, kind: str | None) -> None:
         for name in self._names():
             if name.word not in self.variables:
                 self.variables[name.word], self.spelling[name.word] = self.unused.pop(), name.text
-            if kind or name.word not in self.bounds:
-                self.bounds[name.word] = list(_RANGES[kind or "free"])
-            if kind == "binary":
-                self.binary.add(name.word)
+            self.types[name.word] = kind or self.types.get(name.word, "free")
 
     def _define(self, name: Token) -> None:
         if name.word not in self.declared or name.word in self.equations:
             raise self.fault(name, f"the equation {name.text[:30]} is not declared, or is defined twice")
+        start = self.at
         left, relation, right = self.sum(), self.expect("=e=", "=l=", "=g=", "=n=").word, self.sum()
+        self.mentioned[name.word] = {token.word for token in self.tokens[start : self.at] if token.kind == "name"}
         difference = right - left if relation == "=l=" else left - right
         if not all(map(math.isfinite, terms_of(difference).values())):
             raise self.fault(name, f"a coefficient of {name.text[:30]} is too large for double precision")
@@ -81,44 +105,73 @@ class _Parser(Expressions):
         attribute = self.name()
         self.expect("=")
         if name.word in self.models or name.word in self.declared:
-            return self._skip()
+            return self._skip(refused=("=", ".."))
         if name.word not in self.variables:
             raise self.fault(name, f"{name.text[:30]!r} is not a declared variable")
         if attribute.word not in ("lo", "up", "fx", "l", "m", "scale", "prior"):
             raise self.fault(attribute, f"a variable has no attribute {attribute.text[:30]!r}")
         value = self.limit()
-        for side, (words, beyond) in enumerate(((("lo", "fx"), math.inf), (("up", "fx"), -math.inf))):
-            if attribute.word in words:
-                if value == beyond or math.isnan(value):
-                    raise self.fault(attribute, f"{name.text[:30]}.{attribute.word} cannot be {value}")
-                self.bounds[name.word][side] = value
+        for part in ("lo", "up") if attribute.word == "fx" else (attribute.word,):
+            if math.isnan(value) or (part, value) in (("lo", math.inf), ("up", -math.inf)):
+                raise self.fault(attribute, f"{name.text[:30]}.{attribute.word} cannot be {value}")
+            self.assigned[name.word, part] = value, name
 
-    def _model(self) -> None:
-        name = self.name()
-        if self.next.kind == "text":
-            self.take()
-        self.expect("/")
-        members = self._names()
-        self.expect("/")
-        if unknown := [each for each in members if each.word not in (*self.declared, "all")]:
-            raise self.fault(unknown[0], f"{unknown[0].text[:30]!r} is not a declared equation")
-        self.models[name.word] = None if members[0].word == "all" else [each.word for each in members]
+    def _members(self) -> list[str]:
+        """Read the equations of a model. Each item may also be `all` or an earlier model, and - takes one out."""
+        members: dict[str, None] = {}
+        while True:
+            removes, item = self.accept("+", "-"), self.name()
+            if item.word != "all" and item.word not in self.models and item.word not in self.declared:
+                raise self.fault(item, f"{item.text[:30]!r} is not a declared equation")
+            for name in self.declared if item.word == "all" else self.models.get(item.word, [item.word]):
+                if removes and removes.text == "-":
+                    members.pop(name, None)
+                else:
+                    members[name] = None
+            if not self.accept(",") and self.next.text not in ("+", "-") and self.next.kind != "name":
+                return list(members)
 
-    def _solve(self, at: Token) -> None:
-        if self.goal:
-            raise self.fault(at, "this is a second Solve; put each problem in a file of its own")
-        equations = self.models.get(self.name().word)
-        while self.next.word not in _SENSES and self.next.text != ";" and self.next.kind != "end":
-            self.take()
+    def _declare_models(self) -> None:
+        while True:
+            name = self.name()
+            if self.next.kind == "text":
+                self.take()
+            self.expect("/")
+            self.models[name.word] = self._members()
+            self.expect("/")
+            if not self.accept(",") and (self.next.kind != "name" or self._at_keyword()):
+                return
+
+    def _solve(self) -> None:
+        model = self.name()
+        if model.word not in self.models:
+            raise self.fault(model, f"{model.text[:30]!r} is not a declared model")
+        kind = self._model_type()
         sense, objective = _SENSES[self.expect(*_SENSES).word], self.name()
+        kind = kind or self._model_type()
         if objective.word not in self.variables:
             raise self.fault(objective, f"{objective.text[:30]!r} is not a declared variable")
-        self.goal = (sense, objective.word, equations)
-        self._skip()
+        if not self._at_end_of_statement():
+            raise self.unexpected("';'")
+        self.goal = _Goal(sense, objective.word, self.models[model.word], kind in _RELAXED)
 
-    def _skip(self) -> None:
-        while self.next.text != ";" and self.next.kind != "end":
+    def _model_type(self) -> str | None:
+        return self.expect(*_MODEL_TYPES).word if self.accept("using", "use") else None
+
+    def _skip(self, refused: tuple[str, ...]) -> None:
+        """Pass over a statement that changes nothing. A `refused` token shows that it may, or that it lacks its end."""
+        while not self._at_end_of_statement():
+            if self.next.word in refused:
+                raise self.unexpected("';'")
             self.take()
+
+    def _skip_report(self) -> None:
+        """What follows the Solve runs too late to matter, unless it declares a type or solves again."""
+        while (token := self.take()).kind != "end":
+            if token.word == "solve":
+                raise self.fault(token, "this is a second Solve; put each problem in a file of its own")
+            if token.text == ".." or (token.word in (*_RANGES, *_NOT_POLYNOMIAL) and self.next.word in _DECLARATIONS):
+                raise self.fault(token, "this declaration would change the model; move it before the Solve")
 
     def _statement(self) -> None:
         first = self.name()
@@ -135,22 +188,37 @@ class _Parser(Expressions):
         elif first.word in ("equation", "equations"):
             self.declared |= {name.word: name for name in self._names()}
         elif first.word in ("model", "models"):
-            self._model()
+            self._declare_models()
         elif first.word == "solve":
-            self._solve(first)
-        elif first.word in ("option", "options", "display"):
-            self._skip()
+            self._solve()
+        elif first.word in ("option", "options"):
+            self._skip(refused=(".", "..", "clear", "kill"))
+        elif first.word == "display":
+            self._skip(refused=("=", ".."))
         else:
             raise self.fault(first, f"{first.text[:30]!r} begins no statement of the scalar format")
 
+    def _constraints_on(self, name: str, low: float, high: float, relaxed: bool) -> list[Constraint]:
+        """Return those that a variable's type and bounds stand for."""
+        x = self.variables[name]
+        constraints = [x == low] if low == high else [x >= low] * (low > -math.inf) + [x <= high] * (high < math.inf)
+        if self.types[name] != "binary" or relaxed or self.assigned.get((name, "prior"), (0.0,))[0] == math.inf:
+            return constraints
+        if low < 0 or high > 1:
+            at = self.assigned[name, "lo" if low < 0 else "up"][1]
+            raise self.fault(at, f"{at.text[:30]} is binary, so its bounds must lie between 0 and 1")
+        return [x * x == x, *constraints]
+
     def model(self) -> Model:
         self.unused = variables(self._count_variables()).tolist()[::-1]
-        while self.next.kind != "end":
+        while self.next.kind != "end" and not self.goal:
             if not self.accept(";"):
                 self._statement()
-                if not (self.goal and self.next.kind == "end"):
+                if not self.goal and not self._at_keyword():
                     self.expect(";")
-        if undefined := [token for name, token in self.declared.items() if name not in self.equations]:
+        self._skip_report()
+        sense, objective, chosen, relaxed = self.goal or _Goal("min", "objvar", list(self.declared), False)
+        if undefined := [self.declared[name] for name in chosen if name not in self.equations]:
             raise self.fault(
                 undefined[0], f"the equation {undefined[0].text[:30]} is never defined; the file seems truncated"
             )
@@ -158,25 +226,25 @@ class _Parser(Expressions):
             raise self.fault(
                 self.next, "there is no Solve, and no variable objvar to minimize; the file is empty or truncated"
             )
-        sense, objective, chosen = self.goal or ("min", "objvar", None)
-        constraints = [rule for name in chosen or self.equations if (rule := self.equations[name]) is not None]
-        for name, (low, high) in self.bounds.items():
-            x = self.variables[name]
-            constraints += [x * x == x] * (name in self.binary)
-            constraints += (
-                [x == low] if low == high else [x >= low] * (low > -math.inf) + [x <= high] * (high < math.inf)
+        constraints = [rule for name in chosen if (rule := self.equations[name]) is not None]
+        in_model = {objective}.union(*(self.mentioned[name] for name in chosen))
+        for name in self.variables:
+            low, high = (
+                self.assigned.get((name, part), (usual,))[0]
+                for part, usual in zip(("lo", "up"), _RANGES[self.types[name]])
             )
-        return Model(
-            self.variables[objective], constraints, sense, {self.spelling[k]: x for k, x in self.variables.items()}
-        )
+            if name in in_model or low <= high:  # GAMS does not look at the bounds of a variable outside the model
+                constraints += self._constraints_on(name, low, high, relaxed or name not in in_model)
+        named = {self.spelling[name]: x for name, x in self.variables.items()}
+        return Model(self.variables[objective], constraints, sense, named)
 
     def _count_variables(self) -> int:
         """They are made in one array, so that a solution lists them all, in order."""
-        names, declaring = set(), False
-        for token in self.tokens:
-            if declaring and token.kind == "name":
-                names.add(token.word)
-            declaring = token.word in ("variable", "variables") or (declaring and token.text != ";")
+        names: set[str] = set()
+        while self.next.kind != "end" and self.next.word != "solve":
+            if self.take().word in ("variable", "variables"):
+                names.update(name.word for name in self._names())
+        self.at = 0
         return len(names)
 
 

@@ -1,20 +1,13 @@
-"""The tokens of a GAMS file, and the polynomials that they spell."""
+"""The polynomials that the tokens of a GAMS file spell."""
 
 import math
-import re
 from collections.abc import Callable
-from typing import NamedTuple
 
 from ..errors import InputError
 from ..formats.scan import fault
+from .gams_source import Token, tokens_of
 from .polynomial import Polynomial, terms_of
 
-_TOKEN = re.compile(
-    r"""\s*(?:(?P<number>(?:\d+\.(?!\.)\d*|\.\d+|\d+)(?:[eE][+-]?\d+)?)|(?P<name>[A-Za-z_]\w*)"""
-    r"""|(?P<text>"[^"]*"|'[^']*')|(?P<sign>=[A-Za-z]=|\*\*|\.\.|\S))""",
-    re.ASCII,
-)
-_HARMLESS = re.compile(r"\$\s*(if\w*\s.*%|(on|off)\w+|s?title\b)", re.IGNORECASE)
 _OF_CONSTANTS: dict[str, Callable[..., float]] = {
     "sqrt": math.sqrt,
     "exp": math.exp,
@@ -23,37 +16,30 @@ _OF_CONSTANTS: dict[str, Callable[..., float]] = {
     "sin": math.sin,
     "cos": math.cos,
 }
-MOST_DEGREE, MOST_PRODUCTS, DEEPEST = 100, 5_000_000, 100
+_CONSTANTS = {"eps": 0.0, "pi": math.pi}
+MOST_DEGREE, DEEPEST = 100, 100
+# Multiplying out may take so many products of two terms, and so many more for each token of the file. A product of
+# high degree counts as several.
+MOST_PRODUCTS, PRODUCTS_PER_TOKEN, DEGREES_PER_PRODUCT = 2_000_000, 20, 8
 
 
-class Token(NamedTuple):
-    kind: str
-    text: str
-    line: int
-
-    @property
-    def word(self) -> str:
-        return self.text.lower()
-
-
-def _tokens(file: str, text: str) -> list[Token]:
-    found, in_comment, number = [], False, 1
-    for number, line in enumerate(text.split("\n"), 1):
-        start = line.lstrip().lower()
-        if start.startswith(("$ontext", "$offtext")):
-            in_comment = start.startswith("$ontext")
-        elif start.startswith("$") and not in_comment and not _HARMLESS.match(start):
-            raise fault(file, number, f"the directive {start.split()[0][:30]!r} is not supported")
-        elif not in_comment and not line.startswith("*") and not start.startswith("$"):
-            found += [Token(each.lastgroup or "", each[each.lastgroup or 0], number) for each in _TOKEN.finditer(line)]
-    return [*found, Token("end", "the end of the file", found[-1].line if found else number)]
+def _products_in_power(base: Polynomial, power: int) -> int:
+    """Bound the products of two terms that repeated multiplication takes."""
+    terms = terms_of(base)
+    variables = len({v for monomial in terms for v in monomial})
+    sizes = (
+        min(math.comb(len(terms) + k - 1, k), math.comb(variables + base.degree * k, base.degree * k))
+        for k in range(power)
+    )
+    return len(terms) * sum(sizes)
 
 
 class Expressions:
     """A cursor over the tokens. `variables` are those declared so far, by their names in lower case."""
 
     def __init__(self, file: str, text: str) -> None:
-        self.file, self.tokens, self.at = file, _tokens(file, text), 0
+        self.file, self.tokens, self.at = file, tokens_of(file, text), 0
+        self.products_left = float(MOST_PRODUCTS + PRODUCTS_PER_TOKEN * len(self.tokens))
         self.variables: dict[str, Polynomial] = {}
 
     @property
@@ -99,9 +85,17 @@ class Expressions:
             total = total + self._product(depth)
         return total
 
+    def _charge(self, products: int, degree: float, at: Token) -> None:
+        self.products_left -= min(products, 2**60) * max(1.0, degree / DEGREES_PER_PRODUCT)
+        if degree > MOST_DEGREE or self.products_left < 0:
+            raise self.fault(
+                at,
+                f"this product is too large to multiply out; the limits are degree {MOST_DEGREE}, and about "
+                f"{MOST_PRODUCTS:,} products of two terms in a file",
+            )
+
     def _times(self, left: Polynomial, right: Polynomial, at: Token) -> Polynomial:
-        if left.degree + right.degree > MOST_DEGREE or len(terms_of(left)) * len(terms_of(right)) > MOST_PRODUCTS:
-            raise self.fault(at, f"this product is too large to multiply out, or its degree is above {MOST_DEGREE}")
+        self._charge(len(terms_of(left)) * len(terms_of(right)), left.degree + right.degree, at)
         return left * right
 
     def _product(self, depth: int) -> Polynomial:
@@ -111,7 +105,7 @@ class Expressions:
             if sign.text == "*":
                 total = self._times(total, factor, sign)
             elif divisor := self.constant(factor, sign, "a divisor"):
-                total = total / divisor
+                total = self._times(total, Polynomial() + 1 / divisor, sign)
             else:
                 raise self.fault(sign, "this divides by zero")
         return total
@@ -140,9 +134,11 @@ class Expressions:
             return self._evaluated(at, math.pow, terms_of(base).get((), 0.0), power)
         if power < 0 or not power.is_integer():
             raise self.fault(at, f"this is not a polynomial: a variable has the power {power:g}")
+        degree = base.degree * power
+        self._charge(_products_in_power(base, int(power)) if degree <= MOST_DEGREE else 0, degree, at)
         total = Polynomial({(): 1.0})
         for _ in range(int(power)):
-            total = self._times(total, base, at)
+            total = total * base
         return total
 
     def _call(self, function: Token, depth: int) -> Polynomial:
@@ -173,6 +169,8 @@ class Expressions:
             inside = self._call(token, depth)
         elif token.word in self.variables:
             return self.variables[token.word]
+        elif token.word in _CONSTANTS:
+            return Polynomial() + _CONSTANTS[token.word]
         else:
             raise self.fault(token, f"{token.text[:30]!r} is not a declared variable")
         self.expect(")")

@@ -2,14 +2,12 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..data.arrays import F64
-from ..errors import MemoryLimitError
 from ..options import parse_options
 from ..result import INFEASIBLE, Result, Status, point_of
 from ..runtime.native.loader import seconds_compiling
@@ -17,18 +15,18 @@ from ..solver import solve_program
 from . import extraction
 from .certificate import Certificate
 from .cliques import Size, cliques_of
-from .frame import Frame, in_frame, is_simple_bound
+from .frame import Frame, Noise, in_frame, is_simple_bound
 from .moments import Moments
 from .region import Region
 from .search import Search
-from .sharpening import sharpened
 from .statement import Statement
 from .strengthening import Strength
 from .system import System
 from .terms import largest
 
 TOLERANCE, LOOSEST = 1e-6, 1e-5  # of the value; the latter where the objective varies by far more
-ACCURATE = 1e-6  # DIMACS errors
+ACCURATE, WITH_MARGIN = 1e-6, 1e-11  # DIMACS errors
+MARGINS = 3  # tries to prove a bound with a margin
 SMALL, TINY = 150, 12  # variables, for which a local search is cheap, and is cheaper than any relaxation
 FIRST_STARTS, SAMPLES, FRUITLESS, MOST_STARTS = 6, 24, 6, 256
 WIDTHS = (1.0, 4.0, 1.0, 16.0)  # of samples; minimizers far from the origin get little weight
@@ -51,7 +49,6 @@ class Hierarchy:
         self.deadline = np.inf if checked.time_limit is None else started + checked.time_limit
         elsewhere = checked.connect or checked.hostfile or checked.comm is not None  # the SCM may live on other hosts
         self.memory_limit = checked.memory_limit or (2**62 if elsewhere else None)
-        self.own_memory = checked.memory_limit
         self.region = Region(statement, dense)
         self.search = Search(self.region, lambda: self.seconds_left() <= 0)
         self.random = np.random.default_rng(0)
@@ -77,7 +74,7 @@ class Hierarchy:
 
     @property
     def bound(self) -> float:
-        """One that a feasible point refutes has rested on too small a reach."""
+        """Return the best bound. Points are feasible only to a tolerance, so a value may lie a little below it."""
         value = self.search.value
         return min(value, max((each for each in self.bounds if each <= value + self.tolerance), default=-np.inf))
 
@@ -164,7 +161,7 @@ class Hierarchy:
         self.options = self.options | {"checkpoint": None}  # it belongs to the first relaxation
         return solve_program(replace(moments.program, c=c), options | changes)
 
-    def solve(self, moments: Moments, noise: float, tilt: bool) -> None:
+    def solve(self, moments: Moments, noise: Noise, tilt: bool) -> None:
         c = moments.program.c
         steepest = float(np.abs(c).max(initial=0.0))
         self.unit = self.unit or min(1.0, steepest) or 1.0
@@ -173,18 +170,15 @@ class Hierarchy:
         self.result = result = self._solved(moments, c / factor)
         self.order = moments.order
         if result.status in INFEASIBLE:
-            return self._take_ray(moments, result)
-        certificate = Certificate(moments, c, factor * point_of(result).Y)
-        proved = certificate.bound(moments.frame.reach) + moments.constant - noise
-        self.bounds += [proved, self.floor]
+            return self._take_ray(moments, result, noise.constraints)
+        claimed = self._prove(moments, factor * point_of(result).Y, noise)
         descend = self.search.descend_in(moments.frame)
         x = np.nan_to_num(result.x)
         mean, spread = extraction.mean_and_spread(moments, x)
         descend(mean)
-        claimed = certificate.objective + moments.constant
         accurate = max(map(abs, result.dimacs)) <= ACCURATE
         if accurate and claimed - self.bound > self.tolerance / 2 and (moments.frame.reach > BEYOND).any():
-            self._bound_without_box(moments, certificate, noise, np.abs(mean) + spread)
+            self._prove_with_margin(moments, point_of(result).X, factor, noise)
         if not self._is_one_valley(moments, mean, spread):
             self._extract(moments, x, descend, spread)
         if tilt and accurate and spread.any():
@@ -194,38 +188,39 @@ class Hierarchy:
         if self.options.get("verbose"):
             print(f"order {self.order}: bound {self.bound:.10g}, best value {self.search.value:.10g}", flush=True)
 
-    def _take_ray(self, moments: Moments, result: Result) -> None:
+    def _prove(self, moments: Moments, Y: F64, noise: Noise) -> float:
+        """Record the bound that Y proves. Return the one that it would give if it had no errors."""
+        certificate = Certificate(moments, moments.program.c, Y)
+        proved = certificate.bound(moments.frame.reach) - noise.objective - certificate.blur(noise.constraints)
+        self.bounds += [proved + moments.constant, self.floor]
+        return certificate.objective + moments.constant
+
+    def _prove_with_margin(self, moments: Moments, X: F64, factor: float, noise: Noise) -> None:
+        """Solve again for a Y that is definite by a margin (Peyrl and Parrilo 2008), which can then absorb its errors.
+
+        The margin lowers the bound by a third of the tolerance. If the leading terms vanish along some direction, no
+        such Y exists, and nothing is proved.
+        """
+        program = moments.program
+        places = program.layout.diagonal[moments.in_moment_matrix]
+        margin, squares = np.zeros(program.layout.length), np.ones(len(places))
+        for _ in range(MARGINS):  # the first may lead to another minimizer, whose moments are larger
+            squares = np.maximum(squares, X[places])
+            margin[places] = self.tolerance / (3 * len(places) * squares)
+            result = self._solved(moments, (program.c - program.products(margin)[1:]) / factor, eps=WITH_MARGIN)
+            if result.status in INFEASIBLE:
+                return
+            _, X, Y = point_of(result)
+            self._prove(moments, factor * Y + margin, noise)
+            if not margin @ X > self.tolerance / 2:
+                return
+
+    def _take_ray(self, moments: Moments, result: Result, blur: float) -> None:
         self.status = "unbounded" if result.status == Status.DUAL_INFEASIBLE and self.bound == -np.inf else "unsolved"
         if result.status == Status.PRIMAL_INFEASIBLE and not self.search.found:
             certificate = Certificate(moments, 0 * moments.program.c, point_of(result).Y)
-            reach = moments.frame.reach
-            if certificate.bound(reach) > 0 or self._sharpened_bound(certificate, 0.1, np.full(len(reach), BEYOND)) > 0:
+            if certificate.bound(moments.frame.reach) > certificate.blur(blur):
                 self.status = "infeasible"
-
-    def _sharpened_bound(self, certificate: Certificate, slack: float, seen: F64) -> float:
-        """Give up `slack` to leave only rounding in the residuals. That is charged as far out as was `seen`."""
-        moments, layout = certificate.moments, certificate.moments.program.layout
-        reach = moments.frame.reach
-        constants = layout.diagonal[moments.in_moment_matrix & ~moments.basis[: layout.lines].any(axis=1)]
-        room = np.zeros(layout.length)
-        room[constants] = slack / max(len(constants), 1)
-        program = replace(moments.program, c=certificate.c)
-        far = np.asarray(np.append(False, reach > BEYOND)[moments.rows].any(axis=1))
-        with suppress(MemoryLimitError):
-            sharp = sharpened(program, certificate.Y, room, far, self.own_memory, lambda: self.seconds_left() <= 0)
-            if sharp is not None:
-                return Certificate(moments, certificate.c, sharp).bound(np.where(np.isinf(reach), seen, reach))
-        return -np.inf
-
-    def _bound_without_box(self, moments: Moments, certificate: Certificate, noise: float, seen: F64) -> None:
-        for _, x in self.search.found[:1]:
-            seen = np.maximum(seen, np.abs(moments.frame.z_of(x)))
-        seen = np.maximum(moments.frame.natural, BEYOND * seen).clip(1.0)
-        self.bounds.append(self._sharpened_bound(certificate, self.tolerance / 10, seen) + moments.constant - noise)
-        if self.small and np.isinf(moments.frame.reach).any():  # rounding may still hide a point that is far out
-            descend = self.search.descend_in(moments.frame)
-            for decades in (1, 2, 4):
-                descend(10.0**decades * self.random.standard_normal(len(seen)))
 
     def _is_one_valley(self, moments: Moments, mean: F64, spread: F64) -> bool:
         """Return whether the moments hide no other minimizer. Around a flat one they spread a little."""

@@ -134,6 +134,7 @@ class Moments:
             layout = program.layout.followed_by(Layout(np.array([Kind.DIAGONAL]), np.array([2 * len(own)])))
             self.program = replace(program, layout=layout, entries=Entries.joined([program.entries, bounds]))
             self.in_moment_matrix = np.append(self.in_moment_matrix, np.zeros(2 * len(own), bool))
+            self.basis = np.vstack([self.basis, np.zeros((2 * len(own), self.basis.shape[1]), np.int64)])
 
     @staticmethod
     def sizes(reach: F64, rows: I64) -> F64:

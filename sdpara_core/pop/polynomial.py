@@ -40,7 +40,7 @@ def multiplied(first: Terms, second: Terms) -> Terms:
     for left, a in first.items():
         for right, b in second.items():
             monomial = tuple(sorted(left + right))
-            total[monomial] = total.get(monomial, 0.0) + a * b
+            total[monomial] = total.get(monomial, 0) + a * b
     return {monomial: value for monomial, value in total.items() if value} if 0.0 in total.values() else total
 
 
@@ -130,7 +130,7 @@ class Polynomial:
 
     def __mul__(self, other: Any) -> Any:
         if not isinstance(other, Polynomial):
-            return NotImplemented if as_polynomial(other) is None else self._plus(0, float(other), 0.0)
+            return NotImplemented if as_polynomial(other) is None else self._plus(0, _real(other), 0.0)
         floor = 0.0 if other is self or (self._floor >= 0 and other._floor >= 0) else -math.inf
         return Polynomial(multiplied(self._expanded(), other._expanded()), (), floor)
 
@@ -139,7 +139,7 @@ class Polynomial:
     def __truediv__(self, other: Any) -> Any:
         if isinstance(other, Polynomial):
             raise InputError("dividing by a polynomial does not give a polynomial; multiply it out instead")
-        return NotImplemented if as_polynomial(other) is None else self * (1 / float(other))
+        return NotImplemented if as_polynomial(other) is None else self * (1 / _real(other))
 
     def __pow__(self, power: Any) -> Any:
         if isinstance(power, np.ndarray):
@@ -169,6 +169,11 @@ class Polynomial:
 
     __lt__ = __ne__ = __gt__
 
+    def __rshift__(self, other: Any) -> Any:
+        raise InputError("a matrix inequality (>> or <<) is not supported; >= and <= compare entry by entry")
+
+    __lshift__ = __rrshift__ = __rlshift__ = __rshift__
+
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         return _apply_ufunc(ufunc, method, inputs, options)
 
@@ -181,9 +186,17 @@ class Polynomial:
         return " ".join(shown or ["0"]) + " ..." * (len(self._terms) > 12)
 
 
+def _real(number: Any) -> float:
+    return float(getattr(number, "real", number))
+
+
 def as_polynomial(value: Any) -> Polynomial | None:
     if isinstance(value, Polynomial):
         return value
+    if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
+        if value.imag:
+            raise InputError(f"the coefficient {value} is complex; state real and imaginary parts as real polynomials")
+        value = value.real
     return (
         Polynomial({(): float(value)} if value else {}, (), float(value))
         if isinstance(value, int | float | numbers.Real | np.bool_)

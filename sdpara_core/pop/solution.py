@@ -16,8 +16,8 @@ _MESSAGES = {
     "infeasible": "the relaxation is infeasible, so the constraints have no real solution",
     "unbounded": "the relaxation is unbounded, so it gives no bound; the problem is unbounded, or it needs "
     "a higher order or a bound such as sum(x**2) <= R",
-    "unsolved": "the relaxation was not solved accurately enough to prove a bound (see result.status); time may have "
-    "run out, or it may be unbounded without a ray, so bound the variables or change the order",
+    "unsolved": "no bound was proved, as the relaxation was not solved accurately enough (see result.status), or as "
+    "variables without bounds could magnify its rounding errors; bound the variables, or change the order",
 }
 
 

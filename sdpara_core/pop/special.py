@@ -1,11 +1,24 @@
 """Equalities that remove monomials: variables with two values, and products that vanish."""
 
 import math
+from fractions import Fraction
 from typing import NamedTuple
 
 from .polynomial import Terms
 from .statement import Statement
 from .terms import degree, support
+
+
+def _two_roots(terms: Terms, v: int) -> tuple[float, float] | None:
+    """Return the real roots of a quadratic, if they are well apart. No step cancels, so both have all their digits."""
+    middle = -Fraction(terms.get((v,), 0.0)) / (2 * Fraction(terms[v, v]))
+    product = Fraction(terms.get((), 0.0)) / Fraction(terms[v, v])
+    square = middle**2 - product
+    if not middle**2 / 10**12 < square < 10**300 or not float(square):
+        return None
+    larger = float(middle) + math.copysign(math.sqrt(square), middle)
+    smaller = float(product / Fraction(larger))
+    return min(smaller, larger), max(smaller, larger)
 
 
 class Special(NamedTuple):
@@ -16,11 +29,8 @@ class Special(NamedTuple):
     def of(cls, statement: Statement) -> "Special":
         two_valued = {}
         for terms in statement.equalities:
-            if degree(terms) == 2 and len(used := support(terms)) == 1:
-                v = used[0]
-                middle = -terms.get((v,), 0.0) / (2 * terms[v, v])
-                if (square := middle * middle - terms.get((), 0.0) / terms[v, v]) > 1e-12 * middle * middle:
-                    two_valued[v] = (middle - math.sqrt(square), middle + math.sqrt(square))
+            if degree(terms) == 2 and len(used := support(terms)) == 1 and (roots := _two_roots(terms, used[0])):
+                two_valued[used[0]] = roots
         products = (next(iter(terms)) for terms in statement.equalities if len(terms) == 1)
         pairs = {(each[0], each[1]) for each in products if len(each) == len(set(each)) == 2}
         return cls(two_valued, sorted(pair for pair in pairs if not two_valued.keys() & pair))

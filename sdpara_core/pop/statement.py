@@ -27,6 +27,18 @@ def _is_sympy(value: Any) -> bool:
     return "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Basic)
 
 
+def _refuse_operators(symbols: set[Any]) -> None:
+    for symbol in sorted(symbols, key=str):
+        if getattr(symbol, "is_Matrix", False):
+            raise InputError(
+                f"{symbol} is a matrix symbol; only scalar variables are supported, and no matrix inequality"
+            )
+        if not symbol.is_commutative:
+            raise InputError(f"the symbol {symbol} is not commutative; only real, commuting variables are supported")
+        if symbol.is_real is False:
+            raise InputError(f"the symbol {symbol} is declared not real; only real variables are supported")
+
+
 def _flattened(items: Any) -> Iterator[Any]:
     if isinstance(items, Iterable) and not isinstance(items, str):
         for item in items.flat if isinstance(items, np.ndarray) else items:
@@ -41,6 +53,7 @@ class Translator:
     def __init__(self, objective: Any, constraints: Any) -> None:
         given = list(_flattened(constraints))
         symbols = set().union(*(item.free_symbols for item in (objective, *given) if _is_sympy(item)))
+        _refuse_operators(symbols)
         ordered = sorted(symbols, key=lambda symbol: re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(symbol)))
         self.symbols = dict(zip(ordered, variables(len(ordered))))
         goal = self._polynomial(objective, "the objective")
@@ -59,6 +72,8 @@ class Translator:
             return self.symbols[expression]
         if expression.is_number and expression.is_real:
             return float(expression)
+        if expression.is_number and expression.is_finite:
+            raise InputError(f"{name} has the complex coefficient {expression}; only real ones are supported")
         if expression.is_Poly:
             return self._from_sympy(expression.as_expr(), name)
         if expression.is_Add or expression.is_Mul:
@@ -86,6 +101,8 @@ class Translator:
     def _constraint(self, item: Any, name: str) -> Constraint:
         if isinstance(item, Constraint):
             return Constraint(self._polynomial(item.polynomial, name), item.equality)
+        if _is_sympy(item) and any(getattr(side, "is_Matrix", False) for side in getattr(item, "args", ())):
+            raise InputError(f"{name} is a matrix inequality or equation, which is not supported; state its entries")
         if _is_sympy(item) and getattr(item, "rel_op", None) in (">=", "<=", "=="):
             difference = item.rhs - item.lhs if item.rel_op == "<=" else item.lhs - item.rhs
             return Constraint(self._polynomial(difference, name), item.rel_op == "==")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from .polynomial import Terms, multiplied
 
@@ -47,11 +48,11 @@ def substituted(terms: Terms, images: dict[int, Terms]) -> Terms:
         for image in (images[v] for v in monomial if v in images):
             parts = multiplied(parts, image)
         for part, share in parts.items():
-            total[part] = total.get(part, 0.0) + share
+            total[part] = total.get(part, 0) + share
     return {monomial: value for monomial, value in total.items() if value}
 
 
-def substituted_cleanly(terms: Terms, images: dict[int, Terms], cancelled: float) -> Terms:
+def substituted_cleanly(terms: Terms, images: dict[int, Terms], cancelled: Any) -> Terms:
     """Leave out each coefficient that is less than this share of what was added up for it."""
 
     def absolute(each: Terms) -> Terms:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..data.arrays import F64, I64, inverse, maxima, owners
 from ..graphs import elimination_kernels
-from ..graphs.dissection import nested_dissection
+from ..graphs.dissection import fill_reducing_order
 from ..graphs.elimination_kernels import Subtrees
 from ..graphs.lists import reordered
 from ..runtime.rates import CALL, SPARSE_FLOP, WORD
@@ -100,7 +100,7 @@ def _dissected(cliques: Cliques) -> Elimination:
     graph = graph > sparse.eye_array(count, dtype=np.bool_, format="csr")
     if not graph.nnz:
         return _analyse(cliques, np.arange(count))
-    return _analyse(cliques, nested_dissection(graph.indptr, graph.indices, cliques.weight))
+    return _analyse(cliques, fill_reducing_order(graph.indptr, graph.indices, cliques.weight))
 
 
 def _halving_rounds(parent: I64, piece: I64) -> F64:

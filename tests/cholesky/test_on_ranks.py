@@ -195,3 +195,8 @@ if __name__ == "__main__":
         check(MPI.COMM_WORLD, Path(sys.argv[1]))
         if MPI.COMM_WORLD.rank == 0:
             print(check.__name__, "passed", flush=True)
+
+
+def test_ranks_with_unequal_threads_and_processors():
+    finished = mpiexec(4, sys.executable, Path(__file__).with_name("unequal_ranks.py"))
+    assert finished.stdout.count("passed") == 4, finished.stderr[-3000:]

@@ -34,3 +34,16 @@ def test_without_scalapack_ranks_still_work_and_the_log_says_what_to_install():
         "solve", SAMPLE, "--ranks", 2, "--cholesky", "scalapack", env=ENVIRONMENT | {"SDPARA_SCALAPACK": "absent"}
     )
     assert (refused.returncode, refused.stderr.count("\n"), "MUMPS" in refused.stderr) == (2, 1, False)
+
+
+@pytest.mark.parametrize(("flag", "ranks"), [("--one-job", [2]), ("--no-one-job", [1, 1])])
+def test_a_flag_says_whether_copies_form_one_job(flag, ranks):
+    finished = mpiexec(2, *SDPARA, "solve", SAMPLE, "--json", flag)
+    assert [strict_json(line)["ranks"] for line in finished.stdout.splitlines()] == ranks, finished.stderr
+
+
+def test_a_second_solve_in_the_same_ranks_says_that_it_works_alone():
+    solve = f"{' '.join(SDPARA)} solve {SAMPLE} --json"
+    finished = mpiexec(2, "sh", "-c", f"{solve}; {solve}; true")
+    assert sorted(strict_json(line)["ranks"] for line in finished.stdout.splitlines()) == [1, 1, 2]
+    assert finished.stderr.count("works alone") == 2

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from sdpara_core import MemoryLimitError, Problem
+from sdpara_core import MemoryLimitError, Problem, pop
 from sdpara_core.options import Options
+from sdpara_core.planning import plan
 from sdpara_core.planning.footprint import check_indices_fit
 from sdpara_core.planning.plan import Analysis
 from sdpara_core.problem import program_of
@@ -21,3 +22,13 @@ def test_a_share_beyond_32_bits_is_refused_with_the_ranks_that_would_do(cholesky
     with pytest.raises(MemoryLimitError, match=f"32 bits; use {enough} ranks"):
         check(ranks)
     check(enough)
+
+
+def test_mumps_gets_the_separators_only_if_it_can_count_their_entries(monkeypatch):
+    program = program_of(pop.relax(*pop.family("BroydenBand", 12)[:3]).problem)
+    monkeypatch.setattr(plan, "MUMPS_MARGIN", 0.0)
+    monkeypatch.setattr(plan, "MUMPS_SLOWER", 0.0)
+    monkeypatch.setattr(plan, "MUMPS_CALLS", -1.0)
+    assert Analysis(program, 2).plan(Options(cholesky="supernodal")).top_in_mumps
+    monkeypatch.setattr(plan, "LARGEST_INDEX", 1000)
+    assert not Analysis(program, 2).plan(Options(cholesky="supernodal")).top_in_mumps

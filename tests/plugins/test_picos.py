@@ -73,3 +73,11 @@ import cvxpy_sdpara.picos
 print(before == older.solve().solver == model().solve().solver, older.solve(solver="sdpara").solver)
 """
     assert run(sys.executable, "-c", code).stdout == "True sdpara\n"
+
+
+def test_parameters_can_be_assigned_by_item():
+    model, x = picos.Problem(), picos.RealVariable("x", lower=2)
+    model.minimize = x
+    model.options.sdpara_params["threads"] = 1
+    assert model.solve(solver="sdpara").info["sdpara_result"].threads == 1
+    assert not picos.Problem().options.sdpara_params

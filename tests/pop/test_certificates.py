@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from processes import ROOT
 from scipy import optimize
 
-from sdpara_core import pop
+from sdpara_core import InputError, pop
 from sdpara_core.pop.polynomial import floor_of, terms_of
 
 
@@ -175,19 +175,30 @@ def test_a_far_well_along_a_valley_gets_no_false_bound(distance, depth):
         assert pop.minimize(objective).bound <= least + 1e-7 * depth
 
 
-def test_leading_terms_that_vanish_along_a_line_still_give_a_proof():
+def test_a_sum_of_squares_with_room_gives_a_proof_without_bounds():
+    x, y = pop.variables(2)
+    for objective, least in (
+        ((x**2 + y - 11) ** 2 + (x + y**2 - 7) ** 2, 0.0),
+        (pop.family("BroydenTri", 30).objective, 0.0),
+        (pop.family("ChainedWood", 200).objective, 1.0),
+    ):
+        found = pop.minimize(expanded(objective))
+        assert found.certified and least - 1e-4 <= found.bound <= least + 1e-9
+
+
+def test_leading_terms_that_vanish_along_a_line_need_bounds_for_a_proof():
     x, y, z = pop.variables(3)
     goldstein = 1 + (x + y + 1) ** 2 * (19 - 14 * x + 3 * x**2 - 14 * y + 6 * x * y + 3 * y**2)
     price = 30 + (2 * x - 3 * y) ** 2 * (18 - 32 * x + 12 * x**2 + 48 * y - 36 * x * y + 27 * y**2)
-    for objective, least in (
-        ((x - y) ** 2 + 1, 1.0),
-        ((0.3 * x - y + z) ** 2 + (x + z - 7) ** 4 + (y - 2) ** 2 + y, 1.75),
-        (pop.family("ChainedWood", 200).objective, 1.0),
-        (goldstein * price, 3.0),
+    for objective, least, box in (
+        ((x - y) ** 2 + 1, 1.0, 100),
+        ((0.3 * x - y + z) ** 2 + (x + z - 7) ** 4 + (y - 2) ** 2 + y, 1.75, 100),
+        (goldstein * price, 3.0, 2),
     ):
-        found = pop.minimize(expanded(objective))
-        assert found.certified
-        assert least - 1e-4 <= found.bound <= least + 1e-9
+        free = pop.minimize(expanded(objective))
+        assert free.value == pytest.approx(least) and free.bound <= least + 1e-9
+        found = pop.minimize(expanded(objective), [side * v <= box for v in (x, y, z) for side in (1, -1)])
+        assert found.certified and least - 1e-4 <= found.bound <= least + 1e-9
 
 
 def test_points_that_are_feasible_only_far_out_are_not_called_infeasible():
@@ -210,3 +221,67 @@ def test_the_floor_from_squares_holds_everywhere(seed):
             at = dict(zip((next(iter(terms_of(v)))[0] for v in x), point))
             terms = [value * math.prod(at[v] for v in monomial) for monomial, value in terms_of(polynomial).items()]
             assert sum(terms) >= floor_of(polynomial) - 1e-12 * sum(map(abs, terms))
+
+
+def with_idle_variables(objective, count):
+    return objective + sum((pop.variables(count) - 1) ** 2)
+
+
+def test_bounds_on_some_moments_but_not_on_others():
+    x, y = pop.variables(2)
+    found = pop.minimize(x * y, [x >= 0, x <= 1, y**2 >= 1, x * y >= -1], "auto", time_limit=20)
+    assert found.bound <= -1 + 1e-9 and found.value == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("idle", [0, 160])
+@pytest.mark.parametrize("a", [4096, 1e5 + 0.5])
+def test_two_values_that_are_far_apart(a, idle):
+    x, y = pop.variables(2)
+    rules = [(x - a) * (x - 1.5) == 0, y + a + 3 * (x - a) == 0, 1.5 * (x - a) + 2 * (y + a) ** 2 == 0]
+    found = pop.minimize(with_idle_variables(x * y, idle), rules)
+    assert found.certified and found.value == pytest.approx(-(a**2))
+
+
+@pytest.mark.parametrize("idle", [0, 160])
+@pytest.mark.parametrize("far", [2.0**10, 2.0**17])
+def test_a_far_zero_is_not_certified_away(far, idle):
+    (x,) = pop.variables(1)
+    found = pop.minimize(with_idle_variables((x + far) ** 2 * ((x + 2) ** 2 + 2**-20) / 16, idle))
+    assert found.bound <= 1e-9 and (found.value < 1e-4 or not found.certified)
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**6), st.sampled_from([0, 0, 3, 160]))
+def test_bounded_free_and_idle_variables_around_a_planted_point(seed, idle):
+    """Small whole numbers keep the data exact, so the planted point is feasible, and no bound is above its value."""
+    rng, x = np.random.default_rng(seed), pop.variables(3)
+    point = rng.integers(-3, 4, 3) * 2.0 ** rng.choice([0, 0, 6, 12], 3)
+
+    def random_polynomial(degree):
+        terms = [(int(rng.integers(-3, 4)), rng.integers(3, size=rng.integers(1, degree + 1))) for _ in range(3)]
+        return [sum(c * math.prod(at[v] for v in monomial) for c, monomial in terms) for at in (x, point)]
+
+    rules = [rule for v in np.flatnonzero(rng.random(3) < 0.5) for rule in (x[v] >= point[v] - 1, x[v] <= point[v] + 2)]
+    for polynomial, value in (random_polynomial(2) for _ in range(rng.integers(1, 4))):
+        rules.append(polynomial == value if rng.random() < 0.4 else polynomial >= value - rng.integers(2))
+    objective, value = random_polynomial(3)
+    found = pop.minimize(
+        with_idle_variables(objective, idle), rules, rng.choice([None, "auto"]), time_limit=0.3, threads=1
+    )
+    assert found.status != "infeasible" and found.bound <= value + 1e-6 * (1 + abs(value))
+
+
+def test_what_is_no_real_commuting_polynomial_is_refused_by_name():
+    import sympy
+
+    (a, b), (s, t), x = sympy.symbols("a b", commutative=False), sympy.symbols("s t"), pop.variables(2)
+    for problem, cause in (
+        (lambda: (a * b + b * a, [sympy.Eq(a * a, 1)]), "a is not commutative"),
+        (lambda: (1j * x[0],), "1j is complex"),
+        (lambda: (x @ np.array([1, 2j]),), "2j is complex"),
+        (lambda: (s**2 + sympy.I * s,), "complex coefficient I"),
+        (lambda: (x[0], [np.outer(x, x) >> 0]), "matrix inequality"),
+        (lambda: (s, [sympy.Ge(sympy.ImmutableMatrix([[s, 1], [1, t]]), 0, evaluate=False)]), "matrix inequality"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            pop.minimize(*problem())

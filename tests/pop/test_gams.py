@@ -68,3 +68,69 @@ def test_a_fault_is_named_with_its_line(tmp_path, old, new, message):
 def test_public_models(public, name, optimum):
     found = pop.read(public(f"gams/{name}")).solve()
     assert found.certified and found.bound == pytest.approx(optimum, rel=1e-5)
+
+
+HEAD, MODEL, SOLVE = (
+    "Variables z, x;\nEquations e;\ne.. z =e= sqr(x - 2);\n",
+    "Model m /all/;\n",
+    "Solve m using nlp min z;\n",
+)
+BINARY = "Variables z; Binary Variable b;\nEquations e; e.. z =e= sqr(b - 0.25);\n" + MODEL
+FOOTER = "m.limrow=0; m.limcol=0;\n$if NOT '%gams.u1%' == '' $include '%gams.u1%'\n$if not set T $set T NLP\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "outcome"),
+    [
+        (HEAD + MODEL + FOOTER + "Solve m using %T% minimizing z;", 0),
+        (HEAD + MODEL + SOLVE + "x.fx = 0;\nScalar s 'a solve'; s = m.modelstat; put s /;", 0),
+        (HEAD + "$if '%gams.u1%' == '' x.up = 1;\n" + MODEL + SOLVE, 1),
+        (HEAD + "$if set other\nx.up = 1;\nx.lo = 5;\n" + MODEL + SOLVE, 9),
+        (HEAD + "$set top -1\nx.up = %top%;\n" + MODEL + SOLVE, 9),
+        (HEAD + "$eolcom #\nx.up = 1; # x.up = 0;\n" + MODEL + SOLVE, 1),
+        (HEAD + MODEL + "Equation f; f.. x =l= 0;\n" + SOLVE, 0),
+        (HEAD + "Equation f; f.. x =l= 0;\nModel a /all/, m /a - f/;\n" + SOLVE, 0),
+        (HEAD + "x.up = 1;\nPositive Variable x;\n" + MODEL + SOLVE, 1),
+        (HEAD + "Variable idle; idle.lo = 1; idle.up = 0;\n" + MODEL + SOLVE, 0),
+        (HEAD.replace("x;", "x") + "option limrow = 0\n" + MODEL + SOLVE, 0),
+        (BINARY + "Solve m minimizing z using minlp;", 1 / 16),
+        (BINARY + "Solve m minimizing z using rminlp;", 0),
+        (BINARY + "b.prior = inf; Solve m using minlp minimizing z;", 0),
+        (BINARY + "b.up = 3; Solve m using minlp minimizing z;", "b is binary"),
+        (HEAD + MODEL + SOLVE.replace("m using", "mm using"), "'mm' is not a declared model"),
+        (HEAD + MODEL + SOLVE.replace("nlp", "%unset%"), "expected 'lp'"),
+        (HEAD + MODEL + SOLVE + "Negative Variable x;", "before the Solve"),
+        (HEAD + MODEL + SOLVE + "loop(i, solve m using nlp max z);", "second Solve"),
+        (HEAD + MODEL + "m.limrow = 0\nx.up = 1;\n" + SOLVE, "expected ';'"),
+        (HEAD + MODEL + "x.up = 1; option clear = x;\n" + SOLVE, "'clear'"),
+        (HEAD + MODEL + "$onecho > file\nx.up = 1;\n$offecho\n" + SOLVE, "directive '.onecho'"),
+        (HEAD + MODEL + "$if exist file x.up = 1;\n" + SOLVE, "conditions of .if"),
+        (HEAD.replace("sqr(x - 2)", "power(x + z + x*z + x*x*z + 1, 33)*power(x + z + 1, 90)"), "too large"),
+        ("Variables objvar, x, y, z, w; Equation e; e.. objvar =e= power(x+y+z+w+1, 100);", "2,000,000 products"),
+    ],
+)
+def test_a_file_means_what_it_means_to_gams(tmp_path, text, outcome):
+    (tmp_path / "model.gms").write_text(text)
+    if isinstance(outcome, str):
+        with pytest.raises(InputError, match=outcome):
+            pop.read(tmp_path / "model.gms")
+    else:
+        found = pop.read(tmp_path / "model.gms").solve()
+        assert found.certified and found.value == pytest.approx(outcome, abs=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"symbolic_solver_labels": True}, {"put_results": "results"}])
+def test_what_pyomo_writes(tmp_path, options):
+    from pyomo import environ
+
+    m = environ.ConcreteModel()
+    m.x, m.on = environ.Var([1, 2], bounds=(-3, 2), initialize=1), environ.Var(within=environ.Binary)
+    m.t = environ.Var(within=environ.NonNegativeReals)
+    m.disc, m.band = (
+        environ.Constraint(expr=m.x[1] ** 2 + m.x[2] ** 2 <= 2),
+        environ.Constraint(expr=(1, m.t + m.on, 3)),
+    )
+    m.gain = environ.Objective(expr=m.x[1] * m.x[2] / 2 - m.t - m.on / 4 + 5, sense=environ.maximize)
+    m.write(str(tmp_path / "model.gms"), io_options=options)
+    found = pop.read(tmp_path / "model.gms").solve()
+    assert found.certified and found.value == pytest.approx(5.25)

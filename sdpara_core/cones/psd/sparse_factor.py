@@ -4,7 +4,7 @@ import numpy as np
 
 from ...data.arrays import F64, I64, Mask, inverse, offsets, owners, sums
 from ...data.layout import Layout
-from ...graphs.dissection import nested_dissection
+from ...graphs.dissection import fill_reducing_order
 from ...graphs.elimination import elimination_tree, filled_rows
 from .block_kernels import Blocks
 from .sparse_kernels import Lines, Pivots
@@ -56,7 +56,7 @@ class SparseFactor:
         line, other = (part[self.chosen[layout.line_block[line]]] for part in (line, head[line] + blocks.pattern))
         order = np.arange(count)
         if (off := line != other).any():
-            order = nested_dissection(offsets(np.bincount(line[off], minlength=count)), other[off])
+            order = fill_reducing_order(offsets(np.bincount(line[off], minlength=count)), other[off])
             order = order[np.argsort(layout.line_block[order], kind="stable")]
         position = inverse(order)
         tree = elimination_tree(position[line[line > other]], position[other[line > other]], count)

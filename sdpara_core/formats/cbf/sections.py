@@ -15,7 +15,9 @@ KEYWORDS = (
     "VER", "OBJSENSE", "POWCONES", "POW*CONES", "PSDVAR", "VAR", "INT", "PSDCON", "CON",
     "OBJFCOORD", "OBJACOORD", "OBJBCOORD", "FCOORD", "ACOORD", "BCOORD", "HCOORD", "DCOORD",
 )  # fmt: skip
-_KEYWORD = re.compile(rb"\n[ \t]*(?!(?:MIN|MAX|nan|inf)\w*[ \t]*\n)([A-Za-z][A-Za-z*]+)[ \t]*(?=\n)", re.IGNORECASE)
+_KEYWORD = re.compile(
+    rb"\n[ \t]*(?!(?:MIN|MAX|nan|inf)\w*[ \t]*\n)([A-Za-z][A-Za-z*][A-Za-z0-9*]*)[ \t]*(?=\n)", re.IGNORECASE
+)
 _STRAY = re.compile(rb'["*%!=,;(){}\[\]]')  # the scanner would take these for SDPA's separators and comments
 
 

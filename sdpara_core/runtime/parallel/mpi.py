@@ -2,8 +2,8 @@
 
 import ctypes
 import os
+import pickle
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import cache
@@ -17,8 +17,8 @@ from ..cores import default_threads, own_cores
 from ..installed import MPI_ALONE_INSTALL, require_mpi
 from .launch import this_launch, without_launch
 from .team import Message, Team, Value
+from .waiting import wait, yielding
 
-SPIN_SECONDS, LONGEST_NAP = 0.02, 0.02
 LONGEST_MESSAGE = 2**31 - 1  # elements; MPI counts them in 32 bits
 
 
@@ -72,14 +72,6 @@ def fits_this_mpi(path: str) -> bool:
     return _init_address(theirs) in (None, _init_address(ours))
 
 
-def wait(request: Any) -> None:
-    """Waiting inside MPI spins a core, so after a short while sleep between tests."""
-    started = time.perf_counter()
-    while not request.Test():
-        if (waited := time.perf_counter() - started) > SPIN_SECONDS:
-            time.sleep(min(waited / 50, LONGEST_NAP))
-
-
 def _pieces(values: np.ndarray) -> Iterator[np.ndarray]:
     return (values[first : first + LONGEST_MESSAGE] for first in range(0, len(values), LONGEST_MESSAGE))
 
@@ -99,6 +91,16 @@ class MpiTeam(Team):
         places = comm.allgather((self.host, cores))
         self.neighbours = sum(host == self.host for host, _ in places)
         self.rivals = sum(host == self.host and bool(theirs & cores) for host, theirs in places)
+        self.crowded = self.rivals > len(cores)
+
+    def _wait(self, *requests: Any) -> None:
+        for request in requests:
+            wait(request, self.crowded)
+
+    @contextmanager
+    def in_library(self) -> Iterator[None]:
+        with yielding(self.MPI, self.crowded):
+            yield
 
     def default_threads(self) -> int:
         return default_threads(self.rivals, self.neighbours)
@@ -106,7 +108,7 @@ class MpiTeam(Team):
     def _round(self, failed: bool, value: float = 0.0) -> tuple[float, float]:
         sent = np.array([failed, value], np.float64)
         received = np.empty(2)
-        wait(self.comm.Iallreduce(sent, received))
+        self._wait(self.comm.Iallreduce(sent, received))
         return float(received[0]), float(received[1])
 
     def total(self, value: float) -> float:
@@ -121,7 +123,7 @@ class MpiTeam(Team):
     def _reduce(self, values: F64, operation: Any) -> F64:
         out = np.empty_like(values)
         self.check()
-        self.comm.Allreduce(np.ascontiguousarray(values), out, operation)
+        self._wait(self.comm.Iallreduce(np.ascontiguousarray(values), out, operation))
         return out
 
     def sum(self, values: F64) -> F64:
@@ -151,7 +153,7 @@ class MpiTeam(Team):
         def arrivals() -> Iterator[int]:
             for number, (rank, buffer) in enumerate(received):
                 for piece in _pieces(buffer):
-                    self.comm.Recv(piece, source=rank)
+                    self._wait(self.comm.Irecv(piece, source=rank))
                 yield number
 
         waiting = arrivals()
@@ -160,22 +162,23 @@ class MpiTeam(Team):
                 take(number)
         finally:  # a rank that fails still receives, or the others would wait for ever
             list(waiting)
-            self.MPI.Request.Waitall(requests)
+            self._wait(*requests)
 
     def swap(self, values: list[Value]) -> list[Value]:
         self.check()
-        return list(self.comm.alltoall(values))
+        with self.in_library():
+            return list(self.comm.alltoall(values))
 
     def swap_arrays(self, parts: Sequence[F64], buffers: Sequence[F64]) -> None:
         self.check()
         requests = [self.comm.Irecv(piece, rank) for rank, buffer in enumerate(buffers) for piece in _pieces(buffer)]
         requests += [self.comm.Isend(piece, rank) for rank, part in enumerate(parts) for piece in _pieces(part)]
-        self.MPI.Request.Waitall(requests)
+        self._wait(*requests)
 
     def share_array(self, values: F64) -> F64:
         self.check()
         for piece in _pieces(values):
-            self.comm.Bcast(piece)
+            self._wait(self.comm.Ibcast(piece))
         return values
 
     def deal(self, make: Callable[[int], Value] | None) -> Value:
@@ -185,23 +188,27 @@ class MpiTeam(Team):
         for rank in range(1, self.size):
             value = make(rank) if make else None
             self.check()
-            if make:
-                pkl5.Intracomm(self.comm).send(value, rank)
-            elif rank == self.rank:
-                own = pkl5.Intracomm(self.comm).recv(source=0)
+            with self.in_library():
+                if make:
+                    pkl5.Intracomm(self.comm).send(value, rank)
+                elif rank == self.rank:
+                    own = pkl5.Intracomm(self.comm).recv(source=0)
             del value
         return make(0) if make else own
 
     def share(self, value: Value) -> Value:
-        from mpi4py.util import pkl5  # sends large arrays without a copy; only our own ranks' objects pass here
-
-        self.check()
-        received = pkl5.Intracomm(self.comm).bcast(value if self.leads else None)
-        return value if self.leads else received
+        sent = pickle.dumps(value) if self.leads else b""  # only our own ranks' objects pass here
+        message = np.empty(int(self.total(len(sent))), np.uint8)
+        message[: len(sent)] = np.frombuffer(sent, np.uint8)
+        self._wait(*(self.comm.Ibcast(piece) for piece in _pieces(message)))
+        return value if self.leads else pickle.loads(message.data)
 
     def gather(self, value: Value) -> list[Value]:
-        self.check()
-        return list(self.comm.allgather(value))
+        sent = pickle.dumps(value)
+        lengths = self.sum(len(sent) * (np.arange(self.size) == self.rank).astype(np.float64)).astype(np.int64)
+        messages = np.empty(lengths.sum(), np.uint8)
+        self._wait(self.comm.Iallgatherv(np.frombuffer(sent, np.uint8), (messages, lengths.tolist())))
+        return [pickle.loads(message.data) for message in np.split(messages, np.cumsum(lengths)[:-1])]
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -239,7 +246,8 @@ def team_on(comm: Any) -> Iterator[MpiTeam]:
         raise InputError("comm must be an intra-communicator that this process belongs to")
     own = comm.Dup()
     try:
-        yield MpiTeam(own)
+        with yielding(library(), False):
+            yield MpiTeam(own)
     finally:
         own.Free()
 

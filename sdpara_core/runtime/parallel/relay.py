@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from .waiting import wait
+
 
 class Relay:
     """Message k is buffers[k], from rank roots[k]. Without a communicator there is nobody to tell."""
 
-    def __init__(self, comm: Any, roots: Sequence[int], buffers: Sequence[np.ndarray]) -> None:
-        self.comm, self.roots, self.buffers = comm, roots, buffers
+    def __init__(self, comm: Any, roots: Sequence[int], buffers: Sequence[np.ndarray], crowded: bool) -> None:
+        self.comm, self.roots, self.buffers, self.crowded = comm, roots, buffers, crowded
         self.requests: list[Any] = []
 
     def __enter__(self) -> "Relay":
@@ -27,7 +29,7 @@ class Relay:
 
     def wait(self, k: int) -> None:
         if self.comm and k >= 0:
-            self.requests[k].Wait()
+            wait(self.requests[k], self.crowded)
 
     def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
         """A rank that fails still takes its part, or the others would wait for ever."""

@@ -21,6 +21,7 @@ class Team:
     rank = 0
     size = 1
     neighbours = 1  # ranks on this host, this one included
+    crowded = False  # whether they outnumber the cores
     comm: Any = None
     lacking: Mapping[str, str] = {}  # the back ends that some rank cannot use, and what they need
 
@@ -75,7 +76,7 @@ class Team:
 
     def relay(self, roots: Sequence[int], buffers: Sequence[np.ndarray]) -> Relay:
         self.check()
-        return Relay(self.comm, roots, buffers)
+        return Relay(self.comm, roots, buffers, self.crowded)
 
     def deal(self, make: Callable[[int], Value] | None) -> Value:
         """Return this rank's value. Only the leader has `make`, and it makes one rank's at a time."""
@@ -95,6 +96,11 @@ class Team:
 
     def check(self) -> None:
         """Raise if another rank has failed. Call it before a library starts its own communication."""
+
+    @contextmanager
+    def in_library(self) -> Iterator[None]:
+        """Enclose a call that waits for other ranks by itself."""
+        yield
 
     @contextmanager
     def together(self) -> Iterator[None]:
