@@ -95,7 +95,7 @@ class Cone(Shape):
     only_size: ClassVar[int | None] = None
     has_exponent: ClassVar[bool] = False
     rewrites_right: ClassVar[bool] = False  # whether `linearise` changes `right`
-    spreads: ClassVar[bool] = False  # whether `cones/spread` can divide one block among ranks
+    has_line_terms: ClassVar[bool] = False  # whether H is diag(right), but for a few terms that join all lines
     degree: int  # X•Y / degree is the average complementarity
 
     @abstractmethod
@@ -115,10 +115,6 @@ class Cone(Shape):
     def diagonal_weights(self, left: F64, right: F64, row: I64, col: I64) -> F64:
         """Estimate the diagonal of H for some entries, given the places of the diagonal in their row and column."""
         return left[row] * right[col]
-
-    def spread_terms(self) -> list[tuple[float, F64]]:
-        """For a spread vector, H = diag(right) + Σ d v v'. Return each d, and this rank's part of its v."""
-        return []
 
     @abstractmethod
     def identity(self, out: F64) -> None:

@@ -1,12 +1,9 @@
 """All of a rank's blocks as one cone, and the team's agreement on it."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..data.arrays import F64, I64
 from ..data.layout import Kind, Layout
-from ..data.slabs import SlabLayout
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from .base import Centring, Cone
@@ -18,20 +15,14 @@ def _within(places: I64, span: slice) -> I64:
 
 
 class ProductCone:
-    """The methods are those of `Cone`. The blocks must be in the order of CONES, after any slabs."""
+    """The methods are those of `Cone`. The blocks must be in the order of CONES."""
 
     def __init__(self, layout: Layout, touched: I64, team: Team, threads: Threads) -> None:
         self.team = team
         self.length = layout.length
-        bounds = layout.slabs + np.searchsorted(positions(layout.kinds[layout.slabs :]), np.arange(len(CONES) + 1))
+        bounds = np.searchsorted(positions(layout.kinds), np.arange(len(CONES) + 1))
         self.spans: dict[int, slice] = {}
         self.parts: list[tuple[Cone, slice]] = []
-        if isinstance(layout, SlabLayout):
-            from .spread import spread_cone
-
-            for block, cuts in enumerate(layout.cuts):
-                span = slice(*layout.starts[block : block + 2].tolist())
-                self.parts.append((spread_cone(layout.kinds[block], cuts, _within(touched, span), team, threads), span))
         for kind, first, last in zip(CONES, bounds, bounds[1:]):
             self.spans[kind.code] = span = slice(int(layout.starts[first]), int(layout.starts[last]))
             if first < last:
@@ -49,13 +40,6 @@ class ProductCone:
             places = (row[own] - span.start, col[own] - span.start)
             weights[own] = cone.diagonal_weights(self.left[span], self.right[span], *places)
         return weights
-
-    def spread_terms(self) -> Iterator[tuple[float, F64]]:
-        for cone, span in self.parts:
-            for weight, part in cone.spread_terms():
-                vector = np.zeros(self.length)
-                vector[span] = part
-                yield weight, vector
 
     def identity(self) -> F64:
         out = np.zeros(self.length)

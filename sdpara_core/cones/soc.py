@@ -16,15 +16,12 @@ def tail_squares(layout: Layout, blocks: I64, flat: F64, skip: int) -> F64:
 
 class SecondOrder(Cone):
     code, name = 1, "soc"
-    rewrites_right = spreads = True
+    rewrites_right = has_line_terms = True
 
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
-        self.lay_out(layout.starts[:-1], layout.line_block)
-
-    def lay_out(self, heads: I64, cone: I64) -> None:
-        self.degree = len(heads)
-        self.heads = heads
-        self.cone = cone
+        self.degree = layout.count
+        self.heads = layout.starts[:-1]
+        self.cone = layout.line_block
         self.J = np.full(len(self.cone), -1.0)
         self.J[self.heads] = 1.0
         self.tails = (self.J < 0).astype(np.float64)

@@ -26,15 +26,11 @@ class Layout:
     The *lines* are the rows of all blocks, numbered consecutively. `exponents` is zero but for power cones.
     """
 
-    slabs = 0  # see `SlabLayout`
-
-    def __init__(
-        self, kinds: np.ndarray, sizes: np.ndarray, exponents: np.ndarray | None = None, widths: I64 | None = None
-    ) -> None:
+    def __init__(self, kinds: np.ndarray, sizes: np.ndarray, exponents: np.ndarray | None = None) -> None:
         self.kinds: I64 = np.asarray(kinds, np.int64)
         self.sizes: I64 = np.asarray(sizes, np.int64)
         self.exponents: F64 = np.zeros(len(sizes)) if exponents is None else np.asarray(exponents, np.float64)
-        self.widths: I64 = np.where(self.kinds == Kind.PSD, self.sizes, 0) if widths is None else widths
+        self.widths: I64 = np.where(self.kinds == Kind.PSD, self.sizes, 0)
         self.lengths: I64 = self.sizes * np.maximum(self.widths, 1)
         self.starts = offsets(self.lengths)
         self.first_line = offsets(self.sizes)
@@ -79,15 +75,6 @@ class Layout:
     def line_starts(self) -> I64:
         """The flat place at which each line begins, and the last one ends."""
         return offsets(np.maximum(self.widths[self.line_block], 1))
-
-    @property
-    def layers(self) -> I64:
-        """The length of each slab, and then of the whole blocks together."""
-        return np.append(self.lengths[: self.slabs], self.length - self.starts[self.slabs])
-
-    @property
-    def has_vector_slabs(self) -> bool:
-        return not self.widths[: self.slabs].all()
 
     def take(self, blocks: np.ndarray | slice) -> "Layout":
         return Layout(self.kinds[blocks], self.sizes[blocks], self.exponents[blocks])

@@ -1,6 +1,5 @@
 """What the leader sends to each rank before an attempt."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,7 +17,6 @@ from ..schur.shards import Shard
 
 if TYPE_CHECKING:
     from ..planning.excerpts import Excerpt, Excerpts
-    from ..schur.parcels import Parcel
 
 
 class Assignment(NamedTuple):
@@ -37,8 +35,6 @@ class Assignment(NamedTuple):
     factor_flops: float
     m: int  # of the whole program
     excerpt: "Excerpt | None" = None
-    own_matrices: Program | None = None  # that meet the patches
-    parcels: "Iterator[Parcel] | None" = None  # the leader has them
 
 
 @dataclass(frozen=True)
@@ -78,19 +74,14 @@ class Prepared:
         return whole if plan.ranks == 1 else self._narrowed(whole, rank)
 
     def _narrowed(self, given: Assignment, rank: int) -> Assignment:
-        from ..planning.parcelling import matrices_of, parcels_of
-
         program, plan, goal = self.program, self.plan, self.goal
         variables, columns = np.arange(program.m), self._column_owners == rank
         if given.shard and given.divided:
             variables = given.shard.variables
             given = given._replace(panels=given.shard.panels, panel_parent=given.shard.parent)
-        elif plan.has_excerpts:
-            excerpt = self._excerpts.of(columns)
-            given = given._replace(panels=excerpt.panels, excerpt=excerpt)
         else:
-            own_matrices = matrices_of(program, columns) if plan.has_patches else None
-            given = given._replace(own_matrices=own_matrices, parcels=None if rank else parcels_of(program, plan))
+            excerpt = self._excerpts.of(columns)
+            given = given._replace(panels=excerpt.panels if plan.scm == "sparse" else plan.panels, excerpt=excerpt)
         return given._replace(
             program=local_program(program, plan.holdings, rank, variables, columns),
             goal=goal._replace(constraint=goal.constraint[variables], line=goal.line[plan.holdings.lines_of(rank)]),

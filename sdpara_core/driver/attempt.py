@@ -81,7 +81,7 @@ class Attempt:
         return watch.sees_ray and self._offer(state.point, Claim.RAY)
 
     def _collected(self, iterate: Iterate) -> Point:
-        X, Y = (self.team.collect(flat, self.model.layout.layers) for flat in (iterate.X, iterate.Y))
+        X, Y = (self.team.collect(flat) for flat in (iterate.X, iterate.Y))
         return Point(self.model.variables.collected(iterate.x), X, Y)
 
     def _offer(self, iterate: Iterate, claim: Claim) -> bool:

@@ -52,8 +52,6 @@ class Preparation:
             f"{plan.factor_nonzeros:,} entries in its factor ({plan.cholesky}); "
             f"ranks = {self.team.size}, threads = {threads}"
         )
-        if len(cuts := plan.holdings.cuts):
-            yield f"spread over all ranks: the blocks of order {', '.join(map(str, cuts[:, -1]))}"
         if plan.cholesky == "strips" and (lack := self.team.lacking.get("scalapack")):
             yield f"for a dense factor that scales beyond {STRIPS_UP_TO} ranks, install {lack}"
         if plan.divided and (lack := self.team.lacking.get("mumps")):

@@ -84,21 +84,17 @@ def _back_end(assignment: Assignment, team: Team, threads: Threads) -> BackEnd:
     return mumps.open_mumps(panels, assignment.excerpt.columns if assignment.excerpt else np.arange(m), team, threads)
 
 
-def _builder(assignment: Assignment, model: Model, storage: Storage, team: Team, threads: Threads) -> Builder:
+def _builder(assignment: Assignment, storage: Storage, team: Team, threads: Threads) -> Builder:
     program, long_from = assignment.program, assignment.long_from
-    if team.size == 1 or assignment.divided:
-        dense = BACK_END_PATHS[assignment.cholesky] == "dense"
+    dense = BACK_END_PATHS[assignment.cholesky] == "dense"
+    if not (excerpt := assignment.excerpt):
         return Elements(workload_of(program, long_from), storage, dense, threads)
     from ..runtime.parallel.fetch import Fetch
     from ..schur.fetched import Fetched
-    from ..schur.parcels import Parcels
 
-    if excerpt := assignment.excerpt:
-        workload = workload_of(replace(excerpt.program, quadratic=program.quadratic), long_from)
-        fetch = Fetch(*excerpt.runs, program.layout.layers, team)
-        return Fetched(Elements(workload, storage, False, threads), fetch, program, long_from, model.spread_terms)
-    own_pieces = workload_of(assignment.own_matrices, long_from).pieces if assignment.own_matrices else None
-    return Parcels(assignment.parcels or iter(()), program, own_pieces, model.spread_terms, storage, team, threads)
+    workload = workload_of(replace(excerpt.program, quadratic=program.quadratic), long_from)
+    fetch = Fetch(*excerpt.runs, program.layout.length, team)
+    return Fetched(Elements(workload, storage, dense, threads), fetch, program, long_from)
 
 
 class Workspace:
@@ -108,6 +104,6 @@ class Workspace:
         variables = Variables(program.m, team, assignment.shard if assignment.divided else None)
         self.model = Model(program, variables, threads)
         self.back_end = _back_end(assignment, team, threads)
-        builder = _builder(assignment, self.model, self.back_end.storage, team, threads)
+        builder = _builder(assignment, self.back_end.storage, team, threads)
         self.newton = Newton(self.model, SchurSystem(self.back_end, builder, team, clock))
         self.pace = team.share(_pace(assignment, builder.column_seconds, team))

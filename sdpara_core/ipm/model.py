@@ -14,7 +14,6 @@ from ..graphs.lists import stable_order
 from ..runtime.parallel.pool import ByTask, spans
 from ..runtime.parallel.threads import Threads, parts_of_sum
 from ..runtime.rates import WORD
-from ..schur.terms import Outer
 from . import vector_kernels
 from .dense_data import DenseData, at_full_places
 from .variables import Variables
@@ -130,12 +129,6 @@ class Model:
         if self.dense:
             self.dense.add_products(Y, out)
         return self.variables.assembled(out)
-
-    def spread_terms(self) -> Outer:
-        """Return what spread cones add to the SCM beside a term for each line. It is the same on all ranks."""
-        terms = list(self.cone.spread_terms())
-        U = np.array([self.products(vector)[1:] for _, vector in terms]).reshape(len(terms), self.m)
-        return Outer(np.ascontiguousarray(U.T), np.array([weight for weight, _ in terms]))
 
     def slope(self, x: F64) -> F64:
         """Return Px."""

@@ -30,11 +30,11 @@ def _own_panels(panels: Panels, columns: I64) -> Panels:
 
 
 class Excerpts:
-    """Long terms stay with the rank that owns their block, so only the short lines of a long cone are in excerpts."""
+    """On the sparse path, long terms stay with the rank that owns their block, so excerpts lack them."""
 
     def __init__(self, program: Program, plan: Plan) -> None:
         self.plan, layout = plan, program.layout
-        long = with_long_terms(layout, Terms(program), plan.long_from)
+        long = with_long_terms(layout, Terms(program), plan.long_from) & (plan.scm == "sparse")
         self.program = program = by_lines(replace(program, quadratic=LINEAR), long[layout.first_line[:-1]])
         if program.layout is not layout:
             long = with_long_terms(program.layout, Terms(program), plan.long_from)
@@ -51,6 +51,8 @@ class Excerpts:
     def sizes(self) -> tuple[F64, F64]:
         """Estimate the entries and the flat length of each rank's, for a program that is not yet in order."""
         program, plan, ranks = self.program, self.plan, self.plan.ranks
+        if plan.scm == "dense":  # such columns meet nearly all blocks
+            return np.full(ranks, float(len(program.entries.value))), np.full(ranks, float(program.layout.length))
         if plan.divided:
             owner = np.maximum(plan.divided.division.variable_owner, 0)
         else:

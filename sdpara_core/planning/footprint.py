@@ -22,12 +22,11 @@ from .plan import LARGEST_INDEX, Plan
 INTERPRETER, MPI_LIBRARIES = 120e6, 18e6  # the first has Python, NumPy, SciPy and the kernels
 FLAT_VECTORS = 12  # copies of X's size that an iteration holds at its peak
 TO_JUDGE, TO_UNDO = 3.0, 2.4  # and the leader's further ones; the second for each rearrangement of the blocks
-TO_ITERATE, TO_MEET_PATCHES = 60, 70  # bytes for each entry of a rank's data
+TO_ITERATE = 60  # bytes for each entry of a rank's data
 TO_PRESOLVE, TO_LOCATE = 135, 80  # and of the leader's; the second with more than one block
 PER_ENTRY = TO_ITERATE + TO_PRESOLVE + TO_LOCATE
 PER_VARIABLE, IN_VECTORS = 1000, 300  # bytes; the second is all that another rank's variable needs
 PER_LINE = 1000  # bytes, at the least: the search for cliques and the iteration each hold dozens of numbers for a row
-PARCEL_COPIES = 1.4
 MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY = 28, 13
 MUMPS_PER_FRONT_ENTRY = 5  # of the largest front in the top, of which any rank may get a large part
 MOST_RANKS, WORTH_DOUBLING = 4096, 0.97  # the search for enough ranks ends when the need falls by less
@@ -91,16 +90,12 @@ def _data_bytes(presolved: Program, plan: Plan) -> F64:
     if ranks == 1:
         return TO_ITERATE * count + vectors
     from .excerpts import Excerpts
-    from .parcelling import largest_parcel
 
     own = plan.holdings.entry_counts(presolved)
     if plan.divided and plan.divides_data:
         return TO_ITERATE * own + PER_VARIABLE * plan.divided.division.variable_counts(ranks)
-    if plan.has_excerpts:
-        entries, length = Excerpts(presolved, plan).sizes()
-        return TO_ITERATE * (entries + own) / 2 + vectors + 16.0 * length
-    parcels = PARCEL_COPIES * largest_parcel(presolved, plan) + plan.has_patches * TO_MEET_PATCHES * count / ranks
-    return TO_ITERATE * own + vectors + parcels
+    entries, length = Excerpts(presolved, plan).sizes()
+    return TO_ITERATE * (entries + own) / 2 + vectors + 16.0 * length
 
 
 def _leader_bytes(original: Program, presolved: Program, plan: Plan) -> float:

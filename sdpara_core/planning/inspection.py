@@ -73,7 +73,7 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
         "split": conversion.summary() if conversion else [],
         "presolved_m": reduced.m,
         "presolved_blocks": reduced.layout.count,
-        "spread_orders": holdings.layout.sizes[: len(holdings.cuts)].tolist(),
+        "spread_orders": [],  # no block is divided among ranks; the key stays for programs that read it
         "scm": plan.scm,
         "cholesky": plan.cholesky,
         "back_end_seconds": {name: seconds / threads for name, seconds in plan.rivals},
@@ -94,7 +94,6 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
 def describe(facts: dict[str, Any]) -> str:
     peak, available = gigabytes(facts["peak_bytes"]), gigabytes(facts["available_bytes"])
     rivals = ", ".join(f"{name} {seconds:.3g} s" for name, seconds in facts["back_end_seconds"].items())
-    spread = ", ".join(map(str, facts["spread_orders"]))
     lines = [
         "problem     m = {m:,}, n = {n:,}, blocks = {blocks:,} (largest {largest_block:,}), non-zeros = {nonzeros:,}",
         *(f"chordal     {line}" for line in describe_splits(facts["split"])),
@@ -102,7 +101,6 @@ def describe(facts: dict[str, Any]) -> str:
         "SCM         {scm_nonzeros:,} entries in its lower triangle, density {scm_density:.2%}",
         "factor      {factor_nonzeros:,} entries, fill {fill:.2f}, about {cholesky_seconds:.3g} s an iteration at best",
         "path        {scm}, {cholesky}, ranks = {ranks}, threads = {threads}",
-        *[f"spread      over all ranks: the blocks of order {spread}"] * bool(spread),
         *[f"choice      {rivals} an iteration"] * bool(rivals),
         f"memory      {peak} on the fullest rank at the peak; {available} is available here",
         "\nrank    columns     blocks   ELEMENTS s/iter   blocks s/iter        SCM       peak",

@@ -17,38 +17,25 @@ from ..schur.terms import Terms
 
 BLOCK_PASSES = 12  # the products with a block in one iteration
 ENTRY_PASSES = 40  # and the words for each entry of the data
-IN_ELEMENTS = 40  # bytes for each entry of the data
-WORTH_DIVIDING = 16e6  # bytes; less is not worth sending again in every iteration
 
 
 class PieceSizes(NamedTuple):
     entries: F64
     length: F64  # in X
     seconds: F64  # in an iteration, without ELEMENTS
-    line_seconds: F64  # the same for each line
-
-    @property
-    def bytes(self) -> F64:
-        """What ELEMENTS needs of each piece: its data, X⁻¹ and Y."""
-        return IN_ELEMENTS * self.entries + 16 * self.length
-
-    @property
-    def worth_dividing(self) -> bool:
-        return bool(self.bytes.sum() > WORTH_DIVIDING)
 
 
 def piece_sizes(program: Program) -> PieceSizes:
     layout = program.layout
-    entries = np.mean([np.bincount(line, minlength=layout.lines) for line in program.lines], axis=0)
+    entries = np.bincount(program.lines[0], minlength=layout.lines)
     seconds = (BLOCK_PASSES * block_seconds(layout) / layout.sizes)[layout.line_block] + WORD * ENTRY_PASSES * entries
     by_line = (entries, np.diff(layout.line_starts), seconds)
-    return PieceSizes._make([*(sums(layout.line_piece, values, layout.lines) for values in by_line), seconds])
+    return PieceSizes._make(sums(layout.line_piece, values, layout.lines) for values in by_line)
 
 
 def product_seconds(layout: Layout) -> float:
-    """Return the time of one product in all matrices of a rank, slabs included."""
-    n, rows = layout.widths[layout.widths > 0], layout.sizes[layout.widths > 0]
-    return float((block_product_seconds(n) * (rows / n)).sum())
+    """Return the time of one product in all PSD blocks."""
+    return float(block_product_seconds(layout.widths[layout.widths > 0]).sum())
 
 
 def with_long_terms(layout: Layout, terms: Terms, long_from: float) -> Mask:
@@ -58,9 +45,12 @@ def with_long_terms(layout: Layout, terms: Terms, long_from: float) -> Mask:
 
 
 def by_lines(program: Program, blocks: Mask) -> Program:
-    """Take apart those of the marked vectors that can be spread. To ELEMENTS each line then looks like an equality."""
+    """Take apart those of the marked blocks that have a term for each line.
+
+    To ELEMENTS each line then looks like an equality.
+    """
     layout = program.layout
-    apart = blocks & np.isin(layout.kinds, [cone.code for cone in CONES if cone.spreads]) & (layout.widths == 0)
+    apart = blocks & np.isin(layout.kinds, [cone.code for cone in CONES if cone.has_line_terms])
     if not apart.any():
         return program
     return replace(program, layout=Layout(np.where(apart, Kind.ZERO, layout.kinds), layout.sizes, layout.exponents))

@@ -22,8 +22,8 @@ from ..schur.strip_layout import strip_columns
 from ..schur.terms import LONG_TERMS_SHARE, Terms, long_term_length
 from ..schur.workload import Workload
 from .division import Divided, divide, work_by_variable
-from .holdings import Holdings, Spreading, by_owner, choose_spreading, deal_blocks, in_one_process
-from .pieces import PieceSizes, piece_sizes, with_long_terms
+from .holdings import Holdings, by_owner, deal_blocks, in_one_process
+from .pieces import PieceSizes, piece_sizes
 
 LONG_IN_DENSE, LONG_IN_DENSE_PARTS = 24.0, 8  # longer terms join a dense SCM by a matrix product
 # MUMPS against our own factor: its time for the same work, the power of the ranks by which that shrinks, the words
@@ -68,13 +68,8 @@ class Plan:
 
     @property
     def has_excerpts(self) -> bool:
-        """Whether ranks own blocks other than those that their columns meet. Dense columns meet nearly all."""
-        return self.ranks > 1 and self.scm == "sparse" and len(self.constraints) > 0 and not self.divides_data
-
-    @property
-    def has_patches(self) -> bool:
-        """Whether dense columns meet the first block in patches."""
-        return self.scm == "dense" and self.holdings.outsized and bool(self.holdings.layout.widths[0])
+        """Whether a rank's columns meet blocks that it does not own."""
+        return self.ranks > 1 and not self.divides_data
 
 
 def back_end_for(options: Options, path: str, m: int, ranks: int, lacking: Collection[str] = ()) -> str:
@@ -116,18 +111,10 @@ class Analysis:
     def sizes(self) -> PieceSizes:
         return piece_sizes(self.program)
 
-    def _spreading(self, sparse: bool) -> Spreading:
-        """The terms that join all lines of a spread vector cannot enter a sparse pattern, so they must be long."""
-        layout = self.program.layout
-        allowed = np.ones(layout.count, bool)
-        if sparse:
-            allowed = (layout.widths > 0) | with_long_terms(layout, self.terms, self.long_from)[layout.first_line[:-1]]
-        return choose_spreading(self.sizes, layout, allowed, self.ranks)
-
-    def _holdings(self, sparse: bool) -> Holdings:
+    def _holdings(self) -> Holdings:
         if self.ranks == 1:
             return in_one_process(self.program.layout)
-        return deal_blocks(self.sizes, self.program.layout, self._spreading(sparse), self.ranks)
+        return deal_blocks(self.sizes.seconds, self.program.layout, self.ranks)
 
     def replan(self, options: Options, ranks: int) -> Plan:
         """Plan for another number of ranks, on which everything is installed."""
@@ -153,7 +140,7 @@ class Analysis:
             long_from = max(LONG_IN_DENSE, m / LONG_IN_DENSE_PARTS)
             long_terms = int(self.terms.longer_than(long_from).sum())
             panels = (dense_panel(m), np.array([-1]))
-            holdings = self._holdings(sparse=False)
+            holdings = self._holdings()
             return Plan(cholesky, order, holdings, long_from, long_terms, *panels, m * (m + 1) // 2, m**3 / 3)
         cliques, tree = self.cliques, self.tree
         order = order[np.argsort(inverse(tree.order)[cliques.group[order]], kind="stable")]
@@ -170,14 +157,14 @@ class Analysis:
             plan = self._for_ranks(plan, "mumps" not in lacking, options.cholesky == "auto")
         if plan.divided and plan.divides_data:
             return replace(plan, holdings=by_owner(self.program.layout, plan.divided.line_owner, self.ranks))
-        return replace(plan, holdings=self._holdings(sparse=True))
+        return replace(plan, holdings=self._holdings())
 
     def _for_ranks(self, plan: Plan, has_mumps: bool, may_switch: bool) -> Plan:
         """Divide the plan by subtrees, unless MUMPS with the paper's distribution is predicted to be faster."""
         ranks = self.ranks
         divided = divide(self.program, plan.constraints, plan.panels, plan.panel_parent, ranks, plan.long_terms > 0)
         factoring = self.tree.seconds() / ranks**MUMPS_SCALING + WORD * self.cliques.nonzeros * MUMPS_COPIES / ranks
-        blocks = self._spreading(sparse=True).seconds
+        blocks = max(self.sizes.seconds.max(initial=0.0), self.sizes.seconds.sum() / ranks)
         by_mumps = MUMPS_CALLS + MUMPS_SLOWER * factoring + max(divided.pieces_seconds / ranks, blocks)
         copying = WORD * MUMPS_COPIES * float(np.bincount(divided.division.border_rank).max(initial=0)) ** 2 / 2
         shared_top = MUMPS_CALLS + copying + MUMPS_SLOWER * divided.top_seconds / ranks**MUMPS_SCALING

@@ -41,13 +41,12 @@ def _scatter(
 
 
 @device
-def _lanes_for(own: Pieces, formula: int, task: int) -> int:
-    return int(own.start[task + 1] - own.start[task]) if formula == F3_IN_LANES else 1
+def _lanes_for(pieces: Pieces, formula: int, task: int) -> int:
+    return int(pieces.start[task + 1] - pieces.start[task]) if formula == F3_IN_LANES else 1
 
 
 @device
 def _add_rows(
-    own: Pieces,
     pieces: Pieces,
     tiles: Tiles,
     share: Share,
@@ -58,23 +57,23 @@ def _add_rows(
     scratch: Scratch,
 ) -> int:
     """Do as many of the `left` tasks as fit in the lanes. Return their number, which is zero if they are too few."""
-    first, lanes, sums = own.partner[tasks[0]], lanes_of(scratch.matrices), scratch.sums
-    clique, formula = own.clique[tasks[0]], own.formula[tasks[0]]
-    end, n, place = pieces.clique_end[clique], pieces.clique_size[clique], own.clique_place[clique]
+    first, lanes, sums = tasks[0], lanes_of(scratch.matrices), scratch.sums
+    clique, formula = pieces.clique[tasks[0]], pieces.formula[tasks[0]]
+    end, n, place = pieces.clique_end[clique], pieces.clique_size[clique], pieces.clique_place[clique]
     count = used = depth = 0
-    while count < left and own.clique[tasks[count]] == clique and own.formula[tasks[count]] == formula:
-        if used + _lanes_for(own, formula, tasks[count]) > lanes:
+    while count < left and pieces.clique[tasks[count]] == clique and pieces.formula[tasks[count]] == formula:
+        if used + _lanes_for(pieces, formula, tasks[count]) > lanes:
             break
-        used += _lanes_for(own, formula, tasks[count])
-        depth = max(depth, own.rank[tasks[count]])
+        used += _lanes_for(pieces, formula, tasks[count])
+        depth = max(depth, pieces.rank[tasks[count]])
         count += 1
     if used < FEWEST_LANES:
         return 0
     if formula == F3_IN_LANES:
-        gather_entries(own, tasks, count, n, inputs.X_inverse[place:], inputs.Y[place:], scratch.matrices)
+        gather_entries(pieces, tasks, count, n, inputs.X_inverse[place:], inputs.Y[place:], scratch.matrices)
         formula_2_in_lanes(pieces, first, end, 2, scratch.matrices, sums)
     else:
-        lines = gather_pieces(own, tasks, count, n, depth, inputs, scratch)
+        lines = gather_pieces(pieces, tasks, count, n, depth, inputs, scratch)
         if formula == F2_IN_LANES:
             formula_2_in_lanes(pieces, first, end, depth, lines, sums)
         elif tiles.first[clique] == tiles.first[clique + 1]:
@@ -83,29 +82,27 @@ def _add_rows(
             formula_1_by_tiles(tiles, clique, first, end, n, depth, lines, sums)
     lane = 0
     for item in range(count):
-        piece, base = own.partner[tasks[item]], share.base[own.constraint[tasks[item]]]
-        for _ in range(_lanes_for(own, formula, tasks[item])):
+        piece, base = tasks[item], share.base[pieces.constraint[tasks[item]]]
+        for _ in range(_lanes_for(pieces, formula, tasks[item])):
             _scatter(pieces, piece, base, 1.0, sums[(piece - first) * lanes + lane :], lanes, out, scratch.where)
             lane += 1
     return count
 
 
 @device
-def _add_row(
-    own: Pieces, pieces: Pieces, share: Share, task: int, inputs: Inputs, out: Output, scratch: Scratch
-) -> None:
-    clique, formula = own.clique[task], own.formula[task]
-    piece, base = own.partner[task], share.base[own.constraint[task]]
+def _add_row(pieces: Pieces, share: Share, piece: int, inputs: Inputs, out: Output, scratch: Scratch) -> None:
+    clique, formula = pieces.clique[piece], pieces.formula[piece]
+    base = share.base[pieces.constraint[piece]]
     if formula == TERM:
         term = inputs.terms[piece - inputs.first_term :]
         _scatter(pieces, piece, base, inputs.weight[clique] * term[0], term, 1, out, scratch.where)
         return
-    end, n, place = pieces.clique_end[clique], pieces.clique_size[clique], own.clique_place[clique]
+    end, n, place = pieces.clique_end[clique], pieces.clique_size[clique], pieces.clique_place[clique]
     if formula in (F3, F3_IN_LANES):
-        formula_3(own, task, pieces, end, n, inputs.X_inverse[place:], inputs.Y[place:], scratch.sums)
+        formula_3(pieces, piece, end, n, inputs.X_inverse[place:], inputs.Y[place:], scratch.sums)
     else:
-        rank = own.rank[task]
-        gather(own, task, rank, n, inputs.X_inverse[place:], inputs.Y[place:], scratch)
+        rank = pieces.rank[piece]
+        gather(pieces, piece, rank, n, inputs.X_inverse[place:], inputs.Y[place:], scratch)
         if formula in (F1, F1_IN_LANES):
             formula_1(pieces, piece, end, n, rank, scratch)
         else:
@@ -117,7 +114,6 @@ def _add_row(
 
 @device
 def compute_columns(
-    own: Pieces,
     pieces: Pieces,
     tiles: Tiles,
     share: Share,
@@ -135,7 +131,7 @@ def compute_columns(
         )
         for index in range(height):
             scratch.where[rows[index]] = index
-        for c in range(share.column_start[segment], share.column_start[segment + 1] if out.clears else 0):
+        for c in range(share.column_start[segment], share.column_start[segment + 1]):
             top, base = share.columns[c] - share.panel_first[panel], share.base[share.columns[c]]
             if out.use_single:
                 for index in range(base + top, base + height):
@@ -145,16 +141,15 @@ def compute_columns(
         task, end = share.task_start[segment], share.task_start[segment + 1]
         while task < end:
             done = 0
-            if F1_IN_LANES <= own.formula[share.tasks[task]] <= F3_IN_LANES:
-                done = _add_rows(own, pieces, tiles, share, share.tasks[task:], end - task, inputs, out, scratch)
+            if F1_IN_LANES <= pieces.formula[share.tasks[task]] <= F3_IN_LANES:
+                done = _add_rows(pieces, tiles, share, share.tasks[task:], end - task, inputs, out, scratch)
             if not done:
-                _add_row(own, pieces, share, share.tasks[task], inputs, out, scratch)
+                _add_row(pieces, share, share.tasks[task], inputs, out, scratch)
             task += max(done, 1)
 
 
 @kernel
 def elements(
-    own: Pieces,
     pieces: Pieces,
     tiles: Tiles,
     share: Share,
@@ -165,7 +160,7 @@ def elements(
     scratch: Scratch,
 ) -> None:
     """Compute the columns of the given segments, from the diagonal down."""
-    compute_columns(own, pieces, tiles, share, first, last, inputs, out, scratch)
+    compute_columns(pieces, tiles, share, first, last, inputs, out, scratch)
 
 
 @kernel

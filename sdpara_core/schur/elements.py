@@ -56,9 +56,9 @@ class Elements:
     """
 
     def __init__(self, workload: Workload, storage: Storage, dense: bool, threads: Threads) -> None:
-        self.workload, self.storage, self.threads = workload, storage, threads
+        self.workload, self.storage, self.dense, self.threads = workload, storage, dense, threads
         panels, columns, base, stripes = storage
-        pieces, m = workload.own, workload.m
+        pieces, m = workload.pieces, workload.m
         self.has_long_terms = bool(workload.left_out.any())
         self.adds_long_terms = dense and self.has_long_terms
         self.column_seconds = workload.column_seconds[columns]
@@ -74,7 +74,7 @@ class Elements:
 
         # Within a segment the tasks stay in block order, so that a block's X⁻¹ and Y stay in cache.
         column = inverse(columns, m)[pieces.constraint]
-        own = np.flatnonzero((column >= 0) & (pieces.partner < len(workload.pieces.partner)))
+        own = np.flatnonzero(column >= 0)
         segment = np.searchsorted(bounds, column[own], side="right") - 1
         base_of = np.zeros(m, np.int64)
         base_of[columns] = base
@@ -82,11 +82,7 @@ class Elements:
         tasks = own[stable_order(segment)]
         self.share = Share(bounds, panel[bounds[:-1]], task_start, tasks, columns, base_of, *panels)
         n, long_terms = int(pieces.clique_size.max(initial=0)), int(workload.left_out.sum()) * dense
-        self.needs = (n, workload.scratch_length(), workload.square_length(), long_terms)
-        self.make_room(*self.needs)
-
-    def make_room(self, n: int, room: int, square: int, long_terms: int) -> None:
-        m, threads = self.workload.m, self.threads
+        room, square = workload.scratch_length(), workload.square_length()
         scratch = [
             Scratch(
                 np.empty(m, np.int32),
@@ -120,24 +116,16 @@ class Elements:
     def _long_terms(self) -> Outer:
         return self.workload.terms.as_outer(self.term_values, self.workload.left_out, self.workload.m)
 
-    def unload(self) -> None:
-        for name in ("inputs", "term_values", "outer"):
-            vars(self).pop(name, None)
-
-    def add_outer(self, chunks: tuple[ByTask, ByTask], outer: Outer, values: F64) -> None:
-        arguments = (self.share, *chunks, *outer.U.shape, *outer, values, self.outer_room)
-        self.threads.run(element_kernels.add_long_terms, *arguments, in_order=True)
-
-    def compute_chunks(self, chunks: tuple[ByTask, ByTask], values: F64, single: bool, clears: bool = True) -> None:
-        workload, out = self.workload, Output(values, values.view(np.float32), single, clears)
+    def compute_chunks(self, chunks: tuple[ByTask, ByTask], values: F64, single: bool) -> None:
+        workload, out = self.workload, Output(values, values.view(np.float32), single)
         kernels = single_kernels if single and not workload.has_factors else element_kernels
-        arguments = (workload.own, workload.pieces, workload.tiles, self.share, *chunks, self.inputs, out, self.scratch)
+        arguments = (workload.pieces, workload.tiles, self.share, *chunks, self.inputs, out, self.scratch)
         self.threads.run(kernels.elements, *arguments, in_order=True)  # the chunks shrink, so the threads end together
         if self.adds_long_terms:
-            self.add_outer(chunks, self.outer, values)
+            outer = (*self.outer.U.shape, *self.outer, values, self.outer_room)
+            self.threads.run(element_kernels.add_long_terms, self.share, *chunks, *outer, in_order=True)
 
-    def compute(self, stripe: int, values: F64, single: bool = False, clears: bool = True) -> None:
-        """Unless it `clears`, the columns are added to what is there."""
-        self.compute_chunks(self.chunks[stripe], values, single, clears)
+    def compute(self, stripe: int, values: F64, single: bool = False) -> None:
+        self.compute_chunks(self.chunks[stripe], values, single)
         places, entries = self.quadratic[stripe]
         (values.view(np.float32) if single else values)[places] += entries

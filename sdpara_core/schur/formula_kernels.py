@@ -59,12 +59,12 @@ def against_factors(pieces: Pieces, piece: int, end: int, n: int, rank: int, scr
 
 
 @device
-def formula_3(own: Pieces, task: int, pieces: Pieces, end: int, n: int, X_inverse: F64, Y: F64, sums: F64) -> None:
+def formula_3(pieces: Pieces, piece: int, end: int, n: int, X_inverse: F64, Y: F64, sums: F64) -> None:
     """Every non-zero of F_i against every non-zero of F_j."""
-    piece, start, row, col, value = own.partner[task], pieces.start, pieces.row, pieces.col, pieces.value
+    start, row, col, value = pieces.start, pieces.row, pieces.col, pieces.value
     clear(sums, end - piece)
-    for entry in range(own.start[task], own.start[task + 1]):
-        p, q, scale = own.row[entry] * n, own.col[entry] * n, own.value[entry]
+    for entry in range(pieces.start[piece], pieces.start[piece + 1]):
+        p, q, scale = pieces.row[entry] * n, pieces.col[entry] * n, pieces.value[entry]
         Xp, Xq, Yp, Yq = X_inverse[p:], X_inverse[q:], Y[p:], Y[q:]
         for j in range(piece, end):
             total = 0.0

@@ -14,8 +14,7 @@ FULL_FROM, FULL_SHARE = 32, 0.1  # the rows that a piece touches, and its entrie
 class Pieces(NamedTuple):
     """A piece is one block of one F_k, or one element of a term. They are sorted by clique, then by constraint.
 
-    Diagonal entries are halved, so that F = Σ value (e_row e_col' + e_col e_row'). The kernels take the F_i from `own`
-    pieces and the F_j from `pieces`. Those differ only for a *patch* of a block, where X⁻¹ and Y have only its columns.
+    Diagonal entries are halved, so that F = Σ value (e_row e_col' + e_col e_row').
     """
 
     constraint: I32
@@ -26,7 +25,6 @@ class Pieces(NamedTuple):
     value: F64
     hub: I32  # the entry's row or column; a piece's first is -1 if it is not factored by hubs
     formula: I32
-    partner: I32  # the first of the pieces that it meets
     rank: I64  # by piece of a block: the number of its outer products
     clique_end: I64  # in pieces
     clique_size: I64
@@ -83,7 +81,6 @@ class Output(NamedTuple):
     double: F64
     single: F32
     use_single: int
-    clears: int  # or adds to what is there
 
 
 @kernel

@@ -10,7 +10,6 @@ BATCH = "large SCM"
 
 @kernel
 def elements(
-    own: Pieces,
     pieces: Pieces,
     tiles: Tiles,
     share: Share,
@@ -22,4 +21,4 @@ def elements(
 ) -> None:
     sums, matrices, square = as_single(scratch.sums), as_single(scratch.matrices), as_single(scratch.square)
     halved = Scratch(scratch.where, scratch.slot, scratch.touched, sums, matrices, square)
-    compute_columns(own, pieces, tiles, share, first, last, inputs, out, halved)
+    compute_columns(pieces, tiles, share, first, last, inputs, out, halved)

@@ -30,18 +30,13 @@ class Outer(NamedTuple):
     U: F64
     weights: F64
 
-    def followed_by(self, other: "Outer") -> "Outer":
-        return Outer(np.hstack([self.U, other.U]), np.append(self.weights, other.weights))
-
 
 def _recipe(program: Program) -> TermRecipe:
     """Join the recipes of all vector cones."""
     layout = program.layout
     entries = program.entries
     parts = []
-    kinds = layout.kinds.copy()
-    if layout.slabs:  # a spread vector has a term for each line, as equalities do, and its cone knows the rest
-        kinds[np.flatnonzero(layout.widths[: layout.slabs] == 0)] = Kind.ZERO
+    kinds = layout.kinds
     kind = np.where(entries.matrix > 0, kinds[entries.block], Kind.PSD)
     present = {Kind.ZERO, *np.flatnonzero(np.bincount(kinds)).tolist()}
     for cone in CONES:

@@ -1,6 +1,5 @@
 """The work of ELEMENTS: its pieces, the cheapest formula for each, and the cost of each column."""
 
-from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -72,7 +71,6 @@ class Workload:
             value=np.where(row == col, value / 2, value),
             hub=np.empty(len(row), np.int32),
             formula=self.formula,
-            partner=np.arange(len(clique), dtype=np.int32),
             rank=self.ranks,
             clique_end=np.cumsum(np.bincount(clique, minlength=layout.count + terms.count)),
             clique_size=np.concatenate([layout.widths, np.zeros(terms.count, np.int64)]),
@@ -84,16 +82,7 @@ class Workload:
         if len(psd):
             marks, degree = np.full((2, layout.widths.max()), -1)
             piece_kernels.choose_factors(self.pieces, len(self.ranks), marks, degree)
-        self.own = self.pieces
         self._choose_formulas()
-
-    def met_by(self, own: Pieces) -> "Workload":
-        """Take this workload for a patch of one block, and return that of some F_i of the whole block against it."""
-        partner = np.searchsorted(self.pieces.constraint, own.constraint).astype(np.int32)
-        other = copy(self)
-        other.own = own._replace(formula=np.empty_like(own.formula), partner=partner)
-        other._choose_formulas()
-        return other
 
     def _tiled(self, blocks: Mask) -> tuple[I64, I64, I64, I64]:
         """Return each block's first tile; and the entries of the marked blocks, with their pieces and tiles."""
@@ -114,7 +103,7 @@ class Workload:
         entries = np.diff(pieces.start[np.append(0, pieces.clique_end[: self.blocks])])
         return (n >= TILES_FROM) & (entries < CROWDED * n * n)
 
-    def _tiles_left(self, block: I32, first: I32, end: I64) -> F64:
+    def _tiles_left(self, block: I32, first: I64, end: I64) -> F64:
         """Count the tiles that F1 in lanes computes for each piece: all, or those with entries that it meets."""
         n = self.pieces.clique_size[block]
         every = (n + TILE) * (n + 1.0) / (2 * TILE**2)
@@ -126,51 +115,56 @@ class Workload:
         before = offsets(np.bincount(last[last >= 0], minlength=len(self.ranks)))
         return np.where(self.suits_tiles[block], before[end] - before[first], every)
 
-    def tiles_in(self, blocks: Mask) -> Tiles:
+    @cached_property
+    def tiles(self) -> Tiles:
         pieces = self.pieces
-        first, entry, piece, tile = self._tiled(blocks & self.suits_tiles)
+        in_lanes = np.bincount(pieces.clique[pieces.formula == F1_IN_LANES], minlength=self.blocks) > 0
+        first, entry, piece, tile = self._tiled(in_lanes & self.suits_tiles)
         order = stable_order(tile)
         entry = entry[order]
         slot = pieces.col[entry] % TILE * TILE + pieces.row[entry] % TILE
         start = offsets(np.bincount(tile, minlength=first[-1]))
         return Tiles(first, start, piece[order].astype(np.int32), slot, pieces.value[entry])
 
-    @cached_property
-    def tiles(self) -> Tiles:
-        return self.tiles_in(np.bincount(self.own.clique[self.own.formula == F1_IN_LANES], minlength=self.blocks) > 0)
-
     def _choose_formulas(self) -> None:
-        own, pieces = self.own, self.pieces
-        count = len(own.rank)
-        end = pieces.clique_end[own.clique]
-        remaining = end - own.partner
-        block, first, end = own.clique[:count], own.partner[:count], end[:count]
-        counts = (pieces.clique_size[block], np.diff(own.start), own.rank, pieces.start[end] - pieces.start[first])
+        pieces = self.pieces
+        count = len(pieces.rank)
+        end = pieces.clique_end[pieces.clique]
+        remaining = end - np.arange(len(end))
+        block, first, end = pieces.clique[:count], np.arange(count), end[:count]
+        counts = (
+            pieces.clique_size[block],
+            np.diff(pieces.start),
+            pieces.rank,
+            pieces.start[end] - pieces.start[first],
+        )
         n, size, rank, entries, later = (part[:count].astype(np.float64) for part in (*counts, remaining))
         costs = formula_seconds(n, size, rank, entries, later, self._tiles_left(block, first, end))
         if self.has_factors:  # only F1 and F2 leave the outer products that factors are taken against
             pairs = offsets(pieces.factor_rank)
-            pairs, factored = pairs[end] - pairs[first], own.factor_rank > 0
-            costs[:2] += own.rank * (pairs * (16 * FLOP * n + 10 * WORD) + factored * WORD * n * own.clique_size[block])
+            pairs, factored = pairs[end] - pairs[first], pieces.factor_rank > 0
+            costs[:2] += pieces.rank * (
+                pairs * (16 * FLOP * n + 10 * WORD) + factored * WORD * n * pieces.clique_size[block]
+            )
             costs[2:, (pairs > 0) | factored] = np.inf
-        own.formula[:count] = F1 + costs.argmin(axis=0)
+        pieces.formula[:count] = F1 + costs.argmin(axis=0)
         seconds = WORD * (1.2 * remaining + 20)
-        seconds[:count] += costs.min(axis=0) * (first < end)
-        self.column_seconds: F64 = sums(own.constraint, seconds, self.m)
+        seconds[:count] += costs.min(axis=0)
+        self.column_seconds: F64 = sums(pieces.constraint, seconds, self.m)
 
     @property
     def has_factors(self) -> bool:
-        return bool(len(self.own.factors) or len(self.pieces.factors))
+        return bool(len(self.pieces.factors))
 
     def square_length(self) -> int:
         """Return the room for the largest F_i that is multiplied as a full matrix."""
-        squares = self.own.rank**2
-        return int(squares[np.diff(self.own.start)[: len(squares)] >= FULL_SHARE * squares].max(initial=0))
+        squares = self.pieces.rank**2
+        return int(squares[np.diff(self.pieces.start)[: len(squares)] >= FULL_SHARE * squares].max(initial=0))
 
     def scratch_length(self) -> int:
         """Return how many numbers the formulas need for their matrices."""
-        rows = 2 * self.own.rank
-        block, formula = self.own.clique[: len(rows)], self.own.formula[: len(rows)]
+        rows = 2 * self.pieces.rank
+        block, formula = self.pieces.clique[: len(rows)], self.pieces.formula[: len(rows)]
         n = self.pieces.clique_size[block]
         alone = np.where((formula == F1) | (formula == F1_IN_LANES), n * (rows + n), n * (2 * rows + 6))
         in_lanes = (n + TILE) * (LANES + 1) * rows + LANES * (TILE**2 + 1)

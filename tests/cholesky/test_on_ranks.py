@@ -12,9 +12,8 @@ from processes import mpiexec
 from sdpara_core import Problem, pop, solve
 from sdpara_core.cholesky.strips import Strips
 from sdpara_core.driver import course, workspace
-from sdpara_core.planning import pieces, plan
+from sdpara_core.planning import plan
 from sdpara_core.problem import problem_of, program_of
-from sdpara_core.runtime.parallel import hosts
 from sdpara_core.runtime.parallel.mpi import MpiTeam
 from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.schur import distribution
@@ -108,42 +107,21 @@ def a_rank_gets_only_the_blocks_that_its_columns_meet(comm, folder):
         assert shared.primal_objective == pytest.approx(alone.primal_objective, rel=1e-6)
 
 
-def the_ranks_of_a_host_share_a_room(comm, folder):
-    team, dense, lengths = MpiTeam(comm), chain(), np.arange(comm.size)
-    for where, is_shared in ((hosts.FOLDER, True), (folder / "missing", False)):
-        hosts.FOLDER, before = where, hosts.FOLDER
-        room = hosts.Room(int(lengths.sum()), team)
-        joined = hosts.Joined.in_turn(lengths, room.fills, team)
-        whole = joined(np.full(comm.rank, float(comm.rank)), room)
-        assert whole.tolist() == np.repeat(lengths, lengths).tolist()
-        comm.Barrier()
-        if team.leads:
-            whole[0] = 7.0
-        comm.Barrier()
-        assert (whole[0] == 7) == (is_shared or team.leads)
-        dense.assert_solved(solve(dense.problem(), comm=comm, cholesky="strips"))
-        hosts.FOLDER = before
-
-
-def dense_columns_meet_the_blocks_in_parcels(comm, folder):
+def dense_columns_meet_every_kind_of_block(comm, folder):
     import cvxpy as cp
 
     import cvxpy_sdpara  # noqa: F401
 
-    smallest, pieces.WORTH_DIVIDING, made = pieces.WORTH_DIVIDING, 1.0, []
-    course.Workspace = lambda *given: made.append(workspace.Workspace(*given)) or made[-1]
-    dense = planted(2, 60, (("psd", 5), ("zero", 1), ("diagonal", 3), ("soc", 4)) * 12)
+    dense = planted(2, 60, (("psd", 5), ("zero", 1), ("diagonal", 3), ("soc", 4), ("exp", 3)) * 12)
+    one_block = planted(3, 40, [("psd", 14)])
     rng, x = np.random.default_rng(0), cp.Variable(50)
     rules = [rng.standard_normal((90, 50)) @ x <= 1, cp.norm(x) <= 3, cp.sum(cp.exp(x)) <= 70]
     model = cp.Problem(cp.Minimize(cp.quad_form(x, np.eye(50) + 0.5) + rng.standard_normal(50) @ x), rules)
     expected = model.solve(solver="CLARABEL")
     for cholesky in ("strips", "scalapack"):
-        dense.assert_solved(solve(dense.problem(), comm=comm, cholesky=cholesky))
-        parcels = made[-1].newton.scm.elements
-        assert len(parcels.sides[1].values) < 0.7 / comm.size * comm.allreduce(made[-1].model.layout.length)
-        assert len(parcels.room.values) < 0.7 / comm.size * comm.allreduce(sum(map(len, parcels.words)))
+        for each in (dense, one_block):
+            each.assert_solved(solve(each.problem(), comm=comm, cholesky=cholesky))
         assert model.solve(solver="SDPARA", comm=comm, cholesky=cholesky) == pytest.approx(expected, rel=1e-6)
-    pieces.WORTH_DIVIDING, course.Workspace = smallest, workspace.Workspace
 
 
 def checkpoints_cross_between_teams(comm, folder):
@@ -175,8 +153,7 @@ CHECKS = [
     models_with_quadratic_and_long_terms,
     a_rank_gets_only_its_share_and_converges_as_one_process,
     a_rank_gets_only_the_blocks_that_its_columns_meet,
-    the_ranks_of_a_host_share_a_room,
-    dense_columns_meet_the_blocks_in_parcels,
+    dense_columns_meet_every_kind_of_block,
     checkpoints_cross_between_teams,
     a_failure_between_strips_reaches_all,
 ]

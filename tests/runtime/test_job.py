@@ -97,11 +97,10 @@ def test_two_hosts(hosts, tmp_path, way, scm):
     assert result["primal_objective"] == pytest.approx(-12, abs=1e-5)
 
 
-def test_two_hosts_share_a_single_block(hosts, tmp_path):
+def test_two_hosts_solve_a_single_block(hosts, tmp_path):
     on_first_host, hostfile, _ = hosts
     dense = planted(1, 60, (("psd", 130),))
     write(dense.problem(), path := tmp_path / "p.dat-s")
-    assert strict_json(sdpara("inspect", path, "--json", "--ranks", 2).stdout)["spread_orders"] == [130]
     finished = on_first_host("mpiexec", "-n", 2, "--hostfile", hostfile, *SDPARA, "solve", path, "--json")
     assert finished.returncode == 0, finished.stderr
     assert strict_json(finished.stdout)["primal_objective"] == pytest.approx(dense.optimum, rel=1e-6)

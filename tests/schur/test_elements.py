@@ -5,15 +5,10 @@ from hypothesis import strategies as st
 from oracle import Dense, interior, planted, random_block
 
 from sdpara_core import solve
-from sdpara_core.options import Options
-from sdpara_core.planning import pieces
-from sdpara_core.planning.parcelling import matrices_of, parcels_of
-from sdpara_core.planning.plan import Analysis, workload_of
 from sdpara_core.runtime.parallel.pool import ByWorker
 from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.schur.elements import Elements
 from sdpara_core.schur.panels import Storage, dense_panel
-from sdpara_core.schur.parcels import Patch
 from sdpara_core.schur.piece_kernels import F1, F1_IN_LANES, F2, F2_IN_LANES, F3, F3_IN_LANES, FULL_FROM, TERM
 from sdpara_core.schur.terms import Terms
 from sdpara_core.schur.workload import Workload, formula_seconds
@@ -124,36 +119,3 @@ def test_dense_data_of_low_rank_are_kept_as_factors(scm):
     expected = [[np.sum(X_inverse @ F @ Y * G) for G in matrices] for F in matrices]
     assert np.triu(computed.reshape(m, m)) == pytest.approx(np.triu(expected))
     dense.assert_solved(solve(dense.problem(), scm=scm))
-
-
-@pytest.mark.parametrize("formula", [F1, F2, F3, F1_IN_LANES, F2_IN_LANES, F3_IN_LANES, None, "factors"])
-@pytest.mark.parametrize(("n", "ranks"), [(3, 2), (30, 20), (180, 3)])
-def test_patches_add_up_to_the_block(formula, n, ranks, monkeypatch):
-    rng, m = np.random.default_rng(n), 40
-    matrices = np.zeros((m + 1, n, n))
-    for k, F in enumerate(matrices):
-        F[*rng.integers(n, size=(2, 1 + k % 3 + 40 * (k % 7 == 0)))] = rng.standard_normal()
-        if k == 5:
-            F[:] = rng.standard_normal((n, n)) / n
-        if formula == "factors" and k % 3:
-            F[:] = np.outer(*rng.standard_normal((2, n)))
-    dense = Dense(np.ones(m), [[F + F.T] for F in matrices], ["psd"])
-    monkeypatch.setattr(pieces, "WORTH_DIVIDING", 1.0)
-    plan = Analysis(program := dense.program(), ranks).plan(Options(scm="dense"))
-    patches = [parcel for parcel in parcels_of(program, plan) if isinstance(parcel.source, Patch)]
-    assert len(patches) > 1 and all(len(patch.source.columns) < n for patch in patches)
-    X_inverse, Y, computed = interior(rng, "psd", n), interior(rng, "psd", n), np.zeros((m, m))
-    for own in (np.arange(0, m, 2), np.arange(1, m, 2)):
-        own_pieces = workload_of(matrices_of(program, np.isin(np.arange(m), own)), np.inf).pieces
-        storage, values = Storage(dense_panel(m), own, np.arange(20) * m, np.array([0, 20])), np.zeros(20 * m)
-        for patch, (columns,) in patches:
-            workload = patch.met_by(own_pieces)
-            if isinstance(formula, int):
-                workload.own.formula[:] = formula
-            with Threads(1) as threads:
-                elements = Elements(workload, storage, True, threads)
-                elements.load(X_inverse[:, columns].ravel(), Y[:, columns].ravel())
-                elements.compute(0, values, clears=False)
-        computed[own] = values.reshape(-1, m)
-    assert np.triu(computed) == pytest.approx(np.triu(naive_scm(dense, [X_inverse], [Y])), abs=1e-7)
-    assert formula != "factors" or n < 100 or any(patch.workload.has_factors for patch in patches)

@@ -32,19 +32,11 @@ def _least_eigenvalue(stack: F64) -> float:
     return 0.0 if are_definite(stack) else float(np.linalg.eigvalsh(stack)[:, 0].min())
 
 
-def response_to(centring: Centring, X_inverse: F64, Y: F64, dX: F64, sampled: bool, out: F64) -> block_kernels.Response:
-    target, keep, extra, moves = centring
-    return block_kernels.Response(
-        X_inverse, Y, dX, moves, Y if extra is None else extra, extra is not None, target, keep, sampled, out
-    )
-
-
 class Semidefinite(Cone):
     """Its share of the SCM is no sum of terms: ELEMENTS builds it from X⁻¹ and Y by the paper's formulas."""
 
     code = Kind.PSD
     name = "psd"
-    spreads = True
 
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
         self.layout = layout
@@ -101,7 +93,11 @@ class Semidefinite(Cone):
 
     def respond(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
         L = self.sparse
-        job = response_to(centring, self.X_inverse, self.Y, dX, sampled, out)
+        target, keep, extra, moves = centring
+        has_extra = extra is not None
+        job = block_kernels.Response(
+            self.X_inverse, self.Y, dX, moves, self.Y if extra is None else extra, has_extra, target, keep, sampled, out
+        )
         self.tasks.over_slices(block_kernels.respond, job)
         if self.has_sparse:
             self.tasks.over_strips(sparse_kernels.respond, L.gather(dX), L.rows, L.columns, L.pivots, job)

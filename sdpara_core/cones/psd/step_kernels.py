@@ -78,7 +78,7 @@ def _dense_congruence(L: F64, dA: F64, n: int, v: F64, out: F64) -> None:
 
 
 @device
-def start_lanczos(n: int, work: F64) -> None:
+def _start_lanczos(n: int, work: F64) -> None:
     first, seed = work[BASIS:], 12345
     for i in range(n):
         seed = (seed * 1103515245 + 12345) % 2147483648
@@ -90,7 +90,7 @@ def start_lanczos(n: int, work: F64) -> None:
 
 
 @device
-def advance_lanczos(n: int, k: int, floor: float, tolerance: float, work: F64) -> bool:
+def _advance_lanczos(n: int, k: int, floor: float, tolerance: float, work: F64) -> bool:
     """Take the image of vector k - 1, which is in the place of vector k. Return whether work[BOUND] is final.
 
     It bounds the largest eigenvalue from above, and need not be accurate below `floor`.
@@ -129,7 +129,7 @@ def _lanczos(blocks: Blocks, block: int, ray: Ray, dA: Lines, rows: Lines, colum
     single = (
         n >= SINGLE_FROM and not ray.sparse[block] and _halved(ray.factors[start:], ray.dA[start:], n, room[2 * n :])
     )
-    start_lanczos(n, work)
+    _start_lanczos(n, work)
     for k in range(1, MAX_LANCZOS + 1):
         following = basis[k * n :]
         copy(basis[(k - 1) * n :], solved, n)
@@ -141,7 +141,7 @@ def _lanczos(blocks: Blocks, block: int, ray: Ray, dA: Lines, rows: Lines, colum
             copy(room[n:], following, n)
         else:
             _dense_congruence(ray.factors[start:], ray.dA[start:], n, solved, following)
-        if advance_lanczos(n, k, 1.0 / ray.cap, ray.tolerance, work):
+        if _advance_lanczos(n, k, 1.0 / ray.cap, ray.tolerance, work):
             break
     return float(work[BOUND])
 

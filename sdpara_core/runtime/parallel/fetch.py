@@ -23,23 +23,20 @@ def _merged(starts: I64, lengths: I64) -> Runs:
 
 
 class Fetch:
-    """The vector is made of layers, and each of those of the ranks' parts in turn. `own` has this rank's lengths.
+    """The vector is made of the ranks' parts in turn, and this rank's has the length `own`.
 
     The runs ascend, and none crosses from one part to the next.
     """
 
-    def __init__(self, starts: I64, lengths: I64, own: I64, team: Team) -> None:
-        self.team, self.own_starts = team, offsets(own)[:-1]
-        first = offsets(np.array(team.gather(own)).T.ravel())
+    def __init__(self, starts: I64, lengths: I64, own: int, team: Team) -> None:
+        self.team = team
+        first = offsets(np.array(team.gather(own)))
         cuts = np.searchsorted(starts, first)
         self.bounds = offsets(lengths)[cuts]
-        requests = [_merged(starts[a:b] - shift, lengths[a:b]) for a, b, shift in zip(cuts, cuts[1:], first)]
-        self.requests = team.swap([requests[rank :: team.size] for rank in range(team.size)])
+        wanted = [_merged(starts[a:b] - shift, lengths[a:b]) for a, b, shift in zip(cuts, cuts[1:], first)]
+        self.requests = team.swap(wanted)
 
-    def __call__(self, own: F64, out: F64 | None = None) -> F64:
-        out = np.empty(self.bounds[-1]) if out is None else out
-        buffers, ranks = np.split(out, self.bounds[1:]), self.team.size
-        for layer, start in enumerate(self.own_starts):
-            parts = [_runs(own[start:], *request[layer]) for request in self.requests]
-            self.team.swap_arrays(parts, buffers[layer * ranks :][:ranks])
+    def __call__(self, own: F64) -> F64:
+        out = np.empty(self.bounds[-1])
+        self.team.swap_arrays([_runs(own, *request) for request in self.requests], np.split(out, self.bounds[1:-1]))
         return out

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...data.arrays import F64, I64, offsets
+from ...data.arrays import F64, offsets
 from ...errors import InputError, MemoryLimitError, SdparaError, WorkerError
 from ..cores import default_threads, own_cores
 from ..installed import MPI_ALONE_INSTALL, require_mpi
@@ -132,18 +132,10 @@ class MpiTeam(Team):
     def min(self, values: F64) -> F64:
         return self._reduce(values, self.MPI.MIN)
 
-    def collect(self, part: F64, layers: I64 | None = None) -> F64:
-        lengths = np.array(self.gather([len(part)] if layers is None else layers)).T
-        bounds = offsets(lengths.ravel())
+    def collect(self, part: F64) -> F64:
+        bounds = offsets(np.array(self.gather(len(part))))
         whole = np.empty(bounds[-1] if self.leads else 0)
-        buffers = np.split(whole, bounds[1:-1])
-        for layer, own in enumerate(np.split(np.ascontiguousarray(part), np.cumsum(lengths[:-1, self.rank]))):
-            self.swap_arrays([own, *[own[:0]] * (self.size - 1)], buffers[layer * self.size :][: self.size])
-        return whole
-
-    def join(self, part: F64, lengths: I64, out: F64) -> F64:
-        self.check()
-        self.comm.Allgatherv(part, (whole := out[: lengths.sum()], lengths.tolist()))
+        self.swap_arrays([np.ascontiguousarray(part), *[part[:0]] * (self.size - 1)], np.split(whole, bounds[1:-1]))
         return whole
 
     def hand_over(self, sent: Sequence[Message], received: Sequence[Message], take: Callable[[int], object]) -> None:

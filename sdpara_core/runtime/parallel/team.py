@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...data.arrays import F64, I64
+from ...data.arrays import F64
 from ..cores import default_threads
 from .relay import Relay
 
@@ -47,14 +47,9 @@ class Team:
     def min(self, values: F64) -> F64:
         return values
 
-    def collect(self, part: F64, layers: I64 | None = None) -> F64:
-        """Join the ranks' arrays in rank order, or layer by layer given those lengths. Only the leader gets it."""
+    def collect(self, part: F64) -> F64:
+        """Join the ranks' arrays in rank order. Only the leader gets the result."""
         return part
-
-    def join(self, part: F64, lengths: I64, out: F64) -> F64:
-        """Put the ranks' arrays, of these lengths, one after another into `out` on every rank, and return them."""
-        out[: len(part)] = part
-        return out[: len(part)]
 
     def hand_over(self, sent: Sequence[Message], received: Sequence[Message], take: Callable[[int], object]) -> None:
         """Send arrays to some ranks, and receive from some in turn. After take(k) the kth buffer is free again."""
