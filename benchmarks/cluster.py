@@ -9,8 +9,8 @@ import numpy as np
 from common import fastest, find, header, inspected, ours, row, warm_up
 
 from sdpara_core import Problem, pop, read, write
+from sdpara_core.methods.ipm.inspection import planned
 from sdpara_core.options import Options
-from sdpara_core.planning.inspection import planned
 from sdpara_core.problem import program_of
 from sdpara_core.runtime.parallel.pool import spans
 from sdpara_core.runtime.parallel.threads import Threads

@@ -15,18 +15,18 @@ from common import header, row, warm_up
 
 from sdpara_core import pop, solve
 from sdpara_core.cholesky.assembly_kernels import add_columns
-from sdpara_core.cholesky.routes import deliveries
+from sdpara_core.cholesky.extend_add import deliveries
 from sdpara_core.cholesky.supernodal import Supernodal
 from sdpara_core.cholesky.system import SINGLE_SHIFT
 from sdpara_core.cones.base import Centring
 from sdpara_core.data.arrays import maxima
-from sdpara_core.driver.assignment import Prepared
-from sdpara_core.ipm.model import Model
-from sdpara_core.ipm.state import Iterate
-from sdpara_core.ipm.termination import Goal
-from sdpara_core.ipm.variables import Variables
+from sdpara_core.methods.ipm.local_problem import Prepared
+from sdpara_core.methods.ipm.plan import Analysis, in_order, workload_of
+from sdpara_core.methods.ipm.state import Iterate
+from sdpara_core.methods.ipm.termination import Goal
+from sdpara_core.operators.data import Model
+from sdpara_core.operators.variables import Variables
 from sdpara_core.options import Options
-from sdpara_core.planning.plan import Analysis, in_order, workload_of
 from sdpara_core.presolve import Choices, Restatement, for_iteration
 from sdpara_core.problem import program_of
 from sdpara_core.result import point_of
@@ -35,7 +35,7 @@ from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.schur import strip_layout
 from sdpara_core.schur.elements import Elements
 from sdpara_core.schur.ordering import column_flops
-from sdpara_core.schur.shards import Shard
+from sdpara_core.schur.subdomains import Shard
 
 ITERATE = 10  # about half way
 REPEATS, LONG = 5, 3.0  # the fastest run counts; they stop after so many seconds

@@ -10,7 +10,7 @@ from peers import faster_peer
 import sdpara_core
 from sdpara_core import pop, snl
 from sdpara_core.formats import read_program
-from sdpara_core.planning.footprint import FLAT_VECTORS
+from sdpara_core.methods.ipm.memory import FLAT_VECTORS
 
 PEER_PATIENCE = 5  # SDPA is stopped after this multiple of our time
 PAPER_DENSE = ("butcher", "neu3g", "taha1b", "BH2", "shmup5")

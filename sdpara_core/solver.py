@@ -14,8 +14,8 @@ from .driver.display import Display
 from .driver.hooks import Hooks
 from .errors import InputError
 from .formats.checkpoint import Checkpoint, CheckpointFile
+from .methods.ipm.memory import check_lines_fit
 from .options import Options, parse_options
-from .planning.footprint import check_lines_fit
 from .problem import Problem, program_of
 from .result import CONCLUSIVE, Progress, Result, broken_in
 from .runtime.atomic import check_writable

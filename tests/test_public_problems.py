@@ -1,7 +1,7 @@
 import pytest
 
 from sdpara_core import read, solve
-from sdpara_core.driver import attempt
+from sdpara_core.methods.ipm import attempt
 
 # Optima as CSDP, SDPA or the collections report them.
 OPTIMA = {

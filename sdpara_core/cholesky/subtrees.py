@@ -6,10 +6,10 @@ from ..data.arrays import F64
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from ..schur.panels import Panels, Storage
-from ..schur.shards import Shard
+from ..schur.subdomains import Shard
 from .base import BackEnd, Fill
+from .separators import Top, TopInMumps, TopInStages
 from .supernodal import Supernodal
-from .top import Top, TopInMumps, TopInStages
 
 
 class Subtrees(BackEnd):

@@ -9,7 +9,7 @@ import numpy as np
 from ..data.arrays import F64, inverse, owners, ranges
 from ..data.program import Program
 from ..errors import InputError
-from ..planning.plan import Analysis
+from ..methods.ipm.plan import Analysis
 from ..result import Progress, Result
 from ..runtime.atomic import replacing
 

@@ -4,15 +4,15 @@ from typing import TYPE_CHECKING
 
 from ..data.arrays import Mask
 from ..data.program import Point, Program
+from ..methods.history import Retries
+from ..methods.ipm import retries as remedies
+from ..methods.ipm.memory import check_blocks_fit
+from ..methods.ipm.method import Preparation
 from ..options import Options
-from ..planning.footprint import check_blocks_fit
 from ..presolve import Restatement
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
 from ..verdict.judge import Judge
-from . import remedies
-from .preparation import Preparation
-from .retries import Retries
 
 if TYPE_CHECKING:
     from ..presolve.chordal.conversion import Conversion

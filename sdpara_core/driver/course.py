@@ -3,17 +3,17 @@
 from ..cholesky.libraries import lack_on_any_rank
 from ..data.magnitudes import overflow_explained
 from ..data.program import Program
+from ..methods.ipm.attempt import Attempt
+from ..methods.ipm.workspace import Workspace
 from ..options import Options
 from ..result import RankReport, Result
 from ..runtime.clock import Clock
 from ..runtime.memory import peak_bytes
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
-from .attempt import Attempt
 from .hooks import Hooks
 from .leader import Leader, Order
 from .report import result_of
-from .workspace import Workspace
 
 
 def _follow_orders(leader: Leader | None, team: Team, threads: Threads, clock: Clock) -> int:

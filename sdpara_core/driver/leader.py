@@ -7,21 +7,22 @@ import numpy as np
 
 from ..data.program import Point, Program
 from ..formats.checkpoint import SAVED_CHOICES, Checkpoint
-from ..ipm.state import Iterate
-from ..ipm.termination import Symptoms
+from ..methods import history as retries
+from ..methods.ipm import retries as remedies
+from ..methods.ipm.plan import Plan
+from ..methods.ipm.retries import Recipe, Remedy, Trial
+from ..methods.ipm.state import Iterate
+from ..methods.ipm.termination import Symptoms
 from ..options import Options
-from ..planning.plan import Plan
-from ..planning.splitting import conversion_by, conversion_for, describe_splits
 from ..presolve import Pipeline
+from ..presolve.chordal.choice import conversion_by, conversion_for, describe_splits
 from ..presolve.facial.dual_side import is_ray_on_face
 from ..result import Status
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
-from . import remedies, retries
 from .case import Case
 from .hooks import Hooks
 from .progress import Tracker
-from .remedies import Recipe, Remedy, Trial
 
 if TYPE_CHECKING:
     from ..presolve.chordal.conversion import Conversion

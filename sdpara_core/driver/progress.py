@@ -1,7 +1,7 @@
 """Counts iterations, tells the caller about them, and notices when a limit is reached or a checkpoint is due."""
 
 from ..data.program import Program
-from ..ipm.termination import Errors
+from ..methods.ipm.termination import Errors
 from ..options import Options
 from ..result import Progress, Status
 from ..runtime.clock import Clock

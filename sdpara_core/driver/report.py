@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..data.layout import flattened
+from ..methods.ipm.plan import back_end_for
 from ..options import BACK_END_PATHS
-from ..planning.plan import back_end_for
 from ..result import INFEASIBLE, Answer, Dropped, RankReport, Result, Seconds, Status
 from ..verdict.dimacs import Grade, grade
 from ..verdict.dropped import broken

@@ -5,7 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 from ..graphs.chordal import CliqueTree, chordal_cliques
-from ..planning.footprint import PER_ENTRY
+from ..methods.ipm.memory import PER_ENTRY
 from ..runtime.memory import require
 from ..runtime.rates import FLOP, WORD
 from .statement import Statement

@@ -4,6 +4,6 @@ It may import: verdict, schur, cones, graphs, runtime, data.
 """
 
 from .pipeline import Pipeline
-from .restatement import BASIC, Choices, Restatement, for_iteration
+from .presolver import BASIC, Choices, Restatement, for_iteration
 
 __all__ = ["BASIC", "Choices", "Pipeline", "Restatement", "for_iteration"]

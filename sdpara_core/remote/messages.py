@@ -11,7 +11,7 @@ from ..data.program import FORMS, Point, Program, Quadratic
 from ..errors import InputError, MemoryLimitError, SdparaError, WorkerError
 from ..formats.checkpoint import Checkpoint, checked_recipe
 from ..options import Options, parse_options
-from ..planning.splitting import conversion_by
+from ..presolve.chordal.choice import conversion_by
 from ..problem import Problem, program_of
 from ..result import Answer, Dropped, RankReport, Result, Seconds, Status, answer_of, broken_in, stored_in, summary
 

@@ -6,7 +6,7 @@ from ..runtime.native.dense import clear
 from ..runtime.native.routines import NO, TRANS, gemm, lanes_of
 from .formula_kernels import against_factors, formula_1, formula_2, formula_3
 from .lane_kernels import formula_1_by_tiles, formula_1_in_lanes, formula_2_in_lanes, gather_entries, gather_pieces
-from .piece_kernels import (
+from .submatrix_kernels import (
     F1,
     F1_IN_LANES,
     F2_IN_LANES,

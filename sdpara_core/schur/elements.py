@@ -15,7 +15,7 @@ from . import element_kernels, single_kernels
 from .distribution import stored_seconds, thread_chunks
 from .element_kernels import OUTER_WIDTH
 from .panels import Storage
-from .piece_kernels import Inputs, Output, Scratch, Share
+from .submatrix_kernels import Inputs, Output, Scratch, Share
 from .terms import Outer
 from .workload import Workload
 

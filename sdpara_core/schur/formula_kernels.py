@@ -4,7 +4,7 @@ from ..data.arrays import F64
 from ..runtime.native import device, vectorised
 from ..runtime.native.dense import clear, dot
 from ..runtime.native.routines import NO, TRANS, gemm
-from .piece_kernels import Pieces, Scratch
+from .submatrix_kernels import Pieces, Scratch
 
 
 @device

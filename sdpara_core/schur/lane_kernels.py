@@ -7,7 +7,7 @@ from ..data.arrays import F64, I64
 from ..runtime.native import device
 from ..runtime.native.dense import clear
 from ..runtime.native.routines import lanes_of, load_lanes, multiply_add, splat_for, store_lanes
-from .piece_kernels import Inputs, Pieces, Scratch, Tiles, gather
+from .submatrix_kernels import Inputs, Pieces, Scratch, Tiles, gather
 
 TILE = 3
 

@@ -11,8 +11,8 @@ from ..graphs.elimination_kernels import Subtrees
 from ..graphs.lists import reordered
 from ..runtime.rates import CALL, SPARSE_FLOP, WORD
 from .cliques import Cliques
+from .levels import stage_top
 from .mapping import TOP, map_subtrees, subtrees
-from .stages import stage_top
 
 MAX_GRAPH = 3e8  # edges that METIS may be given
 METIS_EDGE = 3e-7  # seconds

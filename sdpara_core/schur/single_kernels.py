@@ -3,7 +3,7 @@
 from ..runtime.native import kernel
 from ..runtime.native.routines import as_single
 from .element_kernels import compute_columns
-from .piece_kernels import Inputs, Output, Pieces, Scratch, Share, Tiles
+from .submatrix_kernels import Inputs, Output, Pieces, Scratch, Share, Tiles
 
 BATCH = "large SCM"
 

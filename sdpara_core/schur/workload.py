@@ -10,10 +10,10 @@ from ..data.program import Program
 from ..graphs.lists import stable_order
 from ..runtime.native.routines import LANES
 from ..runtime.rates import CALL, FLOP, WORD
-from . import piece_kernels
+from . import submatrix_kernels as piece_kernels
 from .lane_kernels import TILE
 from .low_rank import factors_of
-from .piece_kernels import F1, F1_IN_LANES, F3, F3_IN_LANES, FULL_SHARE, TERM, Pieces, Tiles
+from .submatrix_kernels import F1, F1_IN_LANES, F3, F3_IN_LANES, FULL_SHARE, TERM, Pieces, Tiles
 from .terms import Terms
 
 TILES_FROM, CROWDED = 48, 3  # the order of a block, and its entries over its elements

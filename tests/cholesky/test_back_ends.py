@@ -10,10 +10,10 @@ from sdpara_core import Problem, pop, solve
 from sdpara_core.cholesky import lapack
 from sdpara_core.cholesky.lapack import Lapack
 from sdpara_core.cholesky.supernodal import Supernodal
-from sdpara_core.driver import workspace
+from sdpara_core.methods.ipm import workspace
+from sdpara_core.methods.ipm.plan import Analysis
 from sdpara_core.options import Options
-from sdpara_core.planning.plan import Analysis
-from sdpara_core.presolve import restatement
+from sdpara_core.presolve import presolver as restatement
 from sdpara_core.problem import program_of
 from sdpara_core.runtime.parallel import tiles
 from sdpara_core.runtime.parallel.threads import Threads

@@ -11,8 +11,8 @@ from processes import mpiexec
 
 from sdpara_core import Problem, pop, solve
 from sdpara_core.cholesky.strips import Strips
-from sdpara_core.driver import course, workspace
-from sdpara_core.planning import plan
+from sdpara_core.driver import course
+from sdpara_core.methods.ipm import plan, workspace
 from sdpara_core.problem import problem_of, program_of
 from sdpara_core.runtime.parallel.mpi import MpiTeam
 from sdpara_core.runtime.parallel.threads import Threads

@@ -7,7 +7,7 @@ from processes import run
 
 THETA = """
 import sys, numpy as np, sdpara_core
-from sdpara_core.driver import workspace
+from sdpara_core.methods.ipm import workspace
 
 # Disjoint cliques, with a share of the edges between them: one node from each is independent, so θ is their number.
 m, n, parts = int(sys.argv[1]), 400, 20

@@ -13,7 +13,7 @@ from scipy import linalg, optimize, sparse
 
 import cvxpy_sdpara.picos  # noqa: F401
 from sdpara_core import Problem, solve
-from sdpara_core.ipm.vector_kernels import inner
+from sdpara_core.operators.vector_kernels import inner
 from sdpara_core.runtime.native import loader, machine
 
 FORMS = ["auto", "primal", "dual"]

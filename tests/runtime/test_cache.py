@@ -5,7 +5,7 @@ from processes import ENVIRONMENT, run
 
 PROGRAM = """
 import numpy as np
-from sdpara_core.ipm.vector_kernels import inner
+from sdpara_core.operators.vector_kernels import inner
 print(inner(0, 3, np.ones(3), np.arange(3.0)))
 """
 

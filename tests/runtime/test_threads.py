@@ -4,7 +4,7 @@ import time
 import numpy as np
 import pytest
 
-from sdpara_core.ipm import vector_kernels
+from sdpara_core.operators import vector_kernels
 from sdpara_core.runtime.parallel.pool import spans
 from sdpara_core.runtime.parallel.threads import Threads
 

@@ -6,8 +6,8 @@ from oracle import chain, planted
 from scipy import sparse
 
 from sdpara_core import Problem, pop, solve
+from sdpara_core.methods.ipm.plan import Analysis
 from sdpara_core.options import Options
-from sdpara_core.planning.plan import Analysis
 from sdpara_core.problem import program_of
 
 

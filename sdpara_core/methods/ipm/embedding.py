@@ -1,0 +1,57 @@
+"""Directions in the homogeneous self-dual embedding, at τ = 1.
+
+Write one as d + dτ (x, X, Y). Then d is an ordinary direction with `keep` raised by 2 dτ and `share` by dτ, and dτ
+follows from estimates of dx alone, before any dY is formed.
+"""
+
+from ...cones.base import Centring
+from ...data.arrays import F64
+from .newton import Direction, Newton
+
+AFFINE = Centring(0.0, 1.0)
+
+
+class Embedding:
+    """Serves the iterate for which the Newton system is prepared."""
+
+    def __init__(self, newton: Newton) -> None:
+        self.newton, self.model, self.state = newton, newton.model, newton.state
+        model = self.model
+        state = self.state
+        Y = newton.state.point.Y
+        self.affine_pull = newton.pull(AFFINE, 1.0)
+        in_cones = state.products - model.equality_products(Y)
+        self.residual_pull = self.affine_pull + in_cones  # -F_k•H(R_p)
+        self.tau_pull = self.affine_pull - in_cones
+        self.gap_slope = state.dual_residual + self.residual_pull[1:]
+        self.equality_gap = model.team.total(float(Y[model.equalities] @ state.primal_residual[model.equalities]))
+        self._estimate_per_tau()
+
+    def _estimate_per_tau(self) -> None:
+        self.per_tau = self.newton.estimate(self.tau_pull, 1.0)
+        self.per_tau_gap = self._gap_change(self.per_tau, self.tau_pull, 1.0)
+
+    def _gap_change(self, dx: F64, pull: F64, share: float) -> float:
+        """Return c'dx - F_0•dY. With F_0 = Σ x_k F_k - X - R_p and H(X) = Y, the large terms cancel on paper."""
+        x, r = self.state.point.x, self.state.dual_residual
+        inner = self.model.variables.inner
+        return float(inner(self.gap_slope, dx) + inner(x, pull[1:] - share * r) - pull[0] - share * self.equality_gap)
+
+    def solve(self, centring: Centring, share: float, slack: float, tau_kappa: float) -> Direction:
+        """Return the direction that removes `share` of the infeasibility. `tau_kappa` is a second-order term."""
+        newton, model, state = self.newton, self.model, self.state
+        x, X, Y, kappa = state.point
+        gap = state.primal_objective - state.dual_objective
+        is_affine = centring.second_order is None and (centring, share) == (AFFINE, 1.0)
+        pull = self.affine_pull if is_affine else newton.pull_in_place(centring) + share * self.residual_pull
+        dx = newton.estimate(pull, share)
+        # dκ + κ dτ = target - κ, and the residual c'x - F_0•Y + κ shrinks like the others.
+        wanted = centring.target - kappa - tau_kappa
+        tau = -(share * (gap + kappa) + self._gap_change(dx, pull, share) + wanted) / (self.per_tau_gap + gap - kappa)
+        d = newton.complete(dx + tau * self.per_tau, centring._replace(keep=1 + 2 * tau), share + tau, slack)
+        if newton.sharpen():
+            self._estimate_per_tau()
+            return self.solve(centring, share, slack, tau_kappa)
+        dX = model.combine_primal(1.0, d.X, tau, X, out=d.X)
+        dY = model.combine(1.0, d.Y, tau, Y, out=d.Y)
+        return Direction(d.x + tau * x, dX, dY, wanted - kappa * tau, tau)

@@ -1,0 +1,218 @@
+"""Decides, from a problem's structure alone, the path, the back end, the ordering and who owns which block."""
+
+from collections.abc import Callable, Collection
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...data.arrays import F64, I64, inverse, sums
+from ...data.layout import Kind
+from ...data.program import Program
+from ...errors import InputError
+from ...options import BACK_END_PATHS, Options
+from ...partition.blocks import Holdings, by_owner, deal_blocks, in_one_process
+from ...partition.sizes import PieceSizes, piece_sizes
+from ...partition.subtrees import Divided, divide, work_by_variable
+from ...presolve.rearrange import Rearrangement
+from ...runtime.rates import FLOP, WORD
+from ...schur.cliques import Cliques
+from ...schur.distribution import cost_based_columns, cyclic_columns, stored_seconds
+from ...schur.ordering import Elimination, choose_order
+from ...schur.panels import Panels, dense_panel, factor_panels, pattern_panels
+from ...schur.strip_layout import strip_columns
+from ...schur.terms import LONG_TERMS_SHARE, Terms, long_term_length
+from ...schur.workload import Workload
+
+LONG_IN_DENSE, LONG_IN_DENSE_PARTS = 24.0, 8  # longer terms join a dense SCM by a matrix product
+# MUMPS against our own factor: its time for the same work, the power of the ranks by which that shrinks, the words
+# that it moves for each entry, and its fixed seconds in an iteration.
+MUMPS_SLOWER, MUMPS_SCALING, MUMPS_COPIES, MUMPS_CALLS = 2.0, 0.8, 10, 0.01
+MUMPS_MARGIN = 2.0  # on the top, whose memory it spreads unevenly, unless it would otherwise get the whole SCM
+STRIPS_UP_TO = 8  # ranks; each receives every strip, so with many, ScaLAPACK's grid moves less
+STRIPS_FROM = 500  # the order below which the choice makes no difference
+LARGEST_INDEX = 2**31 - 1
+DENSE_ABOVE = 0.7
+ANALYSE_FROM = 200  # below this m, all dense factorizations together take less time than the analysis
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Panels refer to the order `constraints`."""
+
+    cholesky: str
+    constraints: I64
+    holdings: Holdings
+    long_from: float  # terms longer than this are not added entry by entry
+    long_terms: int
+    panels: Panels
+    panel_parent: I64
+    factor_nonzeros: int
+    factor_flops: float
+    divided: Divided | None = None  # for the supernodal factor on several ranks
+    top_in_mumps: bool = False
+    rivals: tuple[tuple[str, float], ...] = ()  # the back ends that were compared, and their seconds an iteration
+
+    @property
+    def scm(self) -> str:
+        return BACK_END_PATHS[self.cholesky]
+
+    @property
+    def ranks(self) -> int:
+        return len(self.holdings.rank_blocks) - 1
+
+    @property
+    def divides_data(self) -> bool:
+        return self.divided is not None and not self.long_terms
+
+    @property
+    def has_excerpts(self) -> bool:
+        """Whether a rank's columns meet blocks that it does not own."""
+        return self.ranks > 1 and not self.divides_data
+
+
+def back_end_for(options: Options, path: str, m: int, ranks: int, lacking: Collection[str] = ()) -> str:
+    """On the sparse path this is only the first choice; the plan may find MUMPS faster."""
+    if options.cholesky == "auto" and (path == "sparse" or ranks == 1):
+        return "supernodal" if path == "sparse" else "lapack"
+    if options.cholesky == "auto":
+        return "strips" if "scalapack" in lacking or (ranks <= STRIPS_UP_TO and m >= STRIPS_FROM) else "scalapack"
+    if ranks > 1 and options.cholesky == "lapack":
+        raise InputError(f"cholesky='lapack' runs in one process; on {ranks} ranks use scalapack, or leave it out")
+    return options.cholesky
+
+
+class Analysis:
+    """The pattern of a problem's SCM. With `low_rank`, a few long terms are kept out of it."""
+
+    def __init__(self, program: Program, ranks: int, low_rank: bool = True) -> None:
+        self.program = program
+        self.ranks = ranks
+        self.terms = Terms(program)
+        self.long_from = long_term_length(program.m) if low_rank else np.inf
+        while self.terms.longer_than(self.long_from).sum() > LONG_TERMS_SHARE * program.m:
+            self.long_from *= 2
+
+    @cached_property
+    def cliques(self) -> Cliques:
+        return Cliques(self.program, self.terms, self.terms.longer_than(self.long_from))
+
+    @cached_property
+    def tree(self) -> Elimination:
+        cliques = self.cliques
+        if self.ranks <= 2:  # even a chain has two ends
+            return choose_order(cliques, self.ranks)
+        return choose_order(
+            cliques, self.ranks, sums(cliques.group, work_by_variable(self.program), len(cliques.weight))
+        )
+
+    @cached_property
+    def sizes(self) -> PieceSizes:
+        return piece_sizes(self.program)
+
+    def _holdings(self) -> Holdings:
+        if self.ranks == 1:
+            return in_one_process(self.program.layout)
+        return deal_blocks(self.sizes.seconds, self.program.layout, self.ranks)
+
+    def replan(self, options: Options, ranks: int) -> Plan:
+        """Plan for another number of ranks, on which everything is installed."""
+        other = copy(self)
+        other.ranks = ranks
+        vars(other).pop("tree", None)
+        return other.plan(replace(options, cholesky="auto", scm="dense") if options.cholesky == "lapack" else options)
+
+    def _cheaper_path(self) -> str:
+        m = self.program.m
+        if m < ANALYSE_FROM or self.cliques.density > DENSE_ABOVE:
+            return "dense"
+        solves = self.terms.longer_than(self.long_from).sum() * 4 * WORD * self.tree.nonzeros
+        return "sparse" if self.tree.seconds() + solves < FLOP * m**3 / 3 + 4 * WORD * m**2 else "dense"
+
+    def plan(self, options: Options, lacking: Collection[str] = ()) -> Plan:
+        m = self.program.m
+        path = BACK_END_PATHS.get(options.cholesky, options.scm)
+        cholesky = back_end_for(options, self._cheaper_path() if path == "auto" else path, m, self.ranks, lacking)
+        # Dense F_i go first, so that the cheap formulas never have to run through them.
+        order = np.argsort(-np.bincount(self.program.entries.matrix, minlength=m + 1)[1:], kind="stable")
+        if BACK_END_PATHS[cholesky] == "dense" or not m:
+            long_from = max(LONG_IN_DENSE, m / LONG_IN_DENSE_PARTS)
+            long_terms = int(self.terms.longer_than(long_from).sum())
+            panels = (dense_panel(m), np.array([-1]))
+            holdings = self._holdings()
+            return Plan(cholesky, order, holdings, long_from, long_terms, *panels, m * (m + 1) // 2, m**3 / 3)
+        cliques, tree = self.cliques, self.tree
+        order = order[np.argsort(inverse(tree.order)[cliques.group[order]], kind="stable")]
+        long_terms = int(self.terms.longer_than(self.long_from).sum())
+        pattern_only = cholesky == "mumps"
+        stored, parent = (
+            (pattern_panels(cliques, tree), np.array([-1])) if pattern_only else factor_panels(cliques, tree)
+        )
+        alone = in_one_process(self.program.layout)
+        plan = Plan(cholesky, order, alone, self.long_from, long_terms, stored, parent, tree.nonzeros, tree.flops)
+        if self.ranks == 1:
+            return plan
+        if cholesky != "mumps":
+            plan = self._for_ranks(plan, "mumps" not in lacking, options.cholesky == "auto")
+        if plan.divided and plan.divides_data:
+            return replace(plan, holdings=by_owner(self.program.layout, plan.divided.line_owner, self.ranks))
+        return replace(plan, holdings=self._holdings())
+
+    def _for_ranks(self, plan: Plan, has_mumps: bool, may_switch: bool) -> Plan:
+        """Divide the plan by subtrees, unless MUMPS with the paper's distribution is predicted to be faster."""
+        ranks = self.ranks
+        divided = divide(self.program, plan.constraints, plan.panels, plan.panel_parent, ranks, plan.long_terms > 0)
+        factoring = self.tree.seconds() / ranks**MUMPS_SCALING + WORD * self.cliques.nonzeros * MUMPS_COPIES / ranks
+        blocks = max(self.sizes.seconds.max(initial=0.0), self.sizes.seconds.sum() / ranks)
+        by_mumps = MUMPS_CALLS + MUMPS_SLOWER * factoring + max(divided.pieces_seconds / ranks, blocks)
+        copying = WORD * MUMPS_COPIES * float(np.bincount(divided.division.border_rank).max(initial=0)) ** 2 / 2
+        shared_top = MUMPS_CALLS + copying + MUMPS_SLOWER * divided.top_seconds / ranks**MUMPS_SCALING
+        margin = MUMPS_MARGIN if divided.busiest_seconds + divided.staged_seconds < by_mumps else 1.0
+        top_in_mumps = has_mumps and _mumps_can_count(divided) and margin * shared_top < divided.staged_seconds
+        by_subtrees = divided.busiest_seconds + (shared_top if top_in_mumps else divided.staged_seconds)
+        plan = replace(plan, rivals=(("supernodal", by_subtrees), ("mumps", by_mumps)))
+        if may_switch and has_mumps and by_mumps < by_subtrees:
+            return replace(plan, cholesky="mumps", panels=pattern_panels(self.cliques, self.tree))
+        return replace(plan, divided=divided, top_in_mumps=top_in_mumps)
+
+
+def _mumps_can_count(divided: Divided) -> bool:
+    """MUMPS counts a rank's entries in 32 bits. They lie in the lower triangle of the rank's update matrix."""
+    border = float(np.bincount(divided.division.border_rank).max(initial=0))
+    top = divided.division.top
+    return min(border * (border + 1) / 2, float(top.widths @ top.heights)) <= LARGEST_INDEX
+
+
+def in_order(program: Program, plan: Plan) -> Rearrangement:
+    return Rearrangement(program, plan.holdings.layout, plan.holdings.lines, plan.constraints)
+
+
+def workload_of(program: Program, long_from: float) -> Workload:
+    """`program` must be in a plan's order."""
+    terms = Terms(program)
+    return Workload(program, terms, terms.longer_than(long_from))
+
+
+def column_owners(plan: Plan, column_seconds: Callable[[], F64]) -> I64:
+    """Return the rank that computes each column of the SCM. Those of the top count as the leader's."""
+    m = len(plan.constraints)
+    if plan.divided:
+        return np.maximum(plan.divided.division.variable_owner, 0)
+    if plan.cholesky == "mumps" and m:
+        columns = partial(cost_based_columns, stored_seconds(column_seconds(), plan.panels))
+    else:
+        columns = partial(strip_columns if plan.cholesky == "strips" else cyclic_columns, m)
+    owner = np.zeros(m, np.int64)
+    for rank in range(plan.ranks):
+        owner[columns(rank, plan.ranks)] = rank
+    return owner
+
+
+def seconds_without_low_rank(program: Program) -> float:
+    """Return a lower bound on the time of an iteration whose SCM holds all long terms."""
+    layout, matrix = program.layout, program.entries.matrix
+    vector = (layout.line_kind != Kind.PSD)[program.lines[0]] & (matrix > 0)
+    pairs = np.unique(layout.line_piece[program.lines[0][vector]] * (program.m + 1) + matrix[vector])
+    longest = float(np.bincount(pairs // (program.m + 1)).max(initial=0))
+    return FLOP * longest**3 / 3 + WORD * longest**2

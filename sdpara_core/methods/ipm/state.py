@@ -1,0 +1,67 @@
+"""An iterate and its residuals."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.arrays import F64
+from ...operators.data import Model
+
+
+class Iterate(NamedTuple):
+    """The self-dual embedding is kept at τ = 1, so it adds only κ. Without the embedding κ is zero."""
+
+    x: F64
+    X: F64
+    Y: F64
+    kappa: float = 0.0
+
+
+@dataclass(frozen=True)
+class State:
+    """The numbers are the same on all ranks."""
+
+    point: Iterate
+    products: F64  # F_k•Y, for k from 0 to m
+    primal_residual: F64  # Σ x_k F_k - F_0 - X, with what soft equalities give
+    dual_residual: F64  # (c + Px)_k - F_k•Y
+    primal_objective: float  # both without the constant
+    dual_objective: float
+    quadratic_part: float  # added to the one, and taken from the other
+    complementarity: float  # X•Y
+    mu: float
+    primal_norm: float  # of the residuals
+    dual_norm: float
+    x_norm: float
+    y_norm: float
+
+
+def measure(model: Model, point: Iterate) -> State:
+    x, X, Y, kappa = point
+    variables = model.variables
+    residual = model.add_combination(model.combine_primal(-1.0, X, 0.0, X), x, constant=-1.0)
+    products = model.products(Y)
+    complementarity = model.pairing(X, Y)
+    dual_residual = model.c - products[1:]
+    quadratic_part = 0.0
+    if model.is_quadratic:
+        slope, give = model.slope(x), model.give(Y)
+        dual_residual += slope
+        residual[model.equalities] += give
+        quadratic_part = (variables.inner(x, slope) + model.team.total(float(give @ Y[model.equalities]))) / 2
+    return State(
+        point,
+        products,
+        residual,
+        dual_residual,
+        primal_objective=variables.inner(model.c, x) + quadratic_part,
+        dual_objective=float(products[0]) - quadratic_part,
+        quadratic_part=quadratic_part,
+        complementarity=complementarity,
+        mu=(complementarity + kappa) / max(model.cone.degree + (kappa > 0), 1),
+        primal_norm=float(np.sqrt(model.pairing(residual, residual))),
+        dual_norm=variables.norm(dual_residual),
+        x_norm=variables.norm(x),
+        y_norm=float(np.sqrt(model.inner(Y, Y))),
+    )

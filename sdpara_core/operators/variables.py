@@ -1,0 +1,60 @@
+"""Arithmetic on vectors with one element for each variable, of which a rank may hold only some."""
+
+from typing import Any
+
+import numpy as np
+
+from ..data.arrays import F64
+from ..runtime.parallel.team import Team
+from ..schur.subdomains import Shard
+
+
+class Variables:
+    """Without a shard, every rank holds all of x. With one, it holds its subtrees' part and the boundary above them.
+
+    Where several ranks hold an element they agree on it, and one of them counts it in sums.
+    """
+
+    def __init__(self, m: int, team: Team, shard: Shard | None) -> None:
+        self.m, self.team, self.shard = m, team, shard
+        self.counted = np.full(m, team.leads) if shard is None else shard.counted
+        self.interior = 0 if shard is None else shard.interior
+        self.weights = self.counted[self.interior :].astype(np.float64)
+
+    def dot(self, U: F64, v: F64) -> Any:
+        """Return U v, for a vector or a matrix. Elements after the variables' are this rank's alone."""
+        if self.team.size == 1:
+            return U @ v
+        masked = v[self.interior :].copy()
+        masked[: len(self.weights)] *= self.weights
+        own = U[..., : self.interior] @ v[: self.interior] + U[..., self.interior :] @ masked
+        return self.team.sum(own) if own.ndim else self.team.total(float(own))
+
+    def inner(self, u: F64, v: F64) -> float:
+        return float(self.dot(u, v))
+
+    def norm(self, v: F64) -> float:
+        return float(np.sqrt(self.dot(v, v)))
+
+    def largest(self, v: F64) -> float:
+        return -float(self.team.min(np.array([-v.max(initial=0.0)]))[0])
+
+    def assembled(self, part: F64) -> F64:
+        """Add up the ranks' parts of a vector. Any elements before the variables' are held by all."""
+        if self.shard is None:
+            return self.team.sum(part)
+        leading = len(part) - self.m
+        boundary = part[leading + self.shard.interior :]
+        shared = np.concatenate([part[:leading], self.shard.in_top(boundary)])
+        shared = self.team.sum(shared)
+        part[:leading], boundary[:] = shared[:leading], shared[leading:][self.shard.boundary]
+        return part
+
+    def collected(self, x: F64) -> F64:
+        """Return the whole vector on the leader."""
+        if self.shard is None:
+            return x
+        values = self.team.collect(x[self.counted])
+        whole = np.empty_like(values)
+        whole[self.team.collect(self.shard.variables[self.counted].astype(np.float64)).astype(np.int64)] = values
+        return whole

@@ -1,0 +1,42 @@
+"""Brings each rank the runs that it wants of a vector, of which every rank holds a part."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.arrays import F64, I64, offsets, ranges
+from ..runtime.parallel.team import Team
+
+
+class Runs(NamedTuple):
+    starts: I64
+    lengths: I64
+
+
+def _runs(values: F64, starts: I64, lengths: I64) -> F64:
+    return values[starts[0] :][: lengths[0]] if len(starts) == 1 else values[ranges(starts, lengths)]
+
+
+def _merged(starts: I64, lengths: I64) -> Runs:
+    first = np.flatnonzero(starts != np.append(-1, starts + lengths)[:-1])
+    return Runs(starts[first], np.diff(offsets(lengths)[np.append(first, len(starts))]))
+
+
+class Fetch:
+    """The vector is made of the ranks' parts in turn, and this rank's has the length `own`.
+
+    The runs ascend, and none crosses from one part to the next.
+    """
+
+    def __init__(self, starts: I64, lengths: I64, own: int, team: Team) -> None:
+        self.team = team
+        first = offsets(np.array(team.gather(own)))
+        cuts = np.searchsorted(starts, first)
+        self.bounds = offsets(lengths)[cuts]
+        wanted = [_merged(starts[a:b] - shift, lengths[a:b]) for a, b, shift in zip(cuts, cuts[1:], first)]
+        self.requests = team.swap(wanted)
+
+    def __call__(self, own: F64) -> F64:
+        out = np.empty(self.bounds[-1])
+        self.team.swap_arrays([_runs(own, *request) for request in self.requests], np.split(out, self.bounds[1:-1]))
+        return out

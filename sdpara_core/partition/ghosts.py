@@ -1,0 +1,64 @@
+"""What a rank needs for its columns of a sparse SCM, when it does not own the blocks that they meet."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.arrays import F64, I64, Mask, balanced_cuts, inverse, offsets, owners, ranges, run_bounds, sums
+from ..data.program import LINEAR, Program
+from ..methods.ipm.plan import Plan
+from ..schur.panels import Panels
+from ..schur.terms import Terms
+from .exchange import Runs
+from .sizes import by_lines, piece_sizes, with_long_terms, with_pieces
+from .subtrees import work_by_variable
+
+
+class Excerpt(NamedTuple):
+    """The pieces that `columns` meet, without P."""
+
+    program: Program
+    runs: Runs  # of the whole X
+    columns: I64
+    panels: Panels  # without the rows of other ranks' panels
+
+
+def _own_panels(panels: Panels, columns: I64) -> Panels:
+    heights = panels.heights * (np.bincount(owners(panels.widths)[columns], minlength=len(panels.widths)) > 0)
+    return Panels(panels.first, offsets(heights), panels.rows[ranges(panels.start[:-1], heights)])
+
+
+class Excerpts:
+    """On the sparse path, long terms stay with the rank that owns their block, so excerpts lack them."""
+
+    def __init__(self, program: Program, plan: Plan) -> None:
+        self.plan, layout = plan, program.layout
+        long = with_long_terms(layout, Terms(program), plan.long_from) & (plan.scm == "sparse")
+        self.program = program = by_lines(replace(program, quadratic=LINEAR), long[layout.first_line[:-1]])
+        if program.layout is not layout:
+            long = with_long_terms(program.layout, Terms(program), plan.long_from)
+        self.wanted = ~(long & program.layout.line_is_scalar)
+        self.piece = program.layout.line_piece[program.lines[0]]
+
+    def of(self, columns: Mask) -> Excerpt:
+        """The program must be in the plan's order."""
+        met = np.zeros(len(self.wanted), bool)
+        met[self.piece[np.append(False, columns)[self.program.entries.matrix]]] = True
+        own = np.flatnonzero(columns)
+        return Excerpt(*with_pieces(self.program, met & self.wanted), own, _own_panels(self.plan.panels, own))
+
+    def sizes(self) -> tuple[F64, F64]:
+        """Estimate the entries and the flat length of each rank's, for a program that is not yet in order."""
+        program, plan, ranks = self.program, self.plan, self.plan.ranks
+        if plan.scm == "dense":  # such columns meet nearly all blocks
+            return np.full(ranks, float(len(program.entries.value))), np.full(ranks, float(program.layout.length))
+        if plan.divided:
+            owner = np.maximum(plan.divided.division.variable_owner, 0)
+        else:
+            owner = ranks - 1 - owners(np.diff(balanced_cuts(work_by_variable(program)[plan.constraints], ranks)))
+        matrix = program.entries.matrix
+        keys = np.sort((self.piece * ranks + np.append(0, owner[inverse(plan.constraints)])[matrix])[matrix > 0])
+        met, rank = np.divmod(keys[run_bounds(keys)[:-1]], ranks)
+        entries, length = (sums(rank, (size * self.wanted)[met], ranks) for size in piece_sizes(program)[:2])
+        return entries, length

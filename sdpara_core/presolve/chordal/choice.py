@@ -1,0 +1,150 @@
+"""Decides which blocks to split, and into which cliques, by the predicted time of an iteration."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...data.arrays import F64, I64, Mask, distinct, inverse, sums
+from ...data.program import Point, Program
+from ...errors import InputError
+from ...graphs.elimination import elimination_tree, minimum_degree_order
+from ...methods.ipm.plan import Analysis
+from ...runtime.rates import FLOP, WORD
+
+if TYPE_CHECKING:
+    from .conversion import Conversion
+    from .pattern import Pattern
+
+SMALLEST = {"auto": 100, "on": 3}  # the order of a block that may be split
+FULLEST = 0.3  # of a block's elements
+CAPS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
+GAIN = 1.5  # an iteration must be so much faster, as a converted program takes more of them
+SURE_GAIN = 20.0  # with less, the SCM's own pattern is consulted
+SHOWN = 5
+CLIQUES_TOUCHED = 2.0  # by a constraint, typically
+
+
+def _candidates(program: Program, choice: str) -> Mask:
+    """Mark the large blocks, but for those that their entries fill. A model's may be full of free variables."""
+    layout = program.layout
+    large = layout.widths >= SMALLEST[choice]
+    if choice == "on" or not large.any():
+        return large
+    matrix, block = program.entries[:2]
+    counted = large[block]
+    if program.is_model:
+        uses = np.bincount(matrix, minlength=program.m + 1)
+        counted &= ((uses > 4) | np.append(True, program.c != 0))[matrix]
+    block = layout.locate(distinct(program.places[0][counted], layout.length))[0]
+    return large & (np.bincount(block, minlength=layout.count) < FULLEST * layout.lengths / 2)
+
+
+def _whole_seconds(n: F64, fill: F64, constraints: F64) -> F64:
+    """Predict an iteration on whole blocks, with a sparse factor of X where that is faster."""
+    products = np.minimum(24 * n**3, 100 * fill * n)
+    return FLOP * (n**3 / 3 + products + constraints**3 / 3) + WORD * (60 * n**2 + 4 * constraints**2)
+
+
+class _Forest:
+    """The elimination trees of the candidates, with a node for each vertex."""
+
+    def __init__(self, pattern: "Pattern", blocks: Mask) -> None:
+        from ...graphs.clique_kernels import Nodes
+
+        program, layout = pattern.program, pattern.program.layout
+        self.count = layout.count
+        lines = np.flatnonzero(blocks[layout.line_block] & (layout.line_index < pattern.vertices[layout.line_block]))
+        a, b = (inverse(lines, layout.lines)[end] for end in pattern.edges)
+        self.line = lines[minimum_degree_order(a, b, len(lines))]
+        self.block = layout.line_block[self.line]
+        position = inverse(self.line, layout.lines)
+        parent, below = elimination_tree(position[pattern.edges[0]], position[pattern.edges[1]], len(lines))
+        shared, rows = below.astype(np.float64), 1.0 + pattern.hermitian[self.block]
+        overlaps = np.where(rows > 1, shared**2, shared * (shared + 1) / 2)
+        matrix, block, row, col, _ = pattern.fixed.take(pattern.fixed.matrix > 0)
+        home = np.minimum(position[pattern.vertex(block, row)], position[pattern.vertex(block, col)])
+        share = 1 / np.bincount(matrix)[matrix]
+        constraints = sums(home, share, len(lines))
+        touching = overlaps + sums(parent + 1, overlaps, len(lines) + 1)[1:] + CLIQUES_TOUCHED * constraints
+        self.nodes = Nodes(parent, np.ones(len(lines)), shared, rows, overlaps, touching)
+        constraints = self._by_block(constraints)
+        in_dual_form = np.minimum(constraints, layout.lines - layout.widths.sum())
+        self.constraints = np.where(pattern.completed, in_dual_form, constraints)
+        self.whole_seconds = _whole_seconds(
+            layout.widths.astype(np.float64), self._by_block(shared * rows**2), self.constraints
+        )
+        self.completed = bool(pattern.completed.any()) and program.is_model
+
+    def _by_block(self, values: np.ndarray) -> F64:
+        return sums(self.block, values, self.count)
+
+    def merged(self, cap: int) -> tuple[I64, F64]:
+        """Return each vertex's clique, and the seconds of each block."""
+        from ...graphs.clique_kernels import merge
+
+        into, seconds = np.arange(len(self.line)), np.empty(len(self.line))
+        nodes = self.nodes._replace(own=self.nodes.own.copy(), touching=self.nodes.touching.copy())
+        merge(len(into), nodes, cap, into, seconds)
+        return into, self._by_block(seconds)
+
+    def cheapest(self) -> tuple[I64, F64]:
+        best, least = self.merged(CAPS[0])
+        for into, seconds in map(self.merged, CAPS[1:]):
+            best, least = np.where((seconds < least)[self.block], into, best), np.minimum(least, seconds)
+        return best, least
+
+    def is_divided(self, into: I64) -> Mask:
+        """Mark the blocks in which some clique has a parent. Other reductions see to those that merely fall apart."""
+        return self._by_block(self.nodes.parent[into] >= 0) > 0
+
+
+def _scm_seconds(program: Program) -> float:
+    analysis = Analysis(program, ranks=1)
+    return min(analysis.tree.seconds(), FLOP * program.m**3 / 3) + 4 * WORD * analysis.cliques.nonzeros
+
+
+def conversion_for(program: Program, choice: str) -> tuple["Conversion | None", float]:
+    """Return the conversion, if there is to be one, and how many seconds an iteration would take without it."""
+    if choice == "off" or not (blocks := _candidates(program, choice)).any():
+        return None, 0.0
+    from .conversion import Conversion
+    from .pattern import Pattern
+
+    pattern = Pattern(program, blocks)
+    forest = _Forest(pattern, blocks & ~pattern.repeats)
+    into, seconds = forest.cheapest()
+    if choice == "on":
+        into = np.where(forest.is_divided(into)[forest.block], into, forest.merged(cap=0)[0])
+    chosen = forest.is_divided(into) & ((GAIN * seconds < forest.whole_seconds) | (choice == "on"))
+    if not chosen.any():
+        return None, 0.0
+    groups = np.full(program.layout.lines, -1)
+    groups[forest.line] = np.where(chosen[forest.block], into, -1)
+    conversion = Conversion(program, groups, pattern)
+    whole, split = float(forest.whole_seconds[chosen].sum()), float(seconds[chosen].sum())
+    # Constraints that reach across many cliques can fill the SCM.
+    if choice == "auto" and SURE_GAIN * split > whole and not forest.completed:
+        others = FLOP * (program.m**3 - (forest.constraints[chosen] ** 3).sum()) / 3
+        if _scm_seconds(conversion.reduced) > whole + others:
+            return None, 0.0
+    return conversion, whole
+
+
+def conversion_by(program: Program, groups: I64, point: Point) -> "Conversion":
+    """Return the conversion that a checkpoint or a server describes, given a point of it."""
+    from .conversion import Conversion
+
+    if (
+        len(groups) == program.layout.lines
+        and (groups[program.layout.widths[program.layout.line_block] > 0] >= 0).any()
+    ):
+        conversion = Conversion(program, groups)
+        if conversion.reduced.has_sizes_of(point):
+            return conversion
+    raise InputError("the saved cliques and their point do not fit this problem")
+
+
+def describe_splits(summary: list[dict[str, int]]) -> list[str]:
+    text = "block {block:,} of order {order:,} is split into {cliques:,} cliques, the largest of order {largest:,}"
+    lines = [text.format(**split | {"block": split["block"] + 1}) for split in summary[:SHOWN]]
+    return lines + [f"and {len(summary) - SHOWN:,} more blocks are split"] * (len(summary) > SHOWN)

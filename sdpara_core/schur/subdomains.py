@@ -1,0 +1,119 @@
+"""A sparse SCM divided among ranks: each has subtrees of the elimination tree, and all share the *top* above."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.arrays import F64, I64, Mask, inverse, offsets, owners, ranges, run_bounds
+from .levels import ALL, Staging
+from .mapping import TOP
+from .panels import Panels
+
+
+class Fronts(NamedTuple):
+    """A *front* is what one rank factors of the top in one stage: the panels from first[k] to first[k + 1].
+
+    Any panels after the last front are the root, which all ranks share.
+    """
+
+    first: I64
+    stage: I64
+    owner: I64
+
+    @property
+    def stages(self) -> int:
+        return int(self.stage.max(initial=-1)) + 1
+
+
+class Shard(NamedTuple):
+    """A rank's variables are the *interior* of its subtrees, and then its *boundary*: those of the top that it touches.
+
+    Its panels are numbered alike. The first `closed` are its subtrees; the others collect what it adds to the top.
+    """
+
+    variables: I64  # by their numbers in the whole program
+    interior: int
+    boundary: I64  # by their places in the top
+    counted: Mask  # each variable is counted on one rank
+    panels: Panels
+    parent: I64
+    closed: int
+    top: Panels
+    top_parent: I64
+    fronts: Fronts
+
+    @property
+    def root_order(self) -> int:
+        return int(self.top.first[-1] - self.top.first[self.fronts.first[-1]])
+
+    def in_top(self, values: F64) -> F64:
+        """Spread values on the boundary over the top."""
+        spread = np.zeros(self.top.first[-1])
+        spread[self.boundary] = values
+        return spread
+
+    def front(self, number: int) -> "Shard":
+        """Return a front as a shard of its own, whose variables go by their places in the top."""
+        top, (first, last) = self.top, self.fronts.first[number : number + 2].tolist()
+        rows = top.rows[top.start[first] : top.start[last]].astype(np.int64)
+        interior, boundary = np.arange(top.first[first], top.first[last]), np.unique(rows[rows >= top.first[last]])
+        variables = np.append(interior, boundary)
+        own = _restricted(top, self.top_parent, variables, owners(top.widths))
+        counted = variables < top.first[last]
+        return Shard(variables, len(interior), boundary, counted, *own, last - first, top, self.top_parent, self.fronts)
+
+
+def _restricted(panels: Panels, parent: I64, variables: I64, panel: I64) -> tuple[Panels, I64]:
+    """Return the rows and columns of some variables, renumbered in their order, and their tree."""
+    number = inverse(variables, len(panel))
+    own = panel[variables]
+    first = np.flatnonzero(np.diff(own, prepend=-1))
+    kept = own[first]
+    rows = number[panels.rows[ranges(panels.start[kept], panels.heights[kept])]]
+    heights = np.bincount(owners(panels.heights[kept])[rows >= 0], minlength=len(kept))
+    part = Panels(np.append(first, len(variables)), offsets(heights), rows[rows >= 0].astype(np.int32))
+    return part, np.append(inverse(kept, len(parent)), -1)[parent[kept]]
+
+
+class Division:
+    """`owner` gives each panel's rank, or TOP. The data of rank touching[i] have an entry for variable touched[i].
+
+    The top is numbered front by front.
+    """
+
+    def __init__(self, panels: Panels, parent: I64, owner: I64, staging: Staging, touching: I64, touched: I64) -> None:
+        self.panels, self.parent = panels, parent
+        self.panel = owners(panels.widths)
+        self.variable_owner = owner[self.panel]
+        order = np.lexsort((staging.owner, staging.stage))
+        top, stage, rank = np.flatnonzero(owner == TOP)[order], staging.stage[order], staging.owner[order]
+        bounds = run_bounds((stage * (rank.max(initial=0) + 1) + rank)[rank != ALL])
+        self.fronts = Fronts(bounds, stage[bounds[:-1]], rank[bounds[:-1]])
+        self.top_variables = ranges(panels.first[top], panels.widths[top])
+        self.top, self.top_parent = _restricted(panels, parent, self.top_variables, self.panel)
+        roots = np.flatnonzero((owner != TOP) & (parent >= 0) & (owner[parent] == TOP))
+        rows = panels.rows[ranges(panels.start[roots], panels.heights[roots])]  # those of a subtree are among them
+        rank = np.concatenate([np.repeat(owner[roots], panels.heights[roots]), touching])
+        place = inverse(self.top_variables, len(self.panel))[np.concatenate([rows, touched])]
+        count = max(len(self.top_variables), 1)
+        untouched = np.setdiff1d(np.arange(len(self.top_variables)), place)  # they go to rank 0
+        keys = np.unique(np.concatenate([(rank * count + place)[place >= 0], untouched]))
+        self.border_rank, self.border_place = np.divmod(keys, count)
+        self.counts = np.zeros(len(keys), bool)
+        self.counts[np.unique(self.border_place, return_index=True)[1]] = True
+
+    def variable_counts(self, ranks: int) -> I64:
+        return np.bincount(
+            np.append(self.variable_owner[self.variable_owner != TOP], self.border_rank), minlength=ranks
+        )
+
+    def shard(self, rank: int) -> Shard:
+        interior = np.flatnonzero(self.variable_owner == rank)
+        own = slice(*np.searchsorted(self.border_rank, [rank, rank + 1]))
+        boundary = self.border_place[own]
+        variables = np.concatenate([interior, self.top_variables[boundary]])
+        panels, parent = _restricted(self.panels, self.parent, variables, self.panel)
+        closed = int(np.searchsorted(panels.first, len(interior)))
+        counted = np.concatenate([np.ones(len(interior), bool), self.counts[own]])
+        top = (self.top, self.top_parent, self.fronts)
+        return Shard(variables, len(interior), boundary, counted, panels, parent, closed, *top)
