@@ -14,7 +14,7 @@ from sdpara_core.options import Options
 from sdpara_core.problem import program_of
 from sdpara_core.runtime.parallel.pool import spans
 from sdpara_core.runtime.parallel.threads import Threads
-from sdpara_core.schur.distribution import cost_based_columns, packed_columns, stored_seconds, striped_columns
+from sdpara_core.schur.distribution import batched_columns, cost_based_columns, packed_columns, stored_seconds
 from sdpara_core.schur.elements import Elements
 
 RANKS, THREADS, REPEATS = 16, 8, 7
@@ -52,7 +52,7 @@ def memory(folder: Path) -> None:
 
 
 def worker_seconds(problem: Problem, cholesky: str) -> np.ndarray:
-    """Time every chunk of every rank for real, then replay each rank's shared queue on its threads."""
+    """Time every task of every rank for real, then replay each rank's shared queue on its threads."""
     analysis, plan, workload = planned(program_of(problem), Options(ranks=RANKS, cholesky=cholesky))
     rng = np.random.default_rng(0)
     scaling, loads = rng.random(analysis.program.layout.length), np.zeros((RANKS, THREADS))
@@ -60,22 +60,22 @@ def worker_seconds(problem: Problem, cholesky: str) -> np.ndarray:
         shares = []
         for rank in range(RANKS):
             if plan.scm == "dense":
-                storage = striped_columns(workload.m, rank, RANKS, THREADS)[0]
+                storage = batched_columns(workload.m, rank, RANKS, THREADS)[0]
             else:
                 seconds = stored_seconds(workload.column_seconds, plan.panels)
                 storage = packed_columns(plan.panels, cost_based_columns(seconds, rank, RANKS))
             shares.append(elements := Elements(workload, storage, plan.scm == "dense", threads))
             elements.load(scaling, scaling)
         values = np.ones(max(share.storage.base.max() for share in shares) + workload.m)
-        chunks = [(r, *pair) for r in range(RANKS) for a, b in shares[r].chunks for pair in zip(a.values, b.values)]
-        seconds = np.zeros((REPEATS, len(chunks)))
+        tasks = [(r, *pair) for r in range(RANKS) for a, b in shares[r].tasks for pair in zip(a.values, b.values)]
+        seconds = np.zeros((REPEATS, len(tasks)))
         for repeat in range(REPEATS):  # in random order, so that a slow spell of the machine falls on all ranks alike
-            for item in rng.permutation(len(chunks)):
-                rank, first, last = chunks[item]
+            for item in rng.permutation(len(tasks)):
+                rank, first, last = tasks[item]
                 started = time.thread_time()
-                shares[rank].compute_chunks(spans([first, last]), values, False)
+                shares[rank].compute_tasks(spans([first, last]), values, False)
                 seconds[repeat, item] = time.thread_time() - started
-    for (rank, _, _), typical in zip(chunks, np.median(seconds, axis=0)):
+    for (rank, _, _), typical in zip(tasks, np.median(seconds, axis=0)):
         loads[rank, loads[rank].argmin()] += typical
     return loads
 

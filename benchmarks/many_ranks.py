@@ -20,14 +20,14 @@ from sdpara_core.cholesky.supernodal import Supernodal
 from sdpara_core.cholesky.system import SINGLE_SHIFT
 from sdpara_core.cones.base import Centring
 from sdpara_core.data.arrays import maxima
-from sdpara_core.methods.ipm.local_problem import Prepared
+from sdpara_core.methods.ipm.local_problem import Distribution
 from sdpara_core.methods.ipm.plan import Analysis, in_order, workload_of
 from sdpara_core.methods.ipm.state import Iterate
 from sdpara_core.methods.ipm.termination import Goal
 from sdpara_core.operators.data import Model
 from sdpara_core.operators.variables import Variables
 from sdpara_core.options import Options
-from sdpara_core.presolve import Choices, Restatement, for_iteration
+from sdpara_core.presolve import Choices, Presolver, for_iteration
 from sdpara_core.problem import program_of
 from sdpara_core.result import point_of
 from sdpara_core.runtime.parallel.team import Team
@@ -35,7 +35,7 @@ from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.schur import strip_layout
 from sdpara_core.schur.elements import Elements
 from sdpara_core.schur.ordering import column_flops
-from sdpara_core.schur.subdomains import Shard
+from sdpara_core.schur.subdomains import Subdomain
 
 ITERATE = 10  # about half way
 REPEATS, LONG = 5, 3.0  # the fastest run counts; they stop after so many seconds
@@ -48,7 +48,7 @@ class Share(NamedTuple):
     seconds: float
     flops: float
     update: np.ndarray
-    shard: Shard | None
+    subdomain: Subdomain | None
 
 
 def fastest(work: Callable[[], None], limit: float) -> float:
@@ -67,16 +67,18 @@ def factor_and_solve(factor: Supernodal, fill) -> None:
         factor.solve(np.ones(len(factor.storage.columns)))
 
 
-def timed_share(prepared: Prepared, point: Iterate, rank: int, precision: type, threads: Threads) -> Share:
-    assignment, (_, X, Y, _) = prepared.assignment(rank), prepared.part_of(point, rank)
-    program, shard = assignment.program, assignment.shard
+def timed_share(prepared: Distribution, point: Iterate, rank: int, precision: type, threads: Threads) -> Share:
+    local_problem, (_, X, Y, _) = prepared.local_problem(rank), prepared.part_of(point, rank)
+    program, subdomain = local_problem.program, local_problem.subdomain
     model = Model(program, Variables(program.m, Team(), None), threads)
-    factor = Supernodal(assignment.panels, assignment.panel_parent, threads, shard.closed if shard else None)
+    factor = Supernodal(
+        local_problem.panels, local_problem.panel_parent, threads, subdomain.closed if subdomain else None
+    )
     factor.single = precision == np.float32
-    elements = Elements(workload_of(program, assignment.long_from), factor.storage, False, threads)
+    elements = Elements(workload_of(program, local_problem.long_from), factor.storage, False, threads)
 
-    def fill(stripe: int, values: np.ndarray) -> None:
-        elements.compute(stripe, values, factor.single)
+    def fill(batch: int, values: np.ndarray) -> None:
+        elements.compute(batch, values, factor.single)
         values.view(precision)[elements.diagonal] *= 1 + SINGLE_SHIFT * factor.single
 
     def iteration() -> None:
@@ -84,46 +86,46 @@ def timed_share(prepared: Prepared, point: Iterate, rank: int, precision: type, 
         elements.load(model.cone.left, model.cone.right)
         factor_and_solve(factor, fill)
         for _ in range(SOLVES):
-            model.products(model.cone.respond(model.add_combination(model.zeros(), model.c), Centring(0.5, 1.0)))
+            model.products(model.cone.apply_scaling(model.add_combination(model.zeros(), model.c), Centring(0.5, 1.0)))
         model.cone.max_steps(X, Y, 1.0)
 
     seconds = fastest(iteration, LONG * 16 / max(16, prepared.plan.ranks))
     closed = factor.schedule.closed
-    widths = assignment.panels.widths[:closed]
+    widths = local_problem.panels.widths[:closed]
     flops = column_flops(widths, factor.L.reach[:closed] - widths).sum()
-    return Share(seconds, flops, factor.update_matrix.copy(), shard)
+    return Share(seconds, flops, factor.update_matrix.copy(), subdomain)
 
 
-def timed_front(shard: Shard, parts: list, precision: type, threads: Threads) -> Share:
-    front = Supernodal(shard.panels, shard.parent, threads, shard.closed)
+def timed_front(subdomain: Subdomain, parts: list, precision: type, threads: Threads) -> Share:
+    front = Supernodal(subdomain.panels, subdomain.parent, threads, subdomain.closed)
     front.single = precision == np.float32
-    room = np.empty(max((len(values) for values, _ in parts), default=0))
+    buffer = np.empty(max((len(values) for values, _ in parts), default=0))
 
-    def fill(stripe: int, values: np.ndarray) -> None:
+    def fill(batch: int, values: np.ndarray) -> None:
         front.clear()
-        for part, route in parts:
-            room.view(precision)[: len(part)] = part
-            add_columns(*route, room, front.single, values)
+        for part, extend_add in parts:
+            buffer.view(precision)[: len(part)] = part
+            add_columns(*extend_add, buffer, front.single, values)
 
     seconds = fastest(lambda: factor_and_solve(front, fill), LONG / 10)
-    return Share(seconds, 0.0, front.update_matrix.copy(), shard)
+    return Share(seconds, 0.0, front.update_matrix.copy(), subdomain)
 
 
 def timed_top(shares: list[Share], precision: type, threads: Threads) -> tuple[np.ndarray, np.ndarray, int]:
-    """Return for each stage its slowest front's seconds and the most bytes that one receives; and all bytes."""
-    shard, ranks = shares[0].shard, len(shares)
-    _, stages, owners = shard.fronts
+    """Return for each level its slowest front's seconds and the most bytes that one receives; and all bytes."""
+    subdomain, ranks = shares[0].subdomain, len(shares)
+    _, levels, owners = subdomain.fronts
     parts = defaultdict(list)
-    seconds, received = np.zeros((2, len(stages)))
-    for number in range(len(stages)):
+    seconds, received = np.zeros((2, len(levels)))
+    for number in range(len(levels)):
         for share in shares:
-            for stage, rank, part, route in deliveries(share.shard, ranks):
-                parts[stage, rank].append((share.update[part], route))
-        own = parts.pop((stages[number], owners[number]), [])
-        shares = [timed_front(shard.front(number), own, precision, threads)]
+            for level, rank, part, extend_add in deliveries(share.subdomain, ranks):
+                parts[level, rank].append((share.update[part], extend_add))
+        own = parts.pop((levels[number], owners[number]), [])
+        shares = [timed_front(subdomain.front(number), own, precision, threads)]
         seconds[number], received[number] = shares[0].seconds, sum(values.nbytes for values, _ in own)
-    count = shard.fronts.stages
-    return maxima(stages, seconds, count), maxima(stages, received, count), int(received.sum())
+    count = subdomain.fronts.levels
+    return maxima(levels, seconds, count), maxima(levels, received, count), int(received.sum())
 
 
 def main() -> None:
@@ -140,32 +142,32 @@ def main() -> None:
     warm_up()
     problem = pop.relax(*pop.family(given.family, given.size)[:3]).problem
     found = point_of(solve(problem, max_iters=ITERATE))
-    pipeline = for_iteration(Restatement(program_of(problem)).presolved(Choices()))
+    pipeline = for_iteration(Presolver(program_of(problem)).presolved(Choices()))
     program, found = pipeline.reduced, pipeline.forward(found)
     goal = Goal(0.0, np.ones(program.m), np.ones(program.layout.lines), 1.0, None, 1.0, False)
-    header("ranks", "slowest share, s", "top, s", "stages", "MB sent", "messages, s", "flops", "efficiency")
+    header("ranks", "slowest share, s", "top, s", "levels", "MB sent", "messages, s", "flops", "efficiency")
     with Threads(1) as threads:
         for ranks in (1, *given.ranks):
             plan = Analysis(program, ranks).plan(Options(cholesky="supernodal"))
             order = in_order(program, plan)
-            prepared, point = Prepared(order.reduced, plan, goal), Iterate(*order.forward(found))
+            prepared, point = Distribution(order.reduced, plan, goal), Iterate(*order.forward(found))
             shares = [timed_share(prepared, point, rank, precision, threads) for rank in range(ranks)]
             tries = np.ones(ranks)  # or the slowest of many would be the one that the machine disturbed
             while ranks > 1 and tries[rank := int(np.argmax([share.seconds for share in shares]))] < TRIES:
                 tries[rank] += 1
                 again = timed_share(prepared, point, rank, precision, threads)
                 shares[rank] = min(shares[rank], again, key=lambda share: share.seconds)
-            slowest, top, messages, stages, sent = max(share.seconds for share in shares), 0.0, 0.0, 0, 0
+            slowest, top, messages, levels, sent = max(share.seconds for share in shares), 0.0, 0.0, 0, 0
             if ranks == 1:
                 alone = shares[0]
             else:
                 seconds, received, sent = timed_top(shares, precision, threads)
-                top, stages = seconds.sum(), len(seconds)
-                vectors = 4 * SOLVES * 16 * len(plan.divided.division.top_variables)
-                reductions = REDUCTIONS + 2 * (SOLVES + 1) * stages
+                top, levels = seconds.sum(), len(seconds)
+                vectors = 4 * SOLVES * 16 * len(plan.divided.tree_partition.top_variables)
+                reductions = REDUCTIONS + 2 * (SOLVES + 1) * levels
                 latencies = reductions * 2 * np.log2(ranks) + ranks
                 messages = BYTE * (received.sum() + vectors) + LATENCY * latencies
-            figures = (f"{slowest:.3g}", f"{top:.2g}", stages, f"{sent / 1e6:,.1f}", f"{messages:.1g}")
+            figures = (f"{slowest:.3g}", f"{top:.2g}", levels, f"{sent / 1e6:,.1f}", f"{messages:.1g}")
             flops = sum(share.flops for share in shares) / alone.flops
             row(ranks, *figures, f"{flops:.2f}×", f"{alone.seconds / ranks / (slowest + top + messages):.0%}")
 

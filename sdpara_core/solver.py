@@ -64,13 +64,13 @@ def _solve(program_for: Callable[[Team], Program | None], options: dict[str, Any
     """The arguments are checked inside the team, so that a fault on one rank is raised on all."""
     with _team(options.get("comm")) as team, team.together():
         program, own = program_for(team), parse_options(options)
-        checked = replace(team.share(replace(own, comm=None, callback=None)), callback=own.callback)
-        wanted = team.gather(program is not None)
+        checked = replace(team.broadcast(replace(own, comm=None, callback=None)), callback=own.callback)
+        wanted = team.allgather(program is not None)
         if program and team.leads:
             result = lead(program, checked, team)
-            return team.deal(lambda rank: result if wanted[rank] else None)
+            return team.scatter(lambda rank: result if wanted[rank] else None)
         run(None, checked, Hooks(), team)
-        return team.deal(None)
+        return team.scatter(None)
 
 
 def _team(comm: Any) -> AbstractContextManager[Team]:

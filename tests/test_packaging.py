@@ -60,7 +60,7 @@ import oracle, sdpara_core.presolve, sdpara_core.runtime.installed
 print(sdpara_core.runtime.installed.mumps_binding())
 for dense in oracle.chain(), oracle.disguised(oracle.planted(3), 3, decades=0):
     dense.assert_solved(result := sdpara_core.solve(dense.problem(), cholesky="mumps"))
-    sdpara_core.presolve.restatement.BASIC = ()  # which leaves the second SCM singular
+    sdpara_core.presolve.presolver.BASIC = ()  # which leaves the second SCM singular
 print(result.cholesky)
 """
     assert succeed(old_python, "-c", code, cwd=ROOT / "tests") == "python-mumps\nmumps\n"

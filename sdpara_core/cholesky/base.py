@@ -8,7 +8,7 @@ import numpy as np
 from ..data.arrays import F64
 from ..schur.panels import Storage
 
-Fill = Callable[[int, F64], None]  # computes a stripe of the SCM into a buffer
+Fill = Callable[[int, F64], None]  # computes a batch of the SCM into a buffer
 
 
 class BackEnd(ABC):

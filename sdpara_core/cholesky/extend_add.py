@@ -9,10 +9,10 @@ from ..data.arrays import I64, owners
 from ..schur.distribution import column_starts
 from ..schur.panels import Panels
 from ..schur.strip_layout import strip_owners, strip_width
-from ..schur.subdomains import Shard
+from ..schur.subdomains import Subdomain
 
 
-class Route(NamedTuple):
+class ExtendAdd(NamedTuple):
     """The arguments of `add_columns` for some columns."""
 
     columns: int
@@ -26,54 +26,56 @@ class Route(NamedTuple):
 
 
 class Delivery(NamedTuple):
-    stage: int
+    level: int
     rank: int
     part: slice  # of the update matrix
-    route: Route
+    extend_add: ExtendAdd
 
 
 class _Homes(NamedTuple):
-    """The top's columns from first[k] to first[k + 1] have one stage and owner. Column j is stored at base[j]."""
+    """The top's columns from first[k] to first[k + 1] have one level and owner. Column j is stored at base[j]."""
 
     first: I64
-    stage: I64
+    level: I64
     owner: I64
     base: I64
 
 
-def open_panels(shard: Shard) -> Panels:
+def open_panels(subdomain: Subdomain) -> Panels:
     """Return the panels of the update matrix, with the boundary numbered from 0."""
-    first, start, rows = shard.panels
-    closed = shard.closed
+    first, start, rows = subdomain.panels
+    closed = subdomain.closed
     return Panels(
-        first[closed:] - shard.interior, start[closed:] - start[closed], rows[start[closed] :] - shard.interior
+        first[closed:] - subdomain.interior, start[closed:] - start[closed], rows[start[closed] :] - subdomain.interior
     )
 
 
-def _homes(shard: Shard, ranks: int) -> _Homes:
-    fronts, starts = shard.fronts, column_starts(shard.top)
-    first = shard.top.first[fronts.first]
+def _homes(subdomain: Subdomain, ranks: int) -> _Homes:
+    fronts, starts = subdomain.fronts, column_starts(subdomain.top)
+    first = subdomain.top.first[fronts.first]
     base = starts[: first[-1]] - np.repeat(starts[first[:-1]], np.diff(first))
-    if not (order := shard.root_order):
-        return _Homes(first, fronts.stage, fronts.owner, base)
+    if not (order := subdomain.root_order):
+        return _Homes(first, fronts.level, fronts.owner, base)
     width, strips, column = strip_width(order, ranks), strip_owners(order, ranks), np.arange(order)
     return _Homes(
         np.append(first, first[-1] + np.append(column[width::width], order)),
-        np.append(fronts.stage, np.full(len(strips), fronts.stages)),
+        np.append(fronts.level, np.full(len(strips), fronts.levels)),
         np.append(fronts.owner, strips),
         np.append(base, (column // (width * ranks) * width + column % width) * order),
     )
 
 
-def deliveries(shard: Shard, ranks: int) -> Iterator[Delivery]:
-    own, top, homes = open_panels(shard), shard.top, _homes(shard, ranks)
-    size, places = top.first[-1], shard.boundary[own.rows]
-    panel = np.repeat(owners(top.widths)[shard.boundary[own.first[:-1]]], own.heights)
+def deliveries(subdomain: Subdomain, ranks: int) -> Iterator[Delivery]:
+    own, top, homes = open_panels(subdomain), subdomain.top, _homes(subdomain, ranks)
+    size, places = top.first[-1], subdomain.boundary[own.rows]
+    panel = np.repeat(owners(top.widths)[subdomain.boundary[own.first[:-1]]], own.heights)
     rows = np.searchsorted(owners(top.heights) * size + top.rows, panel * size + places) - top.start[panel]
-    rows = np.where(panel < shard.fronts.first[-1], rows, places - size + shard.root_order)
+    rows = np.where(panel < subdomain.fronts.first[-1], rows, places - size + subdomain.root_order)
     start, ends = np.repeat(np.column_stack([own.start[:-1], own.heights]), own.widths, axis=0), column_starts(own)
-    cuts = np.searchsorted(shard.boundary, homes.first)
+    cuts = np.searchsorted(subdomain.boundary, homes.first)
     for k in np.flatnonzero(np.diff(cuts)).tolist():
         first, last = cuts[k : k + 2].tolist()
-        route = Route(last - first, homes.base[shard.boundary[first:last]], start[first:last].ravel(), rows)
-        yield Delivery(int(homes.stage[k]), int(homes.owner[k]), slice(ends[first], ends[last]), route)
+        extend_add = ExtendAdd(
+            last - first, homes.base[subdomain.boundary[first:last]], start[first:last].ravel(), rows
+        )
+        yield Delivery(int(homes.level[k]), int(homes.owner[k]), slice(ends[first], ends[last]), extend_add)

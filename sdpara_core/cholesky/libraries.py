@@ -78,5 +78,5 @@ def lack_on_any_rank(team: Team) -> dict[str, str]:
     """Return the back ends for several ranks that some rank cannot use, and why."""
     if team.size == 1:
         return {}
-    lacks = team.gather({name: lack_of(name) for name in ("scalapack", "mumps")})
+    lacks = team.allgather({name: lack_of(name) for name in ("scalapack", "mumps")})
     return {name: lack for own in lacks for name, lack in own.items() if lack}

@@ -11,7 +11,7 @@ from ..errors import InputError, WorkerError
 from ..runtime.parallel.mpi import communicator
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
-from ..schur.distribution import process_grid, striped_columns
+from ..schur.distribution import batched_columns, process_grid
 from .base import BackEnd, Fill
 from .libraries import exclusively, lack_of, scalapack_path
 
@@ -46,17 +46,17 @@ class Scalapack(BackEnd):
 
     def _lay_out(self, grid_rows: int, block: int) -> None:
         m, team, threads, library, ranks = self.m, self.team, self.threads, self.library, self.team.size
-        most_threads = max(team.gather(threads.count))  # all ranks must cut their columns alike
-        self.storage, self.width = striped_columns(m, team.rank, ranks, most_threads)
-        self.stripe = np.zeros(self.width * m)
-        self.stripe_layout = library.make_blacs_desc(self.line, m, self.width * ranks, m, 1)
+        most_threads = max(team.allgather(threads.count))  # all ranks must cut their columns alike
+        self.storage, self.width = batched_columns(m, team.rank, ranks, most_threads)
+        self.batch = np.zeros(self.width * m)
+        self.batch_layout = library.make_blacs_desc(self.line, m, self.width * ranks, m, 1)
 
         self.layout = library.make_blacs_desc(self.grid, m, m, block, block)
         self.rhs_layout = library.make_blacs_desc(self.grid, m, 1, block, block)
         self.matrix = np.zeros((self.layout.lld, max(1, self.layout.loccol)), order="F")
         in_my_row = np.arange(m) // block % grid_rows == self.layout.myrow
         self.rhs_rows = np.flatnonzero(in_my_row & (self.layout.mycol == 0))
-        self.nbytes = self.matrix.nbytes + self.stripe.nbytes
+        self.nbytes = self.matrix.nbytes + self.batch.nbytes
 
     def _typed(self, values: F64, rows: int) -> np.ndarray:
         """Return a buffer as a matrix by columns. In single precision that is its first half."""
@@ -70,9 +70,9 @@ class Scalapack(BackEnd):
         m = self.m
         step = self.width * self.team.size
         matrix = self._typed(self.matrix, self.layout.lld)
-        for stripe, first in enumerate(range(0, m, step)):
-            fill(stripe, self.stripe)
-            source = (self._typed(self.stripe, m), first + 1, 1, self.stripe_layout)
+        for batch, first in enumerate(range(0, m, step)):
+            fill(batch, self.batch)
+            source = (self._typed(self.batch, m), first + 1, 1, self.batch_layout)
             target = (matrix, first + 1, first + 1, self.layout)
             with exclusively(self.team):
                 self._routine("gemr2d")(m - first, min(step, m - first), *source, *target, self.line)

@@ -103,4 +103,4 @@ class Strips(BackEnd):
             columns, L = self._below(number)
             sums[columns] = x[span.stop :] @ L
             x[span] = trsv(self.diagonal[number], x[span] - self.team.sum(sums[span]), lower=True, trans=1)
-        return self.team.share_array(size * x.astype(np.float64))
+        return self.team.broadcast_array(size * x.astype(np.float64))

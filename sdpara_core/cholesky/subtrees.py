@@ -6,23 +6,23 @@ from ..data.arrays import F64
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from ..schur.panels import Panels, Storage
-from ..schur.subdomains import Shard
+from ..schur.subdomains import Subdomain
 from .base import BackEnd, Fill
-from .separators import Top, TopInMumps, TopInStages
+from .separators import Top, TopInLevels, TopInMumps
 from .supernodal import Supernodal
 
 
 class Subtrees(BackEnd):
-    """Vectors hold the shard's variables."""
+    """Vectors hold the subdomain's variables."""
 
     offers_single = True
 
-    def __init__(self, shard: Shard, top_in_mumps: bool, team: Team, threads: Threads) -> None:
-        self.shard, self.team = shard, team
-        self.own = Supernodal(shard.panels, shard.parent, threads, shard.closed)
+    def __init__(self, subdomain: Subdomain, top_in_mumps: bool, team: Team, threads: Threads) -> None:
+        self.subdomain, self.team = subdomain, team
+        self.own = Supernodal(subdomain.panels, subdomain.parent, threads, subdomain.closed)
         self.storage = self.own.storage
-        self.whole_columns = shard.interior
-        self.top: Top = (TopInMumps if top_in_mumps else TopInStages)(shard, team, threads)
+        self.whole_columns = subdomain.interior
+        self.top: Top = (TopInMumps if top_in_mumps else TopInLevels)(subdomain, team, threads)
         self.nbytes = self.own.nbytes + self.top.nbytes
 
     def factor(self, fill: Fill) -> bool:
@@ -32,12 +32,12 @@ class Subtrees(BackEnd):
         return self.top.factor(self.own.update_matrix)
 
     def solve(self, rhs: F64) -> F64:
-        shard = self.shard
+        subdomain = self.subdomain
         x = rhs.copy()
-        boundary = x[shard.interior :]
-        boundary *= shard.counted[shard.interior :]
+        boundary = x[subdomain.interior :]
+        boundary *= subdomain.counted[subdomain.interior :]
         self.own.substitute(x, transposed=False)
-        boundary[:] = self.top.solve(self.team.sum(shard.in_top(boundary)))[shard.boundary]
+        boundary[:] = self.top.solve(self.team.sum(subdomain.in_top(boundary)))[subdomain.boundary]
         self.own.substitute(x, transposed=True)
         return x
 
@@ -54,11 +54,11 @@ class SubtreesOfWholeVectors(Subtrees):
     The leader's boundary is the whole top, and it computes those columns.
     """
 
-    def __init__(self, panels: Panels, shard: Shard, top_in_mumps: bool, team: Team, threads: Threads) -> None:
-        super().__init__(shard, top_in_mumps, team, threads)
+    def __init__(self, panels: Panels, subdomain: Subdomain, top_in_mumps: bool, team: Team, threads: Threads) -> None:
+        super().__init__(subdomain, top_in_mumps, team, threads)
         self.whole_columns = None
-        own = np.argsort(shard.variables[: None if team.leads else shard.interior])
-        self.storage = Storage(panels, shard.variables[own], self.own.storage.base[own], np.array([0, len(own)]))
+        own = np.argsort(subdomain.variables[: None if team.leads else subdomain.interior])
+        self.storage = Storage(panels, subdomain.variables[own], self.own.storage.base[own], np.array([0, len(own)]))
 
     def factor(self, fill: Fill) -> bool:
         self.own.single = self.single
@@ -66,7 +66,7 @@ class SubtreesOfWholeVectors(Subtrees):
         return super().factor(fill)
 
     def solve(self, rhs: F64) -> F64:
-        variables = self.shard.variables
+        variables = self.subdomain.variables
         x = np.zeros(len(rhs))
-        x[variables] = super().solve(rhs[variables]) * self.shard.counted
+        x[variables] = super().solve(rhs[variables]) * self.subdomain.counted
         return self.team.sum(x)

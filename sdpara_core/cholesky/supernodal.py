@@ -79,9 +79,9 @@ class Supernodal(BackEnd):
         spill = (np.searchsorted(beyond, panels.start), panels.rows[beyond], np.empty(len(beyond)))
         self.subtrees = ByTask([Part(len(some), some, False, len(beyond), *spill) for some in shares])
         self.top = Part(len(top), top, True, len(beyond), *spill)
-        room = int(widths.max(initial=0) * heights.max(initial=0))
+        buffer = int(widths.max(initial=0) * heights.max(initial=0))
         self.where = ByTask([np.empty(m, np.int32) for _ in shares])
-        self.work = ByTask([np.empty(room) for _ in shares])
+        self.work = ByTask([np.empty(buffer) for _ in shares])
 
     @property
     def update_matrix(self) -> np.ndarray:

@@ -36,11 +36,11 @@ class SchurSystem:
             if outer := self.elements.terms_left_out():
                 self.woodbury = Woodbury(outer, self.team)
 
-    def _fill(self, stripe: int, values: F64) -> None:
+    def _fill(self, batch: int, values: F64) -> None:
         single, storage = self.back_end.single, self.back_end.storage
         with self.clock.timing("elements"):
-            self.elements.compute(stripe, values, single)
-        own = slice(*storage.stripes[stripe : stripe + 2])
+            self.elements.compute(batch, values, single)
+        own = slice(*storage.batches[batch : batch + 2])
         stored = self.back_end.typed(values)
         places = self.elements.diagonal[own]
         diagonal = np.abs(stored[places]) * (1 + SINGLE_SHIFT * single)

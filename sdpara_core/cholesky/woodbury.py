@@ -15,7 +15,7 @@ class Woodbury:
         self.team, self.signs = team, np.where(outer.weights < 0, -1.0, 1.0)
         self.U = np.multiply(outer.U, np.sqrt(np.abs(outer.weights)), out=outer.U)
         self.diagonal = team.sum(np.einsum("ik,ik,k->i", self.U, self.U, np.maximum(self.signs, 0.0)))
-        self.first = offsets(np.array(team.gather(len(self.signs))))
+        self.first = offsets(np.array(team.allgather(len(self.signs))))
         self.own = slice(*self.first[team.rank : team.rank + 2])
 
     def factor(self, back_end: BackEnd) -> bool:
@@ -36,12 +36,12 @@ class Woodbury:
                 self.solved = solved
         self.lu, self.pivots, info = lapack.dgetrf(team.sum(capacitance))
         self.substitute = lapack.dgetrs
-        return team.share(info == 0)
+        return team.broadcast(info == 0)
 
     def corrected(self, x: F64) -> F64:
         """Take the solution with M."""
         along = np.zeros(self.first[-1])
         along[self.own] = x @ self.U
         # Ranks with different processors would round this ill-conditioned solve differently.
-        amounts = self.team.share_array(self.substitute(self.lu, self.pivots, self.team.sum(along))[0])
-        return self.team.share_array(x - self.team.sum(amounts[self.own] @ self.solved))
+        amounts = self.team.broadcast_array(self.substitute(self.lu, self.pivots, self.team.sum(along))[0])
+        return self.team.broadcast_array(x - self.team.sum(amounts[self.own] @ self.solved))

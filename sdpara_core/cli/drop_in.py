@@ -75,7 +75,7 @@ def drop_in(arguments: list[str], signals: Signals) -> int:
     flags = _flags(arguments)
     history: list[Progress] = []
     with job(arguments) as team, team.together():
-        parameters = team.share(
+        parameters = team.broadcast(
             parse_parameters(*read_bytes(flags["-p"])) if "-p" in flags and team.leads else Parameters()
         )
         eps = min(parameters.epsilonStar, parameters.epsilonDash)

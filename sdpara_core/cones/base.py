@@ -27,7 +27,7 @@ class Centring(NamedTuple):
     moves: bool = True  # False promises that dX is zero
 
 
-class TermRecipe(NamedTuple):
+class TermStructure(NamedTuple):
     """A vector cone adds terms d u u' to the SCM. Element i adds data entry `source[i]` to the u of a term.
 
     A term is named by a flat place p and a `role`, and has d = factor right[p], times left[p] where it is `damped`.
@@ -43,7 +43,7 @@ class TermRecipe(NamedTuple):
     damped: Mask
 
     @classmethod
-    def by_line(cls, place: I64, damped: bool) -> "TermRecipe":
+    def by_line(cls, place: I64, damped: bool) -> "TermStructure":
         """One term for each line, whose u is the line's data."""
         count = len(place)
         role = np.zeros(count, np.int64)
@@ -104,13 +104,13 @@ class Cone(Shape):
 
     @staticmethod
     def seconds(sizes: I64) -> F64:
-        """Predict the time of one `respond` in each block."""
+        """Predict the time of one `apply_scaling` in each block."""
         return 4 * WORD * sizes.astype(np.float64)
 
     @staticmethod
-    def scm_terms(start: I64, row: I64) -> TermRecipe:
+    def scm_terms(start: I64, row: I64) -> TermStructure:
         """Say what some entries add to the SCM, given the flat start of their blocks and their rows."""
-        return TermRecipe.by_line(start + row, damped=False)
+        return TermStructure.by_line(start + row, damped=False)
 
     def diagonal_weights(self, left: F64, right: F64, row: I64, col: I64) -> F64:
         """Estimate the diagonal of H for some entries, given the places of the diagonal in their row and column."""
@@ -128,12 +128,12 @@ class Cone(Shape):
         """
 
     @abstractmethod
-    def respond(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
+    def apply_scaling(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
         """Write the dY that goes with dX. If `sampled`, only F_k•dY is needed."""
 
     @abstractmethod
     def second_order(self, dX: F64, dY: F64, out: F64) -> None:
-        """Write Mehrotra's second-order term, in the form that `respond` takes."""
+        """Write Mehrotra's second-order term, in the form that `apply_scaling` takes."""
 
     def even_out(self, dX: F64, dY: F64, target: float, out: F64) -> None:  # noqa: B027
         """Add to a second-order term what brings the outlying products of X + dX and Y + dY nearer to `target`."""

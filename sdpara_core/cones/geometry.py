@@ -57,7 +57,7 @@ class Scales:
 
     def __init__(self, layout: Layout) -> None:
         self.lines, self.length = layout.lines, layout.length
-        self.diagonal, self.piece = layout.diagonal, layout.line_piece
+        self.diagonal, self.cone = layout.diagonal, layout.line_cone
         self.stacks = [(n, layout.starts[alike], layout.first_line[alike]) for n, alike in layout.matrices_by_order]
         self.left, self.right = layout.first_line[layout.line_block], layout.first_line[layout.line_block]
         self.on_axis = np.zeros(layout.lines, bool)
@@ -137,12 +137,12 @@ class Scales:
         return maxima(self.left[alone], np.abs(flat[self.diagonal[alone]]), self.lines)
 
     def clearance(self, row: I64, col: I64, value: F64) -> F64:
-        """Return for each line a lower bound on the least eigenvalue of its piece, given the non-zeros."""
+        """Return for each line a lower bound on the least eigenvalue of its cone, given the non-zeros."""
         central = (row == col) & self.on_axis[row]
         least = np.full(self.lines, np.inf)
-        np.minimum.at(least, self.piece, np.where(self.on_axis, sums(row, value * central, self.lines), np.inf))
+        np.minimum.at(least, self.cone, np.where(self.on_axis, sums(row, value * central, self.lines), np.inf))
         least[np.isinf(least)] = 0.0
-        return (least - sums(self.piece[row], np.abs(value) * ~central, self.lines))[self.piece]
+        return (least - sums(self.cone[row], np.abs(value) * ~central, self.lines))[self.cone]
 
 
 _known: WeakKeyDictionary[Layout, Scales] = WeakKeyDictionary()

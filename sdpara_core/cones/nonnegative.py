@@ -5,7 +5,7 @@ import numpy as np
 from ..data.arrays import F64, I64, ranges
 from ..data.layout import Kind, Layout
 from ..runtime.parallel.threads import Threads
-from .base import Centring, Cone, TermRecipe
+from .base import Centring, Cone, TermStructure
 
 SPREAD = 10.0  # products within this factor of their target are left alone
 
@@ -22,8 +22,8 @@ class NonNegative(Cone):
         return -float(flat[ranges(layout.starts[blocks], layout.sizes[blocks])].min(initial=0.0))
 
     @staticmethod
-    def scm_terms(start: I64, row: I64) -> TermRecipe:
-        return TermRecipe.by_line(start + row, damped=True)
+    def scm_terms(start: I64, row: I64) -> TermStructure:
+        return TermStructure.by_line(start + row, damped=True)
 
     def identity(self, out: F64) -> None:
         out[:] = 1.0
@@ -34,7 +34,7 @@ class NonNegative(Cone):
         self.X_inverse = np.divide(1.0, X, out=left)
         return bool(X.min() > 0), bool(Y.min() > 0)
 
-    def respond(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
+    def apply_scaling(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
         product = dX * self.Y if centring.second_order is None else dX * self.Y + centring.second_order
         out[:] = (centring.target - product) * self.X_inverse - centring.keep * self.Y
 

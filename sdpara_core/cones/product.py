@@ -53,11 +53,11 @@ class ProductCone:
         x_inside, y_inside = self._least([(1.0, 1.0), *inside])
         return bool(x_inside), bool(y_inside)
 
-    def respond(self, dX: F64, centring: Centring, sampled: bool = False, out: F64 | None = None) -> F64:
+    def apply_scaling(self, dX: F64, centring: Centring, sampled: bool = False, out: F64 | None = None) -> F64:
         target, keep, extra, moves = centring
         out = np.empty(self.length) if out is None else out
         for cone, span in self.parts:
-            cone.respond(
+            cone.apply_scaling(
                 dX[span], Centring(target, keep, None if extra is None else extra[span], moves), out[span], sampled
             )
         return out

@@ -5,7 +5,7 @@ import numpy as np
 from ..data.arrays import F64, I64, Mask, owners, ranges, sums
 from ..data.layout import Layout
 from ..runtime.parallel.threads import Threads
-from .base import Centring, Cone, TermRecipe
+from .base import Centring, Cone, TermStructure
 
 
 def tail_squares(layout: Layout, blocks: I64, flat: F64, skip: int) -> F64:
@@ -40,7 +40,7 @@ class SecondOrder(Cone):
         return index == 0
 
     @staticmethod
-    def scm_terms(start: I64, row: I64) -> TermRecipe:
+    def scm_terms(start: I64, row: I64) -> TermStructure:
         """H = η (I + 2ww' - 2ee'), so beside a term for each line there are two more, with u = Aw and u = Ae."""
         every = np.arange(len(row))
         head = np.flatnonzero(row == 0)
@@ -48,7 +48,9 @@ class SecondOrder(Cone):
         source = np.concatenate([every, every, head])
         place = np.concatenate([start + row, start, start[head]])
         multiplier = np.where(role == 1, (start + row)[source], -1)
-        return TermRecipe(source, place, role, np.array([1.0, 2.0, -2.0])[role], multiplier, np.zeros(len(role), bool))
+        return TermStructure(
+            source, place, role, np.array([1.0, 2.0, -2.0])[role], multiplier, np.zeros(len(role), bool)
+        )
 
     def diagonal_weights(self, left: F64, right: F64, row: I64, col: I64) -> F64:
         return (1 + left[row] ** 2) * right[col]
@@ -87,7 +89,7 @@ class SecondOrder(Cone):
             self.eta = np.divide(self.y_size, self.x_size, out=right)
         return x_inside, y_inside
 
-    def respond(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
+    def apply_scaling(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
         out[:] = self.eta * (self.J * dX - 2 * self.w * self._dots(self.w, dX)[self.cone])
         out += centring.target * self.J * self.x_unit / self.x_size - centring.keep * self.Y
         if centring.second_order is not None:

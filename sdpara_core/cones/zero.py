@@ -38,7 +38,7 @@ class Zero(Cone):
         self.weights = right  # the Newton system fills these in, as they depend on all other cones
         return True, True
 
-    def respond(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
+    def apply_scaling(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
         out[:] = -self.weights * dX
 
     def second_order(self, dX: F64, dY: F64, out: F64) -> None:

@@ -13,8 +13,8 @@ Mask = NDArray[np.bool_]
 
 def aligned(length: int) -> F64:
     """Return scratch space that begins on a cache line, so that no vector of lanes straddles two."""
-    room = np.empty(length + 8)
-    return room[-room.ctypes.data // 8 % 8 :]
+    buffer = np.empty(length + 8)
+    return buffer[-buffer.ctypes.data // 8 % 8 :]
 
 
 def claimed(length: int) -> F64:

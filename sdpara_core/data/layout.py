@@ -57,8 +57,8 @@ class Layout:
         return (self.line_kind == Kind.DIAGONAL) | (self.line_kind == Kind.ZERO)
 
     @cached_property
-    def line_piece(self) -> I64:
-        """The first line of the *piece* that each line is in: its block, or itself if it is scalar."""
+    def line_cone(self) -> I64:
+        """The first line of the *cone* that each line is in: its block, or itself if it is scalar."""
         return np.where(self.line_is_scalar, np.arange(self.lines), self.first_line[self.line_block])
 
     @cached_property

@@ -19,14 +19,14 @@ from .report import result_of
 def _follow_orders(leader: Leader | None, team: Team, threads: Threads, clock: Clock) -> int:
     """Return the most bytes that this rank has held for an SCM."""
     scm_bytes = 0
-    order: Order | None = team.share(leader.first_order()) if leader else team.receive()
+    order: Order | None = team.broadcast(leader.first_order()) if leader else team.receive()
     while order:
         with clock.timing("plan"):
-            workspace = Workspace(team.deal(leader.prepared.assignment if leader else None), team, threads, clock)
+            workspace = Workspace(team.scatter(leader.prepared.local_problem if leader else None), team, threads, clock)
         try:
             while True:
                 outcome = Attempt(workspace, leader, clock).run(order)
-                order = team.share(leader.next_order(outcome)) if leader else team.receive()
+                order = team.broadcast(leader.next_order(outcome)) if leader else team.receive()
                 if not order or order.new_program:
                     break
             team.check()
@@ -47,5 +47,5 @@ def run(program: Program | None, options: Options, hooks: Hooks, team: Team) -> 
         team.lacking = lack_on_any_rank(team)
         leader = Leader(program, options, hooks, team, threads.count, clock) if program else None
         scm_bytes = _follow_orders(leader, team, threads, clock)
-        reports = team.gather(RankReport(team.host, clock.phases["elements"], scm_bytes, peak_bytes()))
+        reports = team.allgather(RankReport(team.host, clock.phases["elements"], scm_bytes, peak_bytes()))
         return result_of(leader, reports, threads.count) if leader else None

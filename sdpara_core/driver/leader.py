@@ -82,10 +82,10 @@ class Leader:
     def first_order(self) -> Order | None:
         if not (saved := self.hooks.resume):
             return self._order(self.case.first_recipe)
-        point = self.case.restatement.meant.forward(saved.point)
+        point = self.case.presolver.meant.forward(saved.point)
         choices = dict(saved.recipe)
         if choices.pop("far_bounds", False):
-            self.case.activate(self.case.restatement.units.far)
+            self.case.activate(self.case.presolver.units.far)
         self.recipe = self.case.best_recipe = remedies.FIRST._replace(**choices)
         self.case.judge.offer_point(self.case.for_judge(point))
         if order := self._order(self.recipe):
@@ -146,7 +146,7 @@ class Leader:
 
     @property
     def _sets_bounds_aside(self) -> bool:
-        return bool(self.case.restatement.units.far.any())
+        return bool(self.case.presolver.units.far.any())
 
     def _offer_ray(self, pipeline: Pipeline, point: Point) -> bool:
         judge = self.case.judge
@@ -186,9 +186,9 @@ class Leader:
 
     def save(self, point: Point, kappa: float) -> None:
         assert self.hooks.save
-        written = self.case.restatement.meant.undo(self.pipeline.undo(point))
+        written = self.case.presolver.meant.undo(self.pipeline.undo(point))
         recipe = {name: getattr(self.recipe, name) for name in SAVED_CHOICES if name != "far_bounds"}
-        recipe["far_bounds"] = bool(self.case.restatement.active.any())
+        recipe["far_bounds"] = bool(self.case.presolver.active.any())
         groups = self.case.conversion.groups if self.case.conversion else None
         kappa *= self.prepared.goal.objective
         self.hooks.save(Checkpoint(written, kappa, recipe, self.progress.iterations, groups))

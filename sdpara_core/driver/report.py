@@ -15,14 +15,14 @@ _OTHER_SIDE = {Status.PRIMAL_INFEASIBLE: Status.DUAL_INFEASIBLE, Status.DUAL_INF
 
 def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result:
     case = min(leader.cases, key=lambda each: (not each.judge.settled, each.judge.error))
-    judge, restatement, recipe, conversion = case.judge, case.restatement, case.best_recipe, case.conversion
+    judge, presolver, recipe, conversion = case.judge, case.presolver, case.best_recipe, case.conversion
     if judge.best is None:
         judge.offer_point(judge.program.origin())
     assert judge.best
     status = judge.status if judge.settled else leader.progress.limit or judge.status
     shown = judge.written
     point = judge.restore(judge.best, status in INFEASIBLE)
-    unmet = broken(shown, restatement.dropped, point, status in INFEASIBLE)
+    unmet = broken(shown, presolver.dropped, point, status in INFEASIBLE)
     if conversion and any(unmet):
         lines = conversion.original_lines(np.array(unmet.lines, np.int64))
         unmet = Dropped(tuple(lines.tolist()), tuple(conversion.variables[list(unmet.matrices)].tolist()))
@@ -38,7 +38,7 @@ def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result
         objective = np.inf if status == Status.PRIMAL_INFEASIBLE else -np.inf
         figures = Grade(objective, objective, (np.nan,) * 6, np.inf)
     else:
-        form = restatement.form(recipe.choices)
+        form = presolver.form(recipe.choices)
         if answer and form.reduced.swapped:
             shown, conversion = form.reduced, None
             point = form.forward(judge.best)

@@ -11,11 +11,11 @@ NO_FILL, CAPPED, SWEEPS = 1, 3, 5  # the sweeps of `merge` before which each rul
 
 
 class Graph(NamedTuple):
-    """The neighbours of v are the first degree[v] of the room[v] places from pool[start[v]]."""
+    """The neighbours of v are the first degree[v] of the buffer[v] places from pool[start[v]]."""
 
     start: I64
     degree: I64
-    room: I64
+    buffer: I64
     pool: I32
     used: int
     pool_length: int
@@ -77,12 +77,12 @@ def minimum_degree(graph: Graph, buckets: Buckets, marks: I64, place: I64) -> No
         for e in range(graph.degree[v]):
             u = graph.pool[graph.start[v] + e]
             needed = graph.degree[u] + graph.degree[v]
-            if needed > graph.room[u]:
+            if needed > graph.buffer[u]:
                 if used + 2 * needed > graph.pool_length:
                     return
                 for f in range(graph.degree[u]):
                     graph.pool[used + f] = graph.pool[graph.start[u] + f]
-                graph.start[u], graph.room[u] = used, 2 * needed
+                graph.start[u], graph.buffer[u] = used, 2 * needed
                 used += 2 * needed
             stamp += 1
             _join(graph, u, v, marks, stamp)

@@ -155,17 +155,17 @@ def panel_rows(
 
 
 @kernel
-def cut_tree(count: int, parent: I64, cost: F64, target: float, leaf_target: float, piece: I64) -> None:
-    """Cut a tree into connected pieces of about `target`, or `leaf_target` for those with no cut below them.
+def cut_tree(count: int, parent: I64, cost: F64, target: float, leaf_target: float, subdomain: I64) -> None:
+    """Cut a tree into connected subdomains of about `target`, or `leaf_target` for those with no cut below them.
 
-    `piece` starts as zeros, and gets the last vertex of each vertex's piece. `cost` is overwritten.
+    `subdomain` starts as zeros, and gets the last vertex of each vertex's subdomain. `cost` is overwritten.
     """
     for v in range(count):
-        above_cut = piece[v]
+        above_cut = subdomain[v]
         ends = parent[v] < 0 or cost[v] >= (target if above_cut else leaf_target)
         if parent[v] >= 0:
-            piece[parent[v]] |= above_cut | ends
+            subdomain[parent[v]] |= above_cut | ends
             cost[parent[v]] += 0.0 if ends else cost[v]
-        piece[v] = v if ends else -1
+        subdomain[v] = v if ends else -1
     for v in range(count - 1, -1, -1):
-        piece[v] = piece[parent[v]] if piece[v] < 0 else v
+        subdomain[v] = subdomain[parent[v]] if subdomain[v] < 0 else v

@@ -92,7 +92,7 @@ class Retries:
         program = self.judge.program
         if not program.is_model and program.layout.length > SPARSEST_FOR_DUAL_FORM * len(program.entries.value):
             return False
-        primal, dual = self.preparation.restatement.costs(recipe.choices)
-        first = self.preparation.restatement.form(recipe.choices._replace(other_form=False))
+        primal, dual = self.preparation.presolver.costs(recipe.choices)
+        first = self.preparation.presolver.form(recipe.choices._replace(other_form=False))
         usual, other = (primal, dual) if first.reduced.swapped == program.swapped else (dual, primal)
         return other <= max(UNNOTICED_SECONDS / FLOP, COSTLIER * usual)

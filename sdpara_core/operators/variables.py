@@ -6,19 +6,19 @@ import numpy as np
 
 from ..data.arrays import F64
 from ..runtime.parallel.team import Team
-from ..schur.subdomains import Shard
+from ..schur.subdomains import Subdomain
 
 
 class Variables:
-    """Without a shard, every rank holds all of x. With one, it holds its subtrees' part and the boundary above them.
+    """Without a subdomain, every rank holds all of x. With one, it holds its subtrees' part and the boundary above them.
 
     Where several ranks hold an element they agree on it, and one of them counts it in sums.
     """
 
-    def __init__(self, m: int, team: Team, shard: Shard | None) -> None:
-        self.m, self.team, self.shard = m, team, shard
-        self.counted = np.full(m, team.leads) if shard is None else shard.counted
-        self.interior = 0 if shard is None else shard.interior
+    def __init__(self, m: int, team: Team, subdomain: Subdomain | None) -> None:
+        self.m, self.team, self.subdomain = m, team, subdomain
+        self.counted = np.full(m, team.leads) if subdomain is None else subdomain.counted
+        self.interior = 0 if subdomain is None else subdomain.interior
         self.weights = self.counted[self.interior :].astype(np.float64)
 
     def dot(self, U: F64, v: F64) -> Any:
@@ -41,20 +41,20 @@ class Variables:
 
     def assembled(self, part: F64) -> F64:
         """Add up the ranks' parts of a vector. Any elements before the variables' are held by all."""
-        if self.shard is None:
+        if self.subdomain is None:
             return self.team.sum(part)
         leading = len(part) - self.m
-        boundary = part[leading + self.shard.interior :]
-        shared = np.concatenate([part[:leading], self.shard.in_top(boundary)])
+        boundary = part[leading + self.subdomain.interior :]
+        shared = np.concatenate([part[:leading], self.subdomain.in_top(boundary)])
         shared = self.team.sum(shared)
-        part[:leading], boundary[:] = shared[:leading], shared[leading:][self.shard.boundary]
+        part[:leading], boundary[:] = shared[:leading], shared[leading:][self.subdomain.boundary]
         return part
 
     def collected(self, x: F64) -> F64:
         """Return the whole vector on the leader."""
-        if self.shard is None:
+        if self.subdomain is None:
             return x
-        values = self.team.collect(x[self.counted])
+        values = self.team.gather(x[self.counted])
         whole = np.empty_like(values)
-        whole[self.team.collect(self.shard.variables[self.counted].astype(np.float64)).astype(np.int64)] = values
+        whole[self.team.gather(self.subdomain.variables[self.counted].astype(np.float64)).astype(np.int64)] = values
         return whole

@@ -13,7 +13,7 @@ from ..presolve.rearrange import grouped
 from ..schur.mapping import FEW_SUBTREES, deal_out
 
 
-class Holdings(NamedTuple):
+class BlockOwners(NamedTuple):
     """Line i of `layout` is the program's lines[i].
 
     Rank r owns the blocks from rank_blocks[r] to rank_blocks[r + 1].
@@ -38,36 +38,38 @@ class Holdings(NamedTuple):
         return np.bincount(owner[program.lines[0]], minlength=len(self.rank_blocks) - 1).astype(np.float64)
 
 
-def in_one_process(layout: Layout) -> Holdings:
+def in_one_process(layout: Layout) -> BlockOwners:
     order = np.argsort(positions(layout.kinds), kind="stable")
-    return Holdings(
+    return BlockOwners(
         layout.take(order), ranges(layout.first_line[order], layout.sizes[order]), np.array([0, len(order)])
     )
 
 
-def by_owner(layout: Layout, line_owner: I64, ranks: int) -> Holdings:
+def by_owner(layout: Layout, line_owner: I64, ranks: int) -> BlockOwners:
     """Sort the blocks by rank, and within a rank by kind."""
     block = np.where(layout.line_is_scalar, 0, layout.line_block)
     labels = (line_owner * len(CONES) + positions(layout.line_kind)) * layout.count + block
     regrouped, lines = grouped(layout, labels, layout.line_kind)
     rank_blocks = np.searchsorted(line_owner[lines[regrouped.first_line[:-1]]], np.arange(ranks + 1))
-    return Holdings(regrouped, lines, rank_blocks)
+    return BlockOwners(regrouped, lines, rank_blocks)
 
 
-def deal_blocks(seconds: F64, layout: Layout, ranks: int) -> Holdings:
-    """Deal out the costly pieces largest first. The cheap ones fill up in order, as neighbours share constraints."""
-    every = np.unique(layout.line_piece)
+def deal_blocks(seconds: F64, layout: Layout, ranks: int) -> BlockOwners:
+    """Deal out the costly cones largest first. The cheap ones fill up in order, as neighbours share constraints."""
+    every = np.unique(layout.line_cone)
     is_large = seconds[every] > seconds[every].sum() / (FEW_SUBTREES * ranks)
     owner, loads = np.full(layout.lines, -1), np.zeros(ranks)
-    for pieces in (every[is_large], every[~is_large]):
-        owner[pieces] = deal_out(seconds[pieces], loads)
-        loads += sums(owner[pieces], seconds[pieces], ranks)
-    return by_owner(layout, owner[layout.line_piece], ranks)
+    for cones in (every[is_large], every[~is_large]):
+        owner[cones] = deal_out(seconds[cones], loads)
+        loads += sums(owner[cones], seconds[cones], ranks)
+    return by_owner(layout, owner[layout.line_cone], ranks)
 
 
-def local_program(program: Program, holdings: Holdings, rank: int, variables: I64, has_quadratic: Mask) -> Program:
+def local_program(
+    program: Program, block_owners: BlockOwners, rank: int, variables: I64, has_quadratic: Mask
+) -> Program:
     """Return a rank's blocks of an ordered program, in some variables. It gets P's columns for the marked ones."""
-    first, last = holdings.rank_blocks[rank : rank + 2]
+    first, last = block_owners.rank_blocks[rank : rank + 2]
     entries = program.entries.take((program.entries.block >= first) & (program.entries.block < last))
     entries.block[:] -= first  # in place, as the leader's peak lies here when the data are large
     number, P = inverse(variables, program.m), program.quadratic
@@ -75,8 +77,8 @@ def local_program(program: Program, holdings: Holdings, rank: int, variables: I6
     return replace(
         program,
         c=program.c[variables],
-        layout=holdings.layout_of(rank),
+        layout=block_owners.layout_of(rank),
         entries=entries._replace(matrix=np.append(0, number + 1)[entries.matrix]),
         quadratic=Quadratic(number[P.row[own]], number[P.col[own]], P.value[own]),
-        softness=None if program.softness is None else program.softness[holdings.lines_of(rank)],
+        softness=None if program.softness is None else program.softness[block_owners.lines_of(rank)],
     )

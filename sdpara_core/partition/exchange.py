@@ -22,7 +22,7 @@ def _merged(starts: I64, lengths: I64) -> Runs:
     return Runs(starts[first], np.diff(offsets(lengths)[np.append(first, len(starts))]))
 
 
-class Fetch:
+class GhostExchange:
     """The vector is made of the ranks' parts in turn, and this rank's has the length `own`.
 
     The runs ascend, and none crosses from one part to the next.
@@ -30,13 +30,13 @@ class Fetch:
 
     def __init__(self, starts: I64, lengths: I64, own: int, team: Team) -> None:
         self.team = team
-        first = offsets(np.array(team.gather(own)))
+        first = offsets(np.array(team.allgather(own)))
         cuts = np.searchsorted(starts, first)
         self.bounds = offsets(lengths)[cuts]
         wanted = [_merged(starts[a:b] - shift, lengths[a:b]) for a, b, shift in zip(cuts, cuts[1:], first)]
-        self.requests = team.swap(wanted)
+        self.requests = team.alltoall(wanted)
 
     def __call__(self, own: F64) -> F64:
         out = np.empty(self.bounds[-1])
-        self.team.swap_arrays([_runs(own, *request) for request in self.requests], np.split(out, self.bounds[1:-1]))
+        self.team.alltoall_arrays([_runs(own, *request) for request in self.requests], np.split(out, self.bounds[1:-1]))
         return out

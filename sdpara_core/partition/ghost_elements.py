@@ -4,22 +4,22 @@ from ..data.arrays import F64
 from ..data.program import Program
 from ..schur.elements import Elements
 from ..schur.terms import Outer, Terms
-from .exchange import Fetch
+from .exchange import GhostExchange
 
 
-class Fetched:
+class GhostElements:
     """A `Builder`. A sparse SCM lacks the long terms, and each rank supplies those of its `own` blocks."""
 
-    def __init__(self, elements: Elements, fetch: Fetch, own: Program, long_from: float) -> None:
-        self.elements, self.fetch = elements, fetch
+    def __init__(self, elements: Elements, exchange: GhostExchange, own: Program, long_from: float) -> None:
+        self.elements, self.exchange = elements, exchange
         self.column_seconds, self.diagonal, self.compute = elements.column_seconds, elements.diagonal, elements.compute
         self.m, self.terms = own.m, Terms(own)
         self.long = self.terms.longer_than(long_from)
-        self.has_long_terms = bool(fetch.team.total(int(self.long.sum())))
+        self.has_long_terms = bool(exchange.team.total(int(self.long.sum())))
 
     def load(self, left: F64, right: F64) -> None:
         self.scaling = (left, right)
-        self.elements.load(self.fetch(left), self.fetch(right))
+        self.elements.load(self.exchange(left), self.exchange(right))
 
     def terms_left_out(self) -> Outer | None:
         if self.elements.dense or not self.has_long_terms:

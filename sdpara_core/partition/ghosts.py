@@ -11,12 +11,12 @@ from ..methods.ipm.plan import Plan
 from ..schur.panels import Panels
 from ..schur.terms import Terms
 from .exchange import Runs
-from .sizes import by_lines, piece_sizes, with_long_terms, with_pieces
+from .sizes import by_lines, cone_sizes, with_cones, with_long_terms
 from .subtrees import work_by_variable
 
 
-class Excerpt(NamedTuple):
-    """The pieces that `columns` meet, without P."""
+class Ghost(NamedTuple):
+    """The cones that `columns` meet, without P."""
 
     program: Program
     runs: Runs  # of the whole X
@@ -29,8 +29,8 @@ def _own_panels(panels: Panels, columns: I64) -> Panels:
     return Panels(panels.first, offsets(heights), panels.rows[ranges(panels.start[:-1], heights)])
 
 
-class Excerpts:
-    """On the sparse path, long terms stay with the rank that owns their block, so excerpts lack them."""
+class Ghosts:
+    """On the sparse path, long terms stay with the rank that owns their block, so ghosts lack them."""
 
     def __init__(self, program: Program, plan: Plan) -> None:
         self.plan, layout = plan, program.layout
@@ -39,14 +39,14 @@ class Excerpts:
         if program.layout is not layout:
             long = with_long_terms(program.layout, Terms(program), plan.long_from)
         self.wanted = ~(long & program.layout.line_is_scalar)
-        self.piece = program.layout.line_piece[program.lines[0]]
+        self.cone = program.layout.line_cone[program.lines[0]]
 
-    def of(self, columns: Mask) -> Excerpt:
+    def of(self, columns: Mask) -> Ghost:
         """The program must be in the plan's order."""
         met = np.zeros(len(self.wanted), bool)
-        met[self.piece[np.append(False, columns)[self.program.entries.matrix]]] = True
+        met[self.cone[np.append(False, columns)[self.program.entries.matrix]]] = True
         own = np.flatnonzero(columns)
-        return Excerpt(*with_pieces(self.program, met & self.wanted), own, _own_panels(self.plan.panels, own))
+        return Ghost(*with_cones(self.program, met & self.wanted), own, _own_panels(self.plan.panels, own))
 
     def sizes(self) -> tuple[F64, F64]:
         """Estimate the entries and the flat length of each rank's, for a program that is not yet in order."""
@@ -54,11 +54,11 @@ class Excerpts:
         if plan.scm == "dense":  # such columns meet nearly all blocks
             return np.full(ranks, float(len(program.entries.value))), np.full(ranks, float(program.layout.length))
         if plan.divided:
-            owner = np.maximum(plan.divided.division.variable_owner, 0)
+            owner = np.maximum(plan.divided.tree_partition.variable_owner, 0)
         else:
             owner = ranks - 1 - owners(np.diff(balanced_cuts(work_by_variable(program)[plan.constraints], ranks)))
         matrix = program.entries.matrix
-        keys = np.sort((self.piece * ranks + np.append(0, owner[inverse(plan.constraints)])[matrix])[matrix > 0])
+        keys = np.sort((self.cone * ranks + np.append(0, owner[inverse(plan.constraints)])[matrix])[matrix > 0])
         met, rank = np.divmod(keys[run_bounds(keys)[:-1]], ranks)
-        entries, length = (sums(rank, (size * self.wanted)[met], ranks) for size in piece_sizes(program)[:2])
+        entries, length = (sums(rank, (size * self.wanted)[met], ranks) for size in cone_sizes(program)[:2])
         return entries, length

@@ -1,4 +1,4 @@
-"""The *pieces* of a program are its blocks and its scalar lines. Each goes by the number of its first line."""
+"""The *cones* of a program are its blocks and its scalar lines. Each goes by the number of its first line."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,18 +19,18 @@ BLOCK_PASSES = 12  # the products with a block in one iteration
 ENTRY_PASSES = 40  # and the words for each entry of the data
 
 
-class PieceSizes(NamedTuple):
+class ConeSizes(NamedTuple):
     entries: F64
     length: F64  # in X
     seconds: F64  # in an iteration, without ELEMENTS
 
 
-def piece_sizes(program: Program) -> PieceSizes:
+def cone_sizes(program: Program) -> ConeSizes:
     layout = program.layout
     entries = np.bincount(program.lines[0], minlength=layout.lines)
     seconds = (BLOCK_PASSES * block_seconds(layout) / layout.sizes)[layout.line_block] + WORD * ENTRY_PASSES * entries
     by_line = (entries, np.diff(layout.line_starts), seconds)
-    return PieceSizes._make(sums(layout.line_piece, values, layout.lines) for values in by_line)
+    return ConeSizes._make(sums(layout.line_cone, values, layout.lines) for values in by_line)
 
 
 def product_seconds(layout: Layout) -> float:
@@ -39,9 +39,9 @@ def product_seconds(layout: Layout) -> float:
 
 
 def with_long_terms(layout: Layout, terms: Terms, long_from: float) -> Mask:
-    """Mark those pieces."""
+    """Mark those cones."""
     block, row, _ = layout.locate(terms.place[terms.longer_than(long_from)])
-    return np.bincount(layout.line_piece[layout.first_line[block] + row], minlength=layout.lines) > 0
+    return np.bincount(layout.line_cone[layout.first_line[block] + row], minlength=layout.lines) > 0
 
 
 def by_lines(program: Program, blocks: Mask) -> Program:
@@ -56,9 +56,9 @@ def by_lines(program: Program, blocks: Mask) -> Program:
     return replace(program, layout=Layout(np.where(apart, Kind.ZERO, layout.kinds), layout.sizes, layout.exponents))
 
 
-def with_pieces(program: Program, marked: Mask) -> tuple[Program, Runs]:
-    """Return the program of some pieces, and where their lines lie in the whole X."""
+def with_cones(program: Program, marked: Mask) -> tuple[Program, Runs]:
+    """Return the program of some cones, and where their lines lie in the whole X."""
     layout = program.layout
-    part, lines = without_lines(layout, ~marked[layout.line_piece])
+    part, lines = without_lines(layout, ~marked[layout.line_cone])
     runs = Runs(layout.line_starts[lines], np.diff(part.line_starts))
     return Rearrangement(program, part, lines, np.arange(program.m)).reduced, runs

@@ -63,11 +63,11 @@ class Certificate:
         layout, (row, col) = program.layout, program.lines
         own = np.flatnonzero(self.moments.in_moment_matrix[row] & (program.entries.matrix > 0))
         k, root = program.entries.matrix[own] - 1, np.sqrt(self.Y[layout.diagonal].clip(1e-100))
-        room = root[row[own]] * root[col[own]]
-        total = sums(k, room * (1 + (row != col)[own]), program.m)
+        margin = root[row[own]] * root[col[own]]
+        total = sums(k, margin * (1 + (row != col)[own]), program.m)
         Y = self.Y.copy()
         upper, lower = (places[own] for places in program.places)
-        Y[upper] += self.residual[k] * room / total[k]
+        Y[upper] += self.residual[k] * margin / total[k]
         Y[lower] = Y[upper]
         return Y, self.residual * (total == 0)
 

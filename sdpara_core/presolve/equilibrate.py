@@ -68,11 +68,11 @@ class Scaling(Reduction):
         )
 
 
-def _piece_scales(program: Program) -> F64:
-    """Fit the logarithm of max|F_k| in each piece by a term for k plus a term for the piece (Curtis and Reid)."""
-    layout, entries, m, piece = program.layout, program.entries, program.m, program.layout.line_piece
+def _cone_scales(program: Program) -> F64:
+    """Fit the logarithm of max|F_k| in each cone by a term for k plus a term for the cone (Curtis and Reid)."""
+    layout, entries, m, cone = program.layout, program.entries, program.m, program.layout.line_cone
     variable = entries.matrix > 0
-    keys = (entries.matrix * layout.lines + piece[program.lines[0]])[variable]
+    keys = (entries.matrix * layout.lines + cone[program.lines[0]])[variable]
     if not len(keys):
         return np.ones(layout.lines)
     size = np.abs(entries.value[variable])
@@ -83,17 +83,17 @@ def _piece_scales(program: Program) -> F64:
     k, p = np.divmod(keys[first] - layout.lines, layout.lines)
     size = np.log2(np.maximum.reduceat(size, first))
     per_k = np.maximum(np.bincount(k, minlength=m), 1)
-    per_piece = np.maximum(np.bincount(p, minlength=layout.lines), 1)
-    of_piece = sums(p, size, layout.lines) / per_piece
+    per_cone = np.maximum(np.bincount(p, minlength=layout.lines), 1)
+    of_cone = sums(p, size, layout.lines) / per_cone
     for _ in range(SWEEPS):
-        of_k = sums(k, size - of_piece[p], m) / per_k
-        of_piece = sums(p, size - of_k[k], layout.lines) / per_piece
-    return np.exp2(-np.round(of_piece))[piece]
+        of_k = sums(k, size - of_cone[p], m) / per_k
+        of_cone = sums(p, size - of_k[k], layout.lines) / per_cone
+    return np.exp2(-np.round(of_cone))[cone]
 
 
 def equilibrate(program: Program, line: F64 | None = None) -> Scaling:
     """Scale the lines, by default from the F_k alone. Then make the largest entry of each F_k, and of c, about 1."""
-    line = _piece_scales(program) if line is None else line
+    line = _cone_scales(program) if line is None else line
     entries = program.entries
     curvature = program.quadratic.diagonal(program.m)
     size = np.abs(entries.value) * scales_of(program.layout).of_entries(line, *program.lines)
@@ -111,11 +111,11 @@ def line_factors(program: Program, line_units: F64, even_within: float = EVEN_WI
     """Return about 1 / line_units. Within a block the factors differ by powers of four, if at all."""
     layout = program.layout
     carriers = scales_of(program.layout).carriers
-    piece = layout.line_piece
+    cone = layout.line_cone
     bits = -np.log2(line_units)
-    counts = np.maximum(np.bincount(piece[carriers], minlength=layout.lines), 1)
-    mean = np.round(sums(piece[carriers], bits[carriers], layout.lines) / counts)[piece]
-    spread = 2 * maxima(piece[carriers], np.abs(bits - mean)[carriers], layout.lines)[piece]
+    counts = np.maximum(np.bincount(cone[carriers], minlength=layout.lines), 1)
+    mean = np.round(sums(cone[carriers], bits[carriers], layout.lines) / counts)[cone]
+    spread = 2 * maxima(cone[carriers], np.abs(bits - mean)[carriers], layout.lines)[cone]
     return np.exp2(mean + np.where(spread > even_within, 2 * np.round((bits - mean) / 2), 0.0))
 
 

@@ -13,13 +13,13 @@ def set_aside(program: Program, lines: Mask) -> Rearrangement:
 
 
 class _WithoutSlackVariables(Rearrangement):
-    """Undoing makes each variable just large enough for its pieces."""
+    """Undoing makes each variable just large enough for its cones."""
 
     def __init__(self, program: Program, sign: F64) -> None:
         layout, matrix, (row, _) = program.layout, program.entries.matrix, program.lines
         self.sign = sign
         self.own = np.flatnonzero(sign[matrix] != 0)
-        dropped = (sums(layout.line_piece[row[self.own]], np.ones(len(self.own)), layout.lines) > 0)[layout.line_piece]
+        dropped = (sums(layout.line_cone[row[self.own]], np.ones(len(self.own)), layout.lines) > 0)[layout.line_cone]
         self.inside = np.flatnonzero(dropped[row])
         super().__init__(program, *without_lines(layout, dropped), np.flatnonzero(sign[1:] == 0))
 
@@ -34,7 +34,7 @@ class _WithoutSlackVariables(Rearrangement):
 
 
 def drop_slack_variables(program: Program) -> Rearrangement | None:
-    """A variable without cost that only moves pieces inwards satisfies them by itself, like t in |x| <= t."""
+    """A variable without cost that only moves cones inwards satisfies them by itself, like t in |x| <= t."""
     layout, (matrix, _, _, _, value), (row, col) = program.layout, program.entries, program.lines
     scales = scales_of(layout)
     count = program.m + 1
@@ -43,7 +43,7 @@ def drop_slack_variables(program: Program) -> Rearrangement | None:
     eligible &= sums(matrix, ~central, count) == 0
     sign = eligible * ((sums(matrix, value > 0, count) > 0) * 1.0 - (sums(matrix, value < 0, count) > 0))
     own = sign[matrix] != 0
-    keys, covered = np.unique(matrix[own] * layout.lines + scales.piece[row[own]], return_counts=True)
-    k, piece = np.divmod(keys, max(layout.lines, 1))
-    sign[k[covered < sums(scales.piece, scales.on_axis, layout.lines)[piece]]] = 0.0
+    keys, covered = np.unique(matrix[own] * layout.lines + scales.cone[row[own]], return_counts=True)
+    k, cone = np.divmod(keys, max(layout.lines, 1))
+    sign[k[covered < sums(scales.cone, scales.on_axis, layout.lines)[cone]]] = 0.0
     return _WithoutSlackVariables(program, sign) if sign.any() else None

@@ -71,7 +71,7 @@ def _noise_matrices(program: Program) -> Mask:
         return np.zeros(program.m, bool)
     own = np.flatnonzero(noise[matrix])
     layout = program.layout
-    beside = maxima(layout.line_piece, peaks.line, layout.lines)[layout.line_piece[program.lines[0][own]]]
+    beside = maxima(layout.line_cone, peaks.line, layout.lines)[layout.line_cone[program.lines[0][own]]]
     noise &= sums(matrix[own], np.abs(value[own]) > ROUNDING_LEVEL * beside, program.m + 1) == 0
     noise &= sums(matrix[own], ~_looks_typed(value[own], is_model=False), program.m + 1) > 0
     return noise[1:] & (np.abs(program.c) <= ROUNDING_LEVEL * np.abs(program.c).max())

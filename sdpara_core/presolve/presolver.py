@@ -91,7 +91,7 @@ def _unattained_face(program: Program) -> list[Reduction]:
     return primal_face(program) or dual_face(program, strict=True)
 
 
-class Restatement:
+class Presolver:
     """`meant` leads from the written program to the one that is judged. All other pipelines start from there.
 
     Equal requests give the same object, and so do requests whose differences change nothing.

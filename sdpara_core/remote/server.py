@@ -120,7 +120,7 @@ def _read_job(channel: Channel, stopping: Callable[[], bool]) -> tuple[Program, 
 def _serve_client(channel: Channel, team: Team, stopping: Callable[[], bool]) -> None:
     try:
         program, options, hooks = _read_job(channel, stopping)
-        team.share(options)
+        team.broadcast(options)
         with team.together():
             result = run(program, options, hooks, team)
         assert result
@@ -143,7 +143,7 @@ def serve(publish: Callable[[str], object], host: str, port: int, team: Team, st
         if door := Door(host, port) if team.leads else None:
             publish(door.details)
     if door is None:
-        while options := team.share(Options()):
+        while options := team.broadcast(Options()):
             with suppress(Exception), team.together():  # the leader reports a failure
                 run(None, options, Hooks(), team)
         return
@@ -151,4 +151,4 @@ def serve(publish: Callable[[str], object], host: str, port: int, team: Team, st
         while channel := door.next_client(stopping):
             with closing(channel):
                 _serve_client(channel, team, stopping)
-    team.share(None)
+    team.broadcast(None)

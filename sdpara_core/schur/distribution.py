@@ -9,10 +9,10 @@ from ..runtime.parallel.threads import WORTH_SHARING
 from ..runtime.rates import WORD
 from .panels import Panels, Storage, dense_panel
 
-STRIPES, BLOCK = 8, 128
-LARGEST_STRIPE = 2**27  # entries on a rank; ScaLAPACK's redistribution counts bytes in 32 bits
-SMALLEST_STRIPE = 2**19  # a second copy of less does no harm, and each stripe needs all parcels again
-FINEST_CHUNK = 100  # the shortest chunk is this fraction of a thread's work
+BATCHES, BLOCK = 8, 128
+LARGEST_BATCH = 2**27  # entries on a rank; ScaLAPACK's redistribution counts bytes in 32 bits
+SMALLEST_BATCH = 2**19  # a second copy of less does no harm, and each batch needs all parcels again
+FINEST_TASK = 100  # the shortest task is this fraction of a thread's work
 
 
 def cyclic_columns(m: int, rank: int, ranks: int) -> I64:
@@ -33,19 +33,19 @@ def largest_share(m: int, ranks: int) -> int:
     return height * width
 
 
-def striped_columns(m: int, rank: int, ranks: int, threads: int) -> tuple[Storage, int]:
-    """Return a rank's cyclic columns in stripes that share one buffer, and the number of columns in a stripe.
+def batched_columns(m: int, rank: int, ranks: int, threads: int) -> tuple[Storage, int]:
+    """Return a rank's cyclic columns in batches that share one buffer, and the number of columns in a batch.
 
-    A stripe is moved to ScaLAPACK's layout before the next is computed, so that no rank holds its share twice.
-    Short stripes starve the threads, and with many ranks a second copy is small anyway.
+    A batch is moved to ScaLAPACK's layout before the next is computed, so that no rank holds its share twice.
+    Short batches starve the threads, and with many ranks a second copy is small anyway.
     """
-    count = STRIPES if ranks < 4 else int(np.clip(m // (32 * ranks * threads), 1, STRIPES))
-    count = min(count, 1 + m * m // (ranks * SMALLEST_STRIPE))
-    count = max(count, -(-m * m // (ranks * LARGEST_STRIPE)))
+    count = BATCHES if ranks < 4 else int(np.clip(m // (32 * ranks * threads), 1, BATCHES))
+    count = min(count, 1 + m * m // (ranks * SMALLEST_BATCH))
+    count = max(count, -(-m * m // (ranks * LARGEST_BATCH)))
     own = cyclic_columns(m, rank, ranks)
     width = -(-m // (count * ranks))
-    stripes = np.minimum(np.arange(-(-m // (width * ranks)) + 1) * width, len(own))
-    return Storage(dense_panel(m), own, np.arange(len(own)) % width * m, stripes), width
+    batches = np.minimum(np.arange(-(-m // (width * ranks)) + 1) * width, len(own))
+    return Storage(dense_panel(m), own, np.arange(len(own)) % width * m, batches), width
 
 
 def packed_columns(panels: Panels, columns: I64) -> Storage:
@@ -77,16 +77,16 @@ def cost_based_columns(seconds: F64, rank: int, ranks: int) -> I64:
     return np.arange(*balanced_cuts(seconds, ranks)[ranks - 1 - rank :][:2])
 
 
-def thread_chunks(seconds: F64, panel: I64, threads: int) -> I64:
-    """Cut a rank's columns by cost again, into chunks that its threads take from a shared queue.
+def thread_tasks(seconds: F64, panel: I64, threads: int) -> I64:
+    """Cut a rank's columns by cost again, into tasks that its threads take from a shared queue.
 
-    Each chunk is a fixed share of what is left. The early, long ones fill the vector lanes; the short ones even out.
+    Each task is a fixed share of what is left. The early, long ones fill the vector lanes; the short ones even out.
     A cheap panel is never cut, so it is computed, and rounded, as on one thread.
     """
     total = float(seconds.sum())
     if threads == 1 or total < 2 * WORTH_SHARING:
         return np.array([0, len(seconds)])
-    shortest = max(WORTH_SHARING, total / (FINEST_CHUNK * threads))
+    shortest = max(WORTH_SHARING, total / (FINEST_TASK * threads))
     keep = 1 - 1 / (3 * threads)
     left = total * keep ** np.arange(1, max(1, np.log(min(1.0, 3 * threads * shortest / total)) / np.log(keep)) + 1)
     left = np.concatenate([left, np.arange(left[-1] - shortest, shortest / 2, -shortest)])

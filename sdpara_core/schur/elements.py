@@ -12,10 +12,10 @@ from ..runtime.parallel.pool import ByTask, ByWorker, spans
 from ..runtime.parallel.threads import Threads
 from ..runtime.rates import FLOP
 from . import element_kernels, single_kernels
-from .distribution import stored_seconds, thread_chunks
+from .distribution import stored_seconds, thread_tasks
 from .element_kernels import OUTER_WIDTH
 from .panels import Storage
-from .submatrix_kernels import Inputs, Output, Scratch, Share
+from .submatrix_kernels import Columns, Inputs, Output, Scratch
 from .terms import Outer
 from .workload import Workload
 
@@ -33,20 +33,20 @@ class Builder(Protocol):
     def terms_left_out(self) -> Outer | None:
         """Return this rank's long terms, if the SCM lacks any."""
 
-    def compute(self, stripe: int, values: F64, single: bool = False) -> None:
-        """Write a stripe's columns into `values`, which is taken as float32 if `single`."""
+    def compute(self, batch: int, values: F64, single: bool = False) -> None:
+        """Write a batch's columns into `values`, which is taken as float32 if `single`."""
 
 
 def _stored_entries(P: Quadratic, storage: Storage, m: int) -> list[tuple[I64, F64]]:
-    """Return for each stripe where P's entries go in it, and their values."""
-    panels, columns, base, stripes = storage
+    """Return for each batch where P's entries go in it, and their values."""
+    panels, columns, base, batches = storage
     column = inverse(columns, m)[P.col]
     own = np.flatnonzero((P.row >= P.col) & (column >= 0))
     panel = np.searchsorted(panels.first, P.col[own], side="right") - 1
     keys = owners(panels.heights) * m + panels.rows if len(own) else own
     places = base[column[own]] + np.searchsorted(keys, panel * m + P.row[own]) - panels.start[panel]
-    stripe = np.searchsorted(stripes, column[own], side="right") - 1
-    return [(places[stripe == s], P.value[own][stripe == s]) for s in range(len(stripes) - 1)]
+    batch = np.searchsorted(batches, column[own], side="right") - 1
+    return [(places[batch == s], P.value[own][batch == s]) for s in range(len(batches) - 1)]
 
 
 class Elements:
@@ -57,8 +57,8 @@ class Elements:
 
     def __init__(self, workload: Workload, storage: Storage, dense: bool, threads: Threads) -> None:
         self.workload, self.storage, self.dense, self.threads = workload, storage, dense, threads
-        panels, columns, base, stripes = storage
-        pieces, m = workload.pieces, workload.m
+        panels, columns, base, batches = storage
+        submatrices, m = workload.submatrices, workload.m
         self.has_long_terms = bool(workload.left_out.any())
         self.adds_long_terms = dense and self.has_long_terms
         self.column_seconds = workload.column_seconds[columns]
@@ -66,36 +66,36 @@ class Elements:
         if self.adds_long_terms:
             seconds = seconds + 2 * FLOP * workload.left_out.sum() * (m - columns)
         panel = np.searchsorted(panels.first, columns, side="right") - 1
-        cuts = [a + thread_chunks(seconds[a:b], panel[a:b], threads.count) for a, b in zip(stripes, stripes[1:])]
+        cuts = [a + thread_tasks(seconds[a:b], panel[a:b], threads.count) for a, b in zip(batches, batches[1:])]
         self.diagonal = base + columns - panels.first[panel]
         self.quadratic = _stored_entries(workload.quadratic, storage, m)
         bounds = np.unique(np.concatenate([*cuts, np.flatnonzero(np.diff(panel)) + 1]))
-        self.chunks = [spans(np.searchsorted(bounds, np.unique(stripe)).tolist()) for stripe in cuts]
+        self.tasks = [spans(np.searchsorted(bounds, np.unique(batch)).tolist()) for batch in cuts]
 
-        # Within a segment the tasks stay in block order, so that a block's X⁻¹ and Y stay in cache.
-        column = inverse(columns, m)[pieces.constraint]
+        # Within a group the tasks stay in block order, so that a block's X⁻¹ and Y stay in cache.
+        column = inverse(columns, m)[submatrices.constraint]
         own = np.flatnonzero(column >= 0)
-        segment = np.searchsorted(bounds, column[own], side="right") - 1
+        group = np.searchsorted(bounds, column[own], side="right") - 1
         base_of = np.zeros(m, np.int64)
         base_of[columns] = base
-        task_start = offsets(np.bincount(segment, minlength=len(bounds) - 1))
-        tasks = own[stable_order(segment)]
-        self.share = Share(bounds, panel[bounds[:-1]], task_start, tasks, columns, base_of, *panels)
-        n, long_terms = int(pieces.clique_size.max(initial=0)), int(workload.left_out.sum()) * dense
-        room, square = workload.scratch_length(), workload.square_length()
+        task_start = offsets(np.bincount(group, minlength=len(bounds) - 1))
+        tasks = own[stable_order(group)]
+        self.own = Columns(bounds, panel[bounds[:-1]], task_start, tasks, columns, base_of, *panels)
+        n, long_terms = int(submatrices.clique_size.max(initial=0)), int(workload.left_out.sum()) * dense
+        buffer, square = workload.scratch_length(), workload.square_length()
         scratch = [
             Scratch(
                 np.empty(m, np.int32),
                 np.full(n, -1, np.int32),
                 np.empty(n, np.int32),
                 aligned(LANES * m),
-                aligned(room),
+                aligned(buffer),
                 aligned(square),
             )
             for _ in range(threads.count)
         ]
         self.scratch = ByWorker(scratch)
-        self.outer_room = ByWorker(list(np.empty((threads.count, OUTER_WIDTH * long_terms))))
+        self.outer_buffer = ByWorker(list(np.empty((threads.count, OUTER_WIDTH * long_terms))))
 
     def load(self, left: F64, right: F64) -> None:
         workload = self.workload
@@ -116,16 +116,16 @@ class Elements:
     def _long_terms(self) -> Outer:
         return self.workload.terms.as_outer(self.term_values, self.workload.left_out, self.workload.m)
 
-    def compute_chunks(self, chunks: tuple[ByTask, ByTask], values: F64, single: bool) -> None:
+    def compute_tasks(self, tasks: tuple[ByTask, ByTask], values: F64, single: bool) -> None:
         workload, out = self.workload, Output(values, values.view(np.float32), single)
         kernels = single_kernels if single and not workload.has_factors else element_kernels
-        arguments = (workload.pieces, workload.tiles, self.share, *chunks, self.inputs, out, self.scratch)
-        self.threads.run(kernels.elements, *arguments, in_order=True)  # the chunks shrink, so the threads end together
+        arguments = (workload.submatrices, workload.tiles, self.own, *tasks, self.inputs, out, self.scratch)
+        self.threads.run(kernels.elements, *arguments, in_order=True)  # the tasks shrink, so the threads end together
         if self.adds_long_terms:
-            outer = (*self.outer.U.shape, *self.outer, values, self.outer_room)
-            self.threads.run(element_kernels.add_long_terms, self.share, *chunks, *outer, in_order=True)
+            outer = (*self.outer.U.shape, *self.outer, values, self.outer_buffer)
+            self.threads.run(element_kernels.add_long_terms, self.own, *tasks, *outer, in_order=True)
 
-    def compute(self, stripe: int, values: F64, single: bool = False) -> None:
-        self.compute_chunks(self.chunks[stripe], values, single)
-        places, entries = self.quadratic[stripe]
+    def compute(self, batch: int, values: F64, single: bool = False) -> None:
+        self.compute_tasks(self.tasks[batch], values, single)
+        places, entries = self.quadratic[batch]
         (values.view(np.float32) if single else values)[places] += entries

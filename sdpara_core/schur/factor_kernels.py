@@ -53,7 +53,7 @@ def find_factors(
 ) -> None:
     """Write F = Σ u v' for each run of entries that has at most rank[run] terms, and their number, or else 0.
 
-    The pairs go one after another into `out`. `lines` starts as -1, and has room for twice the order.
+    The pairs go one after another into `out`. `lines` starts as -1, and has buffer for twice the order.
     """
     for run in range(count):
         n, s = order[run], 0

@@ -7,20 +7,26 @@ from ..data.arrays import F64, I64
 from ..runtime.native import device
 from ..runtime.native.dense import clear
 from ..runtime.native.routines import lanes_of, load_lanes, multiply_add, splat_for, store_lanes
-from .submatrix_kernels import Inputs, Pieces, Scratch, Tiles, gather
+from .submatrix_kernels import Inputs, Scratch, Submatrices, Tiles, gather
 
 TILE = 3
 
 
 @device
-def gather_pieces(pieces: Pieces, batch: I64, count: int, n: int, depth: int, inputs: Inputs, scratch: Scratch) -> F64:
-    """Give each piece a lane, and return the lines. They are padded to whole tiles."""
-    place, gathered, lanes = pieces.clique_place[pieces.clique[batch[0]]], scratch.matrices, lanes_of(scratch.matrices)
+def gather_submatrices(
+    submatrices: Submatrices, batch: I64, count: int, n: int, depth: int, inputs: Inputs, scratch: Scratch
+) -> F64:
+    """Give each submatrix a lane, and return the lines. They are padded to whole tiles."""
+    place, gathered, lanes = (
+        submatrices.clique_place[submatrices.clique[batch[0]]],
+        scratch.matrices,
+        lanes_of(scratch.matrices),
+    )
     lines = gathered[(2 * depth * n + lanes - 1) // lanes * lanes :]
     clear(lines, (n + TILE - 1) // TILE * TILE * 2 * depth * lanes)
     for lane in range(count):
-        rank = pieces.rank[batch[lane]]
-        gather(pieces, batch[lane], rank, n, inputs.X_inverse[place:], inputs.Y[place:], scratch)
+        rank = submatrices.rank[batch[lane]]
+        gather(submatrices, batch[lane], rank, n, inputs.X_inverse[place:], inputs.Y[place:], scratch)
         for a in range(n):
             line = lines[a * 2 * depth * lanes + lane :]
             for t in range(rank):
@@ -29,13 +35,15 @@ def gather_pieces(pieces: Pieces, batch: I64, count: int, n: int, depth: int, in
 
 
 @device
-def gather_entries(pieces: Pieces, batch: I64, count: int, n: int, X_inverse: F64, Y: F64, lines: F64) -> None:
+def gather_entries(
+    submatrices: Submatrices, batch: I64, count: int, n: int, X_inverse: F64, Y: F64, lines: F64
+) -> None:
     """Give each entry a lane. It has depth 2, and with that F2 is F3."""
     lanes, lane = lanes_of(lines), 0
     clear(lines, 4 * n * lanes)
     for item in range(count):
-        for e in range(pieces.start[batch[item]], pieces.start[batch[item] + 1]):
-            p, q, value = pieces.row[e] * n, pieces.col[e] * n, pieces.value[e]
+        for e in range(submatrices.start[batch[item]], submatrices.start[batch[item] + 1]):
+            p, q, value = submatrices.row[e] * n, submatrices.col[e] * n, submatrices.value[e]
             for a in range(n):
                 line = lines[4 * a * lanes + lane :]
                 line[0], line[lanes] = value * X_inverse[p + a], value * X_inverse[q + a]
@@ -73,54 +81,59 @@ def _tile_products(rows: F64, columns: F64, depth: int, U: F64, height: int) -> 
 
 
 @device
-def formula_1_in_lanes(pieces: Pieces, piece: int, end: int, n: int, depth: int, lines: F64, sums: F64) -> None:
-    lanes, order, start = lanes_of(lines), (n + TILE - 1) // TILE * TILE, pieces.start
+def formula_1_in_lanes(
+    submatrices: Submatrices, submatrix: int, end: int, n: int, depth: int, lines: F64, sums: F64
+) -> None:
+    lanes, order, start = lanes_of(lines), (n + TILE - 1) // TILE * TILE, submatrices.start
     stride = 2 * depth * lanes
     U = lines[order * stride :]
     for b in range(0, order, TILE):
         for a in range(0, b + 1, TILE):
             _tile_products(lines[a * stride :], lines[b * stride :], depth, U[(b * order + a) * lanes :], order)
-    for j in range(piece, end):
+    for j in range(submatrix, end):
         total = splat_for(lines, 0.0)
         for e in range(start[j], start[j + 1]):
-            element = load_lanes(U[(pieces.col[e] * order + pieces.row[e]) * lanes :])
-            total = multiply_add(splat_for(lines, pieces.value[e]), element, total)
-        store_lanes(sums[(j - piece) * lanes :], total)
+            element = load_lanes(U[(submatrices.col[e] * order + submatrices.row[e]) * lanes :])
+            total = multiply_add(splat_for(lines, submatrices.value[e]), element, total)
+        store_lanes(sums[(j - submatrix) * lanes :], total)
 
 
 @device
 def formula_1_by_tiles(
-    tiles: Tiles, block: int, piece: int, end: int, n: int, depth: int, lines: F64, sums: F64
+    tiles: Tiles, block: int, submatrix: int, end: int, n: int, depth: int, lines: F64, sums: F64
 ) -> None:
     """For a large block: each tile is used at once, in the cache, and skipped if these F_j have no entry in it."""
     lanes, start = lanes_of(lines), tiles.start[tiles.first[block] :]
     stride, side = TILE * 2 * depth * lanes, (n + TILE - 1) // TILE
     U = lines[side * stride :]
-    clear(sums, (end - piece) * lanes)
+    clear(sums, (end - submatrix) * lanes)
     for b in range(side):
         for a in range(b + 1):
             e = start[a + 1] - 1
-            if e >= start[a] and tiles.piece[e] >= piece:
+            if e >= start[a] and tiles.submatrix[e] >= submatrix:
                 _tile_products(lines[a * stride :], lines[b * stride :], depth, U, TILE)
-            while e >= start[a] and tiles.piece[e] >= piece:
-                total, element = sums[(tiles.piece[e] - piece) * lanes :], load_lanes(U[tiles.slot[e] * lanes :])
+            while e >= start[a] and tiles.submatrix[e] >= submatrix:
+                total, element = (
+                    sums[(tiles.submatrix[e] - submatrix) * lanes :],
+                    load_lanes(U[tiles.slot[e] * lanes :]),
+                )
                 store_lanes(total, multiply_add(splat_for(lines, tiles.value[e]), element, load_lanes(total)))
                 e -= 1
         start = start[b + 1 :]
 
 
 @device
-def formula_2_in_lanes(pieces: Pieces, piece: int, end: int, depth: int, lines: F64, sums: F64) -> None:
-    lanes, start = lanes_of(lines), pieces.start
+def formula_2_in_lanes(submatrices: Submatrices, submatrix: int, end: int, depth: int, lines: F64, sums: F64) -> None:
+    lanes, start = lanes_of(lines), submatrices.start
     half = depth * lanes
-    for j in range(piece, end):
+    for j in range(submatrix, end):
         total = splat_for(lines, 0.0)
         for e in range(start[j], start[j + 1]):
-            a, b = lines[2 * half * pieces.row[e] :], lines[2 * half * pieces.col[e] :]
+            a, b = lines[2 * half * submatrices.row[e] :], lines[2 * half * submatrices.col[e] :]
             upper = lower = splat_for(lines, 0.0)
             for t in range(0, half, lanes):
                 upper = multiply_add(load_lanes(a[t:]), load_lanes(b[half + t :]), upper)
                 lower = multiply_add(load_lanes(a[half + t :]), load_lanes(b[t:]), lower)
-            value = splat_for(lines, pieces.value[e])
+            value = splat_for(lines, submatrices.value[e])
             total = multiply_add(value, upper, multiply_add(value, lower, total))
-        store_lanes(sums[(j - piece) * lanes :], total)
+        store_lanes(sums[(j - submatrix) * lanes :], total)

@@ -1,4 +1,4 @@
-"""Who factors the top of the tree. In each *stage* the chains that end in its leaves go to different ranks.
+"""Who factors the top of the tree. In each *level* the chains that end in its leaves go to different ranks.
 
 What is left at the end goes to one rank or, as a dense *root*, to all.
 """
@@ -13,14 +13,14 @@ from .mapping import deal_out, subtrees
 from .strip_layout import strips_seconds
 
 ALL = -1  # in place of an owner
-STAGE_SECONDS = 1e-3  # for its exchanges in an iteration
+LEVEL_SECONDS = 1e-3  # for its exchanges in an iteration
 HAND_OVER = 3 * WORD  # for each element of the square of an update matrix
 
 
-class Staging(NamedTuple):
+class Schedule(NamedTuple):
     """By the vertices of the top."""
 
-    stage: I64
+    level: I64
     owner: I64
     seconds: float
 
@@ -33,23 +33,23 @@ def _chains(parent: I64) -> tuple[I64, I64, I64]:
     return np.flatnonzero(in_chain), owners(leaves.size[ends]), ends
 
 
-def stage_top(parent: I64, top: I64, cost: F64, width: I64, below: I64, ranks: int) -> Staging:
-    """Use as many stages as save time. The leader is the last to get a chain, as it has more to hold."""
-    stage, owner, left = np.zeros(len(top), np.int64), np.zeros(len(top), np.int64), np.arange(len(top))
-    best, spent, dealt = Staging(stage, owner, np.inf), 0.0, 1
+def level_top(parent: I64, top: I64, cost: F64, width: I64, below: I64, ranks: int) -> Schedule:
+    """Use as many levels as save time. The leader is the last to get a chain, as it has more to hold."""
+    level, owner, left = np.zeros(len(top), np.int64), np.zeros(len(top), np.int64), np.arange(len(top))
+    best, spent, dealt = Schedule(level, owner, np.inf), 0.0, 1
     for _ in range(ranks.bit_length() + 2):
         vertices = top[left]
         alone, shared = float(cost[vertices].sum()), strips_seconds(int(width[vertices].sum()), ranks)
         if spent + min(alone, shared) < best.seconds:
             owner[left] = ALL if shared < alone else ranks - 1
-            best = Staging(stage.copy(), owner.copy(), spent + min(alone, shared))
-        if not len(left) or spent + STAGE_SECONDS >= best.seconds:
+            best = Schedule(level.copy(), owner.copy(), spent + min(alone, shared))
+        if not len(left) or spent + LEVEL_SECONDS >= best.seconds:
             break
         taken, chain, ends = _chains(np.append(inverse(vertices, len(parent)), -1)[parent[vertices]])
         seconds = sums(chain, cost[vertices[taken]], len(ends)) + HAND_OVER * below[vertices[ends]] ** 2
         rank = (deal_out(seconds, np.zeros(ranks)) - dealt) % ranks  # in turn, to even out the memory
         owner[left[taken]] = rank[chain]
-        spent += STAGE_SECONDS + float(np.bincount(rank, seconds).max())
+        spent += LEVEL_SECONDS + float(np.bincount(rank, seconds).max())
         left, dealt = np.delete(left, taken), dealt + len(ends)
-        stage[left] += 1
+        level[left] += 1
     return best

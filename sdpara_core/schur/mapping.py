@@ -31,8 +31,8 @@ def subtrees(parent: I64, cost: F64) -> Subtrees:
 def deal_out(costs: F64, loads: F64) -> I64:
     """Return a rank for each item, given the ranks' loads so far: largest first or, if many, neighbours together."""
     if len(costs) > FEW_SUBTREES * len(loads):
-        room = np.maximum((loads.sum() + costs.sum()) / len(loads) - loads, 0.0)
-        return owners(np.diff(cuts_at(costs, np.cumsum(room)[:-1] * costs.sum() / max(room.sum(), 1e-300))))
+        buffer = np.maximum((loads.sum() + costs.sum()) / len(loads) - loads, 0.0)
+        return owners(np.diff(cuts_at(costs, np.cumsum(buffer)[:-1] * costs.sum() / max(buffer.sum(), 1e-300))))
     rank = np.zeros(len(costs), np.int64)
     queue = sorted((load, -number) for number, load in enumerate(loads.tolist()))  # in a tie, spare the leader
     for item in np.argsort(-costs, kind="stable").tolist():

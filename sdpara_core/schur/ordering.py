@@ -11,13 +11,13 @@ from ..graphs.elimination_kernels import Subtrees
 from ..graphs.lists import reordered
 from ..runtime.rates import CALL, SPARSE_FLOP, WORD
 from .cliques import Cliques
-from .levels import stage_top
+from .levels import level_top
 from .mapping import TOP, map_subtrees, subtrees
 
 MAX_GRAPH = 3e8  # edges that METIS may be given
 METIS_EDGE = 3e-7  # seconds
 TYPICAL_FACTORIZATIONS = 20
-LONG_PIECE = 300  # times its separator
+LONG_SUBDOMAIN = 300  # times its separator
 LEAF_SHARES = (1.0, 1.15, 1.3, 1.5, 1.8, 2.1, 2.5, 3.0)
 
 
@@ -48,7 +48,7 @@ class Elimination(NamedTuple):
         factoring = column_seconds(self.weight, self.below)
         mapping = map_subtrees(self.parent, factoring + other_work[self.order], ranks, factoring, self.weight)
         top = np.flatnonzero(mapping.owner == TOP)
-        return mapping.busiest_seconds + stage_top(self.parent, top, factoring, self.weight, self.below, ranks).seconds
+        return mapping.busiest_seconds + level_top(self.parent, top, factoring, self.weight, self.below, ranks).seconds
 
 
 def column_flops(width: I64, below: I64) -> F64:
@@ -103,22 +103,22 @@ def _dissected(cliques: Cliques) -> Elimination:
     return _analyse(cliques, fill_reducing_order(graph.indptr, graph.indices, cliques.weight))
 
 
-def _halving_rounds(parent: I64, piece: I64) -> F64:
-    """Return for each vertex when the separator above its piece goes, if every round takes every other one."""
-    tops = np.flatnonzero(piece == np.arange(len(piece)))
-    number = inverse(tops, len(piece))
-    above = np.append(np.where(parent[tops] < 0, -1, number[piece[parent[tops]]]), -1)
+def _halving_rounds(parent: I64, subdomain: I64) -> F64:
+    """Return for each vertex when the separator above its subdomain goes, if every round takes every other one."""
+    tops = np.flatnonzero(subdomain == np.arange(len(subdomain)))
+    number = inverse(tops, len(subdomain))
+    above = np.append(np.where(parent[tops] < 0, -1, number[subdomain[parent[tops]]]), -1)
     depth = 1 * (above >= 0)
     while (above >= 0).any():  # each pass doubles the distance that is covered
         depth, above = depth + depth[above], above[above]
-    return np.where(depth > 1, (depth - 1) & (1 - depth), np.inf)[number[piece]]  # its lowest bit
+    return np.where(depth > 1, (depth - 1) & (1 - depth), np.inf)[number[subdomain]]  # its lowest bit
 
 
 def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int, other_work: F64) -> Elimination:
-    """Cut a tree with few branches into a piece for each rank, and put off the separators between them until the end.
+    """Cut a tree with few branches into a subdomain for each rank, and put off the separators between them until the end.
 
-    A piece between two separators carries the lower one along as fill, so those at the ends are made larger.
-    The separators go one after another or, with more fill but in few stages, by halving their number.
+    A subdomain between two separators carries the lower one along as fill, so those at the ends are made larger.
+    The separators go one after another or, with more fill but in few levels, by halving their number.
     """
     count, place = len(tree.order), inverse(tree.order)
     member, clique = place[cliques.members.items], owners(np.diff(cliques.members.start))
@@ -128,17 +128,17 @@ def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int, other_work: 
 
     def cut(leaf_share: float, halving: bool) -> Elimination:
         target = cost.sum() / (ranks - 2 + 2 * leaf_share)
-        piece = np.zeros(count, np.int64)
-        elimination_kernels.cut_tree(count, tree.parent, cost.copy(), target, leaf_share * target, piece)
-        crosses = piece[member] != piece[home[clique]]
-        rounds = _halving_rounds(tree.parent, piece) if halving else np.ones(count)
+        subdomain = np.zeros(count, np.int64)
+        elimination_kernels.cut_tree(count, tree.parent, cost.copy(), target, leaf_share * target, subdomain)
+        crosses = subdomain[member] != subdomain[home[clique]]
+        rounds = _halving_rounds(tree.parent, subdomain) if halving else np.ones(count)
         turn = maxima(member[crosses], rounds[home[clique[crosses]]], count)
         return _analyse(cliques, tree.order[np.argsort(turn, kind="stable")])
 
     def seconds(each: Elimination) -> float:
         return each.seconds_on_ranks(ranks, other_work)
 
-    is_long = tree.weight.sum() > LONG_PIECE * ranks * tree.below.mean()  # then that fill is likely to die away
+    is_long = tree.weight.sum() > LONG_SUBDOMAIN * ranks * tree.below.mean()  # then that fill is likely to die away
     halved = ((share, cut(share, halving=True)) for share in ((1.0,) if is_long else LEAF_SHARES))
     leaf_share, best = min(halved, key=lambda pair: seconds(pair[1]))
     return min(cut(leaf_share, halving=False), best, key=seconds)

@@ -33,13 +33,13 @@ class Panels(NamedTuple):
 class Storage(NamedTuple):
     """A rank's columns. Entry (j, columns[c]) is at base[c] + the index of j in the rows of the column's panel.
 
-    Stripe s is columns[stripes[s]:stripes[s + 1]]. Stripes are computed in turn, and may use the same memory.
+    Batch s is columns[batches[s]:batches[s + 1]]. Batches are computed in turn, and may use the same memory.
     """
 
     panels: Panels
     columns: I64
     base: I64
-    stripes: I64
+    batches: I64
 
 
 def dense_panel(m: int) -> Panels:
@@ -53,14 +53,14 @@ def factor_panels(cliques: Cliques, tree: Elimination) -> tuple[Panels, I64]:
     elimination_kernels.amalgamate(count, tree.parent, tree.weight, tree.below, opens)
     bounds = np.append(np.flatnonzero(opens), count)
     widths = np.diff(group_first[bounds])
-    pieces = -(-widths // MAX_WIDTH)
-    node = owners(pieces)
-    index = ranges(0 * pieces, pieces)
-    first = np.append(group_first[bounds[node]] + widths[node] * index // pieces[node], cliques.m)
+    parts = -(-widths // MAX_WIDTH)
+    node = owners(parts)
+    index = ranges(0 * parts, parts)
+    first = np.append(group_first[bounds[node]] + widths[node] * index // parts[node], cliques.m)
     panel = owners(np.diff(first))
     parent = np.arange(1, len(first))
     above = tree.parent[bounds[1:] - 1]
-    parent[offsets(pieces)[1:] - 1] = np.where(above < 0, -1, panel[group_first[:-1][above]])
+    parent[offsets(parts)[1:] - 1] = np.where(above < 0, -1, panel[group_first[:-1][above]])
 
     lists = reordered(cliques.of_group, np.repeat(tree.order, tree.weight))
     home = np.full(cliques.count, len(parent))

@@ -1,18 +1,18 @@
-"""ELEMENTS with its products in single precision, which doubles the lanes. No piece may have factors."""
+"""ELEMENTS with its products in single precision, which doubles the lanes. No submatrix may have factors."""
 
 from ..runtime.native import kernel
 from ..runtime.native.routines import as_single
 from .element_kernels import compute_columns
-from .submatrix_kernels import Inputs, Output, Pieces, Scratch, Share, Tiles
+from .submatrix_kernels import Columns, Inputs, Output, Scratch, Submatrices, Tiles
 
 BATCH = "large SCM"
 
 
 @kernel
 def elements(
-    pieces: Pieces,
+    submatrices: Submatrices,
     tiles: Tiles,
-    share: Share,
+    own: Columns,
     first: int,
     last: int,
     inputs: Inputs,
@@ -21,4 +21,4 @@ def elements(
 ) -> None:
     sums, matrices, square = as_single(scratch.sums), as_single(scratch.matrices), as_single(scratch.square)
     halved = Scratch(scratch.where, scratch.slot, scratch.touched, sums, matrices, square)
-    compute_columns(pieces, tiles, share, first, last, inputs, out, halved)
+    compute_columns(submatrices, tiles, own, first, last, inputs, out, halved)

@@ -5,27 +5,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.arrays import F64, I64, Mask, inverse, offsets, owners, ranges, run_bounds
-from .levels import ALL, Staging
+from .levels import ALL, Schedule
 from .mapping import TOP
 from .panels import Panels
 
 
 class Fronts(NamedTuple):
-    """A *front* is what one rank factors of the top in one stage: the panels from first[k] to first[k + 1].
+    """A *front* is what one rank factors of the top in one level: the panels from first[k] to first[k + 1].
 
     Any panels after the last front are the root, which all ranks share.
     """
 
     first: I64
-    stage: I64
+    level: I64
     owner: I64
 
     @property
-    def stages(self) -> int:
-        return int(self.stage.max(initial=-1)) + 1
+    def levels(self) -> int:
+        return int(self.level.max(initial=-1)) + 1
 
 
-class Shard(NamedTuple):
+class Subdomain(NamedTuple):
     """A rank's variables are the *interior* of its subtrees, and then its *boundary*: those of the top that it touches.
 
     Its panels are numbered alike. The first `closed` are its subtrees; the others collect what it adds to the top.
@@ -52,15 +52,17 @@ class Shard(NamedTuple):
         spread[self.boundary] = values
         return spread
 
-    def front(self, number: int) -> "Shard":
-        """Return a front as a shard of its own, whose variables go by their places in the top."""
+    def front(self, number: int) -> "Subdomain":
+        """Return a front as a subdomain of its own, whose variables go by their places in the top."""
         top, (first, last) = self.top, self.fronts.first[number : number + 2].tolist()
         rows = top.rows[top.start[first] : top.start[last]].astype(np.int64)
         interior, boundary = np.arange(top.first[first], top.first[last]), np.unique(rows[rows >= top.first[last]])
         variables = np.append(interior, boundary)
         own = _restricted(top, self.top_parent, variables, owners(top.widths))
         counted = variables < top.first[last]
-        return Shard(variables, len(interior), boundary, counted, *own, last - first, top, self.top_parent, self.fronts)
+        return Subdomain(
+            variables, len(interior), boundary, counted, *own, last - first, top, self.top_parent, self.fronts
+        )
 
 
 def _restricted(panels: Panels, parent: I64, variables: I64, panel: I64) -> tuple[Panels, I64]:
@@ -75,20 +77,22 @@ def _restricted(panels: Panels, parent: I64, variables: I64, panel: I64) -> tupl
     return part, np.append(inverse(kept, len(parent)), -1)[parent[kept]]
 
 
-class Division:
+class TreePartition:
     """`owner` gives each panel's rank, or TOP. The data of rank touching[i] have an entry for variable touched[i].
 
     The top is numbered front by front.
     """
 
-    def __init__(self, panels: Panels, parent: I64, owner: I64, staging: Staging, touching: I64, touched: I64) -> None:
+    def __init__(
+        self, panels: Panels, parent: I64, owner: I64, schedule: Schedule, touching: I64, touched: I64
+    ) -> None:
         self.panels, self.parent = panels, parent
         self.panel = owners(panels.widths)
         self.variable_owner = owner[self.panel]
-        order = np.lexsort((staging.owner, staging.stage))
-        top, stage, rank = np.flatnonzero(owner == TOP)[order], staging.stage[order], staging.owner[order]
-        bounds = run_bounds((stage * (rank.max(initial=0) + 1) + rank)[rank != ALL])
-        self.fronts = Fronts(bounds, stage[bounds[:-1]], rank[bounds[:-1]])
+        order = np.lexsort((schedule.owner, schedule.level))
+        top, level, rank = np.flatnonzero(owner == TOP)[order], schedule.level[order], schedule.owner[order]
+        bounds = run_bounds((level * (rank.max(initial=0) + 1) + rank)[rank != ALL])
+        self.fronts = Fronts(bounds, level[bounds[:-1]], rank[bounds[:-1]])
         self.top_variables = ranges(panels.first[top], panels.widths[top])
         self.top, self.top_parent = _restricted(panels, parent, self.top_variables, self.panel)
         roots = np.flatnonzero((owner != TOP) & (parent >= 0) & (owner[parent] == TOP))
@@ -107,7 +111,7 @@ class Division:
             np.append(self.variable_owner[self.variable_owner != TOP], self.border_rank), minlength=ranks
         )
 
-    def shard(self, rank: int) -> Shard:
+    def subdomain(self, rank: int) -> Subdomain:
         interior = np.flatnonzero(self.variable_owner == rank)
         own = slice(*np.searchsorted(self.border_rank, [rank, rank + 1]))
         boundary = self.border_place[own]
@@ -116,4 +120,4 @@ class Division:
         closed = int(np.searchsorted(panels.first, len(interior)))
         counted = np.concatenate([np.ones(len(interior), bool), self.counts[own]])
         top = (self.top, self.top_parent, self.fronts)
-        return Shard(variables, len(interior), boundary, counted, panels, parent, closed, *top)
+        return Subdomain(variables, len(interior), boundary, counted, panels, parent, closed, *top)

@@ -8,44 +8,44 @@ from ..runtime.native.dense import axpy, clear, copy
 from ..runtime.native.routines import NO, gemm
 
 F1, F2, F3, F1_IN_LANES, F2_IN_LANES, F3_IN_LANES, TERM = 1, 2, 3, 4, 5, 6, 7
-FULL_FROM, FULL_SHARE = 32, 0.1  # the rows that a piece touches, and its entries over their square
+FULL_FROM, FULL_SHARE = 32, 0.1  # the rows that a submatrix touches, and its entries over their square
 
 
-class Pieces(NamedTuple):
-    """A piece is one block of one F_k, or one element of a term. They are sorted by clique, then by constraint.
+class Submatrices(NamedTuple):
+    """A submatrix is one block of one F_k, or one element of a term. They are sorted by clique, then by constraint.
 
     Diagonal entries are halved, so that F = Σ value (e_row e_col' + e_col e_row').
     """
 
     constraint: I32
     clique: I32
-    start: I64  # of each piece's entries
+    start: I64  # of each submatrix's entries
     row: I32
     col: I32
     value: F64
-    hub: I32  # the entry's row or column; a piece's first is -1 if it is not factored by hubs
+    hub: I32  # the entry's row or column; a submatrix's first is -1 if it is not factored by hubs
     formula: I32
-    rank: I64  # by piece of a block: the number of its outer products
-    clique_end: I64  # in pieces
+    rank: I64  # by submatrix of a block: the number of its outer products
+    clique_end: I64  # in submatrices
     clique_size: I64
     clique_place: I64  # in X and Y
-    factor_rank: I64  # by piece of a block. One with factors, pairs of rows u and v, has no entries: F = Σ u v'
+    factor_rank: I64  # by submatrix of a block. One with factors, pairs of rows u and v, has no entries: F = Σ u v'
     factor_start: I64
     factors: F64
 
 
 class Tiles(NamedTuple):
-    """The entries again, for F1 in lanes: by tiles of their block's upper triangle, and in each by piece."""
+    """The entries again, for F1 in lanes: by tiles of their block's upper triangle, and in each by submatrix."""
 
     first: I64  # by block
     start: I64  # by tile, column after column
-    piece: I32
+    submatrix: I32
     slot: I32  # in the tile
     value: F64
 
 
-class Share(NamedTuple):
-    """A rank's work, in segments: consecutive columns of one panel, with the pieces that start a row in them."""
+class Columns(NamedTuple):
+    """A rank's work, in groups: consecutive columns of one panel, with the submatrices that start a row in them."""
 
     column_start: I64
     panel: I64
@@ -62,7 +62,7 @@ class Scratch(NamedTuple):
     where: I32  # the index of each constraint among the rows of the current panel
     slot: I32  # the index of each row of a block among those that F_i touches, else -1
     touched: I32
-    sums: F64  # by piece
+    sums: F64  # by submatrix
     matrices: F64
     square: F64  # for a full F_i
 
@@ -71,7 +71,7 @@ class Inputs(NamedTuple):
     X_inverse: F64
     Y: F64
     weight: F64  # by clique; only terms have one
-    terms: F64  # the elements of the terms, whose pieces come last
+    terms: F64  # the elements of the terms, whose submatrices come last
     first_term: int
 
 
@@ -84,41 +84,45 @@ class Output(NamedTuple):
 
 
 @kernel
-def choose_factors(pieces: Pieces, count: int, marks: I64, degree: I64) -> None:
-    """Find for each piece the number of outer products that make up X⁻¹ F_i Y, for `rank` and `hub`.
+def choose_factors(submatrices: Submatrices, count: int, marks: I64, degree: I64) -> None:
+    """Find for each submatrix the number of outer products that make up X⁻¹ F_i Y, for `rank` and `hub`.
 
     That is one for each row that it touches or, if fewer, two for each hub: a few rows that meet all its entries.
     """
-    for piece in range(count):
-        first, last, touched, hubs = pieces.start[piece], pieces.start[piece + 1], 0, 0
+    for submatrix in range(count):
+        first, last, touched, hubs = submatrices.start[submatrix], submatrices.start[submatrix + 1], 0, 0
         for e in range(first, last):
-            for line in (pieces.row[e], pieces.col[e]):
-                if marks[line] != 2 * piece:
-                    marks[line], degree[line] = 2 * piece, 0
+            for line in (submatrices.row[e], submatrices.col[e]):
+                if marks[line] != 2 * submatrix:
+                    marks[line], degree[line] = 2 * submatrix, 0
                     touched += 1
                 degree[line] += 1
         for e in range(first, last):
-            hub = pieces.hub[e] = pieces.row[e] if degree[pieces.row[e]] >= degree[pieces.col[e]] else pieces.col[e]
-            hubs += marks[hub] == 2 * piece
-            marks[hub] = 2 * piece + 1
-        pieces.rank[piece] = min(touched, 2 * hubs) + pieces.factor_rank[piece]
+            hub = submatrices.hub[e] = (
+                submatrices.row[e] if degree[submatrices.row[e]] >= degree[submatrices.col[e]] else submatrices.col[e]
+            )
+            hubs += marks[hub] == 2 * submatrix
+            marks[hub] = 2 * submatrix + 1
+        submatrices.rank[submatrix] = min(touched, 2 * hubs) + submatrices.factor_rank[submatrix]
         if 0 < touched <= 2 * hubs:
-            pieces.hub[first] = -1
+            submatrices.hub[first] = -1
 
 
 @device
-def _gather_full(pieces: Pieces, piece: int, rank: int, n: int, X_inverse: F64, Y: F64, scratch: Scratch) -> None:
+def _gather_full(
+    submatrices: Submatrices, submatrix: int, rank: int, n: int, X_inverse: F64, Y: F64, scratch: Scratch
+) -> None:
     """F_i Y by one matrix product."""
     slot, F, P, Q, used = scratch.slot, scratch.square, scratch.matrices, scratch.matrices[rank * n :], 0
     clear(F, rank * rank)
-    for e in range(pieces.start[piece], pieces.start[piece + 1]):
-        row, col = pieces.row[e], pieces.col[e]
+    for e in range(submatrices.start[submatrix], submatrices.start[submatrix + 1]):
+        row, col = submatrices.row[e], submatrices.col[e]
         for line in (row, col):
             if slot[line] < 0:
                 slot[line], scratch.touched[used] = used, line
                 used += 1
-        F[slot[row] * rank + slot[col]] += pieces.value[e]
-        F[slot[col] * rank + slot[row]] += pieces.value[e]
+        F[slot[row] * rank + slot[col]] += submatrices.value[e]
+        F[slot[col] * rank + slot[row]] += submatrices.value[e]
     for t in range(rank):
         copy(Y[scratch.touched[t] * n :], Q[t * n :], n)
     gemm(NO, NO, n, rank, rank, 1.0, Q, n, F, rank, 0.0, P, n)
@@ -128,30 +132,39 @@ def _gather_full(pieces: Pieces, piece: int, rank: int, n: int, X_inverse: F64, 
 
 
 @device
-def gather(pieces: Pieces, piece: int, rank: int, n: int, X_inverse: F64, Y: F64, scratch: Scratch) -> None:
+def gather(
+    submatrices: Submatrices, submatrix: int, rank: int, n: int, X_inverse: F64, Y: F64, scratch: Scratch
+) -> None:
     """Put `rank` rows p in scratch, followed by as many rows q, such that X⁻¹ F_i Y = Σ q'p."""
     slot, P, Q, used = scratch.slot, scratch.matrices, scratch.matrices[rank * n :], 0
-    if pieces.factor_rank[piece]:
-        pairs, order = pieces.factors[pieces.factor_start[piece] :], pieces.clique_size[pieces.clique[piece]]
+    if submatrices.factor_rank[submatrix]:
+        pairs, order = (
+            submatrices.factors[submatrices.factor_start[submatrix] :],
+            submatrices.clique_size[submatrices.clique[submatrix]],
+        )
         gemm(NO, NO, n, rank, order, 1.0, X_inverse, n, pairs, 2 * order, 0.0, Q, n)
         gemm(NO, NO, n, rank, order, 1.0, Y, n, pairs[order:], 2 * order, 0.0, P, n)
         return
-    by_hubs = pieces.hub[pieces.start[piece]] >= 0
-    if not by_hubs and rank >= FULL_FROM and pieces.start[piece + 1] - pieces.start[piece] >= FULL_SHARE * rank**2:
-        _gather_full(pieces, piece, rank, n, X_inverse, Y, scratch)
+    by_hubs = submatrices.hub[submatrices.start[submatrix]] >= 0
+    if (
+        not by_hubs
+        and rank >= FULL_FROM
+        and submatrices.start[submatrix + 1] - submatrices.start[submatrix] >= FULL_SHARE * rank**2
+    ):
+        _gather_full(submatrices, submatrix, rank, n, X_inverse, Y, scratch)
         return
     clear(P, 2 * rank * n)
-    for e in range(pieces.start[piece], pieces.start[piece + 1]):
+    for e in range(submatrices.start[submatrix], submatrices.start[submatrix + 1]):
         for side in range(2):
-            line = pieces.hub[e] if by_hubs else pieces.col[e] if side else pieces.row[e]
-            other = pieces.row[e] + pieces.col[e] - line
+            line = submatrices.hub[e] if by_hubs else submatrices.col[e] if side else submatrices.row[e]
+            other = submatrices.row[e] + submatrices.col[e] - line
             if slot[line] < 0:
                 slot[line], scratch.touched[used] = used, line
                 used += 1
             if by_hubs and side:
-                axpy(pieces.value[e], X_inverse[other * n :], Q[(rank // 2 + slot[line]) * n :], n)
+                axpy(submatrices.value[e], X_inverse[other * n :], Q[(rank // 2 + slot[line]) * n :], n)
             else:
-                axpy(pieces.value[e], Y[other * n :], P[slot[line] * n :], n)
+                axpy(submatrices.value[e], Y[other * n :], P[slot[line] * n :], n)
     for t in range(used):
         slot[scratch.touched[t]] = -1
         copy(X_inverse[scratch.touched[t] * n :], Q[t * n :], n)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..cones.base import TermRecipe
+from ..cones.base import TermStructure
 from ..cones.catalogue import CONES
 from ..data.arrays import F64, I64, Mask, numbered, offsets, owners, run_bounds, sums
 from ..data.layout import Kind
@@ -31,8 +31,8 @@ class Outer(NamedTuple):
     weights: F64
 
 
-def _recipe(program: Program) -> TermRecipe:
-    """Join the recipes of all vector cones."""
+def _structure(program: Program) -> TermStructure:
+    """Join the structures of all vector cones."""
     layout = program.layout
     entries = program.entries
     parts = []
@@ -44,30 +44,30 @@ def _recipe(program: Program) -> TermRecipe:
             own = np.flatnonzero(kind == cone.code)
             part = cone.scm_terms(layout.starts[entries.block[own]], entries.row[own])
             parts.append(part._replace(source=own[part.source]))
-    return TermRecipe._make(map(np.concatenate, zip(*parts)))
+    return TermStructure._make(map(np.concatenate, zip(*parts)))
 
 
 class Terms:
     def __init__(self, program: Program) -> None:
         entries = program.entries
-        recipe = _recipe(program)
+        structure = _structure(program)
         m = max(program.m, 1)
-        self.data = entries.value[recipe.source]
-        self.scaled = np.flatnonzero(recipe.multiplier >= 0)
-        self.scaled_place = recipe.multiplier[self.scaled]
-        names = recipe.place * (recipe.role.max(initial=0) + 1) + recipe.role
+        self.data = entries.value[structure.source]
+        self.scaled = np.flatnonzero(structure.multiplier >= 0)
+        self.scaled_place = structure.multiplier[self.scaled]
+        names = structure.place * (structure.role.max(initial=0) + 1) + structure.role
         names, term = numbered(names)
         first = np.empty(len(names), np.int64)
         first[term] = np.arange(len(term))  # any of a term's elements will do
-        constraint = entries.matrix[recipe.source] - 1
+        constraint = entries.matrix[structure.source] - 1
         order = stable_order(constraint)
         order = order[stable_order(term[order])]
         bounds = run_bounds((term * m + constraint)[order])
         self.slot = np.empty(len(order), np.int64)
         self.slot[order] = owners(np.diff(bounds))
         self.term, self.constraint = term[order[bounds[:-1]]], constraint[order[bounds[:-1]]]
-        self.place, self.factor = recipe.place[first], recipe.factor[first]
-        self.damped = np.flatnonzero(recipe.damped[first])
+        self.place, self.factor = structure.place[first], structure.factor[first]
+        self.damped = np.flatnonzero(structure.damped[first])
         self.lengths: I64 = np.diff(run_bounds(self.term))
         self.starts = offsets(self.lengths)
         self.count = len(first)

@@ -1,4 +1,4 @@
-"""The work of ELEMENTS: its pieces, the cheapest formula for each, and the cost of each column."""
+"""The work of ELEMENTS: its submatrices, the cheapest formula for each, and the cost of each column."""
 
 from functools import cached_property
 
@@ -10,36 +10,38 @@ from ..data.program import Program
 from ..graphs.lists import stable_order
 from ..runtime.native.routines import LANES
 from ..runtime.rates import CALL, FLOP, WORD
-from . import submatrix_kernels as piece_kernels
+from . import submatrix_kernels as submatrix_kernels
 from .lane_kernels import TILE
 from .low_rank import factors_of
-from .submatrix_kernels import F1, F1_IN_LANES, F3, F3_IN_LANES, FULL_SHARE, TERM, Pieces, Tiles
+from .submatrix_kernels import F1, F1_IN_LANES, F3, F3_IN_LANES, FULL_SHARE, TERM, Submatrices, Tiles
 from .terms import Terms
 
 TILES_FROM, CROWDED = 48, 3  # the order of a block, and its entries over its elements
 
 
-def formula_seconds(n: F64, own: F64, rank: F64, entries: F64, pieces: F64, tiles: F64) -> F64:
+def formula_seconds(n: F64, own: F64, rank: F64, entries: F64, submatrices: F64, tiles: F64) -> F64:
     """Return the times of F1, F2 and F3, and of the same in lanes, in a block of order n.
 
-    F_i has `own` entries and `rank` outer products. The F_j that remain, F_i among them, number `pieces` and have
+    F_i has `own` entries and `rank` outer products. The F_j that remain, F_i among them, number `submatrices` and have
     `entries`, in so many `tiles`.
     """
     gather = CALL + WORD * n * (0.6 * own + 0.8 * rank)
     uncached = 1 + 2 * np.clip(n / 400 - 0.5, 0, 1)  # U outgrows the cache
     crowded = 1 + 0.25 * np.clip(n * rank / 6000 - 1, 0, 2)  # and so do the lanes
-    f1 = CALL + n * n * (2 * FLOP * rank + 0.3 * WORD * uncached) + WORD * (1.6 * uncached * entries + 1.5 * pieces)
-    f2 = WORD * (n * (2 * rank + 4) + entries * (4 + 0.3 * rank) + 1.5 * pieces)
-    f3 = WORD * own * (2.6 * entries + 1.5 * pieces + 10)
+    f1 = (
+        CALL + n * n * (2 * FLOP * rank + 0.3 * WORD * uncached) + WORD * (1.6 * uncached * entries + 1.5 * submatrices)
+    )
+    f2 = WORD * (n * (2 * rank + 4) + entries * (4 + 0.3 * rank) + 1.5 * submatrices)
+    f3 = WORD * own * (2.6 * entries + 1.5 * submatrices + 10)
     lanes = tiles * (crowded * 30 * FLOP * rank + 1.2 * WORD) + WORD * (0.2 * entries + 0.01 * n * n)
-    into_lanes = gather + WORD * (1.5 * n * rank + 0.5 * pieces + 200)
+    into_lanes = gather + WORD * (1.5 * n * rank + 0.5 * submatrices + 200)
     f2_lanes = WORD * entries * (0.2 + rank * np.where(n * rank > 250, 0.4, 0.14))
-    f3_lanes = np.where(own <= LANES // 2, WORD * own * (1.5 * n + 0.5 * entries + 0.8 * pieces + 10), np.inf)
+    f3_lanes = np.where(own <= LANES // 2, WORD * own * (1.5 * n + 0.5 * entries + 0.8 * submatrices + 10), np.inf)
     return np.array([gather + f1, gather + f2, f3, into_lanes + lanes, into_lanes + f2_lanes, f3_lanes])
 
 
 class Workload:
-    """Row i of the SCM is built from the pieces of F_i, each against the later pieces of its clique."""
+    """Row i of the SCM is built from the submatrices of F_i, each against the later submatrices of its clique."""
 
     def __init__(self, program: Program, terms: Terms, left_out: Mask) -> None:
         layout, entries, m = program.layout, program.entries, program.m
@@ -50,10 +52,10 @@ class Workload:
         psd = np.flatnonzero((layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0))
         keys = entries.block[psd] * (m + 1) + entries.matrix[psd]
         order = stable_order(keys)
-        in_pieces, bounds = entries.take(psd[order]), run_bounds(keys[order])
-        matrix, block, row, col, value = in_pieces
+        in_submatrices, bounds = entries.take(psd[order]), run_bounds(keys[order])
+        matrix, block, row, col, value = in_submatrices
         matrix, block = matrix[bounds[:-1]], block[bounds[:-1]]
-        factors = factors_of(in_pieces, bounds, layout.sizes)
+        factors = factors_of(in_submatrices, bounds, layout.sizes)
         if factors.rank.any():
             row, col, value = (part[np.repeat(factors.rank == 0, np.diff(bounds))] for part in (row, col, value))
             bounds = offsets(np.diff(bounds) * (factors.rank == 0))
@@ -62,7 +64,7 @@ class Workload:
         clique = np.concatenate([block, layout.count + terms.term[self.kept]])
         self.formula = np.full(len(clique), TERM, np.int32)
         self.ranks: I64 = np.zeros(len(bounds) - 1, np.int64)
-        self.pieces = Pieces(
+        self.submatrices = Submatrices(
             constraint=np.concatenate([matrix - 1, terms.constraint[self.kept]]).astype(np.int32),
             clique=clique.astype(np.int32),
             start=np.concatenate([bounds, len(row) + 1 + np.arange(len(self.kept))]),
@@ -81,94 +83,94 @@ class Workload:
         )
         if len(psd):
             marks, degree = np.full((2, layout.widths.max()), -1)
-            piece_kernels.choose_factors(self.pieces, len(self.ranks), marks, degree)
+            submatrix_kernels.choose_factors(self.submatrices, len(self.ranks), marks, degree)
         self._choose_formulas()
 
     def _tiled(self, blocks: Mask) -> tuple[I64, I64, I64, I64]:
-        """Return each block's first tile; and the entries of the marked blocks, with their pieces and tiles."""
-        pieces = self.pieces
-        side = -(-pieces.clique_size[: self.blocks] // TILE) * blocks
+        """Return each block's first tile; and the entries of the marked blocks, with their submatrices and tiles."""
+        submatrices = self.submatrices
+        side = -(-submatrices.clique_size[: self.blocks] // TILE) * blocks
         first = offsets(side * (side + 1) // 2)
-        own = np.flatnonzero(blocks[pieces.clique[: len(self.ranks)]])
-        counts = pieces.start[own + 1] - pieces.start[own]
-        entry, piece = ranges(pieces.start[own], counts), np.repeat(own, counts).astype(np.int64)
-        column = (pieces.col[entry] // TILE).astype(np.int64)
-        in_block = (column * (column + 1) // 2 + pieces.row[entry] // TILE).astype(np.int64)
-        return first, entry, piece, first[pieces.clique[piece]] + in_block
+        own = np.flatnonzero(blocks[submatrices.clique[: len(self.ranks)]])
+        counts = submatrices.start[own + 1] - submatrices.start[own]
+        entry, submatrix = ranges(submatrices.start[own], counts), np.repeat(own, counts).astype(np.int64)
+        column = (submatrices.col[entry] // TILE).astype(np.int64)
+        in_block = (column * (column + 1) // 2 + submatrices.row[entry] // TILE).astype(np.int64)
+        return first, entry, submatrix, first[submatrices.clique[submatrix]] + in_block
 
     @cached_property
     def suits_tiles(self) -> Mask:
         """Mark the blocks in which F1 costs more for its products than for its entries."""
-        pieces, n = self.pieces, self.pieces.clique_size[: self.blocks]
-        entries = np.diff(pieces.start[np.append(0, pieces.clique_end[: self.blocks])])
+        submatrices, n = self.submatrices, self.submatrices.clique_size[: self.blocks]
+        entries = np.diff(submatrices.start[np.append(0, submatrices.clique_end[: self.blocks])])
         return (n >= TILES_FROM) & (entries < CROWDED * n * n)
 
     def _tiles_left(self, block: I32, first: I64, end: I64) -> F64:
-        """Count the tiles that F1 in lanes computes for each piece: all, or those with entries that it meets."""
-        n = self.pieces.clique_size[block]
+        """Count the tiles that F1 in lanes computes for each submatrix: all, or those with entries that it meets."""
+        n = self.submatrices.clique_size[block]
         every = (n + TILE) * (n + 1.0) / (2 * TILE**2)
         if not self.suits_tiles.any():
             return every
-        first_tile, _, piece, tile = self._tiled(self.suits_tiles)
+        first_tile, _, submatrix, tile = self._tiled(self.suits_tiles)
         last = np.full(first_tile[-1], -1, np.int32)
-        last[tile] = piece
+        last[tile] = submatrix
         before = offsets(np.bincount(last[last >= 0], minlength=len(self.ranks)))
         return np.where(self.suits_tiles[block], before[end] - before[first], every)
 
     @cached_property
     def tiles(self) -> Tiles:
-        pieces = self.pieces
-        in_lanes = np.bincount(pieces.clique[pieces.formula == F1_IN_LANES], minlength=self.blocks) > 0
-        first, entry, piece, tile = self._tiled(in_lanes & self.suits_tiles)
+        submatrices = self.submatrices
+        in_lanes = np.bincount(submatrices.clique[submatrices.formula == F1_IN_LANES], minlength=self.blocks) > 0
+        first, entry, submatrix, tile = self._tiled(in_lanes & self.suits_tiles)
         order = stable_order(tile)
         entry = entry[order]
-        slot = pieces.col[entry] % TILE * TILE + pieces.row[entry] % TILE
+        slot = submatrices.col[entry] % TILE * TILE + submatrices.row[entry] % TILE
         start = offsets(np.bincount(tile, minlength=first[-1]))
-        return Tiles(first, start, piece[order].astype(np.int32), slot, pieces.value[entry])
+        return Tiles(first, start, submatrix[order].astype(np.int32), slot, submatrices.value[entry])
 
     def _choose_formulas(self) -> None:
-        pieces = self.pieces
-        count = len(pieces.rank)
-        end = pieces.clique_end[pieces.clique]
+        submatrices = self.submatrices
+        count = len(submatrices.rank)
+        end = submatrices.clique_end[submatrices.clique]
         remaining = end - np.arange(len(end))
-        block, first, end = pieces.clique[:count], np.arange(count), end[:count]
+        block, first, end = submatrices.clique[:count], np.arange(count), end[:count]
         counts = (
-            pieces.clique_size[block],
-            np.diff(pieces.start),
-            pieces.rank,
-            pieces.start[end] - pieces.start[first],
+            submatrices.clique_size[block],
+            np.diff(submatrices.start),
+            submatrices.rank,
+            submatrices.start[end] - submatrices.start[first],
         )
         n, size, rank, entries, later = (part[:count].astype(np.float64) for part in (*counts, remaining))
         costs = formula_seconds(n, size, rank, entries, later, self._tiles_left(block, first, end))
         if self.has_factors:  # only F1 and F2 leave the outer products that factors are taken against
-            pairs = offsets(pieces.factor_rank)
-            pairs, factored = pairs[end] - pairs[first], pieces.factor_rank > 0
-            costs[:2] += pieces.rank * (
-                pairs * (16 * FLOP * n + 10 * WORD) + factored * WORD * n * pieces.clique_size[block]
+            pairs = offsets(submatrices.factor_rank)
+            pairs, factored = pairs[end] - pairs[first], submatrices.factor_rank > 0
+            costs[:2] += submatrices.rank * (
+                pairs * (16 * FLOP * n + 10 * WORD) + factored * WORD * n * submatrices.clique_size[block]
             )
             costs[2:, (pairs > 0) | factored] = np.inf
-        pieces.formula[:count] = F1 + costs.argmin(axis=0)
+        submatrices.formula[:count] = F1 + costs.argmin(axis=0)
         seconds = WORD * (1.2 * remaining + 20)
         seconds[:count] += costs.min(axis=0)
-        self.column_seconds: F64 = sums(pieces.constraint, seconds, self.m)
+        self.column_seconds: F64 = sums(submatrices.constraint, seconds, self.m)
 
     @property
     def has_factors(self) -> bool:
-        return bool(len(self.pieces.factors))
+        return bool(len(self.submatrices.factors))
 
     def square_length(self) -> int:
-        """Return the room for the largest F_i that is multiplied as a full matrix."""
-        squares = self.pieces.rank**2
-        return int(squares[np.diff(self.pieces.start)[: len(squares)] >= FULL_SHARE * squares].max(initial=0))
+        """Return the buffer for the largest F_i that is multiplied as a full matrix."""
+        squares = self.submatrices.rank**2
+        return int(squares[np.diff(self.submatrices.start)[: len(squares)] >= FULL_SHARE * squares].max(initial=0))
 
     def scratch_length(self) -> int:
         """Return how many numbers the formulas need for their matrices."""
-        rows = 2 * self.pieces.rank
-        block, formula = self.pieces.clique[: len(rows)], self.pieces.formula[: len(rows)]
-        n = self.pieces.clique_size[block]
+        rows = 2 * self.submatrices.rank
+        block, formula = self.submatrices.clique[: len(rows)], self.submatrices.formula[: len(rows)]
+        n = self.submatrices.clique_size[block]
         alone = np.where((formula == F1) | (formula == F1_IN_LANES), n * (rows + n), n * (2 * rows + 6))
         in_lanes = (n + TILE) * (LANES + 1) * rows + LANES * (TILE**2 + 1)
         in_lanes += LANES * (n + TILE) ** 2 * ((formula == F1_IN_LANES) & ~self.suits_tiles[block])
-        # Too few pieces for the lanes are done one at a time.
+        # Too few submatrices for the lanes are done one at a time.
         needs = np.where(formula == F3_IN_LANES, 4 * LANES * n, np.maximum(alone, in_lanes * (formula > F3)))
         return int(needs[formula != F3].max(initial=0))

@@ -147,12 +147,12 @@ class Judge:
 
     def far_bounds_ahead(self, x: F64) -> Mask:
         """Mark the far bounds that a point on its way from the origin to x meets first, or nearly first."""
-        layout, piece = self.program.layout, self.program.layout.line_piece
+        layout, cone = self.program.layout, self.program.layout.line_cone
         constants, change = (self.program.combination(*at)[layout.diagonal] for at in ((1.0, 0 * x), (0.0, x)))
         outwards = np.where(layout.line_is_scalar, -change, np.abs(change)) * self.units.far
         off_diagonal = self.program.entries.row != self.program.entries.col
         across = np.abs(self.program.entries.value * np.append(0.0, x)[self.program.entries.matrix]) * off_diagonal
         outwards = np.maximum(outwards, maxima(self.program.lines[0], across, layout.lines) * self.units.far)
-        distance = maxima(piece, np.abs(constants), layout.lines)
-        share = (maxima(piece, outwards, layout.lines) / np.where(distance > 0, distance, np.inf))[piece]
+        distance = maxima(cone, np.abs(constants), layout.lines)
+        share = (maxima(cone, outwards, layout.lines) / np.where(distance > 0, distance, np.inf))[cone]
         return self.units.far & (share >= share.max() / NEARLY_FIRST)

@@ -49,8 +49,8 @@ def _extent(program: Program, x: F64) -> float:
     """
     constant = program.entries.matrix == 0
     row = program.lines[0][constant]
-    piece = program.layout.line_piece
-    slope = maxima(piece, program.peaks.line, program.layout.lines)[piece[row]]
+    cone = program.layout.line_cone
+    slope = maxima(cone, program.peaks.line, program.layout.lines)[cone[row]]
     curvature = program.quadratic.diagonal(program.m)
     lengths = np.concatenate([
         np.abs(program.entries.value[constant][slope > 0]) / slope[slope > 0],
@@ -82,13 +82,13 @@ def primal_error(program: Program, units: Units, x: F64) -> float:
     """Return the worst violation of a constraint, relative to its terms or, where they vanish, to its floor."""
     layout = program.layout
     scales = scales_of(layout)
-    piece_peak = maxima(layout.line_piece, program.peaks.line, layout.lines)[layout.line_piece]
-    in_norm = np.where(piece_peak > 0, piece_peak * _extent(program, x), 1.0)
+    cone_peak = maxima(layout.line_cone, program.peaks.line, layout.lines)[layout.line_cone]
+    in_norm = np.where(cone_peak > 0, cone_peak * _extent(program, x), 1.0)
     floor = np.minimum(in_norm, np.clip(1.0, SMALLEST_FLOOR * units.line, units.line))
     terms, constants = (scales.sizes(program.combination(1.0, part, absolute=True)) for part in (x, 0 * x))
     sizes = np.minimum(terms, LARGEST_TERMS * (constants + units.line)) + floor
     # In a block, one runaway line would forgive the others anything: [[0, 1], [1, t]] is nearly PSD for a huge t.
-    runaway = maxima(scales.piece, terms / sizes / LARGEST_TERMS, scales.lines)[scales.piece]
+    runaway = maxima(scales.cone, terms / sizes / LARGEST_TERMS, scales.lines)[scales.cone]
     if program.is_model:
         sizes /= np.where(layout.line_is_scalar | (terms > sizes), 1.0, np.maximum(runaway, 1.0))
     slack = scales.relative(program.combination(-1.0, x), sizes, dual=False)

@@ -106,14 +106,14 @@ class _Fit:
 
 
 def _origin_clearance(program: Program, line_units: F64) -> F64:
-    """Return for each line how far x = 0 is inside its piece of the cone."""
+    """Return for each line how far x = 0 is inside its cone of the cone."""
     scales = scales_of(program.layout)
     constant = program.entries.matrix == 0
     row, col = (line[constant] for line in program.lines)
     return scales.clearance(row, col, -program.entries.value[constant] / scales.of_entries(line_units, row, col))
 
 
-def _fitted(program: Program, usable: I64, piece_peak: F64, active: Mask) -> tuple[F64, F64, float, Mask]:
+def _fitted(program: Program, usable: I64, cone_peak: F64, active: Mask) -> tuple[F64, F64, float, Mask]:
     fit = _Fit(program, usable)
     written = np.where(active, 0.0, _origin_clearance(program, np.ones(program.layout.lines)))
     line = np.clip(fit.equations.b - fit.lines.start, 0, program.layout.lines)
@@ -128,7 +128,7 @@ def _fitted(program: Program, usable: I64, piece_peak: F64, active: Mask) -> tup
         fit.improve(1.0 * ~optional)
     elif optional.any():
         fit.enlarge(float(fit.misfit()[optional].min()))
-    far = (_origin_clearance(program, fit.line_units()) > 2**FAR) & (written > 2**FAR_AS_WRITTEN * piece_peak)
+    far = (_origin_clearance(program, fit.line_units()) > 2**FAR) & (written > 2**FAR_AS_WRITTEN * cone_peak)
     counted = 1.0 * ~(fit.constants & np.append(far, False)[line])
     fit.improve(counted)
     for _ in range(REWEIGHTINGS):
@@ -144,7 +144,7 @@ def objective_power(program: Program) -> float:
 
 def natural_units(program: Program, active: Mask | None = None) -> Units:
     """`active` marks the lines of bounds that have proved to matter. However large they are, they set the units."""
-    layout, entries, piece = program.layout, program.entries, program.layout.line_piece
+    layout, entries, cone = program.layout, program.entries, program.layout.line_cone
     column_peak, row_peak = program.peaks
     peaks = np.append(column_peak, row_peak)
     tame = bool((np.abs(np.log2(peaks[peaks > 0])) <= TAME).all())
@@ -161,7 +161,7 @@ def natural_units(program: Program, active: Mask | None = None) -> Units:
     normalised = replace(program, c=program.c / power, quadratic=P._replace(value=P.value / power))
     program.lend_positions(normalised)
     active = np.zeros(layout.lines, bool) if active is None else active
-    fit = partial(_fitted, normalised, usable, maxima(piece, row_peak, layout.lines)[piece])
+    fit = partial(_fitted, normalised, usable, maxima(cone, row_peak, layout.lines)[cone])
     variable, line, objective, far = fit(active)
     least = np.minimum(variable, fit(active | far)[0]) if far.any() and program.is_model else variable
     return Units(variable, line, objective * power, far, tame, least)

@@ -13,7 +13,7 @@ from sdpara_core.cholesky.supernodal import Supernodal
 from sdpara_core.methods.ipm import workspace
 from sdpara_core.methods.ipm.plan import Analysis
 from sdpara_core.options import Options
-from sdpara_core.presolve import presolver as restatement
+from sdpara_core.presolve import presolver as presolver
 from sdpara_core.problem import program_of
 from sdpara_core.runtime.parallel import tiles
 from sdpara_core.runtime.parallel.threads import Threads
@@ -35,7 +35,7 @@ def test_supernodal_solves_like_numpy(family, size, count, precision):
     B = np.tril(B) + np.tril(B).T
     B += np.diag(np.abs(B).sum(axis=1))
 
-    def fill(stripe, values):
+    def fill(batch, values):
         values.view(precision)[: len(values)] = np.concatenate([B[span].T for span in spans], axis=None)
 
     with Threads(count) as threads:
@@ -51,7 +51,7 @@ def test_supernodal_solves_like_numpy(family, size, count, precision):
 def test_dense_factor_takes_memory_for_one_triangle():
     m = 4000
 
-    def fill(stripe, values):
+    def fill(batch, values):
         matrix = values.view(np.float32 if back_end.single else np.float64)[: m * m].reshape(m, m)
         for column in range(m):
             matrix[column, column:] = 1.0
@@ -89,7 +89,7 @@ def survives_a_singular_scm(cholesky, **options):
 
 @pytest.mark.parametrize("cholesky", ["lapack", "supernodal"])
 def test_singular_scm_without_presolve(monkeypatch, cholesky):
-    monkeypatch.setattr(restatement, "BASIC", ())
+    monkeypatch.setattr(presolver, "BASIC", ())
     survives_a_singular_scm(cholesky)
 
 
@@ -98,7 +98,7 @@ def test_singular_scm_without_presolve_on_mpi_back_ends(ranks):
     code = f"""
 import runpy, sdpara_core.presolve
 from mpi4py import MPI
-sdpara_core.presolve.restatement.BASIC = ()
+sdpara_core.presolve.presolver.BASIC = ()
 for name in "scalapack", "strips", "mumps", "supernodal":
     runpy.run_path("{__file__}")["survives_a_singular_scm"](name, comm=MPI.COMM_WORLD)
 """
@@ -131,7 +131,7 @@ def test_tiles_solve_like_numpy(monkeypatch, m, count, precision):
     rng = np.random.default_rng(m)
     B, rhs = np.cov(rng.standard_normal((m, 3 * m))), rng.standard_normal(m)
 
-    def fill(stripe, values):
+    def fill(batch, values):
         values.view(precision)[: m * m] = np.triu(B).ravel()
 
     with Threads(count) as threads:

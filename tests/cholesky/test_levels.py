@@ -1,4 +1,4 @@
-"""The top of the tree, factored in stages on real ranks. Each check runs in every rank of one job."""
+"""The top of the tree, factored in levels on real ranks. Each check runs in every rank of one job."""
 
 import sys
 
@@ -14,31 +14,31 @@ from scipy.sparse.linalg import spsolve
 from sdpara_core import Problem, solve
 from sdpara_core.cholesky import separators as top
 from sdpara_core.cholesky.subtrees import Subtrees
-from sdpara_core.methods.ipm.local_problem import Prepared
+from sdpara_core.methods.ipm.local_problem import Distribution
 from sdpara_core.methods.ipm.plan import Analysis, in_order, workload_of
 from sdpara_core.methods.ipm.termination import Goal
 from sdpara_core.options import Options
 from sdpara_core.problem import program_of
 from sdpara_core.runtime.parallel.mpi import MpiTeam
 from sdpara_core.runtime.parallel.threads import Threads
-from sdpara_core.schur import levels as stages
+from sdpara_core.schur import levels as levels
 from sdpara_core.schur import mapping
 from sdpara_core.schur.elements import Elements
 
 
 @given(seed=st.integers(0, 1000), ranks=st.integers(2, 20))
-def test_a_vertex_follows_its_children_on_their_rank_or_in_a_later_stage(seed, ranks):
+def test_a_vertex_follows_its_children_on_their_rank_or_in_a_later_level(seed, ranks):
     rng = np.random.default_rng(seed)
     parent, path = np.full(40, -1), []
     for vertex in reversed(range(40)):  # a random forest in postorder
         path = path[: rng.integers(len(path) // 2, len(path) + 1)]
         parent[vertex], path = path[-1] if path else -1, [*path, vertex]
     cost = rng.random(40)
-    stage, owner, seconds = stages.stage_top(parent, np.arange(40), cost, np.full(40, 10**4), np.zeros(40, int), ranks)
+    level, owner, seconds = levels.level_top(parent, np.arange(40), cost, np.full(40, 10**4), np.zeros(40, int), ranks)
     child = np.flatnonzero(parent >= 0)
-    later, same = stage[parent[child]] > stage[child], stage[parent[child]] == stage[child]
+    later, same = level[parent[child]] > level[child], level[parent[child]] == level[child]
     assert (later | same & (owner[parent[child]] == owner[child])).all()
-    busiest = sum(np.bincount(owner[stage == s], cost[stage == s]).max() for s in np.unique(stage))
+    busiest = sum(np.bincount(owner[level == s], cost[level == s]).max() for s in np.unique(level))
     assert busiest <= seconds + 1e-12 <= cost.sum() + 2e-12
 
 
@@ -52,7 +52,7 @@ def inequalities(shape, rng):
 
 
 def the_factor_solves_like_scipy(comm):
-    """Return the number of stages, and whether there was a root, for each shape."""
+    """Return the number of levels, and whether there was a root, for each shape."""
     rng, team, seen = np.random.default_rng(0), MpiTeam(comm), []
     for shape in ("band", "grid", "forest"):
         A = inequalities(shape, rng)
@@ -61,20 +61,20 @@ def the_factor_solves_like_scipy(comm):
         program = program_of(Problem.from_entries(np.ones(m), [-A.shape[0]], *entries))
         plan = Analysis(program, comm.size).plan(Options(cholesky="supernodal"), ["mumps"])
         goal = Goal(0.0, np.ones(m), np.ones(A.shape[0]), 1.0, None, 1.0, False)
-        own = Prepared(in_order(program, plan).reduced, plan, goal).assignment(comm.rank)
-        variables, rhs = plan.constraints[own.shard.variables], rng.standard_normal(m)
+        own = Distribution(in_order(program, plan).reduced, plan, goal).local_problem(comm.rank)
+        variables, rhs = plan.constraints[own.subdomain.variables], rng.standard_normal(m)
         expected = spsolve((A.T @ A).tocsc(), rhs)[variables]
-        seen.append((own.shard.fronts.stages, own.shard.root_order > 0))
+        seen.append((own.subdomain.fronts.levels, own.subdomain.root_order > 0))
         with Threads(1) as threads:
-            back_end = Subtrees(own.shard, False, team, threads)
+            back_end = Subtrees(own.subdomain, False, team, threads)
             elements = Elements(workload_of(own.program, own.long_from), back_end.storage, False, threads)
             elements.load(*np.ones((2, own.program.layout.length)))
             for precision in (np.float32, np.float64):
                 back_end.single = precision == np.float32
                 for dent in (1e6, 0.0):
 
-                    def fill(stripe, values):
-                        elements.compute(stripe, values, back_end.single)  # noqa: B023
+                    def fill(batch, values):
+                        elements.compute(batch, values, back_end.single)  # noqa: B023
                         values.view(precision)[elements.diagonal[-1]] -= dent * team.leads  # noqa: B023
 
                     assert back_end.factor(fill) == (not dent)
@@ -91,7 +91,7 @@ def solves_and_faults(comm):
     dense.assert_solved(solve(dense.problem(), comm=comm, cholesky="supernodal"))
 
 
-def test_stages_on_ranks():
+def test_levels_on_ranks():
     finished = mpiexec(8, sys.executable, "-m", "mpi4py", __file__)
     assert finished.returncode == 0 and finished.stdout.count("passed") == 8, finished.stderr
 
@@ -99,11 +99,11 @@ def test_stages_on_ranks():
 if __name__ == "__main__":
     from mpi4py import MPI
 
-    stages.STAGE_SECONDS = stages.HAND_OVER = 0.0  # so that even a small top has many stages
+    levels.LEVEL_SECONDS = levels.HAND_OVER = 0.0  # so that even a small top has many levels
     mapping.LARGEST_SUBTREES = (0.25,)
     assert any(count >= 3 and not root for count, root in the_factor_solves_like_scipy(MPI.COMM_WORLD))
     solves_and_faults(MPI.COMM_WORLD)
-    stages.strips_seconds = lambda order, ranks: 1e-9 if order < 500 else 1.0
+    levels.strips_seconds = lambda order, ranks: 1e-9 if order < 500 else 1.0
     assert any(count and root for count, root in the_factor_solves_like_scipy(MPI.COMM_WORLD))
     solves_and_faults(MPI.COMM_WORLD)
     print("passed")

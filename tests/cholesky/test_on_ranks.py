@@ -29,7 +29,7 @@ def strips_solve_like_numpy(comm, folder):
                 back_end.single = precision == np.float32
                 for sign in (-1, 1):
                     own = (B + (sign - 1) * 9 * np.diag(np.arange(m) == m // 2))[back_end.storage.columns].ravel()
-                    fill = lambda stripe, values: np.copyto(values.view(precision)[: len(own)], own)  # noqa: B023, E731
+                    fill = lambda batch, values: np.copyto(values.view(precision)[: len(own)], own)  # noqa: B023, E731
                     assert back_end.factor(fill) == (sign > 0)
                 error = 1000 * float(np.finfo(precision).eps)
                 assert back_end.solve(rhs) == pytest.approx(np.linalg.solve(B, rhs), abs=error)
@@ -37,14 +37,14 @@ def strips_solve_like_numpy(comm, folder):
 
 def every_back_end_in_either_precision(comm, folder):
     with_equalities = planted(1, 80, (("psd", 4), ("zero", 1), ("diagonal", 3), ("soc", 3)) * 16, reach=6)
-    pace, smallest = workspace._pace, distribution.SMALLEST_STRIPE
-    distribution.SMALLEST_STRIPE = 1
+    pace, smallest = workspace._pace, distribution.SMALLEST_BATCH
+    distribution.SMALLEST_BATCH = 1
     for single in (False, True):
         workspace._pace = lambda *given, single=single: pace(*given)._replace(single=single)
         for cholesky in ("supernodal", "mumps", "strips", "scalapack"):
             for dense, threads in ((chain(links=20), 1), (with_equalities, 2 if comm.size == 2 else 1)):
                 dense.assert_solved(solve(dense.problem(), comm=comm, cholesky=cholesky, threads=threads))
-    workspace._pace, distribution.SMALLEST_STRIPE = pace, smallest
+    workspace._pace, distribution.SMALLEST_BATCH = pace, smallest
 
 
 def a_top_in_mumps(comm, folder):
@@ -99,7 +99,7 @@ def a_rank_gets_only_the_blocks_that_its_columns_meet(comm, folder):
         alone = solve(problem, cholesky=cholesky)
         whole, shared = seen[0], solve(problem, comm=comm, cholesky=cholesky)
         course.Workspace = workspace.Workspace
-        for part in (seen[-1].program, seen[-1].excerpt.program):
+        for part in (seen[-1].program, seen[-1].ghost.program):
             assert len(part.entries.value) < 0.7 * len(whole.program.entries.value)
             assert part.layout.length < 0.7 * whole.program.layout.length
         assert len(seen[-1].panels.rows) < 0.7 * len(whole.panels.rows)

@@ -37,7 +37,7 @@ class Case:
         return min(least(self.name, block, dual) for block in self.layout.split(values))
 
     def H(self, change):
-        return -self.cone.respond(change, Centring(0.0, 0.0))
+        return -self.cone.apply_scaling(change, Centring(0.0, 0.0))
 
 
 @pytest.fixture(
@@ -55,7 +55,7 @@ def test_the_unit_element_is_central_and_gives_the_degree(case):
     assert case.least(unit, False) == pytest.approx(min(case.cone.degree, 1))
     assert (unit[case.layout.diagonal][scales_of(case.layout).on_axis] > 0).all()
     case.cone.linearise(unit, unit)
-    assert case.cone.respond(0 * unit, Centring(1.0, 0.0)) == pytest.approx(unit)
+    assert case.cone.apply_scaling(0 * unit, Centring(1.0, 0.0)) == pytest.approx(unit)
 
 
 def test_the_dual_cone_maps_onto_the_cone(case):
@@ -69,10 +69,12 @@ def test_the_dual_cone_maps_onto_the_cone(case):
 
 def test_the_scaling_is_symmetric_and_maps_x_to_y(case):
     assert case.H(case.dX) @ case.dY == pytest.approx(case.H(case.dY) @ case.dX)
-    assert case.cone.respond(0 * case.X, Centring(1.0, 0.0)) @ case.X == pytest.approx(case.cone.degree)
+    assert case.cone.apply_scaling(0 * case.X, Centring(1.0, 0.0)) @ case.X == pytest.approx(case.cone.degree)
     Y = case.Y * (case.cone.degree > 0)  # an equality has no complementarity
     assert case.H(case.X) == pytest.approx(Y)
-    assert case.cone.respond(0 * Y, Centring(0.0, 0.0, case.cone.second_order(case.X, case.Y))) == pytest.approx(-Y)
+    assert case.cone.apply_scaling(0 * Y, Centring(0.0, 0.0, case.cone.second_order(case.X, case.Y))) == pytest.approx(
+        -Y
+    )
 
 
 def test_steps_reach_the_boundary(case):

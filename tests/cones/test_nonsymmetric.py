@@ -33,10 +33,10 @@ def test_the_shadows_the_scaling_and_the_corrector(kind):
         with Threads(1) as threads:
             cone = ProductCone(layout, np.arange(3), Team(), threads)
             assert cone.linearise(X, Y) == (True, True)
-            assert -cone.respond(0 * X, Centring(1.0, 0.0)) == pytest.approx(first(X))
-            assert cone.respond(other, Centring(0.0, 0.0)) == pytest.approx(first(X))
+            assert -cone.apply_scaling(0 * X, Centring(1.0, 0.0)) == pytest.approx(first(X))
+            assert cone.apply_scaling(other, Centring(0.0, 0.0)) == pytest.approx(first(X))
             assert cone.second_order(dX, dY) == pytest.approx(
                 -np.array(third(X)) @ dX @ np.linalg.solve(second(X), dY) / 2
             )
             cone.linearise(X, -2 * np.array(first(X)))
-            assert -cone.respond(dX, Centring(0.0, 0.0)) == pytest.approx(2 * np.array(second(X)) @ dX)
+            assert -cone.apply_scaling(dX, Centring(0.0, 0.0)) == pytest.approx(2 * np.array(second(X)) @ dX)

@@ -42,9 +42,9 @@ def test_hkm_response(threads, sizes, density, sparse_factors):
     raw = [np.linalg.solve(x, 0.3 * np.eye(len(x)) - d @ y - d @ e) - 0.7 * y for x, y, d, e in zip(X, Y, dX, dY)]
     expected = flat([(block + block.T) / 2 for block in raw])
     centring = Centring(0.3, 0.7, cone.second_order(flat(dX), flat(dY)))
-    assert np.abs(cone.respond(flat(dX), centring) - expected).max() < 1e-9
+    assert np.abs(cone.apply_scaling(flat(dX), centring) - expected).max() < 1e-9
     pattern = np.flatnonzero(flat(dX))
-    sampled = cone.respond(flat(dX), centring, sampled=True)
+    sampled = cone.apply_scaling(flat(dX), centring, sampled=True)
     assert sampled[pattern] @ flat(dX)[pattern] == pytest.approx(expected @ flat(dX))
 
 

@@ -6,12 +6,12 @@ from oracle import planted
 
 from sdpara_core.cones.base import Centring
 from sdpara_core.data.program import Quadratic
-from sdpara_core.methods.ipm.method import Preparation
-from sdpara_core.methods.ipm.retries import Recipe
-from sdpara_core.methods.ipm.workspace import Workspace
 from sdpara_core.methods.ipm.embedding import Embedding
 from sdpara_core.methods.ipm.loop import iterates
+from sdpara_core.methods.ipm.method import Preparation
+from sdpara_core.methods.ipm.retries import Recipe
 from sdpara_core.methods.ipm.start import starting_point
+from sdpara_core.methods.ipm.workspace import Workspace
 from sdpara_core.options import Options
 from sdpara_core.presolve import Restatement
 from sdpara_core.runtime.clock import Clock

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from sdpara_core import MemoryLimitError, Problem, pop
-from sdpara_core.options import Options
 from sdpara_core.methods.ipm import plan
 from sdpara_core.methods.ipm.memory import check_indices_fit
 from sdpara_core.methods.ipm.plan import Analysis
+from sdpara_core.options import Options
 from sdpara_core.problem import program_of
 
 

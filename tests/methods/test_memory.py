@@ -2,8 +2,8 @@ import pytest
 from oracle import planted
 
 from sdpara_core import MemoryLimitError, Problem, pop, solve
-from sdpara_core.options import Options
 from sdpara_core.methods.ipm.inspection import predict
+from sdpara_core.options import Options
 from sdpara_core.problem import program_of
 
 

@@ -7,11 +7,11 @@ from oracle import CURVED, Dense, chain, disguised, planted, planted_ray
 from sdpara_core import InputError, Problem, solve
 from sdpara_core.cholesky.system import SchurSystem
 from sdpara_core.driver import remedies, retries, workspace
+from sdpara_core.methods.ipm.plan import Analysis, in_order
 from sdpara_core.operators import dense_data
 from sdpara_core.operators.data import Model
 from sdpara_core.operators.variables import Variables
 from sdpara_core.options import Options
-from sdpara_core.methods.ipm.plan import Analysis, in_order
 from sdpara_core.runtime.parallel.team import Team
 from sdpara_core.runtime.parallel.threads import Threads
 

@@ -108,7 +108,7 @@ def test_dense_data_of_low_rank_are_kept_as_factors(scm):
     dense = Dense(np.array([np.trace(F) for F in matrices]), [[-np.eye(n)], *([F] for F in matrices)], ["psd"])
     terms, m = Terms(program := dense.program()), len(matrices)
     workload = Workload(program, terms, terms.longer_than(np.inf))
-    assert workload.pieces.factor_rank.tolist() == [0, *[1] * 5, 0, 0, 1, *[2] * 6, 0]
+    assert workload.submatrices.factor_rank.tolist() == [0, *[1] * 5, 0, 0, 1, *[2] * 6, 0]
     X_inverse, Y, computed = interior(rng, "psd", n), interior(rng, "psd", n), np.zeros(m * m)
     with Threads(1) as threads:
         elements = Elements(

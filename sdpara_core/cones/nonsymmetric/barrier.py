@@ -57,10 +57,10 @@ def derivatives(alpha: float, X: Triple) -> tuple[Triple, Factor]:
     hessian = (EMPTY[0], each(weights, each(n, n)))
     for sheet in range(sheets):
         sign = 2.0 * sheet - 1
-        room = m + sign * inner(axis, X)
-        normal = scaled(1 / room, plus(slope, sign, axis))
+        margin = m + sign * inner(axis, X)
+        normal = scaled(1 / margin, plus(slope, sign, axis))
         shadow = plus(shadow, 1.0, normal)
-        hessian = with_outer(with_outer(hessian, kappa / room, n), 1.0, normal)
+        hessian = with_outer(with_outer(hessian, kappa / margin, n), 1.0, normal)
     return shadow, hessian
 
 
@@ -76,11 +76,11 @@ def third_derivative(alpha: float, X: Triple, p: Triple, q: Triple) -> Triple:
     total = scaled(-2.0, each(each(weights, reciprocal), each(each(n, p), each(n, q))))
     for sheet in range(sheets):
         sign = 2.0 * sheet - 1
-        room = m + sign * inner(axis, X)
-        normal = scaled(1 / room, plus(slope, sign, axis))
+        margin = m + sign * inner(axis, X)
+        normal = scaled(1 / margin, plus(slope, sign, axis))
         out_p, out_q = inner(normal, p), inner(normal, q)
-        total = plus(total, 1 / room, plus(bend, -kappa * (out_p * n_q + out_q * n_p), n))
-        total = plus(total, -kappa * n_p * n_q / room - 2 * out_p * out_q, normal)
+        total = plus(total, 1 / margin, plus(bend, -kappa * (out_p * n_q + out_q * n_p), n))
+        total = plus(total, -kappa * n_p * n_q / margin - 2 * out_p * out_q, normal)
     return total
 
 

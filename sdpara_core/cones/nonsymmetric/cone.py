@@ -9,7 +9,7 @@ from ...data.layout import Layout
 from ...runtime.parallel.pool import spans
 from ...runtime.parallel.threads import Threads
 from ...runtime.rates import WORD
-from ..base import Centring, Cone, Shear, TermRecipe
+from ..base import Centring, Cone, Shear, TermStructure
 from . import scaling_kernels as kernels
 
 CONE_SECONDS = 40 * WORD
@@ -46,13 +46,13 @@ class _Nonsymmetric(Cone):
         return np.full(len(sizes), CONE_SECONDS)
 
     @staticmethod
-    def scm_terms(start: I64, row: I64) -> TermRecipe:
+    def scm_terms(start: I64, row: I64) -> TermStructure:
         """A term for each column of L, to which the rows from there down contribute."""
         source, column = np.nonzero(row[:, None] >= np.arange(3))
         start, row = start[source], row[source]
         multiplier = np.where(row > column, start + row + column - 1, -1)
         count = len(source)
-        return TermRecipe(source, start + column, 0 * source, np.ones(count), multiplier, np.zeros(count, bool))
+        return TermStructure(source, start + column, 0 * source, np.ones(count), multiplier, np.zeros(count, bool))
 
     def diagonal_weights(self, left: F64, right: F64, row: I64, col: I64) -> F64:
         diagonal = right.copy()
@@ -69,8 +69,8 @@ class _Nonsymmetric(Cone):
         outside = int(np.bitwise_or.reduce(np.array(self.threads.run(kernels.linearise, *self.cuts, self.at), int)))
         return not outside & kernels.X_OUTSIDE, not outside & kernels.Y_OUTSIDE
 
-    def respond(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
-        self.threads.run(kernels.respond, *self.cuts, self.at, dX, centring.target, centring.keep, out)
+    def apply_scaling(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
+        self.threads.run(kernels.apply_scaling, *self.cuts, self.at, dX, centring.target, centring.keep, out)
         if centring.second_order is not None:
             out -= centring.second_order
 

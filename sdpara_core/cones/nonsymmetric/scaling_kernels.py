@@ -89,7 +89,7 @@ def linearise(first: int, last: int, at: Linearised) -> int:
 
 
 @kernel
-def respond(first: int, last: int, at: Linearised, dX: F64, target: float, keep: float, out: F64) -> None:
+def apply_scaling(first: int, last: int, at: Linearised, dX: F64, target: float, keep: float, out: F64) -> None:
     for cone in range(first, last):
         L = read(at.L, cone)
         image = lower_times(L, each(read(at.D, cone), upper_times(L, read(dX, cone))))

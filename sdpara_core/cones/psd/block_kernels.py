@@ -19,7 +19,7 @@ from ...runtime.native.routines import (
 )
 
 TILE = 32
-WIDTH = 4 * LANES  # of a strip
+WIDTH = 4 * LANES  # of a column block
 LANCZOS_FROM = 64  # larger blocks keep their factor, for the step length
 
 
@@ -48,7 +48,7 @@ class Side(NamedTuple):
     inverse: F64
 
 
-class Slices(NamedTuple):
+class BlockRows(NamedTuple):
     """Tasks: rows `top` to `bottom` of a block."""
 
     block: I64
@@ -96,10 +96,10 @@ def factor_blocks(blocks: Blocks, group: Group, side: Side, work: F64) -> bool:
 
 
 @device
-def _combine_rows(index: I32, value: F64, first: int, last: int, strip: F64, out: F64) -> None:
+def _combine_rows(index: I32, value: F64, first: int, last: int, column_block: F64, out: F64) -> None:
     a = b = c = d = splat(0.0)
     for e in range(first, last):
-        weight, row = splat(value[e]), strip[index[e] * WIDTH :]
+        weight, row = splat(value[e]), column_block[index[e] * WIDTH :]
         a, b = multiply_add(weight, load_lanes(row), a), multiply_add(weight, load_lanes(row[LANES:]), b)
         c = multiply_add(weight, load_lanes(row[2 * LANES :]), c)
         d = multiply_add(weight, load_lanes(row[3 * LANES :]), d)
@@ -120,36 +120,38 @@ def _times_direction(blocks: Blocks, block: int, rows: F64, height: int, D: F64,
     for j in range(n):
         for e in range(bounds[j], bounds[j + 1]):
             work[e - bounds[0]] = D[j * n + pattern[e]]
-    values, strip = work[-bounds[0] :], work[(bounds[n] - bounds[0] + LANES - 1) // LANES * LANES :]
-    for top in range(0, height, WIDTH):  # a strip of rows, turned so that each lies in a lane
+    values, column_block = work[-bounds[0] :], work[(bounds[n] - bounds[0] + LANES - 1) // LANES * LANES :]
+    for top in range(0, height, WIDTH):  # a few rows, turned so that each lies in a lane
         count = min(WIDTH, height - top)
         if count < WIDTH:
-            clear(strip, n * WIDTH)
+            clear(column_block, n * WIDTH)
         for left in range(0, n, LANES):
             for r in range(count):
                 for k in range(left, min(left + LANES, n)):
-                    strip[k * WIDTH + r] = rows[(top + r) * n + k]
+                    column_block[k * WIDTH + r] = rows[(top + r) * n + k]
         for left in range(0, n, LANES):
-            tile, right = strip[n * WIDTH :], min(left + LANES, n)
+            tile, right = column_block[n * WIDTH :], min(left + LANES, n)
             for j in range(left, right):
-                _combine_rows(pattern, values, bounds[j], bounds[j + 1], strip, tile[(j - left) * WIDTH :])
+                _combine_rows(pattern, values, bounds[j], bounds[j + 1], column_block, tile[(j - left) * WIDTH :])
             for r in range(count):
                 for j in range(left, right):
                     out[(top + r) * n + j] += tile[(j - left) * WIDTH + r]
 
 
 @kernel
-def multiply(blocks: Blocks, slices: Slices, first: int, last: int, dX: F64, dY: F64, out: F64, work: F64) -> None:
+def multiply(
+    blocks: Blocks, block_rows: BlockRows, first: int, last: int, dX: F64, dY: F64, out: F64, work: F64
+) -> None:
     """out = dY dX"""
     for task in range(first, last):
-        block = slices.block[task]
-        n, start, height = blocks.size[block], blocks.start[block], slices.bottom[task] - slices.top[task]
-        at = start + slices.top[task] * n
+        block = block_rows.block[task]
+        n, start, height = blocks.size[block], blocks.start[block], block_rows.bottom[task] - block_rows.top[task]
+        at = start + block_rows.top[task] * n
         clear(out[at:], height * n)
         _times_direction(blocks, block, dY[at:], height, dX[start:], out[at:], work)
 
 
-class Response(NamedTuple):
+class ScalingJob(NamedTuple):
     """out = target X⁻¹ - keep Y - sym((Y dX + extra) X⁻¹)"""
 
     X_inverse: F64
@@ -165,7 +167,7 @@ class Response(NamedTuple):
 
 
 @device
-def _finish(job: Response, start: int, n: int, top: int, bottom: int) -> None:
+def _finish(job: ScalingJob, start: int, n: int, top: int, bottom: int) -> None:
     """Symmetrise the given rows against their mirror columns, and add the other terms."""
     out, X_inverse, Y = job.out[start:], job.X_inverse[start:], job.Y[start:]
     for upper in range(top, bottom, TILE):
@@ -178,10 +180,10 @@ def _finish(job: Response, start: int, n: int, top: int, bottom: int) -> None:
 
 
 @kernel
-def respond(blocks: Blocks, slices: Slices, first: int, last: int, job: Response, work: F64) -> None:
-    """Compute slices of the response. Blocks of several slices need `finish` afterwards, unless sampled."""
+def apply_scaling(blocks: Blocks, block_rows: BlockRows, first: int, last: int, job: ScalingJob, work: F64) -> None:
+    """Compute block rows of the response. Blocks of several block rows need `finish` afterwards, unless sampled."""
     for task in range(first, last):
-        block, top, bottom = slices.block[task], slices.top[task], slices.bottom[task]
+        block, top, bottom = block_rows.block[task], block_rows.top[task], block_rows.bottom[task]
         n, start, height = blocks.size[block], blocks.start[block], bottom - top
         at, X_inverse = start + top * n, job.X_inverse[start:]
         if job.has_extra:
@@ -209,6 +211,6 @@ def respond(blocks: Blocks, slices: Slices, first: int, last: int, job: Response
 
 
 @kernel
-def finish(blocks: Blocks, slices: Slices, task: int, job: Response) -> None:
-    block = slices.block[task]
-    _finish(job, blocks.start[block], blocks.size[block], slices.top[task], slices.bottom[task])
+def finish(blocks: Blocks, block_rows: BlockRows, task: int, job: ScalingJob) -> None:
+    block = block_rows.block[task]
+    _finish(job, blocks.start[block], blocks.size[block], block_rows.top[task], block_rows.bottom[task])

@@ -65,7 +65,7 @@ class Semidefinite(Cone):
         L, tasks = self.sparse, self.tasks
         arguments = (tasks.blocks, tasks.sparse_groups, L.gather(X), L.rows, L.columns, L.twin, L.pivots, tasks.work)
         if inside := all(self.threads.run(sparse_kernels.factor, *arguments)):
-            self.tasks.over_strips(sparse_kernels.invert, L.rows, L.columns, L.pivots, self.X_inverse)
+            self.tasks.over_column_blocks(sparse_kernels.invert, L.rows, L.columns, L.pivots, self.X_inverse)
         return inside
 
     def _factor_together(self, side: block_kernels.Side, block: int) -> bool:
@@ -91,23 +91,25 @@ class Semidefinite(Cone):
             results += [self._factor_together(side, block) for block in blocks]  # fewer than two for each thread
         return all(inside[0]) and self._invert_sparse_blocks(X), all(inside[1])
 
-    def respond(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
+    def apply_scaling(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
         L = self.sparse
         target, keep, extra, moves = centring
         has_extra = extra is not None
-        job = block_kernels.Response(
+        job = block_kernels.ScalingJob(
             self.X_inverse, self.Y, dX, moves, self.Y if extra is None else extra, has_extra, target, keep, sampled, out
         )
-        self.tasks.over_slices(block_kernels.respond, job)
+        self.tasks.over_block_rows(block_kernels.apply_scaling, job)
         if self.has_sparse:
-            self.tasks.over_strips(sparse_kernels.respond, L.gather(dX), L.rows, L.columns, L.pivots, job)
+            self.tasks.over_column_blocks(sparse_kernels.apply_scaling, L.gather(dX), L.rows, L.columns, L.pivots, job)
         if not sampled and self.tasks.unfinished.values:
-            self.threads.run(block_kernels.finish, self.tasks.blocks, self.tasks.all_slices, self.tasks.unfinished, job)
+            self.threads.run(
+                block_kernels.finish, self.tasks.blocks, self.tasks.all_block_rows, self.tasks.unfinished, job
+            )
 
     def second_order(self, dX: F64, dY: F64, out: F64) -> None:
-        self.tasks.over_slices(block_kernels.multiply, dX, dY, out)
+        self.tasks.over_block_rows(block_kernels.multiply, dX, dY, out)
         if self.has_sparse:
-            self.tasks.over_strips(sparse_kernels.multiply, self.sparse.gather(dX), self.sparse.pivots, dY, out)
+            self.tasks.over_column_blocks(sparse_kernels.multiply, self.sparse.gather(dX), self.sparse.pivots, dY, out)
 
     def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:
         L = self.sparse

@@ -1,6 +1,6 @@
 """Kernels for PSD blocks in which X has a sparse Cholesky factor. Solves with it replace products with X⁻¹.
 
-They work on strips of WIDTH columns, so that every non-zero of the factor serves a few whole vectors.
+They work on blocks of WIDTH columns, so that every non-zero of the factor serves a few whole vectors.
 """
 
 import math
@@ -10,7 +10,7 @@ from ...data.arrays import F64, I32, I64
 from ...runtime.native import device, kernel
 from ...runtime.native.dense import clear, dot
 from ...runtime.native.routines import LANES, load_lanes, multiply_add, prefetch, splat, store_lanes
-from .block_kernels import WIDTH, Blocks, Group, Response
+from .block_kernels import WIDTH, Blocks, Group, ScalingJob
 
 BATCH = "large sparse blocks"
 SOLVE_FROM = 2  # entries of the factor for each of the pattern, below which even a sample is solved for
@@ -31,7 +31,7 @@ class Pivots(NamedTuple):
     reciprocal: F64  # of L's diagonal
 
 
-class Strips(NamedTuple):
+class ColumnBlocks(NamedTuple):
     """Tasks: the WIDTH columns of a block that begin at `left`."""
 
     block: I64
@@ -65,11 +65,11 @@ def factor(
 
 
 @device
-def add_line(A: Lines, line: int, strip: F64, scale: float, out: F64) -> None:
-    """out = scale (out + the line of A times the strip)"""
+def add_line(A: Lines, line: int, column_block: F64, scale: float, out: F64) -> None:
+    """out = scale (out + the line of A times the column_block)"""
     a, b, c, d = load_lanes(out), load_lanes(out[LANES:]), load_lanes(out[2 * LANES :]), load_lanes(out[3 * LANES :])
     for e in range(A.start[line], A.start[line + 1]):
-        value, row = splat(A.value[e]), strip[A.index[e] * WIDTH :]
+        value, row = splat(A.value[e]), column_block[A.index[e] * WIDTH :]
         a, b = multiply_add(value, load_lanes(row), a), multiply_add(value, load_lanes(row[LANES:]), b)
         c = multiply_add(value, load_lanes(row[2 * LANES :]), c)
         d = multiply_add(value, load_lanes(row[3 * LANES :]), d)
@@ -81,11 +81,11 @@ def add_line(A: Lines, line: int, strip: F64, scale: float, out: F64) -> None:
 
 
 @device
-def solve_strip(rows: Lines, columns: Lines, pivots: Pivots, first: int, n: int, strip: F64) -> None:
+def solve_column_block(rows: Lines, columns: Lines, pivots: Pivots, first: int, n: int, column_block: F64) -> None:
     for i in range(n):
-        add_line(rows, first + i, strip, pivots.reciprocal[first + i], strip[i * WIDTH :])
+        add_line(rows, first + i, column_block, pivots.reciprocal[first + i], column_block[i * WIDTH :])
     for i in range(n - 1, -1, -1):
-        add_line(columns, first + i, strip, pivots.reciprocal[first + i], strip[i * WIDTH :])
+        add_line(columns, first + i, column_block, pivots.reciprocal[first + i], column_block[i * WIDTH :])
 
 
 @device
@@ -95,33 +95,33 @@ def _look_ahead(matrix: F64, i: int, n: int) -> None:
 
 
 @device
-def _fetch(matrix: F64, place: I32, n: int, strip: F64) -> None:
+def _fetch(matrix: F64, place: I32, n: int, column_block: F64) -> None:
     for i in range(n):
         _look_ahead(matrix, i, n)
         for lane in range(0, WIDTH, LANES):
-            store_lanes(strip[place[i] * WIDTH + lane :], load_lanes(matrix[i * n + lane :]))
+            store_lanes(column_block[place[i] * WIDTH + lane :], load_lanes(matrix[i * n + lane :]))
 
 
 @device
-def _put(strip: F64, place: I32, n: int, matrix: F64) -> None:
+def _put(column_block: F64, place: I32, n: int, matrix: F64) -> None:
     for i in range(n):
         _look_ahead(matrix, i, n)
         for lane in range(0, WIDTH, LANES):
-            store_lanes(matrix[i * n + lane :], load_lanes(strip[place[i] * WIDTH + lane :]))
+            store_lanes(matrix[i * n + lane :], load_lanes(column_block[place[i] * WIDTH + lane :]))
 
 
 @device
-def _add_product(dX: Lines, pivots: Pivots, first: int, n: int, matrix: F64, strip: F64) -> None:
-    """Add dX times a matrix's columns to the strip. The room after the strip is scratch."""
-    _fetch(matrix, pivots.place[first:], n, strip[n * WIDTH :])
+def _add_product(dX: Lines, pivots: Pivots, first: int, n: int, matrix: F64, column_block: F64) -> None:
+    """Add dX times a matrix's columns to the column block. The buffer after the column block is scratch."""
+    _fetch(matrix, pivots.place[first:], n, column_block[n * WIDTH :])
     for i in range(n):
-        add_line(dX, first + i, strip[n * WIDTH :], 1.0, strip[i * WIDTH :])
+        add_line(dX, first + i, column_block[n * WIDTH :], 1.0, column_block[i * WIDTH :])
 
 
 @kernel
 def invert(
     blocks: Blocks,
-    strips: Strips,
+    column_blocks: ColumnBlocks,
     low: int,
     high: int,
     rows: Lines,
@@ -131,23 +131,31 @@ def invert(
     work: F64,
 ) -> None:
     for task in range(low, high):
-        block, left = strips.block[task], strips.left[task]
+        block, left = column_blocks.block[task], column_blocks.left[task]
         n, first = blocks.size[block], blocks.first_line[block]
         clear(work, n * WIDTH)
         for j in range(WIDTH):
             work[pivots.place[first + left + j] * WIDTH + j] = 1.0
-        solve_strip(rows, columns, pivots, first, n, work)
+        solve_column_block(rows, columns, pivots, first, n, work)
         _put(work, pivots.place[first:], n, out[blocks.start[block] + left :])
 
 
 @kernel
 def multiply(
-    blocks: Blocks, strips: Strips, low: int, high: int, dX: Lines, pivots: Pivots, dY: F64, out: F64, work: F64
+    blocks: Blocks,
+    column_blocks: ColumnBlocks,
+    low: int,
+    high: int,
+    dX: Lines,
+    pivots: Pivots,
+    dY: F64,
+    out: F64,
+    work: F64,
 ) -> None:
     """out = dX dY"""
     for task in range(low, high):
-        block = strips.block[task]
-        n, first, at = blocks.size[block], blocks.first_line[block], blocks.start[block] + strips.left[task]
+        block = column_blocks.block[task]
+        n, first, at = blocks.size[block], blocks.first_line[block], blocks.start[block] + column_blocks.left[task]
         clear(work, n * WIDTH)
         _add_product(dX, pivots, first, n, dY[at:], work)
         _put(work, pivots.place[first:], n, out[at:])
@@ -155,12 +163,12 @@ def multiply(
 
 @device
 def _sample_by_inverse(
-    dX: Lines, pivots: Pivots, first: int, n: int, start: int, left: int, job: Response, strip: F64
+    dX: Lines, pivots: Pivots, first: int, n: int, start: int, left: int, job: ScalingJob, column_block: F64
 ) -> None:
     """With few elements wanted and much fill, inner products with X⁻¹ cost less than a solve."""
-    columns = strip[n * WIDTH :]
+    columns = column_block[n * WIDTH :]
     for i in range(n):
-        row = strip[pivots.place[first + i] * WIDTH :]
+        row = column_block[pivots.place[first + i] * WIDTH :]
         for j in range(WIDTH):
             columns[j * n + i] = row[j]
     for j in range(WIDTH):
@@ -173,21 +181,21 @@ def _sample_by_inverse(
 
 
 @kernel
-def respond(
+def apply_scaling(
     blocks: Blocks,
-    strips: Strips,
+    column_blocks: ColumnBlocks,
     low: int,
     high: int,
     dX: Lines,
     rows: Lines,
     columns: Lines,
     pivots: Pivots,
-    job: Response,
+    job: ScalingJob,
     work: F64,
 ) -> None:
     """Write X⁻¹ (dX Y + extra), which then needs `finish`; or, if sampled, the response on the pattern."""
     for task in range(low, high):
-        block, left = strips.block[task], strips.left[task]
+        block, left = column_blocks.block[task], column_blocks.left[task]
         n, first, start = blocks.size[block], blocks.first_line[block], blocks.start[block]
         if job.has_extra:
             _fetch(job.extra[start + left :], pivots.place[first:], n, work)
@@ -199,7 +207,7 @@ def respond(
         if job.sampled and SOLVE_FROM * (dX.start[first + n] - dX.start[first]) < fill:
             _sample_by_inverse(dX, pivots, first, n, start, left, job, work)
             continue
-        solve_strip(rows, columns, pivots, first, n, work)
+        solve_column_block(rows, columns, pivots, first, n, work)
         if not job.sampled:
             _put(work, pivots.place[first:], n, job.out[start + left :])
             continue

@@ -56,7 +56,7 @@ def _search(A: F64, dA: F64, n: int, cap: float, outside: int, work: F64) -> int
 
 
 @device
-def _halved(L: F64, dA: F64, n: int, room: F32) -> bool:
+def _halved(L: F64, dA: F64, n: int, buffer: F32) -> bool:
     """Lanczos on a large block waits for memory, so copy its two triangles in single precision, if that will do."""
     least = most = L[0]
     for i in range(n):
@@ -64,7 +64,7 @@ def _halved(L: F64, dA: F64, n: int, room: F32) -> bool:
     if not (most < SINGLE_SPREAD * least and 1 / SINGLE_RANGE < least < SINGLE_RANGE):
         return False
     for i in range(n):
-        factor, change = room[i * n :], room[(n + i) * n :]
+        factor, change = buffer[i * n :], buffer[(n + i) * n :]
         for j in range(i, n):
             factor[j], change[j] = L[i * n + j], dA[i * n + j]
     return True
@@ -125,9 +125,9 @@ def _lanczos(blocks: Blocks, block: int, ray: Ray, dA: Lines, rows: Lines, colum
     """Estimate from above the largest eigenvalue of -L⁻¹ dA L⁻ᵀ."""
     n, start, basis = blocks.size[block], blocks.start[block], work[BASIS:]
     solved = basis[(MAX_LANCZOS + 1) * n :]
-    room = as_single(solved[n:])
+    buffer = as_single(solved[n:])
     single = (
-        n >= SINGLE_FROM and not ray.sparse[block] and _halved(ray.factors[start:], ray.dA[start:], n, room[2 * n :])
+        n >= SINGLE_FROM and not ray.sparse[block] and _halved(ray.factors[start:], ray.dA[start:], n, buffer[2 * n :])
     )
     _start_lanczos(n, work)
     for k in range(1, MAX_LANCZOS + 1):
@@ -136,9 +136,9 @@ def _lanczos(blocks: Blocks, block: int, ray: Ray, dA: Lines, rows: Lines, colum
         if ray.sparse[block]:
             congruence(dA, rows, columns, ray.reciprocal, blocks.first_line[block], n, solved, following)
         elif single:
-            copy(solved, room, n)
-            _dense_congruence(room[2 * n :], room[(n + 2) * n :], n, room, room[n:])
-            copy(room[n:], following, n)
+            copy(solved, buffer, n)
+            _dense_congruence(buffer[2 * n :], buffer[(n + 2) * n :], n, buffer, buffer[n:])
+            copy(buffer[n:], following, n)
         else:
             _dense_congruence(ray.factors[start:], ray.dA[start:], n, solved, following)
         if _advance_lanczos(n, k, 1.0 / ray.cap, ray.tolerance, work):

@@ -15,27 +15,27 @@ from . import block_kernels, sparse_kernels, step_kernels
 from .block_kernels import WIDTH
 from .sparse_factor import SPARSE_DENSITY, SparseFactor, patterns
 
-WHOLE_UP_TO = 128  # larger blocks are multiplied in slices of rows, which threads share
+WHOLE_UP_TO = 128  # larger blocks are multiplied in block rows, which threads share
 SLICE_HEIGHT = 384
 TILES_FROM = 300  # the order from which all threads factor a block together, if there are too few to go round
 _Sides = tuple[int, ByTask]  # groups of blocks for X, their number given first, followed by those for Y
 
 
-def _slices(sizes: I64, threads: int) -> block_kernels.Slices:
+def _block_rows(sizes: I64, threads: int) -> block_kernels.BlockRows:
     even = -(-sizes // (SLICE_HEIGHT * threads)) * threads
     counts = np.where(sizes <= WHOLE_UP_TO, 1, np.minimum(even, sizes // 32))
     block = owners(counts)
     index = ranges(0 * counts, counts)
-    return block_kernels.Slices(
+    return block_kernels.BlockRows(
         block, sizes[block] * index // counts[block], sizes[block] * (index + 1) // counts[block]
     )
 
 
-def _strips(sizes: I64, chosen: Mask) -> sparse_kernels.Strips:
-    """A block's last strip overlaps the one before it, so that all have the same width."""
+def _column_blocks(sizes: I64, chosen: Mask) -> sparse_kernels.ColumnBlocks:
+    """A block's last column block overlaps the one before it, so that all have the same width."""
     counts = np.where(chosen, -(-sizes // WIDTH), 0)
     block = owners(counts)
-    return sparse_kernels.Strips(block, np.minimum(WIDTH * ranges(0 * counts, counts), sizes[block] - WIDTH))
+    return sparse_kernels.ColumnBlocks(block, np.minimum(WIDTH * ranges(0 * counts, counts), sizes[block] - WIDTH))
 
 
 def _sides(x_groups: list[block_kernels.Group], y_groups: list[block_kernels.Group]) -> _Sides:
@@ -43,7 +43,7 @@ def _sides(x_groups: list[block_kernels.Group], y_groups: list[block_kernels.Gro
 
 
 class Tasks:
-    """Where X has a sparse factor, the work is cut into strips of columns, and elsewhere into slices of rows."""
+    """Where X has a sparse factor, the work is cut into column blocks, and elsewhere into block rows."""
 
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
         """`touched` lists in order the flat places where some F_k is not zero."""
@@ -51,14 +51,16 @@ class Tasks:
         sizes = layout.sizes
         seconds = block_product_seconds(layout.sizes)
         self.blocks = patterns(layout, touched)
-        self.all_slices = _slices(sizes, threads.count)
+        self.all_block_rows = _block_rows(sizes, threads.count)
         self.sparse = SparseFactor(layout, self.blocks)
-        chosen, (block, top, bottom) = self.sparse.chosen, self.all_slices
+        chosen, (block, top, bottom) = self.sparse.chosen, self.all_block_rows
         self.unfinished = ByTask(np.flatnonzero((bottom - top < sizes[block]) | chosen[block]).tolist())
-        self.slices = block_kernels.Slices._make(part[~chosen[block]] for part in self.all_slices)
+        self.block_rows = block_kernels.BlockRows._make(part[~chosen[block]] for part in self.all_block_rows)
         self.slice_cuts = spans(self._cuts((seconds[block] * (bottom - top) / sizes[block])[~chosen[block]]))
-        self.strips = _strips(sizes, chosen)
-        self.strip_cuts = spans(self._cuts(WIDTH * WORD * (self.sparse.fill / 2 + 4 * sizes)[self.strips.block]))
+        self.column_blocks = _column_blocks(sizes, chosen)
+        self.column_block_cuts = spans(
+            self._cuts(WIDTH * WORD * (self.sparse.fill / 2 + 4 * sizes)[self.column_blocks.block])
+        )
 
         self.groups = _sides(*[self._groups(sizes > 0, seconds)] * 2)
         alone = (sizes >= TILES_FROM) & (seconds > seconds.sum() / (2 * threads.count))
@@ -67,7 +69,7 @@ class Tasks:
         self.sparse_groups = ByTask(self._groups(chosen, seconds))
         self.shared = threads.parts(seconds.sum()) > 1
         lanczos = step_kernels.MAX_LANCZOS + 8
-        room = max(
+        buffer = max(
             int(
                 ((bottom - top) * sizes[block]).max()
                 + SPARSE_DENSITY * layout.lengths.max()
@@ -77,7 +79,7 @@ class Tasks:
             max(lanczos, 2 * WIDTH) * (lanczos + int(sizes.max()))
             + int(layout.lengths.max()) * bool(sizes.max() >= step_kernels.SINGLE_FROM),
         )
-        self.work = ByWorker([aligned(room) for _ in range(threads.count)])
+        self.work = ByWorker([aligned(buffer) for _ in range(threads.count)])
 
     def _cuts(self, seconds: F64) -> list[int]:
         return sorted({*balanced_cuts(seconds, self.threads.parts(seconds.sum(), per_thread=4)).tolist()})
@@ -86,11 +88,11 @@ class Tasks:
         blocks, cuts = np.flatnonzero(which), self._cuts(seconds[which])
         return [block_kernels.Group(last - first, blocks[first:last]) for first, last in pairwise(cuts)]
 
-    def over_slices(self, kernel: Callable[..., None], *arguments: Any) -> None:
-        self.threads.run(kernel, self.blocks, self.slices, *self.slice_cuts, *arguments, self.work)
+    def over_block_rows(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        self.threads.run(kernel, self.blocks, self.block_rows, *self.slice_cuts, *arguments, self.work)
 
-    def over_strips(self, kernel: Callable[..., None], *arguments: Any) -> None:
-        self.threads.run(kernel, self.blocks, self.strips, *self.strip_cuts, *arguments, self.work)
+    def over_column_blocks(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        self.threads.run(kernel, self.blocks, self.column_blocks, *self.column_block_cuts, *arguments, self.work)
 
     def over_sides(
         self, kernel: Callable[..., float], groups: _Sides, sides: Sequence[tuple], *arguments: Any

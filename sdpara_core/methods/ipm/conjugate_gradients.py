@@ -9,7 +9,7 @@ from ...operators.data import Model
 GROWTH = 3.0  # of the steps, from one iterate to the next
 
 
-class Gradients:
+class ConjugateGradients:
     """Conjugate gradients at one iterate, with `budget` steps for all its solves."""
 
     def __init__(self, model: Model, budget: int) -> None:
@@ -24,7 +24,7 @@ class Gradients:
 
     def _times_scm(self, v: F64) -> F64:
         model = self.model
-        response = model.cone.respond(model.add_combination(model.zeros(), v), Centring(0.0, 0.0), sampled=True)
+        response = model.cone.apply_scaling(model.add_combination(model.zeros(), v), Centring(0.0, 0.0), sampled=True)
         return model.slope(v) - model.products(response)[1:]
 
     def solve(self, rhs: F64, tolerance: float) -> F64 | None:

@@ -19,23 +19,25 @@ class Embedding:
         model = self.model
         state = self.state
         Y = newton.state.point.Y
-        self.affine_pull = newton.pull(AFFINE, 1.0)
+        self.affine_schur_rhs = newton.schur_rhs(AFFINE, 1.0)
         in_cones = state.products - model.equality_products(Y)
-        self.residual_pull = self.affine_pull + in_cones  # -F_k•H(R_p)
-        self.tau_pull = self.affine_pull - in_cones
-        self.gap_slope = state.dual_residual + self.residual_pull[1:]
+        self.residual_schur_rhs = self.affine_schur_rhs + in_cones  # -F_k•H(R_p)
+        self.tau_schur_rhs = self.affine_schur_rhs - in_cones
+        self.gap_slope = state.dual_residual + self.residual_schur_rhs[1:]
         self.equality_gap = model.team.total(float(Y[model.equalities] @ state.primal_residual[model.equalities]))
         self._estimate_per_tau()
 
     def _estimate_per_tau(self) -> None:
-        self.per_tau = self.newton.estimate(self.tau_pull, 1.0)
-        self.per_tau_gap = self._gap_change(self.per_tau, self.tau_pull, 1.0)
+        self.per_tau = self.newton.estimate(self.tau_schur_rhs, 1.0)
+        self.per_tau_gap = self._gap_change(self.per_tau, self.tau_schur_rhs, 1.0)
 
-    def _gap_change(self, dx: F64, pull: F64, share: float) -> float:
+    def _gap_change(self, dx: F64, schur_rhs: F64, share: float) -> float:
         """Return c'dx - F_0•dY. With F_0 = Σ x_k F_k - X - R_p and H(X) = Y, the large terms cancel on paper."""
         x, r = self.state.point.x, self.state.dual_residual
         inner = self.model.variables.inner
-        return float(inner(self.gap_slope, dx) + inner(x, pull[1:] - share * r) - pull[0] - share * self.equality_gap)
+        return float(
+            inner(self.gap_slope, dx) + inner(x, schur_rhs[1:] - share * r) - schur_rhs[0] - share * self.equality_gap
+        )
 
     def solve(self, centring: Centring, share: float, slack: float, tau_kappa: float) -> Direction:
         """Return the direction that removes `share` of the infeasibility. `tau_kappa` is a second-order term."""
@@ -43,11 +45,15 @@ class Embedding:
         x, X, Y, kappa = state.point
         gap = state.primal_objective - state.dual_objective
         is_affine = centring.second_order is None and (centring, share) == (AFFINE, 1.0)
-        pull = self.affine_pull if is_affine else newton.pull_in_place(centring) + share * self.residual_pull
-        dx = newton.estimate(pull, share)
+        schur_rhs = (
+            self.affine_schur_rhs if is_affine else newton.centring_rhs(centring) + share * self.residual_schur_rhs
+        )
+        dx = newton.estimate(schur_rhs, share)
         # dκ + κ dτ = target - κ, and the residual c'x - F_0•Y + κ shrinks like the others.
         wanted = centring.target - kappa - tau_kappa
-        tau = -(share * (gap + kappa) + self._gap_change(dx, pull, share) + wanted) / (self.per_tau_gap + gap - kappa)
+        tau = -(share * (gap + kappa) + self._gap_change(dx, schur_rhs, share) + wanted) / (
+            self.per_tau_gap + gap - kappa
+        )
         d = newton.complete(dx + tau * self.per_tau, centring._replace(keep=1 + 2 * tau), share + tau, slack)
         if newton.sharpen():
             self._estimate_per_tau()

@@ -24,7 +24,7 @@ from .plan import Analysis, Plan, column_owners, in_order, workload_of
 
 def planned(program: Program, options: Options) -> tuple[Analysis, Plan, Workload]:
     footprint.check_blocks_fit(program, None)
-    pipeline = presolve.Restatement(program).presolved(presolve.Choices()).then()
+    pipeline = presolve.Presolver(program).presolved(presolve.Choices()).then()
     pipeline.apply([leave_light_cone])
     analysis = Analysis(pipeline.reduced, options.ranks)
     plan = analysis.plan(options)
@@ -34,7 +34,7 @@ def planned(program: Program, options: Options) -> tuple[Analysis, Plan, Workloa
 def rank_columns(plan: Plan, workload: Workload, ranks: int) -> list[I64]:
     owner = column_owners(plan, lambda: workload.column_seconds)
     if plan.divided:  # all ranks add to the separators' columns, so those are counted in turn
-        owner = np.where(plan.divided.division.variable_owner == TOP, np.arange(len(owner)) % ranks, owner)
+        owner = np.where(plan.divided.tree_partition.variable_owner == TOP, np.arange(len(owner)) % ranks, owner)
     return [np.flatnonzero(owner == rank) for rank in range(ranks)]
 
 
@@ -50,11 +50,11 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
     seconds = stored_seconds(workload.column_seconds, plan.panels)
     peaks = footprint.rank_bytes(written, reduced, plan)
     scm_bytes = footprint.scm_bytes(plan)
-    holdings = plan.holdings
+    block_owners = plan.block_owners
     workers = []
     for rank, columns in enumerate(rank_columns(plan, workload, ranks)):
         done = np.concatenate([[0.0], np.cumsum(seconds[columns])])
-        own = holdings.layout_of(rank)
+        own = block_owners.layout_of(rank)
         workers.append({
             "columns": len(columns),
             "blocks": own.count,

@@ -15,7 +15,7 @@ from ...runtime.memory import require
 from ...schur.distribution import column_lengths, largest_share, stored_seconds
 from ...schur.mapping import TOP
 from ...schur.strip_layout import STRIPS_IN_FLIGHT, strip_width
-from ...schur.subdomains import Division
+from ...schur.subdomains import TreePartition
 from .plan import LARGEST_INDEX, Plan
 
 # Fitted to the measured peaks of 30 problems on 1, 2 and 4 ranks.
@@ -32,8 +32,8 @@ MUMPS_PER_FRONT_ENTRY = 5  # of the largest front in the top, of which any rank 
 MOST_RANKS, WORTH_DOUBLING = 4096, 0.97  # the search for enough ranks ends when the need falls by less
 
 
-def _update_entries(border: np.ndarray, division: Division) -> F64:
-    return np.minimum(0.6 * border**2.0, float(division.top.widths @ division.top.heights))
+def _update_entries(border: np.ndarray, tree_partition: TreePartition) -> F64:
+    return np.minimum(0.6 * border**2.0, float(tree_partition.top.widths @ tree_partition.top.heights))
 
 
 def _triangle_bytes(m: int, ranks: int) -> float:
@@ -45,28 +45,28 @@ def _strips_bytes(m: int, ranks: int) -> float:
     return _triangle_bytes(m, ranks) + 8.0 * m * strip_width(m, ranks) * (ranks + STRIPS_IN_FLIGHT)
 
 
-def _top_bytes(division: Division, update: F64) -> F64:
+def _top_bytes(tree_partition: TreePartition, update: F64) -> F64:
     """A front has its panels and its update matrix, and its owner has room for the largest message."""
-    top, (first, _, owner), ranks = division.top, division.fronts, len(update)
+    top, (first, _, owner), ranks = tree_partition.top, tree_partition.fronts, len(update)
     front = owners(np.diff(np.append(first, len(top.widths))))  # the root counts as the last
-    ends = np.append(front, -1)[division.top_parent] != front
+    ends = np.append(front, -1)[tree_partition.top_parent] != front
     entries = sums(front, 1.0 * top.widths * top.heights, len(first))[:-1]
-    passed_on = _update_entries(sums(front, 1.0 * ends * (top.heights - top.widths), len(first))[:-1], division)
+    passed_on = _update_entries(sums(front, 1.0 * ends * (top.heights - top.widths), len(first))[:-1], tree_partition)
     room = maxima(owner, np.minimum(entries, max(update.max(), passed_on.max(initial=0.0))), ranks)
     return 8 * (sums(owner, entries + passed_on, ranks) + room) + _strips_bytes(top.widths[first[-1] :].sum(), ranks)
 
 
-def _subtree_bytes(plan: Plan, division: Division) -> F64:
+def _subtree_bytes(plan: Plan, tree_partition: TreePartition) -> F64:
     """A rank holds its panels, its update matrix, and its part of the top."""
-    owner = division.variable_owner[plan.panels.first[:-1]]
+    owner = tree_partition.variable_owner[plan.panels.first[:-1]]
     entries = 1.0 * plan.panels.widths * plan.panels.heights
-    update = _update_entries(np.bincount(division.border_rank, minlength=plan.ranks), division)
+    update = _update_entries(np.bincount(tree_partition.border_rank, minlength=plan.ranks), tree_partition)
     own = 8 * (sums(owner[owner != TOP], entries[owner != TOP], plan.ranks) + update)
     if plan.top_in_mumps:
         factor = MUMPS_PER_FACTOR_ENTRY * entries[owner == TOP].sum() / plan.ranks
-        front = MUMPS_PER_FRONT_ENTRY * float(division.top.heights.max(initial=0)) ** 2
+        front = MUMPS_PER_FRONT_ENTRY * float(tree_partition.top.heights.max(initial=0)) ** 2
         return own + MUMPS_PER_ENTRY * update + factor + front
-    return own + _top_bytes(division, update)
+    return own + _top_bytes(tree_partition, update)
 
 
 def scm_bytes(plan: Plan) -> F64:
@@ -74,7 +74,7 @@ def scm_bytes(plan: Plan) -> F64:
     m = len(plan.constraints)
     widths, heights = plan.panels.widths, plan.panels.heights
     if plan.divided:
-        return _subtree_bytes(plan, plan.divided.division)
+        return _subtree_bytes(plan, plan.divided.tree_partition)
     total = 9.0 * m * m if plan.cholesky == "scalapack" else 8.0 * float(widths @ heights)
     if plan.cholesky == "mumps":
         entries = widths @ (heights - (widths - 1) / 2)
@@ -89,20 +89,22 @@ def _data_bytes(presolved: Program, plan: Plan) -> F64:
     vectors = (IN_VECTORS + share * (PER_VARIABLE - IN_VECTORS) + 24.0 * plan.long_terms / ranks) * m
     if ranks == 1:
         return TO_ITERATE * count + vectors
-    from ...partition.ghosts import Excerpts
+    from ...partition.ghosts import Ghosts
 
-    own = plan.holdings.entry_counts(presolved)
+    own = plan.block_owners.entry_counts(presolved)
     if plan.divided and plan.divides_data:
-        return TO_ITERATE * own + PER_VARIABLE * plan.divided.division.variable_counts(ranks)
-    entries, length = Excerpts(presolved, plan).sizes()
+        return TO_ITERATE * own + PER_VARIABLE * plan.divided.tree_partition.variable_counts(ranks)
+    entries, length = Ghosts(presolved, plan).sizes()
     return TO_ITERATE * (entries + own) / 2 + vectors + 16.0 * length
 
 
 def _leader_bytes(original: Program, presolved: Program, plan: Plan) -> float:
     """Return what it takes to presolve and to judge."""
-    holdings, layout = plan.holdings, presolved.layout
+    block_owners, layout = plan.block_owners, presolved.layout
     reduced = presolved.entries.row is not original.entries.row
-    regrouped = holdings.layout.count != layout.count or not np.array_equal(holdings.lines, np.arange(layout.lines))
+    regrouped = block_owners.layout.count != layout.count or not np.array_equal(
+        block_owners.lines, np.arange(layout.lines)
+    )
     points = 8 * (TO_JUDGE * original.layout.length + TO_UNDO * (reduced + regrouped) * layout.length)
     return points + (TO_PRESOLVE + TO_LOCATE * (original.layout.count > 1)) * len(original.entries.value)
 
@@ -114,7 +116,7 @@ def rank_bytes(original: Program, presolved: Program, plan: Plan) -> F64:
     if plan.cholesky in ("lapack", "strips"):
         peak[:] = (_strips_bytes if plan.cholesky == "strips" else _triangle_bytes)(m, ranks)
     peak += INTERPRETER + MPI_LIBRARIES * (ranks > 1) + _data_bytes(presolved, plan)
-    peak += [8.0 * FLAT_VECTORS * plan.holdings.layout_of(rank).length for rank in range(ranks)]
+    peak += [8.0 * FLAT_VECTORS * plan.block_owners.layout_of(rank).length for rank in range(ranks)]
     peak[0] += _leader_bytes(original, presolved, plan)
     return peak
 

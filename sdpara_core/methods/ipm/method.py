@@ -10,12 +10,12 @@ from ...data.program import Point, Program
 from ...options import Options
 from ...presolve import Pipeline
 from ...presolve.base import Weights
-from ...presolve.presolver import Restatement
+from ...presolve.presolver import Presolver
 from ...runtime.clock import Clock
 from ...runtime.parallel.team import Team
 from ...verdict.dimacs import data_sizes, objective_unit
 from ...verdict.own_units import unit_costs
-from .local_problem import Prepared
+from .local_problem import Distribution
 from .memory import check_indices_fit, check_plan_fits
 from .plan import STRIPS_UP_TO, Analysis, Plan, in_order, workload_of
 from .retries import Recipe
@@ -25,17 +25,17 @@ HOPED_SHARE = 1e-8  # of the objective's scale; a smaller value is not worth its
 
 
 class Preparation:
-    def __init__(self, restatement: Restatement, options: Options, team: Team, clock: Clock) -> None:
-        self.restatement, self.options, self.team, self.clock = restatement, options, team, clock
+    def __init__(self, presolver: Presolver, options: Options, team: Team, clock: Clock) -> None:
+        self.presolver, self.options, self.team, self.clock = presolver, options, team, clock
 
     def presolved(self, recipe: Recipe) -> Pipeline:
         with self.clock.timing("presolve"):
-            return self.restatement.presolved(recipe.choices)
+            return self.presolver.presolved(recipe.choices)
 
-    def prepare(self, recipe: Recipe, focus: Point | None) -> tuple[Pipeline, Prepared]:
+    def prepare(self, recipe: Recipe, focus: Point | None) -> tuple[Pipeline, Distribution]:
         """Return the program to iterate on, and the reductions that lead to it."""
         pipeline = self.presolved(recipe)
-        written = self.restatement.written
+        written = self.presolver.written
         with self.clock.timing("plan"):
             pipeline = presolve.for_iteration(pipeline, focus)
             analysis = Analysis(pipeline.reduced, self.team.size, recipe.shortcuts)
@@ -44,7 +44,7 @@ class Preparation:
             check_indices_fit(plan, lambda: workload_of(pipeline.reduced, plan.long_from).column_seconds)
             replan = partial(analysis.replan, self.options)
             check_plan_fits(written, analysis.program, plan, self.options.memory_limit, self.team.neighbours, replan)
-            return pipeline, Prepared(pipeline.reduced, plan, self._goal(recipe, pipeline))
+            return pipeline, Distribution(pipeline.reduced, plan, self._goal(recipe, pipeline))
 
     def describe(self, program: Program, plan: Plan, threads: int) -> Iterator[str]:
         yield (
@@ -58,8 +58,8 @@ class Preparation:
             yield f"the ranks share only the last separator between them. To share all large ones, install {lack}"
 
     def _goal(self, recipe: Recipe, pipeline: Pipeline) -> Goal:
-        written = self.restatement.written
-        form = self.restatement.form(recipe.choices)
+        written = self.presolver.written
+        form = self.presolver.form(recipe.choices)
         other_side = pipeline.reduced.swapped != written.swapped
         weights = pipeline.carry(_dimacs_weights(pipeline.original, written, 1.0))
         if written.is_model and not written.sense and other_side:  # the result reports the DIMACS errors of that form
@@ -68,7 +68,7 @@ class Preparation:
             weights = rest.carry(_dimacs_weights(form.reduced, form.reduced, objective))
         if not written.is_model:
             return Goal(self.options.eps, *weights, None, objective_unit(written), other_side)
-        program, units = self.restatement.program, self.restatement.units
+        program, units = self.presolver.program, self.presolver.units
         if not recipe.objective or not program.has_objective:
             floor = min(1.0, units.objective) if recipe.objective else weights.objective
             return Goal(self.options.eps, *weights, floor, floor, other_side)

@@ -14,7 +14,7 @@ from ...cholesky.system import SchurSystem
 from ...cones.base import Centring
 from ...data.arrays import F64, sums
 from ...operators.data import Model
-from .conjugate_gradients import Gradients
+from .conjugate_gradients import ConjugateGradients
 from .penalty import Penalty
 from .state import State
 
@@ -55,7 +55,7 @@ class Newton:
         self.variables = model.variables
         equalities = model.equalities.stop - model.equalities.start
         self.has_equalities = self.team.total(equalities) > 0
-        longest = max(self.team.gather(model.layout.length))
+        longest = max(self.team.allgather(model.layout.length))
         self.depth = int(np.clip(KRYLOV_BYTES / (8 * longest + 1), MIN_REFINEMENTS, MAX_REFINEMENTS))
         # Kept between directions, as fresh memory costs more than the arithmetic. Unused rows are never paged in.
         self.changes = np.empty((self.depth, model.layout.length))
@@ -65,7 +65,7 @@ class Newton:
     def restart(self, single: bool, budget: int = 0) -> None:
         """As long as an iteration needs at most `budget` steps of conjugate gradients, the SCM is not built."""
         self.budget = 0 if self.has_equalities else budget
-        self.gradients: Gradients | None = None
+        self.gradients: ConjugateGradients | None = None
         self.accurate, self.refinements, self.equalities_lag = True, 0, False
         self.penalty = Penalty(self.model)
         self.scm.restart(single)
@@ -84,7 +84,7 @@ class Newton:
         self.dual_tolerance = ACCURACY * max(state.dual_norm, min(gap / (1 + state.x_norm), relative_gap))
         self.primal_tolerance = ACCURACY * max(state.primal_norm, min(gap / (1 + y_norm), relative_gap))
         if self.budget and (not self.gradients or self.gradients.went_easily):
-            self.gradients = Gradients(model, self.budget)
+            self.gradients = ConjugateGradients(model, self.budget)
             return True
         return self._factor()
 
@@ -101,18 +101,18 @@ class Newton:
     def _scaled_residual(self, share: float) -> F64:
         return self.model.combine_primal(share, self.state.primal_residual, 0.0, self.state.primal_residual)
 
-    def pull(self, centring: Centring, share: float) -> F64:
+    def schur_rhs(self, centring: Centring, share: float) -> F64:
         """Return F_k•dY at dx = 0, for k from 0 to m."""
         dX = self.state.primal_residual if share == 1 else self._scaled_residual(share)
-        return self.model.products(self.model.cone.respond(dX, centring, sampled=True))
+        return self.model.products(self.model.cone.apply_scaling(dX, centring, sampled=True))
 
-    def pull_in_place(self, centring: Centring) -> F64:
+    def centring_rhs(self, centring: Centring) -> F64:
         """The same for dX = 0, which saves a product."""
-        return self.model.products(self.model.cone.respond(self.no_change, centring._replace(moves=False), True))
+        return self.model.products(self.model.cone.apply_scaling(self.no_change, centring._replace(moves=False), True))
 
-    def estimate(self, pull: F64, share: float) -> F64:
+    def estimate(self, schur_rhs: F64, share: float) -> F64:
         """Return dx as the factored SCM gives it."""
-        rhs = pull[1:] - share * self.state.dual_residual
+        rhs = schur_rhs[1:] - share * self.state.dual_residual
         if self.gradients:
             if (dx := self.gradients.solve(rhs, self.dual_tolerance / 2)) is not None:
                 return dx
@@ -123,7 +123,7 @@ class Newton:
         """Return the refined direction that starts from an estimate. `slack` loosens its accuracy."""
         model = self.model
         dX = model.add_combination(self._scaled_residual(share), dx)
-        direction = Direction(dx, dX, model.cone.respond(dX, centring))
+        direction = Direction(dx, dX, model.cone.apply_scaling(dX, centring))
         self.accurate = self._refine(direction, share * self.state.dual_residual, slack)
         dX[model.equalities] = 0.0
         return direction
@@ -147,7 +147,7 @@ class Newton:
 
     def solve(self, centring: Centring, share: float, slack: float = 1.0) -> Direction:
         """Return the direction that removes `share` of the infeasibility."""
-        direction = self.complete(self.estimate(self.pull(centring, share), share), centring, share, slack)
+        direction = self.complete(self.estimate(self.schur_rhs(centring, share), share), centring, share, slack)
         return self.solve(centring, share, slack) if self.sharpen() else direction
 
     def _weighted(self, direction: Direction, wanted: F64 | float) -> F64:
@@ -173,7 +173,7 @@ class Newton:
             )
         dx = rhs / self.gradients.diagonal if self.gradients else self.scm.solve(rhs)
         dX = model.add_combination(model.zeros(), dx)
-        model.cone.respond(dX, Centring(0.0, 0.0), out=dY)
+        model.cone.apply_scaling(dX, Centring(0.0, 0.0), out=dY)
         dY[model.equalities] -= model.cone.right[model.equalities] * excess
         return dx, self._weighted(Direction(dx, dX, dY), 0.0)
 
@@ -208,7 +208,7 @@ class Newton:
         if self.has_equalities:
             self.equalities_lag = 2 * self._norm_of_own(residual[model.m :]) ** 2 > sizes[-1] ** 2
         if k := len(corrections):
-            weights = self.team.share(np.linalg.solve(triangle[:k, :k], -np.array(along)))
+            weights = self.team.broadcast(np.linalg.solve(triangle[:k, :k], -np.array(along)))
             total = np.zeros(model.m)
             for weight, dx, dY in zip(weights, corrections, self.changes):
                 total += weight * dx

@@ -12,9 +12,9 @@ from ...data.layout import Kind
 from ...data.program import Program
 from ...errors import InputError
 from ...options import BACK_END_PATHS, Options
-from ...partition.blocks import Holdings, by_owner, deal_blocks, in_one_process
-from ...partition.sizes import PieceSizes, piece_sizes
-from ...partition.subtrees import Divided, divide, work_by_variable
+from ...partition.blocks import BlockOwners, by_owner, deal_blocks, in_one_process
+from ...partition.sizes import ConeSizes, cone_sizes
+from ...partition.subtrees import SubtreePlan, divide, work_by_variable
 from ...presolve.rearrange import Rearrangement
 from ...runtime.rates import FLOP, WORD
 from ...schur.cliques import Cliques
@@ -43,14 +43,14 @@ class Plan:
 
     cholesky: str
     constraints: I64
-    holdings: Holdings
+    block_owners: BlockOwners
     long_from: float  # terms longer than this are not added entry by entry
     long_terms: int
     panels: Panels
     panel_parent: I64
     factor_nonzeros: int
     factor_flops: float
-    divided: Divided | None = None  # for the supernodal factor on several ranks
+    divided: SubtreePlan | None = None  # for the supernodal factor on several ranks
     top_in_mumps: bool = False
     rivals: tuple[tuple[str, float], ...] = ()  # the back ends that were compared, and their seconds an iteration
 
@@ -60,14 +60,14 @@ class Plan:
 
     @property
     def ranks(self) -> int:
-        return len(self.holdings.rank_blocks) - 1
+        return len(self.block_owners.rank_blocks) - 1
 
     @property
     def divides_data(self) -> bool:
         return self.divided is not None and not self.long_terms
 
     @property
-    def has_excerpts(self) -> bool:
+    def has_ghosts(self) -> bool:
         """Whether a rank's columns meet blocks that it does not own."""
         return self.ranks > 1 and not self.divides_data
 
@@ -108,10 +108,10 @@ class Analysis:
         )
 
     @cached_property
-    def sizes(self) -> PieceSizes:
-        return piece_sizes(self.program)
+    def sizes(self) -> ConeSizes:
+        return cone_sizes(self.program)
 
-    def _holdings(self) -> Holdings:
+    def _block_owners(self) -> BlockOwners:
         if self.ranks == 1:
             return in_one_process(self.program.layout)
         return deal_blocks(self.sizes.seconds, self.program.layout, self.ranks)
@@ -140,8 +140,8 @@ class Analysis:
             long_from = max(LONG_IN_DENSE, m / LONG_IN_DENSE_PARTS)
             long_terms = int(self.terms.longer_than(long_from).sum())
             panels = (dense_panel(m), np.array([-1]))
-            holdings = self._holdings()
-            return Plan(cholesky, order, holdings, long_from, long_terms, *panels, m * (m + 1) // 2, m**3 / 3)
+            block_owners = self._block_owners()
+            return Plan(cholesky, order, block_owners, long_from, long_terms, *panels, m * (m + 1) // 2, m**3 / 3)
         cliques, tree = self.cliques, self.tree
         order = order[np.argsort(inverse(tree.order)[cliques.group[order]], kind="stable")]
         long_terms = int(self.terms.longer_than(self.long_from).sum())
@@ -156,8 +156,8 @@ class Analysis:
         if cholesky != "mumps":
             plan = self._for_ranks(plan, "mumps" not in lacking, options.cholesky == "auto")
         if plan.divided and plan.divides_data:
-            return replace(plan, holdings=by_owner(self.program.layout, plan.divided.line_owner, self.ranks))
-        return replace(plan, holdings=self._holdings())
+            return replace(plan, block_owners=by_owner(self.program.layout, plan.divided.line_owner, self.ranks))
+        return replace(plan, block_owners=self._block_owners())
 
     def _for_ranks(self, plan: Plan, has_mumps: bool, may_switch: bool) -> Plan:
         """Divide the plan by subtrees, unless MUMPS with the paper's distribution is predicted to be faster."""
@@ -165,27 +165,27 @@ class Analysis:
         divided = divide(self.program, plan.constraints, plan.panels, plan.panel_parent, ranks, plan.long_terms > 0)
         factoring = self.tree.seconds() / ranks**MUMPS_SCALING + WORD * self.cliques.nonzeros * MUMPS_COPIES / ranks
         blocks = max(self.sizes.seconds.max(initial=0.0), self.sizes.seconds.sum() / ranks)
-        by_mumps = MUMPS_CALLS + MUMPS_SLOWER * factoring + max(divided.pieces_seconds / ranks, blocks)
-        copying = WORD * MUMPS_COPIES * float(np.bincount(divided.division.border_rank).max(initial=0)) ** 2 / 2
+        by_mumps = MUMPS_CALLS + MUMPS_SLOWER * factoring + max(divided.cones_seconds / ranks, blocks)
+        copying = WORD * MUMPS_COPIES * float(np.bincount(divided.tree_partition.border_rank).max(initial=0)) ** 2 / 2
         shared_top = MUMPS_CALLS + copying + MUMPS_SLOWER * divided.top_seconds / ranks**MUMPS_SCALING
-        margin = MUMPS_MARGIN if divided.busiest_seconds + divided.staged_seconds < by_mumps else 1.0
-        top_in_mumps = has_mumps and _mumps_can_count(divided) and margin * shared_top < divided.staged_seconds
-        by_subtrees = divided.busiest_seconds + (shared_top if top_in_mumps else divided.staged_seconds)
+        margin = MUMPS_MARGIN if divided.busiest_seconds + divided.levels_seconds < by_mumps else 1.0
+        top_in_mumps = has_mumps and _mumps_can_count(divided) and margin * shared_top < divided.levels_seconds
+        by_subtrees = divided.busiest_seconds + (shared_top if top_in_mumps else divided.levels_seconds)
         plan = replace(plan, rivals=(("supernodal", by_subtrees), ("mumps", by_mumps)))
         if may_switch and has_mumps and by_mumps < by_subtrees:
             return replace(plan, cholesky="mumps", panels=pattern_panels(self.cliques, self.tree))
         return replace(plan, divided=divided, top_in_mumps=top_in_mumps)
 
 
-def _mumps_can_count(divided: Divided) -> bool:
+def _mumps_can_count(divided: SubtreePlan) -> bool:
     """MUMPS counts a rank's entries in 32 bits. They lie in the lower triangle of the rank's update matrix."""
-    border = float(np.bincount(divided.division.border_rank).max(initial=0))
-    top = divided.division.top
+    border = float(np.bincount(divided.tree_partition.border_rank).max(initial=0))
+    top = divided.tree_partition.top
     return min(border * (border + 1) / 2, float(top.widths @ top.heights)) <= LARGEST_INDEX
 
 
 def in_order(program: Program, plan: Plan) -> Rearrangement:
-    return Rearrangement(program, plan.holdings.layout, plan.holdings.lines, plan.constraints)
+    return Rearrangement(program, plan.block_owners.layout, plan.block_owners.lines, plan.constraints)
 
 
 def workload_of(program: Program, long_from: float) -> Workload:
@@ -198,7 +198,7 @@ def column_owners(plan: Plan, column_seconds: Callable[[], F64]) -> I64:
     """Return the rank that computes each column of the SCM. Those of the top count as the leader's."""
     m = len(plan.constraints)
     if plan.divided:
-        return np.maximum(plan.divided.division.variable_owner, 0)
+        return np.maximum(plan.divided.tree_partition.variable_owner, 0)
     if plan.cholesky == "mumps" and m:
         columns = partial(cost_based_columns, stored_seconds(column_seconds(), plan.panels))
     else:
@@ -213,6 +213,6 @@ def seconds_without_low_rank(program: Program) -> float:
     """Return a lower bound on the time of an iteration whose SCM holds all long terms."""
     layout, matrix = program.layout, program.entries.matrix
     vector = (layout.line_kind != Kind.PSD)[program.lines[0]] & (matrix > 0)
-    pairs = np.unique(layout.line_piece[program.lines[0][vector]] * (program.m + 1) + matrix[vector])
+    pairs = np.unique(layout.line_cone[program.lines[0][vector]] * (program.m + 1) + matrix[vector])
     longest = float(np.bincount(pairs // (program.m + 1)).max(initial=0))
     return FLOP * longest**3 / 3 + WORD * longest**2

@@ -24,10 +24,10 @@ def starting_point(model: Model, strategy: Strategy) -> Iterate:
     The embedding needs no such margin, and saves iterations without it; except on scalars, whose sizes vary widely.
     """
     norms, team, unit = model.norms, model.team, model.cone.identity()
-    order = max(team.gather(int(model.layout.widths.max(initial=1))))
+    order = max(team.allgather(int(model.layout.widths.max(initial=1))))
     primal = max(SMALLEST_START, np.sqrt(order), model.variables.largest(norms))
     dual = max(SMALLEST_START, np.sqrt(order), order * model.variables.largest((1 + np.abs(model.c)) / (1 + norms[1:])))
-    primal, dual = team.share((float(primal * strategy.reach), float(dual * strategy.reach)))
+    primal, dual = team.broadcast((float(primal * strategy.reach), float(dual * strategy.reach)))
     x = np.zeros(model.m)
     matrix_lines = int(model.layout.sizes[model.layout.widths > 0].sum())
     if strategy.embedded and team.total(matrix_lines) > MOSTLY_MATRICES * model.cone.degree:

@@ -89,7 +89,7 @@ def _errors(state: State, objective: float, constant: float, primal: float, dual
     return Errors(p, d, primal, dual, gap / (unit + abs(p) + abs(d)))
 
 
-class Watch:
+class Termination:
     """Follows one attempt. The `score` of an iterate is at most eps when it is worth judging."""
 
     def __init__(self, model: Model, goal: Goal, patience: Patience) -> None:

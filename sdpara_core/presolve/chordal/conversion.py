@@ -123,8 +123,8 @@ class Conversion:
         moved = 0.0 if ray else self._subtree_sums((slack - X)[copies.place[copies.first]])
         x[links] = np.where(self.by_equality, slack[copies.at_home[copies.first]], x[links] - moved)
         if self.by_equality.any():
-            pulls = sums(copies.link, copies.sign * Y[copies.place] * (1 + (row != col)), len(copies.first))
-            Y[reduced.layout.starts[-2] :] = -self._subtree_sums(pulls)[self.by_equality]
+            multipliers = sums(copies.link, copies.sign * Y[copies.place] * (1 + (row != col)), len(copies.first))
+            Y[reduced.layout.starts[-2] :] = -self._subtree_sums(multipliers)[self.by_equality]
         return Point(x, X, Y)
 
     def whole_block(self, flat: F64, block: int, dual: bool) -> F64:

@@ -31,11 +31,11 @@ def iteration_cost(program: Program) -> float:
     counted[np.unique(marks, return_index=True)[1]] = True
     counted &= ~squared_residuals(program)
     m = int(counted.sum())
-    piece = layout.line_piece[program.lines[0]]
-    runs = run_bounds(entries.matrix * layout.lines + piece)
+    cone = layout.line_cone[program.lines[0]]
+    runs = run_bounds(entries.matrix * layout.lines + cone)
     first = runs[:-1]
     used = np.append(counted, False)[k[first]]
-    meets = sparse.csr_array((np.diff(runs)[used], (piece[first[used]], k[first[used]])), (layout.lines, program.m))
+    meets = sparse.csr_array((np.diff(runs)[used], (cone[first[used]], k[first[used]])), (layout.lines, program.m))
     sizes = np.diff(meets.indptr).astype(np.float64)
     nonzeros = meets.sum(axis=1)
     nonzeros = np.where(layout.line_kind == Kind.PSD, sizes + IN_LANES * (nonzeros - sizes), nonzeros)

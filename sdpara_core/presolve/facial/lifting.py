@@ -40,7 +40,7 @@ def least_lift(layout: Layout, M: F64, Z: F64, allowed: float, rounds: bool) -> 
 def strict_lift(layout: Layout, M: F64, Z: F64, smallest: float) -> float:
     """Return a t that makes the blocks which Z meets definite by more than rounding, or 0 if there is none."""
     lines = np.flatnonzero(Z[layout.diagonal])
-    met = np.bincount(layout.line_piece[lines], minlength=layout.lines)[layout.line_piece] > 0
+    met = np.bincount(layout.line_cone[lines], minlength=layout.lines)[layout.line_cone] > 0
     others = layout.diagonal[~met]
 
     def suffices(t: float) -> bool:

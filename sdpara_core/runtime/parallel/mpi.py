@@ -72,7 +72,7 @@ def fits_this_mpi(path: str) -> bool:
     return _init_address(theirs) in (None, _init_address(ours))
 
 
-def _pieces(values: np.ndarray) -> Iterator[np.ndarray]:
+def _messages(values: np.ndarray) -> Iterator[np.ndarray]:
     return (values[first : first + LONGEST_MESSAGE] for first in range(0, len(values), LONGEST_MESSAGE))
 
 
@@ -132,20 +132,22 @@ class MpiTeam(Team):
     def min(self, values: F64) -> F64:
         return self._reduce(values, self.MPI.MIN)
 
-    def collect(self, part: F64) -> F64:
-        bounds = offsets(np.array(self.gather(len(part))))
+    def gather(self, part: F64) -> F64:
+        bounds = offsets(np.array(self.allgather(len(part))))
         whole = np.empty(bounds[-1] if self.leads else 0)
-        self.swap_arrays([np.ascontiguousarray(part), *[part[:0]] * (self.size - 1)], np.split(whole, bounds[1:-1]))
+        self.alltoall_arrays([np.ascontiguousarray(part), *[part[:0]] * (self.size - 1)], np.split(whole, bounds[1:-1]))
         return whole
 
-    def hand_over(self, sent: Sequence[Message], received: Sequence[Message], take: Callable[[int], object]) -> None:
+    def send_and_receive(
+        self, sent: Sequence[Message], received: Sequence[Message], take: Callable[[int], object]
+    ) -> None:
         self.check()
-        requests = [self.comm.Isend(piece, rank) for rank, values in sent for piece in _pieces(values)]
+        requests = [self.comm.Isend(message, rank) for rank, values in sent for message in _messages(values)]
 
         def arrivals() -> Iterator[int]:
             for number, (rank, buffer) in enumerate(received):
-                for piece in _pieces(buffer):
-                    self._wait(self.comm.Irecv(piece, source=rank))
+                for message in _messages(buffer):
+                    self._wait(self.comm.Irecv(message, source=rank))
                 yield number
 
         waiting = arrivals()
@@ -156,24 +158,26 @@ class MpiTeam(Team):
             list(waiting)
             self._wait(*requests)
 
-    def swap(self, values: list[Value]) -> list[Value]:
+    def alltoall(self, values: list[Value]) -> list[Value]:
         self.check()
         with self.in_library():
             return list(self.comm.alltoall(values))
 
-    def swap_arrays(self, parts: Sequence[F64], buffers: Sequence[F64]) -> None:
+    def alltoall_arrays(self, parts: Sequence[F64], buffers: Sequence[F64]) -> None:
         self.check()
-        requests = [self.comm.Irecv(piece, rank) for rank, buffer in enumerate(buffers) for piece in _pieces(buffer)]
-        requests += [self.comm.Isend(piece, rank) for rank, part in enumerate(parts) for piece in _pieces(part)]
+        requests = [
+            self.comm.Irecv(message, rank) for rank, buffer in enumerate(buffers) for message in _messages(buffer)
+        ]
+        requests += [self.comm.Isend(message, rank) for rank, part in enumerate(parts) for message in _messages(part)]
         self._wait(*requests)
 
-    def share_array(self, values: F64) -> F64:
+    def broadcast_array(self, values: F64) -> F64:
         self.check()
-        for piece in _pieces(values):
-            self._wait(self.comm.Ibcast(piece))
+        for message in _messages(values):
+            self._wait(self.comm.Ibcast(message))
         return values
 
-    def deal(self, make: Callable[[int], Value] | None) -> Value:
+    def scatter(self, make: Callable[[int], Value] | None) -> Value:
         from mpi4py.util import pkl5
 
         own: Any = None
@@ -188,14 +192,14 @@ class MpiTeam(Team):
             del value
         return make(0) if make else own
 
-    def share(self, value: Value) -> Value:
+    def broadcast(self, value: Value) -> Value:
         sent = pickle.dumps(value) if self.leads else b""  # only our own ranks' objects pass here
         message = np.empty(int(self.total(len(sent))), np.uint8)
         message[: len(sent)] = np.frombuffer(sent, np.uint8)
-        self._wait(*(self.comm.Ibcast(piece) for piece in _pieces(message)))
+        self._wait(*(self.comm.Ibcast(message) for message in _messages(message)))
         return value if self.leads else pickle.loads(message.data)
 
-    def gather(self, value: Value) -> list[Value]:
+    def allgather(self, value: Value) -> list[Value]:
         sent = pickle.dumps(value)
         lengths = self.sum(len(sent) * (np.arange(self.size) == self.rank).astype(np.float64)).astype(np.int64)
         messages = np.empty(lengths.sum(), np.uint8)

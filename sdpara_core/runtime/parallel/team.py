@@ -47,25 +47,27 @@ class Team:
     def min(self, values: F64) -> F64:
         return values
 
-    def collect(self, part: F64) -> F64:
+    def gather(self, part: F64) -> F64:
         """Join the ranks' arrays in rank order. Only the leader gets the result."""
         return part
 
-    def hand_over(self, sent: Sequence[Message], received: Sequence[Message], take: Callable[[int], object]) -> None:
+    def send_and_receive(
+        self, sent: Sequence[Message], received: Sequence[Message], take: Callable[[int], object]
+    ) -> None:
         """Send arrays to some ranks, and receive from some in turn. After take(k) the kth buffer is free again."""
         for number, ((_, values), (_, buffer)) in enumerate(zip(sent, received)):
             buffer[:] = values
             take(number)
 
-    def swap(self, values: list[Value]) -> list[Value]:
+    def alltoall(self, values: list[Value]) -> list[Value]:
         """Give each rank its value, and return the one from each."""
         return values
 
-    def swap_arrays(self, parts: Sequence[F64], buffers: Sequence[F64]) -> None:
-        """Like `swap`, into a buffer for each sender."""
+    def alltoall_arrays(self, parts: Sequence[F64], buffers: Sequence[F64]) -> None:
+        """Like `alltoall`, into a buffer for each sender."""
         buffers[0][:] = parts[0]
 
-    def share_array(self, values: F64) -> F64:
+    def broadcast_array(self, values: F64) -> F64:
         """Overwrite an array with the leader's, and return it."""
         return values
 
@@ -73,20 +75,20 @@ class Team:
         self.check()
         return Relay(self.comm, roots, buffers, self.crowded)
 
-    def deal(self, make: Callable[[int], Value] | None) -> Value:
+    def scatter(self, make: Callable[[int], Value] | None) -> Value:
         """Return this rank's value. Only the leader has `make`, and it makes one rank's at a time."""
         assert make
         return make(0)
 
-    def share(self, value: Value) -> Value:
+    def broadcast(self, value: Value) -> Value:
         """Return the leader's value. Decisions go through here, so that all ranks take the same branch."""
         return value
 
     def receive(self) -> Any:
         """What the other ranks call when only the leader can work out the value that it shares."""
-        return self.share(None)
+        return self.broadcast(None)
 
-    def gather(self, value: Value) -> list[Value]:
+    def allgather(self, value: Value) -> list[Value]:
         return [value]
 
     def check(self) -> None:

@@ -20,7 +20,7 @@ from ..native.routines import (
 
 BATCH = "large dense matrices"
 NEXT_TASK, FAILED, FINISHED = 0, 8, 16  # places in `state`; from the last on, a count for each row of tiles
-STRIPS = 4  # in a tile, for solving with a triangle
+BLOCKS = 4  # in a tile, for solving with a triangle
 
 
 @device
@@ -34,7 +34,7 @@ def _wait(state: I64, row: int, count: int) -> bool:
 
 @device
 def divide(L: F64, tile: F64, height: int, width: int, m: int, strip: int) -> None:
-    """Solve with a triangle in strips, so that most of the work is a product."""
+    """Solve with a triangle in blocks, so that most of the work is a product."""
     for left in range(0, width, strip):
         count = min(strip, width - left)
         if left:
@@ -59,7 +59,7 @@ def _finish_tile(A: F64, m: int, side: int, i: int, j: int, state: I64) -> bool:
         return potrf(LOWER, width, tile, m, 0) == 0 and tile[(width - 1) * (m + 1)] > 0.0
     if not _wait(state, j, j + 1):
         return False
-    divide(A[left * (m + 1) :], tile, height, width, m, side // STRIPS)
+    divide(A[left * (m + 1) :], tile, height, width, m, side // BLOCKS)
     return True
 
 
@@ -107,12 +107,12 @@ def invert(top: int, L: F64, m: int, side: int, inverse: F64) -> None:
         width, tile = min(side, m - left), rows[left * m :]
         for k in range(top, left, side):
             gemm(NO, TRANS, height, width, side, -1.0, rows[k * m :], m, L[k * m + left :], m, 1.0, tile, m)
-        divide(L[left * (m + 1) :], tile, height, width, m, side // STRIPS)
+        divide(L[left * (m + 1) :], tile, height, width, m, side // BLOCKS)
     for left in range((m - 1) // side * side, top - 1, -side):
         width, tile = min(side, m - left), rows[left * m :]
         for k in range(left + side, m, side):
             gemm(NO, NO, height, width, min(side, m - k), -1.0, rows[k * m :], m, L[left * m + k :], m, 1.0, tile, m)
-        _divide_transposed(L[left * (m + 1) :], tile, height, width, m, side // STRIPS)
+        _divide_transposed(L[left * (m + 1) :], tile, height, width, m, side // BLOCKS)
         for i in range(top, top + height):
             for j in range(max(left, i + 1), left + width):
                 inverse[i * m + j] = inverse[j * m + i]
