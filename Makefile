@@ -8,6 +8,8 @@ PACKAGES := gcc g++ gfortran git pkg-config python3-dev python3-venv iproute2 op
 MPICH_PACKAGES := mpich libmpich-dev libscalapack-mpich-dev
 PLATFORM_PACKAGES := slurmctld slurmd slurm-client munge libpmix-dev qemu-user-static
 CONDA := $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(name))))
+KERNEL_TESTS := tests/cones tests/graphs tests/schur tests/operators tests/cholesky/test_back_ends.py tests/presolve \
+	tests/methods/test_planted.py tests/formats/test_sdpa.py
 PLATFORM_TESTS := SDPARA_ENVIRONMENTS=$(abspath $(VENV)) $(BIN)/pytest -q
 
 .PHONY: demo test test-mpich test-platforms lint system clean
@@ -17,6 +19,7 @@ demo: $(VENV)/.plain
 
 test: lint $(VENV)-old/.ready
 	SDPARA_OLD_PYTHON=$(abspath $(VENV)-old/bin/python) $(BIN)/pytest -q -n 2 --dist loadfile --ignore tests/platforms
+	SDPARA_CHECK_BOUNDS=1 $(BIN)/pytest -q -n 2 --dist loadfile $(KERNEL_TESTS)
 
 lint: $(VENV)/.full
 	$(BIN)/ruff check .

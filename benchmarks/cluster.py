@@ -11,7 +11,9 @@ from common import fastest, find, header, inspected, ours, row, warm_up
 from sdpara_core import Problem, pop, read, write
 from sdpara_core.methods.ipm.inspection import planned
 from sdpara_core.options import Options
+from sdpara_core.presolve import Presolver
 from sdpara_core.problem import program_of
+from sdpara_core.runtime.clock import Clock
 from sdpara_core.runtime.parallel.pool import spans
 from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.schur.distribution import batched_columns, cost_based_columns, packed_columns, stored_seconds
@@ -53,7 +55,8 @@ def memory(folder: Path) -> None:
 
 def worker_seconds(problem: Problem, cholesky: str) -> np.ndarray:
     """Time every task of every rank for real, then replay each rank's shared queue on its threads."""
-    analysis, plan, workload = planned(program_of(problem), Options(ranks=RANKS, cholesky=cholesky))
+    options = Options(ranks=RANKS, cholesky=cholesky, chordal="off")
+    analysis, plan, workload = planned(Presolver(program_of(problem), options, Clock()), options)
     rng = np.random.default_rng(0)
     scaling, loads = rng.random(analysis.program.layout.length), np.zeros((RANKS, THREADS))
     with Threads(THREADS) as threads:

@@ -20,16 +20,16 @@ from sdpara_core.cholesky.supernodal import Supernodal
 from sdpara_core.cholesky.system import SINGLE_SHIFT
 from sdpara_core.cones.base import Centring
 from sdpara_core.data.arrays import maxima
-from sdpara_core.methods.ipm.local_problem import Distribution
+from sdpara_core.data.program import Point
+from sdpara_core.methods.ipm.distribution import Distribution
 from sdpara_core.methods.ipm.plan import Analysis, in_order, workload_of
-from sdpara_core.methods.ipm.state import Iterate
-from sdpara_core.methods.ipm.termination import Goal
-from sdpara_core.operators.data import Model
+from sdpara_core.methods.ipm.scaled_data import ScaledData
 from sdpara_core.operators.variables import Variables
 from sdpara_core.options import Options
 from sdpara_core.presolve import Choices, Presolver, for_iteration
 from sdpara_core.problem import program_of
 from sdpara_core.result import point_of
+from sdpara_core.runtime.clock import Clock
 from sdpara_core.runtime.parallel.team import Team
 from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.schur import strip_layout
@@ -67,31 +67,29 @@ def factor_and_solve(factor: Supernodal, fill) -> None:
         factor.solve(np.ones(len(factor.storage.columns)))
 
 
-def timed_share(prepared: Distribution, point: Iterate, rank: int, precision: type, threads: Threads) -> Share:
-    local_problem, (_, X, Y, _) = prepared.local_problem(rank), prepared.part_of(point, rank)
-    program, subdomain = local_problem.program, local_problem.subdomain
-    model = Model(program, Variables(program.m, Team(), None), threads)
-    factor = Supernodal(
-        local_problem.panels, local_problem.panel_parent, threads, subdomain.closed if subdomain else None
-    )
+def timed_share(prepared: Distribution, point: Point, rank: int, precision: type, threads: Threads) -> Share:
+    part, (_, X, Y) = prepared.subproblem(rank), prepared.part_of(point, rank)
+    program, subdomain = part.program, part.subdomain
+    data = ScaledData(program, Variables(program.m, Team(), None), threads)
+    factor = Supernodal(part.panels, part.panel_parent, threads, subdomain.closed if subdomain else None)
     factor.single = precision == np.float32
-    elements = Elements(workload_of(program, local_problem.long_from), factor.storage, False, threads)
+    elements = Elements(workload_of(program, part.long_from), factor.storage, False, threads)
 
     def fill(batch: int, values: np.ndarray) -> None:
         elements.compute(batch, values, factor.single)
         values.view(precision)[elements.diagonal] *= 1 + SINGLE_SHIFT * factor.single
 
     def iteration() -> None:
-        model.cone.linearise(X, Y)
-        elements.load(model.cone.left, model.cone.right)
+        data.cone.linearise(X, Y)
+        elements.load(data.cone.left, data.cone.right)
         factor_and_solve(factor, fill)
         for _ in range(SOLVES):
-            model.products(model.cone.apply_scaling(model.add_combination(model.zeros(), model.c), Centring(0.5, 1.0)))
-        model.cone.max_steps(X, Y, 1.0)
+            data.products(data.cone.apply_scaling(data.add_combination(data.zeros(), data.c), Centring(0.5, 1.0)))
+        data.cone.max_steps(X, Y, 1.0)
 
     seconds = fastest(iteration, LONG * 16 / max(16, prepared.plan.ranks))
     closed = factor.schedule.closed
-    widths = local_problem.panels.widths[:closed]
+    widths = part.panels.widths[:closed]
     flops = column_flops(widths, factor.L.reach[:closed] - widths).sum()
     return Share(seconds, flops, factor.update_matrix.copy(), subdomain)
 
@@ -142,15 +140,14 @@ def main() -> None:
     warm_up()
     problem = pop.relax(*pop.family(given.family, given.size)[:3]).problem
     found = point_of(solve(problem, max_iters=ITERATE))
-    pipeline = for_iteration(Presolver(program_of(problem)).presolved(Choices()))
+    pipeline = for_iteration(Presolver(program_of(problem), Options(chordal="off"), Clock()).presolved(Choices()))
     program, found = pipeline.reduced, pipeline.forward(found)
-    goal = Goal(0.0, np.ones(program.m), np.ones(program.layout.lines), 1.0, None, 1.0, False)
     header("ranks", "slowest share, s", "top, s", "levels", "MB sent", "messages, s", "flops", "efficiency")
     with Threads(1) as threads:
         for ranks in (1, *given.ranks):
             plan = Analysis(program, ranks).plan(Options(cholesky="supernodal"))
             order = in_order(program, plan)
-            prepared, point = Distribution(order.reduced, plan, goal), Iterate(*order.forward(found))
+            prepared, point = Distribution(order.reduced, plan), order.forward(found)
             shares = [timed_share(prepared, point, rank, precision, threads) for rank in range(ranks)]
             tries = np.ones(ranks)  # or the slowest of many would be the one that the machine disturbed
             while ranks > 1 and tries[rank := int(np.argmax([share.seconds for share in shares]))] < TRIES:

@@ -1,27 +1,24 @@
 """Solves a model, for either plug-in."""
 
-import os
 import textwrap
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from sdpara_core import InputError, Result, Status
-from sdpara_core.data.arrays import F64, I64
+from sdpara_core.data.arrays import F64, I64, generic
 from sdpara_core.data.layout import Kind
 from sdpara_core.data.magnitudes import extreme_number
 from sdpara_core.data.program import FORMS, Program
-from sdpara_core.formats.checkpoint import CheckpointFile
 from sdpara_core.presolve.dual_form.conic import Conic
-from sdpara_core.presolve.dual_form.form import DualForm
-from sdpara_core.presolve.dual_form.structure import probe
 from sdpara_core.result import CONCLUSIVE, answer_of, broken_in
 from sdpara_core.solver import solve_program
 from sdpara_core.verdict.dropped import NAMED, warning_for
+
+from .first_release import existing_checkpoint, migrate
 
 SAME_ROW = 1e-11
 LONGEST_NAME = 80  # characters of a constraint in a message
@@ -59,7 +56,7 @@ def _shared_evenly(conic: Conic, z: F64, mirror: I64) -> F64:
     mirror = np.append(mirror, np.arange(len(mirror), len(z)))
     rows = sparse.hstack([conic.A[these], sparse.csr_array(conic.b[these, None])], format="csr")
     mark, size = np.zeros((2, len(z)))
-    mark[these], size[these] = rows @ probe(rows.shape[1]), abs(rows).sum(axis=1)
+    mark[these], size[these] = rows @ generic(rows.shape[1]), abs(rows).sum(axis=1)
     even = z.copy()
     for sign in (-1.0, 1.0):
         same = these[np.abs(mark - sign * mark[mirror])[these] <= SAME_ROW * (size + size[mirror])[these]]
@@ -68,18 +65,10 @@ def _shared_evenly(conic: Conic, z: F64, mirror: I64) -> F64:
     return even
 
 
-def _migrate_checkpoint(path: str, conic: Conic, program: Program) -> None:
-    """Release 0.1.0 saved a model in the form that it solved. Rewrite such a checkpoint in the model's own terms."""
-    with suppress(InputError):  # any other file is for the solve to read or refuse
-        form = DualForm(program, conic)
-        if saved := CheckpointFile(path, form.reduced).load():
-            CheckpointFile(path, program).save(saved._replace(point=form.undo(saved.point, ray=False)))
-
-
 def solve_conic(conic: Conic, mirror: I64, form: str = "auto", **options: Any) -> Solved:
     program = program_in(conic, form)
-    if isinstance(path := options.get("checkpoint"), str | os.PathLike) and os.path.isfile(path):
-        _migrate_checkpoint(os.fspath(path), conic, program)
+    if path := existing_checkpoint(options):
+        migrate(path, conic)
     result = solve_program(program, options)
     if result.status not in CONCLUSIVE and (cause := extreme_number(program)):
         warnings.warn(cause, stacklevel=2)

@@ -21,6 +21,7 @@ from sdpara_core.presolve.dual_form.conic import Conic
 from sdpara_core.presolve.dual_form.form import DualForm, iteration_cost
 
 from .errors import as_solver_errors, stalled
+from .first_release import existing_checkpoint, finish_restated
 from .models import Solved, mirror_rows, program_in, solve_conic, warn_of_dropped_rows
 from .statement import cones_of, finite_conic
 
@@ -129,8 +130,10 @@ class SDPARA(ConicSolver):
         verbose: bool,
         solver_opts: dict[str, Any],
         solver_cache: Any = None,
-    ) -> tuple[Solved, float]:
-        conic = self.conic(data)
+    ) -> tuple[Solved, float] | None:
+        conic, path = self.conic(data), existing_checkpoint(solver_opts)
+        if path and finish_restated(path, conic, self, {"verbose": verbose} | solver_opts):
+            return None
         with as_solver_errors():
             solved = solve_conic(conic, data[_MIRROR], **_core_options({"verbose": verbose} | solver_opts))
         if solved.outcome == Status.STALLED and solver_opts.get("accept_unknown"):

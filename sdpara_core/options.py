@@ -13,6 +13,7 @@ from .errors import InputError
 from .result import Progress
 
 SCM_PATHS = ("auto", "dense", "sparse")
+PRESOLVE = ("auto", "off")
 CHORDAL = ("auto", "on", "off")
 BACK_END_PATHS = {"lapack": "dense", "scalapack": "dense", "strips": "dense", "supernodal": "sparse", "mumps": "sparse"}
 _MEANINGS = {
@@ -29,7 +30,7 @@ _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "
 @dataclass(frozen=True)
 class Options:
     eps: float = 1e-7
-    max_iters: int = 100
+    max_iters: int | None = None
     time_limit: float | None = None
     threads: int | None = None
     ranks: int = 1
@@ -44,6 +45,7 @@ class Options:
     checkpoint_interval: float = 60.0
     memory_limit: int | None = None
     chordal: str = "auto"
+    presolve: str = "auto"
 
 
 def _number(name: str, value: Any, *, zero: bool = False, finite: bool = True) -> float:
@@ -102,6 +104,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "checkpoint_interval": lambda name, value: _number(name, value, zero=True, finite=False),
     "memory_limit": _bytes,
     "chordal": lambda name, value: _choice(name, {"True": "on", "False": "off"}.get(repr(value), value), CHORDAL),
+    "presolve": lambda name, value: _choice(name, {"True": "auto", "False": "off"}.get(repr(value), value), PRESOLVE),
 }
 
 

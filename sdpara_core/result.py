@@ -6,8 +6,7 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
-from .data.arrays import F64, I64
-from .data.layout import Layout, flattened
+from .data.arrays import F64
 from .data.program import Point
 
 
@@ -84,14 +83,16 @@ class Dropped(NamedTuple):
     matrices: tuple[int, ...] = ()
 
 
-class Split(Protocol):
-    """Leads from the cliques back to the user's blocks."""
+class Stored(Protocol):
+    """A point from which the user's x, X and Y are made when they are first read."""
 
-    groups: I64
+    def x(self) -> F64: ...
 
-    def whole_x(self, point: Point, ray: bool) -> F64: ...
+    def blocks(self, dual: bool) -> list[F64]: ...
 
-    def whole_blocks(self, flat: F64, dual: bool) -> list[F64]: ...
+    def flat(self, dual: bool) -> F64: ...
+
+    def arrays(self) -> list[Any]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,37 +110,33 @@ class Result:
     threads: int
     seconds: Seconds
     per_rank: list[RankReport]
-    _point: Point = field(repr=False)
-    _layout: Layout = field(repr=False)
-    m: int = 0
+    m: int
+    _solution: Stored = field(repr=False)
     _broken: Dropped = field(default=Dropped(), repr=False)  # dropped as noise, and not met in their own terms
     _answer: Answer | None = field(default=None, repr=False)
-    _conversion: Split | None = field(default=None, repr=False)  # with it, the point and the layout are the cliques'
 
     @cached_property
     def x(self) -> F64:
-        return self._conversion.whole_x(self._point, self.status in INFEASIBLE) if self._conversion else self._point.x
+        return self._solution.x()
 
     @cached_property
     def X(self) -> list[F64]:
         """One array per block: a matrix for a PSD block, otherwise a vector."""
-        flat = self._point.X
-        return self._conversion.whole_blocks(flat, dual=False) if self._conversion else self._layout.split(flat)
+        return self._solution.blocks(dual=False)
 
     @cached_property
     def Y(self) -> list[F64]:
         """One array per block, shaped like X."""
-        flat = self._point.Y
-        return self._conversion.whole_blocks(flat, dual=True) if self._conversion else self._layout.split(flat)
+        return self._solution.blocks(dual=True)
 
 
 def point_of(result: Result) -> Point:
     """Return the point with whole blocks."""
-    return Point(result.x, flattened(result.X), flattened(result.Y)) if result._conversion else result._point
+    return Point(result.x, result._solution.flat(dual=False), result._solution.flat(dual=True))
 
 
-def stored_in(result: Result) -> tuple[Point, Layout, Split | None]:
-    return result._point, result._layout, result._conversion
+def solution_of(result: Result) -> Stored:
+    return result._solution
 
 
 def answer_of(result: Result) -> Answer | None:

@@ -9,13 +9,14 @@ from typing import Any, TextIO, overload
 
 from .data.magnitudes import extreme_number
 from .data.program import Point, Program
-from .driver.course import run
 from .driver.display import Display
 from .driver.hooks import Hooks
+from .driver.session import run
 from .errors import InputError
 from .formats.checkpoint import Checkpoint, CheckpointFile
-from .methods.ipm.memory import check_lines_fit
+from .methods.settings import DEFAULTS, Settings
 from .options import Options, parse_options
+from .presolve.size_checks import check_lines_fit
 from .problem import Problem, program_of
 from .result import CONCLUSIVE, Progress, Result, broken_in
 from .runtime.atomic import check_writable
@@ -29,7 +30,7 @@ def solve(problem: Problem, **options: Any) -> Result: ...
 def solve(problem: None, **options: Any) -> None: ...
 def solve(problem: Problem | None, **options: Any) -> Result | None:
     """Solve a problem. The options are eps, max_iters, time_limit, threads, ranks, hostfile, comm, connect, scm,
-    cholesky, chordal, verbose, callback, checkpoint, checkpoint_interval and memory_limit.
+    cholesky, chordal, presolve, verbose, callback, checkpoint, checkpoint_interval and memory_limit.
 
     With `comm`, a rank other than 0 may pass None. It then holds only its share, and gets None.
     """
@@ -54,20 +55,23 @@ def warn_about(program: Program, result: Result) -> None:
         warnings.warn(warning_for(names_in_file(program, broken_in(result))), stacklevel=3)
 
 
-def solve_program(program: Program, options: dict[str, Any]) -> Result:
-    result = _solve(lambda _: program, options)
+def solve_program(program: Program, options: dict[str, Any], settings: Settings = DEFAULTS) -> Result:
+    """`settings` apply unless other processes do the solving."""
+    result = _solve(lambda _: program, options, settings)
     assert result
     return result
 
 
-def _solve(program_for: Callable[[Team], Program | None], options: dict[str, Any]) -> Result | None:
+def _solve(
+    program_for: Callable[[Team], Program | None], options: dict[str, Any], settings: Settings = DEFAULTS
+) -> Result | None:
     """The arguments are checked inside the team, so that a fault on one rank is raised on all."""
     with _team(options.get("comm")) as team, team.together():
         program, own = program_for(team), parse_options(options)
         checked = replace(team.broadcast(replace(own, comm=None, callback=None)), callback=own.callback)
         wanted = team.allgather(program is not None)
         if program and team.leads:
-            result = lead(program, checked, team)
+            result = lead(program, checked, team, settings=settings)
             return team.scatter(lambda rank: result if wanted[rank] else None)
         run(None, checked, Hooks(), team)
         return team.scatter(None)
@@ -88,6 +92,7 @@ def lead(
     interrupted: Callable[[], bool] = lambda: False,
     start: Point | None = None,
     stream: TextIO | None = None,
+    settings: Settings = DEFAULTS,
 ) -> Result:
     """Solve as the leader of a team. `interrupted` is asked once an iteration, and a checkpoint overrides `start`."""
     if not options.connect:
@@ -100,7 +105,9 @@ def lead(
         if options.callback:
             options.callback(now)
 
-    hooks = Hooks(progress, interrupted=interrupted, resume=Checkpoint(start, 0.0, {}, 0) if start else None)
+    hooks = Hooks(
+        progress, interrupted=interrupted, resume=Checkpoint(start, 0.0, {}, 0) if start else None, settings=settings
+    )
     if display:
         display.begin(program)
         hooks = hooks._replace(note=display.note)

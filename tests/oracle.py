@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdpara_core import Problem
+from sdpara_core.methods.settings import DEFAULTS, IpmSettings, Settings
 from sdpara_core.problem import program_of
+from sdpara_core.solver import solve_program
 
 MIXED = (("psd", 4), ("soc", 4), ("diagonal", 3), ("psd", 3), ("zero", 2), ("soc", 3))
 CURVED = (("exp", 3), ("psd", 3), ("pow", 3), ("diagonal", 2), ("exp", 3), ("zero", 1), ("pow", 3))
@@ -183,3 +185,9 @@ def disguised(dense, seed, decades=6):
     F = [[weight[b] * blocks[b] for b in order] for blocks in F]
     optimum = None if dense.optimum is None else objective * dense.optimum
     return Dense(objective * mix @ dense.c, F, [dense.kinds[b] for b in order], optimum)
+
+
+def solve_with(problem, options=None, *, max_attempts=DEFAULTS.max_attempts, **changes):
+    """Solve with some settings of the interior-point method changed."""
+    settings = Settings(ipm=IpmSettings(**changes), max_attempts=max_attempts)
+    return solve_program(program_of(problem), options or {}, settings)

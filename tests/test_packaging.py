@@ -56,11 +56,10 @@ def test_cvxpy_1_6(old_python):
 
 def test_python_mumps(old_python):
     code = """
-import oracle, sdpara_core.presolve, sdpara_core.runtime.installed
+import oracle, sdpara_core.runtime.installed
 print(sdpara_core.runtime.installed.mumps_binding())
 for dense in oracle.chain(), oracle.disguised(oracle.planted(3), 3, decades=0):
-    dense.assert_solved(result := sdpara_core.solve(dense.problem(), cholesky="mumps"))
-    sdpara_core.presolve.presolver.BASIC = ()  # which leaves the second SCM singular
+    dense.assert_solved(result := sdpara_core.solve(dense.problem(), cholesky="mumps", presolve="off"))
 print(result.cholesky)
 """
     assert succeed(old_python, "-c", code, cwd=ROOT / "tests") == "python-mumps\nmumps\n"

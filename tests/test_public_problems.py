@@ -1,7 +1,7 @@
 import pytest
+from oracle import solve_with
 
 from sdpara_core import read, solve
-from sdpara_core.methods.ipm import attempt
 
 # Optima as CSDP, SDPA or the collections report them.
 OPTIMA = {
@@ -57,20 +57,18 @@ def test_barely_infeasible_is_not_optimal(public):
     assert solve(read(public("dimacs/filtinf1"))).status != "optimal"
 
 
-def test_a_lost_interior_is_noticed_early(public, monkeypatch):
+def test_a_lost_interior_is_noticed_early(public):
     problem = read(public("sdplib/qap7"))
     patient = solve(problem)
-    monkeypatch.setattr(attempt, "CENTRE_BELOW", 0.0)  # as if it were large
-    hasty = solve(problem)
+    hasty = solve_with(problem, small_below=0.0)  # as if it were large
     assert hasty.status == "optimal"
     assert hasty.primal_objective == pytest.approx(patient.primal_objective, rel=1e-6)
     assert hasty.iterations < patient.iterations - 5
 
 
-def test_the_first_path_is_followed_to_its_end_if_another_start_fails(public, monkeypatch):
-    monkeypatch.setattr(attempt, "CENTRE_BELOW", 0.0)
+def test_the_first_path_is_followed_to_its_end_if_another_start_fails(public):
     seen = []
-    solve(read(public("dimacs/minphase")), callback=seen.append)
+    solve_with(read(public("dimacs/minphase")), {"callback": seen.append}, small_below=0.0)
     first, third = ([step.primal_objective for step in seen if step.attempt == number] for number in (1, 3))
     assert len(third) > len(first)
     assert third[: len(first)] == pytest.approx(first, rel=1e-4)

@@ -17,7 +17,7 @@ TILES_FROM = 600
 
 
 def lower_columns(m: int, columns: I64) -> F64:
-    """Return buffer for some columns of an m×m matrix, of which only the pages that meet the lower triangle take memory.
+    """Return space for some columns of an m×m matrix. Only the pages that meet the lower triangle take memory.
 
     A matrix in single precision, in the first half, falls on the same pages.
     """

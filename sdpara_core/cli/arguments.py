@@ -4,7 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 from ..errors import InputError
-from ..options import BACK_END_PATHS, CHORDAL, SCM_PATHS, nearest_option
+from ..options import BACK_END_PATHS, CHORDAL, PRESOLVE, SCM_PATHS, nearest_option
 from ..version import VERSION
 
 COMMANDS = ("solve", "inspect", "pop", "serve", "doctor")
@@ -27,6 +27,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "scm": {"choices": SCM_PATHS, "help": "how to store the Schur complement matrix"},
     "cholesky": {"choices": ("auto", *BACK_END_PATHS), "help": "how to factor it"},
     "chordal": {"choices": CHORDAL, "help": "whether to split large sparse blocks into cliques"},
+    "presolve": {"choices": PRESOLVE, "help": "off: only scale the problem, and reduce nothing"},
     "checkpoint": {"metavar": "FILE", "help": "save progress here, and resume from it if it exists"},
     "checkpoint_interval": {"type": float, "metavar": "SECONDS", "help": "time between saves (default 60)"},
     "memory_limit": {"metavar": "SIZE", "help": "refuse a problem that needs more per rank, such as 8GB"},
@@ -77,7 +78,7 @@ def parser() -> Parser:
     solve.add_argument("--quiet", action="store_true", help="print only the closing summary")
     solve.add_argument("--verbose", action="store_true", help="with --json, print the iterations on standard error")
     inspect = add("inspect", "predict sizes, path, memory and loads without solving")
-    _add_options(inspect, ("ranks", "threads", "scm", "cholesky", "chordal"))
+    _add_options(inspect, ("ranks", "threads", "scm", "cholesky", "chordal", "presolve"))
     pop = add("pop", "solve a polynomial problem globally, raising the order until the answer is certified")
     _add_options(
         pop, ("time_limit", "threads", "ranks", "hostfile", "connect", "memory_limit"), "a GAMS file in scalar format"

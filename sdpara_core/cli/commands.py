@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..data.magnitudes import overflow_explained
-from ..driver.course import run
 from ..driver.display import closing_summary
 from ..driver.hooks import Hooks
+from ..driver.session import run
 from ..errors import InputError
 from ..formats import read_program
 from ..formats.sdpa_writer import write_solution

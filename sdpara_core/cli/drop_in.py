@@ -5,8 +5,8 @@ import re
 import sys
 
 from ..data.program import Point, Program
-from ..driver.course import run
 from ..driver.hooks import Hooks
+from ..driver.session import run
 from ..errors import InputError
 from ..formats import read_program
 from ..formats.sdpa import parse_point, parse_problem

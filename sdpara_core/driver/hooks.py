@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..formats.checkpoint import Checkpoint
+from ..methods.settings import DEFAULTS, Settings
 from ..result import Progress
 
 
@@ -15,3 +16,4 @@ class Hooks(NamedTuple):
     interrupted: Callable[[], bool] = lambda: False
     save: Callable[[Checkpoint], object] | None = None
     resume: Checkpoint | None = None
+    settings: Settings = DEFAULTS

@@ -1,7 +1,7 @@
 """Counts iterations, tells the caller about them, and notices when a limit is reached or a checkpoint is due."""
 
 from ..data.program import Program
-from ..methods.ipm.termination import Errors
+from ..methods.goal import Errors
 from ..options import Options
 from ..result import Progress, Status
 from ..runtime.clock import Clock
@@ -17,9 +17,10 @@ class Tracker:
         self.limit: Status | None = None
         self.saved_at = 0.0
 
-    def step(self, count: int, errors: Errors, steps: tuple[float, float]) -> tuple[bool, bool]:
+    def step(self, count: int, errors: Errors, steps: tuple[float, float], most: int) -> tuple[bool, bool]:
         """Report an attempt's iterate number `count`. Return whether the attempt must stop, and whether to save."""
         options = self.options
+        most = most if options.max_iters is None else options.max_iters
         now = self.clock.elapsed()
         self.iterations += count > 0
         errors = errors.from_other_side() if self.swapped else errors
@@ -29,7 +30,7 @@ class Tracker:
             self.limit = Status.INTERRUPTED
         elif options.time_limit is not None and now - self.clock.compiling() >= options.time_limit:
             self.limit = Status.TIME_LIMIT
-        elif count >= options.max_iters and self.attempts == 1:  # later ones only give way to the next
+        elif count >= most and self.attempts == 1:  # later ones only give way to the next
             self.limit = Status.ITERATION_LIMIT
         due = self.limit is not None or now - self.saved_at >= options.checkpoint_interval
-        return self.limit is not None or count >= options.max_iters, self.hooks.save is not None and due
+        return self.limit is not None or count >= most, self.hooks.save is not None and due

@@ -2,55 +2,58 @@
 
 import numpy as np
 
-from ..data.layout import flattened
-from ..methods.ipm.plan import back_end_for
+from ..data.program import Point
 from ..options import BACK_END_PATHS
-from ..result import INFEASIBLE, Answer, Dropped, RankReport, Result, Seconds, Status
+from ..presolve import Choices, Presolver
+from ..presolve.solution import Solution
+from ..result import INFEASIBLE, Answer, RankReport, Result, Seconds, Status
 from ..verdict.dimacs import Grade, grade
-from ..verdict.dropped import broken
 from .leader import Leader
 
 _OTHER_SIDE = {Status.PRIMAL_INFEASIBLE: Status.DUAL_INFEASIBLE, Status.DUAL_INFEASIBLE: Status.PRIMAL_INFEASIBLE}
 
 
+def _answer(presolver: Presolver, solution: Solution) -> Answer:
+    """Return a model's answer in its own variables."""
+    program, judge, (x, _, Y) = presolver.written, presolver.judge, solution.point
+    dual = float(program.products(Y)[0] - program.quadratic.times(x) @ x / 2 + program.constant)
+    return Answer(
+        solution.x(), solution.flat(dual=True), judge.error, judge.seen_feasible, (program.objective(x), dual)
+    )
+
+
+def _graded(presolver: Presolver, choices: Choices, best: Point, solution: Solution) -> tuple[Solution, Grade]:
+    """Return what the result shows, and its errors. For cvxpy and PICOS that is the form which was solved."""
+    written = presolver.written
+    if written.is_model and not written.sense and (form := presolver.form(choices)).reduced.swapped:
+        solution = Solution(form.forward(best), form.reduced.layout)
+        return solution, grade(form.reduced, solution.point)
+    return solution, presolver.judge.grade or grade(written, solution.point)
+
+
 def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result:
-    case = min(leader.cases, key=lambda each: (not each.judge.settled, each.judge.error))
-    judge, presolver, recipe, conversion = case.judge, case.presolver, case.best_recipe, case.conversion
+    presolver = min(leader.best_attempts, key=lambda each: (not each.judge.settled, each.judge.error))
+    judge, written, attempt = presolver.judge, presolver.written, leader.best_attempts[presolver]
     if judge.best is None:
         judge.offer_point(judge.program.origin())
     assert judge.best
     status = judge.status if judge.settled else leader.progress.limit or judge.status
-    shown = judge.written
-    point = judge.restore(judge.best, status in INFEASIBLE)
-    unmet = broken(shown, presolver.dropped, point, status in INFEASIBLE)
-    if conversion and any(unmet):
-        lines = conversion.original_lines(np.array(unmet.lines, np.int64))
-        unmet = Dropped(tuple(lines.tolist()), tuple(conversion.variables[list(unmet.matrices)].tolist()))
-    answer = None
-    if shown.is_model and not shown.sense:
-        x, Y = point.x, point.Y
-        if conversion:
-            x, Y = conversion.whole_x(point, status in INFEASIBLE), flattened(conversion.whole_blocks(Y, dual=True))
-        primal = shown.objective(point.x)
-        dual = float(shown.products(point.Y)[0] - shown.quadratic.times(point.x) @ point.x / 2 + shown.constant)
-        answer = Answer(x, Y, judge.error, judge.seen_feasible, (primal, dual))
+    solution = presolver.solution(judge.best, ray=status in INFEASIBLE)
+    answer = _answer(presolver, solution) if written.is_model and not written.sense else None
+    broken = presolver.broken_by(solution)
     if status in INFEASIBLE:
         objective = np.inf if status == Status.PRIMAL_INFEASIBLE else -np.inf
         figures = Grade(objective, objective, (np.nan,) * 6, np.inf)
     else:
-        form = presolver.form(recipe.choices)
-        if answer and form.reduced.swapped:
-            shown, conversion = form.reduced, None
-            point = form.forward(judge.best)
         with leader.clock.timing("check"):
-            figures = judge.grade or grade(shown, point)
+            solution, figures = _graded(presolver, attempt.choices, judge.best, solution)
     primal, dual = figures.primal_objective, figures.dual_objective
-    if judge.written.swapped:
+    if written.swapped:
         status, primal, dual = _OTHER_SIDE.get(status, status), -dual, -primal
-    if judge.written.sense:
-        primal, dual = (judge.written.sense * (value + judge.written.constant) for value in (primal, dual))
-    path = "sparse" if leader.options.scm == "sparse" else "dense"
-    cholesky = leader.plan.cholesky if leader.plan else back_end_for(leader.options, path, 0, len(reports))
+    if written.sense:
+        primal, dual = (written.sense * (value + written.constant) for value in (primal, dual))
+    setup = leader.setup if leader.setup_key else None
+    cholesky = setup.cholesky if setup else leader.selection.usual_back_end()
     return Result(
         status,
         primal,
@@ -63,10 +66,8 @@ def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result
         threads=threads,
         seconds=Seconds(leader.clock.seconds()),
         per_rank=reports,
-        _point=point,
-        _layout=shown.layout,
-        m=len(leader.plan.constraints) if leader.plan else 0,
-        _broken=unmet,
+        m=setup.pipeline.reduced.m if setup else 0,
+        _solution=solution,
+        _broken=broken,
         _answer=answer,
-        _conversion=conversion,
     )

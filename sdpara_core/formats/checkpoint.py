@@ -29,7 +29,6 @@ SAVED_CHOICES = {
     "objective": bool,
 }
 MOST_FACIAL = 100
-RESTATED = ", or to this model as 0.1.0 stated it, which cvxpy_sdpara.resume_from_0_1(problem, checkpoint) finishes"
 
 
 class Checkpoint(NamedTuple):
@@ -126,8 +125,7 @@ class CheckpointFile:
         if digest.digest() != body[-32:]:
             raise self._refusal("is damaged")
         if header["problem"] != self.fingerprint:
-            restated = self.program.is_model and "recipe" not in header
-            raise self._refusal("belongs to another problem" + RESTATED * restated)
+            raise self._refusal("belongs to another problem")
         m, length, groups, body = self.program.m, self.program.layout.length, None, body[:-32]
         if header["version"] == 2:
             end = len(body) - 8 * self.program.layout.lines

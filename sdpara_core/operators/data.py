@@ -1,4 +1,7 @@
-"""A rank's part of the problem. X and Y hold only the rank's own blocks, and x what `Variables` says."""
+"""The operators x ↦ Σ x_k F_k and Y ↦ (F_k•Y) on a rank's part of the problem, and arithmetic on its vectors.
+
+X and Y are flat, and hold only the rank's own blocks. `Variables` says which elements of x the rank holds.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -6,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..cones import ProductCone
 from ..data.arrays import F64, I64, balanced_cuts, distinct, run_bounds, sums
 from ..data.layout import Kind, Layout
-from ..data.program import Program
+from ..data.program import Point, Program
 from ..graphs.lists import stable_order
 from ..runtime.parallel.pool import ByTask, spans
 from ..runtime.parallel.threads import Threads, parts_of_sum
@@ -38,7 +40,7 @@ def _sparse_pattern(layout: Layout, touched: I64) -> I64 | None:
     return distinct(np.concatenate([touched, layout.diagonal]), layout.length)
 
 
-class Model:
+class Operators:
     def __init__(self, program: Program, variables: Variables, threads: Threads) -> None:
         self.c = program.c
         self.m = program.m
@@ -64,8 +66,7 @@ class Model:
         touched += [self.dense.places, self.dense.mirrors] if self.dense else []
         self.touched = distinct(np.concatenate(touched), layout.length)
         self.pattern = _sparse_pattern(layout, self.touched)
-        self.cone = ProductCone(layout, self.touched, team, threads)
-        self.equalities = self.cone.spans[Kind.ZERO]
+        self.equalities = slice(in_cones, layout.length)
         self.constant = program.constant
         self.quadratic_diagonal = variables.assembled(program.quadratic.diagonal(self.m))
         self.quadratic = _rows(*program.quadratic)[0]
@@ -82,7 +83,7 @@ class Model:
             for start in (self.by_matrix.start, self.by_place.start)
         )
 
-    def _share(self, cuts: tuple[ByTask, ByTask], kernel: Callable[..., Any], *arguments: Any) -> Any:
+    def in_parallel(self, cuts: tuple[ByTask, ByTask], kernel: Callable[..., Any], *arguments: Any) -> Any:
         first, last = cuts
         if len(first.values) == 1:  # small problems notice every call
             return kernel(first.values[0], last.values[0], *arguments)
@@ -91,7 +92,7 @@ class Model:
     def combine(self, a: float, u: F64, b: float, v: F64, out: F64 | None = None) -> F64:
         """Return a u + b v, for flat vectors."""
         out = np.empty_like(u) if out is None else out
-        self._share(self.flat_cuts, vector_kernels.combine, a, u, b, v, out)
+        self.in_parallel(self.flat_cuts, vector_kernels.combine, a, u, b, v, out)
         return out
 
     def combine_primal(self, a: float, U: F64, b: float, V: F64, out: F64 | None = None) -> F64:
@@ -104,13 +105,13 @@ class Model:
 
     def zeros(self) -> F64:
         """Return a flat vector whose parts are in the caches of the threads that will use them."""
-        self._share(self.flat_cuts, vector_kernels.zero, out := np.empty(self.layout.length))
+        self.in_parallel(self.flat_cuts, vector_kernels.zero, out := np.empty(self.layout.length))
         return out
 
     def inner(self, U: F64, V: F64) -> float:
         if len(U) < SHORT:
             return self.team.total(float(U @ V))
-        return self.team.total(self._share(self.flat_cuts, vector_kernels.inner, U, V))
+        return self.team.total(self.in_parallel(self.flat_cuts, vector_kernels.inner, U, V))
 
     def pairing(self, X: F64, V: F64) -> float:
         """The same, where the first is on the side of X."""
@@ -119,13 +120,13 @@ class Model:
         return self.team.total(float(X[self.pattern] @ V[self.pattern]))
 
     def weighted_norm(self, U: F64, line_weights: F64) -> float:
-        squares = self._share(self.line_cuts, vector_kernels.weighted_squares, self.line_starts, line_weights, U)
+        squares = self.in_parallel(self.line_cuts, vector_kernels.weighted_squares, self.line_starts, line_weights, U)
         return float(np.sqrt(self.team.total(squares)))
 
     def products(self, Y: F64) -> F64:
         """Return F_k•Y for k from 0 to m."""
         out = np.zeros(self.m + 1)
-        self._share(self.matrix_cuts, vector_kernels.add_inner_products, self.by_matrix, self.entry_mirror, Y, out)
+        self.in_parallel(self.matrix_cuts, vector_kernels.add_inner_products, self.by_matrix, self.entry_mirror, Y, out)
         if self.dense:
             self.dense.add_products(Y, out)
         return self.variables.assembled(out)
@@ -140,13 +141,9 @@ class Model:
         """Return by how much each of this rank's equalities may be missed, given its multiplier."""
         return self.softness * Y[self.equalities]
 
-    def on_pattern(self, X: F64) -> F64:
-        """Return X without the entries off the diagonal that no F_k has. The cones rely on their being zero."""
-        kept = np.zeros_like(X)
-        places = np.concatenate([self.touched, self.layout.diagonal])
-        kept[places] = X[places]
-        kept[self.equalities] = 0.0
-        return kept
+    def gathered(self, point: Point) -> Point:
+        """Return the whole point on the leader."""
+        return Point(self.variables.collected(point.x), self.team.gather(point.X), self.team.gather(point.Y))
 
     def equality_products(self, Y: F64) -> F64:
         """Return the part of F_k•Y that comes from the equalities."""
@@ -157,7 +154,7 @@ class Model:
         """Add constant F_0 + Σ x_k F_k to `out`, and return it."""
         weights = np.empty(self.m + 1)
         weights[0], weights[1:] = constant, x
-        self._share(
+        self.in_parallel(
             self.place_cuts, vector_kernels.add_symmetric_product, self.by_place, self.place_mirror, weights, out
         )
         if self.dense:
@@ -177,24 +174,3 @@ class Model:
         """The same without F_0, and with constraints counted from 0."""
         equality, matrix, value = self._in_equalities
         return equality[matrix > 0], matrix[matrix > 0] - 1, value[matrix > 0]
-
-    @cached_property
-    def _diagonal_places(self) -> tuple[I64, I64]:
-        """For each touched place in a cone, the places of the diagonal in its row and in its column."""
-        return self.layout.diagonals_of(self.touched[self.touched < self.equalities.start])
-
-    def scm_diagonal(self) -> F64:
-        """Estimate the diagonal of the SCM, without the hard equalities, from the diagonals of X⁻¹ and Y."""
-        row, col = self._diagonal_places
-        weights, out = np.zeros(self.layout.length), np.zeros(self.m + 1)
-        weights[self.touched[: len(row)]] = self.cone.diagonal_weights(row, col)
-        self._share(
-            self.matrix_cuts, vector_kernels.add_weighted_squares, self.by_matrix, self.entry_mirror, weights, out
-        )
-        if self.dense:
-            self.dense.add_weighted_squares(weights, out)
-        own = out[1:]
-        if self.is_soft:
-            equality, k, value = self.equality_entries
-            own += sums(k, value * value / np.where(self.softness > 0, self.softness, np.inf)[equality], self.m)
-        return self.variables.assembled(own) + self.quadratic_diagonal

@@ -1,16 +1,29 @@
 """Arithmetic on vectors with one element for each variable, of which a rank may hold only some."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from ..data.arrays import F64
+from ..data.arrays import F64, I64, Mask
 from ..runtime.parallel.team import Team
-from ..schur.subdomains import Subdomain
+
+
+class Subdomain(Protocol):
+    """The variables that a rank holds: its interior ones first, then those of the boundary, which others hold too."""
+
+    @property
+    def variables(self) -> I64: ...
+    @property
+    def interior(self) -> int: ...
+    @property
+    def boundary(self) -> I64: ...
+    @property
+    def counted(self) -> Mask: ...
+    def in_top(self, values: F64, /) -> F64: ...
 
 
 class Variables:
-    """Without a subdomain, every rank holds all of x. With one, it holds its subtrees' part and the boundary above them.
+    """Without a subdomain, every rank holds all of x. With one, it holds its own part and the boundary.
 
     Where several ranks hold an element they agree on it, and one of them counts it in sums.
     """

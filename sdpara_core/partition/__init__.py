@@ -1,4 +1,4 @@
-"""Predicts and chooses, from structure alone: the path, the back end, the order, the owners and the memory.
+"""Which rank owns which blocks and variables, and the one exchange of ghost data between ranks.
 
-It may import: presolve, schur, cones, graphs, runtime, data.
+It may import: schur, cones, graphs, runtime, data.
 """

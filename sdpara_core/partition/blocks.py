@@ -9,7 +9,7 @@ from ..cones.catalogue import CONES, positions
 from ..data.arrays import F64, I64, Mask, inverse, owners, ranges, sums
 from ..data.layout import Layout
 from ..data.program import Program, Quadratic
-from ..presolve.rearrange import grouped
+from ..data.selection import grouped
 from ..schur.mapping import FEW_SUBTREES, deal_out
 
 

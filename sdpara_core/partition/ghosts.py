@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.arrays import F64, I64, Mask, balanced_cuts, inverse, offsets, owners, ranges, run_bounds, sums
+from ..data.arrays import F64, I64, Mask, offsets, owners, ranges, run_bounds, sums
 from ..data.program import LINEAR, Program
-from ..methods.ipm.plan import Plan
 from ..schur.panels import Panels
 from ..schur.terms import Terms
 from .exchange import Runs
 from .sizes import by_lines, cone_sizes, with_cones, with_long_terms
-from .subtrees import work_by_variable
 
 
 class Ghost(NamedTuple):
@@ -32,33 +30,26 @@ def _own_panels(panels: Panels, columns: I64) -> Panels:
 class Ghosts:
     """On the sparse path, long terms stay with the rank that owns their block, so ghosts lack them."""
 
-    def __init__(self, program: Program, plan: Plan) -> None:
-        self.plan, layout = plan, program.layout
-        long = with_long_terms(layout, Terms(program), plan.long_from) & (plan.scm == "sparse")
+    def __init__(self, program: Program, long_from: float) -> None:
+        layout = program.layout
+        long = with_long_terms(layout, Terms(program), long_from)
         self.program = program = by_lines(replace(program, quadratic=LINEAR), long[layout.first_line[:-1]])
         if program.layout is not layout:
-            long = with_long_terms(program.layout, Terms(program), plan.long_from)
+            long = with_long_terms(program.layout, Terms(program), long_from)
         self.wanted = ~(long & program.layout.line_is_scalar)
         self.cone = program.layout.line_cone[program.lines[0]]
 
-    def of(self, columns: Mask) -> Ghost:
+    def of(self, columns: Mask, panels: Panels) -> Ghost:
         """The program must be in the plan's order."""
         met = np.zeros(len(self.wanted), bool)
         met[self.cone[np.append(False, columns)[self.program.entries.matrix]]] = True
         own = np.flatnonzero(columns)
-        return Ghost(*with_cones(self.program, met & self.wanted), own, _own_panels(self.plan.panels, own))
+        return Ghost(*with_cones(self.program, met & self.wanted), own, _own_panels(panels, own))
 
-    def sizes(self) -> tuple[F64, F64]:
-        """Estimate the entries and the flat length of each rank's, for a program that is not yet in order."""
-        program, plan, ranks = self.program, self.plan, self.plan.ranks
-        if plan.scm == "dense":  # such columns meet nearly all blocks
-            return np.full(ranks, float(len(program.entries.value))), np.full(ranks, float(program.layout.length))
-        if plan.divided:
-            owner = np.maximum(plan.divided.tree_partition.variable_owner, 0)
-        else:
-            owner = ranks - 1 - owners(np.diff(balanced_cuts(work_by_variable(program)[plan.constraints], ranks)))
-        matrix = program.entries.matrix
-        keys = np.sort((self.cone * ranks + np.append(0, owner[inverse(plan.constraints)])[matrix])[matrix > 0])
+    def sizes(self, owner: I64, ranks: int) -> tuple[F64, F64]:
+        """Return the entries and the flat length of each rank's ghost data, given the owner of each column."""
+        program, matrix = self.program, self.program.entries.matrix
+        keys = np.sort((self.cone * ranks + np.append(0, owner)[matrix])[matrix > 0])
         met, rank = np.divmod(keys[run_bounds(keys)[:-1]], ranks)
         entries, length = (sums(rank, (size * self.wanted)[met], ranks) for size in cone_sizes(program)[:2])
         return entries, length

@@ -10,7 +10,7 @@ from ..cones.geometry import block_seconds
 from ..data.arrays import F64, Mask, sums
 from ..data.layout import Kind, Layout
 from ..data.program import Program
-from ..presolve.rearrange import Rearrangement, without_lines
+from ..data.selection import selected, without_lines
 from ..runtime.rates import WORD, block_product_seconds
 from ..schur.terms import Terms
 from .exchange import Runs
@@ -61,4 +61,4 @@ def with_cones(program: Program, marked: Mask) -> tuple[Program, Runs]:
     layout = program.layout
     part, lines = without_lines(layout, ~marked[layout.line_cone])
     runs = Runs(layout.line_starts[lines], np.diff(part.line_starts))
-    return Rearrangement(program, part, lines, np.arange(program.m)).reduced, runs
+    return selected(program, part, lines, np.arange(program.m)), runs

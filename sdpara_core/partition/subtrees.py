@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.arrays import F64, I64, inverse, owners, run_bounds, sums
+from ..data.arrays import F64, I64, inverse, owners, sums
 from ..data.program import Program
-from ..runtime.rates import WORD
+from ..schur.cost import elements_seconds, variables_by_cone
 from ..schur.levels import level_top
 from ..schur.mapping import TOP, deal_out, map_subtrees
 from ..schur.ordering import column_seconds
@@ -37,12 +37,7 @@ def cones_of(program: Program, place: I64) -> Cones:
     cone, variable = layout.line_cone[program.lines[0]], place[program.entries.matrix]
     home = np.full(lines, program.m)
     np.minimum.at(home, cone, variable)
-    keys = np.sort(program.entries.matrix * lines + cone, kind="stable")
-    sizes = cone_sizes(program)
-    variables = np.bincount(keys[run_bounds(keys)[:-1]] % lines, minlength=lines)
-    squares = layout.widths[layout.line_block] ** 2.0
-    elements = WORD * variables * (0.15 * sizes.entries + 0.3 * squares + 0.5 * variables)  # a rough form of `Workload`
-    return Cones(home, elements + sizes.seconds)
+    return Cones(home, elements_seconds(program, variables_by_cone(program)) + cone_sizes(program).seconds)
 
 
 def work_by_variable(program: Program) -> F64:

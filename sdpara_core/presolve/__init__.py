@@ -1,9 +1,10 @@
-"""Reductions of a program, each with its undo. `presolver` says in which order they apply.
+"""Reductions of a program, each with its undo. `presolver` and `sequence` say in which order they apply.
 
 It may import: verdict, schur, cones, graphs, runtime, data.
 """
 
 from .pipeline import Pipeline
-from .presolver import BASIC, Choices, Presolver, for_iteration
+from .presolver import Presolver, Restart
+from .sequence import ALL_FACES, BASIC, Choices, for_iteration
 
-__all__ = ["BASIC", "Choices", "Pipeline", "Presolver", "for_iteration"]
+__all__ = ["ALL_FACES", "BASIC", "Choices", "Pipeline", "Presolver", "Restart", "for_iteration"]

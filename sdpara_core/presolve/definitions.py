@@ -8,7 +8,8 @@ from ..data.arrays import F64, I64, Mask, maxima, offsets, ranges, sums
 from ..data.entries import CANCELLATION, Entries, summed
 from ..data.layout import Kind
 from ..data.program import Point, Program
-from .rearrange import Rearrangement, without_lines
+from ..data.selection import without_lines
+from .rearrange import Rearrangement
 
 MAX_USES = 2  # entries of a variable outside its equality; each becomes a copy of that equality
 PIVOT_THRESHOLD = 1e-3  # of the equality's largest coefficient

@@ -5,10 +5,11 @@ import numpy as np
 from ..data.arrays import F64, I64, sums
 from ..data.layout import Kind
 from ..data.program import Point, Program
+from ..data.selection import without_lines
 from .base import Ray
 from .equilibrate import equilibrate
 from .null_space import Dependencies, dependencies, entangled
-from .rearrange import Rearrangement, without_lines
+from .rearrange import Rearrangement
 
 CONTRADICTION = 1e-9  # relative to the equilibrated right-hand sides
 

@@ -5,7 +5,8 @@ import numpy as np
 from ..cones.geometry import scales_of
 from ..data.arrays import F64, Mask, maxima, sums
 from ..data.program import Point, Program
-from .rearrange import Rearrangement, without_lines
+from ..data.selection import without_lines
+from .rearrange import Rearrangement
 
 
 def set_aside(program: Program, lines: Mask) -> Rearrangement:

@@ -9,7 +9,8 @@ import numpy as np
 from ..data.arrays import F64, Mask, maxima, sums
 from ..data.layout import Kind
 from ..data.program import Point, Program
-from .rearrange import Rearrangement, without_lines
+from ..data.selection import without_lines
+from .rearrange import Rearrangement
 
 ROUNDING_LEVEL = 4e-15  # of a row's largest entry, next to the largest in its columns
 EACH_ENTRY = 1e-11  # of every entry, next to the largest in its own column

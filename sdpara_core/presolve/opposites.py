@@ -5,8 +5,9 @@ import numpy as np
 from ..data.arrays import F64, I64, sums
 from ..data.layout import Kind
 from ..data.program import Point, Program
+from ..data.selection import grouped, without_lines
 from .parallel_rows import opposite_pairs, parallel_rows
-from .rearrange import Rearrangement, grouped, without_lines
+from .rearrange import Rearrangement
 
 
 class _Equalities(Rearrangement):

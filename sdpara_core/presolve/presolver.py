@@ -1,217 +1,142 @@
-"""The order in which the reductions are applied, and the choice of form."""
+"""The user's problem in all its statements, with the judge of its answers.
 
-from collections.abc import Callable
-from typing import NamedTuple
+    the user's program ─ cliques ─► `written` ─ `meant` ─► `program` ─ `presolved` ─► what a method iterates on
+
+Splitting blocks into cliques is the first reduction. Its undo is put off until the answer is read, so that nothing of a
+block's order squared is made, and the judge works on the cliques after making them agree exactly. `meant` drops
+rounding noise and changes the coordinates of some cones.
+"""
+
+from enum import Enum, auto
 
 import numpy as np
 
-from ..data.arrays import Mask
-from ..data.layout import Kind
+from ..data.arrays import I64, Mask
 from ..data.program import Point, Program
-from ..result import Dropped
-from ..verdict.units import Units, natural_units, objective_power
-from .base import Reduction
-from .definitions import eliminate_defined_variables, soften
-from .dependent import drop_dependent_constraints, drop_dependent_equalities
-from .equilibrate import Scaling, equilibrate, in_units
-from .facial.dual_side import dual_face
-from .facial.primal_side import primal_face
-from .far_bounds import drop_slack_variables, set_aside
-from .light_cone import digits_lost, enter_light_cone, leave_light_cone
+from ..options import Options
+from ..result import Dropped, Status
+from ..runtime.clock import Clock
+from ..verdict.dropped import broken
+from ..verdict.judge import Judge
+from .chordal.choice import conversion_by, conversion_for, describe_splits
+from .facial.dual_side import is_ray_on_face
+from .light_cone import digits_lost, enter_light_cone
 from .noise import drop_noise
-from .opposites import merge_opposite_inequalities, merge_split_variables
 from .pipeline import Pipeline
-from .refocus import Recentring, WithoutObjective, balanced_at
-from .split import split_blocks
-from .ties import eliminate_ties
-
-BASIC = (
-    split_blocks,
-    merge_opposite_inequalities,
-    merge_split_variables,
-    drop_dependent_constraints,
-    drop_dependent_equalities,
-)
-ROUNDS = 4  # of a reduction that may open the way for itself
-TINY_M, TINY_ENTRIES = 40, 5000
-FACE_PAYS = 5.0  # the dual form may cost this many times as much, if only it shows a face
-# In bits: how far natural units may be from those written, before they replace them.
-ODD_FOR_A_MODEL, ODD_FOR_A_FILE = 5.0, 14.0
-ODD_OBJECTIVE = 2.0**7
+from .sequence import Choices, Reductions
+from .size_checks import check_blocks_fit
+from .solution import Solution
 
 
-class Choices(NamedTuple):
-    """What an attempt may ask of presolve."""
-
-    objective: bool = True  # or look for any feasible point
-    other_units: bool = False  # the written ones where they seem odd, and the fitted ones where they do not
-    facial: int = 0  # the most rounds of facial reduction
-    unattained: bool = False  # reduce a model's Y too, as an optimum that is not attained needs
-    other_form: bool = False
+class Restart(Enum):
+    FAR_BOUNDS = auto()  # bring back the far bounds that are in the way, and fit the units to them
+    WHOLE_BLOCKS = auto()  # split no block
 
 
-def _is_tiny(program: Program) -> bool:
-    """Whether building the other form would take longer than it could save."""
-    return program.m <= TINY_M and len(program.entries.value) <= TINY_ENTRIES
+class Presolver(Reductions):
+    def __init__(
+        self, given: Program, options: Options, clock: Clock, saved: tuple[I64 | None, Point] | None = None
+    ) -> None:
+        """`saved` has the cliques of a checkpoint, or None for whole blocks, and its point."""
+        self.given, self.options, self.clock = given, options, clock
+        reduces = options.presolve != "off"
+        with clock.timing("presolve"):
+            self._split(reduces, saved)
+            self.written = written = self.conversion.reduced if self.conversion else given
+            check_blocks_fit(written, options.memory_limit)
+            self.meant, self.dropped = Pipeline(written), Dropped()
+            if reduces and (noise := drop_noise(written)):
+                self.meant = self.meant.then(noise)
+                lines = np.delete(np.arange(written.layout.lines), noise.lines)
+                matrices = np.delete(np.arange(written.m), noise.constraints)
+                self.dropped = Dropped(tuple(lines.tolist()), tuple(matrices.tolist()))
+            lost = digits_lost(self.meant.steps[-1]) if self.meant.apply([enter_light_cone]) else None
+            super().__init__(self.meant.reduced, reduces)
+        self.judge = Judge(written, self.program, self.meant.undo, self.units, options.eps, lost)
+        self.bounds_in_the_way: Mask | None = None  # the far bounds that an iterate or a ray has crossed
+        self.ran_to_far_bound = False  # whether it was a ray
 
+    def _split(self, reduces: bool, saved: tuple[I64 | None, Point] | None) -> None:
+        choice = self.options.chordal
+        self.conversion, self.whole_operations = None, np.inf  # the second is of an iteration on whole blocks
+        if saved and saved[0] is not None:
+            self.conversion = conversion_by(self.given, saved[0], saved[1])
+        elif not saved and (reduces or choice == "on"):
+            self.conversion, operations = conversion_for(self.given, choice)
+            self.whole_operations = operations if self.conversion and choice == "auto" else np.inf
 
-def _may_hide_a_face(program: Program) -> bool:
-    """Whether some equality has no constant. In the dual form it may be a semidefinite F_k that costs nothing."""
-    layout = program.layout
-    has_constant = np.bincount(program.lines[0][program.entries.matrix == 0], minlength=layout.lines) > 0
-    return bool(layout.widths.any() and ((layout.line_kind == Kind.ZERO) & ~has_constant).any())
+    @property
+    def splits_blocks(self) -> bool:
+        return self.conversion is not None
 
+    @property
+    def groups(self) -> I64 | None:
+        """The clique of each line, as checkpoints have it."""
+        return self.conversion.groups if self.conversion else None
 
-def _substitute(pipeline: Pipeline) -> None:
-    pipeline.repeat(eliminate_ties, ROUNDS)
-    pipeline.repeat(eliminate_defined_variables, ROUNDS)
+    def splits(self) -> list[dict[str, int]]:
+        return self.conversion.summary() if self.conversion else []
 
-
-def _on_faces(
-    pipeline: Pipeline, rounds: int, face: Callable[[Program], list[Reduction]], tidy: Callable[[Pipeline], object]
-) -> Pipeline:
-    """Return the pipeline with facial reduction run to its end, or itself if no block can shrink."""
-    for _ in range(rounds):
-        if not (steps := face(pipeline.reduced)):
-            break
-        tidy(pipeline := pipeline.then(*steps))
-    return pipeline
-
-
-def _slack_variables(program: Program) -> list[Reduction]:
-    return [step] if (step := drop_slack_variables(program)) else []
-
-
-def _either_face(program: Program) -> list[Reduction]:
-    return dual_face(program) or primal_face(program)
-
-
-def _unattained_face(program: Program) -> list[Reduction]:
-    """X goes first, as a face of Y gives a model's value only if X has an interior."""
-    return primal_face(program) or dual_face(program, strict=True)
-
-
-class Presolver:
-    """`meant` leads from the written program to the one that is judged. All other pipelines start from there.
-
-    Equal requests give the same object, and so do requests whose differences change nothing.
-    """
-
-    units: Units
-
-    def __init__(self, written: Program) -> None:
-        self.written = written
-        self.meant = Pipeline(written)
-        self.dropped = Dropped()
-        if noise := drop_noise(written):
-            self.meant = self.meant.then(noise)
-            lines = np.delete(np.arange(written.layout.lines), noise.lines)
-            matrices = np.delete(np.arange(written.m), noise.constraints)
-            self.dropped = Dropped(tuple(lines.tolist()), tuple(matrices.tolist()))
-        self.lost = digits_lost(self.meant.steps[-1]) if self.meant.apply([enter_light_cone]) else None
-        self.program = self.meant.reduced
-        self.active: Mask = np.zeros(self.program.layout.lines, bool)
-        self.activate(self.active)
-
-    def activate(self, bounds: Mask) -> None:
-        """Fit the units anew, to far bounds that have proved to matter. A second time, no bound is left aside."""
-        self.active = self.active | (self.units.far if self.active.any() else bounds)
-        self.units = units = natural_units(self.program, self.active)
-        bits = np.abs(np.log2(np.concatenate([units.variable, units.line]))).max(initial=0.0)
-        self.odd = not units.tame and bool(bits > (ODD_FOR_A_MODEL if self.program.is_model else ODD_FOR_A_FILE))
-        self.has_two_units = self.odd or bool(bits > ODD_FOR_A_MODEL)
-        self.known: dict[tuple[object, ...], Pipeline] = {}
-
-    def uses_fitted_units(self, choices: Choices) -> bool:
-        return self.odd != (choices.other_units and self.has_two_units)
-
-    def _scaled(self, objective: bool, fitted: bool) -> Pipeline:
-        if (key := ("scaled", objective, fitted)) in self.known:
-            return self.known[key]
-        program = self.program
-        pipeline = Pipeline(program)
-        if fitted:  # blocks keep one scale for now, or Hermitian and repeated ones would not be recognised
-            pipeline = pipeline.then(in_units(program, self.units, even_within=np.inf))
-        elif not 1 / ODD_OBJECTIVE < (power := objective_power(program)) < ODD_OBJECTIVE:
-            pipeline = pipeline.then(
-                Scaling(program, np.ones(program.layout.lines), np.ones(program.m), 1.0, 1 / power)
-            )
-        if not objective:
-            pipeline = pipeline.then(WithoutObjective(pipeline.reduced))
-        if self.units.far.any():
-            pipeline = pipeline.then(set_aside(pipeline.reduced, self.units.far))
-            pipeline.repeat(drop_slack_variables, ROUNDS)
-        if program.is_model:
-            _substitute(pipeline)
-        return self.known.setdefault(key, pipeline)
-
-    def _in_primal_form(self, choices: Choices) -> Pipeline:
-        scaled = self._scaled(choices.objective, self.uses_fitted_units(choices))
-        if not self.program.is_model:
-            return scaled
-        if (key := ("primal", scaled, choices.facial, choices.unattained)) not in self.known:
-            face = _unattained_face if choices.unattained else primal_face
-            self.known[key] = _on_faces(scaled, choices.facial, face, _substitute)
-        return self.known[key]
-
-    def _in_dual_form(self, choices: Choices) -> Pipeline:
-        from .dual_form.form import DualForm
-
-        primal = self._in_primal_form(choices)
-        if (key := ("dual", primal)) not in self.known:
-            self.known[key] = primal.then(DualForm(primal.reduced))
-        return self.known[key]
-
-    def _prefers_dual_form(self, choices: Choices) -> bool:
-        primal = self._in_primal_form(choices).reduced
-        if choices.facial and _may_hide_a_face(primal) and dual_face(self._in_dual_form(choices).reduced):
-            primal_cost, dual_cost = self.costs(choices)
-            return _is_tiny(primal) or dual_cost < FACE_PAYS * primal_cost
-        if _is_tiny(primal):
-            return False
-        primal_cost, dual_cost = self.costs(choices)
-        return dual_cost < primal_cost
-
-    def form(self, choices: Choices) -> Pipeline:
-        """Return the reductions up to the form that was asked for or is cheaper, or up to the other one."""
-        if (key := ("form", choices)) not in self.known:
-            form = self.program.form
-            dual = self._prefers_dual_form(choices) if form == "auto" else form == "dual"
-            self.known[key] = (self._in_dual_form if dual != choices.other_form else self._in_primal_form)(choices)
-        return self.known[key]
-
-    def costs(self, choices: Choices) -> tuple[float, float]:
-        """Predict the operations of an iteration in the primal form, and in the dual."""
-        from .dual_form.form import iteration_cost
-
-        return iteration_cost(self._in_primal_form(choices).reduced), iteration_cost(
-            self._in_dual_form(choices).reduced
-        )
+    def describe(self) -> list[str]:
+        return describe_splits(self.splits())
 
     def presolved(self, choices: Choices) -> Pipeline:
-        """Return all reductions that do not depend on an earlier attempt."""
-        form = self.form(choices)
-        if (key := ("basic", form)) not in self.known:
-            pipeline = form.then()
-            if self.uses_fitted_units(choices):
-                every_bound = np.full(pipeline.reduced.layout.lines, self.active.any())
-                pipeline = pipeline.then(in_units(pipeline.reduced, natural_units(pipeline.reduced, every_bound)))
-            pipeline.apply(BASIC)
-            self.known[key] = pipeline
-        basic = self.known[key]
-        if (key_on_faces := ("faces", basic, choices.facial)) not in self.known:
-            # A face of a model's own Y leaves x only nearly feasible, which could hide a duality gap.
-            face = (dual_face if basic.reduced.swapped else _slack_variables) if self.program.is_model else _either_face
-            self.known[key_on_faces] = _on_faces(basic, choices.facial, face, lambda longer: longer.apply(BASIC))
-        return self.known[key_on_faces]
+        with self.clock.timing("presolve"):
+            return super().presolved(choices)
 
+    def activate(self, bounds: Mask) -> None:
+        self.fit_units(bounds)
+        self.judge.units = self.units
+        self.bounds_in_the_way, self.ran_to_far_bound = None, False
 
-def for_iteration(pipeline: Pipeline, focus: Point | None = None) -> Pipeline:
-    """Add the last reductions: equilibration, around a point if one is given, and the iteration's own coordinates."""
-    pipeline = pipeline.then(equilibrate(pipeline.reduced))
-    if focus:
-        centre = pipeline.forward(focus)
-        pipeline = pipeline.then(Recentring(pipeline.reduced, centre))
-        pipeline = pipeline.then(balanced_at(pipeline.reduced, centre))
-    pipeline.apply([soften, leave_light_cone])
-    return pipeline
+    def restarted(self, restart: Restart) -> "Presolver":
+        if restart is Restart.WHOLE_BLOCKS:
+            return Presolver(self.given, self.options, self.clock, (None, self.program.origin()))
+        if (bounds := self.bounds_in_the_way) is None:
+            bounds = self.judge.far_bounds_ahead((self.judge.best or self.program.origin()).x)
+        self.activate(bounds)
+        return self
+
+    def _for_judge(self, point: Point, ray: bool = False) -> Point:
+        """Make the cliques agree, so that what is judged is a point of the user's problem."""
+        if not self.conversion:
+            return point
+        return self.meant.forward(self.conversion.reconciled(self.meant.undo(point, ray), ray))
+
+    def offer_point(self, point: Point) -> float:
+        """Have a point of `program` judged, and return its error."""
+        return self.judge.offer_point(self._for_judge(point))
+
+    def offer_feasible(self, point: Point) -> bool:
+        return self.judge.offer_feasible(self._for_judge(point))
+
+    def offer_ray(self, pipeline: Pipeline, point: Point) -> bool:
+        """Have a point at the end of a pipeline judged as a ray. Return whether there is no need for a better one."""
+        judge = self.judge
+        ray = self._for_judge(pipeline.undo(point, ray=True), ray=True)
+        if judge.offer_ray(ray):
+            return True
+        if self.sets_bounds_aside:
+            if blocked := judge.is_blocked_by_far_bound(ray.x):
+                self.bounds_in_the_way, self.ran_to_far_bound = judge.far_bounds_ahead(ray.x), True
+            return blocked
+        other_side = pipeline.reduced.swapped != judge.program.swapped
+        status = Status.PRIMAL_INFEASIBLE if other_side else Status.DUAL_INFEASIBLE
+        return not judge.settled and is_ray_on_face(pipeline, point) and judge.offer_limit_of_rays(ray, status)
+
+    def crosses_far_bound(self, point: Point) -> bool:
+        if crosses := self.sets_bounds_aside and self.judge.crosses_far_bound(point.x):
+            self.bounds_in_the_way = self.judge.far_bounds_ahead(point.x)
+        return crosses
+
+    def solution(self, point: Point, ray: bool) -> Solution:
+        """Return a point of `program` as an answer to the user's problem."""
+        return Solution(self.meant.undo(point, ray), self.written.layout, self.conversion, ray)
+
+    def broken_by(self, solution: Solution) -> Dropped:
+        """Return the equations of the user's problem that were dropped as noise, and that a solution does not meet."""
+        unmet = broken(self.written, self.dropped, solution.point, solution.ray)
+        if not self.conversion or not any(unmet):
+            return unmet
+        lines = self.conversion.original_lines(np.array(unmet.lines, np.int64))
+        return Dropped(tuple(lines.tolist()), tuple(self.conversion.variables[list(unmet.matrices)].tolist()))

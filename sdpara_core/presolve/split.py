@@ -4,9 +4,10 @@ import numpy as np
 
 from ..data.layout import Kind
 from ..data.program import Program
+from ..data.selection import grouped
 from ..graphs.search_kernels import components
 from .base import Ray
-from .rearrange import Rearrangement, grouped
+from .rearrange import Rearrangement
 
 NEGLIGIBLE = 1e-12  # a constant this small, next to the largest, is rounding and not a contradiction
 

@@ -13,8 +13,9 @@ from ..data.arrays import I64, offsets, sums
 from ..data.entries import CANCELLATION, Entries, summed
 from ..data.layout import Kind
 from ..data.program import Point, Program
+from ..data.selection import without_lines
 from ..graphs.lists import stable_order
-from .rearrange import Rearrangement, without_lines
+from .rearrange import Rearrangement
 from .tie_kernels import Forest, Ties, back_substitute, grow_forest
 
 

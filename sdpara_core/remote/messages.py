@@ -11,9 +11,21 @@ from ..data.program import FORMS, Point, Program, Quadratic
 from ..errors import InputError, MemoryLimitError, SdparaError, WorkerError
 from ..formats.checkpoint import Checkpoint, checked_recipe
 from ..options import Options, parse_options
-from ..presolve.chordal.choice import conversion_by
+from ..presolve.solution import Solution
 from ..problem import Problem, program_of
-from ..result import Answer, Dropped, RankReport, Result, Seconds, Status, answer_of, broken_in, stored_in, summary
+from ..result import (
+    INFEASIBLE,
+    Answer,
+    Dropped,
+    RankReport,
+    Result,
+    Seconds,
+    Status,
+    answer_of,
+    broken_in,
+    solution_of,
+    summary,
+)
 
 # The rest belong to the client. In particular a client cannot make the server write a file.
 SERVER_OPTIONS = (
@@ -24,6 +36,7 @@ SERVER_OPTIONS = (
     "scm",
     "cholesky",
     "chordal",
+    "presolve",
     "memory_limit",
     "checkpoint_interval",
 )
@@ -68,7 +81,7 @@ def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Pro
         form=header["form"],
         sense=int(np.sign(header["sense"])),
     )
-    return program, parse_options({name: header["options"][name] for name in SERVER_OPTIONS})
+    return program, parse_options({name: header["options"].get(name) for name in SERVER_OPTIONS})
 
 
 def _point(arrays: list[np.ndarray]) -> Point:
@@ -92,8 +105,7 @@ def parse_saved(program: Program, state: list[Any], arrays: list[np.ndarray]) ->
 def reply(result: Result) -> tuple[Any, ...]:
     """Return the header and the arrays: the point, its layout, its cliques if any, and a model's answer."""
     header = {"kind": "result", "result": summary(result), "broken": broken_in(result)}
-    point, layout, conversion = stored_in(result)
-    arrays = [*point, *_layout_arrays(layout), conversion.groups if conversion else np.zeros(0, np.int64)]
+    arrays = solution_of(result).arrays()
     if answer := answer_of(result):
         return header | {"answer": answer[2:]}, *arrays, answer.x, answer.Y
     return header, *arrays
@@ -112,14 +124,11 @@ def parse_result(program: Program, header: dict[str, Any], arrays: list[np.ndarr
         "seconds": Seconds(plain["seconds"]),
         "per_rank": [RankReport(**report) for report in plain["per_rank"]],
     }
-    point, groups = _point(arrays), arrays[6]
     return Result(
         **plain | typed,
-        _point=point,
-        _layout=Layout(*arrays[3:6]),
+        _solution=Solution.from_arrays(program, arrays, ray=typed["status"] in INFEASIBLE),
         _broken=Dropped(*map(tuple, header.get("broken", ()))),
         _answer=Answer(arrays[7], arrays[8], *header["answer"]) if "answer" in header else None,
-        _conversion=conversion_by(program, groups, point) if len(groups) else None,
     )
 
 

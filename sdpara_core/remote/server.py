@@ -15,8 +15,8 @@ import numpy as np
 
 from ..cholesky.libraries import lack_on_any_rank
 from ..data.program import Program
-from ..driver.course import run
 from ..driver.hooks import Hooks
+from ..driver.session import run
 from ..errors import InputError, SdparaError
 from ..formats.checkpoint import Checkpoint
 from ..options import Options

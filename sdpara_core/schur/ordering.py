@@ -115,7 +115,7 @@ def _halving_rounds(parent: I64, subdomain: I64) -> F64:
 
 
 def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int, other_work: F64) -> Elimination:
-    """Cut a tree with few branches into a subdomain for each rank, and put off the separators between them until the end.
+    """Cut a tree with few branches into a subdomain for each rank, and order the separators between them last.
 
     A subdomain between two separators carries the lower one along as fill, so those at the ends are made larger.
     The separators go one after another or, with more fill but in few levels, by halving their number.

@@ -91,3 +91,11 @@ class Terms:
         chosen = which[self.term]
         U[self.constraint[chosen], np.cumsum(which)[self.term[chosen]] - 1] = values.value[chosen]
         return Outer(U, values.weight[which])
+
+
+def long_terms_from(terms: Terms, m: int) -> float:
+    """Return the length above which terms are kept out of a sparse SCM. They must be few."""
+    length = long_term_length(m)
+    while terms.longer_than(length).sum() > LONG_TERMS_SHARE * m:
+        length *= 2
+    return length

@@ -9,35 +9,15 @@ from ..data.layout import Kind
 from ..data.program import Program
 from ..graphs.lists import stable_order
 from ..runtime.native.routines import LANES
-from ..runtime.rates import CALL, FLOP, WORD
-from . import submatrix_kernels as submatrix_kernels
+from ..runtime.rates import FLOP, WORD
+from . import submatrix_kernels
+from .cost import all_tiles, formula_seconds, scatter_seconds
 from .lane_kernels import TILE
 from .low_rank import factors_of
 from .submatrix_kernels import F1, F1_IN_LANES, F3, F3_IN_LANES, FULL_SHARE, TERM, Submatrices, Tiles
 from .terms import Terms
 
 TILES_FROM, CROWDED = 48, 3  # the order of a block, and its entries over its elements
-
-
-def formula_seconds(n: F64, own: F64, rank: F64, entries: F64, submatrices: F64, tiles: F64) -> F64:
-    """Return the times of F1, F2 and F3, and of the same in lanes, in a block of order n.
-
-    F_i has `own` entries and `rank` outer products. The F_j that remain, F_i among them, number `submatrices` and have
-    `entries`, in so many `tiles`.
-    """
-    gather = CALL + WORD * n * (0.6 * own + 0.8 * rank)
-    uncached = 1 + 2 * np.clip(n / 400 - 0.5, 0, 1)  # U outgrows the cache
-    crowded = 1 + 0.25 * np.clip(n * rank / 6000 - 1, 0, 2)  # and so do the lanes
-    f1 = (
-        CALL + n * n * (2 * FLOP * rank + 0.3 * WORD * uncached) + WORD * (1.6 * uncached * entries + 1.5 * submatrices)
-    )
-    f2 = WORD * (n * (2 * rank + 4) + entries * (4 + 0.3 * rank) + 1.5 * submatrices)
-    f3 = WORD * own * (2.6 * entries + 1.5 * submatrices + 10)
-    lanes = tiles * (crowded * 30 * FLOP * rank + 1.2 * WORD) + WORD * (0.2 * entries + 0.01 * n * n)
-    into_lanes = gather + WORD * (1.5 * n * rank + 0.5 * submatrices + 200)
-    f2_lanes = WORD * entries * (0.2 + rank * np.where(n * rank > 250, 0.4, 0.14))
-    f3_lanes = np.where(own <= LANES // 2, WORD * own * (1.5 * n + 0.5 * entries + 0.8 * submatrices + 10), np.inf)
-    return np.array([gather + f1, gather + f2, f3, into_lanes + lanes, into_lanes + f2_lanes, f3_lanes])
 
 
 class Workload:
@@ -108,7 +88,7 @@ class Workload:
     def _tiles_left(self, block: I32, first: I64, end: I64) -> F64:
         """Count the tiles that F1 in lanes computes for each submatrix: all, or those with entries that it meets."""
         n = self.submatrices.clique_size[block]
-        every = (n + TILE) * (n + 1.0) / (2 * TILE**2)
+        every = all_tiles(n)
         if not self.suits_tiles.any():
             return every
         first_tile, _, submatrix, tile = self._tiled(self.suits_tiles)
@@ -150,7 +130,7 @@ class Workload:
             )
             costs[2:, (pairs > 0) | factored] = np.inf
         submatrices.formula[:count] = F1 + costs.argmin(axis=0)
-        seconds = WORD * (1.2 * remaining + 20)
+        seconds = scatter_seconds(remaining)
         seconds[:count] += costs.min(axis=0)
         self.column_seconds: F64 = sums(submatrices.constraint, seconds, self.m)
 

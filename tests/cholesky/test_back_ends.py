@@ -3,14 +3,13 @@ import sys
 import numpy as np
 import psutil
 import pytest
-from oracle import chain, disguised, planted
+from oracle import chain, disguised, planted, solve_with
 from processes import mpiexec
 
 from sdpara_core import Problem, pop, solve
 from sdpara_core.cholesky import lapack
 from sdpara_core.cholesky.lapack import Lapack
 from sdpara_core.cholesky.supernodal import Supernodal
-from sdpara_core.methods.ipm import workspace
 from sdpara_core.methods.ipm.plan import Analysis
 from sdpara_core.options import Options
 from sdpara_core.presolve import presolver as presolver
@@ -84,21 +83,19 @@ def test_threads_round_alike_on_a_chain_of_small_blocks():
 
 def survives_a_singular_scm(cholesky, **options):
     dense = disguised(planted(3), 3, decades=0)
-    dense.assert_solved(solve(dense.problem(), cholesky=cholesky, **options))
+    dense.assert_solved(solve(dense.problem(), cholesky=cholesky, presolve="off", **options))
 
 
 @pytest.mark.parametrize("cholesky", ["lapack", "supernodal"])
-def test_singular_scm_without_presolve(monkeypatch, cholesky):
-    monkeypatch.setattr(presolver, "BASIC", ())
+def test_singular_scm_without_presolve(cholesky):
     survives_a_singular_scm(cholesky)
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_singular_scm_without_presolve_on_mpi_back_ends(ranks):
     code = f"""
-import runpy, sdpara_core.presolve
+import runpy
 from mpi4py import MPI
-sdpara_core.presolve.presolver.BASIC = ()
 for name in "scalapack", "strips", "mumps", "supernodal":
     runpy.run_path("{__file__}")["survives_a_singular_scm"](name, comm=MPI.COMM_WORLD)
 """
@@ -107,7 +104,7 @@ for name in "scalapack", "strips", "mumps", "supernodal":
 
 
 @pytest.mark.parametrize("cholesky", ["lapack", "supernodal"])
-def test_single_precision_factor_gives_a_double_precision_answer(monkeypatch, cholesky):
+def test_single_precision_factor_gives_a_double_precision_answer(cholesky):
     n, rng = 70, np.random.default_rng(0)
     i, j = np.triu_indices(n, 1)
     edge = (i // 7 != j // 7) & (rng.random(len(i)) < 0.7)
@@ -116,8 +113,7 @@ def test_single_precision_factor_gives_a_double_precision_answer(monkeypatch, ch
     row, col = np.concatenate([rows, range(n), i[edge]]), np.concatenate([cols, range(n), j[edge]])
     theta = Problem.from_entries(np.eye(1 + edge.sum())[0], [n], matrix, 0 * row, row, col, np.ones(len(row)))
     mixed = solve(theta, cholesky=cholesky)
-    monkeypatch.setattr(workspace, "SINGLE_FROM", np.inf)
-    double = solve(theta, cholesky=cholesky)
+    double = solve_with(theta, {"cholesky": cholesky}, single_from=np.inf)
     assert mixed.status == double.status == "optimal"
     assert mixed.primal_objective == pytest.approx(double.primal_objective, rel=1e-6)
 

@@ -14,9 +14,8 @@ from scipy.sparse.linalg import spsolve
 from sdpara_core import Problem, solve
 from sdpara_core.cholesky import separators as top
 from sdpara_core.cholesky.subtrees import Subtrees
-from sdpara_core.methods.ipm.local_problem import Distribution
+from sdpara_core.methods.ipm.distribution import Distribution
 from sdpara_core.methods.ipm.plan import Analysis, in_order, workload_of
-from sdpara_core.methods.ipm.termination import Goal
 from sdpara_core.options import Options
 from sdpara_core.problem import program_of
 from sdpara_core.runtime.parallel.mpi import MpiTeam
@@ -60,8 +59,7 @@ def the_factor_solves_like_scipy(comm):
         entries = (A.col + 1, 0 * A.row, A.row, A.row, A.data)
         program = program_of(Problem.from_entries(np.ones(m), [-A.shape[0]], *entries))
         plan = Analysis(program, comm.size).plan(Options(cholesky="supernodal"), ["mumps"])
-        goal = Goal(0.0, np.ones(m), np.ones(A.shape[0]), 1.0, None, 1.0, False)
-        own = Distribution(in_order(program, plan).reduced, plan, goal).local_problem(comm.rank)
+        own = Distribution(in_order(program, plan).reduced, plan).subproblem(comm.rank)
         variables, rhs = plan.constraints[own.subdomain.variables], rng.standard_normal(m)
         expected = spsolve((A.T @ A).tocsc(), rhs)[variables]
         seen.append((own.subdomain.fronts.levels, own.subdomain.root_order > 0))

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracle import chain, planted, planted_ray
+from oracle import chain, planted, planted_ray, solve_with
 from processes import mpiexec
 
 from sdpara_core import Problem, pop, solve
 from sdpara_core.cholesky.strips import Strips
-from sdpara_core.driver import course
 from sdpara_core.methods.ipm import plan, workspace
+from sdpara_core.methods.ipm.workspace import PathFollower
 from sdpara_core.problem import problem_of, program_of
 from sdpara_core.runtime.parallel.mpi import MpiTeam
 from sdpara_core.runtime.parallel.threads import Threads
@@ -37,14 +37,14 @@ def strips_solve_like_numpy(comm, folder):
 
 def every_back_end_in_either_precision(comm, folder):
     with_equalities = planted(1, 80, (("psd", 4), ("zero", 1), ("diagonal", 3), ("soc", 3)) * 16, reach=6)
-    pace, smallest = workspace._pace, distribution.SMALLEST_BATCH
+    smallest = distribution.SMALLEST_BATCH
     distribution.SMALLEST_BATCH = 1
-    for single in (False, True):
-        workspace._pace = lambda *given, single=single: pace(*given)._replace(single=single)
+    for single_from in (np.inf, 0):
         for cholesky in ("supernodal", "mumps", "strips", "scalapack"):
             for dense, threads in ((chain(links=20), 1), (with_equalities, 2 if comm.size == 2 else 1)):
-                dense.assert_solved(solve(dense.problem(), comm=comm, cholesky=cholesky, threads=threads))
-    workspace._pace, distribution.SMALLEST_BATCH = pace, smallest
+                options = {"comm": comm, "cholesky": cholesky, "threads": threads}
+                dense.assert_solved(solve_with(dense.problem(), options, single_from=single_from, single_pays=0.0))
+    distribution.SMALLEST_BATCH = smallest
 
 
 def a_top_in_mumps(comm, folder):
@@ -77,9 +77,9 @@ def models_with_quadratic_and_long_terms(comm, folder):
 
 def a_rank_gets_only_its_share_and_converges_as_one_process(comm, folder):
     problem, seen = pop.relax(*pop.family("BroydenTri", 300)[:3]).problem, []
-    course.Workspace = lambda given, *rest: seen.append(given) or workspace.Workspace(given, *rest)
+    workspace.PathFollower = lambda given, *rest: seen.append(given.part) or PathFollower(given, *rest)
     alone, shared = solve(problem), solve(problem, comm=comm)
-    course.Workspace = workspace.Workspace
+    workspace.PathFollower = PathFollower
     sizes = np.array([(p.m, len(p.entries.value), p.layout.length) for p in (seen[0].program, seen[-1].program)])
     assert (sizes[1] < 1.5 / comm.size * sizes[0]).all()
     assert (shared.status, shared.cholesky) == ("optimal", "supernodal")
@@ -95,10 +95,10 @@ def a_rank_gets_only_the_blocks_that_its_columns_meet(comm, folder):
     tied = Problem.from_entries(chained.c, [*chained.layout.sizes, 1], *entries)
     for problem, cholesky in ((problem_of(chained), "mumps"), (tied, "mumps"), (tied, "supernodal")):
         seen = []
-        course.Workspace = lambda given, *rest, seen=seen: seen.append(given) or workspace.Workspace(given, *rest)
+        workspace.PathFollower = lambda given, *rest, seen=seen: seen.append(given.part) or PathFollower(given, *rest)
         alone = solve(problem, cholesky=cholesky)
         whole, shared = seen[0], solve(problem, comm=comm, cholesky=cholesky)
-        course.Workspace = workspace.Workspace
+        workspace.PathFollower = PathFollower
         for part in (seen[-1].program, seen[-1].ghost.program):
             assert len(part.entries.value) < 0.7 * len(whole.program.entries.value)
             assert part.layout.length < 0.7 * whole.program.layout.length

@@ -8,12 +8,11 @@ from sdpara_core.cones.base import Centring
 from sdpara_core.data.program import Quadratic
 from sdpara_core.methods.ipm.embedding import Embedding
 from sdpara_core.methods.ipm.loop import iterates
-from sdpara_core.methods.ipm.method import Preparation
-from sdpara_core.methods.ipm.retries import Recipe
+from sdpara_core.methods.ipm.method import InteriorPoint
 from sdpara_core.methods.ipm.start import starting_point
-from sdpara_core.methods.ipm.workspace import Workspace
+from sdpara_core.methods.settings import DEFAULTS
 from sdpara_core.options import Options
-from sdpara_core.presolve import Restatement
+from sdpara_core.presolve import Presolver
 from sdpara_core.runtime.clock import Clock
 from sdpara_core.runtime.parallel.team import Team
 from sdpara_core.runtime.parallel.threads import Threads
@@ -23,16 +22,17 @@ from sdpara_core.runtime.parallel.threads import Threads
 @pytest.mark.parametrize("rank", [0, 3])
 @pytest.mark.parametrize(("sigma", "share"), [(0.0, 1.0), (0.3, 0.7)])
 def test_a_direction_satisfies_the_embedded_newton_equations(seed, rank, sigma, share):
-    clock, recipe, root = Clock(), Recipe(facial=0), np.random.default_rng(seed).standard_normal((8, rank))
+    clock, root = Clock(), np.random.default_rng(seed).standard_normal((8, rank))
     row, col = np.nonzero(P := root @ root.T)
     stated = replace(planted(seed).program(), quadratic=Quadratic(row, col, P[row, col]))
-    prepared = Preparation(Restatement(stated), Options(), Team(), clock).prepare(recipe, None)[1]
+    method, presolver = InteriorPoint(Options(), DEFAULTS, Team(), clock), Presolver(stated, Options(), clock)
+    attempt = method.first_attempt(presolver).with_choices(facial=0)
+    setup = method.set_up(presolver, attempt)
     with Threads(1) as threads, np.errstate(all="ignore"):
-        workspace, program = Workspace(prepared.assignment(0), Team(), threads, clock), prepared.program
+        workspace, program = setup.local_problem(0).workspace(Team(), threads, clock), setup.pipeline.reduced
         (newton := workspace.newton).restart(single=False)
-        path = iterates(
-            newton, starting_point(workspace.model, recipe.strategy), recipe.strategy, 1, lambda: False, clock
-        )
+        start = starting_point(workspace.data, attempt.variant, DEFAULTS.ipm)
+        path = iterates(newton, start, attempt.variant, 1, lambda: False, clock)
         state = [next(path)[0] for _ in range(3)][-1]
         assert newton.prepare(state)
         d = Embedding(newton).solve(Centring(sigma * state.mu, 1.0), share, 1e-4, 0.0)

@@ -2,18 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracle import CURVED, Dense, chain, disguised, planted, planted_ray
+from oracle import CURVED, Dense, chain, disguised, planted, planted_ray, solve_with
 
 from sdpara_core import InputError, Problem, solve
 from sdpara_core.cholesky.system import SchurSystem
-from sdpara_core.driver import remedies, retries, workspace
-from sdpara_core.methods.ipm.plan import Analysis, in_order
-from sdpara_core.operators import dense_data
-from sdpara_core.operators.data import Model
-from sdpara_core.operators.variables import Variables
-from sdpara_core.options import Options
-from sdpara_core.runtime.parallel.team import Team
-from sdpara_core.runtime.parallel.threads import Threads
+from sdpara_core.methods.ipm.variant import Variant
 
 SEEDS = st.integers(0, 10**6)
 BLOCKS = st.lists(st.tuples(st.sampled_from(["psd", "soc", "diagonal"]), st.integers(2, 5)), min_size=1, max_size=4)
@@ -72,13 +65,11 @@ def test_a_power_cone_is_checked(size, exponents, cause):
         Problem([1], [[None], [np.ones(size)]], ["pow"], exponents=exponents)
 
 
-@pytest.mark.parametrize("reach", [1.0, 1e2, 1e4, 1e6])
+@pytest.mark.parametrize("start_scale", [1.0, 1e2, 1e4, 1e6])
 @pytest.mark.parametrize(("embedded", "balanced"), [(True, True), (False, True), (False, False)])
-def test_each_variant_of_the_method_converges_alone(monkeypatch, embedded, balanced, reach):
-    monkeypatch.setattr(remedies, "FIRST", remedies.Recipe(embedded, balanced, reach, facial=0))
-    monkeypatch.setattr(retries, "MAX_ATTEMPTS", 1)
-    dense = chain(links=4)
-    dense.assert_solved(solve(dense.problem()))
+def test_each_variant_of_the_method_converges_alone(embedded, balanced, start_scale):
+    dense, variant = chain(links=4), Variant(embedded, balanced, start_scale)
+    dense.assert_solved(solve_with(dense.problem(), first_variant=variant, max_attempts=1))
 
 
 def unit(n, i, j):
@@ -154,29 +145,8 @@ def test_ill_posed_problems_get_a_status_that_is_true(dense, false_statuses):
 
 
 def test_the_first_iterations_can_do_without_the_scm(monkeypatch):
-    pace, factor, factored = workspace._pace, SchurSystem.factor, []
-    monkeypatch.setattr(workspace, "_pace", lambda *given: pace(*given)._replace(gradient_steps=200))
+    factor, factored = SchurSystem.factor, []
     monkeypatch.setattr(SchurSystem, "factor", lambda self: factored.append(1) or factor(self))
     dense = planted(0, 40, [("psd", 20), ("soc", 4), ("diagonal", 5)])
-    dense.assert_solved(result := solve(dense.problem()))
+    dense.assert_solved(result := solve_with(dense.problem(), gradients_pay=0.0, gradients_share=200.0))
     assert 0 < len(factored) < result.iterations
-
-
-@pytest.mark.parametrize("threads", [1, 2])
-def test_full_places_are_kept_as_a_matrix(threads, monkeypatch):
-    dense = planted(3, 40, (("psd", 12), ("diagonal", 9), ("soc", 4), ("zero", 3)), density=0.6)
-    program, rng = dense.program(), np.random.default_rng(0)
-    program = in_order(program, Analysis(program, 1).plan(Options())).reduced
-    x, Y = rng.standard_normal(program.m), program.combination(1.0, rng.standard_normal(program.m))
-    diagonals = []
-    for fewest in (np.inf, 0):
-        monkeypatch.setattr(dense_data, "FEWEST_ENTRIES", fewest)
-        with Threads(threads) as pool:
-            model = Model(program, Variables(program.m, Team(), None), pool)
-            assert model.products(Y) == pytest.approx(program.products(Y))
-            assert model.add_combination(model.zeros(), x, 2.0) == pytest.approx(program.combination(2.0, x))
-            model.cone.linearise(*[model.cone.identity()] * 2)
-            diagonals.append(model.scm_diagonal())
-    assert model.dense and len(model.by_matrix.value)
-    assert diagonals[0] == pytest.approx(diagonals[1])
-    dense.assert_solved(solve(dense.problem(), threads=threads))

@@ -1,13 +1,21 @@
 """Each symptom selects its remedy."""
 
-import numpy as np
+from dataclasses import replace
+
 import pytest
+from oracle import planted
 
 from sdpara_core import Problem, solve
-from sdpara_core.methods.ipm.retries import FIRST, Trial, remedies
-from sdpara_core.methods.ipm.termination import Symptoms
+from sdpara_core.methods.base import Attempt, Outcome, Symptoms
+from sdpara_core.methods.history import History, Trial
+from sdpara_core.methods.ipm.retries import remedies
+from sdpara_core.methods.ipm.variant import Variant
+from sdpara_core.methods.settings import DEFAULTS
+from sdpara_core.options import Options
+from sdpara_core.presolve import ALL_FACES, Choices, Presolver
+from sdpara_core.runtime.clock import Clock
 
-QUIET = Symptoms(converged=False, inexact=0, infeasibility=np.inf, size=1.0, growth=1.0, cut_short=False)
+FIRST = Attempt("ipm", Choices(facial=ALL_FACES), Variant())
 
 
 @pytest.mark.parametrize(
@@ -25,11 +33,12 @@ QUIET = Symptoms(converged=False, inexact=0, infeasibility=np.inf, size=1.0, gro
     ],
 )
 def test_a_symptom_selects_its_remedy(symptoms, error, is_model, change):
-    offered = remedies([Trial(FIRST, QUIET._replace(**symptoms), error, 0.0, 0.0)], False, is_model)
-    recipes = [remedy.recipe for remedy in offered]
-    assert FIRST._replace(other_units=True) in recipes
-    first = next(recipe for recipe in recipes if not recipe.other_units)
-    assert {name: getattr(first, name) for name in change} == change
+    program = replace(planted(0).program(), form="auto" if is_model else None)
+    history = History(Presolver(program, Options(), Clock()), DEFAULTS)
+    history.trials.append(Trial(FIRST, Outcome(Symptoms(**symptoms), 0.0, 0.0), error))
+    first = next(retry.attempt for retry in remedies(history) if not retry.attempt.choices.other_units)
+    chosen = first._asdict() | first.choices._asdict() | first.variant._asdict()
+    assert {name: chosen[name] for name in change} == change
 
 
 def test_a_far_bound_in_the_way_is_brought_back(capsys):

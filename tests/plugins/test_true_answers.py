@@ -235,15 +235,42 @@ def test_a_model_resumes_from_a_checkpoint(tmp_path, form, release):
     assert seen[0].iteration == 4 and seen[0].gap < 0.1 and seen[-1].attempt == 1
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("form", ["primal", "dual"])
 def test_a_bounded_quadratic_model_resumes_from_0_1(tmp_path, form):
     x, seen = cp.Variable(3, bounds=[0, 2]), []
     model = cp.Problem(cp.Minimize(cp.sum_squares(x - [-1, 1, 4]) + 1), [cp.norm1(x) <= 9])
     path = shutil.copy(ROOT / f"tests/fixtures/fit-{form}-v1.checkpoint", tmp_path / "c")
-    with pytest.raises(ValueError, match="resume_from_0_1"):
-        model.solve(solver="SDPARA", checkpoint=path)
+    model.solve(solver="SDPARA", checkpoint=path, form=form, callback=seen.append, max_iters=1)
+    assert seen[0].iteration == 4 and seen[0].gap < 0.1 and model.status == "user_limit"
     assert cvxpy_sdpara.resume_from_0_1(model, path, form=form, callback=seen.append) == pytest.approx(6, abs=1e-5)
-    assert seen[0].iteration == 4 and x.value == pytest.approx([0, 1, 2], abs=1e-2)
+    assert seen[2].iteration == 5 and x.value == pytest.approx([0, 1, 2], abs=1e-2)
+    assert model.status == "optimal" and model.constraints[0].dual_value == pytest.approx(0, abs=1e-5)
+    assert model.solve(solver="SDPARA") == pytest.approx(6)
+
+
+def hermitian_model():
+    H, C = cp.Variable((3, 3), hermitian=True), np.array([[1, 2 - 1j, 0], [2 + 1j, 3, 1j], [0, -1j, -1]])
+    return cp.Problem(cp.Minimize(cp.real(cp.trace(C @ H))), [H >> 0, cp.trace(H) == 1, H[0, 2] == 0.1])
+
+
+def path_model():
+    X = cp.Variable((12, 12), PSD=True)
+    return cp.Problem(cp.Minimize(sum(X[k, k + 1] for k in range(11))), [cp.diag(X) == 1])
+
+
+@pytest.mark.parametrize(
+    ("name", "build", "iteration", "options"),
+    [
+        ("hermitian-primal", hermitian_model, 4, {"form": "primal"}),
+        ("hermitian-dual", hermitian_model, 4, {"form": "dual"}),
+        ("path-split", path_model, 3, {"chordal": "on"}),
+    ],
+)
+def test_a_model_resumes_from_0_2(tmp_path, name, build, iteration, options):
+    path, seen = shutil.copy(ROOT / f"tests/fixtures/{name}-0.2.0.checkpoint", tmp_path / "c"), []
+    assert_value(build(), build().solve(solver="CLARABEL"), checkpoint=path, callback=seen.append, **options)
+    assert seen[0].iteration == iteration and seen[0].gap < 0.1 and seen[-1].attempt == 1
 
 
 @pytest.mark.parametrize("bound", [1e6, 1e9, 1e13])

@@ -14,7 +14,7 @@ from processes import ROOT, sdpara, strict_json
 
 import cvxpy_sdpara.picos  # noqa: F401
 from sdpara_core import Problem, solve, write
-from sdpara_core.result import stored_in
+from sdpara_core.result import solution_of
 
 SEEDS = st.integers(0, 10**6)
 
@@ -60,7 +60,7 @@ def banded(n):
 def test_the_answer_and_its_errors_are_the_originals(seed, hermitian, eps):
     dense = sparse_problem(seed, hermitian=hermitian)
     result = solve(dense.problem(), chordal="on", eps=eps)
-    assert result.status == "optimal" and stored_in(result)[2].pattern.hermitian[0] == hermitian
+    assert result.status == "optimal" and solution_of(result).conversion.pattern.hermitian[0] == hermitian
     assert dense.dimacs(result) == pytest.approx(result.dimacs, abs=eps / 10)
     assert np.abs(dense.dimacs(result)).max() <= eps
 

@@ -11,6 +11,7 @@ from sdpara_core.presolve.equilibrate import equilibrate
 from sdpara_core.presolve.facial.dual_side import dual_face
 from sdpara_core.presolve.facial.primal_side import primal_face
 from sdpara_core.presolve.null_space import dependencies
+from sdpara_core.presolve.solution import Solution
 from sdpara_core.presolve.ties import eliminate_ties
 from sdpara_core.problem import problem_of
 from sdpara_core.result import point_of
@@ -26,7 +27,7 @@ def reduced_and_checked(dense, rules=presolve.BASIC):
         pipeline.apply(rules)
     assert pipeline.steps
     result = solve(problem_of(pipeline.reduced), eps=1e-8)
-    undone = replace(result, _point=pipeline.undo(point_of(result)), _layout=pipeline.original.layout)
+    undone = replace(result, _solution=Solution(pipeline.undo(point_of(result)), pipeline.original.layout))
     assert np.abs(dense.dimacs(undone)).max() < 1e-6
     assert dense.optimum is None or dense.c @ undone.x == pytest.approx(dense.optimum, abs=1e-5)
     for back, own in zip(pipeline.forward(point_of(undone)), point_of(result)):

@@ -7,11 +7,12 @@ from oracle import Dense, interior, planted, random_block
 from sdpara_core import solve
 from sdpara_core.runtime.parallel.pool import ByWorker
 from sdpara_core.runtime.parallel.threads import Threads
+from sdpara_core.schur.cost import formula_seconds
 from sdpara_core.schur.elements import Elements
 from sdpara_core.schur.panels import Storage, dense_panel
 from sdpara_core.schur.submatrix_kernels import F1, F1_IN_LANES, F2, F2_IN_LANES, F3, F3_IN_LANES, FULL_FROM, TERM
 from sdpara_core.schur.terms import Terms
-from sdpara_core.schur.workload import Workload, formula_seconds
+from sdpara_core.schur.workload import Workload
 
 
 def naive_scm(dense, left, right):

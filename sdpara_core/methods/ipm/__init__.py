@@ -1,4 +1,1 @@
-"""The primal-dual interior-point method, written once for a team of any size. `loop` is the place to start.
-
-It may import: cholesky, schur, cones, graphs, runtime, data.
-"""
+"""The primal-dual interior-point method, written once for a team of any size. `loop` is the place to start."""

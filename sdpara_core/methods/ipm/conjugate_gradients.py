@@ -1,10 +1,14 @@
-"""Solves with the SCM without building it. Near the starting point it is almost diagonal, so a few steps will do."""
+"""Solves with the SCM without building it, by conjugate gradients with the SCM's diagonal as preconditioner.
+
+A product with the SCM is (Bv)_k = F_k•H(Σ v_j F_j). Near the starting point B is almost diagonal, so a few steps will
+do.
+"""
 
 import numpy as np
 
 from ...cones.base import Centring
 from ...data.arrays import F64
-from ...operators.data import Model
+from .scaled_data import ScaledData
 
 GROWTH = 3.0  # of the steps, from one iterate to the next
 
@@ -12,9 +16,9 @@ GROWTH = 3.0  # of the steps, from one iterate to the next
 class ConjugateGradients:
     """Conjugate gradients at one iterate, with `budget` steps for all its solves."""
 
-    def __init__(self, model: Model, budget: int) -> None:
-        self.model, self.budget, self.left = model, budget, budget
-        diagonal = model.scm_diagonal()
+    def __init__(self, data: ScaledData, budget: int) -> None:
+        self.data, self.budget, self.left = data, budget, budget
+        diagonal = data.scm_diagonal()
         self.diagonal = np.where(diagonal > 0, diagonal, 1.0)
 
     @property
@@ -23,13 +27,13 @@ class ConjugateGradients:
         return GROWTH * (self.budget - self.left) < self.budget
 
     def _times_scm(self, v: F64) -> F64:
-        model = self.model
-        response = model.cone.apply_scaling(model.add_combination(model.zeros(), v), Centring(0.0, 0.0), sampled=True)
-        return model.slope(v) - model.products(response)[1:]
+        data = self.data
+        response = data.cone.apply_scaling(data.add_combination(data.zeros(), v), Centring(0.0, 0.0), sampled=True)
+        return data.slope(v) - data.products(response)[1:]
 
     def solve(self, rhs: F64, tolerance: float) -> F64 | None:
         """Return None when the budget is spent."""
-        variables = self.model.variables
+        variables = self.data.variables
         x, residual, search = np.zeros_like(rhs), rhs.copy(), np.zeros_like(rhs)
         previous = 1.0
         while not variables.norm(residual) <= tolerance:

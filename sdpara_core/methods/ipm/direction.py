@@ -1,4 +1,11 @@
-"""Mehrotra's predictor and corrector, and further correctors while they pay."""
+"""Mehrotra's predictor and corrector (1992), and further correctors with the same factorization while they pay.
+
+The predictor aims at μ = 0. If its step would shrink μ by the factor s, the corrector aims at σμ, with σ between s³ and
+s², and adds the predictor's second-order term dX dY. What follows depends on the problem:
+
+- If most cones are scalars and the step is short, Gondzio's centrality correctors (1996) lengthen it.
+- Otherwise the corrector is repeated with its own second-order term, or with a lower σ after a full step.
+"""
 
 from typing import NamedTuple
 
@@ -7,17 +14,7 @@ from ...runtime.clock import Clock
 from .embedding import AFFINE, Embedding
 from .newton import Direction, Newton
 from .state import State
-from .strategy import Strategy
-
-PREDICTOR_SLACK = 30.0  # this direction enters the step only indirectly
-BOLDEST_STEP = 0.99  # of the way to the boundary
-WARY_STEP = 0.9
-LEAST_POWER, MEHROTRAS_POWER = 2.0, 3.0  # σ is the predictor's shrinkage to a power, lower after a short step
-CAUTION = 0.09  # less than that, when the predictor is blocked at once
-SHORT_STEP, HOPED_GAIN, CENTRALITY_CORRECTORS = 0.6, 0.3, 3
-FULL_STEP, LOW_ENOUGH, LOWER_AIM = 0.95, 0.02, 0.4
-CHEAP_REFINEMENTS = 4  # with more, a corrector costs as much as it saves
-WORTHWHILE = 0.95  # a corrector must shrink what is left of μ by this factor to earn another
+from .variant import Variant
 
 
 class Move(NamedTuple):
@@ -38,16 +35,17 @@ class Aim(NamedTuple):
 class Search:
     """The directions at one iterate. They all use the same factorization."""
 
-    def __init__(self, newton: Newton, state: State, strategy: Strategy, clock: Clock) -> None:
+    def __init__(self, newton: Newton, state: State, variant: Variant, clock: Clock) -> None:
         self.newton = newton
-        self.model = newton.model
+        self.data = newton.data
+        self.settings = newton.settings
         self.state = state
-        self.strategy = strategy
+        self.variant = variant
         self.clock = clock
-        self.embedding = Embedding(newton) if strategy.embedded else None
+        self.embedding = Embedding(newton) if variant.embedded else None
 
     def _aim(self, target: float, previous: Direction) -> Aim:
-        second_order = self.model.cone.second_order(previous.X, previous.Y)
+        second_order = self.data.cone.second_order(previous.X, previous.Y)
         return Aim(Centring(target, 1.0, second_order), previous.tau * previous.kappa)
 
     def _direction(self, aim: Aim, share: float, slack: float = 1.0) -> Direction:
@@ -57,17 +55,17 @@ class Search:
 
     def _move(self, direction: Direction, fraction: float, rough: bool = False) -> Move:
         with self.clock.timing("steps"):
-            primal, dual = self.model.cone.max_steps(direction.X, direction.Y, 1 / fraction, rough)
-        if self.strategy.embedded:
+            primal, dual = self.data.cone.max_steps(direction.X, direction.Y, 1 / fraction, rough)
+        if self.variant.embedded:
             scalars = max(fraction, -direction.tau, -direction.kappa / self.state.point.kappa)
             primal = dual = min(primal, dual, 1 / scalars)
-        elif self.model.is_quadratic:  # both residuals depend on both sides
+        elif self.data.is_quadratic:  # both residuals depend on both sides
             primal = dual = min(primal, dual)
         return Move(direction, min(1.0, fraction * primal), min(1.0, fraction * dual))
 
     def _shrinkage(self, move: Move) -> float:
         """Return μ after a move, relative to μ now."""
-        inner = self.model.pairing
+        inner = self.data.pairing
         _, X, Y, kappa = self.state.point
         direction, primal, dual = move
         after = self.state.complementarity + primal * inner(direction.X, Y) + dual * inner(X, direction.Y)
@@ -77,19 +75,20 @@ class Search:
 
     def _corrected(self, sigma: float, aim: Aim, fraction: float) -> tuple[Move, float]:
         """Return the move towards σμ, and the share of μ that it removes."""
-        move = self._move(self._direction(aim, 1 - sigma if self.strategy.balanced else 1.0), fraction)
+        move = self._move(self._direction(aim, 1 - sigma if self.variant.balanced else 1.0), fraction)
         return move, (1 - sigma) * (move.primal + move.dual + move.shorter) / 3
 
     def _lengthened(self, move: Move, sigma: float, aim: Aim, fraction: float) -> Move:
         """Gondzio's correctors: a few scalars near the boundary block the step, so steer just those away from it."""
+        settings = self.settings
         target, second_order = aim.centring.target, aim.centring.second_order
         assert second_order is not None
-        for _ in range(CENTRALITY_CORRECTORS):
-            if move.shorter >= SHORT_STEP or self.newton.refinements > CHEAP_REFINEMENTS:
+        for _ in range(settings.centrality_correctors):
+            if move.shorter >= settings.short_step or self.newton.refinements > settings.cheap_refinements:
                 break
-            primal, dual = (min(1.0, step + HOPED_GAIN) for step in (move.primal, move.dual))
+            primal, dual = (min(1.0, step + settings.hoped_gain) for step in (move.primal, move.dual))
             average = max(target, self.state.mu * (1 - min(primal, dual) * (1 - sigma)))
-            self.model.cone.even_out(primal * move.direction.X, dual * move.direction.Y, average, second_order)
+            self.data.cone.even_out(primal * move.direction.X, dual * move.direction.Y, average, second_order)
             longer = self._corrected(sigma, aim, fraction)[0]
             if longer.shorter <= move.shorter:
                 break
@@ -98,30 +97,31 @@ class Search:
 
     def level_move(self, share: float) -> Move:
         """Return a move that keeps μ: towards the central path, removing `share` of the infeasibility."""
-        return self._move(self.newton.solve(Centring(self.state.mu, 1.0), share), BOLDEST_STEP)
+        return self._move(self.newton.solve(Centring(self.state.mu, 1.0), share), self.settings.boldest_step)
 
     def best_move(self, correctors: int) -> Move:
-        predictor = self._move(self._direction(Aim(AFFINE, 0.0), 1.0, PREDICTOR_SLACK), 1.0, rough=True)
-        sigma = self._shrinkage(predictor) ** max(LEAST_POWER, MEHROTRAS_POWER * predictor.shorter**2)
-        fraction = BOLDEST_STEP - CAUTION * (1 - predictor.shorter)
-        if self.strategy.reach > 1 and self.newton.refinements:  # far out, rounding blurs the boundary
-            fraction = min(fraction, WARY_STEP)
+        settings = self.settings
+        predictor = self._move(self._direction(Aim(AFFINE, 0.0), 1.0, settings.predictor_slack), 1.0, rough=True)
+        sigma = self._shrinkage(predictor) ** max(settings.least_power, settings.mehrotras_power * predictor.shorter**2)
+        fraction = settings.boldest_step - settings.caution * (1 - predictor.shorter)
+        if self.variant.start_scale > 1 and self.newton.refinements:  # far out, rounding blurs the boundary
+            fraction = min(fraction, settings.wary_step)
         aim = self._aim(sigma * self.state.mu, predictor.direction)
         del predictor
         best, gain = self._corrected(sigma, aim, fraction)
-        if self.model.cone.mostly_scalar and best.shorter < SHORT_STEP:
+        if self.data.cone.mostly_scalar and best.shorter < settings.short_step:
             return self._lengthened(best, sigma, aim, fraction)
         del aim
         for _ in range(correctors - 1):
-            full = best.shorter >= FULL_STEP
-            if (full and sigma < LOW_ENOUGH) or self.newton.refinements > CHEAP_REFINEMENTS:
+            full = best.shorter >= settings.full_step
+            if (full and sigma < settings.low_enough) or self.newton.refinements > settings.cheap_refinements:
                 break
             # After a full step aim lower. After a short one, aim again with a better second-order term.
-            lower = sigma * LOWER_AIM if full else sigma
+            lower = sigma * settings.lower_aim if full else sigma
             move, new_gain = self._corrected(lower, self._aim(lower * self.state.mu, best.direction), fraction)
             if new_gain <= gain:
                 break
-            worthwhile = 1 - new_gain < WORTHWHILE * (1 - gain)
+            worthwhile = 1 - new_gain < settings.worthwhile * (1 - gain)
             best, sigma, gain = move, lower, new_gain
             if not worthwhile:
                 break

@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ... import presolve
 from ...data.arrays import I64, balanced_cuts
 from ...data.program import Program
 from ...errors import gigabytes
 from ...options import Options
 from ...partition.sizes import BLOCK_PASSES, product_seconds
-from ...presolve.chordal.choice import conversion_for, describe_splits
+from ...presolve import Choices, Presolver
+from ...presolve.chordal.choice import describe_splits
 from ...presolve.light_cone import leave_light_cone
+from ...presolve.size_checks import check_lines_fit
+from ...runtime.clock import Clock
 from ...runtime.cores import default_threads
 from ...runtime.memory import available_bytes
 from ...runtime.rates import FLOP, SPARSE_FLOP
@@ -22,9 +24,8 @@ from . import memory as footprint
 from .plan import Analysis, Plan, column_owners, in_order, workload_of
 
 
-def planned(program: Program, options: Options) -> tuple[Analysis, Plan, Workload]:
-    footprint.check_blocks_fit(program, None)
-    pipeline = presolve.Presolver(program).presolved(presolve.Choices()).then()
+def planned(presolver: Presolver, options: Options) -> tuple[Analysis, Plan, Workload]:
+    pipeline = presolver.presolved(Choices()).then()
     pipeline.apply([leave_light_cone])
     analysis = Analysis(pipeline.reduced, options.ranks)
     plan = analysis.plan(options)
@@ -40,15 +41,14 @@ def rank_columns(plan: Plan, workload: Workload, ranks: int) -> list[I64]:
 
 def predict(program: Program, options: Options) -> dict[str, Any]:
     """Return sizes, the path, memory in bytes, and loads in seconds per iteration on nominal cores."""
-    footprint.check_lines_fit(program, None)
+    check_lines_fit(program, None)
     ranks = options.ranks
     threads = options.threads or default_threads(options.ranks, options.ranks)
-    conversion = conversion_for(program, options.chordal)[0]
-    written = conversion.reduced if conversion else program
-    analysis, plan, workload = planned(written, options)
+    presolver = Presolver(program, options, Clock())
+    analysis, plan, workload = planned(presolver, options)
     reduced, layout = analysis.program, program.layout
     seconds = stored_seconds(workload.column_seconds, plan.panels)
-    peaks = footprint.rank_bytes(written, reduced, plan)
+    peaks = footprint.rank_bytes(presolver.written, reduced, plan)
     scm_bytes = footprint.scm_bytes(plan)
     block_owners = plan.block_owners
     workers = []
@@ -70,7 +70,7 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
         "blocks": layout.count,
         "largest_block": int(layout.sizes.max(initial=0)),
         "nonzeros": len(program.entries.value),
-        "split": conversion.summary() if conversion else [],
+        "split": presolver.splits(),
         "presolved_m": reduced.m,
         "presolved_blocks": reduced.layout.count,
         "spread_orders": [],  # no block is divided among ranks; the key stays for programs that read it

@@ -8,9 +8,10 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...data.arrays import F64, balanced_cuts, maxima, offsets, owners, sums
+from ...data.arrays import F64, balanced_cuts, inverse, maxima, offsets, owners, sums
 from ...data.program import Program
 from ...errors import MemoryLimitError
+from ...partition.subtrees import work_by_variable
 from ...runtime.memory import require
 from ...schur.distribution import column_lengths, largest_share, stored_seconds
 from ...schur.mapping import TOP
@@ -26,7 +27,6 @@ TO_ITERATE = 60  # bytes for each entry of a rank's data
 TO_PRESOLVE, TO_LOCATE = 135, 80  # and of the leader's; the second with more than one block
 PER_ENTRY = TO_ITERATE + TO_PRESOLVE + TO_LOCATE
 PER_VARIABLE, IN_VECTORS = 1000, 300  # bytes; the second is all that another rank's variable needs
-PER_LINE = 1000  # bytes, at the least: the search for cliques and the iteration each hold dozens of numbers for a row
 MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY = 28, 13
 MUMPS_PER_FRONT_ENTRY = 5  # of the largest front in the top, of which any rank may get a large part
 MOST_RANKS, WORTH_DOUBLING = 4096, 0.97  # the search for enough ranks ends when the need falls by less
@@ -82,6 +82,20 @@ def scm_bytes(plan: Plan) -> F64:
     return np.full(plan.ranks, total / plan.ranks)
 
 
+def _ghost_sizes(program: Program, plan: Plan) -> tuple[F64, F64]:
+    """Estimate the entries and the flat length of each rank's ghost data, for a program that is not yet in order."""
+    from ...partition.ghosts import Ghosts
+
+    ranks = plan.ranks
+    if plan.scm == "dense":  # such columns meet nearly all blocks
+        return np.full(ranks, float(len(program.entries.value))), np.full(ranks, float(program.layout.length))
+    if plan.divided:
+        owner = np.maximum(plan.divided.tree_partition.variable_owner, 0)
+    else:
+        owner = ranks - 1 - owners(np.diff(balanced_cuts(work_by_variable(program)[plan.constraints], ranks)))
+    return Ghosts(program, plan.long_from).sizes(owner[inverse(plan.constraints)], ranks)
+
+
 def _data_bytes(presolved: Program, plan: Plan) -> F64:
     """Return what each rank needs for its own data, and for those that its columns meet."""
     ranks, m, count = plan.ranks, presolved.m, len(presolved.entries.value)
@@ -89,12 +103,10 @@ def _data_bytes(presolved: Program, plan: Plan) -> F64:
     vectors = (IN_VECTORS + share * (PER_VARIABLE - IN_VECTORS) + 24.0 * plan.long_terms / ranks) * m
     if ranks == 1:
         return TO_ITERATE * count + vectors
-    from ...partition.ghosts import Ghosts
-
     own = plan.block_owners.entry_counts(presolved)
     if plan.divided and plan.divides_data:
         return TO_ITERATE * own + PER_VARIABLE * plan.divided.tree_partition.variable_counts(ranks)
-    entries, length = Ghosts(presolved, plan).sizes()
+    entries, length = _ghost_sizes(presolved, plan)
     return TO_ITERATE * (entries + own) / 2 + vectors + 16.0 * length
 
 
@@ -119,19 +131,6 @@ def rank_bytes(original: Program, presolved: Program, plan: Plan) -> F64:
     peak += [8.0 * FLAT_VECTORS * plan.block_owners.layout_of(rank).length for rank in range(ranks)]
     peak[0] += _leader_bytes(original, presolved, plan)
     return peak
-
-
-def check_lines_fit(program: Program, limit: int | None) -> None:
-    """Check what even a split block needs, before anything is allocated for each of its rows."""
-    what = f"a problem whose blocks have {program.layout.lines:,} rows in all"
-    require(float(PER_LINE * program.layout.lines), limit, what, "check the block sizes")
-
-
-def check_blocks_fit(program: Program, limit: int | None) -> None:
-    """Check the least that any solve needs, before anything of the blocks' size is allocated."""
-    layout = program.layout
-    what = f"holding X and Y, whose largest block has order {layout.sizes.max(initial=0):,},"
-    require(40.0 * layout.length + 100.0 * layout.lines, limit, what, "check the block sizes, or split the blocks")
 
 
 def _enough_ranks(need: Callable[[int], float], too_few: int, allowed: float) -> int | None:

@@ -1,82 +1,126 @@
-"""The leader's work before an attempt: the reductions that a recipe asks for, the plan, and the check that it fits."""
+"""The leader's side of the interior-point method: it plans an attempt, checks that it fits, and picks retries."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import partial
 
-import numpy as np
-
-from ... import presolve
-from ...data.program import Point, Program
+from ...data.program import Point
 from ...options import Options
-from ...presolve import Pipeline
-from ...presolve.base import Weights
-from ...presolve.presolver import Presolver
+from ...presolve import ALL_FACES, Choices, Pipeline, Presolver, for_iteration
 from ...runtime.clock import Clock
 from ...runtime.parallel.team import Team
-from ...verdict.dimacs import data_sizes, objective_unit
-from ...verdict.own_units import unit_costs
-from .local_problem import Distribution
+from ...schur.cost import operations_without_low_rank
+from ..base import Attempt, Method, Setup
+from ..goal import Goal, goal_for
+from ..history import History, Retry
+from ..settings import Settings
+from .distribution import Distribution
 from .memory import check_indices_fit, check_plan_fits
 from .plan import STRIPS_UP_TO, Analysis, Plan, in_order, workload_of
-from .retries import Recipe
-from .termination import Goal
+from .retries import remedies
+from .variant import PLAIN, Variant
+from .workspace import LocalProblem
 
-HOPED_SHARE = 1e-8  # of the objective's scale; a smaller value is not worth its relative accuracy
+SPARSEST_FOR_DUAL_FORM = 20  # elements of X for each entry of a file; the dual form has an equation for each
 
 
-class Preparation:
-    def __init__(self, presolver: Presolver, options: Options, team: Team, clock: Clock) -> None:
-        self.presolver, self.options, self.team, self.clock = presolver, options, team, clock
+class _Setup(Setup):
+    def __init__(self, pipeline: Pipeline, plan: Plan, goal: Goal, settings: Settings, team: Team) -> None:
+        self.pipeline, self.goal, self.cholesky = pipeline, goal, plan.cholesky
+        self.plan, self.settings, self.team = plan, settings, team
+        self.distribution = Distribution(pipeline.reduced, plan)
 
-    def presolved(self, recipe: Recipe) -> Pipeline:
-        with self.clock.timing("presolve"):
-            return self.presolver.presolved(recipe.choices)
+    def local_problem(self, rank: int) -> LocalProblem:
+        goal = self.distribution.goal_of(self.goal, rank)
+        return LocalProblem(self.distribution.subproblem(rank), goal, self.settings.ipm)
 
-    def prepare(self, recipe: Recipe, focus: Point | None) -> tuple[Pipeline, Distribution]:
-        """Return the program to iterate on, and the reductions that lead to it."""
-        pipeline = self.presolved(recipe)
-        written = self.presolver.written
-        with self.clock.timing("plan"):
-            pipeline = presolve.for_iteration(pipeline, focus)
-            analysis = Analysis(pipeline.reduced, self.team.size, recipe.shortcuts)
-            plan = analysis.plan(self.options, self.team.lacking)
-            pipeline = pipeline.then(in_order(pipeline.reduced, plan))
-            check_indices_fit(plan, lambda: workload_of(pipeline.reduced, plan.long_from).column_seconds)
-            replan = partial(analysis.replan, self.options)
-            check_plan_fits(written, analysis.program, plan, self.options.memory_limit, self.team.neighbours, replan)
-            return pipeline, Distribution(pipeline.reduced, plan, self._goal(recipe, pipeline))
+    def part_of(self, point: Point, rank: int) -> Point:
+        return self.distribution.part_of(point, rank)
 
-    def describe(self, program: Program, plan: Plan, threads: int) -> Iterator[str]:
+    def describe(self, threads: int) -> Iterator[str]:
+        program, plan, lacking = self.pipeline.reduced, self.plan, self.team.lacking
         yield (
             f"after presolve: m = {program.m:,}, blocks = {program.layout.count:,}; {plan.scm} SCM, "
             f"{plan.factor_nonzeros:,} entries in its factor ({plan.cholesky}); "
             f"ranks = {self.team.size}, threads = {threads}"
         )
-        if plan.cholesky == "strips" and (lack := self.team.lacking.get("scalapack")):
+        if plan.cholesky == "strips" and (lack := lacking.get("scalapack")):
             yield f"for a dense factor that scales beyond {STRIPS_UP_TO} ranks, install {lack}"
-        if plan.divided and (lack := self.team.lacking.get("mumps")):
+        if plan.divided and (lack := lacking.get("mumps")):
             yield f"the ranks share only the last separator between them. To share all large ones, install {lack}"
 
-    def _goal(self, recipe: Recipe, pipeline: Pipeline) -> Goal:
-        written = self.presolver.written
-        form = self.presolver.form(recipe.choices)
-        other_side = pipeline.reduced.swapped != written.swapped
-        weights = pipeline.carry(_dimacs_weights(pipeline.original, written, 1.0))
-        if written.is_model and not written.sense and other_side:  # the result reports the DIMACS errors of that form
-            objective = form.carry(_dimacs_weights(pipeline.original, written, 1.0)).objective
-            rest = Pipeline(form.reduced, pipeline.steps[len(form.steps) :])
-            weights = rest.carry(_dimacs_weights(form.reduced, form.reduced, objective))
-        if not written.is_model:
-            return Goal(self.options.eps, *weights, None, objective_unit(written), other_side)
-        program, units = self.presolver.program, self.presolver.units
-        if not recipe.objective or not program.has_objective:
-            floor = min(1.0, units.objective) if recipe.objective else weights.objective
-            return Goal(self.options.eps, *weights, floor, floor, other_side)
-        costs = unit_costs(program, units, np.zeros(program.m))
-        floor = float(np.median(costs[costs > 0])) if costs.any() else weights.objective
-        return Goal(self.options.eps, *weights, floor, HOPED_SHARE * floor, other_side)
 
+class InteriorPoint(Method):
+    name = "ipm"
 
-def _dimacs_weights(program: Program, written: Program, objective: float) -> Weights:
-    c_size, f_size = objective_unit(written) + np.abs(written.c).max(initial=0.0), data_sizes(written)[1]
-    return Weights(np.full(program.m, 1 / c_size), np.full(program.layout.lines, 1 / f_size), objective)
+    def __init__(self, options: Options, settings: Settings, team: Team, clock: Clock) -> None:
+        super().__init__(options, team, clock)
+        self.settings = settings
+        self.with_low_rank: set[Pipeline] = set()  # the programs whose plans have had low-rank terms
+
+    def first_attempt(self, presolver: Presolver) -> Attempt:
+        """Split blocks do without the embedding, as a step length for each side saves a third of their iterations."""
+        variant = self.settings.ipm.first_variant or (PLAIN if presolver.splits_blocks else Variant())
+        return Attempt(self.name, Choices(facial=ALL_FACES), variant)
+
+    def setup_key(self, presolver: Presolver, attempt: Attempt) -> Hashable:
+        presolved = presolver.presolved(attempt.choices)
+        return self.name, presolved, attempt.focus, attempt.variant.shortcuts and presolved in self.with_low_rank
+
+    def set_up(self, presolver: Presolver, attempt: Attempt) -> Setup:
+        options, team = self.options, self.team
+        presolved = presolver.presolved(attempt.choices)
+        pipeline = for_iteration(presolved, presolver.judge.best if attempt.focus else None)
+        analysis = Analysis(pipeline.reduced, team.size, attempt.variant.shortcuts)
+        plan = analysis.plan(options, team.lacking)
+        pipeline = pipeline.then(in_order(pipeline.reduced, plan))
+        check_indices_fit(plan, lambda: workload_of(pipeline.reduced, plan.long_from).column_seconds)
+        replan = partial(analysis.replan, options)
+        check_plan_fits(presolver.written, analysis.program, plan, options.memory_limit, team.neighbours, replan)
+        if plan.scm == "sparse" and plan.long_terms:
+            self.with_low_rank.add(presolved)
+        return _Setup(pipeline, plan, goal_for(presolver, attempt.choices, pipeline), self.settings, team)
+
+    def retry(self, history: History) -> Retry | None:
+        judge, first = history.judge, history.first
+        gave_up_in_vain = len(history.trials) == 2 and judge.error > self.settings.ipm.far_from_eps * judge.eps
+        if gave_up_in_vain and first.outcome.symptoms.cut_short and first.attempt.method == self.name:
+            return Retry(first.attempt, "that start was no better; following the first path to its end")
+        if not history.symptoms.cut_short and not self._is_worth_more(history):
+            return None
+        if not history.symptoms.cut_short and not history.exhausted:
+            return Retry(self.first_attempt(history.presolver), "the given point led nowhere; starting afresh")
+        for attempt, reason in remedies(history):
+            possible = self._affordable(attempt.for_feasibility() if judge.wants_feasible_point else attempt, history)
+            if possible and history.is_new(possible, self):
+                return Retry(possible, reason)
+        return None
+
+    def _is_worth_more(self, history: History) -> bool:
+        settings, spent = self.settings, sum(trial.outcome.operations for trial in history.trials)
+        if history.is_near:
+            return spent < settings.budget_when_near
+        return len(history.trials) < settings.attempts_at_any_cost or spent < settings.budget_otherwise
+
+    def _affordable(self, attempt: Attempt, history: History) -> Attempt | None:
+        """Take back what would make an iteration far costlier, or what the user has ruled out."""
+        presolver, settings = history.presolver, self.settings
+        if attempt.choices.other_form and not self._other_form_fits(presolver, attempt.choices):
+            return None
+        allowed = max(settings.unnoticed, settings.costlier * history.last.outcome.iteration_operations)
+        if (
+            not attempt.variant.shortcuts
+            and operations_without_low_rank(presolver.presolved(attempt.choices).reduced) > allowed
+        ):
+            return attempt.with_variant(shortcuts=True)
+        return attempt
+
+    def _other_form_fits(self, presolver: Presolver, choices: Choices) -> bool:
+        program = presolver.program
+        if program.form in ("primal", "dual") or not presolver.reduces:
+            return False
+        if not program.is_model and program.layout.length > SPARSEST_FOR_DUAL_FORM * len(program.entries.value):
+            return False
+        primal, dual = presolver.costs(choices)
+        is_primal = presolver.form(choices._replace(other_form=False)).reduced.swapped == program.swapped
+        usual, other = (primal, dual) if is_primal else (dual, primal)
+        return other <= max(self.settings.unnoticed, self.settings.costlier * usual)

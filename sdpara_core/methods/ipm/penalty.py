@@ -7,32 +7,30 @@ The residual that refinement cannot remove tells which it is.
 import numpy as np
 
 from ...data.arrays import sums
-from ...operators.data import Model
-
-LEAST, MOST, STEP = 1e4, 1e12, 1e2  # relative to what the cones put on an equality's variables
+from ..settings import IpmSettings
+from .scaled_data import ScaledData
 
 
 class Penalty:
-    def __init__(self, model: Model) -> None:
-        self.model, self.level = model, LEAST
+    def __init__(self, data: ScaledData, settings: IpmSettings) -> None:
+        self.data, self.settings, self.level = data, settings, settings.least_penalty
 
     def weigh(self) -> None:
         """Write the weights where the cone and ELEMENTS read them. A soft equality has its own."""
-        model = self.model
-        diagonal = model.scm_diagonal()
-        row, k, value = model.equality_entries
+        data = self.data
+        diagonal = data.scm_diagonal()
+        row, k, value = data.equality_entries
         positive = (diagonal > 0).astype(np.float64)
         logarithms = np.log(np.where(positive, diagonal, 1.0))
-        typical = np.exp(
-            model.variables.inner(logarithms, positive) / max(model.variables.inner(positive, positive), 1)
-        )
-        weights = model.cone.right[model.equalities]
+        typical = np.exp(data.variables.inner(logarithms, positive) / max(data.variables.inner(positive, positive), 1))
+        weights = data.cone.right[data.equalities]
         compliance = sums(row, value * value / np.where(diagonal > 0, diagonal, typical)[k], len(weights))
         weights[:] = self.level / np.where(compliance > 0, compliance, 1.0)
-        np.divide(1.0, model.softness, out=weights, where=model.softness > 0)
+        np.divide(1.0, data.softness, out=weights, where=data.softness > 0)
 
     def adapt(self, equalities_lag: bool) -> bool:
         """Return whether the level has changed."""
-        before = self.level
-        self.level = float(np.clip(before * STEP if equalities_lag else before / STEP, LEAST, MOST))
+        before, settings = self.level, self.settings
+        wanted = before * settings.penalty_step if equalities_lag else before / settings.penalty_step
+        self.level = float(np.clip(wanted, settings.least_penalty, settings.most_penalty))
         return self.level != before

@@ -8,7 +8,6 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...data.arrays import F64, I64, inverse, sums
-from ...data.layout import Kind
 from ...data.program import Program
 from ...errors import InputError
 from ...options import BACK_END_PATHS, Options
@@ -22,7 +21,7 @@ from ...schur.distribution import cost_based_columns, cyclic_columns, stored_sec
 from ...schur.ordering import Elimination, choose_order
 from ...schur.panels import Panels, dense_panel, factor_panels, pattern_panels
 from ...schur.strip_layout import strip_columns
-from ...schur.terms import LONG_TERMS_SHARE, Terms, long_term_length
+from ...schur.terms import Terms, long_terms_from
 from ...schur.workload import Workload
 
 LONG_IN_DENSE, LONG_IN_DENSE_PARTS = 24.0, 8  # longer terms join a dense SCM by a matrix product
@@ -66,11 +65,6 @@ class Plan:
     def divides_data(self) -> bool:
         return self.divided is not None and not self.long_terms
 
-    @property
-    def has_ghosts(self) -> bool:
-        """Whether a rank's columns meet blocks that it does not own."""
-        return self.ranks > 1 and not self.divides_data
-
 
 def back_end_for(options: Options, path: str, m: int, ranks: int, lacking: Collection[str] = ()) -> str:
     """On the sparse path this is only the first choice; the plan may find MUMPS faster."""
@@ -90,9 +84,7 @@ class Analysis:
         self.program = program
         self.ranks = ranks
         self.terms = Terms(program)
-        self.long_from = long_term_length(program.m) if low_rank else np.inf
-        while self.terms.longer_than(self.long_from).sum() > LONG_TERMS_SHARE * program.m:
-            self.long_from *= 2
+        self.long_from = long_terms_from(self.terms, program.m) if low_rank else np.inf
 
     @cached_property
     def cliques(self) -> Cliques:
@@ -207,12 +199,3 @@ def column_owners(plan: Plan, column_seconds: Callable[[], F64]) -> I64:
     for rank in range(plan.ranks):
         owner[columns(rank, plan.ranks)] = rank
     return owner
-
-
-def seconds_without_low_rank(program: Program) -> float:
-    """Return a lower bound on the time of an iteration whose SCM holds all long terms."""
-    layout, matrix = program.layout, program.entries.matrix
-    vector = (layout.line_kind != Kind.PSD)[program.lines[0]] & (matrix > 0)
-    pairs = np.unique(layout.line_cone[program.lines[0][vector]] * (program.m + 1) + matrix[vector])
-    longest = float(np.bincount(pairs // (program.m + 1)).max(initial=0))
-    return FLOP * longest**3 / 3 + WORD * longest**2

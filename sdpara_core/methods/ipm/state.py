@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.arrays import F64
-from ...operators.data import Model
+from .scaled_data import ScaledData
 
 
 class Iterate(NamedTuple):
@@ -37,31 +37,31 @@ class State:
     y_norm: float
 
 
-def measure(model: Model, point: Iterate) -> State:
+def measure(data: ScaledData, point: Iterate) -> State:
     x, X, Y, kappa = point
-    variables = model.variables
-    residual = model.add_combination(model.combine_primal(-1.0, X, 0.0, X), x, constant=-1.0)
-    products = model.products(Y)
-    complementarity = model.pairing(X, Y)
-    dual_residual = model.c - products[1:]
+    variables = data.variables
+    residual = data.add_combination(data.combine_primal(-1.0, X, 0.0, X), x, constant=-1.0)
+    products = data.products(Y)
+    complementarity = data.pairing(X, Y)
+    dual_residual = data.c - products[1:]
     quadratic_part = 0.0
-    if model.is_quadratic:
-        slope, give = model.slope(x), model.give(Y)
+    if data.is_quadratic:
+        slope, give = data.slope(x), data.give(Y)
         dual_residual += slope
-        residual[model.equalities] += give
-        quadratic_part = (variables.inner(x, slope) + model.team.total(float(give @ Y[model.equalities]))) / 2
+        residual[data.equalities] += give
+        quadratic_part = (variables.inner(x, slope) + data.team.total(float(give @ Y[data.equalities]))) / 2
     return State(
         point,
         products,
         residual,
         dual_residual,
-        primal_objective=variables.inner(model.c, x) + quadratic_part,
+        primal_objective=variables.inner(data.c, x) + quadratic_part,
         dual_objective=float(products[0]) - quadratic_part,
         quadratic_part=quadratic_part,
         complementarity=complementarity,
-        mu=(complementarity + kappa) / max(model.cone.degree + (kappa > 0), 1),
-        primal_norm=float(np.sqrt(model.pairing(residual, residual))),
+        mu=(complementarity + kappa) / max(data.cone.degree + (kappa > 0), 1),
+        primal_norm=float(np.sqrt(data.pairing(residual, residual))),
         dual_norm=variables.norm(dual_residual),
         x_norm=variables.norm(x),
-        y_norm=float(np.sqrt(model.inner(Y, Y))),
+        y_norm=float(np.sqrt(data.inner(Y, Y))),
     )

@@ -8,8 +8,11 @@ from ...data.arrays import F64, I64, Mask, distinct, inverse, sums
 from ...data.program import Point, Program
 from ...errors import InputError
 from ...graphs.elimination import elimination_tree, minimum_degree_order
-from ...methods.ipm.plan import Analysis
 from ...runtime.rates import FLOP, WORD
+from ...schur.cliques import Cliques
+from ...schur.cost import PASS
+from ...schur.ordering import choose_order
+from ...schur.terms import Terms, long_terms_from
 
 if TYPE_CHECKING:
     from .conversion import Conversion
@@ -39,10 +42,10 @@ def _candidates(program: Program, choice: str) -> Mask:
     return large & (np.bincount(block, minlength=layout.count) < FULLEST * layout.lengths / 2)
 
 
-def _whole_seconds(n: F64, fill: F64, constraints: F64) -> F64:
-    """Predict an iteration on whole blocks, with a sparse factor of X where that is faster."""
+def _whole_operations(n: F64, fill: F64, constraints: F64) -> F64:
+    """Count the operations of an iteration on whole blocks, with a sparse factor of X where that is faster."""
     products = np.minimum(24 * n**3, 100 * fill * n)
-    return FLOP * (n**3 / 3 + products + constraints**3 / 3) + WORD * (60 * n**2 + 4 * constraints**2)
+    return n**3 / 3 + products + constraints**3 / 3 + PASS * (60 * n**2 + 4 * constraints**2)
 
 
 class _Forest:
@@ -59,7 +62,7 @@ class _Forest:
         self.block = layout.line_block[self.line]
         position = inverse(self.line, layout.lines)
         parent, below = elimination_tree(position[pattern.edges[0]], position[pattern.edges[1]], len(lines))
-        shared, rows = below.astype(np.float64), 1.0 + pattern.hermitian[self.block]
+        shared, rows = below.astype(np.float64), np.where(pattern.hermitian[self.block], 2.0, 1.0)
         overlaps = np.where(rows > 1, shared**2, shared * (shared + 1) / 2)
         matrix, block, row, col, _ = pattern.fixed.take(pattern.fixed.matrix > 0)
         home = np.minimum(position[pattern.vertex(block, row)], position[pattern.vertex(block, col)])
@@ -70,7 +73,7 @@ class _Forest:
         constraints = self._by_block(constraints)
         in_dual_form = np.minimum(constraints, layout.lines - layout.widths.sum())
         self.constraints = np.where(pattern.completed, in_dual_form, constraints)
-        self.whole_seconds = _whole_seconds(
+        self.whole_operations = _whole_operations(
             layout.widths.astype(np.float64), self._by_block(shared * rows**2), self.constraints
         )
         self.completed = bool(pattern.completed.any()) and program.is_model
@@ -99,12 +102,13 @@ class _Forest:
 
 
 def _scm_seconds(program: Program) -> float:
-    analysis = Analysis(program, ranks=1)
-    return min(analysis.tree.seconds(), FLOP * program.m**3 / 3) + 4 * WORD * analysis.cliques.nonzeros
+    terms = Terms(program)
+    cliques = Cliques(program, terms, terms.longer_than(long_terms_from(terms, program.m)))
+    return min(choose_order(cliques, 1).seconds(), FLOP * program.m**3 / 3) + 4 * WORD * cliques.nonzeros
 
 
 def conversion_for(program: Program, choice: str) -> tuple["Conversion | None", float]:
-    """Return the conversion, if there is to be one, and how many seconds an iteration would take without it."""
+    """Return the conversion, if there is to be one, and how many operations an iteration would take without it."""
     if choice == "off" or not (blocks := _candidates(program, choice)).any():
         return None, 0.0
     from .conversion import Conversion
@@ -115,19 +119,20 @@ def conversion_for(program: Program, choice: str) -> tuple["Conversion | None", 
     into, seconds = forest.cheapest()
     if choice == "on":
         into = np.where(forest.is_divided(into)[forest.block], into, forest.merged(cap=0)[0])
-    chosen = forest.is_divided(into) & ((GAIN * seconds < forest.whole_seconds) | (choice == "on"))
+    chosen = forest.is_divided(into) & ((GAIN * seconds < FLOP * forest.whole_operations) | (choice == "on"))
     if not chosen.any():
         return None, 0.0
     groups = np.full(program.layout.lines, -1)
     groups[forest.line] = np.where(chosen[forest.block], into, -1)
     conversion = Conversion(program, groups, pattern)
-    whole, split = float(forest.whole_seconds[chosen].sum()), float(seconds[chosen].sum())
+    operations = float(forest.whole_operations[chosen].sum())
+    whole, split = FLOP * operations, float(seconds[chosen].sum())
     # Constraints that reach across many cliques can fill the SCM.
     if choice == "auto" and SURE_GAIN * split > whole and not forest.completed:
         others = FLOP * (program.m**3 - (forest.constraints[chosen] ** 3).sum()) / 3
         if _scm_seconds(conversion.reduced) > whole + others:
             return None, 0.0
-    return conversion, whole
+    return conversion, operations
 
 
 def conversion_by(program: Program, groups: I64, point: Point) -> "Conversion":

@@ -7,7 +7,8 @@ import numpy as np
 from ...data.arrays import F64, I64, inverse, owners, ranges, upper_pairs
 from ...data.layout import Kind, Layout
 from ...graphs.elimination import elimination_tree, filled_rows
-from .pattern import Pattern, twins
+from ..structure import twins
+from .pattern import Pattern
 
 
 class Copies(NamedTuple):
@@ -80,7 +81,8 @@ class Cliques:
         twin_row, twin_col, sign = twins(row, col, self.sizes[clique])
         twin = np.where(self.hermitian[clique], layout.place(clique, twin_row, twin_col), place)
         real = np.flatnonzero(~self.hermitian[clique] | (twin != place))  # I has no diagonal
-        place, twin, sign, clique, i, j = (part[real] for part in (place, twin, sign, clique, i, j))
+        place, twin, clique, i, j = (part[real] for part in (place, twin, clique, i, j))
+        sign = sign[real]
         first = np.flatnonzero(place <= twin)
         link = np.searchsorted(place[first], np.minimum(place, twin))
         in_parent = layout.place(self.parent[clique], above[i], above[j])

@@ -15,9 +15,10 @@ from ...data.entries import Entries
 from ...data.layout import Kind, Layout
 from ...data.program import Point, Program
 from ...graphs.clique_kernels import add_upwards
+from ..structure import twins
 from .cliques import Cliques
 from .completion import completed
-from .pattern import Pattern, twins
+from .pattern import Pattern
 
 
 class Conversion:
@@ -35,7 +36,7 @@ class Conversion:
         self.groups: I64 = np.where(is_vertex, groups % whole.lines, -1)
         self.cliques = cliques = Cliques(pattern, self.groups)
         self.copies = copies = cliques.copies()
-        self.kept = np.flatnonzero(~self.split[pattern.model])
+        self.kept = np.flatnonzero(~self.split[pattern.original])
         self.by_equality: Mask = pattern.completed[cliques.source[cliques.layout.locate(copies.place[copies.first])[0]]]
         equalities = Layout(np.array([Kind.ZERO]), np.array([self.by_equality.sum()]))
         layout = cliques.layout.followed_by(whole.take(self.kept)).followed_by(equalities.take(equalities.sizes > 0))
@@ -57,7 +58,7 @@ class Conversion:
         Those that have no home lie where X is free.
         """
         entries, cliques = self.original.entries, self.cliques
-        others = entries.take(~self.split[self.pattern.model][entries.block])
+        others = entries.take(~self.split[self.pattern.original][entries.block])
         others = others._replace(block=cliques.layout.count + inverse(self.kept, len(self.split))[others.block])
         matrix, block, row, col, value = entries.take(self.split[entries.block])
         home = cliques.home(block, row, col)
@@ -129,17 +130,17 @@ class Conversion:
 
     def whole_block(self, flat: F64, block: int, dual: bool) -> F64:
         """Return a block of the original's X, or with `dual` of its Y."""
-        cliques, layout, model = self.cliques, self.reduced.layout, self.pattern.model[block]
+        cliques, layout, source = self.cliques, self.reduced.layout, self.pattern.original[block]
         n = self.original.layout.sizes[block]
-        if not self.split[model]:
+        if not self.split[source]:
             new = cliques.layout.count + int(np.searchsorted(self.kept, block))
             return flat[layout.starts[new] : layout.starts[new + 1]].reshape(layout.shape(new))
-        if dual and model != block:
+        if dual and source != block:
             return np.zeros((n, n))
-        if dual != self.pattern.completed[model]:
-            return completed(cliques, flat, model)
+        if dual != self.pattern.completed[source]:
+            return completed(cliques, flat, source)
         clique, row, col = cliques.elements()
-        own = np.flatnonzero(cliques.source[clique] == model)
+        own = np.flatnonzero(cliques.source[clique] == source)
         return sums(row[own] * n + col[own], flat[own], n * n).reshape(n, n)
 
     def whole_blocks(self, flat: F64, dual: bool) -> list[F64]:

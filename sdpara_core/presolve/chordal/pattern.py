@@ -2,25 +2,12 @@
 
 import numpy as np
 
-from ...data.arrays import I64, Mask, distinct, scramble, sums
+from ...data.arrays import I64, Mask, distinct, sums
 from ...data.entries import Entries
 from ...data.program import Program
+from ..structure import AGREEMENT, block_structure
 
 MOSTLY = 0.5  # of a block's elements
-
-
-def twins(row: I64, col: I64, half: I64) -> tuple[I64, I64, np.ndarray]:
-    """In the real form [[R, -I], [I, R]] of a Hermitian matrix, return each upper element's twin, and its sign."""
-    i, j = (row + half) % (2 * half), (col + half) % (2 * half)
-    return np.minimum(i, j), np.maximum(i, j), np.where((i < half) == (j < half), 1.0, -1.0)
-
-
-def _signatures(entries: Entries, blocks: int) -> np.ndarray:
-    """Blocks with the same signature have the same entries."""
-    matrix, block, row, col, value = entries
-    signature = np.zeros(blocks, np.uint64)
-    np.add.at(signature, block, scramble(scramble((matrix << 40) ^ (row << 20) ^ col) + value.view(np.uint64)))
-    return signature
 
 
 class Pattern:
@@ -33,21 +20,10 @@ class Pattern:
     def __init__(self, program: Program, blocks: Mask) -> None:
         self.program, layout = program, program.layout
         entries = program.entries.take(blocks[program.entries.block])
-        signature = _signatures(entries, layout.count)
-        self.hermitian = blocks & (layout.sizes % 2 == 0)
-        if self.hermitian.any():
-            even = entries.take(self.hermitian[entries.block])
-            row, col, sign = twins(even.row, even.col, layout.sizes[even.block] // 2)
-            self.hermitian &= signature == _signatures(
-                even._replace(row=row, col=col, value=sign * even.value), layout.count
-            )
-        self.model = np.arange(layout.count)  # a block that only repeats an earlier one has that one here
-        if program.is_model:
-            own = np.flatnonzero(blocks)
-            keys = signature[own] + layout.sizes[own].astype(np.uint64)
-            _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-            self.model[own] = own[first[group]]
-        self.repeats = self.model != np.arange(layout.count)
+        self.hermitian, original, factor = block_structure(program, blocks)
+        # A block that only repeats an earlier one has that one here.
+        self.original = np.where(program.is_model & (np.abs(factor - 1) < AGREEMENT), original, np.arange(layout.count))
+        self.repeats = self.original != np.arange(layout.count)
         entries = entries.take(~self.repeats[entries.block]) if self.repeats.any() else entries
         self.private = self._private(entries) if program.is_model else np.zeros(program.m + 1, bool)
         free = self.private[entries.matrix]

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...data.arrays import F64, I64, Mask, maxima
+from ...data.arrays import F64, I64, Mask, generic, maxima
 from ...data.entries import CANCELLATION
-from .structure import probe
 
 MAX_ROUNDS = 8
 SHORT_ROW, SHORT_ROW_VARIABLES = 4, 2
@@ -54,7 +53,7 @@ def _choose_pivots(M: sparse.csr_array, movable: Mask) -> tuple[I64, I64, F64]:
     usable = movable[col] & stable & (short[row] | (np.bincount(col, minlength=free) == 1)[col])
     # Prefer rows with few free variables, then large pivots, and break ties at random.
     rank = np.where(usable, 4 * variables[row] + 2 * (np.abs(value) < largest[row]), np.inf)
-    rank += probe(len(rank))
+    rank += generic(len(rank))
     chosen = usable & (rank == _least_by(row, rank, height)[row])
     chosen &= rank == _least_by(col[chosen], rank[chosen], free)[col]
     row_rank, col_rank = _least_by(row[chosen], rank[chosen], height), _least_by(col[chosen], rank[chosen], free)

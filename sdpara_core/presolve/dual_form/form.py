@@ -1,49 +1,62 @@
 """The dual form, and what each form would cost."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...cones.geometry import from_dual
-from ...data.arrays import F64, I64, Mask, run_bounds, sums
+from ...data.arrays import F64, I64, Mask, generic, sums
 from ...data.layout import Kind, Layout
 from ...data.program import Point, Program
+from ...runtime.rates import FLOP
+from ...schur.cost import elements_seconds, variables_by_cone
 from ...schur.terms import LONG_TERMS_SHARE, long_term_length
 from ..base import Reduction, Weights
 from ..definitions import squared_residuals
-from .conic import Cones, Conic
+from ..structure import block_structure, twins
+from .conic import Cones, Conic, triangle_index
 from .elimination import Elimination
-from .structure import hermitian_twins, probe, repeated_blocks
 
-FLOPS_PER_CONSTRAINT, FLOPS_PER_PAIR = 1e4, 30.0
-IN_LANES = 0.1  # of a pair, for each further entry that an F_j has in a PSD block
+FLOPS_PER_CONSTRAINT = 1e4
 
 
 def iteration_cost(program: Program) -> float:
     """Predict the operations of one iteration, from the sets of constraints that meet in a cone."""
     layout, entries, P = program.layout, program.entries, program.quadratic
-    k = entries.matrix - 1
-    place = program.places[0]
     # Repeated constraints count once, as presolve drops them, and squared residuals not at all.
-    marks = np.abs(sums(entries.matrix, entries.value * probe(layout.length)[place], program.m + 1)[1:])
+    marks = np.abs(sums(entries.matrix, entries.value * generic(layout.length)[program.places[0]], program.m + 1)[1:])
     counted = P.support(program.m)
     counted[np.unique(marks, return_index=True)[1]] = True
     counted &= ~squared_residuals(program)
     m = int(counted.sum())
-    cone = layout.line_cone[program.lines[0]]
-    runs = run_bounds(entries.matrix * layout.lines + cone)
-    first = runs[:-1]
-    used = np.append(counted, False)[k[first]]
-    meets = sparse.csr_array((np.diff(runs)[used], (cone[first[used]], k[first[used]])), (layout.lines, program.m))
-    sizes = np.diff(meets.indptr).astype(np.float64)
-    nonzeros = meets.sum(axis=1)
-    nonzeros = np.where(layout.line_kind == Kind.PSD, sizes + IN_LANES * (nonzeros - sizes), nonzeros)
+    sizes = variables_by_cone(program, counted).astype(np.float64)
     low_rank = (layout.line_kind != Kind.PSD) & (sizes > long_term_length(m))
     if low_rank.sum() <= LONG_TERMS_SHARE * m:
         sizes[low_rank] = np.sqrt(sizes[low_rank])
     cubes = (sizes**3).sum() + (np.bincount(P.row).astype(np.float64) ** 2).sum()
-    return float(min(cubes, float(m) ** 3) / 3 + FLOPS_PER_PAIR * (sizes @ nonzeros) + FLOPS_PER_CONSTRAINT * m)
+    elements = elements_seconds(program, sizes).sum() / FLOP
+    return float(min(cubes, float(m) ** 3) / 3 + elements + FLOPS_PER_CONSTRAINT * m)
+
+
+class Twins(NamedTuple):
+    """In a block [[R, -I], [I, R]], row i equals sign[i] times row twin[i]. Elsewhere a row is its own twin."""
+
+    twin: I64
+    sign: F64
+
+    def project(self, z: F64) -> F64:
+        return (z + self.sign * z[self.twin]) / 2
+
+
+def _hermitian_twins(cones: Cones, hermitian: Mask) -> Twins:
+    block, row, col = cones.coordinates
+    twin, sign = np.arange(len(block)), np.ones(len(block))
+    own = np.flatnonzero(hermitian[block])
+    twin_row, twin_col, sign[own] = twins(row[own], col[own], cones.layout.sizes[block[own]] // 2)
+    twin[own] = cones.starts[block[own]] + triangle_index(twin_row, twin_col)
+    return Twins(twin, sign)
 
 
 class DualForm(Reduction):
@@ -58,8 +71,9 @@ class DualForm(Reduction):
         self.original = program
         conic = conic or Conic.of(program)
         self.cones = conic.cones
-        self.twins = hermitian_twins(conic)
-        self.repeated = repeated_blocks(conic)
+        structure = block_structure(program, self.cones.square)
+        self.twins = _hermitian_twins(self.cones, structure.hermitian)
+        self.repeated = structure.original != np.arange(program.layout.count)
         in_cones = (program.layout.kinds != Kind.ZERO) & ~self.repeated
         block, row, _ = self.cones.coordinates
         slacks = np.flatnonzero(in_cones[block])

@@ -10,6 +10,7 @@ from ...cones.geometry import cone_violation
 from ...data.arrays import F64, I64, Mask, inverse, numbered, sums
 from ...data.layout import Kind
 from ...data.program import Point, Program
+from ...data.selection import without_lines
 from ...graphs.lists import stable_order
 from ...graphs.search_kernels import components
 from ...verdict.dimacs import data_sizes
@@ -17,7 +18,7 @@ from ...verdict.rays import dual_infeasibility_ray
 from ...verdict.units import natural_units
 from ..base import Reduction
 from ..pipeline import Pipeline
-from ..rearrange import Rearrangement, without_lines
+from ..rearrange import Rearrangement
 from .congruence import Congruence, LineMatrix, terms_in_congruence
 from .lifting import VIOLATION, least_lift, strict_lift
 

@@ -14,9 +14,10 @@ from ...data.arrays import I64, Mask, generic, numbered, sums
 from ...data.entries import Entries
 from ...data.layout import Kind, Layout
 from ...data.program import Point, Program
+from ...data.selection import without_lines
 from ...verdict.dimacs import ROUNDING
 from ..base import Reduction, Weights
-from ..rearrange import Rearrangement, without_lines
+from ..rearrange import Rearrangement
 from .congruence import Congruence, LineMatrix
 from .lifting import VIOLATION, least_lift
 

@@ -10,7 +10,8 @@ import numba
 from numba.core import types
 from numba.extending import intrinsic
 
-from .externals import WORD, declare_external
+from . import bounds
+from .externals import WORD, Pointer, declare_external
 from .machine import target_machine
 from .marks import DTYPES, Device, External, callees, fields, parameters
 
@@ -47,7 +48,7 @@ def _type_of(annotation: Any) -> Any:
     if members := fields(annotation):
         return types.BaseTuple.from_types([_type_of(member) for member in members], annotation)
     if annotation in DTYPES:
-        return types.CPointer(numba.from_dtype(DTYPES[annotation]))
+        return Pointer(numba.from_dtype(DTYPES[annotation]))
     return types.float64 if annotation is float else types.int64
 
 
@@ -62,6 +63,9 @@ def _unpacker(packed: Any) -> Any:
                 return context.make_tuple(builder, kind, [read(member) for member in kind])
             word = builder.load(builder.gep(args[0], [WORD(next(words))]))
             wanted = context.get_value_type(kind)
+            if isinstance(kind, bounds.Checked):
+                fields = builder.inttoptr(builder.add(word, WORD(DATA_OFFSET)), WORD.as_pointer())
+                return bounds.of_array(builder, builder.inttoptr(builder.load(fields), wanted.elements[0]), fields)
             if isinstance(kind, types.CPointer):
                 return builder.load(builder.inttoptr(builder.add(word, WORD(DATA_OFFSET)), wanted.as_pointer()))
             return builder.bitcast(word, wanted)

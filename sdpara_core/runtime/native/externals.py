@@ -8,10 +8,13 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
+from . import bounds
+from .machine import CHECK_BOUNDS
 from .marks import External
 from .routines import LANES
 
 BYTE, INT, WORD, DOUBLE = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
+Pointer = bounds.Checked if CHECK_BOUNDS else types.CPointer
 
 
 class _Lanes(types.Type):
@@ -31,7 +34,12 @@ class _LanesModel(models.PrimitiveModel):
 
 @intrinsic
 def _advance(typing: Any, pointer: Any, count: Any) -> Any:
-    return pointer(pointer, types.int64), lambda context, builder, signature, args: builder.gep(args[0], [args[1]])
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not CHECK_BOUNDS:
+            return builder.gep(args[0], [args[1]])
+        return bounds.moved_to(builder, args[0], builder.gep(builder.extract_value(args[0], 0), [args[1]]))
+
+    return pointer(pointer, types.int64), generate
 
 
 @overload(operator.getitem)
@@ -103,8 +111,8 @@ _BUILT_IN: dict[str, tuple[Any, Callable[..., Any]]] = {
     "fetch_add": (types.int64, lambda builder, counter, amount: builder.atomic_rmw("add", counter, amount, "seq_cst")),
     "load_acquire": (types.int64, lambda builder, flag: builder.load_atomic(flag, "acquire", 8)),
     "sched_yield": (types.int32, lambda builder: _call(builder, "sdpara_yield", INT, [])),
-    "as_single": (types.CPointer(types.float32), lambda builder, at: builder.bitcast(at, ir.FloatType().as_pointer())),
-    "words_at": (types.CPointer(types.int64), lambda builder, address: builder.inttoptr(address, WORD.as_pointer())),
+    "as_single": (Pointer(types.float32), lambda builder, at: builder.bitcast(at, ir.FloatType().as_pointer())),
+    "words_at": (Pointer(types.int64), lambda builder, address: builder.inttoptr(address, WORD.as_pointer())),
     "call_entry": (types.int32, _call_entry),
     "strtod": (types.float64, lambda builder, text: _call(builder, "sdpara_strtod", DOUBLE, [text, text.type(None)])),
     "prefetch": (types.int32, _prefetch),
@@ -117,12 +125,33 @@ _BUILT_IN: dict[str, tuple[Any, Callable[..., Any]]] = {
 }
 
 
+def _checked(name: str, builder: Any, value: Any) -> Any:
+    """Return a plain pointer for a routine, after checking what the routine will touch."""
+    plain = builder.extract_value(value, 0)
+    if name in ("load_lanes", "store_lanes"):
+        return bounds.access(builder, value, WORD(0), _vector_for(plain).count)
+    return (
+        plain
+        if name in ("prefetch", "as_single", "lanes_of", "splat_for")
+        else bounds.access(builder, value, WORD(0), 0)
+    )
+
+
 def declare_external(routine: External) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = cgutils.unpack_tuple(builder, args[0])
+        given, kinds = cgutils.unpack_tuple(builder, args[0]), signature.args[0]
+        values = [
+            _checked(routine.name, builder, value) if isinstance(kind, bounds.Checked) else value
+            for value, kind in zip(given, kinds)
+        ]
         if routine.fortran:
-            return _call_fortran(routine.name, context, builder, values, signature.args[0])
-        return _BUILT_IN[routine.name][1](builder, *values)
+            return _call_fortran(routine.name, context, builder, values, kinds)
+        result = _BUILT_IN[routine.name][1](builder, *values)
+        if not isinstance(signature.return_type, bounds.Checked):
+            return result
+        if isinstance(kinds[0], bounds.Checked):
+            return bounds.moved_to(builder, given[0], result)
+        return bounds.with_bounds(builder, result, WORD(0), WORD(-1))  # a bare address has no known ends
 
     def declare(typing: Any, *args: Any) -> Any:
         returns = types.int64 if routine.fortran else _BUILT_IN[routine.name][0]

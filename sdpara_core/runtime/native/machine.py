@@ -1,6 +1,7 @@
 """This processor, as LLVM sees it, and the linking of object code into this process."""
 
 import ctypes
+import os
 import sys
 from functools import cache
 from typing import Any
@@ -10,6 +11,8 @@ import llvmlite.binding as llvm
 from ...errors import SdparaError
 from . import routines
 from .marks import External
+
+CHECK_BOUNDS = os.environ.get("SDPARA_CHECK_BOUNDS") == "1"
 
 
 @cache
@@ -24,7 +27,7 @@ def processor() -> tuple[str, str]:
 
 
 def identity() -> str:
-    return f"{llvm.get_default_triple()}{processor()}{llvm.llvm_version_info}{object.__basicsize__}"
+    return f"{llvm.get_default_triple()}{processor()}{llvm.llvm_version_info}{object.__basicsize__}{CHECK_BOUNDS}"
 
 
 def target_machine() -> Any:

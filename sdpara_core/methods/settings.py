@@ -1,0 +1,132 @@
+"""The constants that steer the methods. They were tuned on the accuracy and speed benchmarks.
+
+No verdict depends on them. Amounts of work are in the operations of `schur.cost.iteration_operations`, of which a core
+does about 3.5e10 in a second.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+
+class Patience(NamedTuple):
+    """An iteration is progress if it shrinks some error by `gain`. So many others end an attempt."""
+
+    gain: float
+    once_solved: int
+    nearly_solved: int
+    otherwise: int
+    inexact_weight: float  # of an iteration whose direction missed its tolerance
+
+
+@dataclass(frozen=True)
+class IpmSettings:
+    max_iters: int = 100  # in an attempt, unless the option says otherwise
+    first_variant: Any = None  # a `Variant` for the first attempt, in place of the usual one
+
+    # The starting point.
+    smallest_start: float = 10.0  # the least multiple of the unit element
+    mostly_matrices: float = 0.9  # with this share of the cone's degree in PSD blocks, the embedding starts nearer
+
+    # The predictor and the correctors.
+    boldest_step: float = 0.99  # of the way to the boundary
+    caution: float = 0.09  # the step is this much shorter when the predictor is blocked at once
+    wary_step: float = 0.9  # the limit far from the origin, where rounding blurs the boundary
+    least_power: float = 2.0  # σ is the predictor's shrinkage of μ to this power after a short step,
+    mehrotras_power: float = 3.0  # and to this power after a full one
+    most_correctors: int = 5
+    full_step: float = 0.95  # after a step this long, the next corrector aims at a lower σ,
+    lower_aim: float = 0.4  # by this factor,
+    low_enough: float = 0.02  # unless σ is already below this
+    worthwhile: float = 0.95  # a corrector must shrink what is left of μ by this factor to earn another
+    cheap_refinements: int = 4  # with more in a direction, a corrector costs as much as it saves
+    short_step: float = 0.6  # below this, a problem of mostly scalars gets Gondzio's correctors
+    centrality_correctors: int = 3  # of those, at most
+    hoped_gain: float = 0.3  # in the step, that each of them aims at
+    useful_step: float = 0.7  # a move that only removes infeasibility is taken from this length
+    backtrack: float = 0.8  # shortens a step that leaves the cone,
+    max_backtracks: int = 12  # so many times
+    centring_steps: int = 2  # at the end of a small problem
+    small_below: float = 1.75e8  # operations in an iteration of a small problem
+
+    # The refinement of a direction.
+    accuracy: float = 1e-3  # its residual, relative to what would harm the next iterate
+    predictor_slack: float = 30.0  # times that for the predictor, which enters the step only indirectly
+    tolerable: float = 50.0  # times that will do,
+    slow: float = 0.3  # once a refinement leaves this share of the residual
+    stagnant_steps: int = 4  # refinement gives up when so many steps
+    stagnant_share: float = 0.7  # leave this share
+    max_refinements: int = 20
+    single_refinements: int = 8  # with more, double precision is cheaper
+    many_refinements: int = 4  # with so many for the sake of the equalities, a higher penalty is cheaper
+    reweighings: int = 2  # changes of the penalty in one iteration
+    least_penalty: float = 1e4  # relative to what the cones put on an equality's variables
+    most_penalty: float = 1e12
+    penalty_step: float = 1e2
+
+    # Cheaper ways to solve with the SCM.
+    single_from: float = 1000  # the order from which it may be factored in single precision,
+    single_pays: float = 6.0  # if its factorization costs so many directions
+    gradients_pay: float = 15.0  # if it costs so many, the first iterations try conjugate gradients instead,
+    gradients_share: float = 0.6  # for up to this share of its time
+
+    # When an iterate is offered as a solution.
+    scaled_slack: float = 10.0  # times eps, for the equilibrated errors; tiny data meet the DIMACS bounds too easily
+    dimacs_in_reach: float = 30.0  # a model within so many times eps goes on to meet the DIMACS bounds too
+    quickly: float = 0.5  # it goes on only while an iteration shrinks its error by this factor,
+    slowly_for: int = 2  # or so many more do, if its value cannot be told from zero
+
+    # When an iterate is offered as a ray. A quality q says that any solution has a size of 1 / q or more.
+    ray_quality: float = 1e-9
+    rough_ray_quality: float = 1e-5  # this will do once it stops improving
+    ray_in_sight: float = 1e-2  # from this quality, a better ray counts as progress,
+    ray_exhausted: float = 1e-16  # down to this one
+    returning: float = 1e-2  # of its largest objective; below that, the iterates are coming back to a large solution
+
+    # When an attempt ends without an answer.
+    patient: Patience = Patience(gain=0.8, once_solved=2, nearly_solved=5, otherwise=10, inexact_weight=1.0)
+    brisk: Patience = Patience(gain=0.6, once_solved=2, nearly_solved=3, otherwise=10, inexact_weight=2.0)
+    patient_below: float = 1.4e9  # operations in an iteration
+    nearly_solved: float = 1e-4  # the error
+    minor: float = 0.1  # a part of the error below this share is not watched
+    exhausted: float = 1e-24  # an error below this makes no progress by shrinking
+    real_step: float = 0.02  # on the way to a large solution, an iteration with so long a step and no progress
+    searching_weight: float = 0.25  # counts as this much,
+    search_iterations: int = 70  # during so many iterations
+    diverging: float = 1e3  # an iterate this many times as large as its objectives diverges without becoming a ray
+
+    # The signs that a file has no interior: the last digits come slowly, and only as the iterates grow.
+    last_digits: float = 100.0  # times the best error
+    stuck_for: int = 2  # iterations without progress end the attempt,
+    runaway: float = 4.0  # if the iterates grew by this factor during the last digits,
+    far_from_eps: float = 10.0  # and the error is above so many times eps
+    crawl_for: int = 4  # a costly first attempt is given up if so many iterations gain less than a digit
+    crawl_growth: float = 2.5  # while the iterates grow by this factor,
+    crawl_scores: tuple[float, float] = (1e-5, 1e-3)  # at an error in this range
+
+    # Which retry is chosen.
+    rough: float = 1e-4  # an error above this is more than a loss of the last digits,
+    far_off: float = 1e-2  # and one above this suggests infeasibility
+    large: float = 30.0  # iterates of this size,
+    drift: float = 2.0  # that grew by this factor during the last digits, suggest that there is no interior
+    first_start_scale: float = 10**2.5
+    start_scale_steps: tuple[float, ...] = (1.0, -1.0, 0.5, -0.5)  # in decades from the best start so far
+    spoilt: int = 15  # after so many inexact directions, smaller starts are tried first
+
+
+@dataclass(frozen=True)
+class Settings:
+    ipm: IpmSettings = IpmSettings()
+
+    max_attempts: int = 5  # not counting those that a far bound ends
+    attempts_at_any_cost: int = 3
+    near: float = 1000.0  # an answer within so many times eps is worth less effort:
+    budget_when_near: float = 7e10  # no retry is begun after so many operations,
+    budget_otherwise: float = 3.5e11  # or so many if the answer is further off
+    costlier: float = 5.0  # an iteration of a retry may take so many times the operations,
+    unnoticed: float = 1e9  # or this many in any case
+    whole_blocks_when_near: float = 1.5e10  # operations in an iteration that are worth leaving the cliques for
+    whole_blocks_otherwise: float = 1e11
+    diverging: float = 1e3  # iterates of this size may be on their way to a far bound
+
+
+DEFAULTS = Settings()

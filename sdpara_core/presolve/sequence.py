@@ -1,0 +1,218 @@
+"""The order in which the reductions are applied, and the choice of form."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.arrays import Mask
+from ..data.layout import Kind
+from ..data.program import Point, Program
+from ..verdict.units import Units, natural_units, objective_power
+from .base import Reduction
+from .definitions import eliminate_defined_variables, soften
+from .dependent import drop_dependent_constraints, drop_dependent_equalities
+from .equilibrate import Scaling, equilibrate, in_units
+from .facial.dual_side import dual_face
+from .facial.primal_side import primal_face
+from .far_bounds import drop_slack_variables, set_aside
+from .light_cone import leave_light_cone
+from .opposites import merge_opposite_inequalities, merge_split_variables
+from .pipeline import Pipeline
+from .refocus import Recentring, WithoutObjective, balanced_at
+from .split import split_blocks
+from .ties import eliminate_ties
+
+BASIC = (
+    split_blocks,
+    merge_opposite_inequalities,
+    merge_split_variables,
+    drop_dependent_constraints,
+    drop_dependent_equalities,
+)
+ALL_FACES = 100  # rounds of facial reduction, which is more than any problem has needed
+ROUNDS = 4  # of a reduction that may open the way for itself
+TINY_M, TINY_ENTRIES = 40, 5000
+FACE_PAYS = 5.0  # the dual form may cost this many times as much, if only it shows a face
+# In bits: how far natural units may be from those written, before they replace them.
+ODD_FOR_A_MODEL, ODD_FOR_A_FILE = 5.0, 14.0
+ODD_OBJECTIVE = 2.0**7
+
+
+class Choices(NamedTuple):
+    """What an attempt may ask of presolve."""
+
+    objective: bool = True  # or look for any feasible point
+    other_units: bool = False  # the written ones where they seem odd, and the fitted ones where they do not
+    facial: int = 0  # the most rounds of facial reduction
+    unattained: bool = False  # reduce a model's Y too, as an optimum that is not attained needs
+    other_form: bool = False
+
+
+def _is_tiny(program: Program) -> bool:
+    """Whether building the other form would take longer than it could save."""
+    return program.m <= TINY_M and len(program.entries.value) <= TINY_ENTRIES
+
+
+def _may_hide_a_face(program: Program) -> bool:
+    """Whether some equality has no constant. In the dual form it may be a semidefinite F_k that costs nothing."""
+    layout = program.layout
+    has_constant = np.bincount(program.lines[0][program.entries.matrix == 0], minlength=layout.lines) > 0
+    return bool(layout.widths.any() and ((layout.line_kind == Kind.ZERO) & ~has_constant).any())
+
+
+def _substitute(pipeline: Pipeline) -> None:
+    pipeline.repeat(eliminate_ties, ROUNDS)
+    pipeline.repeat(eliminate_defined_variables, ROUNDS)
+
+
+def _on_faces(
+    pipeline: Pipeline, rounds: int, face: Callable[[Program], list[Reduction]], tidy: Callable[[Pipeline], object]
+) -> Pipeline:
+    """Return the pipeline with facial reduction run to its end, or itself if no block can shrink."""
+    for _ in range(rounds):
+        if not (steps := face(pipeline.reduced)):
+            break
+        tidy(pipeline := pipeline.then(*steps))
+    return pipeline
+
+
+def _slack_variables(program: Program) -> list[Reduction]:
+    return [step] if (step := drop_slack_variables(program)) else []
+
+
+def _either_face(program: Program) -> list[Reduction]:
+    return dual_face(program) or primal_face(program)
+
+
+def _unattained_face(program: Program) -> list[Reduction]:
+    """X goes first, as a face of Y gives a model's value only if X has an interior."""
+    return primal_face(program) or dual_face(program, strict=True)
+
+
+class Reductions:
+    """The pipelines that start from one program. Without `reduces` they only scale it, and change its form if asked.
+
+    Equal requests give the same object, and so do requests whose differences change nothing.
+    """
+
+    units: Units
+
+    def __init__(self, program: Program, reduces: bool) -> None:
+        self.program, self.reduces = program, reduces
+        self.active: Mask = np.full(program.layout.lines, not reduces)  # the far bounds that are not set aside
+        self.units = natural_units(program, self.active)
+        self._assess_units()
+
+    def fit_units(self, bounds: Mask) -> None:
+        """Fit the units anew, to far bounds that have proved to matter. A second time, no bound is left aside."""
+        self.active = self.active | (self.units.far if self.active.any() else bounds)
+        self.units = natural_units(self.program, self.active)
+        self._assess_units()
+
+    @property
+    def sets_bounds_aside(self) -> bool:
+        return bool(self.units.far.any())
+
+    def _assess_units(self) -> None:
+        units = self.units
+        bits = np.abs(np.log2(np.concatenate([units.variable, units.line]))).max(initial=0.0)
+        self.odd = not units.tame and bool(bits > (ODD_FOR_A_MODEL if self.program.is_model else ODD_FOR_A_FILE))
+        self.has_two_units = self.odd or bool(bits > ODD_FOR_A_MODEL)
+        self.known: dict[tuple[object, ...], Pipeline] = {}
+
+    def uses_fitted_units(self, choices: Choices) -> bool:
+        return self.odd != (choices.other_units and self.has_two_units)
+
+    def _scaled(self, objective: bool, fitted: bool) -> Pipeline:
+        if (key := ("scaled", objective, fitted)) in self.known:
+            return self.known[key]
+        program = self.program
+        pipeline = Pipeline(program)
+        if fitted:  # blocks keep one scale for now, or Hermitian and repeated ones would not be recognised
+            pipeline = pipeline.then(in_units(program, self.units, even_within=np.inf))
+        elif not 1 / ODD_OBJECTIVE < (power := objective_power(program)) < ODD_OBJECTIVE:
+            pipeline = pipeline.then(
+                Scaling(program, np.ones(program.layout.lines), np.ones(program.m), 1.0, 1 / power)
+            )
+        if not objective:
+            pipeline = pipeline.then(WithoutObjective(pipeline.reduced))
+        if self.units.far.any():
+            pipeline = pipeline.then(set_aside(pipeline.reduced, self.units.far))
+            pipeline.repeat(drop_slack_variables, ROUNDS)
+        if program.is_model and self.reduces:
+            _substitute(pipeline)
+        return self.known.setdefault(key, pipeline)
+
+    def _in_primal_form(self, choices: Choices) -> Pipeline:
+        scaled = self._scaled(choices.objective, self.uses_fitted_units(choices))
+        if not self.program.is_model or not self.reduces:
+            return scaled
+        if (key := ("primal", scaled, choices.facial, choices.unattained)) not in self.known:
+            face = _unattained_face if choices.unattained else primal_face
+            self.known[key] = _on_faces(scaled, choices.facial, face, _substitute)
+        return self.known[key]
+
+    def _in_dual_form(self, choices: Choices) -> Pipeline:
+        from .dual_form.form import DualForm
+
+        primal = self._in_primal_form(choices)
+        if (key := ("dual", primal)) not in self.known:
+            self.known[key] = primal.then(DualForm(primal.reduced))
+        return self.known[key]
+
+    def _prefers_dual_form(self, choices: Choices) -> bool:
+        primal = self._in_primal_form(choices).reduced
+        if choices.facial and _may_hide_a_face(primal) and dual_face(self._in_dual_form(choices).reduced):
+            primal_cost, dual_cost = self.costs(choices)
+            return _is_tiny(primal) or dual_cost < FACE_PAYS * primal_cost
+        if _is_tiny(primal):
+            return False
+        primal_cost, dual_cost = self.costs(choices)
+        return dual_cost < primal_cost
+
+    def form(self, choices: Choices) -> Pipeline:
+        """Return the reductions up to the form that was asked for or is cheaper, or up to the other one."""
+        if (key := ("form", choices)) not in self.known:
+            form = self.program.form
+            dual = self.reduces and self._prefers_dual_form(choices) if form == "auto" else form == "dual"
+            self.known[key] = (self._in_dual_form if dual != choices.other_form else self._in_primal_form)(choices)
+        return self.known[key]
+
+    def costs(self, choices: Choices) -> tuple[float, float]:
+        """Predict the operations of an iteration in the primal form, and in the dual."""
+        from .dual_form.form import iteration_cost
+
+        return iteration_cost(self._in_primal_form(choices).reduced), iteration_cost(
+            self._in_dual_form(choices).reduced
+        )
+
+    def presolved(self, choices: Choices) -> Pipeline:
+        """Return all reductions that do not depend on an earlier attempt."""
+        form = self.form(choices)
+        if (key := ("basic", form)) not in self.known:
+            pipeline = form.then()
+            if self.uses_fitted_units(choices):
+                every_bound = np.full(pipeline.reduced.layout.lines, self.active.any())
+                pipeline = pipeline.then(in_units(pipeline.reduced, natural_units(pipeline.reduced, every_bound)))
+            pipeline.apply(BASIC if self.reduces else ())
+            self.known[key] = pipeline
+        basic = self.known[key]
+        if (key_on_faces := ("faces", basic, choices.facial)) not in self.known:
+            # A face of a model's own Y leaves x only nearly feasible, which could hide a duality gap.
+            face = (dual_face if basic.reduced.swapped else _slack_variables) if self.program.is_model else _either_face
+            self.known[key_on_faces] = _on_faces(
+                basic, choices.facial * self.reduces, face, lambda longer: longer.apply(BASIC)
+            )
+        return self.known[key_on_faces]
+
+
+def for_iteration(pipeline: Pipeline, focus: Point | None = None) -> Pipeline:
+    """Add the last reductions: equilibration, around a point if one is given, and the iteration's own coordinates."""
+    pipeline = pipeline.then(equilibrate(pipeline.reduced))
+    if focus:
+        centre = pipeline.forward(focus)
+        pipeline = pipeline.then(Recentring(pipeline.reduced, centre))
+        pipeline = pipeline.then(balanced_at(pipeline.reduced, centre))
+    pipeline.apply([soften, leave_light_cone])
+    return pipeline

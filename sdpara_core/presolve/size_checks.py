@@ -1,0 +1,19 @@
+"""Refuses a problem that no method could hold, before anything of its size is allocated."""
+
+from ..data.program import Program
+from ..runtime.memory import require
+
+PER_LINE = 1000  # bytes, at the least: the search for cliques and the iteration each hold dozens of numbers for a row
+
+
+def check_lines_fit(program: Program, limit: int | None) -> None:
+    """Check what even a split block needs, before anything is allocated for each of its rows."""
+    what = f"a problem whose blocks have {program.layout.lines:,} rows in all"
+    require(float(PER_LINE * program.layout.lines), limit, what, "check the block sizes")
+
+
+def check_blocks_fit(program: Program, limit: int | None) -> None:
+    """Check the least that any solve needs, before anything of the blocks' size is allocated."""
+    layout = program.layout
+    what = f"holding X and Y, whose largest block has order {layout.sizes.max(initial=0):,},"
+    require(40.0 * layout.length + 100.0 * layout.lines, limit, what, "check the block sizes, or split the blocks")
