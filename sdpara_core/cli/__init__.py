@@ -1,6 +1,6 @@
 """The `sdpara` command: its grammar, its subcommands, SDPA's own calls, and joining a launcher's job.
 
-It may import: pop, remote, driver, planning, formats, verdict, graphs, runtime, data.
+It may import: pop, remote, driver, methods, formats, verdict, graphs, runtime, data.
 """
 
 from .main import main, program

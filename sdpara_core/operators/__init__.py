@@ -1,4 +1,4 @@
 """The operators x -> Σ F_k x_k and Y -> F_k•Y on a rank's data, and arithmetic on its vectors. Every method uses them.
 
-It may import: cones, graphs, runtime, data.
+It may import: graphs, runtime, data.
 """

@@ -20,9 +20,10 @@ def test_a_resumed_solve_goes_on_where_it_stopped(tmp_path, resumed_with):
     assert abs(resumed.iterations - whole.iterations) <= 1
 
 
-def test_version_1_still_opens(tmp_path):
+@pytest.mark.parametrize("name", ["v1", "0.2.0"])
+def test_a_released_checkpoint_still_opens(tmp_path, name):
     seen = []
-    shutil.copy(ROOT / "tests/fixtures/pentagon-v1.checkpoint", tmp_path / "c")
+    shutil.copy(ROOT / f"tests/fixtures/pentagon-{name}.checkpoint", tmp_path / "c")
     assert solve(read(SAMPLE), checkpoint=tmp_path / "c", callback=seen.append).primal_objective == pytest.approx(
         5**0.5
     )

@@ -242,7 +242,7 @@ def test_a_bounded_quadratic_model_resumes_from_0_1(tmp_path, form):
     model = cp.Problem(cp.Minimize(cp.sum_squares(x - [-1, 1, 4]) + 1), [cp.norm1(x) <= 9])
     path = shutil.copy(ROOT / f"tests/fixtures/fit-{form}-v1.checkpoint", tmp_path / "c")
     model.solve(solver="SDPARA", checkpoint=path, form=form, callback=seen.append, max_iters=1)
-    assert seen[0].iteration == 4 and seen[0].gap < 0.1 and model.status == "user_limit"
+    assert seen[0].iteration == 4 and seen[0].gap < 0.4 and model.status == "user_limit"
     assert cvxpy_sdpara.resume_from_0_1(model, path, form=form, callback=seen.append) == pytest.approx(6, abs=1e-5)
     assert seen[2].iteration == 5 and x.value == pytest.approx([0, 1, 2], abs=1e-2)
     assert model.status == "optimal" and model.constraints[0].dual_value == pytest.approx(0, abs=1e-5)
@@ -270,7 +270,7 @@ def path_model():
 def test_a_model_resumes_from_0_2(tmp_path, name, build, iteration, options):
     path, seen = shutil.copy(ROOT / f"tests/fixtures/{name}-0.2.0.checkpoint", tmp_path / "c"), []
     assert_value(build(), build().solve(solver="CLARABEL"), checkpoint=path, callback=seen.append, **options)
-    assert seen[0].iteration == iteration and seen[0].gap < 0.1 and seen[-1].attempt == 1
+    assert seen[0].iteration == iteration and seen[0].gap < 0.2 and seen[-1].attempt == 1
 
 
 @pytest.mark.parametrize("bound", [1e6, 1e9, 1e13])

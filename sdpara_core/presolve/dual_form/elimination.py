@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...data.arrays import F64, I64, Mask, generic, maxima
+from ...data.arrays import F64, I64, Mask, maxima
 from ...data.entries import CANCELLATION
 
 MAX_ROUNDS = 8
@@ -53,7 +53,7 @@ def _choose_pivots(M: sparse.csr_array, movable: Mask) -> tuple[I64, I64, F64]:
     usable = movable[col] & stable & (short[row] | (np.bincount(col, minlength=free) == 1)[col])
     # Prefer rows with few free variables, then large pivots, and break ties at random.
     rank = np.where(usable, 4 * variables[row] + 2 * (np.abs(value) < largest[row]), np.inf)
-    rank += generic(len(rank))
+    rank += np.random.default_rng(0).uniform(1.0, 2.0, len(rank))  # checkpoints of 0.1.0 depend on these numbers
     chosen = usable & (rank == _least_by(row, rank, height)[row])
     chosen &= rank == _least_by(col[chosen], rank[chosen], free)[col]
     row_rank, col_rank = _least_by(row[chosen], rank[chosen], height), _least_by(col[chosen], rank[chosen], free)

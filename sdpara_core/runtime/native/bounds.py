@@ -17,7 +17,7 @@ WORD = ir.IntType(64)
 class Checked(types.CPointer):
     def __init__(self, dtype: Any) -> None:
         super().__init__(dtype)
-        self.name = f"checked {self.name}"
+        self.name = f"checked {dtype}*"
 
 
 @register_model(Checked)
