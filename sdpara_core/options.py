@@ -13,6 +13,7 @@ from .errors import InputError
 from .result import Progress
 
 SCM_PATHS = ("auto", "dense", "sparse")
+METHODS = ("auto", "ipm", "admm")
 PRESOLVE = ("auto", "off")
 CHORDAL = ("auto", "on", "off")
 BACK_END_PATHS = {"lapack": "dense", "scalapack": "dense", "strips": "dense", "supernodal": "sparse", "mumps": "sparse"}
@@ -46,6 +47,7 @@ class Options:
     memory_limit: int | None = None
     chordal: str = "auto"
     presolve: str = "auto"
+    method: str = "auto"
 
 
 def _number(name: str, value: Any, *, zero: bool = False, finite: bool = True) -> float:
@@ -98,6 +100,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "connect": _path,
     "scm": lambda name, value: _choice(name, value, SCM_PATHS),
     "cholesky": lambda name, value: _choice(name, value, ("auto", *BACK_END_PATHS)),
+    "method": lambda name, value: _choice(name, value, METHODS),
     "verbose": lambda name, value: bool(value),
     "callback": lambda name, value: _having(name, value, "__call__", "a function"),
     "checkpoint": _path,
@@ -131,4 +134,6 @@ def parse_options(given: dict[str, Any]) -> Options:
         raise InputError("hostfile says where to start ranks, so it needs ranks above 1")
     if (path := BACK_END_PATHS.get(options.cholesky)) and options.scm not in ("auto", path):
         raise InputError(f"cholesky={options.cholesky!r} needs the {path} path, but scm is {options.scm!r}")
+    if options.method == "admm" and (options.scm, options.cholesky) != ("auto", "auto"):
+        raise InputError("scm and cholesky are options of the interior-point method; leave them out with method='admm'")
     return options

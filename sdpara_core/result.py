@@ -111,6 +111,7 @@ class Result:
     seconds: Seconds
     per_rank: list[RankReport]
     m: int
+    method: str  # "ipm" or "admm": the one that found the answer
     _solution: Stored = field(repr=False)
     _broken: Dropped = field(default=Dropped(), repr=False)  # dropped as noise, and not met in their own terms
     _answer: Answer | None = field(default=None, repr=False)

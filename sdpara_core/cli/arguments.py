@@ -4,7 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 from ..errors import InputError
-from ..options import BACK_END_PATHS, CHORDAL, PRESOLVE, SCM_PATHS, nearest_option
+from ..options import BACK_END_PATHS, CHORDAL, METHODS, PRESOLVE, SCM_PATHS, nearest_option
 from ..version import VERSION
 
 COMMANDS = ("solve", "inspect", "pop", "serve", "doctor")
@@ -18,12 +18,17 @@ _OTHER_FLAGS = {"o": "solution", "out": "solution", "output": "solution", "v": "
 _FILE = "an SDPA file (.dat-s or .dat), a .cbf file or a SeDuMi .mat file, perhaps gzipped; - is standard input"
 OPTIONS: dict[str, dict[str, Any]] = {
     "eps": {"type": float, "help": "bound on all six DIMACS errors (default 1e-7)"},
-    "max_iters": {"type": int, "metavar": "N", "help": "iteration limit for each attempt (default 100)"},
+    "max_iters": {
+        "type": int,
+        "metavar": "N",
+        "help": "iteration limit for each attempt (default 100, or 2500 for ADMM)",
+    },
     "time_limit": {"type": float, "metavar": "SECONDS", "help": "stop then, and return the best iterate"},
     "threads": {"type": int, "metavar": "N", "help": "threads per rank (default: its share of the cores)"},
     "ranks": {"type": int, "metavar": "N", "help": "MPI ranks to start (default 1: this process)"},
     "hostfile": {"metavar": "FILE", "help": "hosts on which --ranks starts its ranks"},
     "connect": {"metavar": "FILE", "help": "solve on the running `sdpara serve` job that wrote this file"},
+    "method": {"choices": METHODS, "help": "interior-point, or ADMM (default: by their predicted cost)"},
     "scm": {"choices": SCM_PATHS, "help": "how to store the Schur complement matrix"},
     "cholesky": {"choices": ("auto", *BACK_END_PATHS), "help": "how to factor it"},
     "chordal": {"choices": CHORDAL, "help": "whether to split large sparse blocks into cliques"},
@@ -78,7 +83,7 @@ def parser() -> Parser:
     solve.add_argument("--quiet", action="store_true", help="print only the closing summary")
     solve.add_argument("--verbose", action="store_true", help="with --json, print the iterations on standard error")
     inspect = add("inspect", "predict sizes, path, memory and loads without solving")
-    _add_options(inspect, ("ranks", "threads", "scm", "cholesky", "chordal", "presolve"))
+    _add_options(inspect, ("ranks", "threads", "method", "scm", "cholesky", "chordal", "presolve"))
     pop = add("pop", "solve a polynomial problem globally, raising the order until the answer is certified")
     _add_options(
         pop, ("time_limit", "threads", "ranks", "hostfile", "connect", "memory_limit"), "a GAMS file in scalar format"

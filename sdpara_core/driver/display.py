@@ -32,12 +32,13 @@ def closing_summary(result: Result) -> str:
             *([f"worst error       {answer.error:.1e}, in the model's own units"] if answer else []),
             "DIMACS errors     " + " ".join(f"{error:.1e}" for error in result.dimacs),
         ]
+    method = "ADMM" if result.method == "admm" else f"{result.scm} SCM, {result.cholesky}"
     peak = max(rank.peak_bytes for rank in result.per_rank)
     phases = ", ".join(f"{phase} {seconds:.2f}" for phase, seconds in result.seconds.items() if phase != "total")
     return "\n".join([
         *lines,
         f"iterations        {result.iterations}",
-        f"method            {result.scm} SCM, {result.cholesky}, ranks = {result.ranks}, threads = {result.threads}",
+        f"method            {method}, ranks = {result.ranks}, threads = {result.threads}",
         f"seconds           {result.seconds['total']:.2f} ({phases})",
         f"peak memory       {gigabytes(peak)}" + " per rank" * (result.ranks > 1),
     ])  # fmt: skip

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from ..data.program import Point, Program
+from ..errors import MemoryLimitError
 from ..formats.checkpoint import SAVED_CHOICES, Checkpoint
 from ..methods.base import Attempt, Claim, Instruction, Outcome, Setup
 from ..methods.history import History, Trial
@@ -38,7 +39,7 @@ class Leader:
 
     def first_instruction(self) -> Instruction | None:
         if not (saved := self.hooks.resume):
-            return self._instruction(self.selection.first_attempt(self.presolver))
+            return self._first_attempt()
         point = self.presolver.meant.forward(saved.point)
         if saved.recipe.get("far_bounds"):
             self.presolver.activate(self.presolver.units.far)
@@ -51,9 +52,9 @@ class Leader:
     def next_instruction(self, outcome: Outcome) -> Instruction | None:
         resumed = self.hooks.resume is not None and self.progress.attempts == 1
         self.history.record(
-            Trial(self.attempt, outcome, self.error), self.selection.methods[self.attempt.method], resumed
+            Trial(self.attempt, outcome, self.error), self.selection.method(self.attempt.method), resumed
         )
-        self.attempts_left -= 1
+        self.attempts_left -= 1 - self.selection.is_trial(self.attempt)
         spent = self.attempts_left <= 0 and self.presolver.bounds_in_the_way is None
         if self.progress.limit or spent or self.presolver.judge.finished:
             return None
@@ -65,27 +66,41 @@ class Leader:
         self.attempts_left += len(self.history.trials) if restart is Restart.FAR_BOUNDS else 0
         self.presolver = self.presolver.restarted(restart)
         self.history = History(self.presolver, self.hooks.settings)
-        return self._instruction(self.selection.first_attempt(self.presolver))
+        return self._first_attempt()
+
+    def _first_attempt(self) -> Instruction | None:
+        with self.clock.timing("plan"):
+            attempt, reason = self.selection.first_attempt(self.presolver)
+        if reason:
+            self.hooks.note(reason)
+        return self._instruction(attempt)
 
     def _instruction(self, attempt: Attempt) -> Instruction | None:
         """Return None if presolve has already decided the problem."""
-        presolver, method = self.presolver, self.selection.methods[attempt.method]
+        presolver, method = self.presolver, self.selection.method(attempt.method)
         self.attempt = attempt
-        self.error = np.inf  # of this attempt's best point
-        self.best_attempts.setdefault(presolver, attempt)
+        self.error = self.last_error = np.inf  # of this attempt's best point, and of its last
+        if presolver.judge.best is None or presolver not in self.best_attempts:
+            self.best_attempts[presolver] = attempt
         for pipeline, ray in presolver.presolved(attempt.choices).rays:
             presolver.offer_ray(pipeline, ray)
         if presolver.judge.finished:
             return None
         if attempt.choices.objective and (presolver.ran_to_far_bound or presolver.judge.wants_feasible_point):
             return self._instruction(attempt.for_feasibility())
-        self.progress.attempts += 1
         if new_setup := method.setup_key(presolver, attempt) != self.setup_key:
-            with self.clock.timing("plan"):
-                self.setup = method.set_up(presolver, attempt)
+            try:
+                with self.clock.timing("plan"):
+                    self.setup = method.set_up(presolver, attempt)
+            except MemoryLimitError as refusal:
+                if not (other := self.selection.after_refusal(presolver, attempt, refusal, self.progress.attempts > 0)):
+                    return None
+                self.hooks.note(other.reason)
+                return self._instruction(other.attempt)
             self.setup_key = method.setup_key(presolver, attempt)
             for line in self.setup.describe(self.threads):
                 self.hooks.note(line)
+        self.progress.attempts += 1
         return Instruction(attempt.variant, new_setup, presolver.sets_bounds_aside, self.progress.attempts == 1)
 
     def start_for(self, rank: int) -> tuple[Point, float]:
@@ -95,14 +110,17 @@ class Leader:
         """Judge a point of the current attempt. Return whether the attempt can end."""
         presolver, judge = self.presolver, self.presolver.judge
         if claim is Claim.RAY:
-            return presolver.offer_ray(self.setup.pipeline, point)
+            if is_proof := presolver.offer_ray(self.setup.pipeline, point):
+                self.best_attempts[presolver] = self.attempt
+            return is_proof
         point = self.setup.pipeline.undo(point)
         done = False
         if not self.attempt.choices.objective:
             done = claim is Claim.SOLUTION and presolver.offer_feasible(point)
         elif claim is not Claim.DIVERGING:
             best = judge.best
-            self.error = min(self.error, presolver.offer_point(point))
+            self.last_error = presolver.offer_point(point)
+            self.error = min(self.error, self.last_error)
             done = judge.settled or judge.finished
             if judge.best is not best:
                 self.best_attempts[presolver] = self.attempt
@@ -113,6 +131,7 @@ class Leader:
         presolver, attempt = self.presolver, self.attempt
         chosen = attempt.choices._asdict() | attempt.variant._asdict() | {"far_bounds": bool(presolver.active.any())}
         recipe = {name: value for name, value in chosen.items() if name in SAVED_CHOICES}
+        recipe |= {"admm": True} if attempt.method == "admm" else {}
         written = presolver.meant.undo(self.setup.pipeline.undo(point))
         kappa *= self.setup.goal.objective
         self.hooks.save(Checkpoint(written, kappa, recipe, self.progress.iterations, presolver.groups))

@@ -26,6 +26,9 @@ class TeamMonitor:
         with self.clock.timing("check"):
             return self.team.broadcast(self.leader is not None and self.leader.offer(point, claim))
 
+    def last_error(self) -> float:
+        return self.team.broadcast(self.leader.last_error if self.leader else 0.0)
+
     def save(self, point: Point, kappa: float) -> None:
         if self.leader:
             with self.clock.timing("check"):

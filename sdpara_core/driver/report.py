@@ -67,6 +67,7 @@ def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result
         seconds=Seconds(leader.clock.seconds()),
         per_rank=reports,
         m=setup.pipeline.reduced.m if setup else 0,
+        method=attempt.method,
         _solution=solution,
         _broken=broken,
         _answer=answer,

@@ -27,6 +27,7 @@ SAVED_CHOICES = {
     "other_units": bool,
     "unattained": bool,
     "objective": bool,
+    "admm": bool,
 }
 MOST_FACIAL = 100
 

@@ -91,6 +91,9 @@ class Monitor(Protocol):
     def offer(self, point: Point, claim: Claim) -> bool:
         """Have a point judged on the user's data. Return whether the attempt can end."""
 
+    def last_error(self) -> float:
+        """Return the error that the judge found in the last solution that was offered."""
+
     def save(self, point: Point, kappa: float) -> None:
         """Write a checkpoint."""
 

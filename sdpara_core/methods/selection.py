@@ -1,9 +1,19 @@
-"""Chooses the method for each attempt."""
+"""Chooses the method for each attempt.
 
+The interior-point method takes a steady number of iterations, so its cost can be predicted. That of ADMM cannot. So
+where a small share of the predicted cost buys many steps of ADMM, it gets that share as a *trial*, and goes on for as
+long as its rate promises to finish first. Either method takes over when the other falls short or does not fit in
+memory.
+"""
+
+import math
 from typing import Any
 
+from ..cones.packing import Packing
+from ..errors import MemoryLimitError
 from ..options import BACK_END_PATHS, Options
 from ..presolve import Choices, Presolver
+from ..presolve.structure import block_structure
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
 from .base import Attempt, Method
@@ -12,18 +22,60 @@ from .ipm.method import InteriorPoint
 from .ipm.plan import back_end_for
 from .settings import Settings
 
+_NAMES = {"ipm": "the interior-point method", "admm": "ADMM"}
+
 
 class Selection:
     def __init__(self, options: Options, settings: Settings, team: Team, clock: Clock) -> None:
-        self.options, self.team = options, team
-        self.methods: dict[str, Method] = {"ipm": InteriorPoint(options, settings, team, clock)}
+        self.options, self.settings, self.team, self.clock = options, settings, team, clock
+        self.ipm = InteriorPoint(options, settings, team, clock)
+        asks_for_scm = options.method == "auto" and (options.scm, options.cholesky) != ("auto", "auto")
+        self.allowed = ["ipm"] if asks_for_scm else list(_NAMES) if options.method == "auto" else [options.method]
+        self.refusals: list[MemoryLimitError] = []
+        self.left_trial = False  # whether ADMM gave way while it still made progress
 
-    def first_attempt(self, presolver: Presolver) -> Attempt:
-        return self.methods["ipm"].first_attempt(presolver)
+    def method(self, name: str) -> Method:
+        if name == "ipm":
+            return self.ipm
+        from .admm.method import Admm  # most solves start faster without it
+
+        return Admm(self.options, self.settings, self.team, self.clock)
+
+    def _may_try_admm(self, presolver: Presolver) -> bool:
+        """Rule out at once what is small, or has no PSD block, and options that were meant for the other method."""
+        options, settings, program = self.options, self.settings.admm, presolver.program
+        is_large = settings.rival_iterations * program.m**3 / 3 > settings.least_rival and program.layout.widths.any()
+        has_iterations = options.max_iters is None or options.max_iters >= settings.fewest_iterations
+        return bool(is_large and has_iterations and options.eps >= settings.finest_eps)
+
+    def first_attempt(self, presolver: Presolver) -> Retry:
+        """Return it with the reason for its method, unless there was no choice to make."""
+        usual = Retry(self.method(self.allowed[0]).first_attempt(presolver), "")
+        if len(self.allowed) == 1 or not self._may_try_admm(presolver):
+            return usual
+        from .admm.method import work_of
+
+        settings, trial = self.settings.admm, self.method("admm").first_attempt(presolver)
+        program = presolver.form(trial.choices).reduced
+        hermitian = block_structure(program, program.layout.widths > 0).hermitian
+        step = work_of(Packing(program.layout, hermitian), program).of(1, 0)
+        needed = max(settings.least_rival, settings.fewest_steps * step / settings.trial_share)
+        iterations = settings.rival_iterations / self.team.size
+        rival = iterations * self.ipm.iteration_operations(presolver, needed / iterations)
+        reason = f"the interior-point method would cost about as much as {rival / step:,.0f} steps of ADMM"
+        if rival < needed:
+            return Retry(usual.attempt, "using the interior-point method, as its SCM is cheap beside the steps of ADMM")
+        return Retry(trial.with_variant(rival_operations=rival), f"trying ADMM first: {reason}")
+
+    def is_trial(self, attempt: Attempt) -> bool:
+        return math.isfinite(getattr(attempt.variant, "rival_operations", math.inf))
 
     def resumed_attempt(self, presolver: Presolver, recipe: dict[str, Any]) -> Attempt:
         """Return the attempt that a checkpoint was written in."""
-        attempt = self.first_attempt(presolver)
+        saved = "admm" if recipe.get("admm") else "ipm"
+        attempt = self.method(saved if saved in self.allowed else self.allowed[0]).first_attempt(presolver)
+        if attempt.method == "admm" and (first := self.first_attempt(presolver).attempt).method == "admm":
+            attempt = first
         attempt = attempt.with_choices(**{name: recipe[name] for name in Choices._fields if name in recipe})
         return attempt.with_variant(**{name: recipe[name] for name in attempt.variant._fields if name in recipe})
 
@@ -32,5 +84,27 @@ class Selection:
         path = BACK_END_PATHS.get(self.options.cholesky, "sparse" if self.options.scm == "sparse" else "dense")
         return back_end_for(self.options, path, 0, self.team.size, self.team.lacking)
 
+    def after_refusal(
+        self, presolver: Presolver, attempt: Attempt, refusal: MemoryLimitError, has_run: bool
+    ) -> Retry | None:
+        """Return an attempt with the other method. Without one, keep the answer so far, or refuse the problem."""
+        self.refusals.append(refusal)
+        self.allowed.remove(attempt.method)
+        if self.allowed and (not has_run or self.left_trial):
+            other = self.method(self.allowed[0]).first_attempt(presolver)
+            return Retry(other, f"{_NAMES[attempt.method]} does not fit in memory; using {_NAMES[other.method]}")
+        if not has_run:
+            raise self.refusals[0] from None
+        return None
+
     def retry(self, history: History) -> Retry | None:
-        return common_retry(history) or self.methods[history.last.attempt.method].retry(history)
+        last = history.last.attempt
+        if common := common_retry(history):
+            return common
+        if last.method == "admm" and "ipm" in self.allowed:
+            self.left_trial = history.symptoms.cut_short
+            cause = "would take longer" if history.symptoms.cut_short else "has stopped making progress"
+            first = self.ipm.first_attempt(history.presolver)
+            history.trials.clear()  # they say nothing about the other method
+            return Retry(first, f"ADMM {cause}; changing to the interior-point method")
+        return self.method(last.method).retry(history)

@@ -114,8 +114,55 @@ class IpmSettings:
 
 
 @dataclass(frozen=True)
+class AdmmSettings:
+    max_iters: int = 2500  # in an attempt, unless the option says otherwise
+    steps: int = 20  # at least, in an iteration
+    relaxation: float = 1.6  # α
+    equality_weight: float = 30.0  # of an equality's row, next to 1 for an inequality's
+    single_down_to: float = 2e-5  # ‖g‖ / ‖z‖, above which eigendecompositions are in single precision
+
+    # Anderson acceleration.
+    memory: int = 10  # steps
+    regularisation: float = 1e-8
+    largest_weights: float = 1e6
+    safeguard: float = 1.5  # a step that raises ‖g‖ by more than this factor is taken back
+
+    # The length of a Newton step, in steps on the linearisation.
+    shortest_newton: float = 2.0
+    longest_newton: float = 100.0
+    newton_retry: float = 0.5  # each exact step adds this to a length that was too short to use
+    lengthening: float = 1.5  # the factor by which it changes
+    good_prediction: float = 0.3  # it grows if g was predicted to within this share,
+    poor_prediction: float = 0.8  # and shrinks if not to within this one
+    forcing: float = 0.02  # a Newton step ends once ‖g‖ has shrunk by this factor
+
+    # The penalty σ.
+    first_penalty: float = 1.0
+    tolerated_imbalance: float = 4.0  # between the relative residuals
+    largest_change: float = 30.0
+    longer_wait: float = 1.5  # each change lengthens the wait for the next by this factor
+    extreme_penalty: float = 1e9
+
+    # When to ask for a verdict, and when to give up.
+    margin: float = 0.8  # on the score at which a refused point is expected to pass
+    settled: float = 1e-3  # a ray is suspected when an iteration changes ‖g‖ by less than this share
+    patience: int = 200  # after so many iterations,
+    least_gain: float = 0.7  # their later half must have shrunk the error by this factor
+
+    # Against the interior-point method. Shares are of the operations that it is predicted to need.
+    rival_iterations: float = 16.0
+    least_rival: float = 5e10  # operations, below which ADMM is not tried
+    fewest_steps: float = 60.0  # nor if the trial would have fewer exact steps,
+    finest_eps: float = 1e-9  # or eps is below this,
+    fewest_iterations: int = 200  # or max_iters is
+    trial_share: float = 0.15  # after this, ADMM goes on only if its rate says that it will finish
+    finish_share: float = 0.6  # within this
+
+
+@dataclass(frozen=True)
 class Settings:
     ipm: IpmSettings = IpmSettings()
+    admm: AdmmSettings = AdmmSettings()
 
     max_attempts: int = 5  # not counting those that a far bound ends
     attempts_at_any_cost: int = 3

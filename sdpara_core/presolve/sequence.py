@@ -47,6 +47,7 @@ class Choices(NamedTuple):
     facial: int = 0  # the most rounds of facial reduction
     unattained: bool = False  # reduce a model's Y too, as an optimum that is not attained needs
     other_form: bool = False
+    as_stated: bool = False  # keep the primal form, unless the user has asked for the dual one
 
 
 def _is_tiny(program: Program) -> bool:
@@ -175,7 +176,11 @@ class Reductions:
         """Return the reductions up to the form that was asked for or is cheaper, or up to the other one."""
         if (key := ("form", choices)) not in self.known:
             form = self.program.form
-            dual = self.reduces and self._prefers_dual_form(choices) if form == "auto" else form == "dual"
+            dual = (
+                self.reduces and not choices.as_stated and self._prefers_dual_form(choices)
+                if form == "auto"
+                else form == "dual"
+            )
             self.known[key] = (self._in_dual_form if dual != choices.other_form else self._in_primal_form)(choices)
         return self.known[key]
 

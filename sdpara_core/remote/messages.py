@@ -37,6 +37,7 @@ SERVER_OPTIONS = (
     "cholesky",
     "chordal",
     "presolve",
+    "method",
     "memory_limit",
     "checkpoint_interval",
 )

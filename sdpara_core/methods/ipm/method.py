@@ -62,6 +62,16 @@ class InteriorPoint(Method):
         variant = self.settings.ipm.first_variant or (PLAIN if presolver.splits_blocks else Variant())
         return Attempt(self.name, Choices(facial=ALL_FACES), variant)
 
+    def iteration_operations(self, presolver: Presolver, enough: float) -> float:
+        """Predict the work on the SCM. Stop at the first estimate that is below `enough`, as better ones cost more."""
+        from ...presolve.dual_form.form import iteration_cost
+
+        choices = self.first_attempt(presolver).choices
+        estimate = iteration_cost(presolver.form(choices._replace(as_stated=True)).reduced)
+        if estimate >= enough and presolver.form(choices).reduced.swapped != presolver.program.swapped:
+            estimate = presolver.costs(choices)[1]
+        return estimate
+
     def setup_key(self, presolver: Presolver, attempt: Attempt) -> Hashable:
         presolved = presolver.presolved(attempt.choices)
         return self.name, presolved, attempt.focus, attempt.variant.shortcuts and presolved in self.with_low_rank

@@ -54,7 +54,7 @@ def _call(builder: Any, name: str, returns: Any, values: list[Any]) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), values)
 
 
-def _call_fortran(name: str, context: Any, builder: Any, values: list[Any], kinds: Any) -> Any:
+def _call_fortran(routine: External, context: Any, builder: Any, values: list[Any], kinds: Any) -> Any:
     """Integers get 64 bits. On a little-endian processor, a BLAS with 32-bit integers reads the same values."""
     references = []
     info = None
@@ -65,7 +65,7 @@ def _call_fortran(name: str, context: Any, builder: Any, values: list[Any], kind
         elif isinstance(kind, types.Float):
             value = cgutils.alloca_once_value(builder, context.cast(builder, value, kind, real))
         references.append(builder.bitcast(value, BYTE.as_pointer()))
-    _call(builder, f"sdpara_{'s' if real == types.float32 else 'd'}{name}", ir.VoidType(), references)
+    _call(builder, f"sdpara_{routine.letters[real == types.float64]}{routine.name}", ir.VoidType(), references)
     return builder.sext(builder.trunc(builder.load(info), INT), WORD)
 
 
@@ -145,7 +145,7 @@ def declare_external(routine: External) -> Any:
             for value, kind in zip(given, kinds)
         ]
         if routine.fortran:
-            return _call_fortran(routine.name, context, builder, values, kinds)
+            return _call_fortran(routine, context, builder, values, kinds)
         result = _BUILT_IN[routine.name][1](builder, *values)
         if not isinstance(signature.return_type, bounds.Checked):
             return result

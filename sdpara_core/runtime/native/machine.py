@@ -73,7 +73,7 @@ def provide_routines() -> None:
     exported = _scipy_routines()
     for routine in vars(routines).values():
         if isinstance(routine, External) and routine.fortran:
-            for name in (f"s{routine.name}", f"d{routine.name}"):
+            for name in (letter + routine.name for letter in routine.letters):
                 llvm.add_symbol(f"sdpara_{name}", _capsule_address(exported[name]))
 
 

@@ -31,6 +31,7 @@ class External:
 
     name: str
     fortran: bool = True
+    letters: str = "sd"  # that begin its name in single and in double precision
 
     def __call__(self, *arguments: Any) -> Any:
         raise TypeError(f"{self.name} can be called only from a kernel")

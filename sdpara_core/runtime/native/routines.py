@@ -8,6 +8,7 @@ Matrices are column-major to them, so a row-major upper triangle is their LOWER.
 from .marks import External
 
 NO, TRANS, LOWER, RIGHT, VECTORS = ord("N"), ord("T"), ord("L"), ord("R"), ord("V")
+UPPER, LEFT, ADJOINT = ord("U"), ord("L"), ord("C")
 
 gemm = External("gemm")
 gemv = External("gemv")
@@ -18,6 +19,16 @@ trsv = External("trsv")
 potrf = External("potrf")
 potri = External("potri")
 stev = External("stev")
+symm = External("symm")
+syr2k = External("syr2k")
+syevd = External("syevd")
+
+# These take arrays of real and imaginary parts in turn, and a complex scalar as such an array.
+complex_gemm = External("gemm", letters="cz")
+hemm = External("hemm", letters="cz")
+herk = External("herk", letters="cz")
+her2k = External("her2k", letters="cz")
+heevd = External("heevd", letters="cz")
 
 fetch_add = External("fetch_add", fortran=False)  # (counter, amount): atomic; returns the old value
 load_acquire = External("load_acquire", fortran=False)  # (flag): reads what another thread published

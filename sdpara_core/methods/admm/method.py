@@ -1,0 +1,142 @@
+"""The leader's side of ADMM: it packs a presolved program, plans the linear system, and divides the blocks."""
+
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+
+from ...cones.packing import Packing
+from ...cones.projection import CHEAPER_DERIVATIVE, projection_operations
+from ...data.arrays import sums
+from ...data.program import Point, Program
+from ...options import Options
+from ...partition.blocks import deal_blocks, in_one_process
+from ...presolve import ALL_FACES, Choices, Pipeline, Presolver, for_iteration
+from ...presolve.objective_rows import without_repeated_blocks, without_soft_equalities
+from ...presolve.rearrange import Rearrangement
+from ...presolve.structure import block_structure
+from ...runtime.clock import Clock
+from ...runtime.memory import require
+from ...runtime.parallel.team import Team
+from ...schur.cost import PASS
+from ..base import Attempt, Method, Setup
+from ..goal import goal_for
+from ..history import History, Retry, Rule
+from ..settings import AdmmSettings, Settings
+from .data import constraints_of, objective_of
+from .linear_system import linear_system
+from .pace import Variant, Work
+from .workspace import LocalProblem
+
+# A step passes so often over a packed vector, over x and over the data, and spends this long in the interpreter.
+PACKED_PASSES, X_PASSES, DATA_PASSES, INTERPRETER = 12, 5, 2, 1e5 * PASS
+# Bytes for each element of a packed vector, each of a flat one, and each entry of the data. The last two are the
+# leader's.
+PER_PACKED, PER_FLAT, PER_ENTRY = 330, 130, 200
+INTERPRETER_BYTES = 120e6
+
+
+def work_of(packing: Packing, program: Program, solve_operations: float = 0.0) -> Work:
+    operations = projection_operations(packing)
+    in_matrices = float(operations[packing.layout.widths > 0].sum())
+    passes = PACKED_PASSES * packing.length + X_PASSES * program.m + DATA_PASSES * len(program.entries.value)
+    step = INTERPRETER + PASS * passes + solve_operations + float(operations.sum()) - in_matrices
+    return Work(step, in_matrices, in_matrices / CHEAPER_DERIVATIVE)
+
+
+def bytes_without_factor(packing: Packing, program: Program) -> float:
+    return float(
+        PER_PACKED * packing.length + PER_FLAT * program.layout.length + PER_ENTRY * len(program.entries.value)
+    )
+
+
+class _Setup(Setup):
+    def __init__(self, presolver: Presolver, attempt: Attempt, settings: AdmmSettings, team: Team) -> None:
+        self.settings, self.team = settings, team
+        pipeline = presolver.presolved(attempt.choices).then()
+        pipeline.apply([without_repeated_blocks])
+        pipeline = for_iteration(pipeline, presolver.judge.best if attempt.focus else None)
+        self.objective = objective_of(pipeline.reduced)
+        pipeline.apply([without_soft_equalities])
+        self.pipeline = self._divided(pipeline)
+        program = self.pipeline.reduced
+        self.goal = goal_for(presolver, attempt.choices, self.pipeline)
+        self.constraints = constraints_of(program, self.hermitian, settings.equality_weight)
+        self.system = linear_system(self.constraints.A, self.objective)
+        self.cholesky = self.system.cholesky
+        self.work = work_of(self.constraints.packing, program, self.system.solve_operations)
+        self.nbytes = bytes_without_factor(self.constraints.packing, program) + self.system.nbytes
+
+    def _divided(self, pipeline: Pipeline) -> Pipeline:
+        """Deal the blocks out by the cost of their projections, and put them in the ranks' order."""
+        program, layout, ranks = pipeline.reduced, pipeline.reduced.layout, self.team.size
+        hermitian = block_structure(program, layout.widths > 0).hermitian
+        if ranks == 1:
+            owners = in_one_process(layout)
+        else:
+            by_line = (projection_operations(Packing(layout, hermitian)) / layout.sizes)[layout.line_block]
+            owners = deal_blocks(sums(layout.line_cone, by_line, layout.lines), layout, ranks)
+        self.owners, self.hermitian = owners, hermitian[layout.line_block[owners.lines[owners.layout.first_line[:-1]]]]
+        return pipeline.then(Rearrangement(program, owners.layout, owners.lines, np.arange(program.m)))
+
+    def local_problem(self, rank: int) -> LocalProblem:
+        own = self.constraints.of_blocks(slice(*self.owners.rank_blocks[rank : rank + 2].tolist()))
+        line = self.goal.line[self.owners.lines_of(rank)][own.packing.lines()] / own.weights
+        system = self.system if rank == 0 else None
+        return LocalProblem(self.objective, own, system, self.goal._replace(line=line), self.work, self.settings)
+
+    def part_of(self, point: Point, rank: int) -> Point:
+        return Point(point.x, self.owners.part_of(point.X, rank), self.owners.part_of(point.Y, rank))
+
+    def describe(self, threads: int) -> Iterator[str]:
+        program = self.pipeline.reduced
+        yield (
+            f"after presolve: m = {program.m:,}, blocks = {program.layout.count:,}; ADMM, with "
+            f"{self.settings.steps} steps or more in an iteration; ranks = {self.team.size}, threads = {threads}"
+        )
+
+
+def _stated_anew(history: History, **choices: object) -> list[Attempt]:
+    return [history.last.attempt.with_choices(objective=True, **choices)]
+
+
+# The first remedy that applies and has not been tried is taken.
+RETRIES = (
+    Rule(
+        lambda h: h.presolver.has_two_units,
+        lambda h: _stated_anew(h, other_units=True),
+        "progress stopped in these units; changing between the written and the fitted ones",
+    ),
+    Rule(
+        lambda h: not h.judge.seen_feasible and h.best.error > h.settings.ipm.far_off,
+        lambda h: [h.last.attempt.for_feasibility()],
+        "no feasible point was found; looking for one, or for a proof",
+    ),
+)
+
+
+class Admm(Method):
+    name = "admm"
+
+    def __init__(self, options: Options, settings: Settings, team: Team, clock: Clock) -> None:
+        super().__init__(options, team, clock)
+        self.settings = settings.admm
+
+    def first_attempt(self, presolver: Presolver) -> Attempt:
+        """ADMM takes the same steps in either form, so it saves building the dual one."""
+        return Attempt(self.name, Choices(facial=ALL_FACES, as_stated=True), Variant())
+
+    def setup_key(self, presolver: Presolver, attempt: Attempt) -> Hashable:
+        return self.name, presolver.presolved(attempt.choices), attempt.focus
+
+    def set_up(self, presolver: Presolver, attempt: Attempt) -> Setup:
+        setup, limit = _Setup(presolver, attempt, self.settings, self.team), self.options.memory_limit
+        what = f"the solve (ADMM, m = {setup.pipeline.reduced.m:,})"
+        require(setup.nbytes + INTERPRETER_BYTES * bool(limit), limit, what, "try a larger machine, or smaller blocks")
+        return setup
+
+    def retry(self, history: History) -> Retry | None:
+        for rule in RETRIES:
+            for attempt in rule.remedies(history) if rule.symptom(history) else ():
+                if history.is_new(attempt, self):
+                    return Retry(attempt, rule.reason)
+        return None

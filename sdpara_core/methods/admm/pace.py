@@ -1,0 +1,96 @@
+"""Watches the errors of ADMM: when to ask for a verdict, when to change the penalty, and when to give up."""
+
+import math
+from typing import NamedTuple
+
+from ..settings import AdmmSettings
+
+
+class Variant(NamedTuple):
+    rival_operations: float = math.inf  # that the interior-point method is predicted to need
+
+    @property
+    def path(self) -> tuple[object, ...]:
+        return ()
+
+
+class Work(NamedTuple):
+    """Operations, which depend on the problem alone."""
+
+    step: float  # without the PSD blocks
+    projection: float  # onto those
+    derivative: float
+
+    def of(self, projections: int, linear_steps: int) -> float:
+        return projections * (self.step + self.projection) + linear_steps * (self.step + self.derivative)
+
+
+class Pace:
+    def __init__(self, eps: float, variant: Variant, settings: AdmmSettings) -> None:
+        self.rival, self.settings, self.eps = variant.rival_operations, settings, eps
+        self.target = eps  # for the score
+        self.best_scores: list[float] = []  # up to each iteration
+        self.score = self.residual = math.inf
+        self.spent = 0.0
+        self.settled_for = 0  # iterations in which ‖g‖ has hardly changed
+        self.has_settled = self.is_over_budget = False
+
+    def observe(self, score: float, residual: float, spent: float) -> bool:
+        """Return whether the iterate is the best so far."""
+        self.has_settled = abs(residual - self.residual) < self.settings.settled * residual
+        self.settled_for = self.settled_for + 1 if self.has_settled else 0
+        self.score, self.residual, self.spent = score, residual, spent
+        best = self.best_scores[-1] if self.best_scores else math.inf
+        self.best_scores.append(min(score, best))
+        return score < best
+
+    @property
+    def is_worth_judging(self) -> bool:
+        return self.score <= self.target
+
+    def was_refused(self, error: float) -> None:
+        """The judge's error is roughly a multiple of the score, so aim at the score that should bring it to eps."""
+        self.target = self.score * min(max(self.eps / error, 1e-2), 1.0) * self.settings.margin
+
+    def suspects_a_ray(self) -> bool:
+        """A ray is costly to judge, so it is offered ever more rarely."""
+        return self.settled_for > 0 and math.isqrt(self.settled_for) ** 2 == self.settled_for
+
+    def _operations_left(self) -> float:
+        """Extrapolate from the digits that the later half of the iterations has gained."""
+        scores = self.best_scores
+        if not 0 < scores[-1] < scores[len(scores) // 2] or not self.target > 0:
+            return math.inf
+        return self.spent / 2 * math.log(scores[-1] / self.target) / math.log(scores[len(scores) // 2] / scores[-1])
+
+    def gives_up(self) -> bool:
+        settings, scores = self.settings, self.best_scores
+        if self.spent > settings.trial_share * self.rival:
+            self.is_over_budget = (
+                self.spent > self.rival or self._operations_left() > settings.finish_share * self.rival
+            )
+        stalled = len(scores) > settings.patience and not scores[-1] < settings.least_gain * scores[len(scores) // 2]
+        return self.is_over_budget or stalled or not 0 < self.score < math.inf
+
+
+class Penalty:
+    """A larger penalty favours the primal residual. Each change discards Anderson's history, so they become rarer."""
+
+    def __init__(self, settings: AdmmSettings) -> None:
+        self.settings = settings
+        self.logarithms: list[float] = []  # of the imbalance, since the last change
+        self.wait = 1.0
+
+    def change(self, imbalance: float, penalty: float, has_settled: bool) -> float | None:
+        """Return the factor by which the penalty should change now."""
+        settings = self.settings
+        self.logarithms.append(math.log(imbalance) if 0 < imbalance < math.inf else 0.0)
+        recent = self.logarithms[-math.ceil(self.wait) :]
+        mean = sum(recent) / len(recent)
+        if len(self.logarithms) <= self.wait - 1 or abs(mean) < math.log(settings.tolerated_imbalance):
+            return None
+        factor = min(max(math.exp(mean / 2), 1 / settings.largest_change), settings.largest_change)
+        if not 1 / settings.extreme_penalty < factor * penalty < settings.extreme_penalty:
+            return None
+        self.logarithms, self.wait = [], self.wait * settings.longer_wait
+        return factor

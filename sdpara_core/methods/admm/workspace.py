@@ -1,0 +1,109 @@
+"""A rank's side of ADMM: it iterates, adapts the penalty, and has the monitor look at the points."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.arrays import F64
+from ...data.program import Point
+from ...runtime.clock import Clock
+from ...runtime.parallel.team import Team
+from ...runtime.parallel.threads import Threads
+from ..base import Claim, Instruction, Monitor, Outcome, Symptoms, Workspace
+from ..goal import Goal
+from ..settings import AdmmSettings
+from .data import Constraints, Objective
+from .linear_system import LinearSystem
+from .measures import Measures, measure
+from .pace import Pace, Penalty, Variant, Work
+from .splitting import Splitting
+
+
+class LocalProblem(NamedTuple):
+    objective: Objective
+    constraints: Constraints  # of this rank's blocks
+    system: LinearSystem | None  # on the leader
+    goal: Goal
+    work: Work
+    settings: AdmmSettings
+
+    def workspace(self, team: Team, threads: Threads, clock: Clock) -> "Splitter":
+        return Splitter(self, team, threads, clock)
+
+
+class Splitter(Workspace):
+    def __init__(self, local: LocalProblem, team: Team, threads: Threads, clock: Clock) -> None:
+        objective, self.constraints, self.system, self.goal, self.work, self.settings = local
+        self.team, self.clock = team, clock
+        self.splitting = Splitting(objective, self.constraints, self.system, self.settings, team, threads, clock)
+
+    @property
+    def nbytes(self) -> int:
+        return self.system.nbytes if self.system else 0
+
+    def close(self, failed: bool) -> None:
+        """No library holds anything."""
+
+    def run(self, instruction: Instruction, monitor: Monitor) -> Outcome:
+        variant: Variant = instruction.variant
+        s, settings, team = self.splitting, self.settings, self.team
+        pace, penalty = Pace(self.goal.eps, variant, settings), Penalty(settings)
+        best: tuple[F64, F64, F64] | None = None
+        with self.clock.timing("steps"):
+            self._start(monitor if instruction.resumes else None)
+            spent_before = self._operations()
+            for count in range(10**9):
+                now = measure(s, self.goal)
+                score, imbalance, residual = team.broadcast((now.score, now.imbalance, s.residual))
+                if pace.observe(score, residual, self._operations() - spent_before) or not best:
+                    best = now.x, s.X.copy(), now.Y
+                errors = now.errors.from_other_side() if self.goal.other_side else now.errors
+                stop, save = monitor.step(count, errors, (1.0, 1.0), settings.max_iters)
+                if answered := self._is_answer(now, pace, instruction, monitor):
+                    break
+                if save and math.isfinite(score):
+                    monitor.save(self._whole(now.x, s.X, now.Y), 0.0)
+                if stop or pace.gives_up():
+                    break
+                if factor := penalty.change(imbalance, s.penalty, pace.has_settled):
+                    s.restart(s.X, now.Y, factor * s.penalty)
+                del now
+                s.advance(settings.steps)
+            if not answered:
+                monitor.offer(self._whole(*best), Claim.BEST_SO_FAR)
+        symptoms = Symptoms(size=team.broadcast(1 + float(np.linalg.norm(s.x))), cut_short=pace.is_over_budget)
+        return Outcome(symptoms, self._operations() - spent_before, self.work.step + self.work.projection)
+
+    def _operations(self) -> float:
+        return self.work.of(self.splitting.projections, self.splitting.linear_steps)
+
+    def _start(self, monitor: Monitor | None) -> None:
+        s, weights = self.splitting, self.constraints.weights
+        if not monitor:
+            s.single, s.newton_length = True, 0.0
+            s.restart(0 * weights, 0 * weights, self.settings.first_penalty)
+            return
+        X, Y = self.constraints.packing.packed(*monitor.start()[0][1:])
+        X, Y, s.single = X * weights, Y / weights, False
+        sizes = s.norm(Y), s.norm(X)
+        s.restart(X, Y, sizes[0] / sizes[1] if min(sizes) > 0 else self.settings.first_penalty)
+
+    def _is_answer(self, now: Measures, pace: Pace, instruction: Instruction, monitor: Monitor) -> bool:
+        """Offer what may end the attempt. Return whether it does."""
+        s = self.splitting
+        if pace.is_worth_judging:
+            if monitor.offer(self._whole(now.x, s.X, now.Y), Claim.SOLUTION):
+                return True
+            pace.was_refused(monitor.last_error())
+        if not pace.suspects_a_ray():
+            return False
+        x, Y = now.ray_in_x, now.ray_in_Y
+        if monitor.offer(self._whole(x, s.A(x), Y), Claim.RAY):
+            return True
+        return instruction.bounds_aside and monitor.offer(self._whole(now.x, s.X, now.Y), Claim.DIVERGING)
+
+    def _whole(self, x: F64, X: F64, Y: F64) -> Point:
+        with self.clock.timing("check"):
+            packing, _, _, weights = self.constraints
+            return Point(x, *map(self.team.gather, packing.unpacked(X / weights, Y * weights)))
