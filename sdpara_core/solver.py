@@ -29,8 +29,8 @@ def solve(problem: Problem, **options: Any) -> Result: ...
 @overload
 def solve(problem: None, **options: Any) -> None: ...
 def solve(problem: Problem | None, **options: Any) -> Result | None:
-    """Solve a problem. The options are eps, max_iters, time_limit, threads, ranks, hostfile, comm, connect, method, scm,
-    cholesky, chordal, presolve, verbose, callback, checkpoint, checkpoint_interval and memory_limit.
+    """Solve a problem. The options are eps, max_iters, time_limit, threads, ranks, hostfile, comm, connect, method,
+    scm, cholesky, chordal, presolve, verbose, callback, checkpoint, checkpoint_interval and memory_limit.
 
     With `comm`, a rank other than 0 may pass None. It then holds only its share, and gets None.
     """

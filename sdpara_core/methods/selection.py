@@ -57,11 +57,11 @@ class Selection:
 
         settings, trial = self.settings.admm, self.method("admm").first_attempt(presolver)
         program = presolver.form(trial.choices).reduced
-        hermitian = block_structure(program, program.layout.widths > 0).hermitian
-        step = work_of(Packing(program.layout, hermitian), program).of(1, 0)
+        structure = block_structure(program, program.layout.widths > 0)
+        step = work_of(Packing(program.layout, structure.hermitian), program).of(1, 0)
         needed = max(settings.least_rival, settings.fewest_steps * step / settings.trial_share)
         iterations = settings.rival_iterations / self.team.size
-        rival = iterations * self.ipm.iteration_operations(presolver, needed / iterations)
+        rival = iterations * self.ipm.iteration_operations(presolver, structure, needed / iterations)
         reason = f"the interior-point method would cost about as much as {rival / step:,.0f} steps of ADMM"
         if rival < needed:
             return Retry(usual.attempt, "using the interior-point method, as its SCM is cheap beside the steps of ADMM")

@@ -125,7 +125,7 @@ class AdmmSettings:
     memory: int = 10  # steps
     regularisation: float = 1e-8
     largest_weights: float = 1e6
-    safeguard: float = 1.5  # a step that raises ‖g‖ by more than this factor is taken back
+    safeguard: float = 2.0  # a step that raises ‖g‖ by more than this factor is taken back
 
     # The length of a Newton step, in steps on the linearisation.
     shortest_newton: float = 2.0
@@ -138,7 +138,8 @@ class AdmmSettings:
 
     # The penalty σ.
     first_penalty: float = 1.0
-    tolerated_imbalance: float = 4.0  # between the relative residuals
+    damping: float = 0.7  # a change is this power of the one that is called for
+    least_change: float = 2.0
     largest_change: float = 30.0
     longer_wait: float = 1.5  # each change lengthens the wait for the next by this factor
     extreme_penalty: float = 1e9
@@ -146,6 +147,7 @@ class AdmmSettings:
     # When to ask for a verdict, and when to give up.
     margin: float = 0.8  # on the score at which a refused point is expected to pass
     settled: float = 1e-3  # a ray is suspected when an iteration changes ‖g‖ by less than this share
+    ray_iterations: int = 20  # at most, to refine it
     patience: int = 200  # after so many iterations,
     least_gain: float = 0.7  # their later half must have shrunk the error by this factor
 

@@ -48,9 +48,8 @@ class _Sample:
         return sums(self.block[own], wrong, self.layout.count) > 0
 
 
-def _hermitian(sample: _Sample, blocks: Mask) -> Mask:
+def _hermitian(sample: _Sample, even: Mask) -> Mask:
     layout = sample.layout
-    even = blocks & (layout.sizes % 2 == 0)
     own = np.flatnonzero(even[sample.block])
     row, col, sign = twins(sample.row[own], sample.col[own], layout.sizes[sample.block[own]] // 2)
     return even & ~sample.differs(own, layout.place(sample.block[own], row, col), sign)
@@ -79,8 +78,16 @@ def _originals(sample: _Sample, blocks: Mask) -> tuple[I64, F64]:
 
 def block_structure(program: Program, blocks: Mask) -> BlockStructure:
     """Look at the marked blocks, which are PSD."""
-    count = program.layout.count
-    if blocks.sum() < 2 and not (blocks & (program.layout.sizes % 2 == 0)).any():
-        return BlockStructure(np.zeros(count, bool), np.arange(count), np.ones(count))
-    sample = _Sample(program, blocks)
-    return BlockStructure(_hermitian(sample, blocks), *_originals(sample, blocks))
+    layout, (_, block, row, col, _) = program.layout, program.entries
+    # Counting entries rules most blocks out: a Hermitian one has R twice, and a repeated one is like another.
+    even = blocks & (layout.sizes % 2 == 0)
+    if even.any():
+        half = (layout.sizes // 2)[block]
+        even &= sums(block, 1.0 * (col < half) - (row >= half), layout.count) == 0
+    keys = np.where(blocks, np.bincount(block, minlength=layout.count) * (layout.lines + 1) + layout.sizes, -1)
+    _, kind, copies = np.unique(keys, return_inverse=True, return_counts=True)
+    alike = blocks & (copies[kind] > 1)
+    if not (even | alike).any():
+        return BlockStructure(even, np.arange(layout.count), np.ones(layout.count))
+    sample = _Sample(program, even | alike)
+    return BlockStructure(_hermitian(sample, even), *_originals(sample, alike))

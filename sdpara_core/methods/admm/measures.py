@@ -1,8 +1,7 @@
-"""What an iterate of ADMM says about the problem: its errors, the penalty that would balance them, and rays.
+"""Estimates the errors of an iterate of ADMM.
 
-The residual g has a part Au that a change of x can remove. So x - u is nearer to feasible, and the rest of g is the
-primal residual. If g settles at a value other than zero, then u tends to a ray in x, or the rest to minus a ray in Y
-(Banjac, Goulart, Stellato and Boyd 2019).
+The residual g has a part Au that a change of x can remove. So x - u is the answer, and the rest of g is its primal
+residual.
 """
 
 import math
@@ -14,17 +13,12 @@ from ...data.arrays import F64
 from ..goal import Errors, Goal
 from .splitting import Splitting
 
-TINY = 1e-300
-
 
 class Measures(NamedTuple):
     x: F64
     Y: F64
     errors: Errors
     score: float  # an estimate of the error that the judge will find
-    imbalance: float  # the relative primal residual over the dual one
-    ray_in_x: F64
-    ray_in_Y: F64
 
 
 def measure(splitting: Splitting, goal: Goal) -> Measures:
@@ -38,8 +32,6 @@ def measure(splitting: Splitting, goal: Goal) -> Measures:
     effects = s.inner(Y, primal_residual), float(x @ dual_residual)  # their sum is the gap
     p, d = (goal.objective * (each + s.objective.constant) for each in (value, value - sum(effects)))
     primal_norm, dual_norm = s.norm(primal_residual), float(np.linalg.norm(dual_residual))
-    primal = primal_norm / (s.norm(s.X) + s.norm(s.b[: s.cone.equalities.start]) + TINY)
-    dual = dual_norm / (float(np.linalg.norm(gradient)) + s.norm(Y[: s.cone.equalities.start]) + TINY)
     errors = Errors(
         p,
         d,
@@ -54,4 +46,4 @@ def measure(splitting: Splitting, goal: Goal) -> Measures:
         relative = primal_norm / (1 + s.norm(s.X)), dual_norm / (1 + s.norm(Y))
         score = max(*relative, goal.objective * (abs(effects[0]) + abs(effects[1])) / size)
     score = score if math.isfinite(score + p) else math.inf
-    return Measures(x, Y, errors, score, (primal + TINY) / (dual + TINY), u, -primal_residual)
+    return Measures(x, Y, errors, score)

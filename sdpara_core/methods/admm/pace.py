@@ -1,4 +1,4 @@
-"""Watches the errors of ADMM: when to ask for a verdict, when to change the penalty, and when to give up."""
+"""Watches the errors of ADMM: when to ask for a verdict, and when to give up."""
 
 import math
 from typing import NamedTuple
@@ -33,12 +33,12 @@ class Pace:
         self.score = self.residual = math.inf
         self.spent = 0.0
         self.settled_for = 0  # iterations in which ‖g‖ has hardly changed
-        self.has_settled = self.is_over_budget = False
+        self.is_over_budget = False
 
     def observe(self, score: float, residual: float, spent: float) -> bool:
         """Return whether the iterate is the best so far."""
-        self.has_settled = abs(residual - self.residual) < self.settings.settled * residual
-        self.settled_for = self.settled_for + 1 if self.has_settled else 0
+        has_settled = abs(residual - self.residual) < self.settings.settled * residual
+        self.settled_for = self.settled_for + 1 if has_settled else 0
         self.score, self.residual, self.spent = score, residual, spent
         best = self.best_scores[-1] if self.best_scores else math.inf
         self.best_scores.append(min(score, best))
@@ -71,26 +71,3 @@ class Pace:
             )
         stalled = len(scores) > settings.patience and not scores[-1] < settings.least_gain * scores[len(scores) // 2]
         return self.is_over_budget or stalled or not 0 < self.score < math.inf
-
-
-class Penalty:
-    """A larger penalty favours the primal residual. Each change discards Anderson's history, so they become rarer."""
-
-    def __init__(self, settings: AdmmSettings) -> None:
-        self.settings = settings
-        self.logarithms: list[float] = []  # of the imbalance, since the last change
-        self.wait = 1.0
-
-    def change(self, imbalance: float, penalty: float, has_settled: bool) -> float | None:
-        """Return the factor by which the penalty should change now."""
-        settings = self.settings
-        self.logarithms.append(math.log(imbalance) if 0 < imbalance < math.inf else 0.0)
-        recent = self.logarithms[-math.ceil(self.wait) :]
-        mean = sum(recent) / len(recent)
-        if len(self.logarithms) <= self.wait - 1 or abs(mean) < math.log(settings.tolerated_imbalance):
-            return None
-        factor = min(max(math.exp(mean / 2), 1 / settings.largest_change), settings.largest_change)
-        if not 1 / settings.extreme_penalty < factor * penalty < settings.extreme_penalty:
-            return None
-        self.logarithms, self.wait = [], self.wait * settings.longer_wait
-        return factor

@@ -32,6 +32,8 @@ from .anderson import Anderson
 from .data import Constraints, Objective, Product
 from .linear_system import LinearSystem
 
+ROUNDING = 1e-15
+
 
 class Splitting:
     """Each rank has its own blocks of z, and all of x. Only the leader has the `system`."""
@@ -76,7 +78,10 @@ class Splitting:
             self.system.factor(penalty, self.threads, self.clock)
         self.penalty = penalty
         self.constant = self.adjoint(self.b) + self.team.leads * (objective.S.T @ objective.s - objective.c) / penalty
-        self.z[:] = X - Y / penalty
+        self._start_at(X - Y / penalty)
+
+    def _start_at(self, z: F64) -> None:
+        self.z[:] = z
         self.anderson.forget()
         self._evaluate(exact=True, is_step=False)
 
@@ -122,14 +127,12 @@ class Splitting:
             self.newton_length = length / settings.lengthening
         if not self.residual <= settings.safeguard * before:
             self.newton_length = length / settings.lengthening**2
-            self.z[:] = self.fallback
-            self.anderson.forget()
-            self._evaluate(exact=True, is_step=False)
+            self._start_at(self.fallback)
 
     def advance(self, steps: int) -> None:
         """Take at least so many steps. The last one has an exact projection."""
         end, settings = self.projections + self.linear_steps + steps, self.settings
-        while self.projections + self.linear_steps < end and math.isfinite(self.residual):
+        while self.projections + self.linear_steps < end and 0 < self.residual < math.inf:
             if self.has_matrices and self.newton_length >= settings.shortest_newton:
                 self._newton_step()
             else:
@@ -137,3 +140,22 @@ class Splitting:
                 self.newton_length += settings.newton_retry
             if self.single and self.residual < settings.single_down_to * self.norm(self.z):
                 self.single = False
+
+    def rays(self) -> tuple[F64, F64, F64]:
+        """Return the x, X and Y of a ray in x and of one in Y, at most one of which is likely to be more than noise.
+
+        If there is no solution, g settles at X - Y for such rays (Banjac, Goulart, Stellato and Boyd 2019), but slowly.
+        The rays solve the problem with b = 0 and c = 0, so the same steps on that problem, started at g, refine them.
+        """
+        problem, z = (self.b, self.constant), self.z.copy()
+        self.b, self.constant, self.single = np.zeros(len(z)), 0 * self.constant, False
+        self._start_at(self.g / self.residual)
+        for _ in range(self.settings.ray_iterations):
+            before = self.residual
+            self.advance(self.settings.steps)
+            if not ROUNDING < self.residual < self.settings.least_gain * before:
+                break
+        rays = self.x, self.X.copy(), self.X - self.z
+        self.b, self.constant = problem
+        self._start_at(z)
+        return rays

@@ -16,7 +16,8 @@ from ..settings import AdmmSettings
 from .data import Constraints, Objective
 from .linear_system import LinearSystem
 from .measures import Measures, measure
-from .pace import Pace, Penalty, Variant, Work
+from .pace import Pace, Variant, Work
+from .penalty import Penalty
 from .splitting import Splitting
 
 
@@ -55,7 +56,7 @@ class Splitter(Workspace):
             spent_before = self._operations()
             for count in range(10**9):
                 now = measure(s, self.goal)
-                score, imbalance, residual = team.broadcast((now.score, now.imbalance, s.residual))
+                score, residual = team.broadcast((now.score, s.residual))
                 if pace.observe(score, residual, self._operations() - spent_before) or not best:
                     best = now.x, s.X.copy(), now.Y
                 errors = now.errors.from_other_side() if self.goal.other_side else now.errors
@@ -66,7 +67,7 @@ class Splitter(Workspace):
                     monitor.save(self._whole(now.x, s.X, now.Y), 0.0)
                 if stop or pace.gives_up():
                     break
-                if factor := penalty.change(imbalance, s.penalty, pace.has_settled):
+                if not pace.settled_for and (factor := penalty.change(s, now.Y)):
                     s.restart(s.X, now.Y, factor * s.penalty)
                 del now
                 s.advance(settings.steps)
@@ -98,8 +99,7 @@ class Splitter(Workspace):
             pace.was_refused(monitor.last_error())
         if not pace.suspects_a_ray():
             return False
-        x, Y = now.ray_in_x, now.ray_in_Y
-        if monitor.offer(self._whole(x, s.A(x), Y), Claim.RAY):
+        if monitor.offer(self._whole(*s.rays()), Claim.RAY):
             return True
         return instruction.bounds_aside and monitor.offer(self._whole(now.x, s.X, now.Y), Claim.DIVERGING)
 

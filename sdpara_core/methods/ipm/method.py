@@ -6,6 +6,7 @@ from functools import partial
 from ...data.program import Point
 from ...options import Options
 from ...presolve import ALL_FACES, Choices, Pipeline, Presolver, for_iteration
+from ...presolve.structure import BlockStructure
 from ...runtime.clock import Clock
 from ...runtime.parallel.team import Team
 from ...schur.cost import operations_without_low_rank
@@ -62,15 +63,17 @@ class InteriorPoint(Method):
         variant = self.settings.ipm.first_variant or (PLAIN if presolver.splits_blocks else Variant())
         return Attempt(self.name, Choices(facial=ALL_FACES), variant)
 
-    def iteration_operations(self, presolver: Presolver, enough: float) -> float:
-        """Predict the work on the SCM. Stop at the first estimate that is below `enough`, as better ones cost more."""
-        from ...presolve.dual_form.form import iteration_cost
+    def iteration_operations(self, presolver: Presolver, structure: BlockStructure, enough: float) -> float:
+        """Predict the work on the SCM. The dual form is built only if it could bring that below `enough`."""
+        from ...presolve.dual_form.form import iteration_cost, least_dual_cost
 
         choices = self.first_attempt(presolver).choices
-        estimate = iteration_cost(presolver.form(choices._replace(as_stated=True)).reduced)
-        if estimate >= enough and presolver.form(choices).reduced.swapped != presolver.program.swapped:
-            estimate = presolver.costs(choices)[1]
-        return estimate
+        stated = presolver.form(choices._replace(as_stated=True)).reduced
+        estimate = iteration_cost(stated)
+        if estimate < enough or stated.form != "auto" or not presolver.reduces:
+            return estimate
+        dual = least_dual_cost(stated, structure)
+        return min(estimate, dual if dual >= enough else presolver.costs(choices)[1])
 
     def setup_key(self, presolver: Presolver, attempt: Attempt) -> Hashable:
         presolved = presolver.presolved(attempt.choices)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ...cones.geometry import from_dual
-from ...data.arrays import F64, I64, Mask, generic, sums
+from ...data.arrays import F64, I64, Mask, distinct, generic, sums
 from ...data.layout import Kind, Layout
 from ...data.program import Point, Program
 from ...runtime.rates import FLOP
@@ -15,7 +15,7 @@ from ...schur.cost import elements_seconds, variables_by_cone
 from ...schur.terms import LONG_TERMS_SHARE, long_term_length
 from ..base import Reduction, Weights
 from ..definitions import squared_residuals
-from ..structure import block_structure, twins
+from ..structure import BlockStructure, block_structure, twins
 from .conic import Cones, Conic, triangle_index
 from .elimination import Elimination
 
@@ -38,6 +38,22 @@ def iteration_cost(program: Program) -> float:
     cubes = (sizes**3).sum() + (np.bincount(P.row).astype(np.float64) ** 2).sum()
     elements = elements_seconds(program, sizes).sum() / FLOP
     return float(min(cubes, float(m) ** 3) / 3 + elements + FLOPS_PER_CONSTRAINT * m)
+
+
+def least_dual_cost(program: Program, structure: BlockStructure) -> float:
+    """Estimate the dual form's cost from below, without building it, by the equations that meet in the largest block.
+
+    Each element that holds one of that block's variables is an equation. A variable outside P can remove one of them.
+    """
+    layout, (matrix, block, *_) = program.layout, program.entries
+    largest = int(layout.widths.argmax())
+    in_block = np.bincount(matrix[block == largest], minlength=program.m + 1) > 0
+    in_block[0] = False
+    places = distinct(program.places[0][in_block[matrix] & (block != largest)], layout.length)
+    elements = np.diff(np.searchsorted(places, layout.starts)).astype(np.float64)
+    elements[largest] = layout.sizes[largest] * (layout.sizes[largest] + 1) / 2
+    elements *= (structure.original == np.arange(layout.count)) / (1 + structure.hermitian)
+    return max(float(elements.sum() - (~program.quadratic.support(program.m)).sum()), 0.0) ** 3 / 3
 
 
 class Twins(NamedTuple):
