@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import cvxpy
@@ -17,6 +18,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from sdpara_core import Status
 from sdpara_core.data.arrays import I64
 from sdpara_core.formats import write_program
+from sdpara_core.options import METHODS
 from sdpara_core.presolve.dual_form.conic import Conic
 from sdpara_core.presolve.dual_form.form import DualForm, iteration_cost
 
@@ -167,12 +169,22 @@ class SDPARA(ConicSolver):
         )
 
 
+def _solve_by(method: str, problem: cvxpy.Problem, solver: Any = NAME, *arguments: Any, **options: Any) -> Any:
+    """cvxpy keeps the keyword `method` to itself, and looks its value up among registered functions such as this."""
+    if not isinstance(solver, SDPARA) and str(solver).upper() != NAME:
+        raise ValueError(f"method={method!r} is an option of {NAME}, but the solver is {solver}")
+    return problem._solve(solver, *arguments, method=method, **options)
+
+
 def register() -> None:
     """Add the solver last, so that cvxpy's default choice stays as it was."""
     defines.SOLVER_MAP_CONIC[NAME] = SDPARA()
     for names in (defines.CONIC_SOLVERS, defines.INSTALLED_SOLVERS, defines.INSTALLED_CONIC_SOLVERS):
         if NAME not in names:
             names.append(NAME)
+    for method in METHODS:
+        if method not in cvxpy.Problem.REGISTERED_SOLVE_METHODS:
+            cvxpy.Problem.register_solve(method, partial(_solve_by, method))
 
 
 def write(problem: cvxpy.Problem, path: str | os.PathLike[str], form: str = "auto") -> tuple[float, float]:

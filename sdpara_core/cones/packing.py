@@ -22,7 +22,9 @@ class Packing:
 
     def locate(self, block: I64, row: I64, col: I64) -> tuple[I64, F64]:
         """Return the packed place of some elements, and the factor from its value to theirs."""
-        is_matrix, parts, imaginary, sign = self.layout.widths[block] > 0, self.parts[block], 0, 1.0
+        is_matrix, parts = self.layout.widths[block] > 0, self.parts[block]
+        imaginary: Mask | int = 0
+        sign: F64 | float = 1.0
         if self.hermitian.any():
             (lower, row), (right, col) = np.divmod(row, self.orders[block]), np.divmod(col, self.orders[block])
             imaginary = (lower != right) & (row != col)

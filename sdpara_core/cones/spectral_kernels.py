@@ -59,7 +59,7 @@ def scratch_length(n: int, parts: int) -> int:
 
 
 @device
-def _unpack(packed: F64, minus: F64, share: float, n: int, parts: int, matrix: F64) -> None:
+def _unpack(packed: F64, minus: F64, share: float, n: int, parts: int, matrix: F32 | F64) -> None:
     """Write the upper triangle of `packed` less a share of `minus`."""
     at = 0
     for j in range(n):
@@ -73,7 +73,7 @@ def _unpack(packed: F64, minus: F64, share: float, n: int, parts: int, matrix: F
 
 
 @device
-def _add_packed(matrix: F64, sign: float, n: int, parts: int, packed: F64) -> None:
+def _add_packed(matrix: F32 | F64, sign: float, n: int, parts: int, packed: F64) -> None:
     at = 0
     for j in range(n):
         column, count, target = matrix[parts * n * j :], parts * j, packed[at:]

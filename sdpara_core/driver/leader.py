@@ -33,6 +33,7 @@ class Leader:
         self.history = History(self.presolver, hooks.settings)
         self.best_attempts: dict[Presolver, Attempt] = {}  # the attempt that gave each presolver's judge its best point
         self.setup_key: Hashable = None
+        self.factored: dict[str, tuple[str, int]] = {}  # the back end and the m of each method's last set-up
         self.attempts_left = hooks.settings.max_attempts
         for line in self.presolver.describe():
             hooks.note(line)
@@ -98,6 +99,7 @@ class Leader:
                 self.hooks.note(other.reason)
                 return self._instruction(other.attempt)
             self.setup_key = method.setup_key(presolver, attempt)
+            self.factored[attempt.method] = self.setup.cholesky, self.setup.pipeline.reduced.m
             for line in self.setup.describe(self.threads):
                 self.hooks.note(line)
         self.progress.attempts += 1

@@ -52,21 +52,20 @@ def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result
         status, primal, dual = _OTHER_SIDE.get(status, status), -dual, -primal
     if written.sense:
         primal, dual = (written.sense * (value + written.constant) for value in (primal, dual))
-    setup = leader.setup if leader.setup_key else None
-    cholesky = setup.cholesky if setup else leader.selection.usual_back_end()
+    cholesky, m = leader.factored.get(attempt.method) or (leader.selection.usual_back_end(), 0)
     return Result(
         status,
         primal,
         dual,
         figures.dimacs,
         leader.progress.iterations,
-        scm=BACK_END_PATHS[cholesky],
+        scm="none" if attempt.method == "admm" else BACK_END_PATHS[cholesky],
         cholesky=cholesky,
         ranks=len(reports),
         threads=threads,
         seconds=Seconds(leader.clock.seconds()),
         per_rank=reports,
-        m=setup.pipeline.reduced.m if setup else 0,
+        m=m,
         method=attempt.method,
         _solution=solution,
         _broken=broken,

@@ -48,7 +48,7 @@ class Selection:
         has_iterations = options.max_iters is None or options.max_iters >= settings.fewest_iterations
         return bool(is_large and has_iterations and options.eps >= settings.finest_eps)
 
-    def first_attempt(self, presolver: Presolver) -> Retry:
+    def first_attempt(self, presolver: Presolver, ranks: int | None = None) -> Retry:
         """Return it with the reason for its method, unless there was no choice to make."""
         usual = Retry(self.method(self.allowed[0]).first_attempt(presolver), "")
         if len(self.allowed) == 1 or not self._may_try_admm(presolver):
@@ -60,7 +60,7 @@ class Selection:
         structure = block_structure(program, program.layout.widths > 0)
         step = work_of(Packing(program.layout, structure.hermitian), program).of(1, 0)
         needed = max(settings.least_rival, settings.fewest_steps * step / settings.trial_share)
-        iterations = settings.rival_iterations / self.team.size
+        iterations = settings.rival_iterations / (ranks or self.team.size)
         rival = iterations * self.ipm.iteration_operations(presolver, structure, needed / iterations)
         reason = f"the interior-point method would cost about as much as {rival / step:,.0f} steps of ADMM"
         if rival < needed:

@@ -26,6 +26,7 @@ from .terms import largest
 
 TOLERANCE, LOOSEST = 1e-6, 1e-5  # of the value; the latter where the objective varies by far more
 ACCURATE, WITH_MARGIN = 1e-6, 1e-11  # DIMACS errors
+INTERIOR_POINT = {"method": "ipm"}  # minimizers are read from moments of the highest rank, which ADMM does not give
 MARGINS = 3  # tries to prove a bound with a margin
 SMALL, TINY = 150, 12  # variables, for which a local search is cheap, and is cheaper than any relaxation
 FIRST_STARTS, SAMPLES, FRUITLESS, MOST_STARTS = 6, 24, 6, 256
@@ -159,7 +160,7 @@ class Hierarchy:
         eps = float(np.clip(self.tolerance / (100 * size + self.variation), 1e-9, 1e-7 * self.parts))
         options = self.options | {"eps": self.options.get("eps") or eps, "time_limit": max(0.0, self.seconds_left())}
         self.options = self.options | {"checkpoint": None}  # it belongs to the first relaxation
-        return solve_program(replace(moments.program, c=c), options | changes)
+        return solve_program(replace(moments.program, c=c), INTERIOR_POINT | options | changes)
 
     def solve(self, moments: Moments, noise: Noise, tilt: bool) -> None:
         c = moments.program.c

@@ -100,11 +100,13 @@ def locate(
     setup = _Setup(whole, degree, plausible(whole) if robust and len(whole.distance) else None)
     d = whole.anchors.shape[1]
     network = setup.network
-    result = solve(build(setup.thin), **{"eps": EPS} | options)
+    result = solve(build(setup.thin), **{"eps": EPS, "method": "ipm"} | options)
     found = result.x[: network.sensors * d].reshape(-1, d)
 
     def relaxed(part: Network, degree: int) -> F64:
-        small = solve(build(part.only(thinned(part, degree)[0])), eps=REPAIR_EPS, threads=options.get("threads"))
+        small = solve(
+            build(part.only(thinned(part, degree)[0])), eps=REPAIR_EPS, method="ipm", threads=options.get("threads")
+        )
         return small.x[: part.sensors * d].reshape(-1, d)
 
     sample = network.only(sampled(network, POLISH_DEGREE))

@@ -5,7 +5,7 @@ from oracle import planted
 from processes import run
 
 from sdpara_core import MemoryLimitError, Problem, pop, solve
-from sdpara_core.methods.ipm.inspection import predict
+from sdpara_core.methods.inspection import predict
 from sdpara_core.options import Options
 from sdpara_core.problem import program_of
 
@@ -32,7 +32,7 @@ def test_a_refusal_names_the_fewest_ranks_that_would_do():
 
 PEAK = """
 import sys, numpy as np, sdpara_core
-from sdpara_core.methods.ipm.inspection import predict
+from sdpara_core.methods.inspection import predict
 from sdpara_core.options import Options
 from sdpara_core.problem import program_of
 n, m = int(sys.argv[1]), int(sys.argv[2])
@@ -42,12 +42,12 @@ rows, cols = np.triu_indices(n)
 matrix = np.r_[0 * rows, np.ones(n), 2 + np.arange(m - 1)]
 row, col = np.r_[rows, range(n), i[edges]], np.r_[cols, range(n), j[edges]]
 theta = sdpara_core.Problem.from_entries(np.eye(1, m)[0], [n], matrix, 0 * row, row, col, np.ones(len(row)))
-used = sdpara_core.solve(theta, max_iters=int(sys.argv[3]), threads=1, **OPTIONS).per_rank[0].peak_bytes
-print(used / predict(program_of(theta), Options(**OPTIONS))["peak_bytes"])
+used = sdpara_core.solve(theta, max_iters=int(sys.argv[3]), threads=1, method="ipm").per_rank[0].peak_bytes
+print(used / predict(program_of(theta), Options(method="ipm"))["peak_bytes"])
 """
 
 
 @pytest.mark.parametrize(("n", "m", "iterations"), [(150, 5000, 100), (1000, 500, 3)])
 def test_the_predicted_peak_is_near_the_measured_one(n, m, iterations):
     """The first problem's memory is mostly its SCM, and the second's mostly its block."""
-    assert 0.6 < float(run(sys.executable, "-c", PEAK.replace("OPTIONS", "{}"), n, m, iterations).stdout) < 1.15
+    assert 0.6 < float(run(sys.executable, "-c", PEAK, n, m, iterations).stdout) < 1.15

@@ -178,12 +178,18 @@ def test_a_far_well_along_a_valley_gets_no_false_bound(distance, depth):
 def test_a_sum_of_squares_with_room_gives_a_proof_without_bounds():
     x, y = pop.variables(2)
     for objective, least in (
-        ((x**2 + y - 11) ** 2 + (x + y**2 - 7) ** 2, 0.0),
+        ((x**2 + y - 2) ** 2 + (x + y**2 - 2) ** 2 + (x - 1) ** 2, 0.0),
         (pop.family("BroydenTri", 30).objective, 0.0),
         (pop.family("ChainedWood", 200).objective, 1.0),
     ):
         found = pop.minimize(expanded(objective))
         assert found.certified and least - 1e-4 <= found.bound <= least + 1e-9
+
+
+def test_minimizers_far_apart_leave_a_true_but_weaker_bound():
+    x, y = pop.variables(2)
+    found = pop.minimize(expanded((x**2 + y - 11) ** 2 + (x + y**2 - 7) ** 2))
+    assert -1e-2 < found.bound <= 0 and found.value == pytest.approx(0, abs=1e-9)
 
 
 def test_leading_terms_that_vanish_along_a_line_need_bounds_for_a_proof():

@@ -54,11 +54,12 @@ class Anderson:
 
     def propose(self, z: F64) -> bool:
         """Write the next point. Return whether it differs from a plain step."""
-        used, weights = self.used, np.zeros(0)
+        used = self.used
+        weights: F64 = np.zeros(0)
         gram = self.gram[:used, :used]
         if used and np.isfinite(gram).all() and gram.diagonal().min() > 0:
-            weights = np.linalg.solve(gram + self.settings.regularisation * np.diag(gram.diagonal()), self.along)
-            weights = self.team.broadcast_array(weights)
+            regularised = gram + self.settings.regularisation * np.diag(gram.diagonal())
+            weights = self.team.broadcast_array(np.linalg.solve(regularised, self.along).astype(np.float64))
         if not np.abs(weights).sum() < self.settings.largest_weights:
             weights = np.zeros(0)
         self.threads.run(vector_kernels.combine, *self.tasks, self.memory, weights, len(weights), z)

@@ -134,6 +134,11 @@ class Admm(Method):
         require(setup.nbytes + INTERPRETER_BYTES * bool(limit), limit, what, "try a larger machine, or smaller blocks")
         return setup
 
+    def peak_bytes(self, presolver: Presolver) -> int:
+        return int(
+            INTERPRETER_BYTES + _Setup(presolver, self.first_attempt(presolver), self.settings, self.team).nbytes
+        )
+
     def retry(self, history: History) -> Retry | None:
         for rule in RETRIES:
             for attempt in rule.remedies(history) if rule.symptom(history) else ():

@@ -71,7 +71,7 @@ class Splitter(Workspace):
                     s.restart(s.X, now.Y, factor * s.penalty)
                 del now
                 s.advance(settings.steps)
-            if not answered:
+            if best and not answered:
                 monitor.offer(self._whole(*best), Claim.BEST_SO_FAR)
         symptoms = Symptoms(size=team.broadcast(1 + float(np.linalg.norm(s.x))), cut_short=pace.is_over_budget)
         return Outcome(symptoms, self._operations() - spent_before, self.work.step + self.work.projection)

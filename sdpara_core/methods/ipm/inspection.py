@@ -1,19 +1,16 @@
-"""Predicts a solve without running it."""
+"""Predicts a solve by the interior-point method without running it."""
 
 from typing import Any
 
 import numpy as np
 
 from ...data.arrays import I64, balanced_cuts
-from ...data.program import Program
 from ...errors import gigabytes
 from ...options import Options
 from ...partition.sizes import BLOCK_PASSES, product_seconds
 from ...presolve import Choices, Presolver
 from ...presolve.chordal.choice import describe_splits
 from ...presolve.light_cone import leave_light_cone
-from ...presolve.size_checks import check_lines_fit
-from ...runtime.clock import Clock
 from ...runtime.cores import default_threads
 from ...runtime.memory import available_bytes
 from ...runtime.rates import FLOP, SPARSE_FLOP
@@ -39,12 +36,10 @@ def rank_columns(plan: Plan, workload: Workload, ranks: int) -> list[I64]:
     return [np.flatnonzero(owner == rank) for rank in range(ranks)]
 
 
-def predict(program: Program, options: Options) -> dict[str, Any]:
+def predict_scm(presolver: Presolver, options: Options) -> dict[str, Any]:
     """Return sizes, the path, memory in bytes, and loads in seconds per iteration on nominal cores."""
-    check_lines_fit(program, None)
-    ranks = options.ranks
+    program, ranks = presolver.given, options.ranks
     threads = options.threads or default_threads(options.ranks, options.ranks)
-    presolver = Presolver(program, options, Clock())
     analysis, plan, workload = planned(presolver, options)
     reduced, layout = analysis.program, program.layout
     seconds = stored_seconds(workload.column_seconds, plan.panels)
@@ -91,7 +86,7 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
     }
 
 
-def describe(facts: dict[str, Any]) -> str:
+def describe_scm(facts: dict[str, Any]) -> str:
     peak, available = gigabytes(facts["peak_bytes"]), gigabytes(facts["available_bytes"])
     rivals = ", ".join(f"{name} {seconds:.3g} s" for name, seconds in facts["back_end_seconds"].items())
     lines = [
