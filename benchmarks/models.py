@@ -1,4 +1,9 @@
-"""Kinds of cvxpy model, beside CLARABEL and SCS at 1e-6: `models.py [NAME...]`. cvxpy's own time is left out."""
+"""Kinds of cvxpy model, beside CLARABEL and SCS at 1e-6. cvxpy's own time is left out.
+
+models.py [NAME...]    moderate sizes
+models.py large        sizes at which the SCM is costly or does not fit, beside SCS
+models.py growth       the time of a step of ADMM, by the order of the matrix
+"""
 
 import json
 import sys
@@ -10,8 +15,10 @@ from common import header, row, seconds_of, timed, warm_up
 from scipy import sparse
 
 import cvxpy_sdpara  # noqa: F401
+from sdpara_core.runtime.memory import peak_bytes
 
 PATIENCE = 15.0  # seconds
+LARGE = {"nearest_psd": 400, "sparse_component": 200, "entanglement": 11, "inverse_covariance": 100}
 random = np.random.default_rng(0)
 
 
@@ -95,25 +102,44 @@ def solve_one(solver: str, name: str, *size: str) -> None:
     MODELS[name](4).solve(solver=solver)  # loads the solver
     problem = MODELS[name](*map(int, size))
     seconds = seconds_of(problem.solve, solver=solver, **{"eps": 1e-6} if solver == "SCS" else {})[0]
-    print(
-        json.dumps([problem.status, seconds - problem.compilation_time, problem.value, problem.solver_stats.num_iters])
-    )
+    seconds -= problem.compilation_time
+    print(json.dumps([problem.status, seconds, peak_bytes(), problem.value, problem.solver_stats.num_iters]))
 
 
-def cell(solver: str, name: str) -> str:
-    finished = timed([sys.executable, __file__, solver, name], limit=PATIENCE + 3)
+def cell(solver: str, name: str, *size: int) -> str:
+    finished = timed([sys.executable, __file__, solver, name, *size], limit=PATIENCE * (4 if size else 1) + 3)
     if not finished.output:
         return "failed" if finished.completed else "stopped"
-    status, seconds = json.loads(finished.output)[:2]
-    return f"{seconds:.2f}" + f" ({status})" * (status != "optimal")
+    status, seconds, peak = json.loads(finished.output)[:3]
+    return f"{seconds:.2f}" + f" ({status})" * (status != "optimal") + f" s, {peak // 10**6} MB" * bool(size)
+
+
+def growth() -> None:
+    header("n", "status", "s", "iterations", "s per iteration", "the same over n³, in ns")
+    for n in (150, 400, 800, 1500):
+        seen, problem = [], nearest_psd(n)
+        problem.solve(solver="SDPARA", callback=seen.append)
+        each = (seen[-1].seconds - seen[0].seconds) / seen[-1].iteration
+        seconds = f"{problem.solver_stats.solve_time:.1f}"
+        row(n, problem.status, seconds, seen[-1].iteration, f"{each:.3f}", f"{1e9 * each / n**3:.1f}")
+
+
+def main() -> None:
+    solvers, words = ("SDPARA", "CLARABEL", "SCS"), sys.argv[1:]
+    if words and words[0] in solvers:
+        return solve_one(*words)
+    warm_up()
+    if words == ["growth"]:
+        return growth()
+    if words == ["large"]:
+        header("model", "size", "SDPARA", "SCS")
+        for name, size in LARGE.items():
+            row(name, size, cell("SDPARA", name, size), cell("SCS", name, size))
+        return None
+    header("model", *solvers)
+    for name in words or MODELS:
+        row(name, *(cell(solver, name) for solver in solvers))
 
 
 if __name__ == "__main__":
-    solvers = ("SDPARA", "CLARABEL", "SCS")
-    if sys.argv[1:] and sys.argv[1] in solvers:
-        solve_one(*sys.argv[1:])
-    else:
-        warm_up()
-        header("model", *solvers)
-        for name in sys.argv[1:] or MODELS:
-            row(name, *(cell(solver, name) for solver in solvers))
+    main()

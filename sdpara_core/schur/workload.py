@@ -108,20 +108,29 @@ class Workload:
         start = offsets(np.bincount(tile, minlength=first[-1]))
         return Tiles(first, start, submatrix[order].astype(np.int32), slot, submatrices.value[entry])
 
+    def counts(self) -> tuple[F64, F64, F64, F64, F64, F64]:
+        """Return the arguments of `formula_seconds` for each submatrix in a PSD block."""
+        submatrices, count = self.submatrices, len(self.ranks)
+        block, first = submatrices.clique[:count], np.arange(count)
+        end = submatrices.clique_end[block]
+        sizes, met = np.diff(submatrices.start)[:count], submatrices.start[end] - submatrices.start[first]
+        counts = (
+            submatrices.clique_size[block],
+            sizes,
+            self.ranks,
+            met,
+            end - first,
+            self._tiles_left(block, first, end),
+        )
+        n, own, rank, entries, later, tiles = (part.astype(np.float64) for part in counts)
+        return n, own, rank, entries, later, tiles
+
     def _choose_formulas(self) -> None:
-        submatrices = self.submatrices
-        count = len(submatrices.rank)
+        submatrices, count = self.submatrices, len(self.ranks)
         end = submatrices.clique_end[submatrices.clique]
         remaining = end - np.arange(len(end))
         block, first, end = submatrices.clique[:count], np.arange(count), end[:count]
-        counts = (
-            submatrices.clique_size[block],
-            np.diff(submatrices.start),
-            submatrices.rank,
-            submatrices.start[end] - submatrices.start[first],
-        )
-        n, size, rank, entries, later = (part[:count].astype(np.float64) for part in (*counts, remaining))
-        costs = formula_seconds(n, size, rank, entries, later, self._tiles_left(block, first, end))
+        n, costs = submatrices.clique_size[block].astype(np.float64), formula_seconds(*self.counts())
         if self.has_factors:  # only F1 and F2 leave the outer products that factors are taken against
             pairs = offsets(submatrices.factor_rank)
             pairs, factored = pairs[end] - pairs[first], submatrices.factor_rank > 0

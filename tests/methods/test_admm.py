@@ -96,13 +96,8 @@ def test_the_linear_system_agrees_with_a_dense_solve(kind, penalty):
     rng, m = np.random.default_rng(0), 300
     short = sparse.eye_array(m) if kind is Woodbury else sparse.eye_array(m) + 0.5 * sparse.eye_array(m, k=1)
     long = sparse.random_array((5, m), density=0.5, rng=rng)
-    A, S, P = (
-        sparse.vstack([short, long], format="csr"),
-        sparse.csr_array(long)[:2] * 3,
-        sparse.diags_array(rng.random(m))
-    if kind is Factored:  # a chain in P joins all variables
-        P = P + short.T @ short,
-    )
+    A, S = sparse.vstack([short, long], format="csr"), 3 * sparse.csr_array(long)[:2]
+    P = short.T @ sparse.diags_array(rng.random(m)) @ short  # a chain in P joins all variables
     system, rhs = linear_system(A, Objective(np.zeros(m), sparse.csr_array(P), S, np.zeros(2), 0.0)), rng.random(m)
     assert isinstance(system, kind)
     with Threads(1) as threads:

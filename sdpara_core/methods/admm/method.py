@@ -13,6 +13,7 @@ from ...partition.blocks import deal_blocks, in_one_process
 from ...presolve import ALL_FACES, Choices, Pipeline, Presolver, for_iteration
 from ...presolve.objective_rows import without_repeated_blocks, without_soft_equalities
 from ...presolve.rearrange import Rearrangement
+from ...presolve.refocus import Recentring
 from ...presolve.structure import block_structure
 from ...runtime.clock import Clock
 from ...runtime.memory import require
@@ -54,7 +55,9 @@ class _Setup(Setup):
         self.settings, self.team = settings, team
         pipeline = presolver.presolved(attempt.choices).then()
         pipeline.apply([without_repeated_blocks])
-        pipeline = for_iteration(pipeline, presolver.judge.best if attempt.focus else None)
+        if attempt.focus and presolver.judge.best:
+            pipeline = pipeline.then(Recentring(pipeline.reduced, pipeline.forward(presolver.judge.best)))
+        pipeline = for_iteration(pipeline)
         self.objective = objective_of(pipeline.reduced)
         pipeline.apply([without_soft_equalities])
         self.pipeline = self._divided(pipeline)
@@ -101,6 +104,11 @@ def _stated_anew(history: History, **choices: object) -> list[Attempt]:
 
 # The first remedy that applies and has not been tried is taken.
 RETRIES = (
+    Rule(
+        lambda h: h.best is h.last and np.isfinite(h.last.error) and len(h.trials) < h.settings.attempts_at_any_cost,
+        lambda h: [h.last.attempt.with_choices(objective=True)._replace(focus=len(h.trials))],
+        "progress stopped; moving the origin to the best point",
+    ),
     Rule(
         lambda h: h.presolver.has_two_units,
         lambda h: _stated_anew(h, other_units=True),
