@@ -23,6 +23,8 @@ class IpmSettings:
     max_iters: int = 100  # in an attempt, unless the option says otherwise
     first_variant: Any = None  # a `Variant` for the first attempt, in place of the usual one
 
+    faces_pay: float = 5.0  # times cheaper; otherwise a large file gets one round of facial reduction
+
     # The starting point.
     smallest_start: float = 10.0  # the least multiple of the unit element
     mostly_matrices: float = 0.9  # with this share of the cone's degree in PSD blocks, the embedding starts nearer
@@ -152,13 +154,13 @@ class AdmmSettings:
     least_gain: float = 0.7  # their later half must have shrunk the error by this factor
 
     # Against the interior-point method. Shares are of the operations that it is predicted to need.
-    rival_iterations: float = 16.0
-    least_rival: float = 5e10  # operations, below which ADMM is not tried
-    fewest_steps: float = 60.0  # nor if the trial would have fewer exact steps,
+    rival_iterations: float = 8.0  # it takes twice as many, but mostly in single precision and at full speed
+    least_rival: float = 2e10  # operations, below which ADMM is not tried
+    fewest_steps: float = 35.0  # nor if the trial would have fewer exact steps,
     finest_eps: float = 1e-9  # or eps is below this,
     fewest_iterations: int = 200  # or max_iters is
-    trial_share: float = 0.15  # after this, ADMM goes on only if its rate says that it will finish
-    finish_share: float = 0.6  # within this
+    trial_share: float = 0.12  # after this, ADMM goes on only if its rate says that it will finish
+    finish_share: float = 0.5  # within this
 
 
 @dataclass(frozen=True)

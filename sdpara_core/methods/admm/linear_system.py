@@ -140,7 +140,7 @@ class Factored(LinearSystem):
         self.program, self.cholesky = in_order(program, plan).reduced, plan.cholesky
         low_rank = 2 * plan.long_terms * program.m * (plan.scm == "sparse")
         self.nbytes = 8 * int(plan.panels.widths @ plan.panels.heights + low_rank) + 200 * rows.nnz
-        self.solve_operations = PASS * (plan.factor_nonzeros + low_rank / 2 + 20 * program.m)
+        self.solve_operations = PASS * (2 * plan.factor_nonzeros + low_rank + 50 * program.m + 3e4)
         self.factor_operations = plan.factor_flops + plan.long_terms * self.solve_operations
         self.penalty = 0.0
 

@@ -131,7 +131,9 @@ class Admm(Method):
 
     def first_attempt(self, presolver: Presolver) -> Attempt:
         """ADMM takes the same steps in either form, so it saves building the dual one."""
-        return Attempt(self.name, Choices(facial=ALL_FACES, as_stated=True), Variant())
+        return Attempt(
+            self.name, Choices(facial=ALL_FACES if presolver.program.is_model else 1, as_stated=True), Variant()
+        )
 
     def setup_key(self, presolver: Presolver, attempt: Attempt) -> Hashable:
         return self.name, presolver.presolved(attempt.choices), attempt.focus

@@ -61,13 +61,23 @@ class InteriorPoint(Method):
     def first_attempt(self, presolver: Presolver) -> Attempt:
         """Split blocks do without the embedding, as a step length for each side saves a third of their iterations."""
         variant = self.settings.ipm.first_variant or (PLAIN if presolver.splits_blocks else Variant())
-        return Attempt(self.name, Choices(facial=ALL_FACES), variant)
+        return Attempt(self.name, Choices(facial=self._facial_rounds(presolver)), variant)
+
+    def _facial_rounds(self, presolver: Presolver) -> int:
+        """A file's answer must be lifted from the face, and each round loses digits in that.
+
+        So a large file gets all rounds only if a failure would cost little beside an attempt with one round.
+        """
+        if presolver.program.is_model or presolver.program.m**3 / 3 < self.settings.ipm.small_below:
+            return ALL_FACES
+        one, every = (presolver.presolved(Choices(facial=rounds)).reduced.m for rounds in (1, ALL_FACES))
+        return ALL_FACES if self.settings.ipm.faces_pay * every**3 < one**3 else 1
 
     def iteration_operations(self, presolver: Presolver, structure: BlockStructure, enough: float) -> float:
         """Predict the work on the SCM. The dual form is built only if it could bring that below `enough`."""
         from ...presolve.dual_form.form import iteration_cost, least_dual_cost
 
-        choices = self.first_attempt(presolver).choices
+        choices = Choices(facial=ALL_FACES)
         stated = presolver.form(choices._replace(as_stated=True)).reduced
         estimate = iteration_cost(stated)
         if estimate < enough or stated.form != "auto" or not presolver.reduces:
