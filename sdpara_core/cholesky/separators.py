@@ -1,4 +1,8 @@
-"""The separators above the ranks' subtrees. Their matrix is the sum of the ranks' update matrices."""
+"""Factors the separators above the ranks' subtrees by the multifrontal method (Duff and Reid 1983).
+
+Their matrix is the sum of the ranks' update matrices. Fronts in the same level of the tree do not depend on each other,
+so different ranks factor them. Each passes its own update matrix up to the next level.
+"""
 
 from itertools import pairwise
 from typing import Protocol

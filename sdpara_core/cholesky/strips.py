@@ -1,4 +1,9 @@
-"""Dense Cholesky over a few ranks. Each owns strips of columns, which are computed and factored where they lie."""
+"""The right-looking Cholesky factorization of a dense SCM on a few ranks, in a one-dimensional block-cyclic layout.
+
+The ranks own strips of columns in turn. The owner of strip K factors it and sends it to all, and each rank then updates
+its later strips J by B_J ← B_J - L_K L_JK'. Columns are computed where they are factored, so nothing is redistributed.
+Every rank receives the whole factor once, so this does not scale to many ranks.
+"""
 
 import numpy as np
 

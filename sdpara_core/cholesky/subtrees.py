@@ -1,4 +1,9 @@
-"""Sparse Cholesky over many ranks. Each factors its own subtrees in place, and only their update matrices travel."""
+"""Sparse Cholesky on many ranks, by domain decomposition.
+
+Each rank owns some subtrees of the elimination tree, whose variables I meet other ranks' only through the separators S.
+It factors B_II in place and forms its update matrix, U = B_SS - B_SI B_II⁻¹ B_IS, from its own part of B_SS. Only these
+travel. Their sum is the matrix that `separators` factors.
+"""
 
 import numpy as np
 

@@ -1,4 +1,11 @@
-"""Sparse Cholesky by supernodes. ELEMENTS writes straight into the factor's panels, so there is no second copy."""
+"""The left-looking supernodal Cholesky factorization (Ng and Peyton 1993) of a sparse SCM, B = LL'.
+
+Consecutive columns of L with the same rows form a dense panel. Panel J is found from the earlier panels K that meet it:
+
+    L_J ← B_J - Σ L_K L_JK',    then a dense Cholesky factorization of its diagonal block, and a triangular solve below.
+
+ELEMENTS writes straight into the panels, so there is no second copy of B. There is no pivoting.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""An approximate inverse of the SCM that always exists. The Newton system uses it as a preconditioner."""
+"""Builds and factors the SCM B, and solves with it.
+
+If the Cholesky factorization fails, it is repeated in double precision, and then for B + δ diag(B) with a growing δ. So a
+factor always exists, but may be inexact. The Newton system uses it only as a preconditioner.
+"""
 
 from collections.abc import Callable
 from functools import cache

@@ -1,4 +1,10 @@
-"""Brings the long terms back into solves with a sparse SCM that lacks them. Each rank has only its own terms."""
+"""Brings the long terms back into solves with a sparse SCM M that lacks them, by the Woodbury formula:
+
+    (M + U S U')⁻¹ r = y - M⁻¹U (S + U'M⁻¹U)⁻¹ U'y,    y = M⁻¹r.
+
+S holds the signs of the terms' weights. Each rank has only its own columns of U. The formula loses digits if M is nearly
+singular, which refinement then has to win back.
+"""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Non-negative vectors."""
+"""The cone of non-negative vectors. Its scaling is H(dX) = Y dX / X, element by element."""
 
 import numpy as np
 

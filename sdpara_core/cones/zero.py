@@ -1,4 +1,4 @@
-"""Equalities."""
+"""Equalities, as the cone {0}. Its dual cone is the whole space."""
 
 import numpy as np
 

@@ -1,6 +1,10 @@
-"""The paper's formulas, for one F_i.
+"""The formulas of Fujisawa, Kojima and Nakata (1997) for (X⁻¹ F_i Y)•F_j, for one F_i and all later F_j in its block.
 
-Each leaves (X⁻¹ F_i Y)•F_j in the sums, for the submatrices from `submatrix` to `end`.
+    F1    forms U = X⁻¹ F_i Y, and reads it at the entries of each F_j.
+    F2    forms only the factors of U, and computes each element of U that an F_j needs.
+    F3    forms nothing, and sums (F_i)_ab (F_j)_cd (X⁻¹)_ca Y_bd over pairs of entries.
+
+Each leaves its results in the sums, for the submatrices from `submatrix` to `end`.
 """
 
 from ..data.arrays import F64

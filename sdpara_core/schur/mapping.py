@@ -1,4 +1,8 @@
-"""Which rank gets which subtrees of an elimination tree, whose vertices are in postorder."""
+"""Gives each rank some subtrees of an elimination tree, after Geist and Ng (1989). The vertices are in postorder.
+
+The largest subtrees below a limit on their cost are dealt out, and the vertices above them form the top of the tree.
+Several limits are tried, since a lower one balances the ranks better but makes the top larger.
+"""
 
 import heapq
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""The share of the vector blocks in the SCM, as a sum of terms d u u'."""
+"""What the vector blocks add to the SCM, as a sum of terms d uu'.
+
+A scalar inequality a'x ≥ b adds one term, with u = a and d = Y / X. Other cones say in `scm_terms` which terms they add.
+A term is *long* if u has many non-zeros. It would fill a sparse SCM, so a few such terms are kept out of it.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,10 @@
-"""The two cones. They differ in their geometry here, and in their barriers."""
+"""The exponential and the power cone, with the primal-dual scaling and the third-order corrector of Dahl and Andersen (2022).
+
+    exponential    y exp(x / y) ≤ z, y > 0
+    power          x^α y^(1-α) ≥ |z|
+
+Neither is its own dual. Their barriers are in `barrier`.
+"""
 
 from abc import abstractmethod
 

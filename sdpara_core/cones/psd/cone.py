@@ -1,4 +1,8 @@
-"""Positive semidefinite blocks, with the HKM direction."""
+"""Positive semidefinite blocks, with the HRVW/KSH/M direction, called HKM for short.
+
+It linearises XY = μI and takes the symmetric part, so the scaling is H(dX) = sym(X⁻¹ dX Y). That needs no
+eigendecomposition, and keeps the sparsity of dX in the products.
+"""
 
 import numpy as np
 

@@ -77,7 +77,9 @@ class InteriorPoint(Method):
         """Predict the work on the SCM. The dual form is built only if it could bring that below `enough`."""
         from ...presolve.dual_form.form import iteration_cost, least_dual_cost
 
-        choices = Choices(facial=ALL_FACES)
+        choices = self.first_attempt(presolver).choices
+        if not presolver.program.is_model:
+            return iteration_cost(presolver.presolved(choices).reduced)
         stated = presolver.form(choices._replace(as_stated=True)).reduced
         estimate = iteration_cost(stated)
         if estimate < enough or stated.form != "auto" or not presolver.reduces:

@@ -1,4 +1,4 @@
-"""The starting point."""
+"""The starting point: x = 0, and multiples of the cone's unit element for X and Y, sized as in SDPT3."""
 
 import numpy as np
 

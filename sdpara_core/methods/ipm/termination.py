@@ -1,4 +1,9 @@
-"""Estimates the errors of an iterate, and notices when an attempt has converged, found a ray, or stalled."""
+"""Estimates the errors of an iterate, and notices when an attempt has converged, found a ray, or stalled.
+
+The *score* of an iterate estimates the error that the judge would find. An iteration makes progress if it shrinks the
+score, the infeasibility, X•Y or the quality of a ray. The quality of Y as a ray is ‖F•Y‖ / F_0•Y, and that of x is
+‖Σ x_k F_k - X‖ / -c'x. Nothing here is a verdict; it only decides when to ask for one.
+"""
 
 import math
 

@@ -94,8 +94,8 @@ class Pool:
                     table[:, first : first + own.shape[1]] = own
                 else:
                     columns.append(np.vstack([first + np.arange(own.shape[1]), own]))
-        patches = np.hstack(columns)
-        job = (kernel.address, table.ctypes.data, table.shape[1], patches.ctypes.data, patches.shape[1])
+        own_words = np.hstack(columns)
+        job = (kernel.address, table.ctypes.data, table.shape[1], own_words.ctypes.data, own_words.shape[1])
         self.board[ENTRY : ENTRY + len(job)] = job
         try:
             pool_kernels.post(self.board, count, 1 if in_order else self.count)

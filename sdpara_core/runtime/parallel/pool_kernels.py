@@ -9,7 +9,7 @@ from ..native import device, kernel
 from ..native.routines import call_entry, fetch_add, load_acquire, sched_yield, words_at
 
 # Places on the board. The counters are a cache line apart.
-TICKETS, DONE, REST, CALLS, RUNS, ENTRY, TABLE, ROW_LENGTH, PATCHES, PATCH_COUNT, FIRST_RUN = 0, 8, *range(16, 24), 32
+TICKETS, DONE, REST, CALLS, RUNS, ENTRY, TABLE, ROW_LENGTH, OWN_WORDS, OWN_COUNT, FIRST_RUN = 0, 8, *range(16, 24), 32
 TAKEN, FROM_FRONT, FROM_BACK, RUN_LENGTH = 0, 1, 2, 8  # places within a run's counters
 IDLE_POLLS = 20_000  # some milliseconds; waking a thread that sleeps can take as long
 
@@ -37,9 +37,9 @@ def _serve_one(board: I64, worker: int) -> bool:
         fetch_add(board[TICKETS:], 1)
         return False
     row = words_at(board[TABLE])[_take(board, worker) * board[ROW_LENGTH] :]
-    patches, count = words_at(board[PATCHES]), board[PATCH_COUNT]  # places in a row, then each worker's own words
+    own_words, count = words_at(board[OWN_WORDS]), board[OWN_COUNT]  # places in a row, then each worker's own words
     for i in range(count):
-        row[patches[i]] = patches[(worker + 1) * count + i]
+        row[own_words[i]] = own_words[(worker + 1) * count + i]
     call_entry(board[ENTRY], row)
     fetch_add(board[DONE:], 1)
     return True
