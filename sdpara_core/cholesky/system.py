@@ -1,7 +1,7 @@
 """Builds and factors the SCM B, and solves with it.
 
-If the Cholesky factorization fails, it is repeated in double precision, and then for B + δ diag(B) with a growing δ. So a
-factor always exists, but may be inexact. The Newton system uses it only as a preconditioner.
+If the Cholesky factorization fails, it is repeated in double precision, and then for B + δ diag(B) with a growing δ. So
+a factor always exists, but may be inexact. The Newton system uses it only as a preconditioner.
 """
 
 from collections.abc import Callable

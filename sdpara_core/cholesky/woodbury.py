@@ -2,8 +2,8 @@
 
     (M + U S U')⁻¹ r = y - M⁻¹U (S + U'M⁻¹U)⁻¹ U'y,    y = M⁻¹r.
 
-S holds the signs of the terms' weights. Each rank has only its own columns of U. The formula loses digits if M is nearly
-singular, which refinement then has to win back.
+S holds the signs of the terms' weights. Each rank has only its own columns of U. The formula loses digits if M is
+nearly singular, which refinement then has to win back.
 """
 
 import numpy as np

@@ -139,7 +139,7 @@ class AdmmSettings:
     forcing: float = 0.02  # a Newton step ends once ‖g‖ has shrunk by this factor
 
     # The penalty σ.
-    first_penalty: float = 1.0
+    first_power: float = 0.5  # of ‖c‖ / ‖b‖, which gives the first one
     damping: float = 0.7  # a change is this power of the one that is called for
     least_change: float = 2.0
     largest_change: float = 30.0

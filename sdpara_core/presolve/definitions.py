@@ -1,7 +1,7 @@
 """Removes variables that one equality defines, such as a residual that was given a name.
 
-If q t + a'x = f is the only equality with t, then t = (f - a'x) / q is put into the objective and into its other uses. If
-t is only squared in the objective, the equality stays and becomes *soft*: it may be missed, at that quadratic cost.
+If q t + a'x = f is the only equality with t, then t = (f - a'x) / q is put into the objective and into its other uses.
+If t is only squared in the objective, the equality stays and becomes *soft*: it may be missed, at that quadratic cost.
 """
 
 from dataclasses import replace

@@ -2,8 +2,8 @@
 
     F_k ← d_k D F_k D,    F_0 ← p D F_0 D,    c_k ← q d_k c_k.
 
-The diagonal matrix D comes from the least-squares fit of logarithms by Curtis and Reid (1972). Then d, p and q bring the
-largest entries of each F_k, of F_0 and of c near 1.
+The diagonal matrix D comes from the least-squares fit of logarithms by Curtis and Reid (1972). Then d, p and q bring
+the largest entries of each F_k, of F_0 and of c near 1.
 """
 
 from dataclasses import replace

@@ -1,6 +1,7 @@
 """Restates a program around a point x̂ that an earlier attempt has found.
 
-With x = x̂ + d, the constant F_0 becomes F_0 - Σ x̂_k F_k. A solution that is far from the origin then loses no digits to it.
+With x = x̂ + d, the constant F_0 becomes F_0 - Σ x̂_k F_k. A solution that is far from the origin then loses no digits
+to it.
 """
 
 from dataclasses import replace

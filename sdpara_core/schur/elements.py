@@ -1,6 +1,6 @@
 """Runs a rank's part of ELEMENTS on its threads. ELEMENTS is the paper's name for computing the SCM,
 
-    B_ij = Σ over the PSD blocks of (X⁻¹ F_i Y)•F_j,  plus the terms of the vector blocks,  plus P_ij.
+B_ij = Σ over the PSD blocks of (X⁻¹ F_i Y)•F_j,  plus the terms of the vector blocks,  plus P_ij.
 """
 
 from typing import Protocol

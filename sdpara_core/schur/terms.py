@@ -1,7 +1,7 @@
 """What the vector blocks add to the SCM, as a sum of terms d uu'.
 
-A scalar inequality a'x ≥ b adds one term, with u = a and d = Y / X. Other cones say in `scm_terms` which terms they add.
-A term is *long* if u has many non-zeros. It would fill a sparse SCM, so a few such terms are kept out of it.
+A scalar inequality a'x ≥ b adds one term, with u = a and d = Y / X. Other cones say in `scm_terms` which terms they
+add. A term is *long* if u has many non-zeros. It would fill a sparse SCM, so a few such terms are kept out of it.
 """
 
 from typing import NamedTuple

@@ -1,8 +1,8 @@
 """The six errors of the 7th DIMACS challenge (Mittelmann 2003).
 
-    1, 2    ‖F•Y - c - Px‖ and max(0, -λ_min(Y)),            over 1 + max |c_k|
-    3, 4    ‖Σ x_k F_k - F_0 - X‖ and max(0, -λ_min(X)),     over 1 + max |F_0|
-    5, 6    the primal less the dual objective, and X•Y,     over 1 + the sizes of both objectives
+1, 2    ‖F•Y - c - Px‖ and max(0, -λ_min(Y)),            over 1 + max |c_k|
+3, 4    ‖Σ x_k F_k - F_0 - X‖ and max(0, -λ_min(X)),     over 1 + max |F_0|
+5, 6    the primal less the dual objective, and X•Y,     over 1 + the sizes of both objectives
 """
 
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The exponential and the power cone, with the primal-dual scaling and the third-order corrector of Dahl and Andersen (2022).
+"""The exponential and the power cone, with the scaling and the third-order corrector of Dahl and Andersen (2022).
 
     exponential    y exp(x / y) ≤ z, y > 0
     power          x^α y^(1-α) ≥ |z|

@@ -1,7 +1,7 @@
 """Finds the longest step α for which a PSD block X + α dX stays positive semidefinite.
 
-With X = LL', that is α = -1 / λ_min(L⁻¹ dX L⁻ᵀ). Small blocks try Cholesky factorizations. Large ones estimate λ_min by the
-Lanczos method (Toh 2002), so the caller must check the step that it takes.
+With X = LL', that is α = -1 / λ_min(L⁻¹ dX L⁻ᵀ). Small blocks try Cholesky factorizations. Large ones estimate λ_min by
+the Lanczos method (Toh 2002), so the caller must check the step that it takes.
 """
 
 import math

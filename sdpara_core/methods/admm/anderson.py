@@ -2,9 +2,10 @@
 
 Let the columns of ΔG and ΔF be the changes of the residual g and of the map's image over the last few steps. Then
 
-    γ = argmin ‖g - ΔG γ‖² + λ‖γ‖²,    z⁺ = z + α g - ΔF γ.
+    γ = argmin ‖g - ΔG γ‖² + λ Σ γ_j² (‖ΔG_j‖² + ‖ΔF_j‖²),    z⁺ = z + α g - ΔF γ.
 
-On a linear map this is a restarted GMRES. On any other it can fail, so the caller must check that ‖g‖ has not grown.
+The second term (Fu, Zhang and Boyd 2020) prevents wild leaps where g hardly changes. On a linear map this is a
+restarted GMRES. On any other it can fail, so the caller must check that ‖g‖ has not grown.
 """
 
 import numpy as np
@@ -28,6 +29,7 @@ class Anderson:
         self.sums = np.zeros((parts, depth, 2))
         self.task_sums = ByTask(list(self.sums))
         self.gram, self.along = np.zeros((depth, depth)), np.zeros(depth)
+        self.step_squares = np.zeros(depth)
         self.forget()
 
     def forget(self) -> None:
@@ -45,12 +47,13 @@ class Anderson:
         slot = self.changes % self.settings.memory
         self.changes += is_step
         used, relaxation = self.used, self.settings.relaxation
-        self.threads.run(
+        squares = self.threads.run(
             vector_kernels.record, *self.tasks, self.task_sums, self.memory, z, g, relaxation, slot, used, is_step
         )
         with_newest, self.along = self.team.sum(self.sums[:, :used].sum(axis=0)).T
         if is_step:
             self.gram[slot, :used] = self.gram[:used, slot] = with_newest
+            self.step_squares[slot] = self.team.total(sum(squares))
 
     def propose(self, z: F64) -> bool:
         """Write the next point. Return whether it differs from a plain step."""
@@ -58,7 +61,7 @@ class Anderson:
         weights: F64 = np.zeros(0)
         gram = self.gram[:used, :used]
         if used and np.isfinite(gram).all() and gram.diagonal().min() > 0:
-            regularised = gram + self.settings.regularisation * np.diag(gram.diagonal())
+            regularised = gram + self.settings.regularisation * np.diag(gram.diagonal() + self.step_squares[:used])
             weights = self.team.broadcast_array(np.linalg.solve(regularised, self.along).astype(np.float64))
         if not np.abs(weights).sum() < self.settings.largest_weights:
             weights = np.zeros(0)

@@ -33,12 +33,13 @@ class Pace:
         self.score = self.residual = math.inf
         self.spent = 0.0
         self.settled_for = 0  # iterations in which ‖g‖ has hardly changed
-        self.is_over_budget = False
+        self.has_settled = self.is_over_budget = False
 
     def observe(self, score: float, residual: float, spent: float) -> bool:
         """Return whether the iterate is the best so far."""
         has_settled = abs(residual - self.residual) < self.settings.settled * residual
-        self.settled_for = self.settled_for + 1 if has_settled else 0
+        self.settled_for += has_settled
+        self.has_settled = has_settled
         self.score, self.residual, self.spent = score, residual, spent
         best = self.best_scores[-1] if self.best_scores else math.inf
         self.best_scores.append(min(score, best))
@@ -54,7 +55,7 @@ class Pace:
 
     def suspects_a_ray(self) -> bool:
         """A ray is costly to judge, so it is offered ever more rarely."""
-        return self.settled_for > 0 and math.isqrt(self.settled_for) ** 2 == self.settled_for
+        return self.has_settled and math.isqrt(self.settled_for) ** 2 == self.settled_for
 
     def _operations_left(self) -> float:
         """Extrapolate from the digits that the later half of the iterations has gained."""

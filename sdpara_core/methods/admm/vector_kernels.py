@@ -60,13 +60,15 @@ def _inner_products(row: F32, newest: F32, g: F64, count: int) -> tuple[float, f
 @kernel
 def record(
     first: int, last: int, sums: F64, memory: Memory, z: F64, g: F64, relaxation: float, slot: int, used: int, new: int
-) -> None:
+) -> float:
     """Make (z, g) the last point. If it is `new`, its differences from the one before go into the row `slot`.
 
-    For each row that is used, `sums` gets its inner products with that row and with g.
+    For each row that is used, `sums` gets its inner products with that row and with g. Return the squared norm of the
+    new change of the image.
     """
     newest, image_change = memory.residual_changes[slot * memory.length :], memory.image_changes[slot * memory.length :]
     residual, image = memory.residual, memory.image
+    squares = 0.0
     for j in range(2 * used):
         sums[j] = 0.0
     for begin in range(first, last, CACHED):
@@ -76,6 +78,7 @@ def record(
                 newest[i] = g[i] - residual[i]
             for i in range(begin, end):
                 image_change[i] = z[i] + relaxation * g[i] - image[i]
+            squares += _inner_products(image_change[begin:], image_change[begin:], g[begin:], end - begin)[0]
         for i in range(begin, end):
             residual[i] = g[i]
         for i in range(begin, end):
@@ -85,6 +88,7 @@ def record(
             with_newest, with_g = _inner_products(row, newest[begin:], g[begin:], end - begin)
             sums[2 * j] += with_newest
             sums[2 * j + 1] += with_g
+    return squares
 
 
 @kernel

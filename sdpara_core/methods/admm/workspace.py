@@ -67,7 +67,7 @@ class Splitter(Workspace):
                     monitor.save(self._whole(now.x, s.X, now.Y), 0.0)
                 if stop or pace.gives_up():
                     break
-                if not pace.settled_for and (factor := penalty.change(s, now.Y)):
+                if factor := penalty.change(s, now.Y):
                     s.restart(s.X, now.Y, factor * s.penalty)
                 del now
                 s.advance(settings.steps)
@@ -81,14 +81,18 @@ class Splitter(Workspace):
 
     def _start(self, monitor: Monitor | None) -> None:
         s, weights = self.splitting, self.constraints.weights
-        if not monitor:
-            s.single, s.newton_length = True, 0.0
-            s.restart(0 * weights, 0 * weights, self.settings.first_penalty)
-            return
-        X, Y = self.constraints.packing.packed(*monitor.start()[0][1:])
-        X, Y, s.single = X * weights, Y / weights, False
-        sizes = s.norm(Y), s.norm(X)
-        s.restart(X, Y, sizes[0] / sizes[1] if min(sizes) > 0 else self.settings.first_penalty)
+        s.single, s.newton_length = not monitor, 0.0
+        if monitor:
+            X, Y = self.constraints.packing.packed(*monitor.start()[0][1:])
+            X, Y = X * weights, Y / weights
+            s.restart(X, Y, self._penalty_for(s.norm(X), s.norm(Y)))
+        else:
+            slope = s.objective.at(np.zeros(len(s.objective.c)))[1]
+            s.restart(0 * weights, 0 * weights, self._penalty_for(s.norm(s.b / weights), float(np.linalg.norm(slope))))
+
+    def _penalty_for(self, primal_size: float, dual_size: float) -> float:
+        ratio = dual_size / primal_size if 0 < primal_size * dual_size < math.inf else 1.0
+        return self.team.broadcast(ratio**self.settings.first_power)
 
     def _is_answer(self, now: Measures, pace: Pace, instruction: Instruction, monitor: Monitor) -> bool:
         """Offer what may end the attempt. Return whether it does."""

@@ -1,7 +1,7 @@
 """Positive semidefinite completion (Grone, Johnson, Sá and Wolkowicz 1984) of a matrix that is known on its cliques.
 
-Going down the clique tree, each clique extends a factor V with Y = VV' by its new rows. So the rank stays near that of the
-largest clique.
+Going down the clique tree, each clique extends a factor V with Y = VV' by its new rows. So the rank stays near that of
+the largest clique.
 """
 
 import numpy as np
