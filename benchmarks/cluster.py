@@ -31,7 +31,9 @@ def _per_iteration(run: dict) -> float:
 def two_ranks(folder: Path, names: list[str]) -> None:
     header("problem", "back end", "per iteration", "whole solve", "iterations", "errors")
     for name in names:
-        one, two = runs = fastest(find(folder, name), *(["--threads", 1, "--ranks", n] for n in (1, 2)))
+        one, two = runs = fastest(
+            find(folder, name), *(["--method", "ipm", "--threads", 1, "--ranks", n] for n in (1, 2))
+        )
         ratios = (_per_iteration(one) / _per_iteration(two), one["seconds"]["total"] / two["seconds"]["total"])
         iterations = ", ".join(str(run["iterations"]) for run in runs)
         errors = ", ".join(f"{run['worst']:.0e}" for run in runs)
@@ -44,7 +46,7 @@ def memory(folder: Path) -> None:
         write(pop.relax(*pop.family("BroydenBand", 300)[:3]).problem, band := Path(scratch, "BroydenBand300.dat-s"))
         for path in (band, find(folder, "maxG55")):
             peaks = {}
-            for ranks in (1, 2, 8):
+            for ranks in (1, 2, 8) if path == band else (1, 2):
                 flags = ("--threads", 1, "--ranks", ranks)
                 peaks[ranks] = [rank["peak_bytes"] for rank in ours(path, *flags, "--max-iters", 2)["per_rank"]]
                 peak, predicted = max(peaks[ranks]), inspected(path, *flags)["peak_bytes"]

@@ -79,8 +79,11 @@ def _cliques_fell_short(history: History) -> bool:
 
 
 def _heads_for_a_far_bound(history: History) -> bool:
-    is_large = history.symptoms.size > history.settings.diverging
-    return is_large and history.presolver.sets_bounds_aside and history.last.attempt.choices.objective
+    """Iterates may also creep towards one, which shows only in that no remedy brings them near a solution."""
+    settings = history.settings
+    is_large = history.symptoms.size > settings.diverging
+    is_lost = len(history.trials) >= settings.attempts_at_any_cost and history.best.error > settings.ipm.far_off
+    return (is_large or is_lost) and history.presolver.sets_bounds_aside and history.last.attempt.choices.objective
 
 
 def _without_objective(history: History) -> list[Attempt]:

@@ -31,7 +31,7 @@ class Selection:
         self.ipm = InteriorPoint(options, settings, team, clock)
         asks_for_scm = options.method == "auto" and (options.scm, options.cholesky) != ("auto", "auto")
         self.allowed = ["ipm"] if asks_for_scm else list(_NAMES) if options.method == "auto" else [options.method]
-        self.refusals: list[MemoryLimitError] = []
+        self.refusals: dict[str, MemoryLimitError] = {}
         self.left_trial = False  # whether ADMM gave way while it still made progress
 
     def method(self, name: str) -> Method:
@@ -88,13 +88,15 @@ class Selection:
         self, presolver: Presolver, attempt: Attempt, refusal: MemoryLimitError, has_run: bool
     ) -> Retry | None:
         """Return an attempt with the other method. Without one, keep the answer so far, or refuse the problem."""
-        self.refusals.append(refusal)
+        self.refusals[attempt.method] = refusal
         self.allowed.remove(attempt.method)
         if self.allowed and (not has_run or self.left_trial):
             other = self.method(self.allowed[0]).first_attempt(presolver)
             return Retry(other, f"{_NAMES[attempt.method]} does not fit in memory; using {_NAMES[other.method]}")
         if not has_run:
-            raise self.refusals[0] from None
+            raise MemoryLimitError(
+                "; and ".join(str(self.refusals[name]) for name in _NAMES if name in self.refusals)
+            ) from None
         return None
 
     def retry(self, history: History) -> Retry | None:

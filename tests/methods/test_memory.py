@@ -22,7 +22,7 @@ def test_a_refusal_names_the_fewest_ranks_that_would_do():
     with pytest.raises(MemoryLimitError, match="more ranks would not do"):
         solve(problem, memory_limit="100MB")
     with pytest.raises(MemoryLimitError, match="; 2 ranks would do"):
-        solve(problem, memory_limit="500MB")
+        solve(problem, memory_limit="500MB", method="ipm")
     result = solve(problem, memory_limit="500MB", ranks=2, max_iters=1)
     facts = predict(program_of(problem), Options(ranks=2))
     assert facts["back_end_seconds"]["supernodal"] < facts["back_end_seconds"]["mumps"]
@@ -42,6 +42,7 @@ rows, cols = np.triu_indices(n)
 matrix = np.r_[0 * rows, np.ones(n), 2 + np.arange(m - 1)]
 row, col = np.r_[rows, range(n), i[edges]], np.r_[cols, range(n), j[edges]]
 theta = sdpara_core.Problem.from_entries(np.eye(1, m)[0], [n], matrix, 0 * row, row, col, np.ones(len(row)))
+del i, j, rows, cols, matrix, row, col  # the prediction does not cover the arrays of the caller
 used = sdpara_core.solve(theta, max_iters=int(sys.argv[3]), threads=1, method="ipm").per_rank[0].peak_bytes
 print(used / predict(program_of(theta), Options(method="ipm"))["peak_bytes"])
 """

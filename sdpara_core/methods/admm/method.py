@@ -140,7 +140,7 @@ class Admm(Method):
 
     def set_up(self, presolver: Presolver, attempt: Attempt) -> Setup:
         setup, limit = _Setup(presolver, attempt, self.settings, self.team), self.options.memory_limit
-        what = f"the solve (ADMM, m = {setup.pipeline.reduced.m:,})"
+        what = f"ADMM (m = {setup.pipeline.reduced.m:,})"
         require(setup.nbytes + INTERPRETER_BYTES * bool(limit), limit, what, "try a larger machine, or smaller blocks")
         return setup
 
