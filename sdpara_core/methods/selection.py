@@ -65,7 +65,8 @@ class Selection:
         reason = f"the interior-point method would cost about as much as {rival / step:,.0f} steps of ADMM"
         if rival < needed:
             return Retry(usual.attempt, "using the interior-point method, as its SCM is cheap beside the steps of ADMM")
-        return Retry(trial.with_variant(rival_operations=rival), f"trying ADMM first: {reason}")
+        most = (self.options.max_iters or settings.max_iters) - 1
+        return Retry(trial.with_variant(rival_operations=rival, trial_iterations=most), f"trying ADMM first: {reason}")
 
     def is_trial(self, attempt: Attempt) -> bool:
         return math.isfinite(getattr(attempt.variant, "rival_operations", math.inf))
@@ -92,6 +93,7 @@ class Selection:
         self.allowed.remove(attempt.method)
         if self.allowed and (not has_run or self.left_trial):
             other = self.method(self.allowed[0]).first_attempt(presolver)
+            other = other.with_variant(continues=True) if has_run else other
             return Retry(other, f"{_NAMES[attempt.method]} does not fit in memory; using {_NAMES[other.method]}")
         if not has_run:
             raise MemoryLimitError(

@@ -146,3 +146,16 @@ def test_admm_gives_way_where_it_crawls(public, capsys):
     result = solve_program(program_of(read(public("sdplib/control3"))), {"verbose": True}, settings)
     assert (result.status, result.method) == ("optimal", "ipm") and result.primal_objective == pytest.approx(13.63327)
     assert "changing to the interior-point method" in capsys.readouterr().out
+
+
+def test_a_trial_gives_way_at_its_limit_and_goes_on_if_the_other_method_does_not_fit(capsys):
+    settings, program = (
+        Settings(admm=AdmmSettings(fewest_iterations=0, trial_share=0.001, fewest_steps=0.0)),
+        program_of(cliques_theta()),
+    )
+    assert solve_program(program, {"max_iters": 30}, settings).status == "optimal"
+    seen = []
+    result = solve_program(program, {"memory_limit": "160MB", "verbose": True, "callback": seen.append}, settings)
+    assert (result.status, result.method) == ("optimal", "admm") and "does not fit" in capsys.readouterr().out
+    last, first = [step for step in seen if step.attempt == 1][-1], next(step for step in seen if step.attempt == 2)
+    assert first.gap == last.gap

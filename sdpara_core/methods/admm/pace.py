@@ -8,6 +8,8 @@ from ..settings import AdmmSettings
 
 class Variant(NamedTuple):
     rival_operations: float = math.inf  # that the interior-point method is predicted to need
+    trial_iterations: float = math.inf  # a trial gives way before it would reach the limit
+    continues: bool = False  # from where the last attempt stopped, if that had the same set-up
 
     @property
     def path(self) -> tuple[object, ...]:
@@ -28,6 +30,7 @@ class Work(NamedTuple):
 class Pace:
     def __init__(self, eps: float, variant: Variant, settings: AdmmSettings) -> None:
         self.rival, self.settings, self.eps = variant.rival_operations, settings, eps
+        self.trial_iterations = variant.trial_iterations
         self.target = eps  # for the score
         self.best_scores: list[float] = []  # up to each iteration
         self.score = self.residual = math.inf
@@ -70,5 +73,6 @@ class Pace:
             self.is_over_budget = (
                 self.spent > self.rival or self._operations_left() > settings.finish_share * self.rival
             )
+        self.is_over_budget |= len(scores) > self.trial_iterations
         stalled = len(scores) > settings.patience and not scores[-1] < settings.least_gain * scores[len(scores) // 2]
         return self.is_over_budget or stalled or not 0 < self.score < math.inf

@@ -1,5 +1,6 @@
 """A rank's side of ADMM: it iterates, adapts the penalty, and has the monitor look at the points."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -52,9 +53,10 @@ class Splitter(Workspace):
         pace, penalty = Pace(self.goal.eps, variant, settings), Penalty(settings)
         best: tuple[F64, F64, F64] | None = None
         with self.clock.timing("steps"):
-            self._start(monitor if instruction.resumes else None)
+            if not (variant.continues and s.penalty):
+                self._start(monitor if instruction.resumes else None)
             spent_before = self._operations()
-            for count in range(10**9):
+            for count in itertools.count():
                 now = measure(s, self.goal)
                 score, residual = team.broadcast((now.score, s.residual))
                 if pace.observe(score, residual, self._operations() - spent_before) or not best:
