@@ -43,11 +43,11 @@ def dgemm_rate() -> float:
     return 2 * 3000**3 / min(times)
 
 
-def compare(source: Path, folder: Path) -> dict[str, Any]:
+def compare(source: Path, folder: Path, method: str) -> dict[str, Any]:
     path = folder / "problem.dat-s"
     path.write_bytes(gzip.decompress(source.read_bytes()) if source.suffix == ".gz" else source.read_bytes())
-    own = ours(path) | {"flops": inspected(path)["factor_flops"]}
-    best = faster_peer(path, ["sdpa", "csdp"] if own["scm"] == "dense" else ["sdpa"])
+    own = ours(path, "--method", method) | {"flops": inspected(path)["factor_flops"]}
+    best = faster_peer(path, ["sdpa", "csdp"] if own["scm"] != "sparse" else ["sdpa"])
     assert best
     return own | {"peer": best, "ratio": best["wall"] / own["wall"], "counts": own["worst"] <= max(1e-6, best["worst"])}
 
@@ -64,7 +64,9 @@ def show(name: str, own: dict[str, Any], rate: float) -> None:
         ]
 
     ratio = f"{own['ratio']:.1f}×" + " (too inaccurate to count)" * (not own["counts"])
-    share = f"{own['flops'] * own['iterations'] / own['seconds']['cholesky'] / rate:.0%}"
+    share = (
+        f"{own['flops'] * own['iterations'] / own['seconds']['cholesky'] / rate:.0%}" if own["method"] == "ipm" else ""
+    )
     row(name, ratio, *figures(own), own["phases"], share, own["peer"]["name"], *figures(own["peer"]))
 
 
@@ -73,9 +75,12 @@ def draw(results: dict[str, dict[str, Any]], path: str) -> None:
 
     figure = Figure(figsize=(7, 5), layout="constrained")
     axes = figure.subplots()
-    for scm in ("sparse", "dense"):
+    for scm in sorted({result["scm"] for result in results.values()}, reverse=True):
         ratios = {name: result["ratio"] for name, result in results.items() if result["scm"] == scm}
-        axes.bar_label(axes.barh(list(ratios), list(ratios.values()), label=f"{scm} SCM"), fmt=" %.1f×")
+        axes.bar_label(
+            axes.barh(list(ratios), list(ratios.values()), label="ADMM" if scm == "none" else f"{scm} SCM"),
+            fmt=" %.1f×",
+        )
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set(xlabel="time of the faster of SDPA and CSDP, over ours")
     axes.margins(x=0.1)
@@ -88,6 +93,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("names", nargs="*", default=SPARSE + DENSE)
+    parser.add_argument("--method", default="auto")
     parser.add_argument("--chart", help="where to save a bar chart")
     given, results = parser.parse_args(), {}
     warm_up()
@@ -95,7 +101,7 @@ def main() -> None:
     header(*COLUMNS.split("|"))
     with tempfile.TemporaryDirectory() as folder:
         for name in given.names:
-            results[name] = compare(find(given.folder, name), Path(folder))
+            results[name] = compare(find(given.folder, name), Path(folder), given.method)
             show(name, results[name], rate)
     for title, names in (("sparse", SPARSE), ("dense", DENSE)):
         ratios = [results[name]["ratio"] for name in names if name in results and results[name]["counts"]]

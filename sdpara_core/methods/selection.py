@@ -59,7 +59,8 @@ class Selection:
         program = presolver.form(trial.choices).reduced
         structure = block_structure(program, program.layout.widths > 0)
         step = work_of(Packing(program.layout, structure.hermitian), program).of(1, 0)
-        needed = max(settings.least_rival, settings.fewest_steps * step / settings.trial_share)
+        set_up = settings.set_up_per_entry * len(program.entries.value)
+        needed = max(settings.least_rival, (set_up + settings.fewest_steps * step) / settings.trial_share)
         iterations = settings.rival_iterations / (ranks or self.team.size)
         rival = iterations * self.ipm.iteration_operations(presolver, structure, needed / iterations)
         reason = f"the interior-point method would cost about as much as {rival / step:,.0f} steps of ADMM"
