@@ -24,6 +24,7 @@ from sdpara_core.data.program import Point
 from sdpara_core.methods.ipm.distribution import Distribution
 from sdpara_core.methods.ipm.plan import Analysis, in_order, workload_of
 from sdpara_core.methods.ipm.scaled_data import ScaledData
+from sdpara_core.methods.settings import DEFAULTS
 from sdpara_core.operators.variables import Variables
 from sdpara_core.options import Options
 from sdpara_core.presolve import Choices, Presolver, for_iteration
@@ -140,7 +141,9 @@ def main() -> None:
     warm_up()
     problem = pop.relax(*pop.family(given.family, given.size)[:3]).problem
     found = point_of(solve(problem, max_iters=ITERATE))
-    pipeline = for_iteration(Presolver(program_of(problem), Options(chordal="off"), Clock()).presolved(Choices()))
+    pipeline = for_iteration(
+        Presolver(program_of(problem), Options(chordal="off"), DEFAULTS.presolve, Clock()).presolved(Choices())
+    )
     program, found = pipeline.reduced, pipeline.forward(found)
     header("ranks", "slowest share, s", "top, s", "levels", "MB sent", "messages, s", "flops", "efficiency")
     with Threads(1) as threads:

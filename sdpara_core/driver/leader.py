@@ -29,7 +29,9 @@ class Leader:
         self.selection = Selection(options, hooks.settings, team, clock)
         self.progress = Tracker(options, hooks, clock, program)
         saved = hooks.resume
-        self.presolver = Presolver(program, options, clock, (saved.groups, saved.point) if saved else None)
+        self.presolver = Presolver(
+            program, options, hooks.settings.presolve, clock, (saved.groups, saved.point) if saved else None
+        )
         self.history = History(self.presolver, hooks.settings)
         self.best_attempts: dict[Presolver, Attempt] = {}  # the attempt that gave each presolver's judge its best point
         self.setup_key: Hashable = None

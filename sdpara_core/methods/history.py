@@ -1,6 +1,6 @@
 """The attempts so far, and the retries that do not depend on the method."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import NamedTuple
 
 from ..presolve import Presolver, Restart
@@ -120,6 +120,12 @@ RETRIES = (
 )
 
 
+def remedies(rules: Iterable[Rule], history: History) -> Iterator[Retry]:
+    """Yield the remedies of each rule whose symptom the last attempt shows, in the table's order."""
+    for rule in rules:
+        if rule.symptom(history):
+            yield from (Retry(attempt, rule.reason) for attempt in rule.remedies(history))
+
+
 def common_retry(history: History) -> Retry | None:
-    rule = next((rule for rule in RETRIES if rule.symptom(history)), None)
-    return Retry(next(iter(rule.remedies(history))), rule.reason) if rule else None
+    return next(remedies(RETRIES, history), None)

@@ -19,7 +19,7 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
     """The keys without `admm` in their names describe the interior-point method."""
     check_lines_fit(program, None)
     clock = Clock()
-    presolver = Presolver(program, options, clock)
+    presolver = Presolver(program, options, DEFAULTS.presolve, clock)
     facts = predict_scm(presolver, options)
     attempt, reason = Selection(options, DEFAULTS, Team(), clock).first_attempt(presolver, options.ranks)
     method = attempt.method

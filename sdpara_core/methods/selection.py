@@ -9,11 +9,9 @@ memory.
 import math
 from typing import Any
 
-from ..cones.packing import Packing
 from ..errors import MemoryLimitError
 from ..options import BACK_END_PATHS, Options
 from ..presolve import Choices, Presolver
-from ..presolve.structure import block_structure
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
 from .base import Attempt, Method
@@ -53,19 +51,24 @@ class Selection:
         usual = Retry(self.method(self.allowed[0]).first_attempt(presolver), "")
         if len(self.allowed) == 1 or not self._may_try_admm(presolver):
             return usual
-        from .admm.method import work_of
-
-        settings, trial = self.settings.admm, self.method("admm").first_attempt(presolver)
-        program = presolver.form(trial.choices).reduced
-        structure = block_structure(program, program.layout.widths > 0)
-        step = work_of(Packing(program.layout, structure.hermitian), program).of(1, 0)
-        set_up = settings.set_up_per_entry * len(program.entries.value)
-        needed = max(settings.least_rival, (set_up + settings.fewest_steps * step) / settings.trial_share)
+        settings = self.settings.admm
+        cheap = Retry(usual.attempt, "using the interior-point method, as its SCM is cheap beside the steps of ADMM")
         iterations = settings.rival_iterations / (ranks or self.team.size)
-        rival = iterations * self.ipm.iteration_operations(presolver, structure, needed / iterations)
-        reason = f"the interior-point method would cost about as much as {rival / step:,.0f} steps of ADMM"
+        rival = iterations * self.ipm.operations_as_stated(presolver)
+        program = presolver.form(usual.attempt.choices._replace(as_stated=True)).reduced
+        set_up = settings.set_up_per_entry * len(program.entries.value)
+        if rival < max(settings.least_rival, set_up / settings.trial_share):  # whatever a step costs
+            return cheap
+        from .admm.method import step_operations
+
+        step = step_operations(program)
+        needed = max(settings.least_rival, (set_up + settings.fewest_steps * step) / settings.trial_share)
+        if rival >= needed:
+            rival = min(rival, iterations * self.ipm.operations_in_dual_form(presolver, needed / iterations))
         if rival < needed:
-            return Retry(usual.attempt, "using the interior-point method, as its SCM is cheap beside the steps of ADMM")
+            return cheap
+        trial = self.method("admm").first_attempt(presolver)
+        reason = f"the interior-point method would cost about as much as {rival / step:,.0f} steps of ADMM"
         most = (self.options.max_iters or settings.max_iters) - 1
         return Retry(trial.with_variant(rival_operations=rival, trial_iterations=most), f"trying ADMM first: {reason}")
 
@@ -84,7 +87,7 @@ class Selection:
     def usual_back_end(self) -> str:
         """Return the one to report when presolve has left nothing to factor."""
         path = BACK_END_PATHS.get(self.options.cholesky, "sparse" if self.options.scm == "sparse" else "dense")
-        return back_end_for(self.options, path, 0, self.team.size, self.team.lacking)
+        return back_end_for(self.options, self.settings.plan, path, 0, self.team.size, self.team.lacking)
 
     def after_refusal(
         self, presolver: Presolver, attempt: Attempt, refusal: MemoryLimitError, has_run: bool

@@ -7,6 +7,8 @@ does about 3.5e10 in a second.
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ..presolve.settings import PresolveSettings
+
 
 class Patience(NamedTuple):
     """An iteration is progress if it shrinks some error by `gain`. So many others end an attempt."""
@@ -19,11 +21,34 @@ class Patience(NamedTuple):
 
 
 @dataclass(frozen=True)
+class PlanSettings:
+    """These choose the SCM's path and back end. They change the speed, and the answer only by rounding."""
+
+    analyse_from: int = 200  # below this m, all dense factorizations together take less time than the analysis
+    dense_above: float = 0.7  # the SCM's density
+    long_in_dense: float = 24.0  # terms with more variables than this,
+    long_in_dense_share: float = 1 / 8  # and more than this share of them, join a dense SCM by a matrix product
+    strips_from: int = 500  # the order below which strips are no faster than ScaLAPACK
+    strips_up_to: int = 8  # ranks; each receives every strip, so with many, ScaLAPACK's grid moves less
+
+    # MUMPS, next to our own sparse factor.
+    mumps_slower: float = 2.0  # its time for the same work,
+    mumps_scaling: float = 0.8  # which shrinks with this power of the ranks
+    mumps_copies: float = 10.0  # the words that it moves for each entry
+    mumps_seconds: float = 0.01  # its fixed cost in an iteration
+    mumps_margin: float = 2.0  # it must be so much faster to get the separators, whose memory it spreads unevenly
+    largest_index: int = 2**31 - 1  # it and ScaLAPACK count a rank's entries in 32 bits
+
+
+@dataclass(frozen=True)
 class IpmSettings:
     max_iters: int = 100  # in an attempt, unless the option says otherwise
     first_variant: Any = None  # a `Variant` for the first attempt, in place of the usual one
 
-    faces_pay: float = 5.0  # times cheaper; otherwise a large file gets one round of facial reduction
+    faces_pay: float = 5.0  # times cheaper; otherwise a large file gets one round of facial reduction first
+    sparsest_for_dual_form: float = (
+        20.0  # elements of X for each entry of a file; the dual form has an equation for each
+    )
 
     # The starting point.
     smallest_start: float = 10.0  # the least multiple of the unit element
@@ -58,6 +83,8 @@ class IpmSettings:
     stagnant_steps: int = 4  # refinement gives up when so many steps
     stagnant_share: float = 0.7  # leave this share
     max_refinements: int = 20
+    refinement_bytes: float = 3e8  # fewer are taken if their changes of Y would need more memory than this,
+    min_refinements: int = 3  # but at least so many
     single_refinements: int = 8  # with more, double precision is cheaper
     many_refinements: int = 4  # with so many for the sake of the equalities, a higher penalty is cheaper
     reweighings: int = 2  # changes of the penalty in one iteration
@@ -69,7 +96,8 @@ class IpmSettings:
     single_from: float = 1000  # the order from which it may be factored in single precision,
     single_pays: float = 6.0  # if its factorization costs so many directions
     gradients_pay: float = 15.0  # if it costs so many, the first iterations try conjugate gradients instead,
-    gradients_share: float = 0.6  # for up to this share of its time
+    gradients_share: float = 0.6  # for up to this share of its time,
+    gradients_growth: float = 3.0  # and expect each iterate to need so many times the steps of the last
 
     # When an iterate is offered as a solution.
     scaled_slack: float = 10.0  # times eps, for the equilibrated errors; tiny data meet the DIMACS bounds too easily
@@ -94,6 +122,7 @@ class IpmSettings:
     real_step: float = 0.02  # on the way to a large solution, an iteration with so long a step and no progress
     searching_weight: float = 0.25  # counts as this much,
     search_iterations: int = 70  # during so many iterations
+    blocked_step: float = 0.2  # near the end, one with a shorter step counts like one with an inexact direction
     diverging: float = 1e3  # an iterate this many times as large as its objectives diverges without becoming a ray
 
     # The signs that a file has no interior: the last digits come slowly, and only as the iterates grow.
@@ -166,6 +195,8 @@ class AdmmSettings:
 
 @dataclass(frozen=True)
 class Settings:
+    presolve: PresolveSettings = PresolveSettings()
+    plan: PlanSettings = PlanSettings()
     ipm: IpmSettings = IpmSettings()
     admm: AdmmSettings = AdmmSettings()
 

@@ -24,6 +24,7 @@ from .light_cone import digits_lost, enter_light_cone
 from .noise import drop_noise
 from .pipeline import Pipeline
 from .sequence import Choices, Reductions
+from .settings import PresolveSettings
 from .size_checks import check_blocks_fit
 from .solution import Solution
 
@@ -35,10 +36,15 @@ class Restart(Enum):
 
 class Presolver(Reductions):
     def __init__(
-        self, given: Program, options: Options, clock: Clock, saved: tuple[I64 | None, Point] | None = None
+        self,
+        given: Program,
+        options: Options,
+        settings: PresolveSettings,
+        clock: Clock,
+        saved: tuple[I64 | None, Point] | None = None,
     ) -> None:
         """`saved` has the cliques of a checkpoint, or None for whole blocks, and its point."""
-        self.given, self.options, self.clock = given, options, clock
+        self.given, self.options, self.settings, self.clock = given, options, settings, clock
         reduces = options.presolve != "off"
         with clock.timing("presolve"):
             self._split(reduces, saved)
@@ -51,7 +57,7 @@ class Presolver(Reductions):
                 matrices = np.delete(np.arange(written.m), noise.constraints)
                 self.dropped = Dropped(tuple(lines.tolist()), tuple(matrices.tolist()))
             lost = digits_lost(self.meant.steps[-1]) if self.meant.apply([enter_light_cone]) else None
-            super().__init__(self.meant.reduced, reduces)
+            super().__init__(self.meant.reduced, reduces, settings)
         self.judge = Judge(written, self.program, self.meant.undo, self.units, options.eps, lost)
         self.bounds_in_the_way: Mask | None = None  # the far bounds that an iterate or a ray has crossed
         self.ran_to_far_bound = False  # whether it was a ray
@@ -62,7 +68,7 @@ class Presolver(Reductions):
         if saved and saved[0] is not None:
             self.conversion = conversion_by(self.given, saved[0], saved[1])
         elif not saved and (reduces or choice == "on"):
-            self.conversion, operations = conversion_for(self.given, choice)
+            self.conversion, operations = conversion_for(self.given, choice, self.settings)
             self.whole_operations = operations if self.conversion and choice == "auto" else np.inf
 
     @property
@@ -91,7 +97,7 @@ class Presolver(Reductions):
 
     def restarted(self, restart: Restart) -> "Presolver":
         if restart is Restart.WHOLE_BLOCKS:
-            return Presolver(self.given, self.options, self.clock, (None, self.program.origin()))
+            return Presolver(self.given, self.options, self.settings, self.clock, (None, self.program.origin()))
         if (bounds := self.bounds_in_the_way) is None:
             bounds = self.judge.far_bounds_ahead((self.judge.best or self.program.origin()).x)
         self.activate(bounds)

@@ -20,6 +20,7 @@ from .light_cone import leave_light_cone
 from .opposites import merge_opposite_inequalities, merge_split_variables
 from .pipeline import Pipeline
 from .refocus import Recentring, WithoutObjective, balanced_at
+from .settings import PresolveSettings
 from .split import split_blocks
 from .ties import eliminate_ties
 
@@ -31,12 +32,6 @@ BASIC = (
     drop_dependent_equalities,
 )
 ALL_FACES = 100  # rounds of facial reduction, which is more than any problem has needed
-ROUNDS = 4  # of a reduction that may open the way for itself
-TINY_M, TINY_ENTRIES = 40, 5000
-FACE_PAYS = 5.0  # the dual form may cost this many times as much, if only it shows a face
-# In bits: how far natural units may be from those written, before they replace them.
-ODD_FOR_A_MODEL, ODD_FOR_A_FILE = 5.0, 14.0
-ODD_OBJECTIVE = 2.0**7
 
 
 class Choices(NamedTuple):
@@ -50,21 +45,11 @@ class Choices(NamedTuple):
     as_stated: bool = False  # keep the primal form, unless the user has asked for the dual one
 
 
-def _is_tiny(program: Program) -> bool:
-    """Whether building the other form would take longer than it could save."""
-    return program.m <= TINY_M and len(program.entries.value) <= TINY_ENTRIES
-
-
 def _may_hide_a_face(program: Program) -> bool:
     """Whether some equality has no constant. In the dual form it may be a semidefinite F_k that costs nothing."""
     layout = program.layout
     has_constant = np.bincount(program.lines[0][program.entries.matrix == 0], minlength=layout.lines) > 0
     return bool(layout.widths.any() and ((layout.line_kind == Kind.ZERO) & ~has_constant).any())
-
-
-def _substitute(pipeline: Pipeline) -> None:
-    pipeline.repeat(eliminate_ties, ROUNDS)
-    pipeline.repeat(eliminate_defined_variables, ROUNDS)
 
 
 def _on_faces(
@@ -99,8 +84,8 @@ class Reductions:
 
     units: Units
 
-    def __init__(self, program: Program, reduces: bool) -> None:
-        self.program, self.reduces = program, reduces
+    def __init__(self, program: Program, reduces: bool, settings: PresolveSettings) -> None:
+        self.program, self.reduces, self.settings = program, reduces, settings
         self.active: Mask = np.full(program.layout.lines, not reduces)  # the far bounds that are not set aside
         self.units = natural_units(program, self.active)
         self._assess_units()
@@ -116,23 +101,28 @@ class Reductions:
         return bool(self.units.far.any())
 
     def _assess_units(self) -> None:
-        units = self.units
+        units, settings = self.units, self.settings
         bits = np.abs(np.log2(np.concatenate([units.variable, units.line]))).max(initial=0.0)
-        self.odd = not units.tame and bool(bits > (ODD_FOR_A_MODEL if self.program.is_model else ODD_FOR_A_FILE))
-        self.has_two_units = self.odd or bool(bits > ODD_FOR_A_MODEL)
+        odd_from = settings.odd_for_a_model if self.program.is_model else settings.odd_for_a_file
+        self.odd = not units.tame and bool(bits > odd_from)
+        self.has_two_units = self.odd or bool(bits > settings.odd_for_a_model)
         self.known: dict[tuple[object, ...], Pipeline] = {}
 
     def uses_fitted_units(self, choices: Choices) -> bool:
         return self.odd != (choices.other_units and self.has_two_units)
 
+    def _substitute(self, pipeline: Pipeline) -> None:
+        pipeline.repeat(eliminate_ties, self.settings.rounds)
+        pipeline.repeat(eliminate_defined_variables, self.settings.rounds)
+
     def _scaled(self, objective: bool, fitted: bool) -> Pipeline:
         if (key := ("scaled", objective, fitted)) in self.known:
             return self.known[key]
-        program = self.program
+        program, odd = self.program, self.settings.odd_objective
         pipeline = Pipeline(program)
         if fitted:  # blocks keep one scale for now, or Hermitian and repeated ones would not be recognised
             pipeline = pipeline.then(in_units(program, self.units, even_within=np.inf))
-        elif not 1 / ODD_OBJECTIVE < (power := objective_power(program)) < ODD_OBJECTIVE:
+        elif not 1 / odd < (power := objective_power(program)) < odd:
             pipeline = pipeline.then(
                 Scaling(program, np.ones(program.layout.lines), np.ones(program.m), 1.0, 1 / power)
             )
@@ -140,9 +130,9 @@ class Reductions:
             pipeline = pipeline.then(WithoutObjective(pipeline.reduced))
         if self.units.far.any():
             pipeline = pipeline.then(set_aside(pipeline.reduced, self.units.far))
-            pipeline.repeat(drop_slack_variables, ROUNDS)
+            pipeline.repeat(drop_slack_variables, self.settings.rounds)
         if program.is_model and self.reduces:
-            _substitute(pipeline)
+            self._substitute(pipeline)
         return self.known.setdefault(key, pipeline)
 
     def _in_primal_form(self, choices: Choices) -> Pipeline:
@@ -151,7 +141,7 @@ class Reductions:
             return scaled
         if (key := ("primal", scaled, choices.facial, choices.unattained)) not in self.known:
             face = _unattained_face if choices.unattained else primal_face
-            self.known[key] = _on_faces(scaled, choices.facial, face, _substitute)
+            self.known[key] = _on_faces(scaled, choices.facial, face, self._substitute)
         return self.known[key]
 
     def _in_dual_form(self, choices: Choices) -> Pipeline:
@@ -163,11 +153,12 @@ class Reductions:
         return self.known[key]
 
     def _prefers_dual_form(self, choices: Choices) -> bool:
-        primal = self._in_primal_form(choices).reduced
+        primal, settings = self._in_primal_form(choices).reduced, self.settings
+        is_tiny = primal.m <= settings.tiny_m and len(primal.entries.value) <= settings.tiny_entries
         if choices.facial and _may_hide_a_face(primal) and dual_face(self._in_dual_form(choices).reduced):
             primal_cost, dual_cost = self.costs(choices)
-            return _is_tiny(primal) or dual_cost < FACE_PAYS * primal_cost
-        if _is_tiny(primal):
+            return is_tiny or dual_cost < settings.face_pays * primal_cost
+        if is_tiny:
             return False
         primal_cost, dual_cost = self.costs(choices)
         return dual_cost < primal_cost
@@ -202,14 +193,22 @@ class Reductions:
                 pipeline = pipeline.then(in_units(pipeline.reduced, natural_units(pipeline.reduced, every_bound)))
             pipeline.apply(BASIC if self.reduces else ())
             self.known[key] = pipeline
-        basic = self.known[key]
-        if (key_on_faces := ("faces", basic, choices.facial)) not in self.known:
+        return self._on_its_faces(self.known[key], choices.facial * self.reduces)
+
+    def _on_its_faces(self, basic: Pipeline, rounds: int) -> Pipeline:
+        """Apply facial reduction in the chosen form.
+
+        Further rounds go on from the first, which is often all there is.
+        """
+        if (key := ("faces", basic, rounds)) not in self.known:
             # A face of a model's own Y leaves x only nearly feasible, which could hide a duality gap.
             face = (dual_face if basic.reduced.swapped else _slack_variables) if self.program.is_model else _either_face
-            self.known[key_on_faces] = _on_faces(
-                basic, choices.facial * self.reduces, face, lambda longer: longer.apply(BASIC)
-            )
-        return self.known[key_on_faces]
+            start, left = basic, rounds
+            if rounds > 1:
+                start = self._on_its_faces(basic, 1)
+                left = 0 if start is basic else rounds - 1
+            self.known[key] = _on_faces(start, left, face, lambda longer: longer.apply(BASIC))
+        return self.known[key]
 
 
 def for_iteration(pipeline: Pipeline, focus: Point | None = None) -> Pipeline:

@@ -8,6 +8,7 @@ from pathlib import Path
 from ..errors import MemoryLimitError, gigabytes
 from .cgroups import memory_headrooms
 
+INTERPRETER_BYTES = 120e6  # for Python, NumPy, SciPy and the kernels
 SMALL = 50e6  # needs below this are not worth the time of asking the system
 
 

@@ -25,7 +25,10 @@ def test_a_direction_satisfies_the_embedded_newton_equations(seed, rank, sigma, 
     clock, root = Clock(), np.random.default_rng(seed).standard_normal((8, rank))
     row, col = np.nonzero(P := root @ root.T)
     stated = replace(planted(seed).program(), quadratic=Quadratic(row, col, P[row, col]))
-    method, presolver = InteriorPoint(Options(), DEFAULTS, Team(), clock), Presolver(stated, Options(), clock)
+    method, presolver = (
+        InteriorPoint(Options(), DEFAULTS, Team(), clock),
+        Presolver(stated, Options(), DEFAULTS.presolve, clock),
+    )
     attempt = method.first_attempt(presolver).with_choices(facial=0)
     setup = method.set_up(presolver, attempt)
     with Threads(1) as threads, np.errstate(all="ignore"):

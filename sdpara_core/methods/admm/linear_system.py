@@ -41,7 +41,6 @@ class LinearSystem(ABC):
     cholesky: str
     nbytes: int
     solve_operations: float
-    factor_operations: float
 
     @abstractmethod
     def factor(self, penalty: float, threads: Threads, clock: Clock) -> None: ...
@@ -95,7 +94,6 @@ class Woodbury(LinearSystem):
         self.applies = sizes.max() <= TINY_BLOCK and self._is_definite()
         self.nbytes = 12 * int(sizes @ sizes + 2 * self.long_rows.nnz) + 16 * count**2
         self.solve_operations = PASS * (2 * (sizes @ sizes + self.long_rows.nnz) + count**2 / 2)
-        self.factor_operations = count**3 / 3 + 10 * self.solve_operations + self.long_rows.nnz * count
 
     def _is_definite(self) -> bool:
         for _, stack in _stacks(sparse.csr_array(self.gram + self.hessian), self.block):
@@ -141,7 +139,6 @@ class Factored(LinearSystem):
         low_rank = 2 * plan.long_terms * program.m * (plan.scm == "sparse")
         self.nbytes = 8 * int(plan.panels.widths @ plan.panels.heights + low_rank) + 200 * rows.nnz
         self.solve_operations = PASS * (2 * plan.factor_nonzeros + low_rank + 50 * program.m + 3e4)
-        self.factor_operations = plan.factor_flops + plan.long_terms * self.solve_operations
         self.penalty = 0.0
 
     def factor(self, penalty: float, threads: Threads, clock: Clock) -> None:

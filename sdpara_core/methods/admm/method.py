@@ -16,12 +16,12 @@ from ...presolve.rearrange import Rearrangement
 from ...presolve.refocus import Recentring
 from ...presolve.structure import block_structure
 from ...runtime.clock import Clock
-from ...runtime.memory import require
+from ...runtime.memory import INTERPRETER_BYTES, require
 from ...runtime.parallel.team import Team
 from ...schur.cost import PASS
 from ..base import Attempt, Method, Setup
 from ..goal import goal_for
-from ..history import History, Retry, Rule
+from ..history import History, Retry, Rule, remedies
 from ..settings import AdmmSettings, Settings
 from .data import constraints_of, objective_of
 from .linear_system import linear_system
@@ -33,7 +33,6 @@ PACKED_PASSES, X_PASSES, DATA_PASSES, INTERPRETER = 12, 5, 2, 1e5 * PASS
 # Bytes for each element of a packed vector, each of a flat one, and each entry of the data. The last two are the
 # leader's.
 PER_PACKED, PER_FLAT, PER_ENTRY = 330, 130, 200
-INTERPRETER_BYTES = 120e6
 
 
 def work_of(packing: Packing, program: Program, solve_operations: float = 0.0) -> Work:
@@ -42,6 +41,12 @@ def work_of(packing: Packing, program: Program, solve_operations: float = 0.0) -
     passes = PACKED_PASSES * packing.length + X_PASSES * program.m + DATA_PASSES * len(program.entries.value)
     step = INTERPRETER + PASS * passes + solve_operations + float(operations.sum()) - in_matrices
     return Work(step, in_matrices, in_matrices / CHEAPER_DERIVATIVE)
+
+
+def step_operations(program: Program) -> float:
+    """Predict a step with an exact projection, before the linear system is planned."""
+    hermitian = block_structure(program, program.layout.widths > 0).hermitian
+    return work_of(Packing(program.layout, hermitian), program).of(1, 0)
 
 
 def bytes_without_factor(packing: Packing, program: Program) -> float:
@@ -139,10 +144,17 @@ class Admm(Method):
         return self.name, presolver.presolved(attempt.choices), attempt.focus
 
     def set_up(self, presolver: Presolver, attempt: Attempt) -> Setup:
-        setup, limit = _Setup(presolver, attempt, self.settings, self.team), self.options.memory_limit
-        what = f"ADMM (m = {setup.pipeline.reduced.m:,})"
-        require(setup.nbytes + INTERPRETER_BYTES * bool(limit), limit, what, "try a larger machine, or smaller blocks")
+        program = presolver.presolved(attempt.choices).reduced
+        # Hermitian blocks take least, so this refuses a hopeless problem before its data are packed.
+        least = Packing(program.layout, (program.layout.widths > 0) & (program.layout.sizes % 2 == 0))
+        self._require(bytes_without_factor(least, program), program)
+        setup = _Setup(presolver, attempt, self.settings, self.team)
+        self._require(setup.nbytes, setup.pipeline.reduced)
         return setup
+
+    def _require(self, nbytes: float, program: Program) -> None:
+        limit, advice = self.options.memory_limit, "try a larger machine, or smaller blocks"
+        require(nbytes + INTERPRETER_BYTES * bool(limit), limit, f"ADMM (m = {program.m:,})", advice)
 
     def peak_bytes(self, presolver: Presolver) -> int:
         return int(
@@ -150,8 +162,4 @@ class Admm(Method):
         )
 
     def retry(self, history: History) -> Retry | None:
-        for rule in RETRIES:
-            for attempt in rule.remedies(history) if rule.symptom(history) else ():
-                if history.is_new(attempt, self):
-                    return Retry(attempt, rule.reason)
-        return None
+        return next((retry for retry in remedies(RETRIES, history) if history.is_new(retry.attempt, self)), None)

@@ -10,8 +10,6 @@ from ...cones.base import Centring
 from ...data.arrays import F64
 from .scaled_data import ScaledData
 
-GROWTH = 3.0  # of the steps, from one iterate to the next
-
 
 class ConjugateGradients:
     """Conjugate gradients at one iterate, with `budget` steps for all its solves."""
@@ -21,10 +19,9 @@ class ConjugateGradients:
         diagonal = data.scm_diagonal()
         self.diagonal = np.where(diagonal > 0, diagonal, 1.0)
 
-    @property
-    def went_easily(self) -> bool:
-        """Whether the next iterate is likely to stay within the budget too."""
-        return GROWTH * (self.budget - self.left) < self.budget
+    def has_room_to_grow(self, growth: float) -> bool:
+        """Return whether the budget would hold `growth` times the steps that were taken."""
+        return growth * (self.budget - self.left) < self.budget
 
     def _times_scm(self, v: F64) -> F64:
         data = self.data

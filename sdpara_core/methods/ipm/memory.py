@@ -12,15 +12,15 @@ from ...data.arrays import F64, balanced_cuts, inverse, maxima, offsets, owners,
 from ...data.program import Program
 from ...errors import MemoryLimitError
 from ...partition.subtrees import work_by_variable
-from ...runtime.memory import require
+from ...runtime.memory import INTERPRETER_BYTES, require
 from ...schur.distribution import column_lengths, largest_share, stored_seconds
 from ...schur.mapping import TOP
 from ...schur.strip_layout import STRIPS_IN_FLIGHT, strip_width
 from ...schur.subdomains import TreePartition
-from .plan import LARGEST_INDEX, Plan
+from .plan import Plan
 
 # Fitted to the measured peaks of 30 problems on 1, 2 and 4 ranks.
-INTERPRETER, MPI_LIBRARIES = 120e6, 18e6  # the first has Python, NumPy, SciPy and the kernels
+MPI_LIBRARIES = 18e6  # bytes
 FLAT_VECTORS = 12  # copies of X's size that an iteration holds at its peak
 TO_JUDGE, TO_UNDO = 3.0, 2.4  # and the leader's further ones; the second for each rearrangement of the blocks
 TO_ITERATE = 60  # bytes for each entry of a rank's data
@@ -127,7 +127,7 @@ def rank_bytes(original: Program, presolved: Program, plan: Plan) -> F64:
     peak = scm_bytes(plan)
     if plan.cholesky in ("lapack", "strips"):
         peak[:] = (_strips_bytes if plan.cholesky == "strips" else _triangle_bytes)(m, ranks)
-    peak += INTERPRETER + MPI_LIBRARIES * (ranks > 1) + _data_bytes(presolved, plan)
+    peak += INTERPRETER_BYTES + MPI_LIBRARIES * (ranks > 1) + _data_bytes(presolved, plan)
     peak += [8.0 * FLAT_VECTORS * plan.block_owners.layout_of(rank).length for rank in range(ranks)]
     peak[0] += _leader_bytes(original, presolved, plan)
     return peak
@@ -147,7 +147,7 @@ def check_plan_fits(
     original: Program, presolved: Program, plan: Plan, limit: int | None, neighbours: int, replan: Callable[[int], Plan]
 ) -> None:
     """Without a `limit`, the `neighbours` share this host's memory, and their interpreters are already in it."""
-    counted = 0.0 if limit else INTERPRETER
+    counted = 0.0 if limit else INTERPRETER_BYTES
     peaks = np.sort(rank_bytes(original, presolved, plan)) - counted
 
     def advice(allowed: float) -> str:
@@ -162,21 +162,21 @@ def check_plan_fits(
     require(float(peaks[-1] if limit else peaks[-neighbours:].mean()), limit, what, advice, neighbours)
 
 
-def check_indices_fit(plan: Plan, column_seconds: Callable[[], F64]) -> None:
+def check_indices_fit(plan: Plan, column_seconds: Callable[[], F64], largest_index: int) -> None:
     """ScaLAPACK and PyMUMPS count a rank's entries in 32 bits."""
     m = len(plan.constraints)
     ranks = plan.ranks
     if plan.cholesky == "scalapack":
         share: Callable[[int], int] = partial(largest_share, m)
-    elif plan.cholesky == "mumps" and (ends := offsets(column_lengths(plan.panels)))[-1] > LARGEST_INDEX:
+    elif plan.cholesky == "mumps" and (ends := offsets(column_lengths(plan.panels)))[-1] > largest_index:
         seconds = stored_seconds(column_seconds(), plan.panels)
 
         def share(count: int) -> int:
             return int(np.diff(ends[balanced_cuts(seconds, count)]).max())
     else:
         return
-    if share(ranks) > LARGEST_INDEX:
-        enough = next(count for count in itertools.count(ranks + 1) if share(count) <= LARGEST_INDEX)
+    if share(ranks) > largest_index:
+        enough = next(count for count in itertools.count(ranks + 1) if share(count) <= largest_index)
         raise MemoryLimitError(
             f"a rank would hold {share(ranks):,} entries of the SCM (m = {m:,}), but {plan.cholesky} counts them in "
             f"32 bits; use {enough} ranks or more"

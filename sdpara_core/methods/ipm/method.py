@@ -1,27 +1,25 @@
 """The leader's side of the interior-point method: it plans an attempt, checks that it fits, and picks retries."""
 
+import math
 from collections.abc import Hashable, Iterator
 from functools import partial
 
 from ...data.program import Point
 from ...options import Options
 from ...presolve import ALL_FACES, Choices, Pipeline, Presolver, for_iteration
-from ...presolve.structure import BlockStructure
 from ...runtime.clock import Clock
 from ...runtime.parallel.team import Team
 from ...schur.cost import operations_without_low_rank
 from ..base import Attempt, Method, Setup
 from ..goal import Goal, goal_for
-from ..history import History, Retry
+from ..history import History, Retry, remedies
 from ..settings import Settings
 from .distribution import Distribution
 from .memory import check_indices_fit, check_plan_fits
-from .plan import STRIPS_UP_TO, Analysis, Plan, in_order, workload_of
-from .retries import remedies
+from .plan import Analysis, Plan, in_order, workload_of
+from .retries import RETRIES
 from .variant import PLAIN, Variant
 from .workspace import LocalProblem
-
-SPARSEST_FOR_DUAL_FORM = 20  # elements of X for each entry of a file; the dual form has an equation for each
 
 
 class _Setup(Setup):
@@ -45,7 +43,7 @@ class _Setup(Setup):
             f"ranks = {self.team.size}, threads = {threads}"
         )
         if plan.cholesky == "strips" and (lack := lacking.get("scalapack")):
-            yield f"for a dense factor that scales beyond {STRIPS_UP_TO} ranks, install {lack}"
+            yield f"for a dense factor that scales beyond {self.settings.plan.strips_up_to} ranks, install {lack}"
         if plan.divided and (lack := lacking.get("mumps")):
             yield f"the ranks share only the last separator between them. To share all large ones, install {lack}"
 
@@ -66,26 +64,29 @@ class InteriorPoint(Method):
     def _facial_rounds(self, presolver: Presolver) -> int:
         """A file's answer must be lifted from the face, and each round loses digits in that.
 
-        So a large file gets all rounds only if a failure would cost little beside an attempt with one round.
+        So a large file gets all rounds at first only if that makes it far cheaper. Otherwise they are a retry.
         """
         if presolver.program.is_model or presolver.program.m**3 / 3 < self.settings.ipm.small_below:
             return ALL_FACES
         one, every = (presolver.presolved(Choices(facial=rounds)).reduced.m for rounds in (1, ALL_FACES))
         return ALL_FACES if self.settings.ipm.faces_pay * every**3 < one**3 else 1
 
-    def iteration_operations(self, presolver: Presolver, structure: BlockStructure, enough: float) -> float:
-        """Predict the work on the SCM. The dual form is built only if it could bring that below `enough`."""
-        from ...presolve.dual_form.form import iteration_cost, least_dual_cost
+    def operations_as_stated(self, presolver: Presolver) -> float:
+        """Predict an iteration's work on the SCM, without building a model's dual form."""
+        from ...presolve.dual_form.form import iteration_cost
 
+        choices = self.first_attempt(presolver).choices._replace(as_stated=True)
+        return iteration_cost((presolver.form if presolver.program.is_model else presolver.presolved)(choices).reduced)
+
+    def operations_in_dual_form(self, presolver: Presolver, enough: float) -> float:
+        """The same for the dual form, if it may be chosen. A lower bound will do if it is above `enough`."""
+        from ...presolve.dual_form.form import least_dual_cost
+
+        if presolver.program.form != "auto" or not presolver.reduces:
+            return math.inf
         choices = self.first_attempt(presolver).choices
-        if not presolver.program.is_model:
-            return iteration_cost(presolver.presolved(choices).reduced)
-        stated = presolver.form(choices._replace(as_stated=True)).reduced
-        estimate = iteration_cost(stated)
-        if estimate < enough or stated.form != "auto" or not presolver.reduces:
-            return estimate
-        dual = least_dual_cost(stated, structure)
-        return min(estimate, dual if dual >= enough else presolver.costs(choices)[1])
+        least = least_dual_cost(presolver.form(choices._replace(as_stated=True)).reduced)
+        return least if least >= enough else presolver.costs(choices)[1]
 
     def setup_key(self, presolver: Presolver, attempt: Attempt) -> Hashable:
         presolved = presolver.presolved(attempt.choices)
@@ -95,10 +96,12 @@ class InteriorPoint(Method):
         options, team = self.options, self.team
         presolved = presolver.presolved(attempt.choices)
         pipeline = for_iteration(presolved, presolver.judge.best if attempt.focus else None)
-        analysis = Analysis(pipeline.reduced, team.size, attempt.variant.shortcuts)
+        analysis = Analysis(pipeline.reduced, team.size, attempt.variant.shortcuts, self.settings.plan)
         plan = analysis.plan(options, team.lacking)
         pipeline = pipeline.then(in_order(pipeline.reduced, plan))
-        check_indices_fit(plan, lambda: workload_of(pipeline.reduced, plan.long_from).column_seconds)
+        check_indices_fit(
+            plan, lambda: workload_of(pipeline.reduced, plan.long_from).column_seconds, self.settings.plan.largest_index
+        )
         replan = partial(analysis.replan, options)
         check_plan_fits(presolver.written, analysis.program, plan, options.memory_limit, team.neighbours, replan)
         if plan.scm == "sparse" and plan.long_terms:
@@ -114,7 +117,7 @@ class InteriorPoint(Method):
             return None
         if not history.symptoms.cut_short and not history.exhausted:
             return Retry(self.first_attempt(history.presolver), "the given point led nowhere; starting afresh")
-        for attempt, reason in remedies(history):
+        for attempt, reason in remedies(RETRIES, history):
             possible = self._affordable(attempt.for_feasibility() if judge.wants_feasible_point else attempt, history)
             if possible and history.is_new(possible, self):
                 return Retry(possible, reason)
@@ -143,7 +146,8 @@ class InteriorPoint(Method):
         program = presolver.program
         if program.form in ("primal", "dual") or not presolver.reduces:
             return False
-        if not program.is_model and program.layout.length > SPARSEST_FOR_DUAL_FORM * len(program.entries.value):
+        sparsest = self.settings.ipm.sparsest_for_dual_form
+        if not program.is_model and program.layout.length > sparsest * len(program.entries.value):
             return False
         primal, dual = presolver.costs(choices)
         is_primal = presolver.form(choices._replace(other_form=False)).reduced.swapped == program.swapped

@@ -32,8 +32,6 @@ from .state import State
 
 DEPENDENT = 1e-8  # a correction with less than this share of new information is rounding
 SMALLEST_GAP = 1e-14
-MIN_REFINEMENTS = 3
-KRYLOV_BYTES = 3e8  # for the changes of Y that refinement keeps
 
 
 class Direction(NamedTuple):
@@ -65,7 +63,8 @@ class Newton:
         equalities = data.equalities.stop - data.equalities.start
         self.has_equalities = self.team.total(equalities) > 0
         longest = max(self.team.allgather(data.layout.length))
-        self.depth = int(np.clip(KRYLOV_BYTES / (8 * longest + 1), MIN_REFINEMENTS, self.settings.max_refinements))
+        affordable = settings.refinement_bytes / (8 * longest + 1)
+        self.depth = int(np.clip(affordable, settings.min_refinements, settings.max_refinements))
         # Kept between directions, as fresh memory costs more than the arithmetic. Unused rows are never paged in.
         self.changes = np.empty((self.depth, data.layout.length))
         self.no_change = np.zeros(data.layout.length)
@@ -92,7 +91,7 @@ class Newton:
         y_norm = self._norm_of_own(state.point.Y[data.equalities])
         self.dual_tolerance = self.settings.accuracy * max(state.dual_norm, min(gap / (1 + state.x_norm), relative_gap))
         self.primal_tolerance = self.settings.accuracy * max(state.primal_norm, min(gap / (1 + y_norm), relative_gap))
-        if self.budget and (not self.gradients or self.gradients.went_easily):
+        if self.budget and (not self.gradients or self.gradients.has_room_to_grow(self.settings.gradients_growth)):
             self.gradients = ConjugateGradients(data, self.budget)
             return True
         return self._factor()

@@ -23,17 +23,7 @@ from ...schur.panels import Panels, dense_panel, factor_panels, pattern_panels
 from ...schur.strip_layout import strip_columns
 from ...schur.terms import Terms, long_terms_from
 from ...schur.workload import Workload
-
-LONG_IN_DENSE, LONG_IN_DENSE_PARTS = 24.0, 8  # longer terms join a dense SCM by a matrix product
-# MUMPS against our own factor: its time for the same work, the power of the ranks by which that shrinks, the words
-# that it moves for each entry, and its fixed seconds in an iteration.
-MUMPS_SLOWER, MUMPS_SCALING, MUMPS_COPIES, MUMPS_CALLS = 2.0, 0.8, 10, 0.01
-MUMPS_MARGIN = 2.0  # on the top, whose memory it spreads unevenly, unless it would otherwise get the whole SCM
-STRIPS_UP_TO = 8  # ranks; each receives every strip, so with many, ScaLAPACK's grid moves less
-STRIPS_FROM = 500  # the order below which the choice makes no difference
-LARGEST_INDEX = 2**31 - 1
-DENSE_ABOVE = 0.7
-ANALYSE_FROM = 200  # below this m, all dense factorizations together take less time than the analysis
+from ..settings import DEFAULTS, PlanSettings
 
 
 @dataclass(frozen=True)
@@ -66,12 +56,15 @@ class Plan:
         return self.divided is not None and not self.long_terms
 
 
-def back_end_for(options: Options, path: str, m: int, ranks: int, lacking: Collection[str] = ()) -> str:
+def back_end_for(
+    options: Options, settings: PlanSettings, path: str, m: int, ranks: int, lacking: Collection[str]
+) -> str:
     """On the sparse path this is only the first choice; the plan may find MUMPS faster."""
     if options.cholesky == "auto" and (path == "sparse" or ranks == 1):
         return "supernodal" if path == "sparse" else "lapack"
     if options.cholesky == "auto":
-        return "strips" if "scalapack" in lacking or (ranks <= STRIPS_UP_TO and m >= STRIPS_FROM) else "scalapack"
+        strips_pay = ranks <= settings.strips_up_to and m >= settings.strips_from
+        return "strips" if "scalapack" in lacking or strips_pay else "scalapack"
     if ranks > 1 and options.cholesky == "lapack":
         raise InputError(f"cholesky='lapack' runs in one process; on {ranks} ranks use scalapack, or leave it out")
     return options.cholesky
@@ -80,9 +73,10 @@ def back_end_for(options: Options, path: str, m: int, ranks: int, lacking: Colle
 class Analysis:
     """The pattern of a problem's SCM. With `low_rank`, a few long terms are kept out of it."""
 
-    def __init__(self, program: Program, ranks: int, low_rank: bool = True) -> None:
-        self.program = program
-        self.ranks = ranks
+    def __init__(
+        self, program: Program, ranks: int, low_rank: bool = True, settings: PlanSettings = DEFAULTS.plan
+    ) -> None:
+        self.program, self.ranks, self.settings = program, ranks, settings
         self.terms = Terms(program)
         self.long_from = long_terms_from(self.terms, program.m) if low_rank else np.inf
 
@@ -117,19 +111,20 @@ class Analysis:
 
     def _cheaper_path(self) -> str:
         m = self.program.m
-        if m < ANALYSE_FROM or self.cliques.density > DENSE_ABOVE:
+        if m < self.settings.analyse_from or self.cliques.density > self.settings.dense_above:
             return "dense"
         solves = self.terms.longer_than(self.long_from).sum() * 4 * WORD * self.tree.nonzeros
         return "sparse" if self.tree.seconds() + solves < FLOP * m**3 / 3 + 4 * WORD * m**2 else "dense"
 
     def plan(self, options: Options, lacking: Collection[str] = ()) -> Plan:
-        m = self.program.m
+        m, settings = self.program.m, self.settings
         path = BACK_END_PATHS.get(options.cholesky, options.scm)
-        cholesky = back_end_for(options, self._cheaper_path() if path == "auto" else path, m, self.ranks, lacking)
+        path = self._cheaper_path() if path == "auto" else path
+        cholesky = back_end_for(options, settings, path, m, self.ranks, lacking)
         # Dense F_i go first, so that the cheap formulas never have to run through them.
         order = np.argsort(-np.bincount(self.program.entries.matrix, minlength=m + 1)[1:], kind="stable")
         if BACK_END_PATHS[cholesky] == "dense" or not m:
-            long_from = max(LONG_IN_DENSE, m / LONG_IN_DENSE_PARTS)
+            long_from = max(settings.long_in_dense, m * settings.long_in_dense_share)
             long_terms = int(self.terms.longer_than(long_from).sum())
             panels = (dense_panel(m), np.array([-1]))
             block_owners = self._block_owners()
@@ -153,27 +148,31 @@ class Analysis:
 
     def _for_ranks(self, plan: Plan, has_mumps: bool, may_switch: bool) -> Plan:
         """Divide the plan by subtrees, unless MUMPS with the paper's distribution is predicted to be faster."""
-        ranks = self.ranks
+        ranks, settings = self.ranks, self.settings
         divided = divide(self.program, plan.constraints, plan.panels, plan.panel_parent, ranks, plan.long_terms > 0)
-        factoring = self.tree.seconds() / ranks**MUMPS_SCALING + WORD * self.cliques.nonzeros * MUMPS_COPIES / ranks
+        speed_up = ranks**settings.mumps_scaling
+
+        # MUMPS factors the whole SCM, and the blocks are dealt out freely.
+        factoring = self.tree.seconds() / speed_up + WORD * self.cliques.nonzeros * settings.mumps_copies / ranks
         blocks = max(self.sizes.seconds.max(initial=0.0), self.sizes.seconds.sum() / ranks)
-        by_mumps = MUMPS_CALLS + MUMPS_SLOWER * factoring + max(divided.cones_seconds / ranks, blocks)
-        copying = WORD * MUMPS_COPIES * float(np.bincount(divided.tree_partition.border_rank).max(initial=0)) ** 2 / 2
-        shared_top = MUMPS_CALLS + copying + MUMPS_SLOWER * divided.top_seconds / ranks**MUMPS_SCALING
-        margin = MUMPS_MARGIN if divided.busiest_seconds + divided.levels_seconds < by_mumps else 1.0
-        top_in_mumps = has_mumps and _mumps_can_count(divided) and margin * shared_top < divided.levels_seconds
+        by_mumps = (
+            settings.mumps_seconds + settings.mumps_slower * factoring + max(divided.cones_seconds / ranks, blocks)
+        )
+
+        # Each rank factors its subtrees, and either MUMPS or our own tree levels factor the separators.
+        border = float(np.bincount(divided.tree_partition.border_rank).max(initial=0))
+        copying = WORD * settings.mumps_copies * border**2 / 2
+        shared_top = settings.mumps_seconds + copying + settings.mumps_slower * divided.top_seconds / speed_up
+        margin = settings.mumps_margin if divided.busiest_seconds + divided.levels_seconds < by_mumps else 1.0
+        top = divided.tree_partition.top
+        can_count = min(border * (border + 1) / 2, float(top.widths @ top.heights)) <= settings.largest_index
+        top_in_mumps = has_mumps and can_count and margin * shared_top < divided.levels_seconds
         by_subtrees = divided.busiest_seconds + (shared_top if top_in_mumps else divided.levels_seconds)
+
         plan = replace(plan, rivals=(("supernodal", by_subtrees), ("mumps", by_mumps)))
         if may_switch and has_mumps and by_mumps < by_subtrees:
             return replace(plan, cholesky="mumps", panels=pattern_panels(self.cliques, self.tree))
         return replace(plan, divided=divided, top_in_mumps=top_in_mumps)
-
-
-def _mumps_can_count(divided: SubtreePlan) -> bool:
-    """MUMPS counts a rank's entries in 32 bits. They lie in the lower triangle of the rank's update matrix."""
-    border = float(np.bincount(divided.tree_partition.border_rank).max(initial=0))
-    top = divided.tree_partition.top
-    return min(border * (border + 1) / 2, float(top.widths @ top.heights)) <= LARGEST_INDEX
 
 
 def in_order(program: Program, plan: Plan) -> Rearrangement:

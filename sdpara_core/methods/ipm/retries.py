@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...presolve import ALL_FACES
 from ..base import Attempt
-from ..history import History, Retry, Rule
+from ..history import History, Rule
 from .variant import Variant
 
 
@@ -39,6 +40,10 @@ def _without_faces(history: History) -> list[Attempt]:
     return [_usual(history).with_choices(facial=0)]
 
 
+def _on_all_faces(history: History) -> list[Attempt]:
+    return [_usual(history).with_choices(facial=ALL_FACES)]
+
+
 def _other_form(history: History) -> list[Attempt]:
     return [_usual(history).with_choices(other_form=not history.last.attempt.choices.other_form)]
 
@@ -62,6 +67,12 @@ def _may_lack_an_interior(history: History) -> bool:
     settings = history.settings.ipm
     still_growing = history.first.outcome.symptoms.growth > settings.drift and history.best.error <= settings.rough
     return _grew_large(history) and (still_growing or not history.judge.program.is_model)
+
+
+def _has_more_faces(history: History) -> bool:
+    """A large file starts with one round of facial reduction, which may leave more to be found."""
+    presolver, choices = history.presolver, history.first.attempt.choices
+    return presolver.presolved(choices._replace(facial=ALL_FACES)) is not presolver.presolved(choices)
 
 
 def _found_better(history: History) -> bool:
@@ -104,6 +115,7 @@ RETRIES = (
         _without_faces,
         "the last digits were lost on a face; doing without facial reduction",
     ),
+    Rule(_has_more_faces, _on_all_faces, "the face still has no interior; running facial reduction to its end"),
     Rule(_may_lack_an_interior, _larger_starts, _FURTHER_OUT),
     Rule(lambda h: h.symptoms.inexact, _other_form, "the directions were inexact; solving the other form"),
     Rule(lambda h: _found_better(h) and not h.last.attempt.focus, _recentred, _RECENTRING),
@@ -112,10 +124,3 @@ RETRIES = (
     Rule(lambda h: True, _without_faces, "progress stopped; doing without facial reduction"),
     Rule(lambda h: True, _larger_starts, "progress stopped; leaving the embedding, and starting further out"),
 )
-
-
-def remedies(history: History) -> Iterator[Retry]:
-    """Yield the remedies for the last attempt, the most fitting first."""
-    for rule in RETRIES:
-        if rule.symptom(history):
-            yield from (Retry(attempt, rule.reason) for attempt in rule.remedies(history))

@@ -13,24 +13,22 @@ from ...schur.cliques import Cliques
 from ...schur.cost import PASS
 from ...schur.ordering import choose_order
 from ...schur.terms import Terms, long_terms_from
+from ..settings import PresolveSettings
 
 if TYPE_CHECKING:
     from .conversion import Conversion
     from .pattern import Pattern
 
-SMALLEST = {"auto": 100, "on": 3}  # the order of a block that may be split
-FULLEST = 0.3  # of a block's elements
-CAPS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
-GAIN = 1.5  # an iteration must be so much faster, as a converted program takes more of them
-SURE_GAIN = 20.0  # with less, the SCM's own pattern is consulted
-SHOWN = 5
+SMALLEST = 3  # the order of a block that can have two cliques that overlap
+CAPS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)  # on the order of merged cliques; the cheapest is taken
+SHOWN = 5  # split blocks that the log describes
 CLIQUES_TOUCHED = 2.0  # by a constraint, typically
 
 
-def _candidates(program: Program, choice: str) -> Mask:
+def _candidates(program: Program, choice: str, settings: PresolveSettings) -> Mask:
     """Mark the large blocks, but for those that their entries fill. A model's may be full of free variables."""
     layout = program.layout
-    large = layout.widths >= SMALLEST[choice]
+    large = layout.widths >= (SMALLEST if choice == "on" else settings.smallest_split)
     if choice == "on" or not large.any():
         return large
     matrix, block = program.entries[:2]
@@ -39,7 +37,7 @@ def _candidates(program: Program, choice: str) -> Mask:
         uses = np.bincount(matrix, minlength=program.m + 1)
         counted &= ((uses > 4) | np.append(True, program.c != 0))[matrix]
     block = layout.locate(distinct(program.places[0][counted], layout.length))[0]
-    return large & (np.bincount(block, minlength=layout.count) < FULLEST * layout.lengths / 2)
+    return large & (np.bincount(block, minlength=layout.count) < settings.fullest_split * layout.lengths / 2)
 
 
 def _whole_operations(n: F64, fill: F64, constraints: F64) -> F64:
@@ -107,9 +105,9 @@ def _scm_seconds(program: Program) -> float:
     return min(choose_order(cliques, 1).seconds(), FLOP * program.m**3 / 3) + 4 * WORD * cliques.nonzeros
 
 
-def conversion_for(program: Program, choice: str) -> tuple["Conversion | None", float]:
+def conversion_for(program: Program, choice: str, settings: PresolveSettings) -> tuple["Conversion | None", float]:
     """Return the conversion, if there is to be one, and how many operations an iteration would take without it."""
-    if choice == "off" or not (blocks := _candidates(program, choice)).any():
+    if choice == "off" or not (blocks := _candidates(program, choice, settings)).any():
         return None, 0.0
     from .conversion import Conversion
     from .pattern import Pattern
@@ -119,7 +117,8 @@ def conversion_for(program: Program, choice: str) -> tuple["Conversion | None", 
     into, seconds = forest.cheapest()
     if choice == "on":
         into = np.where(forest.is_divided(into)[forest.block], into, forest.merged(cap=0)[0])
-    chosen = forest.is_divided(into) & ((GAIN * seconds < FLOP * forest.whole_operations) | (choice == "on"))
+    pays = settings.split_gain * seconds < FLOP * forest.whole_operations
+    chosen = forest.is_divided(into) & (pays | (choice == "on"))
     if not chosen.any():
         return None, 0.0
     groups = np.full(program.layout.lines, -1)
@@ -128,7 +127,7 @@ def conversion_for(program: Program, choice: str) -> tuple["Conversion | None", 
     operations = float(forest.whole_operations[chosen].sum())
     whole, split = FLOP * operations, float(seconds[chosen].sum())
     # Constraints that reach across many cliques can fill the SCM.
-    if choice == "auto" and SURE_GAIN * split > whole and not forest.completed:
+    if choice == "auto" and settings.sure_split_gain * split > whole and not forest.completed:
         others = FLOP * (program.m**3 - (forest.constraints[chosen] ** 3).sum()) / 3
         if _scm_seconds(conversion.reduced) > whole + others:
             return None, 0.0

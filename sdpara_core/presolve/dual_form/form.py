@@ -15,7 +15,7 @@ from ...schur.cost import elements_seconds, variables_by_cone
 from ...schur.terms import LONG_TERMS_SHARE, long_term_length
 from ..base import Reduction, Weights
 from ..definitions import squared_residuals
-from ..structure import BlockStructure, block_structure, twins
+from ..structure import block_structure, twins
 from .conic import Cones, Conic, triangle_index
 from .elimination import Elimination
 
@@ -40,12 +40,13 @@ def iteration_cost(program: Program) -> float:
     return float(min(cubes, float(m) ** 3) / 3 + elements + FLOPS_PER_CONSTRAINT * m)
 
 
-def least_dual_cost(program: Program, structure: BlockStructure) -> float:
+def least_dual_cost(program: Program) -> float:
     """Estimate the dual form's cost from below, without building it, by the equations that meet in the largest block.
 
     Each element that holds one of that block's variables is an equation. A variable outside P can remove one of them.
     """
     layout, (matrix, block, *_) = program.layout, program.entries
+    structure = block_structure(program, layout.widths > 0)
     largest = int(layout.widths.argmax())
     in_block = np.bincount(matrix[block == largest], minlength=program.m + 1) > 0
     in_block[0] = False

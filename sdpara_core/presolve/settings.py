@@ -1,0 +1,24 @@
+"""The constants that decide which reductions are applied. They are the `presolve` field of `methods.settings`."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class PresolveSettings:
+    rounds: int = 4  # of a reduction that may open the way for itself
+
+    # The fitted units replace the written ones if they differ by more than so many bits.
+    odd_for_a_model: float = 5.0
+    odd_for_a_file: float = 14.0
+    odd_objective: float = 2.0**7  # otherwise only an objective that is this far from 1 is scaled
+
+    # The form of a model.
+    tiny_m: int = 40  # with so few variables,
+    tiny_entries: int = 5000  # and so few entries, building the dual form would take longer than it could save
+    face_pays: float = 5.0  # the dual form may cost this many times as much, if only it shows a face
+
+    # Splitting a block into cliques.
+    smallest_split: int = 100  # the order of the block
+    fullest_split: float = 0.3  # the share of its elements that are not zero
+    split_gain: float = 1.5  # an iteration must be so much faster, as a converted program takes more of them
+    sure_split_gain: float = 20.0  # with less, the pattern of the new SCM is consulted too
