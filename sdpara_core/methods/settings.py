@@ -122,7 +122,6 @@ class IpmSettings:
     real_step: float = 0.02  # on the way to a large solution, an iteration with so long a step and no progress
     searching_weight: float = 0.25  # counts as this much,
     search_iterations: int = 70  # during so many iterations
-    blocked_step: float = 0.2  # near the end, one with a shorter step counts like one with an inexact direction
     diverging: float = 1e3  # an iterate this many times as large as its objectives diverges without becoming a ray
 
     # The signs that a file has no interior: the last digits come slowly, and only as the iterates grow.

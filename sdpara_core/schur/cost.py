@@ -119,7 +119,8 @@ def iteration_operations(program: Program, factor_nonzeros: float, factor_flops:
     n, entries = program.layout.widths[program.layout.widths > 0].astype(np.float64), len(program.entries.value)
     blocks = float((20 * n**3 + PASS * (40 * n**2 + 4000)).sum())
     column_length = 2 * factor_nonzeros / max(program.m, 1)
-    return blocks + factor_flops + PASS * (4e5 + 5 * factor_nonzeros + entries * (20 + column_length / 7))
+    vectors = 150 * (program.m + program.layout.lines)
+    return blocks + factor_flops + PASS * (4e5 + vectors + 5 * factor_nonzeros + entries * (20 + column_length / 7))
 
 
 def operations_without_low_rank(program: Program) -> float:

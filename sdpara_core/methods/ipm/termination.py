@@ -109,8 +109,7 @@ class Termination:
         searching = self.best_score > settings.nearly_solved and self.ray_quality > settings.rough_ray_quality
         if accurate and searching and step > settings.real_step and len(self.history) < settings.search_iterations:
             return settings.searching_weight
-        is_blocked = self.best_score < settings.nearly_solved and step < settings.blocked_step
-        return 1.0 if accurate and not is_blocked else self.patience.inexact_weight
+        return 1.0 if accurate else self.patience.inexact_weight
 
     def _as_file(self, state: State, errors: Errors, scaled: Errors) -> tuple[float, float, float]:
         """Return the score, the infeasibility if it matters, and the complementarity that no longer does."""
