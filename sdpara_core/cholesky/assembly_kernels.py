@@ -1,4 +1,4 @@
-"""Adds a rank's update matrix to the top of the tree."""
+"""The extend-add of the multifrontal method: adds a rank's update matrix to the separators' matrix."""
 
 from ..data.arrays import F64, I64
 from ..runtime.native import device, kernel
@@ -19,7 +19,10 @@ def _add_columns(columns: int, base: I64, start: I64, rows: I64, source: F64, to
 
 @kernel
 def add_columns(columns: int, base: I64, start: I64, rows: I64, source: F64, single: int, top: F64) -> None:
-    """Column j goes to base[j] + some of `rows`. `start` holds where they begin and their number, in turn."""
+    """Add packed columns from `source` to `top`.
+
+    Column j has start[2j + 1] elements. Its element i goes to top[base[j] + rows[start[2j] + i]].
+    """
     if single:
         _add_columns(columns, base, start, rows, as_single(source), as_single(top))
     else:

@@ -12,7 +12,7 @@ Fill = Callable[[int, F64], None]  # computes a batch of the SCM into a buffer
 
 
 class BackEnd(ABC):
-    """It says where the SCM's columns go, has them computed there, and factors them. All ranks call each method."""
+    """Stores the SCM, has ELEMENTS fill it, factors it and solves with it. All ranks call each method."""
 
     storage: Storage
     nbytes: int  # held on this rank for the SCM and its factor
@@ -21,12 +21,12 @@ class BackEnd(ABC):
     single = False  # whether the buffer is filled and factored as float32
 
     def typed(self, values: F64) -> np.ndarray:
-        """Return a buffer's numbers in the present precision. In single they fill its first half."""
+        """View a buffer in the factor's precision. Single-precision numbers fill its first half."""
         return values.view(np.float32)[: len(values)] if self.single else values
 
     @abstractmethod
     def factor(self, fill: Fill) -> bool:
-        """Return whether the matrix is positive definite."""
+        """Factor the stored matrix, and return whether it is positive definite."""
 
     @abstractmethod
     def solve(self, rhs: F64) -> F64:
@@ -36,4 +36,4 @@ class BackEnd(ABC):
         """Release what a library holds."""
 
     def abandon(self) -> None:  # noqa: B027
-        """Let go after a failure, without any communication."""
+        """Release what can be released without communication, as another rank may have failed."""

@@ -1,4 +1,4 @@
-"""Where the columns of an update matrix go in the top of the tree."""
+"""The extend-add maps of the multifrontal method: where each column of an update matrix goes among the separators."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from ..schur.subdomains import Subdomain
 
 
 class ExtendAdd(NamedTuple):
-    """The arguments of `add_columns` for some columns."""
+    """The map for some columns of an update matrix, in the form that `assembly_kernels.add_columns` takes."""
 
     columns: int
     base: I64
@@ -33,7 +33,10 @@ class Delivery(NamedTuple):
 
 
 class _Homes(NamedTuple):
-    """The top's columns from first[k] to first[k + 1] have one level and owner. Column j is stored at base[j]."""
+    """Where the separators' columns are stored.
+
+    The columns from first[k] to first[k + 1] are in tree level level[k], on rank owner[k]. Column j starts at base[j].
+    """
 
     first: I64
     level: I64

@@ -1,4 +1,4 @@
-"""Dense Cholesky in one process, in place."""
+"""The Cholesky factorization B = LL' of a dense SCM in one process. L overwrites the lower triangle of B."""
 
 import mmap
 from contextlib import suppress
@@ -17,9 +17,9 @@ TILES_FROM = 600
 
 
 def lower_columns(m: int, columns: I64) -> F64:
-    """Return space for some columns of an m×m matrix. Only the pages that meet the lower triangle take memory.
+    """Allocate some columns of an m×m matrix, so that only the pages that meet the lower triangle take memory.
 
-    A matrix in single precision, in the first half, falls on the same pages.
+    The same matrix in single precision uses the first half of each column, and so no further pages.
     """
     length = m * len(columns)
     try:

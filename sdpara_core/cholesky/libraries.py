@@ -28,9 +28,9 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def exclusively(team: Team) -> Iterator[None]:
-    """Neither library is thread-safe. All ranks enter for the same solve, or two solves could wait for each other.
+    """Hold the lock on ScaLAPACK and MUMPS, neither of which is thread-safe.
 
-    Like `team.check`, this raises if another rank has failed.
+    All ranks take it for the same solve, or two solves could wait for each other. It raises if another rank has failed.
     """
     while True:
         entered = _inside.acquire(timeout=-1 if team.size == 1 else random.SystemRandom().uniform(0.01, 0.1))

@@ -1,4 +1,7 @@
-"""Sparse Cholesky by MUMPS. Each rank hands over the entries it computed, so nothing is redistributed by us."""
+"""The multifrontal Cholesky factorization of a sparse SCM by MUMPS (Amestoy, Duff, L'Excellent and Koster 2001).
+
+Each rank hands over the entries that it computed, and MUMPS redistributes them. It uses our elimination order.
+"""
 
 from contextlib import suppress
 from typing import Any
@@ -41,7 +44,7 @@ def _triplets(panels: Panels, columns: I64) -> tuple[Storage, I32, I32]:
 
 
 class DistributedMumps(BackEnd):
-    """Through PyMUMPS. It takes over `rows` and `cols`."""
+    """MUMPS on several ranks, through PyMUMPS. It keeps `rows` and `cols`, and changes them to count from 1."""
 
     offers_single = True
 
@@ -58,7 +61,7 @@ class DistributedMumps(BackEnd):
         self.dtype: type = np.float64
 
     def _analyse(self) -> None:
-        """Each precision is a library of its own."""
+        """Run the symbolic analysis. It is repeated when the precision changes, as each has its own library."""
         import mumps
 
         self.threads.adopt_new_blas()
@@ -76,7 +79,7 @@ class DistributedMumps(BackEnd):
         self._run(ANALYSE)
 
     def _run(self, job: int) -> int:
-        """Return MUMPS's status, which is the same on all ranks, if the caller can act on it."""
+        """Run a phase of MUMPS. Return its status, which is the same on all ranks, or raise if it is fatal."""
         with exclusively(self.team), suppress(RuntimeError), self.threads.in_blas():
             self.context.run(job)
         status = int(self.context.get_infog(1))
@@ -124,7 +127,7 @@ class DistributedMumps(BackEnd):
 
 
 class SequentialMumps(BackEnd):
-    """Through python-mumps, which needs no MPI."""
+    """MUMPS in one process, through python-mumps, which needs no MPI."""
 
     def __init__(self, panels: Panels, columns: I64, team: Team, threads: Threads) -> None:
         import mumps

@@ -26,7 +26,7 @@ class Top(Protocol):
     nbytes: int
 
     def factor(self, update: np.ndarray) -> bool:
-        """Take this rank's update matrix, in either precision. Return whether the sum is positive definite."""
+        """Add up the ranks' update matrices and factor the sum. Return whether it is positive definite."""
 
     def solve(self, rhs: F64) -> F64: ...
 
@@ -36,7 +36,10 @@ class Top(Protocol):
 
 
 class TopInLevels:
-    """Each front is factored by its owner, who first gets the columns of all update matrices that fall in it."""
+    """Factors the separators one tree level at a time.
+
+    The owner of a front receives the columns that other update matrices add to it, and then factors it.
+    """
 
     def __init__(self, subdomain: Subdomain, team: Team, threads: Threads) -> None:
         self.team, fronts = team, subdomain.fronts
@@ -84,7 +87,10 @@ class TopInLevels:
         return not any(self.team.total(not self._factor_level(level, update)) for level in range(len(self.by_level)))
 
     def _substituted(self, level: int, x: F64, transposed: bool) -> F64:
-        """Return what this rank's front makes of its variables' x, among zeros. Going up, its boundary starts empty."""
+        """Apply the forward or, if `transposed`, the backward substitution of this rank's front in a level.
+
+        The result is zero outside the front. In a forward step its boundary holds only the front's own contribution.
+        """
         result = np.zeros(len(x))
         if subdomain := self.subdomains.get(level):
             own = np.where(subdomain.counted | transposed, x[subdomain.variables], 0.0)
@@ -112,7 +118,7 @@ class TopInLevels:
 
 
 class TopInMumps:
-    """MUMPS adds up the entries that several ranks give it."""
+    """Has MUMPS factor the separators. It adds up the entries that several ranks give for one place."""
 
     def __init__(self, subdomain: Subdomain, team: Team, threads: Threads) -> None:
         from .mumps import DistributedMumps

@@ -16,5 +16,5 @@ def factor(L: Shape, values: F64, schedule: Schedule, state: I64, where: I32, wo
 
 @kernel
 def substitute(L: Shape, values: F64, part: Part, transposed: int, x: F64, work: F64) -> None:
-    """The arithmetic stays in double precision."""
+    """Solve with a factor that is stored in single precision. The arithmetic is in double precision."""
     substitute_with(L, as_single(values), part, transposed, x, work)

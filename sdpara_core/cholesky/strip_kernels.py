@@ -29,7 +29,7 @@ def work_length(width: int) -> int:
 
 
 class Strip(NamedTuple):
-    """Some columns from their diagonal down, which start at values[start] and are `stride` apart."""
+    """Consecutive columns of a matrix, from their diagonal down. The first starts at values[start]."""
 
     values: F64
     single: int
@@ -102,7 +102,10 @@ def _factor_strip(A: F64, height: int, width: int, stride: int, packed: F64, wor
 
 @kernel
 def factor_strip(strip: Strip, packed: F64, work: F64) -> None:
-    """Finish a strip, and copy it to `packed`. That starts with a zero if the matrix is not definite."""
+    """Factor a strip that has received all its updates, and copy it to `packed`.
+
+    If the matrix is not positive definite, the first element of the copy is zero.
+    """
     if strip.single:
         A = as_single(strip.values)[strip.start :]
         _factor_strip(A, strip.height, strip.width, strip.stride, as_single(packed), as_single(work))
@@ -119,7 +122,7 @@ def _update_strip(strip: Strip, values: F64, packed: F64, height: int, width: in
 
 @kernel
 def update_strip(strip: Strip, packed: F64, height: int, width: int) -> None:
-    """Subtract the product of an earlier, finished strip of this height and width."""
+    """Subtract from a strip the outer product of an earlier, factored strip of the given height and width."""
     if strip.single:
         _update_strip(strip, as_single(strip.values), as_single(packed), height, width)
     else:

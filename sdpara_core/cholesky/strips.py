@@ -19,7 +19,11 @@ from .lapack import lower_columns
 
 
 class Strips(BackEnd):
-    """A *round* has one strip of each rank. All ranks keep its diagonal block, so a solve exchanges once a round."""
+    """The back end for a dense SCM on a few ranks.
+
+    A *round* has one strip of each rank. All ranks keep its diagonal block, so a triangular solve needs only one
+    exchange for each round.
+    """
 
     offers_single = True
 
@@ -59,7 +63,7 @@ class Strips(BackEnd):
         block[first:, first : first + width] = packed.reshape(width, height).T[: len(block) - first]
 
     def clear(self) -> None:
-        """Leave the pages above the diagonal alone, as they take no memory."""
+        """Zero the lower triangle only, so that the pages above the diagonal never take memory."""
         columns = self.typed(self.values).reshape(-1, self.m)
         for number, strip in enumerate(self.own):
             columns[number * self.width : (number + 1) * self.width, strip * self.width :] = 0.0

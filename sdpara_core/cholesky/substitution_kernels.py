@@ -1,4 +1,4 @@
-"""Kernels that solve with a supernodal Cholesky factor."""
+"""Forward and backward substitution, Ly = r and L'x = y, with a supernodal Cholesky factor."""
 
 from typing import NamedTuple
 
@@ -13,9 +13,10 @@ AHEAD = 1024  # entries; the processor's own prefetching loses the thread among 
 
 
 class Part(NamedTuple):
-    """Panels that one thread solves with: whole subtrees, or the top of the tree.
+    """The panels that one thread solves with: whole subtrees, or the top of the tree.
 
-    What a panel adds to rows beyond its subtree waits in `spill`. The top adds it in the order of a serial solve.
+    A subtree's contributions to rows in the top are kept in `spill`. The top then adds them in a fixed order, so the
+    rounding does not depend on the number of threads.
     """
 
     size: int

@@ -18,7 +18,7 @@ from .supernodal import Supernodal
 
 
 class Subtrees(BackEnd):
-    """Vectors hold the subdomain's variables."""
+    """The back end for a sparse SCM on several ranks. A vector has only the variables of this rank's subdomain."""
 
     offers_single = True
 
@@ -54,9 +54,9 @@ class Subtrees(BackEnd):
 
 
 class SubtreesOfWholeVectors(Subtrees):
-    """Long terms tie all variables together, so then every rank has all of x.
+    """The same back end for an SCM with long terms, whose Woodbury formula needs all of x on every rank.
 
-    The leader's boundary is the whole top, and it computes those columns.
+    Rank 0 computes the separators' columns.
     """
 
     def __init__(self, panels: Panels, subdomain: Subdomain, top_in_mumps: bool, team: Team, threads: Threads) -> None:

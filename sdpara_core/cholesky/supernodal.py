@@ -23,7 +23,11 @@ from .substitution_kernels import Part
 
 
 def _updates(panels: Panels, parent: I64, level: F64, closed: int) -> tuple[I64, ...]:
-    """List, for each panel, the earlier closed ones that have rows in its columns, those that finish early first."""
+    """List the updates of each panel: the earlier factored panels that have rows in its columns.
+
+    They are sorted by `level`, so that a panel starts with those that other threads finish first. The result has the
+    last five fields of a `Schedule`.
+    """
     count = len(panels.widths)
     source = owners(panels.heights[:closed])
     target = owners(panels.widths)[panels.rows[: len(source)]]
@@ -40,14 +44,18 @@ def _updates(panels: Panels, parent: I64, level: F64, closed: int) -> tuple[I64,
 
 
 class Supernodal(BackEnd):
-    """Threads take whole subtrees first. Above those they take single panels, and overlap them like a pipeline."""
+    """The back end for a sparse SCM in one process.
+
+    Threads first factor whole subtrees. Above those they take single panels, and start each while its children are
+    still being factored.
+    """
 
     offers_single = True
 
     def __init__(self, panels: Panels, parent: I64, threads: Threads, closed: int | None = None) -> None:
-        """Panels from `closed` on are not factored. They are left with the update matrix of the others.
+        """Only the first `closed` panels are factored. The later ones are left holding the update matrix.
 
-        With `closed` the tree has been cut for ranks, which makes fill, so rows that become negligible are skipped.
+        A tree that was cut for ranks has extra fill, much of it negligible. So with `closed`, such rows are skipped.
         """
         trims = closed is not None
         closed = len(parent) if closed is None else closed
@@ -86,9 +94,9 @@ class Supernodal(BackEnd):
         spill = (np.searchsorted(beyond, panels.start), panels.rows[beyond], np.empty(len(beyond)))
         self.subtrees = ByTask([Part(len(some), some, False, len(beyond), *spill) for some in shares])
         self.top = Part(len(top), top, True, len(beyond), *spill)
-        buffer = int(widths.max(initial=0) * heights.max(initial=0))
+        work_length = int(widths.max(initial=0) * heights.max(initial=0))
         self.where = ByTask([np.empty(m, np.int32) for _ in shares])
-        self.work = ByTask([np.empty(buffer) for _ in shares])
+        self.work = ByTask([np.empty(work_length) for _ in shares])
 
     @property
     def update_matrix(self) -> np.ndarray:
@@ -108,7 +116,7 @@ class Supernodal(BackEnd):
         return not state[kernels.FAILED]
 
     def substitute(self, x: F64, transposed: bool) -> None:
-        """Solve in place with the closed panels of L, or of L'."""
+        """Solve in place with the factored panels of L, or of L'."""
         kernel = single_kernels.substitute if self.single else substitution_kernels.substitute
         if transposed:
             kernel(self.L, self.values, self.top, True, x, self.work.values[0])

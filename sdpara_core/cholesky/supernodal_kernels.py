@@ -39,7 +39,10 @@ class Shape(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """Task t is the panels from begin[t] to end[t]. Update u subtracts the rows of source[u] from top[u] down."""
+    """The order of the work. Task t factors the panels from begin[t] to end[t].
+
+    Update u subtracts from its target the outer product of panel source[u], from that panel's row top[u] down.
+    """
 
     tasks: int
     closed: int  # later panels only receive updates
@@ -66,7 +69,11 @@ def _scatter(
 
 @device
 def _update(L: Shape, values: F64, target: int, schedule: Schedule, u: int, waiting: int, where: I32, work: F64) -> int:
-    """Earlier updates of the height `waiting` may be in `work`, yet to be scattered. Return that height anew."""
+    """Apply update u to the panel `target`.
+
+    Consecutive updates with the same rows are added up in `work` and scattered together. `waiting` is the height of the
+    sum that is in `work` now, or zero. Return its height after this update.
+    """
     source, top = schedule.source[u], schedule.top[u]
     height = L.reach[source] - top
     if waiting and not (schedule.joined[u] and height == waiting):
@@ -100,7 +107,10 @@ def _update(L: Shape, values: F64, target: int, schedule: Schedule, u: int, wait
 
 @device
 def _reach(L: Shape, A: F64, p: int) -> int:
-    """Along a chain, the fill towards a far separator dies away. Dropping it then is no worse than rounding."""
+    """Return how many of a factored panel's rows remain once the negligible ones at its end are dropped.
+
+    Along a chain, the fill towards a far separator dies away. Dropping it then is no worse than rounding.
+    """
     width, height, rows = L.first[p + 1] - L.first[p], L.start[p + 1] - L.start[p], L.rows[L.start[p] :]
     reach = width
     for j in range(width):
@@ -113,7 +123,10 @@ def _reach(L: Shape, A: F64, p: int) -> int:
 
 @device
 def _solve_rows(A: F64, width: int, stride: int, rows: F64, count: int) -> None:
-    """Divide rows by the panel's triangle, by halving without recursion, so that most of the work is a product."""
+    """Overwrite `rows` with rows L⁻ᵀ, where L is the panel's triangle.
+
+    This is the recursive blocked triangular solve, unrolled into a loop, so most of the work is matrix products.
+    """
     strips = (width + WIDE - 1) // WIDE
     for k in range(1, strips + 1):
         left, right, reach = width * (k - 1) // strips, width * k // strips, k & -k

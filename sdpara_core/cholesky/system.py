@@ -32,7 +32,10 @@ class SchurSystem:
         self.back_end.single = single and self.back_end.offers_single and not self.elements.has_long_terms
 
     def load(self, left: F64, right: F64, term_sizes: Callable[[], F64]) -> None:
-        """Take the scaling of this rank's blocks. `term_sizes` gives the diagonal if nothing cancelled."""
+        """Set the scaling of this rank's blocks for the next factorization.
+
+        `term_sizes` returns what the SCM's diagonal would be without cancellation, which gives a shift its scale.
+        """
         self.term_sizes = cache(term_sizes)
         self.woodbury = None
         with self.clock.timing("elements"):
@@ -62,7 +65,10 @@ class SchurSystem:
         return self.back_end.factor(self._fill)
 
     def factor(self) -> bool:
-        """Factor the SCM, in higher precision or with a larger shift if need be. Both stay for later iterations."""
+        """Build and factor the SCM. After a failure, try double precision and then growing shifts.
+
+        The precision and the shift that succeed are kept for later iterations.
+        """
         with self.clock.timing("cholesky"):
             while not self._factored():
                 if self.back_end.single:

@@ -25,7 +25,7 @@ class Woodbury:
         self.own = slice(*self.first[team.rank : team.rank + 2])
 
     def factor(self, back_end: BackEnd) -> bool:
-        """Call it once M is factored."""
+        """Form and factor the capacitance matrix S + U'M⁻¹U. The back end must hold the factor of M."""
         from scipy.linalg import lapack
 
         team, m = self.team, len(self.U)
@@ -45,7 +45,7 @@ class Woodbury:
         return team.broadcast(info == 0)
 
     def corrected(self, x: F64) -> F64:
-        """Take the solution with M."""
+        """Given y = M⁻¹r, return the solution with M + U S U'."""
         along = np.zeros(self.first[-1])
         along[self.own] = x @ self.U
         # Ranks with different processors would round this ill-conditioned solve differently.

@@ -13,7 +13,7 @@ _REPORT_STARTS = (b"SDPA", b"cvxpy-sdpara checkpoint")
 
 
 def _holds_a_problem(path: str) -> bool:
-    """A damaged problem is still somebody's work, so its name counts too."""
+    """Return whether a file reads as a problem, or is named like one. A damaged problem is still somebody's work."""
     if not os.path.isfile(path) or not os.path.getsize(path) or not os.access(path, os.R_OK):
         return False
     with open(path, "rb") as stream:

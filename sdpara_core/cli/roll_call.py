@@ -76,7 +76,7 @@ def _rank_process(launch: Launch) -> tuple[str, float]:
 
 
 def _jobs_folder(launch: Launch) -> Path:
-    """Prefer the cache, which is usually in a home folder that all hosts share."""
+    """Return where copies leave their files: in the cache, which is usually in a home folder that all hosts share."""
     try:
         (jobs := cache_folder() / "jobs").mkdir(mode=0o700, parents=True, exist_ok=True)
         check_writable(jobs / "probe")
@@ -103,7 +103,7 @@ def _meeting_place(launch: Launch, process: str, started: float) -> Path:
 
 
 def _agreed(folder: Path, proposal: Answer) -> Answer:
-    """The first copy to decide does so for all."""
+    """Record a decision unless another copy has recorded one, and return the one that stands."""
     with suppress(FileExistsError):
         (folder / "answer").symlink_to(proposal)
     return Answer(os.readlink(folder / "answer"))

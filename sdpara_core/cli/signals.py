@@ -33,7 +33,10 @@ class Signals:
         self.patient = True
 
     def leave_to_leader(self) -> None:
-        """A follower ends by waiting for the leader, whose writing its death would cut short."""
+        """Let a rank other than 0 ignore the signals.
+
+        If it died, the launcher would end rank 0 while that is writing.
+        """
         self.defer()
         self.previous = [signal.SIG_IGN] * len(_HANDLED)
 

@@ -28,11 +28,11 @@ class Centring(NamedTuple):
 
 
 class TermStructure(NamedTuple):
-    """A vector cone adds terms d u u' to the SCM. Element i adds data entry `source[i]` to the u of a term.
+    """The pattern of the terms d u u' that a vector cone adds to the SCM.
 
-    A term is named by a flat place p and a `role`, and has d = factor right[p], times left[p] where it is `damped`.
-    An element is multiplied by left[multiplier], unless that is -1. A term with a negative factor follows the one that
-    keeps the sum definite.
+    A term is named by a flat `place` p and a `role`. Its weight is d = factor right[p], times left[p] if it is
+    `damped`. Row i of this record adds the data entry source[i] to the term's u, times left[multiplier[i]] unless that
+    index is -1. A term with a negative factor follows the one that keeps the sum definite.
     """
 
     source: I64
@@ -44,14 +44,17 @@ class TermStructure(NamedTuple):
 
     @classmethod
     def by_line(cls, place: I64, damped: bool) -> "TermStructure":
-        """One term for each line, whose u is the line's data."""
+        """Return one term for each line, whose u is that line's row of the data."""
         count = len(place)
         role = np.zeros(count, np.int64)
         return cls(np.arange(count), place, role, np.ones(count), np.full(count, -1), np.full(count, damped))
 
 
 class Shear(NamedTuple):
-    """Rows of a block. In new units, `moved` gains `along` times the logarithm of the scale of `other` over its own."""
+    """The shift that keeps a cone the same under a change of units. The fields are rows of its block.
+
+    X[moved] gains X[along] times log(scale of `other` / scale of `moved`).
+    """
 
     moved: int
     along: int
@@ -59,7 +62,7 @@ class Shear(NamedTuple):
 
 
 class Shape(ABC):
-    """`index` holds the rows of some lines within their blocks."""
+    """The geometry of one kind of block. In its methods, `index` holds the rows of some lines within their blocks."""
 
     code: ClassVar[int]  # in layouts and checkpoints
     shear: ClassVar[Shear | None] = None  # what a change of units must add, to keep the cone as it is
@@ -71,22 +74,25 @@ class Shape(ABC):
 
     @staticmethod
     def scale_rows(index: I64) -> tuple[I64, I64]:
-        """Say how the cone may be equilibrated. Return the two rows whose scales multiply each line."""
+        """Say how the cone may be equilibrated: return for each line the two rows whose scales multiply it."""
         return index, index
 
     @staticmethod
     def left_power(exponent: F64) -> F64 | float:
-        """Return the power of the first of those two scales. The powers add up to one."""
+        """Return the power of the first scale of `scale_rows`. That of the second is one less this."""
         return 0.5
 
     @staticmethod
     def on_axis(index: I64) -> Mask:
-        """Mark the lines that lead into the cone: it holds whatever is larger on each than the sum of the others."""
+        """Mark the lines of the cone's axis.
+
+        A point is in the cone if each of them exceeds the sum of all other sizes.
+        """
         return np.ones(len(index), bool)
 
     @staticmethod
     def from_dual(index: I64, exponent: F64) -> tuple[I64, F64]:
-        """Describe a symmetric map from the dual cone onto the cone: each line is which row, times what?"""
+        """Describe a symmetric linear map from the dual cone onto the cone, by each line's source row and factor."""
         return index, np.ones(len(index))
 
 
@@ -100,7 +106,9 @@ class Cone(Shape):
 
     @abstractmethod
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
-        """`touched` lists the flat places at which some F_k has an entry."""
+        """Set up for all of a rank's blocks of this kind. `touched` lists the flat places at which some F_k has an
+        entry.
+        """
 
     @staticmethod
     def seconds(sizes: I64) -> F64:
@@ -136,7 +144,10 @@ class Cone(Shape):
         """Write Mehrotra's second-order term, in the form that `apply_scaling` takes."""
 
     def even_out(self, dX: F64, dY: F64, target: float, out: F64) -> None:  # noqa: B027
-        """Add to a second-order term what brings the outlying products of X + dX and Y + dY nearer to `target`."""
+        """Add Gondzio's centrality correction to a second-order term.
+
+        It moves the outlying complementarity products of X + dX and Y + dY towards `target`.
+        """
 
     @abstractmethod
     def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:

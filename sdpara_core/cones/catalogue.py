@@ -29,7 +29,7 @@ def codes_of(names: Sequence[str] | np.ndarray) -> I64:
 
 
 def positions(codes: I64) -> I64:
-    """Return the place in CONES of each code."""
+    """Return for each code of a block's kind the index of its class in CONES."""
     table = np.full(len(SHAPES), -1)
     table[[cone.code for cone in CONES]] = np.arange(len(CONES))
     return table[codes]

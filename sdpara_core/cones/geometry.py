@@ -108,7 +108,7 @@ class Scales:
         return np.asarray(other - own)
 
     def sheared(self, flat: F64, scale: F64, dual: bool, undo: bool = False) -> F64:
-        """Finish in place the change of an X that was multiplied by `of_places`, or of a Y that was divided."""
+        """Apply in place the shears of a scaling, to an X that has been multiplied or a Y that has been divided."""
         if self.shears.size:
             moved, along = self.diagonal[self.shears[:2]]
             amounts = self._shear_amounts(scale) * (-1.0 if undo else 1.0)
@@ -127,17 +127,20 @@ class Scales:
         return Entries(entries.matrix[own], entries.block[own], target, target, amount[own] * entries.value[own])
 
     def relative(self, flat: F64, sizes: F64, dual: bool) -> F64:
-        """Return X or Y in the units in which `sizes` are 1. It is in its cone just if it was."""
+        """Return X or Y in the units in which `sizes` are 1. The result is in the cone exactly if the input is."""
         yardstick = self.of_places(sizes)
         return self.sheared(flat / np.where(yardstick == 0, 1.0, yardstick), sizes, dual, undo=not dual)
 
     def sizes(self, flat: F64) -> F64:
-        """Return for each carrier the largest element that it alone scales. Inside the cone these bound the rest."""
+        """Return for each line that carries a scale the largest diagonal element that only this scale multiplies.
+
+        For a point in the cone, these bound all other elements.
+        """
         alone = self.left == self.right
         return maxima(self.left[alone], np.abs(flat[self.diagonal[alone]]), self.lines)
 
     def clearance(self, row: I64, col: I64, value: F64) -> F64:
-        """Return for each line a lower bound on the least eigenvalue of its cone, given the non-zeros."""
+        """Return for each line Gershgorin's lower bound on the least eigenvalue of its cone, given a point's non-zeros."""
         central = (row == col) & self.on_axis[row]
         least = np.full(self.lines, np.inf)
         np.minimum.at(least, self.cone, np.where(self.on_axis, sums(row, value * central, self.lines), np.inf))

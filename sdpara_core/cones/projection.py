@@ -82,7 +82,7 @@ class Projection:
         self._project_vectors(z, out)
 
     def extrapolate(self, z: F64, out: F64) -> None:
-        """The same, with the PSD blocks to first order from where they were last projected."""
+        """Like `project`, but for the PSD blocks use the linearisation at the point that was last projected."""
         with self.threads.in_blas(self.matrix_seconds * self.one_at_a_time):
             known = (self.centre, self.projected)
             self.threads.run(

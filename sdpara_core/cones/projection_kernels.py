@@ -39,7 +39,7 @@ def _mismatch(ratio: float, r: float, s: float, t: float) -> float:
 
 @device
 def _exponential(r: float, s: float, t: float) -> tuple[float, float, float]:
-    """The cone is s exp(r / s) <= t. A point on its boundary is a multiple of (ratio, 1, exp(ratio))."""
+    """Project onto the cone s exp(r / s) <= t. A point on its boundary is a multiple of (ratio, 1, exp(ratio))."""
     if s > 0 and s * math.exp(r / s) <= t:
         return r, s, t
     if r > 0 and r * math.exp(s / r - 1) <= -t:
@@ -83,7 +83,7 @@ def _raised(x: float, push: float) -> float:
 
 @device
 def _power(x: float, y: float, t: float, a: float) -> tuple[float, float, float]:
-    """The cone is x^a y^(1-a) >= |t|."""
+    """Project onto the cone x^a y^(1-a) >= |t|."""
     if x >= 0 and y >= 0 and x**a * y ** (1 - a) >= abs(t):
         return x, y, t
     if x <= 0 and y <= 0 and (-x / a) ** a * (-y / (1 - a)) ** (1 - a) >= abs(t):

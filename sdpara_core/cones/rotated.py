@@ -38,7 +38,10 @@ class Rotated(Shape):
 
 
 def _head_pairs(program: Program, blocks: Mask) -> tuple[Mask, I64, I64, F64, F64]:
-    """Return which entries are in the first two rows of some blocks, and those as (block, matrix, first, second)."""
+    """Collect the data in the first two rows of the marked blocks.
+
+    Return a mask of those entries, and for each block and F_k among them: the block, k, and the values in both rows.
+    """
     entries = program.entries
     in_head = blocks[entries.block] & (entries.row < 2)
     matrix, block, row, _, value = entries.take(in_head)
@@ -63,7 +66,7 @@ def in_light_cone(program: Program) -> Mask:
 
 
 def turned(program: Program, blocks: Mask) -> Program:
-    """Change the coordinates of some cones, in either direction: the map is its own inverse."""
+    """Change the marked cones between ordinary and light-cone coordinates. The map is its own inverse."""
     in_head, block, matrix, first, second = _head_pairs(program, blocks)
     parts = [program.entries.take(~in_head)]
     for row, total in enumerate((first + second, first - second)):

@@ -41,7 +41,7 @@ class SecondOrder(Cone):
 
     @staticmethod
     def scm_terms(start: I64, row: I64) -> TermStructure:
-        """H = η (I + 2ww' - 2ee'), so beside a term for each line there are two more, with u = Aw and u = Ae."""
+        """Return a term for each line and two more, with u = Aw and u = Ae, as H = η (I + 2ww' - 2ee')."""
         every = np.arange(len(row))
         head = np.flatnonzero(row == 0)
         role = np.repeat(np.arange(3), [len(row), len(row), len(head)])

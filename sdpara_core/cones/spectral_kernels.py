@@ -85,7 +85,9 @@ def _add_packed(matrix: F32 | F64, sign: float, n: int, parts: int, packed: F64)
 
 @device
 def _smaller_side(values: F64, n: int) -> tuple[int, int, bool]:
-    """Return its first eigenvalue, their number, and whether they are the positive ones."""
+    """Find the sign that fewer eigenvalues have. Return the first of those, their number, and whether they are
+    positive.
+    """
     negative = 0
     while negative < n and values[negative] <= 0.0:
         negative += 1
@@ -96,7 +98,7 @@ def _smaller_side(values: F64, n: int) -> tuple[int, int, bool]:
 
 @device
 def _project(blocks: Blocks, block: int, z: F64, out: F64, space: F64, integers: I64) -> int:
-    """The precision is that of `space`. Return LAPACK's report, which is zero on success."""
+    """Project one block, in the precision of the buffer `space`. Return LAPACK's status, which is zero on success."""
     n, parts = blocks.order[block], blocks.parts[block]
     size = parts * n * n
     Q, w, work = space, space[size:], space[size + n :]
@@ -131,7 +133,7 @@ def _project(blocks: Blocks, block: int, z: F64, out: F64, space: F64, integers:
 
 @kernel
 def project(first: int, last: int, blocks: Blocks, z: F64, out: F64, single: int, scratch: Scratch) -> int:
-    """Return in how many blocks LAPACK failed."""
+    """Project the blocks from `first` to `last`. Return in how many of them LAPACK failed."""
     failures = 0
     for block in range(first, last):
         at = blocks.start[block]

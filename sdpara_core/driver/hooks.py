@@ -9,7 +9,7 @@ from ..result import Progress
 
 
 class Hooks(NamedTuple):
-    """Only the leader's are used."""
+    """What the caller passes in besides the options. Only those of rank 0 are used."""
 
     progress: Callable[[Progress], object] = lambda progress: None
     note: Callable[[str], object] = lambda text: None

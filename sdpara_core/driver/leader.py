@@ -79,7 +79,7 @@ class Leader:
         return self._instruction(attempt)
 
     def _instruction(self, attempt: Attempt) -> Instruction | None:
-        """Return None if presolve has already decided the problem."""
+        """Set up an attempt, and return what the ranks need to run it. Return None if there is nothing left to do."""
         presolver, method = self.presolver, self.selection.method(attempt.method)
         self.attempt = attempt
         self.error = self.last_error = np.inf  # of this attempt's best point, and of its last

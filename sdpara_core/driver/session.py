@@ -20,7 +20,7 @@ from .report import result_of
 
 
 class Session:
-    """Making one presolves the problem. The method's set-up follows with the first attempt, and stays until `close`."""
+    """One rank's state during a solve. The leader's constructor presolves, and a set-up is kept until `close`."""
 
     def __init__(self, program: Program | None, options: Options, hooks: Hooks, team: Team, threads: Threads) -> None:
         self.team, self.threads, self.clock = team, threads, Clock()

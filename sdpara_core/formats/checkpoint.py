@@ -48,7 +48,7 @@ def checked_recipe(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _numbered_recipe(attempt: int) -> dict[str, Any]:
-    """Release 0.1.0 saved an attempt's place in its list of thirteen."""
+    """Return the recipe for the number that release 0.1.0 saved, an index into its list of thirteen attempts."""
     facial = {0: 1, 4: MOST_FACIAL}.get(attempt, 0)
     return {"embedded": attempt < 2, "balanced": attempt in (0, 1, 2, 5, 8, 9, 11), "facial": facial}
 

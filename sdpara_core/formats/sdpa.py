@@ -80,7 +80,7 @@ def _dense_columns(numbers: Numbers, first: int, layout: Layout, matrices: range
 
 
 def _matrices(numbers: Numbers, m: int, layout: Layout, matrices: range, prefer_dense: bool) -> Entries:
-    """Read what follows the leading vector. The content decides the format, and the caller only a tie."""
+    """Read the matrices after the leading vector. `prefer_dense` matters only if the numbers fit both formats."""
     if len(numbers.values) < m:
         raise numbers.fault(m, f"the file is truncated: the vector has {len(numbers.values)} of its {m} values")
     fits_dense = len(numbers.values) - m == len(matrices) * layout.length

@@ -61,7 +61,7 @@ def _cone_sizes(K: Any) -> dict[str, np.ndarray]:
 
 
 def _unrotated(F: sparse.coo_array, heads: np.ndarray) -> sparse.coo_array:
-    """2uv >= |w|² is a second-order cone in ((u + v) / √2, (u - v) / √2, w)."""
+    """Write each 2uv >= |w|² as a second-order cone in ((u + v) / √2, (u - v) / √2, w)."""
     first = np.isin(F.col, heads)
     second = np.isin(F.col, heads + 1)
     mixed = first | second
@@ -72,7 +72,10 @@ def _unrotated(F: sparse.coo_array, heads: np.ndarray) -> sparse.coo_array:
 
 
 def _symmetrised(F: sparse.coo_array, layout: Layout) -> Entries:
-    """SeDuMi counts only the symmetric part of a block, so files may hold either triangle or both."""
+    """Return the symmetric part of each block, which is all that SeDuMi counts.
+
+    Files may hold either triangle or both.
+    """
     block, i, j = layout.locate(F.col)
     place = layout.place(block, np.minimum(i, j), np.maximum(i, j))
     folded = sparse.coo_array((np.where(i == j, F.data, F.data / 2), (F.row, place)), F.shape).tocsr().tocoo()

@@ -1,4 +1,4 @@
-"""Kernels that find the cliques into which a sparse block is split."""
+"""The minimum degree ordering (Tinney and Walker 1967) of a sparse block, and the merging of its cliques."""
 
 from typing import NamedTuple
 
@@ -11,11 +11,14 @@ NO_FILL, CAPPED, SWEEPS = 1, 3, 5  # the sweeps of `merge` before which each rul
 
 
 class Graph(NamedTuple):
-    """The neighbours of v are the first degree[v] of the buffer[v] places from pool[start[v]]."""
+    """Adjacency lists that can grow.
+
+    Vertex v has degree[v] neighbours from pool[start[v]], and space for capacity[v].
+    """
 
     start: I64
     degree: I64
-    buffer: I64
+    capacity: I64
     pool: I32
     used: int
     pool_length: int
@@ -62,7 +65,10 @@ def _join(graph: Graph, u: int, v: int, marks: I64, stamp: int) -> None:
 
 @kernel
 def minimum_degree(graph: Graph, buckets: Buckets, marks: I64, place: I64) -> None:
-    """Number vertices until all that are left have the limit's degree, or the pool is full. The rings start empty."""
+    """Write each vertex's `place` in a minimum degree order. The buckets must be empty.
+
+    It stops when all remaining vertices have a degree of `buckets.limit` or more, or when the pool is full.
+    """
     for v in range(buckets.vertices - 1, -1, -1):
         _link(buckets, v, graph.degree[v])
     used, least, stamp, number = graph.used, 0, 0, 0
@@ -77,12 +83,12 @@ def minimum_degree(graph: Graph, buckets: Buckets, marks: I64, place: I64) -> No
         for e in range(graph.degree[v]):
             u = graph.pool[graph.start[v] + e]
             needed = graph.degree[u] + graph.degree[v]
-            if needed > graph.buffer[u]:
+            if needed > graph.capacity[u]:
                 if used + 2 * needed > graph.pool_length:
                     return
                 for f in range(graph.degree[u]):
                     graph.pool[used + f] = graph.pool[graph.start[u] + f]
-                graph.start[u], graph.buffer[u] = used, 2 * needed
+                graph.start[u], graph.capacity[u] = used, 2 * needed
                 used += 2 * needed
             stamp += 1
             _join(graph, u, v, marks, stamp)
@@ -119,9 +125,13 @@ def _node_seconds(nodes: Nodes, v: int) -> float:
 
 @kernel
 def merge(count: int, nodes: Nodes, cap: int, into: I64, seconds: F64) -> None:
-    """Merge children into parents: first where that adds no fill; then where it saves time, at first only up to `cap`
-    vertices of their own, as a clique that grew one vertex at a time would grow too large. With no cap, stop after the
-    first. `into` starts as 0, 1, 2, ..., and gets each vertex's clique; `seconds` gets the time of each clique.
+    """Merge cliques into their parents, in several sweeps.
+
+    The first sweeps merge where that adds no fill, and with a `cap` of zero they are the only ones. The next merge
+    where it saves time, up to `cap` own vertices, as a clique that grew one vertex at a time would grow too large. The
+    last have no cap.
+
+    `into` starts as 0, 1, 2, ..., and gets each vertex's clique. `seconds` gets the time of each clique.
     """
     for sweep in range(SWEEPS if cap else NO_FILL):
         for v in range(count):

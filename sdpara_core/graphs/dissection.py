@@ -13,7 +13,7 @@ def has_metis() -> bool:
 
 
 def fill_reducing_order(start: np.ndarray, neighbours: np.ndarray, weight: I64 | None = None) -> I64:
-    """The graph has at least one edge, and lists each from both ends."""
+    """Return the order for a graph in adjacency lists. It must have an edge, and list each edge from both ends."""
     if not has_metis():
         a, b = owners(np.diff(start)), neighbours.astype(np.int64)
         return minimum_degree_order(a[a < b], b[a < b], len(start) - 1)

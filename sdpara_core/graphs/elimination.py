@@ -20,12 +20,12 @@ class Tree(NamedTuple):
 
 
 def _incidence(a: I64, b: I64, count: int) -> Lists:
-    """Take each edge as a clique, and list those of each vertex."""
+    """List the edges (a[i], b[i]) of each vertex. The kernels take them as cliques of two."""
     return lists_by(np.concatenate([a, b]), np.tile(np.arange(len(a)), 2), count)
 
 
 def elimination_tree(a: I64, b: I64, count: int) -> Tree:
-    """Vertices are eliminated in the order of their numbers."""
+    """Return the elimination tree of the graph with the edges (a[i], b[i]), for the order 0, 1, 2, ..."""
     tree = Tree(np.full(count, -1), np.zeros(count, np.int64))
     first, work = np.full(len(a), -1), np.full(count, -1)
     elimination_kernels.elimination_tree(_incidence(a, b, count), np.ones(count, np.int64), first, *tree, work)
@@ -47,7 +47,7 @@ def filled_rows(a: I64, b: I64, node: I64, parent: I64) -> Lists:
 
 
 def minimum_degree_order(a: I64, b: I64, count: int) -> I64:
-    """Each edge must be given once."""
+    """Return a minimum degree order of the graph with the edges (a[i], b[i]), each given once. Hubs come last."""
     from . import clique_kernels
 
     hub = np.bincount(np.concatenate([a, b]), minlength=count) > max(LARGEST_DEGREE, HUB * count**0.5)

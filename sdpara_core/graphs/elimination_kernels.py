@@ -102,7 +102,10 @@ class Subtrees(NamedTuple):
 
 @kernel
 def sum_subtrees(count: int, parent: I64, cost: F64, sums: Subtrees, free: I64) -> None:
-    """Fill `sums`, which starts as zeros."""
+    """Find each subtree's size, total cost and costliest path, and each vertex's place in a postorder.
+
+    Children must come before their parents, and `sums` must start as zeros.
+    """
     for v in range(count):
         sums.size[v] += 1
         sums.cost[v] += cost[v]
@@ -141,7 +144,10 @@ def amalgamate(count: int, parent: I64, weight: I64, below: I64, opens: I64) -> 
 def panel_rows(
     cliques: Lists, home: I64, parent: I64, panel: I64, cursor: I64, write: int, rows: I32, marks: I64
 ) -> None:
-    """Visit the rows of every panel in order, advancing its cursor. `home` is the first panel of each clique."""
+    """Count the rows of each panel of the factor in `cursor` and, with `write`, store them in `rows`.
+
+    `cliques` lists the cliques of each row, and `home` is the first panel of each clique.
+    """
     for row in range(cliques.count):
         for e in range(cliques.start[row] - 1, cliques.start[row + 1]):
             p = panel[row] if e < cliques.start[row] else home[cliques.items[e]]

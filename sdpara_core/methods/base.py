@@ -72,7 +72,7 @@ class Symptoms(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """Effort is counted in operations, which depend on the problem alone, so that retries are repeatable."""
+    """How an attempt ended. Its effort is counted in operations, not in seconds, so that retries are repeatable."""
 
     symptoms: Symptoms
     operations: float
@@ -139,7 +139,7 @@ class Setup(ABC):
 
 
 class Method(ABC):
-    """Only the leader has one."""
+    """A way to solve a presolved program. Only the leader has one."""
 
     name: ClassVar[str]
 
@@ -151,11 +151,11 @@ class Method(ABC):
 
     @abstractmethod
     def setup_key(self, presolver: Presolver, attempt: Attempt) -> Hashable:
-        """Attempts with equal keys can use the same set-up."""
+        """Return a key that is equal for attempts which can use the same set-up."""
 
     @abstractmethod
     def set_up(self, presolver: Presolver, attempt: Attempt) -> Setup:
-        """Raise `MemoryLimitError` if it would not fit."""
+        """Prepare an attempt. Raise `MemoryLimitError` if it would not fit."""
 
     @abstractmethod
     def retry(self, history: "History") -> "Retry | None":

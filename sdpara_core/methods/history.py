@@ -54,7 +54,7 @@ class History:
 
     @property
     def symptoms(self) -> Symptoms:
-        """Those of the last attempt."""
+        """The symptoms of the last attempt."""
         return self.last.outcome.symptoms
 
     @property
@@ -79,7 +79,9 @@ def _cliques_fell_short(history: History) -> bool:
 
 
 def _heads_for_a_far_bound(history: History) -> bool:
-    """Iterates may also creep towards one, which shows only in that no remedy brings them near a solution."""
+    """Return whether a bound that was set aside may be needed: the iterates grew huge, or no remedy got near a
+    solution.
+    """
     settings = history.settings
     is_large = history.symptoms.size > settings.diverging
     is_lost = len(history.trials) >= settings.attempts_at_any_cost and history.best.error > settings.ipm.far_off

@@ -16,7 +16,7 @@ from .settings import DEFAULTS
 
 
 def predict(program: Program, options: Options) -> dict[str, Any]:
-    """The keys without `admm` in their names describe the interior-point method."""
+    """Return the facts that `inspect` shows. Keys without `admm` in their names describe the interior-point method."""
     check_lines_fit(program, None)
     clock = Clock()
     presolver = Presolver(program, options, DEFAULTS.presolve, clock)

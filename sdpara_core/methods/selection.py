@@ -40,14 +40,14 @@ class Selection:
         return Admm(self.options, self.settings, self.team, self.clock)
 
     def _may_try_admm(self, presolver: Presolver) -> bool:
-        """Rule out at once what is small, or has no PSD block, and options that were meant for the other method."""
+        """Return False if the problem is small or has no PSD block, or if the options ask too much of ADMM."""
         options, settings, program = self.options, self.settings.admm, presolver.program
         is_large = settings.rival_iterations * program.m**3 / 3 > settings.least_rival and program.layout.widths.any()
         has_iterations = options.max_iters is None or options.max_iters >= settings.fewest_iterations
         return bool(is_large and has_iterations and options.eps >= settings.finest_eps)
 
     def first_attempt(self, presolver: Presolver, ranks: int | None = None) -> Retry:
-        """Return it with the reason for its method, unless there was no choice to make."""
+        """Return the first attempt, with the reason for its method if there was a choice."""
         usual = Retry(self.method(self.allowed[0]).first_attempt(presolver), "")
         if len(self.allowed) == 1 or not self._may_try_admm(presolver):
             return usual
@@ -85,7 +85,7 @@ class Selection:
         return attempt.with_variant(**{name: recipe[name] for name in attempt.variant._fields if name in recipe})
 
     def usual_back_end(self) -> str:
-        """Return the one to report when presolve has left nothing to factor."""
+        """Return the back end to report when presolve has left nothing to factor."""
         path = BACK_END_PATHS.get(self.options.cholesky, "sparse" if self.options.scm == "sparse" else "dense")
         return back_end_for(self.options, self.settings.plan, path, 0, self.team.size, self.team.lacking)
 

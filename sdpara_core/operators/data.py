@@ -52,12 +52,16 @@ class Operators:
         place, mirror = layout.place(block, row, col), layout.mirror(block, row, col)
         halved = np.where(place == mirror, value / 2, value)
         self.norms = np.sqrt(variables.assembled(sums(matrix, 2 * halved * value, self.m + 1)))  # of F_0 to F_m
+
+        # Places that most F_k share are stored as a dense matrix.
         self.dense = None
         in_cones = int(layout.lengths[layout.kinds != Kind.ZERO].sum())  # the equalities come last
         if (full := at_full_places(place, self.m, in_cones)) is not None:
             self.dense = DenseData(matrix[full], place[full], mirror[full], halved[full], self.m, threads)
             rest = np.flatnonzero(~full)
             matrix, place, mirror, value, halved = matrix[rest], place[rest], mirror[rest], value[rest], halved[rest]
+
+        # The other entries are stored twice: by matrix for F_k•Y, and by place for Σ x_k F_k.
         self.by_matrix, order = _rows(matrix, place, halved)
         self.entry_mirror = mirror[order]
         self.by_place, order = _rows(place, matrix, value)
@@ -67,6 +71,8 @@ class Operators:
         self.touched = distinct(np.concatenate(touched), layout.length)
         self.pattern = _sparse_pattern(layout, self.touched)
         self.equalities = slice(in_cones, layout.length)
+
+        # The objective's other parts.
         self.constant = program.constant
         self.quadratic_diagonal = variables.assembled(program.quadratic.diagonal(self.m))
         self.quadratic = _rows(*program.quadratic)[0]
@@ -96,7 +102,7 @@ class Operators:
         return out
 
     def combine_primal(self, a: float, U: F64, b: float, V: F64, out: F64 | None = None) -> F64:
-        """The same for vectors on the side of X."""
+        """Return a U + b V, for vectors that are zero outside the pattern of X."""
         if self.pattern is None:
             return self.combine(a, U, b, V, out)
         out = self.zeros() if out is None else out
@@ -114,7 +120,7 @@ class Operators:
         return self.team.total(self.in_parallel(self.flat_cuts, vector_kernels.inner, U, V))
 
     def pairing(self, X: F64, V: F64) -> float:
-        """The same, where the first is on the side of X."""
+        """Return X•V, where X is zero outside its pattern."""
         if self.pattern is None:
             return self.inner(X, V)
         return self.team.total(float(X[self.pattern] @ V[self.pattern]))
@@ -137,8 +143,8 @@ class Operators:
         vector_kernels.add_product(0, len(self.quadratic.target), self.quadratic, x, out)
         return self.variables.assembled(out) if self.is_quadratic else out
 
-    def give(self, Y: F64) -> F64:
-        """Return by how much each of this rank's equalities may be missed, given its multiplier."""
+    def soft_residual(self, Y: F64) -> F64:
+        """Return δ Y for this rank's soft equalities: the residual that each may have, given its multiplier."""
         return self.softness * Y[self.equalities]
 
     def gathered(self, point: Point) -> Point:
@@ -163,7 +169,7 @@ class Operators:
 
     @cached_property
     def _in_equalities(self) -> tuple[I64, I64, F64]:
-        """The equality, matrix and value of each entry of this rank's equalities."""
+        """The entries of this rank's equalities, as arrays of the equality, the k of F_k, and the value."""
         rows = self.by_place
         first = np.searchsorted(rows.target, self.equalities.start)
         equality = np.repeat(rows.target[first:] - self.equalities.start, np.diff(rows.start[first:]))
@@ -171,6 +177,6 @@ class Operators:
 
     @cached_property
     def equality_entries(self) -> tuple[I64, I64, F64]:
-        """The same without F_0, and with constraints counted from 0."""
+        """The entries of this rank's equalities without F_0, as arrays of the equality, the variable and the value."""
         equality, matrix, value = self._in_equalities
         return equality[matrix > 0], matrix[matrix > 0] - 1, value[matrix > 0]

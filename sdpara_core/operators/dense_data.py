@@ -1,4 +1,7 @@
-"""The places at which most F_k have an entry. As a plain matrix they take a third of the memory, and of the time."""
+"""Stores as a dense matrix the places at which most F_k have an entry.
+
+That takes a third of the memory and the time.
+"""
 
 import numpy as np
 
@@ -12,7 +15,7 @@ FULL, FEWEST_ENTRIES = 0.5, 100_000  # of the F_k; and in all
 
 
 def at_full_places(place: I64, m: int, limit: int) -> Mask | None:
-    """Mark the entries at such places before `limit`, if there are enough."""
+    """Mark the entries at the places below `limit` that most F_k share. Return None if there are too few to pay."""
     if len(place) < FEWEST_ENTRIES or len(place) < limit:
         return None
     full = np.bincount(place, minlength=limit) > FULL * (m + 1)

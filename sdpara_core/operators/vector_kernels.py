@@ -52,7 +52,7 @@ def add_product(first: int, last: int, rows: Rows, v: F64, out: F64) -> None:
 
 @kernel
 def add_inner_products(first: int, last: int, rows: Rows, mirror: I64, Y: F64, out: F64) -> None:
-    """Each entry stands for itself and its mirror image, so one on the diagonal is halved."""
+    """Add F_k•Y to out[k] for some k. An entry stands for its mirror image too, so diagonal ones are stored halved."""
     for r in range(first, last):
         total = 0.0
         for e in range(rows.start[r], rows.start[r + 1]):

@@ -68,7 +68,10 @@ def deal_blocks(seconds: F64, layout: Layout, ranks: int) -> BlockOwners:
 def local_program(
     program: Program, block_owners: BlockOwners, rank: int, variables: I64, has_quadratic: Mask
 ) -> Program:
-    """Return a rank's blocks of an ordered program, in some variables. It gets P's columns for the marked ones."""
+    """Return a rank's blocks of a program in the plan's order, restricted to `variables`.
+
+    It gets the entries of P whose lower index is marked in `has_quadratic`.
+    """
     first, last = block_owners.rank_blocks[rank : rank + 2]
     entries = program.entries.take((program.entries.block >= first) & (program.entries.block < last))
     entries.block[:] -= first  # in place, as the leader's peak lies here when the data are large

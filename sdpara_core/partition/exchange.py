@@ -1,4 +1,4 @@
-"""Brings each rank the runs that it wants of a vector, of which every rank holds a part."""
+"""The exchange of ghost data: each rank gets some runs of a vector that is divided among the ranks."""
 
 from typing import NamedTuple
 
@@ -23,9 +23,10 @@ def _merged(starts: I64, lengths: I64) -> Runs:
 
 
 class GhostExchange:
-    """The vector is made of the ranks' parts in turn, and this rank's has the length `own`.
+    """Fetches the runs with the given `starts` and `lengths`.
 
-    The runs ascend, and none crosses from one part to the next.
+    The vector consists of the ranks' parts in order, and this rank's has the length `own`. The runs must ascend, and
+    each must lie in one part.
     """
 
     def __init__(self, starts: I64, lengths: I64, own: int, team: Team) -> None:

@@ -14,7 +14,7 @@ from .sizes import by_lines, cone_sizes, with_cones, with_long_terms
 
 
 class Ghost(NamedTuple):
-    """The cones that `columns` meet, without P."""
+    """A rank's copy of the cones that its `columns` of the SCM meet. It has no quadratic objective."""
 
     program: Program
     runs: Runs  # of the whole X
@@ -28,7 +28,7 @@ def _own_panels(panels: Panels, columns: I64) -> Panels:
 
 
 class Ghosts:
-    """On the sparse path, long terms stay with the rank that owns their block, so ghosts lack them."""
+    """Finds each rank's ghost data. They lack the long terms, which the owner of each block handles."""
 
     def __init__(self, program: Program, long_from: float) -> None:
         layout = program.layout
@@ -40,7 +40,7 @@ class Ghosts:
         self.cone = program.layout.line_cone[program.lines[0]]
 
     def of(self, columns: Mask, panels: Panels) -> Ghost:
-        """The program must be in the plan's order."""
+        """Return the ghost data for the marked columns. The program must be in the plan's order."""
         met = np.zeros(len(self.wanted), bool)
         met[self.cone[np.append(False, columns)[self.program.entries.matrix]]] = True
         own = np.flatnonzero(columns)

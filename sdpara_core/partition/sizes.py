@@ -1,4 +1,6 @@
-"""The *cones* of a program are its blocks and its scalar lines. Each goes by the number of its first line."""
+"""The size and the cost of each *cone* of a program: a block, or one scalar constraint. A cone is indexed by its first
+line.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -39,15 +41,15 @@ def product_seconds(layout: Layout) -> float:
 
 
 def with_long_terms(layout: Layout, terms: Terms, long_from: float) -> Mask:
-    """Mark those cones."""
+    """Mark the cones that add a long term to the SCM."""
     block, row, _ = layout.locate(terms.place[terms.longer_than(long_from)])
     return np.bincount(layout.line_cone[layout.first_line[block] + row], minlength=layout.lines) > 0
 
 
 def by_lines(program: Program, blocks: Mask) -> Program:
-    """Take apart those of the marked blocks that have a term for each line.
+    """Relabel as equalities those of the marked blocks that add one term to the SCM for each line.
 
-    To ELEMENTS each line then looks like an equality.
+    ELEMENTS treats both alike, and the lines of such a block can then be copied one by one.
     """
     layout = program.layout
     apart = blocks & np.isin(layout.kinds, [cone.code for cone in CONES if cone.has_line_terms])

@@ -16,7 +16,7 @@ from .sizes import cone_sizes
 
 
 class Cones(NamedTuple):
-    """By each cone's first line."""
+    """The first variable and the time of each cone, indexed by the cone's first line."""
 
     home: I64  # its first variable, or m
     seconds: F64  # in one iteration, ELEMENTS included
@@ -32,7 +32,7 @@ class SubtreePlan(NamedTuple):
 
 
 def cones_of(program: Program, place: I64) -> Cones:
-    """`place` gives each variable's place in the order of elimination, and m for F_0."""
+    """Describe the cones. `place` gives each F_k its place in the order of elimination, and F_0 the place m."""
     layout, lines = program.layout, program.layout.lines
     cone, variable = layout.line_cone[program.lines[0]], place[program.entries.matrix]
     home = np.full(lines, program.m)
@@ -48,7 +48,10 @@ def work_by_variable(program: Program) -> F64:
 
 
 def divide(program: Program, order: I64, panels: Panels, parent: I64, ranks: int, whole_vectors: bool) -> SubtreePlan:
-    """With `whole_vectors` only the SCM is divided by subtrees, and the blocks are dealt out by their cost."""
+    """Give each rank its subtrees and its cones.
+
+    With `whole_vectors`, only the SCM is divided here. The caller then deals out the blocks by their cost.
+    """
     layout, m = program.layout, program.m
     place = np.append(m, inverse(order))
     cones, panel = cones_of(program, place), np.append(owners(panels.widths), len(parent))

@@ -58,7 +58,10 @@ class Certificate:
         return float(np.abs(residual[own]) @ Moments.sizes(reach, self.moments.rows[own]))
 
     def _absorbed(self) -> tuple[F64, F64]:
-        """Move the residuals into the moment matrices' Y, where that is large. Return it, and what has no place."""
+        """Change the moment matrices' Y so that the residuals vanish, mostly where Y is large and can bear it.
+
+        Return that Y, and the residuals of the moments that are in no moment matrix.
+        """
         program = self.moments.program
         layout, (row, col) = program.layout, program.lines
         own = np.flatnonzero(self.moments.in_moment_matrix[row] & (program.entries.matrix > 0))
@@ -72,7 +75,10 @@ class Certificate:
         return Y, self.residual * (total == 0)
 
     def _loss_in_squares(self, reach: F64) -> float:
-        """A moment matrix adds m'Ym, for its basis m. If Y + δ diag(1 / max m²) is PSD, a line loses δ at most."""
+        """Bound what the bound loses because the changed Y is not quite PSD.
+
+        A moment matrix with the basis m adds m'Ym. If Y + δ diag(1 / max m²) is PSD, that is at least -δ for each row.
+        """
         moments, layout = self.moments, self.moments.program.layout
         Y, homeless = self._absorbed()
         loss = self._charge(reach, homeless)

@@ -23,7 +23,7 @@ FREELY_UP_TO = 150  # variables, in which removing all that can be is tried too
 
 
 class Reduced(NamedTuple):
-    """Variables keep their numbers. Each definition may use those that come after it."""
+    """A problem with some variables removed, and their definitions. Each may use those that come after it."""
 
     statement: Statement
     definitions: list[tuple[int, System]]
@@ -40,7 +40,9 @@ def _as(number: Any, terms: Terms) -> Terms:
 
 
 class _Elimination:
-    """Polynomial 0 is the objective. With `sparingly`, no variables get linked that were not."""
+    """Runs the elimination. Polynomial 0 is the objective. With `sparingly`, it links no variables that were not
+    linked.
+    """
 
     def __init__(self, statement: Statement, sparingly: bool) -> None:
         self.polynomials, self.sparingly = [_as(Decimal, terms) for terms in statement.polynomials], sparingly
@@ -75,7 +77,9 @@ class _Elimination:
         return len(used) <= 2 or (self.partners[v] <= used and all(map(used.issuperset, constraints)))
 
     def _pivot(self, number: int) -> int | None:
-        """A linear equality can define any of its variables. Another, only one that is in no other constraint."""
+        """Return a variable that an equality can define. If it is not linear, the variable must be in no other
+        constraint.
+        """
         terms = self.polynomials[number]
         used, linear = set(support(terms)), degree(terms) == 1
         options = [v for v in sorted(used - self.kept) if (v,) in terms]

@@ -1,4 +1,4 @@
-"""Points that a relaxation's moments suggest, in its frame."""
+"""Finds candidate minimizers in a relaxation's moments: the atoms of their measure, or samples from a Gaussian."""
 
 import numpy as np
 
@@ -25,13 +25,19 @@ def _atoms(moments: Moments, x: F64, clique: list[int], degree: int, random: np.
     basis, variables = moments.monomials.bases([clique], [degree])[0], 1 + np.array(clique)[:, None, None, None]
     plain = moments.values(x, basis[:, None], basis[None])
     shifted = moments.values(x, basis[:, None], basis[None], variables)
+
+    # Drop monomials from the basis until the relaxation has all moments that are needed.
     known = np.ones(len(basis), bool)
     lacking = np.isnan(plain) | np.isnan(shifted[np.isfinite(shifted[:, 0, 0])]).any(axis=0)
     while (counts := (lacking & known & known[:, None]).sum(axis=1)).any():
         known[len(counts) - 1 - counts[::-1].argmax()] = False
+
+    # W whitens the moment matrix on its range.
     values, vectors = np.linalg.eigh(plain[np.ix_(known, known)])
     W = vectors[:, values > RANK * values[-1]] / np.sqrt(values[values > RANK * values[-1]])
     multiplications = W.T @ np.nan_to_num(shifted[:, known][:, :, known]) @ W
+
+    # A random combination of commuting matrices has their common eigenvectors.
     common = np.linalg.eigh(np.tensordot(random.standard_normal(len(clique)), multiplications, 1))[1]
     return np.asarray(np.einsum("ia,vij,ja->av", common, multiplications, common))
 

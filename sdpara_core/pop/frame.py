@@ -88,6 +88,8 @@ def _natural_radii(statement: Statement, frame: Frame, free: Mask) -> F64:
     monomials = [monomial for terms in polynomials for monomial in terms]
     if not monomials:
         return np.ones(statement.count)
+
+    # Fit log|coefficient| + Σ log radius + (a level for its polynomial) to zero, by least squares.
     term = owners(np.array(list(map(len, monomials))))
     variable = np.array([v for monomial in monomials for v in monomial], np.int64)
     powers = sparse.csr_array((1.0 * free[variable], (term, variable)), (len(monomials), statement.count))
@@ -105,6 +107,7 @@ def frame_for(
 
     Variables whose product vanishes keep their zero.
     """
+    # A variable with two values spans them, unless its bounds rule one out.
     special = Special.of(statement)
     low, high = np.array(bounds, np.float64).reshape(-1, 2).T.copy()
     signs = set()
@@ -113,6 +116,8 @@ def frame_for(
         possible = [value for value in values if low[v] - slack <= value <= high[v] + slack] or list(values)
         low[v], high[v] = possible[0], possible[-1]
         signs |= {v} if len(possible) == 2 else set()
+
+    # Map the intervals that are to be spanned onto [-1, 1].
     fixed = np.isfinite(high - low) & (high - low <= POINT * np.abs(low))
     spanned = np.isfinite(high - low) & (boxed | fixed | np.isin(np.arange(len(low)), list(signs)))
     with np.errstate(invalid="ignore"):
@@ -120,6 +125,8 @@ def frame_for(
         radius = np.where(spanned, (high - low) / 2 * ~fixed, 1.0)
     zeroed = [v for pair in special.complementary for v in pair if not fixed[v]]
     centre[zeroed], radius[zeroed] = 0.0, np.where(spanned, np.maximum(-low, high), 1.0)[zeroed]
+
+    # Fit the other units to the coefficients, and again if the origin moves.
     natural = radius
     if fit and not spanned.all():
         natural = radius * _natural_radii(statement, Frame(centre, radius, low, high, signs), ~spanned)

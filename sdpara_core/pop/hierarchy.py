@@ -44,7 +44,7 @@ class Hierarchy:
     def __init__(
         self, statement: Statement, floor: float, dense: bool, scale: bool, options: dict[str, Any], started: float
     ) -> None:
-        """The objective is known not to be below `floor`."""
+        """`floor` is a number that the objective is already known not to be below."""
         checked = parse_options(options)
         self.dense, self.scale, self.options, self.comm = dense, scale, options, checked.comm
         self.deadline = np.inf if checked.time_limit is None else started + checked.time_limit
@@ -88,7 +88,9 @@ class Hierarchy:
         return self.certified or self.status == "infeasible"
 
     def is_quicker_than_exploring(self, order: int) -> bool:
-        """Many variables in small cliques, with no constraint but bounds, are usually settled by one relaxation."""
+        """Return whether to solve before any local search. One relaxation usually settles a large sparse problem in a
+        box.
+        """
         statement = self.region.original
         if (
             not TINY < statement.count <= SMALL
@@ -99,7 +101,7 @@ class Hierarchy:
         return Size.of(cliques_of(statement, self.dense), order, set()).iteration_seconds < QUICK / 100
 
     def explore(self) -> None:
-        """A good point makes the region smaller, and shows where the origin and the units should be."""
+        """Search locally from a few starts. A good point shrinks the region, and suggests an origin and units."""
         if self.explored or not self.small or self.region.empty:
             return
         self.explored = True
@@ -113,7 +115,9 @@ class Hierarchy:
                 descend(start)
 
     def _is_doubtful_centre(self) -> bool:
-        """Centred at a local minimum, a relaxation is slow to leave it. One that is near the origin gains nothing."""
+        """Return whether the best point should not become the origin. A relaxation is slow to leave a local minimum
+        there.
+        """
         best = self.search.best
         if self.result or self.is_constrained or best is None or self.search.value <= self.floor + self.tolerance:
             return False
@@ -233,7 +237,10 @@ class Hierarchy:
         return not self.small or bool(at_mean <= self.search.value + self.tolerance / 100)
 
     def _extract(self, moments: Moments, x: F64, descend: Any, spread: F64) -> None:
-        """With several minimizers the first moments are their average."""
+        """Search locally from the points that the moments suggest.
+
+        With several minimizers, their mean is none of them.
+        """
         if self.seconds_left() <= 0:
             return
         most = MOST_STARTS if self.small else 2
@@ -258,7 +265,7 @@ class Hierarchy:
             fruitless, known = 0 if news else fruitless + 1, now
 
     def _tilt(self, moments: Moments, descend: Any, factor: float) -> None:
-        """A small generic change of the objective leaves one minimizer."""
+        """Solve again with a small random linear term, which leaves only one minimizer, and search from there."""
         c = moments.program.c / factor
         linear = (moments.rows > 0).sum(axis=1) == 1
         direction = linear * self.random.choice([-1.0, 1.0], len(c)) * self.random.uniform(0.5, 1.0, len(c))

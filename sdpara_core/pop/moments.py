@@ -29,7 +29,10 @@ def lowest_order(statement: Statement) -> int:
 
 
 class Moments:
-    """`statement` is in the frame. Each line of a moment matrix has a `basis` monomial, and each x is one of `rows`."""
+    """A relaxation of a `statement` in its frame.
+
+    Variable k is the moment of the monomial rows[k], and line i of a moment matrix belongs to the monomial basis[i].
+    """
 
     def __init__(
         self,
@@ -61,7 +64,10 @@ class Moments:
             self._bound_moments()
 
     def _build(self, polynomials: list[Terms], basis: I64, sizes: I64, equalities: int) -> None:
-        """Each polynomial is multiplied by its part of the basis: by pairs for a matrix, singly for an equality."""
+        """Build the program. Each polynomial is multiplied by pairs of its basis monomials, or an equality by single
+        ones.
+        """
+        # Each polynomial gets a PSD block. Scalar inequalities share one block, and so do equalities.
         is_equality = np.arange(len(sizes)) >= len(sizes) - equalities
         is_matrix = ~is_equality & ((sizes > 1) | (np.arange(len(sizes)) < len(self.cliques)))
         kinds = np.select([is_matrix, is_equality], [Kind.PSD, Kind.ZERO], Kind.DIAGONAL)
@@ -74,6 +80,8 @@ class Moments:
             owner[lines],
             np.vstack([basis[lines], 0 * basis[:1]]) if len(basis) else np.zeros((1, 1), np.int64),
         )
+
+        # There is an entry for each element of a block and each term of its polynomial.
         row, col = upper_pairs(
             np.concatenate([counts[layout.kinds == Kind.PSD], np.ones(layout.line_is_scalar.sum(), int)])
         )
@@ -81,6 +89,8 @@ class Moments:
         term = ranges(offsets(lengths)[owner[row]], lengths[owner[row]])
         row, col = (np.repeat(index, lengths[owner[row]]) for index in (row, col))
         partner = np.where(is_equality[owner[row]], len(basis) - 1, col)
+
+        # The monomial of an entry is the product of three. Each distinct one, other than 1, is a variable.
         terms, costs = rows_of(polynomials), rows_of([self.statement.objective])
         keys = self.monomials.keys((basis, row), (basis, partner), (terms, term))
         self.keys, matrix = np.unique(np.append(keys, np.uint64(0)), return_inverse=True)
@@ -89,6 +99,8 @@ class Moments:
         sample, self.keys = sample[1:], self.keys[1:]
         self.rows: I64 = np.hstack([basis[row[sample]], basis[partner[sample]], terms[term[sample]]])
         self.basis, self.in_moment_matrix = basis[:-1], owner < len(self.cliques)
+
+        # The monomial 1 goes into F_0, with the opposite sign.
         value = np.array([value for each in polynomials for value in each.values()])[term]
         where = (layout.line_block[row], layout.line_index[row], layout.line_index[col])
         entries = Entries(matrix, *where, np.where(matrix == 0, -value, value))
@@ -104,7 +116,9 @@ class Moments:
         self.basis, self.in_moment_matrix = self.basis[step.lines], self.in_moment_matrix[step.lines]
 
     def _prune(self, least_share: float) -> None:
-        """A monomial whose square nothing can cancel is in no sum of squares (Kojima, Kim and Waki)."""
+        """Drop each basis monomial whose square no term can cancel, as no sum of squares has it (Kojima, Kim and Waki
+        2005).
+        """
         steps: list[Rearrangement] = []
         program = self.program
         while len(steps) < MOST_PRUNINGS and (face := shrink_to_diagonal_face(program)):
@@ -116,7 +130,9 @@ class Moments:
                 self._keep(step)
 
     def _bound_moments(self) -> None:
-        """In the unit box each moment is at most 1, and at least 0 or -1. For signs the moment matrix says so."""
+        """Add the bounds that the unit box implies for each moment. Those of ±1 variables follow from the moment
+        matrix.
+        """
         frame, program = self.frame, self.program
         boxed = np.append(True, frame.reach <= 1 + 1e-9)
         if not (boxed & ~self.monomials.is_sign)[1:].any():
@@ -124,6 +140,8 @@ class Moments:
         own = np.flatnonzero(
             boxed[self.rows].all(axis=1) & ~(self.monomials.is_sign[self.rows] | (self.rows == 0)).all(axis=1)
         )
+
+        # Each gets two rows: top - y >= 0, and y >= 0 if all its variables are, or else y + top >= 0.
         top = self.sizes(frame.reach, self.rows[own])
         positive = np.append(True, frame.low >= 0)[self.rows[own]].all(axis=1)
         line = np.tile(np.arange(2 * len(own)), 2)

@@ -23,7 +23,7 @@ def rows_of(polynomials: list[Terms]) -> I64:
 
 
 class Monomials:
-    """Monomials that are equal, given that some squares are 1, have the same key. Some products are zero."""
+    """Numbers monomials by keys. Those that are equal because some squares are 1 get the same key."""
 
     def __init__(self, count: int, signs: set[int], complementary: list[tuple[int, int]]) -> None:
         hashes = np.concatenate([np.zeros(1, np.uint64), scramble(np.arange(count))])

@@ -20,7 +20,7 @@ COARSEST, FINEST = 1e-5, 1e-12  # the steps that end a descent
 
 
 class Polisher:
-    """Polynomial 0 of the system is the objective, and the others are the constraints."""
+    """A local solver. Polynomial 0 of its system is the objective, and the others are the constraints."""
 
     def __init__(self, statement: Statement, out_of_time: Callable[[], bool]) -> None:
         objective = normalised(statement.objective | {(): 0.0})
@@ -62,7 +62,7 @@ class Polisher:
         return x, suggested
 
     def polish(self, start: F64, is_hopeless: Callable[[F64], bool]) -> F64 | None:
-        """Return None if, on the way, the point shows that it will bring nothing."""
+        """Return a local minimizer near a point, or None if it becomes clear that it would be no improvement."""
         x = start
         multipliers = np.zeros(len(self.one_sided))
         penalty = FIRST_PENALTY
@@ -89,7 +89,7 @@ class Polisher:
 
 
 def _newton_step(hessian: Any, damping: float, gradient: F64) -> F64:
-    """Return NaN unless the damped Hessian is positive definite, as otherwise a saddle would attract the step."""
+    """Return the step, or NaN unless the damped Hessian is positive definite, as a saddle would attract it."""
     if isinstance(hessian, np.ndarray):
         _, step, info = lapack.dposv(hessian + damping * np.eye(len(gradient)), -gradient)
         return np.full(len(gradient), np.nan) if info else np.asarray(step)

@@ -226,5 +226,5 @@ def terms_of(polynomial: Polynomial) -> Terms:
 
 
 def floor_of(polynomial: Polynomial) -> float:
-    """Return a number that it is never below, which is finite if it was written as squares and constants."""
+    """Return a lower bound on a polynomial. It is finite if that was written as squares and constants."""
     return polynomial._floor

@@ -12,7 +12,7 @@ from .terms import plus, times
 
 
 class Region:
-    """`statement` is the user's with variables removed. If intervals prove it `empty`, it is a plain contradiction."""
+    """Intervals for the variables of a `statement` from which some have been removed. It is `empty` if they clash."""
 
     def __init__(self, original: Statement, dense: bool) -> None:
         self.original, self.reduced = original, eliminate(original, dense)
@@ -27,7 +27,7 @@ class Region:
         self.feasible_bounds = self.bounds
 
     def cut_at(self, value: float) -> None:
-        """Leave out what has a higher objective."""
+        """Shrink the intervals, given that the objective is at most this value."""
         objectives = {id(each): each for each in (self.original.objective, self.statement.objective)}.values()
         with suppress(Empty):  # only rounding can have done that
             self.bounds = self.propagation.tightened(

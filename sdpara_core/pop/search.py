@@ -51,7 +51,9 @@ class Search:
         return np.where(self.one_sided, -values, np.abs(values)), FEASIBILITY * np.minimum(size, 1.0) + rounding
 
     def _projected(self, x: F64, units: F64) -> F64 | None:
-        """Remove, by Gauss-Newton steps, what rounding in the frame has left. Return None if it is more than that."""
+        """Return the point made feasible by Gauss-Newton steps, or None if it was off by more than the frame's
+        rounding.
+        """
         held = ~self.one_sided
         for _ in range(PROJECTIONS):
             x = np.clip(x, self.low, self.high)
@@ -120,7 +122,7 @@ class Search:
             self.found.sort(key=lambda each: each[0])
 
     def _are_apart(self, x: F64, y: F64, highest: float) -> bool:
-        """Points in one flat valley are the same minimizer."""
+        """Return whether two points are different minimizers. Those in one flat valley count as the same."""
         if np.abs(x - y).max(initial=0.0) <= 1e-9 * np.abs(x).max(initial=0.0):
             return False
         between = [x + share * (y - x) for share in DIP]

@@ -37,7 +37,7 @@ class Special(NamedTuple):
 
 
 def without_squares(terms: Terms, signs: set[int]) -> Terms:
-    """Use z² = 1 for some variables."""
+    """Return the terms with z² replaced by 1 for some variables."""
     total: Terms = {}
     for monomial, value in terms.items():
         odd = [v for v in set(monomial) & signs if monomial.count(v) % 2]

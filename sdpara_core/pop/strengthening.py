@@ -15,7 +15,7 @@ MOST_TERMS = 200_000  # in the products of one kind
 
 
 class Strength(IntEnum):
-    """Each includes those before it."""
+    """How many implied constraints are added. Each level includes those before it."""
 
     NONE = 0
     BOUNDS = 1  # products of the bounds of variables that are multiplied, and bounds on the moments
@@ -53,7 +53,7 @@ def _linear_products(linear: list[Terms], cliques: list[list[int]]) -> list[Term
 
 
 def _triangles(signs: set[int], cliques: list[list[int]]) -> list[Terms]:
-    """Of three signs, two are alike. The constant 1 counts as a sign too."""
+    """Return the triangle inequalities of ±1 variables, which say that two of any three are equal. 1 counts as one."""
     cuts: list[Terms] = []
     seen = set()
     for clique in cliques:

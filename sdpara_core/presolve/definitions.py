@@ -21,7 +21,7 @@ JOINED_FREELY = 100  # variables that may enter a block, besides as many as it h
 
 
 def _definitions(program: Program, eligible: Mask) -> I64:
-    """Return the entries of eligible variables that are in exactly one equality, at most one for each equality."""
+    """Return the pivots: entries of eligible variables that are in one equality only. Each equality gets one."""
     layout = program.layout
     matrix, _, _, _, value = program.entries
     line = program.lines[0]
@@ -34,7 +34,10 @@ def _definitions(program: Program, eligible: Mask) -> I64:
 
 
 class _Defined(Rearrangement):
-    """Equality `defining[i]` has `pivot[i]` on variable `defined[i]`, and both go. `program` no longer needs them."""
+    """Drops the defined variables and their equalities, given the `program` into which they have been substituted.
+
+    Equality defining[i] has the coefficient pivot[i] on the variable defined[i].
+    """
 
     def __init__(self, original: Program, pivots: I64, program: Program) -> None:
         self.defined = original.entries.matrix[pivots] - 1
@@ -60,40 +63,54 @@ def _substituted(program: Program, pivots: I64) -> Program:
     entries = program.entries
     line = program.lines[0]
     count = program.m + 1
+
+    # Each defined variable has the line of its equality, and its coefficient there.
     definition = np.full(count, -1)
     pivot = np.ones(count)
     definition[entries.matrix[pivots]], pivot[entries.matrix[pivots]] = line[pivots], entries.value[pivots]
+
+    # Sort the other terms of those equalities by line.
     defining = np.isin(line, line[pivots], kind="table")
     rest = np.flatnonzero(defining & (definition[entries.matrix] < 0))
     rest = rest[np.argsort(line[rest], kind="stable")]
     lengths = np.bincount(line[rest], minlength=program.layout.lines)
+
+    # Each other use of a defined variable becomes a copy of those terms.
     uses = np.flatnonzero(~defining & (definition[entries.matrix] >= 0))
     used = definition[entries.matrix[uses]]
     source = rest[ranges(offsets(lengths)[used], lengths[used])]
     use = np.repeat(uses, lengths[used])
     value = -entries.value[use] / pivot[entries.matrix[use]] * entries.value[source]
     copies = entries.take(use)._replace(matrix=entries.matrix[source], value=value)
+
+    # Its cost moves to the other variables of its equality, and to the constant.
     multiplier = sums(line[pivots], program.c[entries.matrix[pivots] - 1] / entries.value[pivots], program.layout.lines)
     terms = multiplier[line[rest]] * entries.value[rest]
     shift, size = (sums(entries.matrix[rest], part, count) for part in (terms, np.abs(terms)))
     c = program.c - shift[1:]
     c[np.abs(c) <= CANCELLATION * size[1:]] = 0.0
+
+    # The defining equalities and the defined variables keep no entries.
     kept = entries.take(~defining & (definition[entries.matrix] < 0))
     entries = summed(Entries.joined([kept, copies]), program.layout)
     return replace(program, c=c, entries=entries, constant=program.constant + float(shift[0]))
 
 
 def _keeps_blocks_apart(program: Program, pivots: I64) -> Mask:
-    """Mark the definitions that bring no crowd of new variables into a PSD block."""
+    """Mark the pivots whose substitution would not bring many new variables into a PSD block, and so fill the SCM."""
     layout = program.layout
     entries = program.entries
     line = program.lines[0]
     count = program.m + 1
+
+    # A defined variable's PSD block is the target of all variables in its equality.
     in_matrix = np.flatnonzero((layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0))
     home = np.full(count, -1)
     home[entries.matrix[in_matrix]] = entries.block[in_matrix]
     target = np.full(layout.lines, -1)
     target[line[pivots]] = home[entries.matrix[pivots]]
+
+    # Count the variables that would be new to each block, against those that it has.
     entering = np.flatnonzero((target[line] >= 0) & (target[line] != home[entries.matrix]))
     arrivals = np.unique(target[line[entering]] * count + entries.matrix[entering]) // count
     residents = np.bincount(home[home >= 0], minlength=layout.count)
@@ -152,5 +169,8 @@ class _Softened(Rearrangement):
 
 
 def soften(program: Program) -> Rearrangement | None:
-    """Least squares as cvxpy states it: each residual is a variable. Multiplying out would lose digits and sparsity."""
+    """Remove the variables that only stand for a squared residual, which is how cvxpy states least squares.
+
+    Their equalities become soft. Multiplying the squares out would lose digits and sparsity.
+    """
     return _Softened(program, pivots) if len(pivots := _squares(program)) else None

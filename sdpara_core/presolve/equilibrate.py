@@ -27,7 +27,11 @@ def _reciprocal(size: F64) -> F64:
 
 
 class Scaling(Reduction):
-    """F_k becomes constraint[k] line F_k; F_0 becomes primal line F_0; c becomes dual constraint c."""
+    """Scales the lines, the variables, F_0 and the objective.
+
+    With D² = diag(line), F_k becomes constraint[k] D F_k D, F_0 becomes primal D F_0 D, and c_k becomes dual
+    constraint[k] c_k.
+    """
 
     def __init__(self, program: Program, line: F64, constraint: F64, primal: float, dual: float) -> None:
         self.original, self.line, self.constraint, self.primal, self.dual = program, line, constraint, primal, dual
@@ -85,9 +89,13 @@ def _cone_scales(program: Program) -> F64:
     if (keys[1:] < keys[:-1]).any():
         order = np.argsort(keys, kind="stable")
         keys, size = keys[order], size[order]
+
+    # Take the largest entry of each F_k in each cone.
     first = run_bounds(keys)[:-1]
     k, p = np.divmod(keys[first] - layout.lines, layout.lines)
     size = np.log2(np.maximum.reduceat(size, first))
+
+    # Fit the two kinds of term in turn.
     per_k = np.maximum(np.bincount(k, minlength=m), 1)
     per_cone = np.maximum(np.bincount(p, minlength=layout.lines), 1)
     of_cone = sums(p, size, layout.lines) / per_cone
@@ -114,7 +122,11 @@ def equilibrate(program: Program, line: F64 | None = None) -> Scaling:
 
 
 def line_factors(program: Program, line_units: F64, even_within: float = EVEN_WITHIN) -> F64:
-    """Return about 1 / line_units. Within a block the factors differ by powers of four, if at all."""
+    """Return powers of two near 1 / line_units.
+
+    The lines of a block get one factor, unless their units differ by more than `even_within` bits. Then they differ by
+    powers of four, so that their square roots are exact too.
+    """
     layout = program.layout
     carriers = scales_of(program.layout).carriers
     cone = layout.line_cone

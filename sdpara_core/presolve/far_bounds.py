@@ -14,7 +14,7 @@ def set_aside(program: Program, lines: Mask) -> Rearrangement:
 
 
 class _WithoutSlackVariables(Rearrangement):
-    """Undoing makes each variable just large enough for its cones."""
+    """Drops slack variables and the cones that they are in. Undoing makes each just large enough for its cones."""
 
     def __init__(self, program: Program, sign: F64) -> None:
         layout, matrix, (row, _) = program.layout, program.entries.matrix, program.lines
@@ -35,14 +35,18 @@ class _WithoutSlackVariables(Rearrangement):
 
 
 def drop_slack_variables(program: Program) -> Rearrangement | None:
-    """A variable without cost that only moves cones inwards satisfies them by itself, like t in |x| <= t."""
+    """Drop each variable that costs nothing and can satisfy all its cones by growing, like t in |x| <= t."""
     layout, (matrix, _, _, _, value), (row, col) = program.layout, program.entries, program.lines
     scales = scales_of(layout)
     count = program.m + 1
+
+    # A slack variable costs nothing, and has entries of one sign, all on the axes of cones.
     central = (row == col) & scales.on_axis[row]
     eligible = np.append(False, (program.c == 0) & ~program.quadratic.support(program.m))
     eligible &= sums(matrix, ~central, count) == 0
     sign = eligible * ((sums(matrix, value > 0, count) > 0) * 1.0 - (sums(matrix, value < 0, count) > 0))
+
+    # It must cover the whole axis of each cone that it is in.
     own = sign[matrix] != 0
     keys, covered = np.unique(matrix[own] * layout.lines + scales.cone[row[own]], return_counts=True)
     k, cone = np.divmod(keys, max(layout.lines, 1))

@@ -1,4 +1,7 @@
-"""Into and out of light-cone coordinates, for the cones that state a product."""
+"""Changes second-order cones that state a product, 2uv >= |w|², into the coordinates u and v and back.
+
+`cones/rotated.py` says why.
+"""
 
 from dataclasses import replace
 
@@ -30,7 +33,10 @@ def leave_light_cone(program: Program) -> Reduction | None:
 
 
 def digits_lost(turn: Reduction) -> Program | None:
-    """Return the turned program with bounds on its entries' rounding errors in place of the entries, if it has any."""
+    """Return bounds on the rounding errors that a change of coordinates has exposed, or None if there are none.
+
+    They come as a program with the errors in place of its entries.
+    """
     if not isinstance(turn, _Turn):
         return None
     errors = rotated.cancelled_digits(turn.original, turn.blocks)

@@ -19,12 +19,16 @@ LEAST_IN_A_FILE = 1e-18  # a short decimal below this is not what rounding leave
 
 
 def _looks_typed(value: F64, is_model: bool) -> Mask:
-    """Mark short decimals. People write those, and rounding does not; but a file may hold noise with its digits cut."""
+    """Mark the values that a person seems to have typed: short decimals, which rounding errors almost never are.
+
+    A file may hold rounding errors that were printed with few digits, so there only very small values count.
+    """
     digits = np.abs(value) / 10 ** (np.floor(np.log10(np.abs(value))) + 1 - TYPED_DIGITS)
     return (np.abs(digits - np.round(digits)) < 1e-8) & (is_model | (np.abs(value) < LEAST_IN_A_FILE))
 
 
 def _noise_lines(program: Program) -> Mask:
+    """Mark the scalar constraints whose coefficients and constant are all at the level of rounding."""
     layout = program.layout
     matrix, _, _, _, value = program.entries
     line = program.lines[0]
@@ -40,6 +44,7 @@ def _noise_lines(program: Program) -> Mask:
         """Return for each entry the largest in its column, among some entries."""
         return maxima(matrix, size * others, program.m + 1)[matrix] * variable
 
+    # A row of noise is tiny next to its columns, as a whole and entry by entry, and does not look typed.
     column_peak = beside(variable)
     noise = tiny & (peak <= ROUNDING_LEVEL * maxima(line, column_peak, layout.lines))
     noise &= sums(line, variable & (size > EACH_ENTRY * column_peak), layout.lines) == 0
@@ -50,6 +55,8 @@ def _noise_lines(program: Program) -> Mask:
     binding = size[~variable & (equality[line] | (value > 0))]
     negligible = constant <= ROUNDING_LEVEL * max(1.0, binding.max(initial=0.0))
     noise &= (constant == 0) | (negligible & (peak <= ROUNDING_LEVEL * shadow))
+
+    # A row without variables is noise if its constant is negligible, and does not look typed.
     leftover = layout.line_is_scalar & (peak == 0) & negligible
     leftover[leftover & (constant > 0)] = ~_looks_typed(constant[leftover & (constant > 0)], program.is_model)
     return noise | leftover
@@ -64,7 +71,10 @@ class _WithoutNoise(Rearrangement):
 
 
 def _noise_matrices(program: Program) -> Mask:
-    """Mark the k for which F_k and c_k are both rounding. In a model, x_k might only be in very large units."""
+    """Mark the k of a file for which F_k and c_k are both rounding.
+
+    A model has none, as its x_k may be in large units.
+    """
     peaks, (matrix, _, _, _, value) = program.peaks, program.entries
     noise = (peaks.matrix > 0) & (peaks.matrix <= ROUNDING_LEVEL * peaks.line.max(initial=0.0))
     noise[0] = False

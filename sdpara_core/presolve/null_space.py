@@ -1,4 +1,8 @@
-"""Finds the rows of a sparse matrix that are combinations of other rows."""
+"""Finds the rows of a sparse matrix that are combinations of other rows.
+
+Rows with a column to themselves are peeled off first. Multiples are found by hashing, and what is left by a pivoted
+Cholesky factorization of the Gram matrix AA' of each connected set of rows.
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -18,7 +22,10 @@ PIVOT, RESIDUAL = 1e-11, 1e-11
 
 
 class Dependencies(NamedTuple):
-    """Combination d, which is zero, has `weight` on `row`. It includes redundant[d], which can be dropped."""
+    """Linear combinations of rows that are zero, as triples (combination, row, weight).
+
+    Combination d includes the row redundant[d], which can therefore be dropped.
+    """
 
     redundant: I64
     combination: I64
@@ -63,6 +70,8 @@ def _by_gram_matrix(row: I64, col: I64, value: F64) -> Dependencies:
 
     names, row = numbered(row)
     columns, col = numbered(col)
+
+    # Scale the rows to unit length.
     A: Any
     if dense := len(value) > DENSE_FROM * len(names) * len(columns):
         A = np.zeros((len(names), len(columns)))
@@ -76,10 +85,14 @@ def _by_gram_matrix(row: I64, col: I64, value: F64) -> Dependencies:
     if not dense and len(names) >= BANDED_FROM and _definite_in_a_band(gram):
         return Dependencies(names[:0], names[:0], names[:0], lengths[:0])
     gram = gram if dense else gram.toarray()
+
+    # The pivots that Cholesky accepts are a basis, and the other rows are candidates.
     L, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, tol=PIVOT, lower=True, overwrite_a=True)
     basis = pivots[:rank] - 1
     rest = pivots[rank:] - 1
     factor = (np.asfortranarray(L[:rank, :rank]), True)
+
+    # Write each candidate in that basis, and keep it if the residual vanishes.
     combinations = np.zeros((len(names), len(rest)))
     verified = np.zeros(len(rest), bool)
     combinations[rest, np.arange(len(rest))] = 1.0
@@ -97,10 +110,13 @@ def _by_gram_matrix(row: I64, col: I64, value: F64) -> Dependencies:
 
 def _batches(row: I64, col: I64, count: int) -> Iterator[I64]:
     """Yield the entries of whole connected sets of rows, small sets together."""
+    # Rows that share a column are connected.
     order = stable_order(col)
     same = np.flatnonzero(np.diff(col[order]) == 0)
     labels = np.arange(count)
     search_kernels.components(len(same), row[order[same]], row[order[same + 1]], count, labels)
+
+    # A large set is a batch of its own, small ones fill batches together, and huge ones are left out.
     sizes = np.bincount(labels[distinct(row, count)], minlength=count)
     batch = np.where(sizes > BATCH, count + np.arange(count), np.cumsum(np.where(sizes > BATCH, 0, sizes)) // BATCH)
     entries = np.flatnonzero(sizes[labels[row]] <= MAX_GRAM)
@@ -110,7 +126,7 @@ def _batches(row: I64, col: I64, count: int) -> Iterator[I64]:
 
 
 def dependencies(row: I64, col: I64, value: F64, suspects: Mask) -> Dependencies:
-    """Search among the suspect rows, whose entries are given: empty rows, then multiples, then the rest."""
+    """Return the dependencies among the `suspects`, given the entries of those rows."""
     count = len(suspects)
     empty = np.flatnonzero(suspects & (np.bincount(row, minlength=count) == 0))
     rows, columns = int(suspects.sum()), int(col.max(initial=0)) + 1

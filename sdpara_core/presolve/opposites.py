@@ -1,4 +1,7 @@
-"""Merges what was split in two to fit a format without equalities. Such pairs leave a problem no interior."""
+"""Merges opposite inequalities into an equality, and the two halves of a split free variable into one.
+
+Formats without equalities or free variables force these spellings, and either leaves a problem without an interior.
+"""
 
 import numpy as np
 
@@ -72,12 +75,16 @@ def merge_split_variables(program: Program) -> Rearrangement | None:
     entries = program.entries
     m = program.m
     line = program.lines[0]
+
+    # Find the variables that have exactly one bound x_k >= 0, and are not in P.
     alone = (np.bincount(line, minlength=layout.lines) == 1) & (layout.line_kind == Kind.DIAGONAL)
     bound = alone[line] & (entries.matrix > 0) & (entries.value > 0)
     signed = sums(entries.matrix, bound, m + 1) == 1
     signed[1:] &= ~program.quadratic.support(m)
     if signed.sum() < 2:
         return None
+
+    # Without that bound, and with its cost, one half of a free variable is a negative multiple of the other.
     rest = signed[entries.matrix] & ~bound
     costed = np.flatnonzero(signed[1:] & (program.c != 0))
     leader, factor = parallel_rows(

@@ -13,6 +13,8 @@ def parallel_rows(row: I64, col: I64, value: F64, count: int) -> tuple[I64, F64]
     leader, factor = np.arange(count), np.ones(count)
     if not len(row):
         return leader, factor
+
+    # Sort the entries by row and column, and divide each row by its first entry.
     order = stable_order(col)
     order = order[stable_order(row[order])]
     row, col, value = row[order], col[order], value[order]
@@ -22,6 +24,8 @@ def parallel_rows(row: I64, col: I64, value: F64, count: int) -> tuple[I64, F64]
     shape = value / np.repeat(value[start], length)
     rough = (shape.view(np.int64) + (1 << 23)) >> 24  # hash the leading bits; the exact test follows
     signature = np.add.reduceat(scramble(scramble(col).view(np.int64) + rough), start)
+
+    # Compare each row with the first that has the same hash.
     _, first, group = np.unique(signature, return_index=True, return_inverse=True)
     twin = first[group]
     pair = np.flatnonzero((twin != np.arange(len(start))) & (length[twin] == length))

@@ -43,7 +43,7 @@ class Presolver(Reductions):
         clock: Clock,
         saved: tuple[I64 | None, Point] | None = None,
     ) -> None:
-        """`saved` has the cliques of a checkpoint, or None for whole blocks, and its point."""
+        """`saved` has the `groups` of a checkpoint, which are None if it split no block, and its point."""
         self.given, self.options, self.settings, self.clock = given, options, settings, clock
         reduces = options.presolve != "off"
         with clock.timing("presolve"):

@@ -10,9 +10,10 @@ from .base import Reduction, Weights
 
 
 class Rearrangement(Reduction):
-    """Line i of `layout` is line lines[i] of the original, and constraint k is constraints[k].
+    """Keeps some lines and variables, in a new order and new blocks.
 
-    Undoing sets the other x and Y to zero, and computes the other X from x.
+    Line i of `layout` is the original's lines[i], and variable k is its constraints[k]. Undoing sets the dropped parts
+    of x and Y to zero, and computes those of X from x.
     """
 
     def __init__(self, original: Program, layout: Layout, lines: I64, constraints: I64) -> None:

@@ -45,7 +45,7 @@ class Recentring(Reduction):
 
 
 def _lifted(sizes: F64, others: F64) -> F64:
-    """Add a share of the typical size among the elements that outweigh their partners."""
+    """Return `sizes` plus a small share of their typical size, taken where they outweigh the complementary `others`."""
     leading = sizes * np.sqrt((others @ others) / (sizes @ sizes)) >= others
     return sizes + LIFT * np.median(sizes[leading])
 
@@ -73,7 +73,7 @@ def balanced_at(program: Program, point: Point) -> Scaling:
 
 
 class WithoutObjective(Reduction):
-    """Asks only whether the constraints can be met."""
+    """Sets the objective to zero, so that any feasible point is a solution."""
 
     def __init__(self, program: Program) -> None:
         self.original = program

@@ -72,14 +72,17 @@ def _either_face(program: Program) -> list[Reduction]:
 
 
 def _unattained_face(program: Program) -> list[Reduction]:
-    """X goes first, as a face of Y gives a model's value only if X has an interior."""
+    """Return one round for either side of a model. X goes first, as a face of Y keeps the value only if X has an
+    interior.
+    """
     return primal_face(program) or dual_face(program, strict=True)
 
 
 class Reductions:
-    """The pipelines that start from one program. Without `reduces` they only scale it, and change its form if asked.
+    """Builds and caches the pipelines of one program, for each set of `Choices`.
 
-    Equal requests give the same object, and so do requests whose differences change nothing.
+    Choices that lead to the same reductions get the same object. Without `reduces`, a pipeline only scales the program,
+    and changes its form if that is asked for.
     """
 
     units: Units
@@ -91,7 +94,7 @@ class Reductions:
         self._assess_units()
 
     def fit_units(self, bounds: Mask) -> None:
-        """Fit the units anew, to far bounds that have proved to matter. A second time, no bound is left aside."""
+        """Fit the units anew, with the given far bounds brought back. A second call brings back all that are left."""
         self.active = self.active | (self.units.far if self.active.any() else bounds)
         self.units = natural_units(self.program, self.active)
         self._assess_units()
@@ -164,7 +167,9 @@ class Reductions:
         return dual_cost < primal_cost
 
     def form(self, choices: Choices) -> Pipeline:
-        """Return the reductions up to the form that was asked for or is cheaper, or up to the other one."""
+        """Return the pipeline up to the choice of form. That is the user's or the cheaper one, unless `other_form` is
+        set.
+        """
         if (key := ("form", choices)) not in self.known:
             form = self.program.form
             dual = (

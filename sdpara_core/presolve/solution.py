@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Solution(NamedTuple):
-    """With a `conversion`, the point and the layout are those of the cliques."""
+    """The point of a result. With a `conversion`, the point and the layout are those of the cliques."""
 
     point: Point
     layout: Layout
@@ -35,7 +35,7 @@ class Solution(NamedTuple):
         return flattened(self.blocks(dual)) if self.conversion else self.point.Y if dual else self.point.X
 
     def arrays(self) -> list[np.ndarray]:
-        """Return what `from_arrays` needs."""
+        """Return the solution as plain arrays, which `from_arrays` turns back into one."""
         groups = self.conversion.groups if self.conversion else np.zeros(0, np.int64)
         return [*self.point, self.layout.kinds, self.layout.sizes, self.layout.exponents, groups]
 

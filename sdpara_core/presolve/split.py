@@ -14,14 +14,19 @@ NEGLIGIBLE = 1e-12  # a constant this small, next to the largest, is rounding an
 
 def split_blocks(program: Program) -> Rearrangement | Ray | None:
     layout, entries, (row, col) = program.layout, program.entries, program.lines
+
+    # Label the connected parts of each PSD block. Other blocks stay whole.
     labels = np.arange(layout.lines)
     components(len(row), row, col, layout.lines, labels)
     labels = np.where(layout.line_kind == Kind.PSD, labels, layout.first_line[layout.line_block])
+
+    # Parts of one line become scalar inequalities, in one new block.
     single = np.bincount(labels, minlength=layout.lines)[labels] == 1
     kinds = np.where(single & ~layout.line_is_scalar, Kind.DIAGONAL, layout.line_kind)
     scalar = single | layout.line_is_scalar
     labels = np.where(kinds == layout.line_kind, labels, layout.lines)
 
+    # A scalar constraint without variables either holds and is dropped, or proves infeasibility.
     constant = scalar.copy()
     constant[row[entries.matrix > 0]] = False
     fixed = np.flatnonzero(constant[row])

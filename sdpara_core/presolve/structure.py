@@ -21,7 +21,7 @@ def twins(row: I64, col: I64, half: I64) -> tuple[I64, I64, F64]:
 
 
 class BlockStructure(NamedTuple):
-    """By block. One that repeats no other is its own original."""
+    """For each block: whether it is Hermitian, and which earlier block it repeats, or else its own number."""
 
     hermitian: Mask
     original: I64
@@ -62,6 +62,8 @@ def _originals(sample: _Sample, blocks: Mask) -> tuple[I64, F64]:
     candidates = np.flatnonzero(blocks & (size > 0))
     if len(candidates) < 2:
         return original, factor
+
+    # Hash each block's elements, relative to their total size. The first block with a hash is the original.
     offset = sample.places - layout.starts[sample.block]
     weights = 1 + (scramble(offset) >> np.uint64(11)) * 2.0**-53
     mark = sums(sample.block, sample.value * weights, layout.count)[candidates] / size[candidates]
@@ -70,6 +72,8 @@ def _originals(sample: _Sample, blocks: Mask) -> tuple[I64, F64]:
     _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     original[candidates] = candidates[first[group.ravel()]]
     factor[candidates] = size[candidates] / size[original[candidates]]
+
+    # Check each suspected copy element by element.
     own = np.flatnonzero(original[sample.block] != sample.block)
     block = sample.block[own]
     wrong = sample.differs(own, layout.starts[original[block]] + offset[own], factor[block])
@@ -77,7 +81,7 @@ def _originals(sample: _Sample, blocks: Mask) -> tuple[I64, F64]:
 
 
 def block_structure(program: Program, blocks: Mask) -> BlockStructure:
-    """Look at the marked blocks, which are PSD."""
+    """Find the structure of the marked blocks, which must be PSD."""
     layout, (_, block, row, col, _) = program.layout, program.entries
     # Counting entries rules most blocks out: a Hermitian one has R twice, and a repeated one is like another.
     even = blocks & (layout.sizes % 2 == 0)

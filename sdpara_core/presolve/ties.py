@@ -20,7 +20,10 @@ from .tie_kernels import Forest, Ties, back_substitute, grow_forest
 
 
 def _ties_of(program: Program) -> Ties | None:
-    """Return each tie once from each of its ends. Vertex k is x_k, and vertex 0 is the far end of a singleton."""
+    """Return the graph of the ties, each listed from both its ends, or None if there is no tie.
+
+    Vertex k is x_k. An equality that fixes a variable ties it to vertex 0.
+    """
     layout, entries, line = program.layout, program.entries, program.lines[0]
     in_equality = np.flatnonzero((layout.kinds == Kind.ZERO)[entries.block])
     matrix, line, value = entries.matrix[in_equality], line[in_equality], entries.value[in_equality]
@@ -29,6 +32,8 @@ def _ties_of(program: Program) -> Ties | None:
     terms = np.flatnonzero(short[line] & (matrix > 0))
     if not len(terms):
         return None
+
+    # Each short equality has a first and a last term, which are the same if it has only one.
     constant = sums(line, value * (matrix == 0), layout.lines)
     terms = terms[stable_order(line[terms])]
     matrix, line, value = matrix[terms], line[terms], value[terms]
@@ -37,6 +42,8 @@ def _ties_of(program: Program) -> Ties | None:
     double = last > first
     ends = np.stack([matrix[first], matrix[last] * double])
     coefficients = np.stack([value[first], value[last] * double])
+
+    # List each tie from both its ends, sorted by vertex.
     order = stable_order(ends.ravel())
     lines = np.tile(line[first], 2)[order]
     start = offsets(np.bincount(ends.ravel(), minlength=program.m + 1))
@@ -50,12 +57,16 @@ def _substituted(program: Program, forest: Forest, used: I64) -> Program:
     is_child = forest.tie >= 0
     changes = is_child | (np.bincount(forest.root[is_child], minlength=count) > 0)
     changes[0] = True
+
+    # With x_k = slope x_root + offset, an entry of F_k moves to the root's matrix, and to F_0.
     stays = np.bincount(used, minlength=program.layout.lines)[program.lines[0]] == 0
     moved = entries.take(stays & changes[entries.matrix])
     on_root = moved._replace(matrix=forest.root[moved.matrix], value=moved.value * forest.slope[moved.matrix])
     on_root.value[moved.matrix == 0] = moved.value[moved.matrix == 0]
     shifts = moved._replace(matrix=0 * moved.matrix, value=-moved.value * forest.offset[moved.matrix])
     merged = summed(Entries.joined([on_root.take(on_root.value != 0), shifts.take(shifts.value != 0)]), program.layout)
+
+    # The costs move likewise.
     costs = np.append(0.0, program.c)
     c = sums(forest.root, costs * forest.slope, count)[1:]
     c[np.abs(c) <= CANCELLATION * sums(forest.root, np.abs(costs * forest.slope), count)[1:]] = 0.0

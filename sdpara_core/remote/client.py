@@ -41,7 +41,7 @@ def connect(path: str) -> Channel:
 
 
 def solve_over(channel: Channel, program: Program, options: Options, hooks: Hooks, lost: str) -> Result:
-    """`lost` words the error for a broken connection."""
+    """Solve over an open connection. `lost` makes the error for when it breaks."""
 
     def guarded(action: Callable[..., Any], *arguments: Any) -> Any:
         try:

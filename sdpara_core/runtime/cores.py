@@ -14,7 +14,7 @@ def own_cores() -> frozenset[int]:
 
 @lru_cache(1)
 def _quotas(second: int) -> list[int]:
-    """Reading them takes as long as an iteration on a small model, so do it once a second."""
+    """Return the cgroups' quotas. Reading them takes as long as a small model's iteration, so they are cached."""
     return list(cpu_quotas())
 
 

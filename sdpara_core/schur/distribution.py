@@ -36,8 +36,8 @@ def largest_share(m: int, ranks: int) -> int:
 def batched_columns(m: int, rank: int, ranks: int, threads: int) -> tuple[Storage, int]:
     """Return a rank's cyclic columns in batches that share one buffer, and the number of columns in a batch.
 
-    A batch is moved to ScaLAPACK's layout before the next is computed, so that no rank holds its share twice.
-    Short batches starve the threads, and with many ranks a second copy is small anyway.
+    A batch is moved to ScaLAPACK's layout before the next is computed, so that no rank holds its columns twice. A batch
+    has a least size, or the threads would run out of work.
     """
     count = BATCHES if ranks < 4 else int(np.clip(m // (32 * ranks * threads), 1, BATCHES))
     count = min(count, 1 + m * m // (ranks * SMALLEST_BATCH))
@@ -49,7 +49,7 @@ def batched_columns(m: int, rank: int, ranks: int, threads: int) -> tuple[Storag
 
 
 def packed_columns(panels: Panels, columns: I64) -> Storage:
-    """Return some columns of a sparse SCM, one after another without gaps."""
+    """Return the storage in which some columns of a sparse SCM lie one after another, without gaps."""
     top = columns - panels.first[np.searchsorted(panels.first, columns, side="right") - 1]
     return Storage(panels, columns, offsets(column_lengths(panels)[columns])[:-1] - top, np.array([0, len(columns)]))
 
@@ -78,10 +78,10 @@ def cost_based_columns(seconds: F64, rank: int, ranks: int) -> I64:
 
 
 def thread_tasks(seconds: F64, panel: I64, threads: int) -> I64:
-    """Cut a rank's columns by cost again, into tasks that its threads take from a shared queue.
+    """Cut a rank's columns into tasks that its threads take from a queue (guided self-scheduling).
 
-    Each task is a fixed share of what is left. The early, long ones fill the vector lanes; the short ones even out.
-    A cheap panel is never cut, so it is computed, and rounded, as on one thread.
+    Each task is a fixed share of the cost that is left. The early, long ones fill the vector lanes, and the short ones
+    even out the threads. A cheap panel is never cut, so it is rounded as on one thread.
     """
     total = float(seconds.sum())
     if threads == 1 or total < 2 * WORTH_SHARING:

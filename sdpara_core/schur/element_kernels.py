@@ -30,7 +30,7 @@ OUTER_WIDTH = 256  # columns in one product of long terms; wider ones would comp
 def _scatter(
     submatrices: Submatrices, submatrix: int, base: int, scale: float, sums: F64, stride: int, out: Output, where: I32
 ) -> None:
-    """Add the results for a submatrix and those after it to the column at `base`."""
+    """Add to the SCM's column at `base` the products of one submatrix with itself and the later ones of its block."""
     constraint, count = (
         submatrices.constraint[submatrix:],
         submatrices.clique_end[submatrices.clique[submatrix]] - submatrix,
@@ -59,7 +59,10 @@ def _add_rows(
     out: Output,
     scratch: Scratch,
 ) -> int:
-    """Do as many of the `left` tasks as fit in the lanes. Return their number, which is zero if they are too few."""
+    """Compute the next few of the `left` tasks together, one in each vector lane.
+
+    They must share a block and a formula. Return how many were done, which is zero if too few lanes would be used.
+    """
     first, lanes, sums = tasks[0], lanes_of(scratch.matrices), scratch.sums
     clique, formula = submatrices.clique[tasks[0]], submatrices.formula[tasks[0]]
     end, n, place = submatrices.clique_end[clique], submatrices.clique_size[clique], submatrices.clique_place[clique]

@@ -31,17 +31,17 @@ class Builder(Protocol):
     has_long_terms: bool
 
     def load(self, left: F64, right: F64) -> None:
-        """Take the scaling of this rank's blocks, as the cones describe it."""
+        """Set the scaling of this rank's blocks. For a PSD block, `left` is X⁻¹ and `right` is Y."""
 
     def terms_left_out(self) -> Outer | None:
-        """Return this rank's long terms, if the SCM lacks any."""
+        """Return this rank's long terms, if they are left out of the SCM."""
 
     def compute(self, batch: int, values: F64, single: bool = False) -> None:
         """Write a batch's columns into `values`, which is taken as float32 if `single`."""
 
 
 def _stored_entries(P: Quadratic, storage: Storage, m: int) -> list[tuple[I64, F64]]:
-    """Return for each batch where P's entries go in it, and their values."""
+    """Return for each batch of columns the places of P's entries in its storage, and their values."""
     panels, columns, base, batches = storage
     column = inverse(columns, m)[P.col]
     own = np.flatnonzero((P.row >= P.col) & (column >= 0))
@@ -53,9 +53,9 @@ def _stored_entries(P: Quadratic, storage: Storage, m: int) -> list[tuple[I64, F
 
 
 class Elements:
-    """A `Builder` that has all it needs. Long terms are left out of the workload.
+    """A `Builder` for a rank that holds every block that its columns meet.
 
-    With `dense` storage they are added here, by matrix products.
+    Long terms are not part of the workload. A `dense` SCM gets them here, by matrix products.
     """
 
     def __init__(self, workload: Workload, storage: Storage, dense: bool, threads: Threads) -> None:
@@ -85,20 +85,20 @@ class Elements:
         tasks = own[stable_order(group)]
         self.own = Columns(bounds, panel[bounds[:-1]], task_start, tasks, columns, base_of, *panels)
         n, long_terms = int(submatrices.clique_size.max(initial=0)), int(workload.left_out.sum()) * dense
-        buffer, square = workload.scratch_length(), workload.square_length()
+        scratch_length, square = workload.scratch_length(), workload.square_length()
         scratch = [
             Scratch(
                 np.empty(m, np.int32),
                 np.full(n, -1, np.int32),
                 np.empty(n, np.int32),
                 aligned(LANES * m),
-                aligned(buffer),
+                aligned(scratch_length),
                 aligned(square),
             )
             for _ in range(threads.count)
         ]
         self.scratch = ByWorker(scratch)
-        self.outer_buffer = ByWorker(list(np.empty((threads.count, OUTER_WIDTH * long_terms))))
+        self.outer_scratch_length = ByWorker(list(np.empty((threads.count, OUTER_WIDTH * long_terms))))
 
     def load(self, left: F64, right: F64) -> None:
         workload = self.workload
@@ -125,7 +125,7 @@ class Elements:
         arguments = (workload.submatrices, workload.tiles, self.own, *tasks, self.inputs, out, self.scratch)
         self.threads.run(kernels.elements, *arguments, in_order=True)  # the tasks shrink, so the threads end together
         if self.adds_long_terms:
-            outer = (*self.outer.U.shape, *self.outer, values, self.outer_buffer)
+            outer = (*self.outer.U.shape, *self.outer, values, self.outer_scratch_length)
             self.threads.run(element_kernels.add_long_terms, self.own, *tasks, *outer, in_order=True)
 
     def compute(self, batch: int, values: F64, single: bool = False) -> None:

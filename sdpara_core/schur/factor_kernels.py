@@ -1,4 +1,4 @@
-"""The kernel that finds whether a dense block of some F_k has a low rank."""
+"""Finds whether a dense block of some F_k has a low rank, by Gaussian elimination with complete pivoting."""
 
 from ..data.arrays import F64, I64
 from ..runtime.native import device, kernel
@@ -19,7 +19,7 @@ def _largest(F: F64, length: int) -> int:
 
 @device
 def _factor(F: F64, s: int, most: int, n: int, touched: I64, out: F64, work: F64) -> int:
-    """Eliminate with full pivoting. Write each step's pair of vectors, and return their number, or 0 if too many."""
+    """Write the matrix as a sum of outer products u v'. Return their number, or zero if too many would be needed."""
     pivot = _largest(F, s * s)
     negligible = RESIDUE * abs(F[pivot])
     for rank in range(most):
@@ -51,9 +51,11 @@ def find_factors(
     lines: I64,
     work: F64,
 ) -> None:
-    """Write F = Σ u v' for each run of entries that has at most rank[run] terms, and their number, or else 0.
+    """Try to write each submatrix as Σ u v', with at most rank[i] terms.
 
-    The pairs go one after another into `out`. `lines` starts as -1, and has buffer for twice the order.
+    Submatrix i has the entries from first[i] to last[i], and the order order[i]. The pairs u, v go one after another
+    into `out`. Afterwards rank[i] is their number, or zero on failure. `lines` is scratch of twice the largest order,
+    filled with -1.
     """
     for run in range(count):
         n, s = order[run], 0

@@ -62,7 +62,7 @@ def formula_2(submatrices: Submatrices, submatrix: int, end: int, n: int, rank: 
 
 @device
 def against_factors(submatrices: Submatrices, submatrix: int, end: int, n: int, rank: int, scratch: Scratch) -> None:
-    """(Σ q'p)•(Σ u v') = ΣΣ (q·u)(p·v), for the F_j that have factors."""
+    """Compute U•F_j for the F_j that are stored as factors: (Σ q'p)•(Σ u v') = ΣΣ (q·u)(p·v)."""
     P, Q = scratch.matrices, scratch.matrices[rank * n :]
     for j in range(submatrix, end):
         for pair in range(submatrices.factor_rank[j]):

@@ -1,6 +1,7 @@
-"""The formulas for several F_i of one block at once, one in each lane, so that an F_j is read once for them all.
+"""The formulas F1, F2 and F3 for several F_i of one block at once, one in each lane of a vector register.
 
-`lines` holds for each line of the block the elements of `depth` rows p, and then those of as many rows q.
+So each F_j is read once for all of them. With X⁻¹ F_i Y = Σ q'p over `depth` pairs of rows, the buffer `lines` is
+indexed by [column of the block, which p or q, lane].
 """
 
 from ..data.arrays import F64, I64
@@ -16,7 +17,7 @@ TILE = 3
 def gather_submatrices(
     submatrices: Submatrices, batch: I64, count: int, n: int, depth: int, inputs: Inputs, scratch: Scratch
 ) -> F64:
-    """Give each submatrix a lane, and return the lines. They are padded to whole tiles."""
+    """Compute the rows p and q of each submatrix in the batch, and return them as `lines`, padded to whole tiles."""
     place, gathered, lanes = (
         submatrices.clique_place[submatrices.clique[batch[0]]],
         scratch.matrices,
@@ -38,7 +39,7 @@ def gather_submatrices(
 def gather_entries(
     submatrices: Submatrices, batch: I64, count: int, n: int, X_inverse: F64, Y: F64, lines: F64
 ) -> None:
-    """Give each entry a lane. It has depth 2, and with that F2 is F3."""
+    """Fill `lines` with one entry of an F_i in each lane. An entry is two outer products, on which F2 equals F3."""
     lanes, lane = lanes_of(lines), 0
     clear(lines, 4 * n * lanes)
     for item in range(count):

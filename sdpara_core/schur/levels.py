@@ -1,6 +1,8 @@
-"""Who factors the top of the tree. In each *level* the chains that end in its leaves go to different ranks.
+"""Schedules the separators, which form the top of the elimination tree, on the ranks.
 
-What is left at the end goes to one rank or, as a dense *root*, to all.
+A *chain* is a path from a leaf up to the first branching. The chains are independent, so they form one tree level and
+go to different ranks. They are then removed, and the next level is found. What is left at the end goes to one rank or,
+as a dense *root*, to all.
 """
 
 from typing import NamedTuple
@@ -18,7 +20,7 @@ HAND_OVER = 3 * WORD  # for each element of the square of an update matrix
 
 
 class Schedule(NamedTuple):
-    """By the vertices of the top."""
+    """The level and the rank of each vertex of the top, and the predicted time of all levels."""
 
     level: I64
     owner: I64
@@ -34,7 +36,7 @@ def _chains(parent: I64) -> tuple[I64, I64, I64]:
 
 
 def level_top(parent: I64, top: I64, cost: F64, width: I64, below: I64, ranks: int) -> Schedule:
-    """Use as many levels as save time. The leader is the last to get a chain, as it has more to hold."""
+    """Return the fastest schedule for the vertices `top`. Rank 0 is the last to get a chain, as it holds the most."""
     level, owner, left = np.zeros(len(top), np.int64), np.zeros(len(top), np.int64), np.arange(len(top))
     best, spent, dealt = Schedule(level, owner, np.inf), 0.0, 1
     for _ in range(ranks.bit_length() + 2):

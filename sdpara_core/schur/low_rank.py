@@ -12,7 +12,7 @@ ENTRIES_PER_PAIR, CALL_IN_ENTRIES = 1.5, 50  # two pairs of vectors of length n 
 
 
 class Factors(NamedTuple):
-    """A cone is Σ u v' over `rank` pairs of rows, which begin at values[start]. Rank 0 means that it has entries."""
+    """Submatrix i is Σ u v' over rank[i] pairs of rows, which begin at values[start[i]]. Rank 0 means no factors."""
 
     rank: I64
     start: I64
@@ -20,7 +20,10 @@ class Factors(NamedTuple):
 
 
 def factors_of(entries: Entries, bounds: I64, sizes: I64) -> Factors:
-    """`bounds` cuts the entries into cones. Factors are used in the blocks in which they replace most entries."""
+    """Factor the submatrices into which `bounds` cuts the entries. `sizes` are the orders of the blocks.
+
+    A block uses factors only if they replace most of its entries.
+    """
     counts, block = np.diff(bounds), entries.block[bounds[:-1]]
     n = sizes[block]
     rank = np.minimum(np.sqrt(counts / (ENTRIES_PER_PAIR * (n + CALL_IN_ENTRIES))), MOST_RANK).astype(np.int64)

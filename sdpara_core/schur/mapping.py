@@ -33,10 +33,13 @@ def subtrees(parent: I64, cost: F64) -> Subtrees:
 
 
 def deal_out(costs: F64, loads: F64) -> I64:
-    """Return a rank for each item, given the ranks' loads so far: largest first or, if many, neighbours together."""
+    """Return a rank for each item, so that the ranks' `loads` plus the items' costs are even.
+
+    Few items are dealt largest first. Many are cut into consecutive runs, which keeps neighbours together.
+    """
     if len(costs) > FEW_SUBTREES * len(loads):
-        buffer = np.maximum((loads.sum() + costs.sum()) / len(loads) - loads, 0.0)
-        return owners(np.diff(cuts_at(costs, np.cumsum(buffer)[:-1] * costs.sum() / max(buffer.sum(), 1e-300))))
+        spare = np.maximum((loads.sum() + costs.sum()) / len(loads) - loads, 0.0)
+        return owners(np.diff(cuts_at(costs, np.cumsum(spare)[:-1] * costs.sum() / max(spare.sum(), 1e-300))))
     rank = np.zeros(len(costs), np.int64)
     queue = sorted((load, -number) for number, load in enumerate(loads.tolist()))  # in a tie, spare the leader
     for item in np.argsort(-costs, kind="stable").tolist():
@@ -47,7 +50,11 @@ def deal_out(costs: F64, loads: F64) -> I64:
 
 
 def map_subtrees(parent: I64, cost: F64, ranks: int, top_cost: F64, width: I64) -> Mapping:
-    """A vertex in the top costs `top_cost` while all wait, unless the top is dense. The rest of its cost is shared."""
+    """Return the mapping with the least predicted time.
+
+    `cost` is each vertex's whole work. In the top, its part `top_cost` is serial, unless the top is factored as one
+    dense matrix, and the ranks share the rest.
+    """
     sums = subtrees(parent, cost)
     best, least = Mapping(np.full(len(parent), TOP), np.inf, np.inf), np.inf
     for share in LARGEST_SUBTREES:

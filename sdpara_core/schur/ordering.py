@@ -1,4 +1,8 @@
-"""Chooses the order in which the groups of constraints are eliminated."""
+"""Chooses a fill-reducing order for a sparse SCM, whose vertices are the groups of `cliques`.
+
+The candidates are maximum cardinality search (Tarjan and Yannakakis 1984), which has no fill on a chordal pattern, and
+nested dissection. The one with the least predicted time is taken.
+"""
 
 from typing import NamedTuple
 
@@ -85,7 +89,7 @@ def _from_root(cliques: Cliques, root: int) -> Elimination:
 
 
 def _centred(cliques: Cliques, tree: Elimination) -> Elimination:
-    """Root the search where the work is halved, so that a chain is eliminated from both ends."""
+    """Repeat the search from the clique at which the work is halved, so that a chain is eliminated from both ends."""
     group = tree.order[np.argmax(tree.sums.cost >= tree.sums.cost.max() / 2)]
     own = cliques.of_group.items[cliques.of_group.start[group] : cliques.of_group.start[group + 1]]
     return _from_root(cliques, int(own[np.diff(cliques.members.start)[own].argmax()])) if len(own) else tree
@@ -104,7 +108,10 @@ def _dissected(cliques: Cliques) -> Elimination:
 
 
 def _halving_rounds(parent: I64, subdomain: I64) -> F64:
-    """Return for each vertex when the separator above its subdomain goes, if every round takes every other one."""
+    """Return for each vertex the round of cyclic reduction in which the separator above its subdomain is eliminated.
+
+    Each round takes every other separator that is left.
+    """
     tops = np.flatnonzero(subdomain == np.arange(len(subdomain)))
     number = inverse(tops, len(subdomain))
     above = np.append(np.where(parent[tops] < 0, -1, number[subdomain[parent[tops]]]), -1)
@@ -145,9 +152,10 @@ def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int, other_work: 
 
 
 def choose_order(cliques: Cliques, ranks: int, other_work: F64 | None = None) -> Elimination:
-    """Try the order that has no fill on a chordal pattern, then dissections if they could pay for themselves.
+    """Return the fastest order. Nested dissection is tried only if it could save more time than it takes.
 
-    With `other_work`, the seconds that go with each group, the tree may be cut to give every rank a branch.
+    `other_work` is the time of each group outside the factorization. With it, the tree may be cut so that every rank
+    gets a branch.
     """
 
     def seconds(tree: Elimination) -> float:

@@ -11,13 +11,13 @@ STRIPS_SLOWER, STRIPS_CALLS = 1.1, 0.005  # than LAPACK; and seconds for the exc
 
 
 def strip_width(m: int, ranks: int) -> int:
-    """Wide strips make fast products, and many strips an even load."""
+    """Return the columns in a strip. Wide strips make fast products, but an even load needs several for each rank."""
     width = min(WIDEST_STRIP, max(1, m // (STRIPS_PER_RANK * ranks)))
     return width // 16 * 16 or width
 
 
 def strip_owners(m: int, ranks: int) -> I64:
-    """Deal the strips back and forth, because they get shorter."""
+    """Return the rank of each strip. Strips get shorter, so they are dealt back and forth."""
     return back_and_forth(np.arange(-(-m // strip_width(m, ranks))), ranks)
 
 

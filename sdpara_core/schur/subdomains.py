@@ -47,13 +47,15 @@ class Subdomain(NamedTuple):
         return int(self.top.first[-1] - self.top.first[self.fronts.first[-1]])
 
     def in_top(self, values: F64) -> F64:
-        """Spread values on the boundary over the top."""
+        """Return a vector on all variables of the top, with the given values on this rank's boundary and zeros
+        elsewhere.
+        """
         spread = np.zeros(self.top.first[-1])
         spread[self.boundary] = values
         return spread
 
     def front(self, number: int) -> "Subdomain":
-        """Return a front as a subdomain of its own, whose variables go by their places in the top."""
+        """Return a front as a subdomain of its own. Its variables are numbered as in the top."""
         top, (first, last) = self.top, self.fronts.first[number : number + 2].tolist()
         rows = top.rows[top.start[first] : top.start[last]].astype(np.int64)
         interior, boundary = np.arange(top.first[first], top.first[last]), np.unique(rows[rows >= top.first[last]])
@@ -78,9 +80,10 @@ def _restricted(panels: Panels, parent: I64, variables: I64, panel: I64) -> tupl
 
 
 class TreePartition:
-    """`owner` gives each panel's rank, or TOP. The data of rank touching[i] have an entry for variable touched[i].
+    """The subdomains of all ranks. `owner` gives each panel's rank, or TOP.
 
-    The top is numbered front by front.
+    Rank touching[i] has data for the variable touched[i], which must therefore be in its boundary. The top's variables
+    are numbered front by front.
     """
 
     def __init__(
@@ -89,12 +92,16 @@ class TreePartition:
         self.panels, self.parent = panels, parent
         self.panel = owners(panels.widths)
         self.variable_owner = owner[self.panel]
+
+        # Order the top by level and owner. Each run of one level and owner is a front.
         order = np.lexsort((schedule.owner, schedule.level))
         top, level, rank = np.flatnonzero(owner == TOP)[order], schedule.level[order], schedule.owner[order]
         bounds = run_bounds((level * (rank.max(initial=0) + 1) + rank)[rank != ALL])
         self.fronts = Fronts(bounds, level[bounds[:-1]], rank[bounds[:-1]])
         self.top_variables = ranges(panels.first[top], panels.widths[top])
         self.top, self.top_parent = _restricted(panels, parent, self.top_variables, self.panel)
+
+        # A rank's boundary has the top's rows that its subtrees reach, and the variables that its data touch.
         roots = np.flatnonzero((owner != TOP) & (parent >= 0) & (owner[parent] == TOP))
         rows = panels.rows[ranges(panels.start[roots], panels.heights[roots])]  # those of a subtree are among them
         rank = np.concatenate([np.repeat(owner[roots], panels.heights[roots]), touching])

@@ -35,7 +35,7 @@ class Submatrices(NamedTuple):
 
 
 class Tiles(NamedTuple):
-    """The entries again, for F1 in lanes: by tiles of their block's upper triangle, and in each by submatrix."""
+    """A second copy of the entries, for F1 in lanes. It is sorted by tile of the block, and then by submatrix."""
 
     first: I64  # by block
     start: I64  # by tile, column after column
@@ -45,7 +45,10 @@ class Tiles(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """A rank's work, in groups: consecutive columns of one panel, with the submatrices that start a row in them."""
+    """A rank's columns of the SCM, in groups of consecutive columns of one panel.
+
+    The `tasks` of a group are the submatrices of its columns' F_i.
+    """
 
     column_start: I64
     panel: I64
@@ -76,7 +79,7 @@ class Inputs(NamedTuple):
 
 
 class Output(NamedTuple):
-    """One buffer, seen in both precisions."""
+    """The SCM's storage, viewed in both precisions, and which view to write to."""
 
     double: F64
     single: F32
@@ -85,9 +88,10 @@ class Output(NamedTuple):
 
 @kernel
 def choose_factors(submatrices: Submatrices, count: int, marks: I64, degree: I64) -> None:
-    """Find for each submatrix the number of outer products that make up X⁻¹ F_i Y, for `rank` and `hub`.
+    """Set each submatrix's `rank`, the number of outer products in X⁻¹ F_i Y, and its `hub` rows.
 
-    That is one for each row that it touches or, if fewer, two for each hub: a few rows that meet all its entries.
+    There is one product for each row that F_i touches. If a few rows cover all its entries, as in an arrow matrix, two
+    for each of those hubs will do.
     """
     for submatrix in range(count):
         first, last, touched, hubs = submatrices.start[submatrix], submatrices.start[submatrix + 1], 0, 0
@@ -112,7 +116,7 @@ def choose_factors(submatrices: Submatrices, count: int, marks: I64, degree: I64
 def _gather_full(
     submatrices: Submatrices, submatrix: int, rank: int, n: int, X_inverse: F64, Y: F64, scratch: Scratch
 ) -> None:
-    """F_i Y by one matrix product."""
+    """Compute F_i Y by one matrix product, for a nearly full F_i."""
     slot, F, P, Q, used = scratch.slot, scratch.square, scratch.matrices, scratch.matrices[rank * n :], 0
     clear(F, rank * rank)
     for e in range(submatrices.start[submatrix], submatrices.start[submatrix + 1]):

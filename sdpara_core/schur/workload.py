@@ -29,16 +29,22 @@ class Workload:
         self.terms = terms
         self.left_out = left_out
         self.quadratic = program.quadratic
+
+        # Cut the entries of the PSD blocks into submatrices, by block and then by matrix.
         psd = np.flatnonzero((layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0))
         keys = entries.block[psd] * (m + 1) + entries.matrix[psd]
         order = stable_order(keys)
         in_submatrices, bounds = entries.take(psd[order]), run_bounds(keys[order])
         matrix, block, row, col, value = in_submatrices
         matrix, block = matrix[bounds[:-1]], block[bounds[:-1]]
+
+        # A submatrix of low rank keeps its factors in place of its entries.
         factors = factors_of(in_submatrices, bounds, layout.sizes)
         if factors.rank.any():
             row, col, value = (part[np.repeat(factors.rank == 0, np.diff(bounds))] for part in (row, col, value))
             bounds = offsets(np.diff(bounds) * (factors.rank == 0))
+
+        # Each short term of a vector block is a clique too, after the blocks.
         self.kept = np.flatnonzero(~left_out[terms.term])
         self.blocks = layout.count
         clique = np.concatenate([block, layout.count + terms.term[self.kept]])
@@ -67,7 +73,11 @@ class Workload:
         self._choose_formulas()
 
     def _tiled(self, blocks: Mask) -> tuple[I64, I64, I64, I64]:
-        """Return each block's first tile; and the entries of the marked blocks, with their submatrices and tiles."""
+        """Sort the entries of the marked blocks into tiles.
+
+        Return the number of each block's first tile, and the index, the submatrix and the tile of each of those
+        entries.
+        """
         submatrices = self.submatrices
         side = -(-submatrices.clique_size[: self.blocks] // TILE) * blocks
         first = offsets(side * (side + 1) // 2)
@@ -148,7 +158,7 @@ class Workload:
         return bool(len(self.submatrices.factors))
 
     def square_length(self) -> int:
-        """Return the buffer for the largest F_i that is multiplied as a full matrix."""
+        """Return the number of elements of the largest F_i that is multiplied as a full matrix."""
         squares = self.submatrices.rank**2
         return int(squares[np.diff(self.submatrices.start)[: len(squares)] >= FULL_SHARE * squares].max(initial=0))
 

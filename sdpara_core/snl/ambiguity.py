@@ -41,8 +41,10 @@ def _trilaterated(network: Network, positions: F64) -> Mask:
 
 
 def _in_stress_kernel(network: Network, positions: F64) -> Mask:
-    """Another placement with the same distances differs by a vector in the kernel of every equilibrium stress matrix
-    (Connelly; Gortler, Healy and Thurston). A random stress stands for all.
+    """Mark the sensors that another placement with the same distances could move.
+
+    Such a placement differs by a vector in the kernel of every equilibrium stress matrix (Connelly 2005; Gortler, Healy
+    and Thurston 2010). A random stress stands for all.
     """
     count, random, J = network.sensors, np.random.default_rng(0), jacobian(network, positions)
     normal, stress = factored(J.T @ J, 1e-12), random.standard_normal(J.shape[0])

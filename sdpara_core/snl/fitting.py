@@ -22,7 +22,7 @@ def misfits(network: Network, positions: F64) -> F64:
 
 
 def typical(errors: F64) -> float:
-    """Estimate the standard deviation, whatever a few of them are."""
+    """Estimate the errors' standard deviation from their median, so that a few wild ones do not count."""
     return max(1.48 * float(np.median(np.abs(errors))), EXACT) if len(errors) else EXACT
 
 
@@ -42,7 +42,7 @@ def jacobian(network: Network, positions: F64) -> sparse.csr_array:
 
 
 def factored(matrix: sparse.sparray, shift: float) -> Any:
-    """For a semidefinite matrix."""
+    """Return the sparse factorization of a semidefinite matrix plus `shift` times the identity."""
     shifted = sparse.csc_array(matrix + shift * sparse.eye_array(matrix.shape[0]))
     return splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 

@@ -13,7 +13,7 @@ JITTER = 1e-3  # lifts a start off a plane of symmetry
 
 
 def _graph(network: Network) -> sparse.csr_array:
-    """Of repeated measurements, the shortest counts."""
+    """Return the distances as a sparse symmetric matrix. Of repeated measurements, it has the shortest."""
     nodes = network.sensors + len(network.anchors)
     a, b, distance = (
         np.minimum(network.sensor, network.other),

@@ -52,9 +52,10 @@ def flipped(network: Network, positions: F64) -> F64:
 
 
 def polished(network: Network, start: F64, relaxed: Callable[[Network, int], F64]) -> F64:
-    """Least squares can leave a group of sensors folded over, which strains its rim.
+    """Fit the positions by least squares, and mend the folds that this can leave.
 
-    Such regions are placed again by `relaxed`, with the rest as anchors and more measurements for each sensor.
+    A folded group of sensors fits badly at its rim. Such regions are placed again by `relaxed`, with the other sensors
+    as anchors and more measurements for each.
     """
     best = fitted(network, start)
     d = start.shape[1]

@@ -50,13 +50,13 @@ def data_sizes(program: Program) -> tuple[float, float]:
 
 
 def objective_unit(program: Program) -> float:
-    """Return what stands for the 1 in the denominators. Beside a tiny c, a 1 would let any point pass."""
+    """Return the number that replaces the 1 in the denominators if c is tiny. There a 1 would let any point pass."""
     largest = float(np.abs(program.c).max(initial=0.0))
     return largest if 0 < largest < TINY_OBJECTIVE else 1.0
 
 
 def worst_in_unit(program: Program, figures: Grade) -> float:
-    """Return the worst of the errors that the objective scales, with its unit in place of the 1."""
+    """Return the worst of errors 1, 2, 5 and 6, with `objective_unit` in place of the 1 in their denominators."""
     unit = objective_unit(program)
     sizes = np.repeat(
         [np.abs(program.c).max(initial=0.0), abs(figures.primal_objective) + abs(figures.dual_objective)], 2
@@ -101,9 +101,10 @@ def grade(program: Program, point: Point) -> Grade:
 
 
 def second_opinion(program: Program, point: Point, first: Grade) -> Grade:
-    """Measure the rounding that `grade` only bounds: with longer sums, and eigenvalues in place of Cholesky's test.
+    """Compute the errors again in another way, to measure the rounding that `grade` only bounds.
 
-    Each error is then raised by as much as the two computations differ.
+    It uses sums in long double, and eigenvalues in place of Cholesky's test. Each error is then raised by as much as
+    the two computations differ.
     """
     x, X, Y = (part.astype(np.longdouble) for part in point)
     c = program.c
@@ -114,10 +115,14 @@ def second_opinion(program: Program, point: Point, first: Grade) -> Grade:
     np.add.at(slack, upper, value * np.append(-1, x)[matrix])
     slack[lower] = slack[upper]
     residual = norm(slack.astype(np.float64) - point.X)  # no X can be nearer than the slack, rightly rounded
+
+    # The least eigenvalues of Y and of X.
     outside = [
         -min((np.linalg.eigvalsh(stack)[:, 0].min() for stack in program.layout.stacks(flat)), default=0.0)
         for flat in (point.Y, point.X)
     ]
+
+    # Keep the larger of the two figures, plus their difference.
     errors = np.array(first.dimacs)
     again = np.array([norm(products[1:] - c), outside[0], residual, outside[1], c @ x - products[0], X @ Y])
     again = again.astype(np.float64) / _denominators(program, first.primal_objective, first.dual_objective)

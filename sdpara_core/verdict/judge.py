@@ -56,7 +56,7 @@ class Judge:
 
     @property
     def wants_feasible_point(self) -> bool:
-        """A ray in x makes a model unbounded only if it has one."""
+        """Whether a ray in x has been found, but not the feasible point that a model needs in order to be unbounded."""
         return self.status == Status.DUAL_INFEASIBLE and self.program.is_model and not self.seen_feasible
 
     def offer_point(self, point: Point) -> float:
@@ -95,7 +95,10 @@ class Judge:
         return second_opinion(self.written, point, first) if in_doubt else first
 
     def offer_ray(self, point: Point) -> bool:
-        """Keep Y or x if it proves infeasibility. Return whether it does, and is too good to be worth improving."""
+        """Keep the point's Y or x if it proves infeasibility.
+
+        Return whether the search can end. For a file, the ray must for that also be accurate in the units as written.
+        """
         if ray := primal_infeasibility_ray(self.program, self.units, point.Y):
             self.status = Status.PRIMAL_INFEASIBLE
         elif self.wants_feasible_point:  # another ray in x says nothing new
@@ -127,7 +130,7 @@ class Judge:
         return True
 
     def offer_feasible(self, point: Point) -> bool:
-        """Note whether x satisfies the constraints, whatever its objective."""
+        """Note whether x satisfies the constraints, and return whether any point so far has."""
         if np.isfinite(point.x).all():
             self.seen_feasible |= primal_error(self.program, self.units, point.x) <= FEASIBLE_UP_TO
         return self.seen_feasible

@@ -43,9 +43,10 @@ class OwnErrors(NamedTuple):
 
 
 def _extent(program: Program, x: F64) -> float:
-    """Return the largest variable or, if that is more, the least distance that a constant or a cost stands for.
+    """Return a typical length of x: its largest element, or the shortest length that the data define, if that is more.
 
-    The second keeps the extent away from zero where x = 0 is the solution. Without either, no length is special.
+    The data define a length by each constant over its row's coefficients, and each cost over its curvature. That keeps
+    the result away from zero where x = 0 is the solution.
     """
     constant = program.entries.matrix == 0
     row = program.lines[0][constant]
@@ -60,7 +61,10 @@ def _extent(program: Program, x: F64) -> float:
 
 
 def unit_costs(program: Program, units: Units, x: F64) -> F64:
-    """Return by how much the objective changes when each variable moves from x by 1, or by its size if that is less."""
+    """Return by how much the objective changes when each variable alone takes a step from x.
+
+    The step is 1, or the variable's natural unit or the extent of x if either is less.
+    """
     step = np.minimum(units.least_variable, min(1.0, _extent(program, x)))
     slope = program.c + program.quadratic.times(x)
     costs = np.abs(slope) * step + program.quadratic.diagonal(program.m) * step**2 / 2
@@ -82,9 +86,13 @@ def primal_error(program: Program, units: Units, x: F64) -> float:
     """Return the worst violation of a constraint, relative to its terms or, where they vanish, to its floor."""
     layout = program.layout
     scales = scales_of(layout)
+
+    # The floor of a line is its natural unit, limited by the size that the data and x give its cone.
     cone_peak = maxima(layout.line_cone, program.peaks.line, layout.lines)[layout.line_cone]
     in_norm = np.where(cone_peak > 0, cone_peak * _extent(program, x), 1.0)
     floor = np.minimum(in_norm, np.clip(1.0, SMALLEST_FLOOR * units.line, units.line))
+
+    # Its size is that of its terms at x, plus the floor.
     terms, constants = (scales.sizes(program.combination(1.0, part, absolute=True)) for part in (x, 0 * x))
     sizes = np.minimum(terms, LARGEST_TERMS * (constants + units.line)) + floor
     # In a block, one runaway line would forgive the others anything: [[0, 1], [1, t]] is nearly PSD for a huge t.
@@ -123,7 +131,9 @@ def _objective_errors(program: Program, units: Units, x: F64, error: float) -> t
 
 
 def own_errors(program: Program, units: Units, point: Point, lost: Program | None = None) -> OwnErrors:
-    """The entries of `lost` bound what rounding took from the data before they reached us."""
+    """Return the errors of a point. The entries of `lost` bound what rounding took from the data before they reached
+    us.
+    """
     if not all(np.isfinite(part).all() for part in point):
         return OwnErrors(np.inf, np.inf, np.inf, np.inf)
     x, X, Y = point

@@ -1,7 +1,10 @@
-"""Proofs of infeasibility, tested entry by entry, so that no change of units makes or breaks one.
+"""Farkas certificates of infeasibility, tested entry by entry, so that no change of units makes or breaks one.
 
-An iterate is a ray plus something of ordinary size. Where the ray is zero that remainder is all there is, so it is cut
-off first. Natural units only suggest where to cut; the test does not use them.
+    no feasible x:    Y in the dual cone,  F_k•Y = 0,  F_0•Y = 1
+    no feasible Y:    Σ x_k F_k in the cone,  Px = 0,  c'x = -1
+
+An iterate is a large multiple of a ray, plus a point of ordinary size. So its small elements are set to zero before the
+test. The natural units only say which elements are small; the test does not use them.
 """
 
 from collections.abc import Iterator
@@ -21,7 +24,7 @@ CUTS = (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)  # of the largest element
 
 
 def _supports(sizes: F64) -> Iterator[Mask]:
-    """Yield ever fewer of the largest elements."""
+    """Yield masks of the elements above each of a rising series of thresholds."""
     previous = -1
     for cut in CUTS:
         kept = sizes > cut * sizes.max(initial=0.0)
@@ -31,9 +34,10 @@ def _supports(sizes: F64) -> Iterator[Mask]:
 
 
 def _allowed(program: Program, gain: float, terms: float, natural_terms: float) -> float:
-    """Return the relative error that a ray may have, given its objective and the sum of that objective's terms.
+    """Return the relative error that a ray may have, or -1 if its objective `gain` could be mere rounding.
 
-    `natural_terms` is that sum if all the data had their natural size. A constant of 1e-16 beside it proves nothing.
+    `terms` is the sum of the sizes of that objective's terms. `natural_terms` is the same sum if all data had their
+    natural size.
     """
     tolerance = FOR_A_MODEL if program.is_model else TOLERANCE
     return min(tolerance, MARGIN * gain / terms) if gain > NOISE * (terms + natural_terms) else -1.0

@@ -41,7 +41,10 @@ class Units(NamedTuple):
 
 
 def _sample(*unknowns: I64) -> I64:
-    """Choose enough equations for each unknown that they name."""
+    """Return the indices of a random sample of the equations, with about SAMPLES for each unknown.
+
+    Each argument lists one unknown of every equation.
+    """
     count = len(unknowns[0])
     if count <= SAMPLE_FROM:
         return np.arange(count)
@@ -53,7 +56,11 @@ def _sample(*unknowns: I64) -> I64:
 
 
 class _Fit:
-    """The unknowns are the logarithms of: 1, each variable's unit, each line's unit^-1/2, and 1 / the objective's."""
+    """The least-squares problem that asks for the logarithm of each scaled datum to be zero.
+
+    Its unknowns `u` are the logarithms of: 1, each variable's unit, each line's unit^-1/2, and 1 / the objective's
+    unit.
+    """
 
     def __init__(self, program: Program, usable: I64) -> None:
         m = program.m
@@ -62,6 +69,8 @@ class _Fit:
         self.variables = slice(1, m + 1)
         self.lines = slice(m + 1, m + 1 + program.layout.lines)
         self.u = np.zeros(self.lines.stop + 1)
+
+        # There is an equation u[a] + u[b] + u[c] = -log |datum| for each entry of the F_k, of c and of P.
         costed = np.flatnonzero(program.c)
         P = program.quadratic
         objective = self.lines.stop
@@ -106,7 +115,7 @@ class _Fit:
 
 
 def _origin_clearance(program: Program, line_units: F64) -> F64:
-    """Return for each line how far x = 0 is inside its cone of the cone."""
+    """Return for each line a lower bound on how far inside its cone the point x = 0 lies, in the given units."""
     scales = scales_of(program.layout)
     constant = program.entries.matrix == 0
     row, col = (line[constant] for line in program.lines)
@@ -114,12 +123,15 @@ def _origin_clearance(program: Program, line_units: F64) -> F64:
 
 
 def _fitted(program: Program, usable: I64, cone_peak: F64, active: Mask) -> tuple[F64, F64, float, Mask]:
+    """Return the units of the variables, of the lines and of the objective, and the lines of the far bounds."""
     fit = _Fit(program, usable)
     written = np.where(active, 0.0, _origin_clearance(program, np.ones(program.layout.lines)))
     line = np.clip(fit.equations.b - fit.lines.start, 0, program.layout.lines)
     # A constraint that x = 0 satisfies may be a stand-in for infinity, so at first only the others set the scale.
     optional = fit.constants & np.append(written > 0, False)[line]
     binding = (fit.constants & ~optional) | fit.curvatures
+
+    # Fit the coefficients first, and then move all units together to suit the constants.
     fit.improve(1.0 * ~(binding | optional))
     if (proved := fit.constants & np.append(active, False)[line]).any():
         binding = proved
@@ -128,9 +140,13 @@ def _fitted(program: Program, usable: I64, cone_peak: F64, active: Mask) -> tupl
         fit.improve(1.0 * ~optional)
     elif optional.any():
         fit.enlarge(float(fit.misfit()[optional].min()))
+
+    # A bound is far if it is so both in these units and as written. The last fits ignore it.
     far = (_origin_clearance(program, fit.line_units()) > 2**FAR) & (written > 2**FAR_AS_WRITTEN * cone_peak)
     counted = 1.0 * ~(fit.constants & np.append(far, False)[line])
     fit.improve(counted)
+
+    # Tiny entries would pull the fit down, so they get less weight.
     for _ in range(REWEIGHTINGS):
         fit.improve(counted / (1 + (np.minimum(fit.misfit(), 0.0) / OUTLIER) ** 4))
     return np.exp2(fit.u[fit.variables]), fit.line_units(), float(np.exp2(-fit.u[-1])), far
@@ -143,7 +159,7 @@ def objective_power(program: Program) -> float:
 
 
 def natural_units(program: Program, active: Mask | None = None) -> Units:
-    """`active` marks the lines of bounds that have proved to matter. However large they are, they set the units."""
+    """Fit the units. `active` marks the lines of large bounds that have proved to matter, and so must set the units."""
     layout, entries, cone = program.layout, program.entries, program.layout.line_cone
     column_peak, row_peak = program.peaks
     peaks = np.append(column_peak, row_peak)

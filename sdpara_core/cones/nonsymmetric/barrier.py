@@ -42,7 +42,10 @@ def _mean(alpha: float, X: Triple) -> tuple[float, Triple, float, Triple, Triple
 
 @device
 def _shape(alpha: float) -> tuple[int, Triple, Triple]:
-    """Return the number of logarithms with m, the axis that they set against it, and the weights of the others."""
+    """Return what tells the two barriers apart.
+
+    That is the number of terms -log(m ∓ a'X), the vector a, and the weights of the terms -log X_i.
+    """
     if alpha == 0.0:
         return 1, (1.0, 0.0, 0.0), (0.0, 1.0, 1.0)
     return 2, (0.0, 0.0, 1.0), (1 - alpha, alpha, 0.0)
@@ -86,7 +89,10 @@ def third_derivative(alpha: float, X: Triple, p: Triple, q: Triple) -> Triple:
 
 @device
 def _exponential_conjugate(Y: Triple) -> Triple:
-    """With r = -u and q = 1 / (r y), the equations come down to q + log(1 + q) = depth."""
+    """Solve -f'(X) = Y for the exponential cone.
+
+    With r = -Y_0 and q = 1 / (r y), the three equations reduce to q + log(1 + q) = depth, which Newton's method solves.
+    """
     r, v, w = -Y[0], Y[1], Y[2]
     depth = v / r + 1 + math.log(w / r)
     q = depth / 2
@@ -101,7 +107,10 @@ def _exponential_conjugate(Y: Triple) -> Triple:
 
 @device
 def _power_conjugate(alpha: float, Y: Triple) -> Triple:
-    """With k = (m² - z²) / z², they come down to one that is nearly linear in log(1 + k)."""
+    """Solve -f'(X) = Y for the power cone.
+
+    With k = (m² - z²) / z², the three equations reduce to one that is nearly linear in log(1 + k).
+    """
     u, v, w = Y
     beta = 1 - alpha
     a, b = (1 + alpha) / (2 * alpha), (1 + beta) / (2 * beta)

@@ -22,7 +22,7 @@ CONE_SECONDS = 40 * WORD
 
 
 class _Nonsymmetric(Cone):
-    """H = L D L' is described by L_10, L_20 and L_21 in `left`, and D in `right`."""
+    """A cone of three rows. Its scaling H = L D L' is stored with L_10, L_20 and L_21 in `left`, and D in `right`."""
 
     only_size = 3
     rewrites_right = True
@@ -37,7 +37,7 @@ class _Nonsymmetric(Cone):
     @staticmethod
     @abstractmethod
     def units(exponents: F64) -> F64:
-        """Return, in a row for each cone, the point that is its own shadow."""
+        """Return the unit element of each cone as a row. It is the point e with -f'(e) = e."""
 
     @classmethod
     def violation(cls, layout: Layout, blocks: I64, flat: F64, dual: bool) -> float:
@@ -53,7 +53,7 @@ class _Nonsymmetric(Cone):
 
     @staticmethod
     def scm_terms(start: I64, row: I64) -> TermStructure:
-        """A term for each column of L, to which the rows from there down contribute."""
+        """Return one term for each column of L. Its u combines the block's data rows from that column down."""
         source, column = np.nonzero(row[:, None] >= np.arange(3))
         start, row = start[source], row[source]
         multiplier = np.where(row > column, start + row + column - 1, -1)

@@ -1,4 +1,8 @@
-"""Kernels that run across exponential or power cones, from `first` to `last`."""
+"""The primal-dual scaling, corrector and step length of exponential and power cones (Dahl and Andersen 2022).
+
+The *shadow* of X is -f'(X), and that of Y is the point whose shadow is Y. Each kernel runs over the cones from `first`
+to `last`.
+"""
 
 from typing import NamedTuple
 
@@ -31,7 +35,7 @@ HALVINGS, FINE_HALVINGS = 24, 64
 
 
 class Linearised(NamedTuple):
-    """Three numbers for each cone, but for the exponent."""
+    """What is kept of an iterate. `exponent` has one number for each cone, and the other fields have three."""
 
     exponent: F64
     X: F64
@@ -109,7 +113,10 @@ def second_order(first: int, last: int, at: Linearised, dX: F64, dY: F64, out: F
 def _crossing(
     alpha: float, point: Triple, change: Triple, dual: bool, far: float, inside: bool, halvings: int
 ) -> float:
-    """Return the last step before `far` at which the point is still `inside`, or still is not."""
+    """Find by bisection the step in [0, far] at which point + step change crosses the cone's boundary.
+
+    `inside` says where the point starts. The step that is returned lies on the same side.
+    """
     near = 0.0
     for _ in range(halvings):
         middle = (near + far) / 2
@@ -132,7 +139,7 @@ def max_step(first: int, last: int, exponent: F64, points: F64, changes: F64, du
 
 @kernel
 def violation(count: int, exponent: F64, points: F64, units: F64, dual: int) -> float:
-    """Return how many of its unit element the worst point needs to be in the cone."""
+    """Return the least t for which every point plus t times its unit element is in its cone."""
     worst = 0.0
     for cone in range(count):
         alpha, point, unit = exponent[cone], read(points, cone), read(units, cone)

@@ -33,14 +33,14 @@ class Blocks(NamedTuple):
 
 
 class Group(NamedTuple):
-    """A task: some whole blocks."""
+    """The whole blocks that one task factors."""
 
     size: int
     blocks: I64
 
 
 class Side(NamedTuple):
-    """X or Y, and where its factors and, if wanted, its inverse go."""
+    """The matrices of X or of Y, with the buffers for their Cholesky factors and, if `invert`, their inverses."""
 
     A: F64
     factors: F64
@@ -49,7 +49,7 @@ class Side(NamedTuple):
 
 
 class BlockRows(NamedTuple):
-    """Tasks: rows `top` to `bottom` of a block."""
+    """Task t works on the rows from top[t] to bottom[t] of block[t]."""
 
     block: I64
     top: I64
@@ -58,7 +58,7 @@ class BlockRows(NamedTuple):
 
 @device
 def _invert(factor: F64, n: int, inverse: F64) -> None:
-    """Write (U'U)⁻¹. A small factor is overwritten."""
+    """Write (U'U)⁻¹, given the Cholesky factor U. In a small block, U is overwritten."""
     if n <= BY_HAND:
         for i in range(n * n):
             inverse[i] = 0.0
@@ -142,7 +142,7 @@ def _times_direction(blocks: Blocks, block: int, rows: F64, height: int, D: F64,
 def multiply(
     blocks: Blocks, block_rows: BlockRows, first: int, last: int, dX: F64, dY: F64, out: F64, work: F64
 ) -> None:
-    """out = dY dX"""
+    """Write the product dY dX."""
     for task in range(first, last):
         block = block_rows.block[task]
         n, start, height = blocks.size[block], blocks.start[block], block_rows.bottom[task] - block_rows.top[task]
@@ -152,7 +152,7 @@ def multiply(
 
 
 class ScalingJob(NamedTuple):
-    """out = target X⁻¹ - keep Y - sym((Y dX + extra) X⁻¹)"""
+    """The arguments for out = target X⁻¹ - keep Y - sym((Y dX + extra) X⁻¹), which is the dY that goes with dX."""
 
     X_inverse: F64
     Y: F64
@@ -168,7 +168,7 @@ class ScalingJob(NamedTuple):
 
 @device
 def _finish(job: ScalingJob, start: int, n: int, top: int, bottom: int) -> None:
-    """Symmetrise the given rows against their mirror columns, and add the other terms."""
+    """Complete dY in some rows and their mirror columns, where `out` holds the unsymmetric (Y dX + extra) X⁻¹."""
     out, X_inverse, Y = job.out[start:], job.X_inverse[start:], job.Y[start:]
     for upper in range(top, bottom, TILE):
         for left in range(upper, n, TILE):
@@ -181,7 +181,10 @@ def _finish(job: ScalingJob, start: int, n: int, top: int, bottom: int) -> None:
 
 @kernel
 def apply_scaling(blocks: Blocks, block_rows: BlockRows, first: int, last: int, job: ScalingJob, work: F64) -> None:
-    """Compute block rows of the response. Blocks of several block rows need `finish` afterwards, unless sampled."""
+    """Compute dY for the tasks from `first` to `last`.
+
+    A block with several tasks needs `finish` afterwards. A `sampled` dY does not, as only F_k•dY will be read.
+    """
     for task in range(first, last):
         block, top, bottom = block_rows.block[task], block_rows.top[task], block_rows.bottom[task]
         n, start, height = blocks.size[block], blocks.start[block], bottom - top

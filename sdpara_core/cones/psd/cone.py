@@ -37,7 +37,7 @@ def _least_eigenvalue(stack: F64) -> float:
 
 
 class Semidefinite(Cone):
-    """Its share of the SCM is no sum of terms: ELEMENTS builds it from X⁻¹ and Y by the paper's formulas."""
+    """The PSD blocks. They add no terms d uu' to the SCM; ELEMENTS builds their part from X⁻¹ and Y."""
 
     code = Kind.PSD
     name = "psd"

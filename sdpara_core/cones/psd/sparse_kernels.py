@@ -66,7 +66,7 @@ def factor(
 
 @device
 def add_line(A: Lines, line: int, column_block: F64, scale: float, out: F64) -> None:
-    """out = scale (out + the line of A times the column_block)"""
+    """Write out = scale (out + a V), where a is one row of the sparse A, and V is a block of WIDTH columns."""
     a, b, c, d = load_lanes(out), load_lanes(out[LANES:]), load_lanes(out[2 * LANES :]), load_lanes(out[3 * LANES :])
     for e in range(A.start[line], A.start[line + 1]):
         value, row = splat(A.value[e]), column_block[A.index[e] * WIDTH :]
@@ -112,7 +112,7 @@ def _put(column_block: F64, place: I32, n: int, matrix: F64) -> None:
 
 @device
 def _add_product(dX: Lines, pivots: Pivots, first: int, n: int, matrix: F64, column_block: F64) -> None:
-    """Add dX times a matrix's columns to the column block. The buffer after the column block is scratch."""
+    """Add dX times WIDTH columns of `matrix` to the column block. It uses as much scratch space after the block."""
     _fetch(matrix, pivots.place[first:], n, column_block[n * WIDTH :])
     for i in range(n):
         add_line(dX, first + i, column_block[n * WIDTH :], 1.0, column_block[i * WIDTH :])
@@ -152,7 +152,7 @@ def multiply(
     out: F64,
     work: F64,
 ) -> None:
-    """out = dX dY"""
+    """Write the product dX dY."""
     for task in range(low, high):
         block = column_blocks.block[task]
         n, first, at = blocks.size[block], blocks.first_line[block], blocks.start[block] + column_blocks.left[task]
@@ -165,7 +165,7 @@ def multiply(
 def _sample_by_inverse(
     dX: Lines, pivots: Pivots, first: int, n: int, start: int, left: int, job: ScalingJob, column_block: F64
 ) -> None:
-    """With few elements wanted and much fill, inner products with X⁻¹ cost less than a solve."""
+    """Compute dY on the pattern by inner products with X⁻¹. That beats a solve if the factor has much fill."""
     columns = column_block[n * WIDTH :]
     for i in range(n):
         row = column_block[pivots.place[first + i] * WIDTH :]
@@ -193,7 +193,7 @@ def apply_scaling(
     job: ScalingJob,
     work: F64,
 ) -> None:
-    """Write X⁻¹ (dX Y + extra), which then needs `finish`; or, if sampled, the response on the pattern."""
+    """Write X⁻¹ (dX Y + extra), which `finish` turns into dY. If `sampled`, write dY itself, on X's pattern only."""
     for task in range(low, high):
         block, left = column_blocks.block[task], column_blocks.left[task]
         n, first, start = blocks.size[block], blocks.first_line[block], blocks.start[block]
@@ -229,7 +229,7 @@ def _line_times(A: Lines, line: int, vector: F64) -> float:
 
 @device
 def congruence(dX: Lines, rows: Lines, columns: Lines, reciprocal: F64, first: int, n: int, v: F64, out: F64) -> None:
-    """out = -L⁻¹ dX L⁻ᵀ v, for one vector v, which is overwritten."""
+    """Write out = -L⁻¹ dX L⁻ᵀ v for one vector v, which is overwritten."""
     for i in range(n - 1, -1, -1):
         v[i] = (v[i] + _line_times(columns, first + i, v)) * reciprocal[first + i]
     for i in range(n):

@@ -44,7 +44,7 @@ def _inside(A: F64, dA: F64, n: int, step: float, work: F64) -> bool:
 
 @device
 def _search(A: F64, dA: F64, n: int, cap: float, outside: int, work: F64) -> int:
-    """Return the first rung after `outside` at which the block is positive definite."""
+    """Return the least k above `outside` for which A + cap RUNG^k dA is positive definite, by bisection."""
     stride = 16
     while outside < LOWEST_RUNG and not _inside(A, dA, n, cap * math.pow(RUNG, float(outside + stride)), work):
         outside += stride
@@ -61,7 +61,10 @@ def _search(A: F64, dA: F64, n: int, cap: float, outside: int, work: F64) -> int
 
 @device
 def _halved(L: F64, dA: F64, n: int, buffer: F32) -> bool:
-    """Lanczos on a large block waits for memory, so copy its two triangles in single precision, if that will do."""
+    """Copy L and dA in single precision, if L's condition allows it, and return whether it does.
+
+    Lanczos on a large block is bound by memory traffic, which this halves.
+    """
     least = most = L[0]
     for i in range(n):
         least, most = min(least, L[i * (n + 1)]), max(most, L[i * (n + 1)])
@@ -95,9 +98,9 @@ def _start_lanczos(n: int, work: F64) -> None:
 
 @device
 def _advance_lanczos(n: int, k: int, floor: float, tolerance: float, work: F64) -> bool:
-    """Take the image of vector k - 1, which is in the place of vector k. Return whether work[BOUND] is final.
+    """Take Lanczos step k. The operator times basis vector k - 1 must be in the place of vector k.
 
-    It bounds the largest eigenvalue from above, and need not be accurate below `floor`.
+    work[BOUND] gets an upper bound on the largest eigenvalue. Return whether that is accurate, or below `floor`.
     """
     diagonal, off, values, spare = work, work[MAX_LANCZOS:], work[2 * MAX_LANCZOS :], work[3 * MAX_LANCZOS :]
     ritz, basis = work[7 * MAX_LANCZOS :], work[BASIS:]

@@ -69,7 +69,7 @@ class Tasks:
         self.sparse_groups = ByTask(self._groups(chosen, seconds))
         self.shared = threads.parts(seconds.sum()) > 1
         lanczos = step_kernels.MAX_LANCZOS + 8
-        buffer = max(
+        work_length = max(
             int(
                 ((bottom - top) * sizes[block]).max()
                 + SPARSE_DENSITY * layout.lengths.max()
@@ -79,7 +79,7 @@ class Tasks:
             max(lanczos, 2 * WIDTH) * (lanczos + int(sizes.max()))
             + int(layout.lengths.max()) * bool(sizes.max() >= step_kernels.SINGLE_FROM),
         )
-        self.work = ByWorker([aligned(buffer) for _ in range(threads.count)])
+        self.work = ByWorker([aligned(work_length) for _ in range(threads.count)])
 
     def _cuts(self, seconds: F64) -> list[int]:
         return sorted({*balanced_cuts(seconds, self.threads.parts(seconds.sum(), per_thread=4)).tolist()})

@@ -96,6 +96,8 @@ class Blocks:
             own = np.flatnonzero(names == name)
             self._add(own, Exponential.code, sizes[own], (first[own, None] + rows).ravel(), np.tile(factors, len(own)))
         self._add_rotated(own := np.flatnonzero(names == "QR"), sizes[own])
+
+        # A power cone of three rows is one block. Longer ones become chains.
         pairs = np.array([len(each.weights) == 2 for each in domains], bool) & (sizes == 3)
         own = np.flatnonzero(pairs)
         weights = np.array([(*domains[each].weights, 1.0) for each in own.tolist()]).reshape(-1, 3)
@@ -113,7 +115,7 @@ class Blocks:
         self.count += len(domain)
 
     def _add_rotated(self, own: I64, sizes: I64) -> None:
-        """2uv >= |w|² is a second-order cone in ((u + v) / √2, (u - v) / √2, w)."""
+        """Add each 2uv >= |w|² as a second-order cone in ((u + v) / √2, (u - v) / √2, w)."""
         block, root = self.count + np.arange(len(own)), np.sqrt(0.5)
         factor = np.array([root, -root, 1.0])[np.minimum(ranges(0 * sizes, sizes), 2)]
         self._add(own, SecondOrder.code, sizes, ranges(self.first[own], sizes), factor)
@@ -121,7 +123,7 @@ class Blocks:
             self.terms.append(tuple(np.broadcast_arrays(block, row, self.first[own] + 1 - row, root)))
 
     def _add_general_power(self, number: int, domain: Domain) -> None:
-        """Π x_i^α_i >= |z| is a chain of three-dimensional cones, after a bound on the norm."""
+        """Add Π x_i^α_i >= |z| as a bound on the norm of z, and a chain of three-dimensional cones."""
         weights, count = np.array(domain.weights), len(domain.weights)
         scalars = list(range(self.first[number], self.first[number + 1]))
         factors = 1 / weights if domain.name == "POW*" else np.ones(count)

@@ -40,10 +40,7 @@ class Anderson:
         return min(self.changes, self.settings.memory)
 
     def record(self, z: F64, g: F64, is_step: bool) -> None:
-        """Make (z, g) the last point.
-
-        Unless it is a step of the same map from the one before, no change is recorded.
-        """
+        """Make (z, g) the last point. If `is_step`, also record its difference from the one before."""
         slot = self.changes % self.settings.memory
         self.changes += is_step
         used, relaxation = self.used, self.settings.relaxation

@@ -36,7 +36,7 @@ DENSE_FROM = 0.05  # of the long rows' elements
 
 
 class LinearSystem(ABC):
-    """Only the leader has one. Making it plans the factorization, and allocates little."""
+    """A solver for the system above, on rank 0. Its constructor only plans the factorization, and allocates little."""
 
     cholesky: str
     nbytes: int

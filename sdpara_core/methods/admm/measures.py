@@ -22,7 +22,10 @@ class Measures(NamedTuple):
 
 
 def measure(splitting: Splitting, goal: Goal) -> Measures:
-    """`goal.line` has a weight for each of this rank's packed elements."""
+    """Return the answer that the iterate stands for, and its errors.
+
+    `goal.line` has a weight for each packed element.
+    """
     s, team = splitting, splitting.team
     u = s.solve(s.adjoint(s.g))
     x, primal_residual, Y = s.x - u, s.g - s.A(u), s.penalty * (s.X - s.z)

@@ -135,7 +135,7 @@ class Admm(Method):
         self.settings = settings.admm
 
     def first_attempt(self, presolver: Presolver) -> Attempt:
-        """ADMM takes the same steps in either form, so it saves building the dual one."""
+        """Keep the model's form. ADMM takes the same steps in either, so building the dual one would gain nothing."""
         return Attempt(
             self.name, Choices(facial=ALL_FACES if presolver.program.is_model else 1, as_stated=True), Variant()
         )

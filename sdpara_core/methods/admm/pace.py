@@ -17,7 +17,7 @@ class Variant(NamedTuple):
 
 
 class Work(NamedTuple):
-    """Operations, which depend on the problem alone."""
+    """The operations in the parts of a step. They depend on the problem alone, so a solve is repeatable."""
 
     step: float  # without the PSD blocks
     projection: float  # onto those
@@ -53,15 +53,17 @@ class Pace:
         return self.score <= self.target
 
     def was_refused(self, error: float) -> None:
-        """The judge's error is roughly a multiple of the score, so aim at the score that should bring it to eps."""
+        """Lower the target after the judge has found this `error`, assuming that it is proportional to the score."""
         self.target = self.score * min(max(self.eps / error, 1e-2), 1.0) * self.settings.margin
 
     def suspects_a_ray(self) -> bool:
-        """A ray is costly to judge, so it is offered ever more rarely."""
+        """Return whether to look for a ray now. That is costly, so it is done ever more rarely while ‖g‖ stays the
+        same.
+        """
         return self.has_settled and math.isqrt(self.settled_for) ** 2 == self.settled_for
 
     def _operations_left(self) -> float:
-        """Extrapolate from the digits that the later half of the iterations has gained."""
+        """Predict the operations to the target, from the rate of convergence in the later half of the iterations."""
         scores = self.best_scores
         if not 0 < scores[-1] < scores[len(scores) // 2] or not self.target > 0:
             return math.inf

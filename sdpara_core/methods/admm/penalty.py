@@ -13,7 +13,7 @@ from .splitting import Splitting
 
 
 class Penalty:
-    """Each change discards Anderson's history, so the waits between them grow."""
+    """Decides when σ changes. Each change discards Anderson's history, so the waits between changes grow."""
 
     def __init__(self, settings: AdmmSettings) -> None:
         self.settings = settings

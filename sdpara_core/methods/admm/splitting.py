@@ -11,8 +11,7 @@ solution. A plain step is z ← z + α g, and never increases ‖g‖. Two thing
 
 - `anderson` combines the last few steps.
 - A semismooth Newton step for g(z) = 0 (Ali, Wong and Kolter 2017) replaces Π, in the PSD blocks, by its linearisation
-at
-  the last point. The same accelerated steps then solve the Newton system, at a fraction of the cost of an
+  at the last point. The same accelerated steps then solve the Newton system, at a fraction of the cost of an
   eigendecomposition. A Newton step gets more of them for as long as the linearisation predicts g well.
 
 The method gives up the interior-point method's steady count of iterations. It crawls on ill-conditioned problems.
@@ -36,7 +35,10 @@ ROUNDING = 1e-15
 
 
 class Splitting:
-    """Each rank has its own blocks of z, and all of x. Only the leader has the `system`."""
+    """The state and the steps of ADMM.
+
+    Each rank has its own blocks of z, and all of x. Only rank 0 has the `system`.
+    """
 
     def __init__(
         self,

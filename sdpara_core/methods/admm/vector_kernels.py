@@ -18,7 +18,7 @@ class Matrix(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """Anderson's history. The differences are small and only steer, so they are kept in single precision."""
+    """The history of Anderson acceleration. Its differences only steer the step, so single precision is enough."""
 
     length: int
     residual: F64  # at the last point

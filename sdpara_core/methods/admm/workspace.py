@@ -45,7 +45,7 @@ class Splitter(Workspace):
         return self.system.nbytes if self.system else 0
 
     def close(self, failed: bool) -> None:
-        """No library holds anything."""
+        """Do nothing, as ADMM uses no library that holds memory."""
 
     def run(self, instruction: Instruction, monitor: Monitor) -> Outcome:
         variant: Variant = instruction.variant

@@ -25,11 +25,11 @@ class ConjugateGradients:
 
     def _times_scm(self, v: F64) -> F64:
         data = self.data
-        response = data.cone.apply_scaling(data.add_combination(data.zeros(), v), Centring(0.0, 0.0), sampled=True)
-        return data.slope(v) - data.products(response)[1:]
+        dY = data.cone.apply_scaling(data.add_combination(data.zeros(), v), Centring(0.0, 0.0), sampled=True)
+        return data.slope(v) - data.products(dY)[1:]
 
     def solve(self, rhs: F64, tolerance: float) -> F64 | None:
-        """Return None when the budget is spent."""
+        """Return x with ‖Bx - rhs‖ within the tolerance, or None if the budget runs out first."""
         variables = self.data.variables
         x, residual, search = np.zeros_like(rhs), rhs.copy(), np.zeros_like(rhs)
         previous = 1.0

@@ -79,7 +79,7 @@ class Search:
         return move, (1 - sigma) * (move.primal + move.dual + move.shorter) / 3
 
     def _lengthened(self, move: Move, sigma: float, aim: Aim, fraction: float) -> Move:
-        """Gondzio's correctors: a few scalars near the boundary block the step, so steer just those away from it."""
+        """Apply Gondzio's correctors, which steer the few scalars that block the step away from the boundary."""
         settings = self.settings
         target, second_order = aim.centring.target, aim.centring.second_order
         assert second_order is not None

@@ -39,7 +39,7 @@ class Subproblem(NamedTuple):
 
 @dataclass(frozen=True)
 class Distribution:
-    """`program` is the whole one, in the plan's order."""
+    """Makes each rank's subproblem from the whole `program`, which must be in the plan's order."""
 
     program: Program
     plan: Plan

@@ -26,7 +26,7 @@ class Effort(NamedTuple):
 
 
 def effort_for(part: Subproblem, column_seconds: F64, settings: IpmSettings, team: Team) -> Effort:
-    """`column_seconds` are those of this rank's columns."""
+    """Decide the effort for a problem. `column_seconds` are the predicted times of this rank's columns of the SCM."""
     own_blocks = product_seconds(part.program.layout)
     blocks, entries, elements = team.sum(np.array([own_blocks, len(part.program.entries.value), column_seconds.sum()]))
     without_factor = float(INTERPRETER + PRODUCTS * blocks + WORD * DATA_PASSES * entries)

@@ -20,7 +20,7 @@ AFFINE = Centring(0.0, 1.0)
 
 
 class Embedding:
-    """Serves the iterate for which the Newton system is prepared."""
+    """Finds directions at the iterate for which the Newton system has been prepared."""
 
     def __init__(self, newton: Newton) -> None:
         self.newton, self.data, self.state = newton, newton.data, newton.state
@@ -40,7 +40,10 @@ class Embedding:
         self.per_tau_gap = self._gap_change(self.per_tau, self.tau_schur_rhs, 1.0)
 
     def _gap_change(self, dx: F64, schur_rhs: F64, share: float) -> float:
-        """Return c'dx - F_0•dY. With F_0 = Σ x_k F_k - X - R_p and H(X) = Y, the large terms cancel on paper."""
+        """Return c'dx - F_0•dY.
+
+        It is rewritten with F_0 = Σ x_k F_k - X - R_p and H(X) = Y, so that its large terms cancel before any rounding.
+        """
         x, r = self.state.point.x, self.state.dual_residual
         inner = self.data.variables.inner
         return float(

@@ -46,7 +46,7 @@ def _strips_bytes(m: int, ranks: int) -> float:
 
 
 def _top_bytes(tree_partition: TreePartition, update: F64) -> F64:
-    """A front has its panels and its update matrix, and its owner has room for the largest message."""
+    """Return each rank's bytes for the separators: its fronts, their update matrices, and a buffer for messages."""
     top, (first, _, owner), ranks = tree_partition.top, tree_partition.fronts, len(update)
     front = owners(np.diff(np.append(first, len(top.widths))))  # the root counts as the last
     ends = np.append(front, -1)[tree_partition.top_parent] != front
@@ -57,7 +57,7 @@ def _top_bytes(tree_partition: TreePartition, update: F64) -> F64:
 
 
 def _subtree_bytes(plan: Plan, tree_partition: TreePartition) -> F64:
-    """A rank holds its panels, its update matrix, and its part of the top."""
+    """Return each rank's bytes for its panels, its update matrix, and its part of the separators."""
     owner = tree_partition.variable_owner[plan.panels.first[:-1]]
     entries = 1.0 * plan.panels.widths * plan.panels.heights
     update = _update_entries(np.bincount(tree_partition.border_rank, minlength=plan.ranks), tree_partition)
@@ -146,7 +146,10 @@ def _enough_ranks(need: Callable[[int], float], too_few: int, allowed: float) ->
 def check_plan_fits(
     original: Program, presolved: Program, plan: Plan, limit: int | None, neighbours: int, replan: Callable[[int], Plan]
 ) -> None:
-    """Without a `limit`, the `neighbours` share this host's memory, and their interpreters are already in it."""
+    """Raise `MemoryLimitError` if a rank would need too much, and say how many ranks would do.
+
+    Without a `limit`, this host's free memory is shared by `neighbours` ranks, whose interpreters are already loaded.
+    """
     counted = 0.0 if limit else INTERPRETER_BYTES
     peaks = np.sort(rank_bytes(original, presolved, plan)) - counted
 
@@ -163,7 +166,7 @@ def check_plan_fits(
 
 
 def check_indices_fit(plan: Plan, column_seconds: Callable[[], F64], largest_index: int) -> None:
-    """ScaLAPACK and PyMUMPS count a rank's entries in 32 bits."""
+    """Raise `MemoryLimitError` if a rank would have more entries than ScaLAPACK or MUMPS can count."""
     m = len(plan.constraints)
     ranks = plan.ranks
     if plan.cholesky == "scalapack":

@@ -57,14 +57,18 @@ class InteriorPoint(Method):
         self.with_low_rank: set[Pipeline] = set()  # the programs whose plans have had low-rank terms
 
     def first_attempt(self, presolver: Presolver) -> Attempt:
-        """Split blocks do without the embedding, as a step length for each side saves a third of their iterations."""
+        """Use the embedding, except on split blocks.
+
+        There a step length for each side saves a third of the iterations.
+        """
         variant = self.settings.ipm.first_variant or (PLAIN if presolver.splits_blocks else Variant())
         return Attempt(self.name, Choices(facial=self._facial_rounds(presolver)), variant)
 
     def _facial_rounds(self, presolver: Presolver) -> int:
-        """A file's answer must be lifted from the face, and each round loses digits in that.
+        """Return how many rounds of facial reduction the first attempt gets.
 
-        So a large file gets all rounds at first only if that makes it far cheaper. Otherwise they are a retry.
+        A file's answer must be lifted from the face, and each round loses digits in that. So a large file gets all
+        rounds at once only if that makes it far cheaper. Otherwise they are a retry.
         """
         if presolver.program.is_model or presolver.program.m**3 / 3 < self.settings.ipm.small_below:
             return ALL_FACES
@@ -79,7 +83,10 @@ class InteriorPoint(Method):
         return iteration_cost((presolver.form if presolver.program.is_model else presolver.presolved)(choices).reduced)
 
     def operations_in_dual_form(self, presolver: Presolver, enough: float) -> float:
-        """The same for the dual form, if it may be chosen. A lower bound will do if it is above `enough`."""
+        """Predict that work for the dual form, or infinity if it is ruled out.
+
+        Above `enough`, a lower bound will do.
+        """
         from ...presolve.dual_form.form import least_dual_cost
 
         if presolver.program.form != "auto" or not presolver.reduces:
@@ -130,7 +137,7 @@ class InteriorPoint(Method):
         return len(history.trials) < settings.attempts_at_any_cost or spent < settings.budget_otherwise
 
     def _affordable(self, attempt: Attempt, history: History) -> Attempt | None:
-        """Take back what would make an iteration far costlier, or what the user has ruled out."""
+        """Return the attempt less any change that makes iterations far costlier, or None if it is ruled out."""
         presolver, settings = history.presolver, self.settings
         if attempt.choices.other_form and not self._other_form_fits(presolver, attempt.choices):
             return None

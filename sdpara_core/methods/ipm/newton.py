@@ -71,7 +71,9 @@ class Newton:
         self.basis = np.empty((self.depth, data.m + equalities))
 
     def restart(self, single: bool, budget: int = 0) -> None:
-        """As long as an iteration needs at most `budget` steps of conjugate gradients, the SCM is not built."""
+        """Begin an attempt. The SCM is not built for as long as an iteration needs at most `budget` conjugate
+        gradients.
+        """
         self.budget = 0 if self.has_equalities else budget
         self.gradients: ConjugateGradients | None = None
         self.accurate, self.refinements, self.equalities_lag = True, 0, False
@@ -115,7 +117,7 @@ class Newton:
         return self.data.products(self.data.cone.apply_scaling(dX, centring, sampled=True))
 
     def centring_rhs(self, centring: Centring) -> F64:
-        """The same for dX = 0, which saves a product."""
+        """Return F_k•dY at dx = 0 and dX = 0, which takes one product less than `schur_rhs`."""
         return self.data.products(self.data.cone.apply_scaling(self.no_change, centring._replace(moves=False), True))
 
     def estimate(self, schur_rhs: F64, share: float) -> F64:
@@ -170,7 +172,7 @@ class Newton:
             dual -= data.slope(direction.x)
         if not self.has_equalities:
             return dual / self.dual_tolerance
-        primal = direction.X[data.equalities] + data.give(direction.Y)
+        primal = direction.X[data.equalities] + data.soft_residual(direction.Y)
         return np.concatenate([dual / self.dual_tolerance, primal / self.primal_tolerance])
 
     def _correction(self, residual: F64, dY: F64) -> tuple[F64, F64]:

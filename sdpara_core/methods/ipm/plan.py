@@ -28,7 +28,7 @@ from ..settings import DEFAULTS, PlanSettings
 
 @dataclass(frozen=True)
 class Plan:
-    """Panels refer to the order `constraints`."""
+    """How the SCM is stored, factored and divided. Its columns are the variables in the order `constraints`."""
 
     cholesky: str
     constraints: I64
@@ -59,7 +59,7 @@ class Plan:
 def back_end_for(
     options: Options, settings: PlanSettings, path: str, m: int, ranks: int, lacking: Collection[str]
 ) -> str:
-    """On the sparse path this is only the first choice; the plan may find MUMPS faster."""
+    """Return the name of the back end for a path. On the sparse path, the plan may still find MUMPS faster."""
     if options.cholesky == "auto" and (path == "sparse" or ranks == 1):
         return "supernodal" if path == "sparse" else "lapack"
     if options.cholesky == "auto":
@@ -180,7 +180,7 @@ def in_order(program: Program, plan: Plan) -> Rearrangement:
 
 
 def workload_of(program: Program, long_from: float) -> Workload:
-    """`program` must be in a plan's order."""
+    """Return the work of ELEMENTS for a program that is in its plan's order."""
     terms = Terms(program)
     return Workload(program, terms, terms.longer_than(long_from))
 

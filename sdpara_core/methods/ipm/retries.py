@@ -20,10 +20,10 @@ def _usual(history: History) -> Attempt:
 
 
 def _larger_starts(history: History) -> Iterator[Attempt]:
-    """Without an interior, iterates off the embedding stay about as large as their start.
+    """Yield attempts without the embedding, from starting points near the best so far in size.
 
-    Larger ones come nearer to the optimum, until rounding spoils the directions. So search around the best start so
-    far.
+    Without an interior, their iterates stay about as large as their start. Larger ones come nearer to the optimum,
+    until rounding spoils the directions.
     """
     settings = history.settings.ipm
     scales = [settings.first_start_scale]
@@ -63,14 +63,17 @@ def _grew_large(history: History) -> bool:
 
 
 def _may_lack_an_interior(history: History) -> bool:
-    """A model's solution can also be large for its own reasons, so it must show more."""
+    """Return whether the iterates grew large.
+
+    A model may have a large solution, so its iterates must not have stopped.
+    """
     settings = history.settings.ipm
     still_growing = history.first.outcome.symptoms.growth > settings.drift and history.best.error <= settings.rough
     return _grew_large(history) and (still_growing or not history.judge.program.is_model)
 
 
 def _has_more_faces(history: History) -> bool:
-    """A large file starts with one round of facial reduction, which may leave more to be found."""
+    """Return whether facial reduction would find more than it did in the first attempt."""
     presolver, choices = history.presolver, history.first.attempt.choices
     return presolver.presolved(choices._replace(facial=ALL_FACES)) is not presolver.presolved(choices)
 

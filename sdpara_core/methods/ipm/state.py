@@ -10,7 +10,7 @@ from .scaled_data import ScaledData
 
 
 class Iterate(NamedTuple):
-    """The self-dual embedding is kept at τ = 1, so it adds only κ. Without the embedding κ is zero."""
+    """A point of the iteration. The embedding is kept at τ = 1, so it adds only κ, which is zero without it."""
 
     x: F64
     X: F64
@@ -20,11 +20,11 @@ class Iterate(NamedTuple):
 
 @dataclass(frozen=True)
 class State:
-    """The numbers are the same on all ranks."""
+    """An iterate with its residuals and objectives. The scalars are the same on all ranks."""
 
     point: Iterate
     products: F64  # F_k•Y, for k from 0 to m
-    primal_residual: F64  # Σ x_k F_k - F_0 - X, with what soft equalities give
+    primal_residual: F64  # Σ x_k F_k - F_0 - X, with what soft equalities missed
     dual_residual: F64  # (c + Px)_k - F_k•Y
     primal_objective: float  # both without the constant
     dual_objective: float
@@ -46,10 +46,10 @@ def measure(data: ScaledData, point: Iterate) -> State:
     dual_residual = data.c - products[1:]
     quadratic_part = 0.0
     if data.is_quadratic:
-        slope, give = data.slope(x), data.give(Y)
+        slope, missed = data.slope(x), data.soft_residual(Y)
         dual_residual += slope
-        residual[data.equalities] += give
-        quadratic_part = (variables.inner(x, slope) + data.team.total(float(give @ Y[data.equalities]))) / 2
+        residual[data.equalities] += missed
+        quadratic_part = (variables.inner(x, slope) + data.team.total(float(missed @ Y[data.equalities]))) / 2
     return State(
         point,
         products,

@@ -40,7 +40,7 @@ class Termination:
         self.history: list[tuple[float, float]] = []  # the score and the size of each iterate
 
     def observe(self, state: State, accurate: bool, step: float) -> Errors:
-        """`accurate` says whether the last Newton direction met its tolerance."""
+        """Record an iterate, and return its errors. `accurate` says whether the direction to it met its tolerance."""
         settings = self.settings
         data, goal = self.data, self.goal
         primal = data.weighted_norm(state.primal_residual, goal.line)
@@ -80,7 +80,7 @@ class Termination:
         return errors.from_other_side() if goal.other_side else errors
 
     def _is_stuck_far_out(self) -> bool:
-        """Without an interior the iterates grow until rounding stops them. Another start does better than patience."""
+        """Return whether a file's iterates have grown until rounding stopped them, as they do without an interior."""
         settings = self.settings
         if (
             self.goal.objective_floor is not None
@@ -91,7 +91,9 @@ class Termination:
         return self.best_score > settings.quickly * earlier and self.symptoms().growth > settings.runaway
 
     def gives_up_early(self) -> bool:
-        """Long before rounding stops them, iterates without an interior gain digits slowly, and only by growing."""
+        """Return whether a file's iterates gain digits slowly and only by growing, which is an early sign of no
+        interior.
+        """
         settings = self.settings
         if self.goal.objective_floor is None and len(self.history) > settings.crawl_for:
             slow = self.best_score > min(self.history[: -settings.crawl_for])[0] / 10
@@ -104,7 +106,9 @@ class Termination:
         return self.cut_short
 
     def _idleness(self, accurate: bool, step: float) -> float:
-        """Weigh an iteration without progress. On the way to a large solution the errors rise before they fall."""
+        """Return how much an iteration without progress counts. On the way to a large solution, errors rise before they
+        fall.
+        """
         settings = self.settings
         searching = self.best_score > settings.nearly_solved and self.ray_quality > settings.rough_ray_quality
         if accurate and searching and step > settings.real_step and len(self.history) < settings.search_iterations:
@@ -112,7 +116,11 @@ class Termination:
         return 1.0 if accurate else self.patience.inexact_weight
 
     def _as_file(self, state: State, errors: Errors, scaled: Errors) -> tuple[float, float, float]:
-        """Return the score, the infeasibility if it matters, and the complementarity that no longer does."""
+        """Decide whether a file's iterate has converged.
+
+        Return its score; its infeasibility, or infinity if that is a minor part of the error; and the complementarity
+        below which shrinking it is no progress.
+        """
         settings = self.settings
         eps = self.goal.eps
         infeasibility = max(errors.primal, errors.dual)
@@ -131,6 +139,7 @@ class Termination:
         )
 
     def _as_model(self, state: State, errors: Errors, floor: float) -> tuple[float, float, float]:
+        """Like `_as_file`, with the errors relative to the iterate's size and to the objective's value."""
         settings = self.settings
         data = self.data
         eps = self.goal.eps
@@ -158,17 +167,17 @@ class Termination:
         """Return how nearly Y and x are rays. Zero would be a proof."""
         settings = self.settings
         data, y_quality, x_quality = self.data, np.inf, np.inf
-        slope = give = 0.0
+        slope = missed = 0.0
         if data.is_quadratic:
             slope = data.variables.norm(data.slope(state.point.x))
-            give = float(np.sqrt(data.team.total(float((data.give(state.point.Y) ** 2).sum()))))
+            missed = float(np.sqrt(data.team.total(float((data.soft_residual(state.point.Y) ** 2).sum()))))
         gain, descent = float(state.products[0]), state.quadratic_part - state.primal_objective
         # Along a ray its objective grows. Once that falls again, the iterates are returning to a large solution.
         self.ray_objectives = np.maximum(self.ray_objectives, [gain, descent])
         if gain > settings.returning * self.ray_objectives[0]:
-            y_quality = (data.variables.norm(state.products[1:]) + give) / gain
+            y_quality = (data.variables.norm(state.products[1:]) + missed) / gain
         if descent > settings.returning * self.ray_objectives[1]:
-            x_quality = (state.primal_norm + data.norms[0] + slope + give) / descent  # Σ x_k F_k - X = F_0 + R_p
+            x_quality = (state.primal_norm + data.norms[0] + slope + missed) / descent  # Σ x_k F_k - X = F_0 + R_p
         return y_quality, x_quality
 
     @property

@@ -26,7 +26,7 @@ CLIQUES_TOUCHED = 2.0  # by a constraint, typically
 
 
 def _candidates(program: Program, choice: str, settings: PresolveSettings) -> Mask:
-    """Mark the large blocks, but for those that their entries fill. A model's may be full of free variables."""
+    """Mark the blocks that are large and sparse enough to split. In a model, free matrix elements count as zeros."""
     layout = program.layout
     large = layout.widths >= (SMALLEST if choice == "on" else settings.smallest_split)
     if choice == "on" or not large.any():
@@ -54,6 +54,8 @@ class _Forest:
 
         program, layout = pattern.program, pattern.program.layout
         self.count = layout.count
+
+        # Order the vertices by minimum degree. Each is then a clique with the vertices below it in the factor.
         lines = np.flatnonzero(blocks[layout.line_block] & (layout.line_index < pattern.vertices[layout.line_block]))
         a, b = (inverse(lines, layout.lines)[end] for end in pattern.edges)
         self.line = lines[minimum_degree_order(a, b, len(lines))]
@@ -62,12 +64,16 @@ class _Forest:
         parent, below = elimination_tree(position[pattern.edges[0]], position[pattern.edges[1]], len(lines))
         shared, rows = below.astype(np.float64), np.where(pattern.hermitian[self.block], 2.0, 1.0)
         overlaps = np.where(rows > 1, shared**2, shared * (shared + 1) / 2)
+
+        # Count the variables that would meet in each clique: those of its links, and those of its data.
         matrix, block, row, col, _ = pattern.fixed.take(pattern.fixed.matrix > 0)
         home = np.minimum(position[pattern.vertex(block, row)], position[pattern.vertex(block, col)])
         share = 1 / np.bincount(matrix)[matrix]
         constraints = sums(home, share, len(lines))
         touching = overlaps + sums(parent + 1, overlaps, len(lines) + 1)[1:] + CLIQUES_TOUCHED * constraints
         self.nodes = Nodes(parent, np.ones(len(lines)), shared, rows, overlaps, touching)
+
+        # For comparison, predict the blocks as they are.
         constraints = self._by_block(constraints)
         in_dual_form = np.minimum(constraints, layout.lines - layout.widths.sum())
         self.constraints = np.where(pattern.completed, in_dual_form, constraints)
@@ -95,7 +101,10 @@ class _Forest:
         return best, least
 
     def is_divided(self, into: I64) -> Mask:
-        """Mark the blocks in which some clique has a parent. Other reductions see to those that merely fall apart."""
+        """Mark the blocks that have overlapping cliques.
+
+        One that falls into separate parts is left to `split_blocks`.
+        """
         return self._by_block(self.nodes.parent[into] >= 0) > 0
 
 

@@ -12,9 +12,10 @@ from .pattern import Pattern
 
 
 class Copies(NamedTuple):
-    """The upper elements that a clique shares with its parent, by their places in the cliques' layout.
+    """The elements that each clique shares with its parent, as places in the cliques' layout.
 
-    Each belongs to a *link*: itself, with its twin in a Hermitian block. The first of a link has the sign 1.
+    A *link* is the constraint that makes such an element equal to the parent's. In a Hermitian block, an element and
+    its twin share one link. The *home* of an element is the highest clique that has it.
     """
 
     place: I64
@@ -27,27 +28,34 @@ class Copies(NamedTuple):
 
 
 class Cliques:
-    """`groups` numbers the clique in which each vertex is eliminated, and has -1 for all other lines.
+    """The clique tree of a pattern, and its cliques as blocks.
 
-    Any numbers will do: fill is added as needed. A clique's block has its own vertices, then those that it shares with
-    its parent, and in a Hermitian block their twins after all those.
+    `groups` gives each vertex the number of the clique in which it is eliminated, and all other lines -1. Any numbers
+    are valid, as fill is added where needed. A clique's block has its own vertices first, and then those that it shares
+    with its parent. In a Hermitian block their twins follow.
     """
 
     def __init__(self, pattern: Pattern, groups: I64) -> None:
         self.pattern = pattern
         whole = pattern.program.layout
+
+        # Number the cliques, and order the vertices by them.
         self.line = np.flatnonzero(groups >= 0)
         keys, node = np.unique(whole.line_block[self.line] * whole.lines + groups[self.line], return_inverse=True)
         order = np.argsort(node, kind="stable")
         self.line, self.node = self.line[order], node[order]  # by place in the elimination
         self.position = inverse(self.line, whole.lines)
         self.source: I64 = keys // whole.lines  # the block that each clique is part of
+
+        # Symbolic elimination in that order gives the tree, and the vertices that each clique shares.
         a, b = (self.position[end[groups[pattern.edges[0]] >= 0]] for end in pattern.edges)
         self.parent = elimination_tree(self.node[a], self.node[b], len(keys)).parent
         _, self.start, self.members = filled_rows(a, b, self.node, self.parent)
         self.sizes = np.diff(self.start)
         self.own = np.bincount(self.node)
         self.keys = owners(self.sizes) * len(self.line) + self.members
+
+        # Make a block of each clique, and find the original row of each of its lines.
         self.hermitian = pattern.hermitian[self.source]
         self.layout = Layout(np.full(len(keys), Kind.PSD), self.sizes * (1 + self.hermitian))
         clique = self.layout.line_block
@@ -60,11 +68,14 @@ class Cliques:
         return self.position[self.pattern.vertex(block, row)]
 
     def home(self, block: I64, row: I64, col: I64) -> I64:
-        """Return the highest clique that has each element of the source, if any has it."""
+        """Return the highest clique that could have each element of an original block.
+
+        `row_in` tells whether it does.
+        """
         return self.node[np.minimum(self._position(block, row), self._position(block, col))]
 
     def row_in(self, clique: I64, row: I64) -> I64:
-        """Return where a row of the source lies in a clique's block, or -1."""
+        """Return where a row of the original block lies in a clique's block, or -1."""
         block = self.source[clique]
         wanted = clique * len(self.line) + self._position(block, row)
         found = np.minimum(np.searchsorted(self.keys, wanted), len(self.keys) - 1)
@@ -73,11 +84,15 @@ class Cliques:
 
     def copies(self) -> Copies:
         layout = self.layout
+
+        # List the pairs of shared lines in each clique.
         line_clique = layout.line_block[self.shared]
         above = self.row_in(self.parent[line_clique], self.rows[self.shared])
         i, j = upper_pairs(np.bincount(line_clique, minlength=layout.count))
         clique, row, col = line_clique[i], layout.line_index[self.shared[i]], layout.line_index[self.shared[j]]
         place = layout.place(clique, row, col)
+
+        # An element and its twin have one link, which is named by the first of the two.
         twin_row, twin_col, sign = twins(row, col, self.sizes[clique])
         twin = np.where(self.hermitian[clique], layout.place(clique, twin_row, twin_col), place)
         real = np.flatnonzero(~self.hermitian[clique] | (twin != place))  # I has no diagonal
@@ -85,6 +100,8 @@ class Cliques:
         sign = sign[real]
         first = np.flatnonzero(place <= twin)
         link = np.searchsorted(place[first], np.minimum(place, twin))
+
+        # Find the same element in the parent, and in its home.
         in_parent = layout.place(self.parent[clique], above[i], above[j])
         row, col = self.rows[self.shared[i]], self.rows[self.shared[j]]
         home = self.home(self.source[clique], row, col)
@@ -93,7 +110,7 @@ class Cliques:
         return Copies(place, in_parent, at_home, link, np.where(place <= twin, 1.0, sign), first, link_above)
 
     def elements(self) -> tuple[I64, I64, I64]:
-        """Return for each flat place its clique, and its row and column in the source."""
+        """Return for each flat place its clique, and its row and column in the original block."""
         layout = self.layout
         widths = layout.sizes[layout.line_block]
         columns = ranges(layout.first_line[layout.line_block], widths)

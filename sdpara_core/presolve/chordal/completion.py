@@ -16,8 +16,11 @@ def _as_complex(block: F64) -> np.ndarray:
 
 
 def completed(cliques: Cliques, flat: F64, block: int) -> F64:
-    """Return V V' - δI, where V has as many columns as the largest clique has rows, and -δ is the least eigenvalue of
-    any clique, if that is negative. Each clique's own factor is turned to agree with the rows that are already known.
+    """Return a block that agrees with `flat` on its cliques, and is PSD if they all are.
+
+    Off the cliques it is VV', where V has as many columns as the largest clique has rows. Each clique's own factor is
+    rotated to agree with the rows of V that are already known. If a clique is slightly indefinite, all are shifted by
+    that much before they are factored.
     """
     layout, hermitian = cliques.layout, cliques.pattern.hermitian[block]
     own = range(*np.searchsorted(cliques.source, [block, block + 1]))
@@ -29,9 +32,13 @@ def completed(cliques: Cliques, flat: F64, block: int) -> F64:
     diagonal[np.concatenate(rows)] = np.concatenate([part.diagonal().real for part in parts])
     if not all(np.isfinite(part).all() for part in parts):
         return np.full((n * (1 + hermitian),) * 2, np.nan)
+
+    # Factor each clique, scaled to a unit diagonal.
     unit = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))  # small rows must not drown in the rounding of large ones
     spectra = [np.linalg.eigh(part / np.outer(unit[index], unit[index])) for part, index in zip(parts, rows)]
     shift = max(0.0, -min(values[0] for values, _ in spectra))
+
+    # From the root down, rotate each factor onto the known rows of V (the orthogonal Procrustes problem).
     V = np.zeros((n, max(map(len, rows))), parts[0].dtype)
     for c, index, (values, vectors) in reversed(list(zip(own, rows, spectra))):
         W, new = (vectors * np.sqrt(values + shift))[:, ::-1], cliques.own[c]

@@ -1,8 +1,10 @@
-"""The converted program, and the way back.
+"""Chordal decomposition (Fukuda, Kojima, Murota and Nakata 2001; Kim, Kojima, Mevissen and Yamashita 2011).
 
-Where X is sparse, it is a sum of the cliques' blocks: a new variable for each link moves an amount between a clique and
-its parent, and so makes their Y agree. In a `completed` block it is the other way round: each link has a new variable
-for the clique's element of X, and an equality that makes it the parent's.
+A sparse X is PSD exactly if it is a sum of PSD blocks on its cliques. Each element that a clique shares with its parent
+gets a new variable, which moves an amount of X between the two and so makes their Y agree.
+
+In a `completed` block it is X that only has to be known on the cliques. There each shared element of X gets a new
+variable, and an equality that makes it the parent's.
 """
 
 from dataclasses import replace
@@ -22,7 +24,11 @@ from .pattern import Pattern
 
 
 class Conversion:
-    """`reduced` has the cliques, the blocks that stay, and any equalities. The links' variables come last."""
+    """Splits blocks into cliques.
+
+    The blocks of `reduced` are the cliques, then the blocks that stay whole, then any equalities. The variables of the
+    links come last.
+    """
 
     def __init__(self, original: Program, groups: I64, pattern: Pattern | None = None) -> None:
         whole = original.layout
@@ -31,15 +37,21 @@ class Conversion:
         self.pattern = pattern = pattern or Pattern(
             original, (whole.kinds == Kind.PSD) & np.isin(whole.sizes, whole.sizes[self.split])
         )
+
+        # Find the cliques, and the elements that they share.
         self.split &= (whole.kinds == Kind.PSD) & ~pattern.repeats
         is_vertex = self.split[whole.line_block] & (whole.line_index < pattern.vertices[whole.line_block])
         self.groups: I64 = np.where(is_vertex, groups % whole.lines, -1)
         self.cliques = cliques = Cliques(pattern, self.groups)
         self.copies = copies = cliques.copies()
+
+        # Lay out the cliques, the blocks that stay, and the links' equalities.
         self.kept = np.flatnonzero(~self.split[pattern.original])
         self.by_equality: Mask = pattern.completed[cliques.source[cliques.layout.locate(copies.place[copies.first])[0]]]
         equalities = Layout(np.array([Kind.ZERO]), np.array([self.by_equality.sum()]))
         layout = cliques.layout.followed_by(whole.take(self.kept)).followed_by(equalities.take(equalities.sizes > 0))
+
+        # Move the data there. Free elements outside the cliques lose their variables.
         entries = self._data()
         self.unused = pattern.private & (np.bincount(entries.matrix, minlength=original.m + 1) == 0)
         self.variables = np.flatnonzero(~self.unused[1:])
@@ -53,15 +65,17 @@ class Conversion:
         )
 
     def _data(self) -> Entries:
-        """Each entry goes to its home, or rather to the lowest home of its F_k, so that few cliques meet in the SCM.
+        """Move each entry of the F_k into a clique, and drop those that lie where X is free.
 
-        Those that have no home lie where X is free.
+        The entries of one F_k go to the same clique where they can, so that few cliques meet in the SCM.
         """
         entries, cliques = self.original.entries, self.cliques
         others = entries.take(~self.split[self.pattern.original][entries.block])
         others = others._replace(block=cliques.layout.count + inverse(self.kept, len(self.split))[others.block])
         matrix, block, row, col, value = entries.take(self.split[entries.block])
         home = cliques.home(block, row, col)
+
+        # Move an entry to the lowest clique of its F_k, if that has its element too.
         if (movable := np.flatnonzero(~self.pattern.completed[block] & (matrix > 0))).size:
             lowest = np.full(self.original.m + 1, cliques.layout.count)
             np.minimum.at(lowest, matrix[movable], home[movable])
@@ -80,6 +94,8 @@ class Conversion:
         entries = Entries.joined([data, Entries(matrix, *layout.locate(copies.place), copies.sign), in_parent])
         if not self.by_equality.any():
             return entries
+
+        # The equality of a link has the entries of the clique's element, less those of the parent's.
         first = copies.first[self.by_equality]
         places = layout.place(entries.block, entries.row, entries.col)
         order = np.argsort(places, kind="stable")
@@ -94,7 +110,7 @@ class Conversion:
 
     @cached_property
     def _twins(self) -> tuple[I64, I64, F64]:
-        """The places of the Hermitian cliques, their twins' and the signs."""
+        """The flat places of the Hermitian cliques, the places of their twins, and the signs between them."""
         layout = self.cliques.layout
         place = np.flatnonzero(layout.spread(self.cliques.hermitian))
         clique, row, col = layout.locate(place)
@@ -102,7 +118,7 @@ class Conversion:
         return place, layout.place(clique, row, col), sign
 
     def _structured(self, flat: F64) -> F64:
-        """The data do not see the other part of a Hermitian clique, and without it the clique stays PSD."""
+        """Project the Hermitian cliques onto the form [[R, -I], [I, R]]. That keeps them PSD, and changes no F_k•Y."""
         place, twin, sign = self._twins
         flat = flat.copy()
         flat[place] = (flat[place] + sign * flat[twin]) / 2
@@ -118,8 +134,12 @@ class Conversion:
         x, X, Y = point.x.copy(), self._structured(point.X), self._structured(point.Y)
         clique, row, col = reduced.layout.locate(copies.place)
         mirror = reduced.layout.place(clique, col, row)
+
+        # Shared elements of Y take the value that they have at home.
         in_Y = ~self.by_equality[copies.link]
         Y[copies.place[in_Y]] = Y[mirror[in_Y]] = Y[copies.at_home[in_Y]]
+
+        # The links' variables pass each clique's primal residual up to the element's home.
         slack = reduced.combination(0.0 if ray else -1.0, x)
         moved = 0.0 if ray else self._subtree_sums((slack - X)[copies.place[copies.first]])
         x[links] = np.where(self.by_equality, slack[copies.at_home[copies.first]], x[links] - moved)
@@ -147,7 +167,7 @@ class Conversion:
         return [self.whole_block(flat, block, dual) for block in range(self.original.layout.count)]
 
     def whole_x(self, point: Point, ray: bool) -> F64:
-        """The variables that were left out take the values that complete X."""
+        """Return the original's x. The variables of free elements get the values of the completed X."""
         original = self.original
         x = np.zeros(original.m)
         x[self.variables] = point.x[: len(self.variables)]
@@ -162,7 +182,7 @@ class Conversion:
         return x
 
     def summary(self) -> list[dict[str, int]]:
-        """Say what was split. Blocks count from 0."""
+        """Describe each split block, for the log and for `inspect`. Blocks count from 0."""
         blocks = np.flatnonzero(self.split)
         parts = np.split(self.cliques.layout.sizes, offsets(np.bincount(self.cliques.source)[blocks])[1:-1])
         return [

@@ -1,4 +1,4 @@
-"""Which elements of some PSD blocks matter."""
+"""The aggregate sparsity pattern of some PSD blocks, as a graph."""
 
 import numpy as np
 
@@ -11,10 +11,11 @@ MOSTLY = 0.5  # of a block's elements
 
 
 class Pattern:
-    """In most blocks X is sparse, and only those elements of Y matter.
+    """The elements of some blocks that the problem depends on.
 
-    A model's matrix variable is the other way round: in a `completed` block, most elements of X have a variable to
-    themselves, which costs nothing. A `hermitian` block has one vertex for each two lines.
+    In most blocks those are the non-zeros of X. But a model's matrix variable is a full X, most of whose elements are
+    variables that appear nowhere else. Such a block is `completed`, and its pattern is that of the other elements. A
+    `hermitian` block has one vertex for each two lines.
     """
 
     def __init__(self, program: Program, blocks: Mask) -> None:
@@ -25,24 +26,32 @@ class Pattern:
         self.original = np.where(program.is_model & (np.abs(factor - 1) < AGREEMENT), original, np.arange(layout.count))
         self.repeats = self.original != np.arange(layout.count)
         entries = entries.take(~self.repeats[entries.block]) if self.repeats.any() else entries
+
+        # A block is completed if most of its elements are free.
         self.private = self._private(entries) if program.is_model else np.zeros(program.m + 1, bool)
         free = self.private[entries.matrix]
         self.completed = sums(entries.block, free, layout.count) > MOSTLY * layout.sizes**2 / 2
         free &= self.completed[entries.block]
         self.free = entries.take(free)
+
+        # The pattern has the elements that hold no free variable.
         places = layout.place(entries.block, entries.row, entries.col)
         needed = places[~free]
         self.fixed = entries.take(~free) if free.any() else entries
         if free.any():
             needed = needed[~np.isin(needed, places[free])]
         block, row, col = layout.locate(distinct(needed, layout.length))
+
+        # Those off the diagonal are the edges.
         self.vertices = np.where(self.hermitian, layout.sizes // 2, layout.sizes)
         row, col = self.vertex(block, row), self.vertex(block, col)
         keys = distinct((np.minimum(row, col) * layout.lines + np.maximum(row, col))[row != col], layout.lines**2)
         self.edges: tuple[I64, I64] = np.divmod(keys, layout.lines)
 
     def _private(self, entries: Entries) -> Mask:
-        """Mark the F_k that cost nothing and are one element off the diagonal, with its twin and its repeats."""
+        """Mark the variables that cost nothing, and appear only as one element off the diagonal (with its twin, if
+        any).
+        """
         program = self.program
         count = program.m + 1
         elsewhere = np.bincount(program.entries.matrix[~self.repeats[program.entries.block]], minlength=count)
@@ -54,5 +63,5 @@ class Pattern:
         return costless & (here == elsewhere) & (elements == 1)
 
     def vertex(self, block: I64, row: I64) -> I64:
-        """A vertex is named by its first line."""
+        """Return the vertex of each row, which is numbered as the first of its lines."""
         return self.program.layout.first_line[block] + row % self.vertices[block]

@@ -72,7 +72,7 @@ class Cones:
 
 
 class Conic(NamedTuple):
-    """Its dual has z in the dual cones, with Px + c + A'z = 0."""
+    """The problem of this module's docstring. Its dual has z in the dual cones, with Px + c + A'z = 0."""
 
     c: F64
     A: sparse.csr_array  # or by columns, if it only becomes a program

@@ -38,11 +38,15 @@ def _scaled(M: sparse.csr_array, by_row: F64 | None, by_column: F64 | None) -> s
 
 
 def _choose_pivots(M: sparse.csr_array, movable: Mask) -> tuple[I64, I64, F64]:
-    """Return pivots of which none lies in another's row or column."""
+    """Return the rows, columns and values of pivots that can be eliminated at once, as none is in another's row or
+    column.
+    """
     height, width = M.shape
     free = len(movable)
     row = np.repeat(np.arange(height), np.diff(M.indptr))
     col = M.indices.astype(np.int64)
+
+    # A pivot must be large in its row. It adds little fill if that row is short, or its column has no other entry.
     equation = (row < height - 1) & (col < width - 1)
     length = np.bincount(row[equation], minlength=height)
     row, col, value = (part[equation & (col < free)] for part in (row, col, M.data))
@@ -54,8 +58,12 @@ def _choose_pivots(M: sparse.csr_array, movable: Mask) -> tuple[I64, I64, F64]:
     # Prefer rows with few free variables, then large pivots, and break ties at random.
     rank = np.where(usable, 4 * variables[row] + 2 * (np.abs(value) < largest[row]), np.inf)
     rank += np.random.default_rng(0).uniform(1.0, 2.0, len(rank))  # checkpoints of 0.1.0 depend on these numbers
+
+    # Keep the best candidate of each row, and of those the best of each column.
     chosen = usable & (rank == _least_by(row, rank, height)[row])
     chosen &= rank == _least_by(col[chosen], rank[chosen], free)[col]
+
+    # Where one pivot's row has an entry in another's column, drop the worse of the two.
     row_rank, col_rank = _least_by(row[chosen], rank[chosen], height), _least_by(col[chosen], rank[chosen], free)
     clash = ~chosen & np.isfinite(row_rank[row]) & np.isfinite(col_rank[col])
     losers = np.maximum(row_rank[row[clash]], col_rank[col[clash]])
@@ -64,9 +72,10 @@ def _choose_pivots(M: sparse.csr_array, movable: Mask) -> tuple[I64, I64, F64]:
 
 
 class Elimination:
-    """Works on M v = 0, where the first elements of v are free and the last is 1. `movable` says which of them may go.
+    """Gaussian elimination on the equations M v = 0.
 
-    The last row of M is not an equation but the objective. M keeps its shape: what is eliminated becomes zero.
+    The first elements of v are free variables, of which the `movable` ones may be eliminated. Its last element is 1.
+    The last row of M is the objective. M keeps its shape, and what is eliminated becomes zero.
     """
 
     def __init__(self, M: sparse.csr_array, movable: Mask) -> None:

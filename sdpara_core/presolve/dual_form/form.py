@@ -1,4 +1,8 @@
-"""The dual form, and what each form would cost."""
+"""Restates a model so that its constraints' slacks are Y, and predicts which of the two forms is cheaper.
+
+A model min c'x subject to s = b - Ax in the cone can be form (1)'s primal, with an SCM of the order of x. Or it can be
+its dual, with one variable of the SCM for each equation that remains once x is eliminated.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple

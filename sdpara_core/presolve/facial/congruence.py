@@ -33,6 +33,8 @@ def terms_in_congruence(program: Program, U: LineMatrix) -> float:
 
 def _transformed(program: Program, U: LineMatrix) -> Entries:
     layout, entries = program.layout, program.entries
+
+    # List the rows of T = I + U.
     every = np.arange(layout.lines)
     order = stable_order(np.append(every, U.row))
     image, weight = np.append(every, U.col)[order], np.append(np.ones(layout.lines), U.value)[order]
@@ -52,6 +54,7 @@ def _transformed(program: Program, U: LineMatrix) -> Entries:
     meets_its_mirror = (i == j) & (row != col)[source]
     terms = value[source] * weight[a] * weight[b] * (1.0 + meets_its_mirror)
 
+    # Add up the terms at each place, and drop the sums that cancel.
     places = layout.place(
         layout.line_block[i], *(layout.line_index[end] for end in (np.minimum(i, j), np.maximum(i, j)))
     )
@@ -71,7 +74,7 @@ class Congruence(Reduction):
         self.reduced = replace(program, entries=_transformed(program, U))
 
     def _mapped(self, flat: F64, V: LineMatrix) -> F64:
-        """Return (I + V) M (I + V)' for each block M."""
+        """Return (I + V) M (I + V)' for each block M of a flat vector."""
         from scipy import sparse
 
         layout, flat = self.original.layout, flat.copy()

@@ -1,7 +1,8 @@
-"""Facial reduction of Y. If Z = Σ d_k F_k is semidefinite and c'd = 0, then Z•Y = 0, so Y lies in Z's null space.
+"""Facial reduction of Y (Borwein and Wolkowicz 1981), with candidates like those of Permenter and Parrilo (2018).
 
-The candidates are the F_k that cost nothing and look semidefinite, and Z is their sum. Pivoted Cholesky tests it, and
-gives a basis in which Z fills only the pivots' lines. Those lines are dropped. Undoing moves x along d until X is PSD.
+If Z = Σ d_k F_k is semidefinite and c'd = 0, then Z•Y = 0, so Y lies in Z's null space. The candidates are the F_k that
+cost nothing and look semidefinite, and Z is their sum. Pivoted Cholesky tests it, and gives a basis in which Z fills
+only the pivots' lines. Those lines are dropped. Undoing moves x along d until X is PSD.
 """
 
 import numpy as np
@@ -86,6 +87,8 @@ def _echelon_forms(stack: F64) -> tuple[I64, F64, Mask]:
 def _null_space(program: Program, direction: F64) -> tuple[Mask, LineMatrix, Mask]:
     """Return the lines of Z's pivots, the change of basis that confines Z to them, and where Z is not semidefinite."""
     lines = program.layout.lines
+
+    # Split Z into its connected parts. A part of one line is a pivot as it stands.
     own = np.flatnonzero(direction[program.entries.matrix])
     row, col = (line[own] for line in program.lines)
     value = program.entries.value[own] * direction[program.entries.matrix[own]]
@@ -93,6 +96,8 @@ def _null_space(program: Program, direction: F64) -> tuple[Mask, LineMatrix, Mas
     components(len(row), row, col, lines, label)
     size = np.bincount(label, minlength=lines)[label]
     is_pivot, indefinite = (size == 1) & (np.bincount(row, minlength=lines) > 0), np.zeros(lines, bool)
+
+    # Factor the larger parts, all those of one order together.
     parts = [LineMatrix(row[:0], col[:0], value[:0])]
     for n in np.unique(size[size > 1]).tolist():
         members: I64 = np.flatnonzero(size == n)
@@ -139,7 +144,7 @@ class DualFace(Rearrangement):
 
 
 def _direction(program: Program, sign: F64) -> F64:
-    """Weigh the candidates so that each has a largest entry of 1."""
+    """Return the d of Z = Σ d_k F_k, which gives each candidate a largest entry of 1."""
     return sign / np.where(sign != 0, program.peaks.matrix, 1.0)
 
 
@@ -151,7 +156,7 @@ def _on_diagonal(program: Program, sign: F64, strict: bool) -> DualFace | None:
 
 
 def shrink_to_diagonal_face(program: Program) -> DualFace | None:
-    """Use only the diagonal F_k, which need no change of basis."""
+    """Return the reduction by the diagonal candidates alone, which needs no change of basis."""
     sign, diagonal = _signs(program)
     return _on_diagonal(program, sign * diagonal, strict=False)
 

@@ -19,9 +19,10 @@ def _is_inside(layout: Layout, flat: F64) -> bool:
 
 
 def least_lift(layout: Layout, M: F64, Z: F64, allowed: float, rounds: bool) -> float:
-    """Return a t that leaves a violation of at most `allowed`.
+    """Return about the least t for which M + tZ violates the cone by at most `allowed`.
 
-    The violation falls as 1 / t. If the sum `rounds`, that error grows with t, so nothing is gained once they meet.
+    The violation falls as 1 / t. If the sum `rounds`, its rounding error grows with t, and the search stops where the
+    two meet.
     """
     noise = ROUNDING * Z.max() if rounds else 0.0
 

@@ -88,12 +88,16 @@ def _singular_minors(program: Program) -> LineMatrix:
         sums(row[on], part[on], layout.lines) for part in (terms, weights[matrix] * program.peaks.matrix[matrix])
     )
     alike = np.flatnonzero(~on & (np.abs(marks[row] - marks[col]) <= SINGULAR * marks[row]))
+
+    # Test the determinants at a generic x.
     places, slot = numbered(program.places[0][alike])
     between = sums(slot, terms[alike], len(places))
     block, i, j = layout.locate(places)
     i, j = i + layout.first_line[block], j + layout.first_line[block]
     singular = (np.abs(between**2 - diagonal[i] * diagonal[j]) <= SINGULAR * between**2) & (between != 0)
     i, j, between = i[singular], j[singular], between[singular]
+
+    # Keep a set of minors whose changes of basis do not interfere.
     usable: I64 = np.flatnonzero(~np.isin(i, j))
     usable = usable[np.unique(j[usable], return_index=True)[1]]
     return LineMatrix(i[usable], j[usable], -between[usable] / diagonal[i[usable]])

@@ -38,7 +38,7 @@ def moved_to(builder: Any, checked: Any, pointer: Any) -> Any:
 
 
 def of_array(builder: Any, pointer: Any, fields: Any) -> Any:
-    """`fields` points to a NumPy array's data pointer, which its number of dimensions and its shape follow."""
+    """Return a checked pointer to a NumPy array. `fields` points to its data pointer, dimensions and shape."""
     dimensions = builder.and_(builder.load(builder.gep(fields, [WORD(1)])), WORD(0xFF))
     shape = builder.inttoptr(builder.load(builder.gep(fields, [WORD(2)])), WORD.as_pointer())
     size = cgutils.alloca_once_value(builder, WORD(1))

@@ -55,7 +55,7 @@ def _call(builder: Any, name: str, returns: Any, values: list[Any]) -> Any:
 
 
 def _call_fortran(routine: External, context: Any, builder: Any, values: list[Any], kinds: Any) -> Any:
-    """Integers get 64 bits. On a little-endian processor, a BLAS with 32-bit integers reads the same values."""
+    """Emit a call with 64-bit integers. On a little-endian processor, a BLAS with 32-bit ones reads the same values."""
     references = []
     info = None
     real = next(kind.dtype for kind in kinds if isinstance(kind, types.CPointer))

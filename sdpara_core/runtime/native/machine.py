@@ -50,7 +50,9 @@ def _scipy_routines() -> dict[str, Any]:
 
 
 def blas_integer_bits() -> int:
-    """Ask for the norm of a vector whose length is 1 in 32 bits, and negative in 64."""
+    """Return whether BLAS takes 32 or 64 bits, by calling it with a length that is 1 in the one and negative in the
+    other.
+    """
     length = ctypes.c_int64(1 - 2**32)
     one = ctypes.c_double(1.0)
     step = ctypes.c_int64(1)

@@ -26,7 +26,7 @@ def _modules(function: Callable[..., Any]) -> set[str]:
 
 @cache
 def source_of(module: str) -> bytes:
-    """Read through the module's loader, as the package may be in a zip file."""
+    """Return a module's source. It is read through the module's loader, as the package may be in a zip file."""
     package, _, name = module.rpartition(".")
     return pkgutil.get_data(package, f"{name}.py") or b""
 

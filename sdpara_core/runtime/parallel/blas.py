@@ -75,7 +75,7 @@ class Guard:
             os.register_at_fork(after_in_child=self.start_afresh)
 
     def start_afresh(self) -> None:
-        """A forked child has none of its parent's solves."""
+        """Forget all running solves. A forked child calls this, as it has none of its parent's."""
         self.changed = threading.Condition()
         self.solvers: list[int] = []
         self.helpers = 0

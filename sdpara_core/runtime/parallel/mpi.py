@@ -81,7 +81,7 @@ class _PeerFailed(BaseException):
 
 
 class MpiTeam(Team):
-    """Every operation starts with a round in which a failed rank can say so, so that none waits for ever."""
+    """A team of MPI ranks. Each operation starts by asking whether a rank has failed, so that none waits for ever."""
 
     def __init__(self, comm: Any) -> None:
         self.MPI = library()

@@ -48,7 +48,7 @@ def chosen(arguments: Sequence[Any], task: int) -> list[Any]:
 
 
 class Pool:
-    """The caller is worker 0. The helpers poll for a while after each job, and then sleep."""
+    """Threads that run kernels. The caller is worker 0. The others poll for a while after each job, and then sleep."""
 
     def __init__(self, count: int) -> None:
         self.count = count

@@ -1,7 +1,8 @@
-"""The queue from which threads take kernel calls, without the interpreter.
+"""A work-stealing queue from which threads take kernel calls, without the interpreter.
 
-A job is a table with one row for each call: a word for its result, then its arguments. The rows are cut into
-runs. A thread works through its own run from the front, and then through the others from the back.
+A job is a table with one row for each call: a word for its result, then its arguments. Each thread has a run of rows.
+It works through its own from the front, and then through the others from the back. Before that it draws a *ticket* from
+a counter, which guarantees that a row is left for it.
 """
 
 from ...data.arrays import I64
@@ -16,7 +17,7 @@ IDLE_POLLS = 20_000  # some milliseconds; waking a thread that sleeps can take a
 
 @device
 def _take(board: I64, worker: int) -> int:
-    """Return a row. For the holder of a ticket one is left."""
+    """Return a row that no other thread has taken. The caller must have drawn a ticket."""
     calls, runs = board[CALLS], board[RUNS]
     for turn in range(runs):
         run = (worker + turn) % runs
@@ -30,7 +31,7 @@ def _take(board: I64, worker: int) -> int:
 
 @device
 def _serve_one(board: I64, worker: int) -> bool:
-    """Make a call if one is waiting. A ticket keeps the job on the board until its call is done."""
+    """Make one call, if any is waiting. The job cannot end before every ticket's call is done."""
     if load_acquire(board[TICKETS:]) <= 0:
         return False
     if fetch_add(board[TICKETS:], -1) <= 0:

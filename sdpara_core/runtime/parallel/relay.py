@@ -9,7 +9,7 @@ from .waiting import wait
 
 
 class Relay:
-    """Message k is buffers[k], from rank roots[k]. Without a communicator there is nobody to tell."""
+    """Broadcasts buffers[k] from the rank roots[k], for each k in turn. Without a communicator it does nothing."""
 
     def __init__(self, comm: Any, roots: Sequence[int], buffers: Sequence[np.ndarray], crowded: bool) -> None:
         self.comm, self.roots, self.buffers, self.crowded = comm, roots, buffers, crowded
@@ -23,7 +23,7 @@ class Relay:
         self.requests.append(self.comm and self.comm.Ibcast(self.buffers[k], self.roots[k]))
 
     def advance(self) -> None:
-        """MPI passes a message on only while it is being called."""
+        """Let MPI make progress, which it does only while it is being called."""
         if self.comm:
             self.requests[-1].Test()
 
@@ -32,7 +32,7 @@ class Relay:
             wait(self.requests[k], self.crowded)
 
     def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
-        """A rank that fails still takes its part, or the others would wait for ever."""
+        """Finish all broadcasts, even after a failure, as the other ranks would otherwise wait for ever."""
         for k in range(len(self.roots) if failure else len(self.requests)):
             if k == len(self.requests):
                 self.start_next()

@@ -85,7 +85,10 @@ class Team:
         return value
 
     def receive(self) -> Any:
-        """What the other ranks call when only the leader can work out the value that it shares."""
+        """Return the value that the leader passes to `broadcast`.
+
+        The other ranks call this if they have none to pass.
+        """
         return self.broadcast(None)
 
     def allgather(self, value: Value) -> list[Value]:

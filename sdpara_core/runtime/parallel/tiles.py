@@ -1,4 +1,7 @@
-"""One large matrix on all threads. Those of BLAS crash at large orders, and at small ones poll in the way of ours."""
+"""The tiled Cholesky factorization and inverse of one large matrix, on all our threads.
+
+BLAS's own threads crash at large orders, and at small ones their polling slows ours down.
+"""
 
 import numpy as np
 
