@@ -15,7 +15,7 @@ from .result import Progress
 SCM_PATHS = ("auto", "dense", "sparse")
 METHODS = ("auto", "ipm", "admm")
 PRESOLVE = ("auto", "off")
-CHORDAL = ("auto", "on", "off")
+SWITCH = ("auto", "on", "off")
 BACK_END_PATHS = {"lapack": "dense", "scalapack": "dense", "strips": "dense", "supernodal": "sparse", "mumps": "sparse"}
 _MEANINGS = {
     "eps": "tol|eps|accura|precis|gap",
@@ -48,6 +48,7 @@ class Options:
     chordal: str = "auto"
     presolve: str = "auto"
     method: str = "auto"
+    symmetry: str = "auto"
 
 
 def _number(name: str, value: Any, *, zero: bool = False, finite: bool = True) -> float:
@@ -67,6 +68,10 @@ def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value.lower() not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
     return value.lower()
+
+
+def _switch(name: str, value: Any) -> str:
+    return _choice(name, {"True": "on", "False": "off"}.get(repr(value), value), SWITCH)
 
 
 def _path(name: str, value: Any) -> str:
@@ -106,7 +111,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "checkpoint": _path,
     "checkpoint_interval": lambda name, value: _number(name, value, zero=True, finite=False),
     "memory_limit": _bytes,
-    "chordal": lambda name, value: _choice(name, {"True": "on", "False": "off"}.get(repr(value), value), CHORDAL),
+    "chordal": _switch,
+    "symmetry": _switch,
     "presolve": lambda name, value: _choice(name, {"True": "auto", "False": "off"}.get(repr(value), value), PRESOLVE),
 }
 

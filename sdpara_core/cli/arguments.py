@@ -4,7 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 from ..errors import InputError
-from ..options import BACK_END_PATHS, CHORDAL, METHODS, PRESOLVE, SCM_PATHS, nearest_option
+from ..options import BACK_END_PATHS, METHODS, PRESOLVE, SCM_PATHS, SWITCH, nearest_option
 from ..version import VERSION
 
 COMMANDS = ("solve", "inspect", "pop", "serve", "doctor")
@@ -31,7 +31,8 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "method": {"choices": METHODS, "help": "interior-point, or ADMM (default: by their predicted cost)"},
     "scm": {"choices": SCM_PATHS, "help": "how to store the Schur complement matrix"},
     "cholesky": {"choices": ("auto", *BACK_END_PATHS), "help": "how to factor it"},
-    "chordal": {"choices": CHORDAL, "help": "whether to split large sparse blocks into cliques"},
+    "chordal": {"choices": SWITCH, "help": "whether to split large sparse blocks into cliques"},
+    "symmetry": {"choices": SWITCH, "help": "whether to merge variables and split blocks by their symmetry"},
     "presolve": {"choices": PRESOLVE, "help": "off: only scale the problem, and reduce nothing"},
     "checkpoint": {"metavar": "FILE", "help": "save progress here, and resume from it if it exists"},
     "checkpoint_interval": {"type": float, "metavar": "SECONDS", "help": "time between saves (default 60)"},
@@ -83,7 +84,7 @@ def parser() -> Parser:
     solve.add_argument("--quiet", action="store_true", help="print only the closing summary")
     solve.add_argument("--verbose", action="store_true", help="with --json, print the iterations on standard error")
     inspect = add("inspect", "predict sizes, path, memory and loads without solving")
-    _add_options(inspect, ("ranks", "threads", "method", "scm", "cholesky", "chordal", "presolve"))
+    _add_options(inspect, ("ranks", "threads", "method", "scm", "cholesky", "chordal", "symmetry", "presolve"))
     pop = add("pop", "solve a polynomial problem globally, raising the order until the answer is certified")
     _add_options(
         pop, ("time_limit", "threads", "ranks", "hostfile", "connect", "memory_limit"), "a GAMS file in scalar format"

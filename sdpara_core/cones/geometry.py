@@ -140,7 +140,7 @@ class Scales:
         return maxima(self.left[alone], np.abs(flat[self.diagonal[alone]]), self.lines)
 
     def clearance(self, row: I64, col: I64, value: F64) -> F64:
-        """Return for each line Gershgorin's lower bound on the least eigenvalue of its cone, given a point's non-zeros."""
+        """Return for each line the Gershgorin bound on the least eigenvalue of its cone, given a point's non-zeros."""
         central = (row == col) & self.on_axis[row]
         least = np.full(self.lines, np.inf)
         np.minimum.at(least, self.cone, np.where(self.on_axis, sums(row, value * central, self.lines), np.inf))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import F64, I64, Mask, inverse, maxima, sums
-from .entries import Entries
+from .arrays import F64, I64, Mask, inverse, maxima, numbered, sums
+from .entries import CANCELLATION, Entries
 from .layout import Layout
 
 
@@ -44,6 +44,15 @@ class Quadratic(NamedTuple):
         row, col = place[self.row], place[self.col]
         kept = (row >= 0) & (col >= 0)
         return Quadratic(row[kept], col[kept], self.value[kept])
+
+    def substituted(self, variable: I64, factor: np.ndarray, m: int) -> "Quadratic":
+        """Return the matrix for m new variables u, where x_k = factor[k] u[variable[k]]."""
+        terms = self.value * factor[self.row] * factor[self.col]
+        own = np.flatnonzero(terms)
+        places, slot = numbered((variable[self.row] * m + variable[self.col])[own])
+        total, size = (sums(slot, part, len(places)) for part in (terms[own], np.abs(terms[own])))
+        real = np.abs(total) > CANCELLATION * size
+        return Quadratic(*np.divmod(places[real], max(m, 1)), total[real])
 
 
 class Peaks(NamedTuple):

@@ -66,7 +66,7 @@ class Leader:
         self.hooks.note(f"attempt {self.progress.attempts + 1}: {retry.reason}")
         if not (restart := retry.attempt.restart):
             return self._instruction(retry.attempt)
-        self.attempts_left += len(self.history.trials) if restart is Restart.FAR_BOUNDS else 0
+        self.attempts_left += len(self.history.trials) if restart is not Restart.WHOLE_BLOCKS else 0
         self.presolver = self.presolver.restarted(restart)
         self.history = History(self.presolver, self.hooks.settings)
         return self._first_attempt()
@@ -102,7 +102,7 @@ class Leader:
                 return self._instruction(other.attempt)
             self.setup_key = method.setup_key(presolver, attempt)
             self.factored[attempt.method] = self.setup.cholesky, self.setup.pipeline.reduced.m
-            for line in self.setup.describe(self.threads):
+            for line in [*self.setup.pipeline.describe(), *self.setup.describe(self.threads)]:
                 self.hooks.note(line)
         self.progress.attempts += 1
         return Instruction(attempt.variant, new_setup, presolver.sets_bounds_aside, self.progress.attempts == 1)

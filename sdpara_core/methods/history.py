@@ -70,12 +70,24 @@ class Rule(NamedTuple):
     reason: str
 
 
-def _cliques_fell_short(history: History) -> bool:
+def _can_afford(history: History, operations: Callable[[], float]) -> bool:
+    """Return whether the last attempt fell short, and one with iterations of so many operations is worth making."""
     presolver, settings = history.presolver, history.settings
     if history.judge.settled or presolver.bounds_in_the_way is not None or not history.last.attempt.choices.objective:
         return False
     affordable = settings.whole_blocks_when_near if history.is_near else settings.whole_blocks_otherwise
-    return presolver.whole_operations <= max(affordable, settings.costlier * history.last.outcome.iteration_operations)
+    return operations() <= max(affordable, settings.costlier * history.last.outcome.iteration_operations)
+
+
+def _cliques_fell_short(history: History) -> bool:
+    return _can_afford(history, lambda: history.presolver.whole_operations)
+
+
+def _symmetry_fell_short(history: History) -> bool:
+    """ADMM's trial may fall short for its own reasons, so it does not count."""
+    is_trial = history.last.attempt.method == "admm" and history.symptoms.cut_short
+    choices = history.last.attempt.choices
+    return not is_trial and _can_afford(history, lambda: history.presolver.operations_without_symmetry(choices))
 
 
 def _heads_for_a_far_bound(history: History) -> bool:
@@ -99,6 +111,7 @@ def _restarted(restart: Restart) -> Callable[[History], list[Attempt]]:
 # These come before a method's own, and the first that applies is taken.
 RETRIES = (
     Rule(_cliques_fell_short, _restarted(Restart.WHOLE_BLOCKS), "progress stopped on the cliques; splitting no block"),
+    Rule(_symmetry_fell_short, _restarted(Restart.NO_SYMMETRY), "progress stopped; doing without symmetry"),
     Rule(
         lambda h: h.judge.wants_feasible_point and h.last.attempt.choices.objective,
         _without_objective,

@@ -23,6 +23,7 @@ class Reduction(ABC):
 
     original: Program
     reduced: Program
+    rounds_data = False  # whether `reduced` is only nearly equivalent, so that nothing can be proved on it
 
     @abstractmethod
     def undo(self, point: Point, ray: bool) -> Point:
@@ -35,6 +36,10 @@ class Reduction(ABC):
     def carry(self, weights: Weights) -> Weights:
         """Return the reduced problem's weights, given the original's."""
         return weights
+
+    def describe(self) -> str | None:
+        """Return a line for the log, if the user would want to know of this reduction."""
+        return None
 
 
 class Ray(NamedTuple):

@@ -47,6 +47,9 @@ class Pipeline:
             point = step.forward(point)
         return point
 
+    def describe(self) -> list[str]:
+        return [line for step in self.steps if (line := step.describe())]
+
     def carry(self, weights: Weights) -> Weights:
         for step in self.steps:
             weights = step.carry(weights)

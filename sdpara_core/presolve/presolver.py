@@ -7,6 +7,7 @@ block's order squared is made, and the judge works on the cliques after making t
 rounding noise and changes the coordinates of some cones.
 """
 
+from dataclasses import replace
 from enum import Enum, auto
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..data.program import Point, Program
 from ..options import Options
 from ..result import Dropped, Status
 from ..runtime.clock import Clock
+from ..schur.cost import block_operations
 from ..verdict.dropped import broken
 from ..verdict.judge import Judge
 from .chordal.choice import conversion_by, conversion_for, describe_splits
@@ -27,11 +29,13 @@ from .sequence import Choices, Reductions
 from .settings import PresolveSettings
 from .size_checks import check_blocks_fit
 from .solution import Solution
+from .symmetry.search import iteration_operations
 
 
 class Restart(Enum):
     FAR_BOUNDS = auto()  # bring back the far bounds that are in the way, and fit the units to them
     WHOLE_BLOCKS = auto()  # split no block
+    NO_SYMMETRY = auto()
 
 
 class Presolver(Reductions):
@@ -45,6 +49,7 @@ class Presolver(Reductions):
     ) -> None:
         """`saved` has the `groups` of a checkpoint, which are None if it split no block, and its point."""
         self.given, self.options, self.settings, self.clock = given, options, settings, clock
+        self.saved = saved
         reduces = options.presolve != "off"
         with clock.timing("presolve"):
             self._split(reduces, saved)
@@ -57,7 +62,7 @@ class Presolver(Reductions):
                 matrices = np.delete(np.arange(written.m), noise.constraints)
                 self.dropped = Dropped(tuple(lines.tolist()), tuple(matrices.tolist()))
             lost = digits_lost(self.meant.steps[-1]) if self.meant.apply([enter_light_cone]) else None
-            super().__init__(self.meant.reduced, reduces, settings)
+            super().__init__(self.meant.reduced, reduces, options.symmetry, settings)
         self.judge = Judge(written, self.program, self.meant.undo, self.units, options.eps, lost)
         self.bounds_in_the_way: Mask | None = None  # the far bounds that an iterate or a ray has crossed
         self.ran_to_far_bound = False  # whether it was a ray
@@ -90,6 +95,17 @@ class Presolver(Reductions):
         with self.clock.timing("presolve"):
             return super().presolved(choices)
 
+    def operations_without_symmetry(self, choices: Choices) -> float:
+        """Predict an iteration if symmetry were not used. Return infinity if it is not used, or is forced."""
+        if self.symmetry != "auto" or not self.has_symmetry(choices):
+            return np.inf
+        plain = iteration_operations(self._in_primal_form(choices, symmetric=False).reduced)
+        if self.program.form != "auto":
+            return plain
+        from .dual_form.form import least_dual_cost
+
+        return min(plain, block_operations(self.program.layout) + least_dual_cost(self.program))
+
     def activate(self, bounds: Mask) -> None:
         self.fit_units(bounds)
         self.judge.units = self.units
@@ -98,6 +114,8 @@ class Presolver(Reductions):
     def restarted(self, restart: Restart) -> "Presolver":
         if restart is Restart.WHOLE_BLOCKS:
             return Presolver(self.given, self.options, self.settings, self.clock, (None, self.program.origin()))
+        if restart is Restart.NO_SYMMETRY:
+            return Presolver(self.given, replace(self.options, symmetry="off"), self.settings, self.clock, self.saved)
         if (bounds := self.bounds_in_the_way) is None:
             bounds = self.judge.far_bounds_ahead((self.judge.best or self.program.origin()).x)
         self.activate(bounds)

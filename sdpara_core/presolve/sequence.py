@@ -22,6 +22,7 @@ from .pipeline import Pipeline
 from .refocus import Recentring, WithoutObjective, balanced_at
 from .settings import PresolveSettings
 from .split import split_blocks
+from .symmetry.search import iteration_operations, symmetry_steps
 from .ties import eliminate_ties
 
 BASIC = (
@@ -87,7 +88,8 @@ class Reductions:
 
     units: Units
 
-    def __init__(self, program: Program, reduces: bool, settings: PresolveSettings) -> None:
+    def __init__(self, program: Program, reduces: bool, symmetry: str, settings: PresolveSettings) -> None:
+        self.symmetry = symmetry if reduces or symmetry == "on" else "off"
         self.program, self.reduces, self.settings = program, reduces, settings
         self.active: Mask = np.full(program.layout.lines, not reduces)  # the far bounds that are not set aside
         self.units = natural_units(program, self.active)
@@ -135,29 +137,48 @@ class Reductions:
             pipeline = pipeline.then(set_aside(pipeline.reduced, self.units.far))
             pipeline.repeat(drop_slack_variables, self.settings.rounds)
         if program.is_model and self.reduces:
-            self._substitute(pipeline)
+            pipeline.repeat(eliminate_ties, self.settings.rounds)
         return self.known.setdefault(key, pipeline)
 
-    def _in_primal_form(self, choices: Choices) -> Pipeline:
+    def _symmetric(self, pipeline: Pipeline) -> Pipeline:
+        """Return the pipeline followed by the reductions by symmetry, or itself if there are none."""
+        if (key := ("symmetric", pipeline)) not in self.known:
+            steps = symmetry_steps(pipeline.reduced, self.symmetry, self.settings)
+            self.known[key] = pipeline.then(*steps) if steps else pipeline
+        return self.known[key]
+
+    def has_symmetry(self, choices: Choices) -> bool:
         scaled = self._scaled(choices.objective, self.uses_fitted_units(choices))
+        return self._symmetric(scaled) is not scaled
+
+    def _in_primal_form(self, choices: Choices, symmetric: bool = True) -> Pipeline:
+        """Symmetry goes before the reductions that pick pivots, as those would hide it."""
+        start = self._scaled(choices.objective, self.uses_fitted_units(choices))
+        start = self._symmetric(start) if symmetric else start
         if not self.program.is_model or not self.reduces:
-            return scaled
-        if (key := ("primal", scaled, choices.facial, choices.unattained)) not in self.known:
+            return start
+        if (defined := ("defined", start)) not in self.known:
+            self.known[defined] = start.then()
+            self.known[defined].repeat(eliminate_defined_variables, self.settings.rounds)
+        if (key := ("primal", start, choices.facial, choices.unattained)) not in self.known:
             face = _unattained_face if choices.unattained else primal_face
-            self.known[key] = _on_faces(scaled, choices.facial, face, self._substitute)
+            self.known[key] = _on_faces(self.known[defined], choices.facial, face, self._substitute)
         return self.known[key]
 
     def _in_dual_form(self, choices: Choices) -> Pipeline:
+        """Merged variables would each add equations to the dual form, so its symmetry is found anew."""
         from .dual_form.form import DualForm
 
-        primal = self._in_primal_form(choices)
+        primal = self._in_primal_form(choices, symmetric=False)
         if (key := ("dual", primal)) not in self.known:
             self.known[key] = primal.then(DualForm(primal.reduced))
-        return self.known[key]
+        return self._symmetric(self.known[key]) if self.has_symmetry(choices) else self.known[key]
 
     def _prefers_dual_form(self, choices: Choices) -> bool:
         primal, settings = self._in_primal_form(choices).reduced, self.settings
         is_tiny = primal.m <= settings.tiny_m and len(primal.entries.value) <= settings.tiny_entries
+        if self.has_symmetry(choices) and self.is_cheap(choices):
+            return False
         if choices.facial and _may_hide_a_face(primal) and dual_face(self._in_dual_form(choices).reduced):
             primal_cost, dual_cost = self.costs(choices)
             return is_tiny or dual_cost < settings.face_pays * primal_cost
@@ -184,9 +205,13 @@ class Reductions:
         """Predict the operations of an iteration in the primal form, and in the dual."""
         from .dual_form.form import iteration_cost
 
-        return iteration_cost(self._in_primal_form(choices).reduced), iteration_cost(
-            self._in_dual_form(choices).reduced
-        )
+        cost = iteration_operations if self.has_symmetry(choices) else iteration_cost  # it may change the blocks too
+        return cost(self._in_primal_form(choices).reduced), cost(self._in_dual_form(choices).reduced)
+
+    def is_cheap(self, choices: Choices) -> bool:
+        """Return whether an iteration in the primal form costs less than the dual form would to build."""
+        building = self.settings.dual_form_per_entry * len(self.program.entries.value)
+        return iteration_operations(self._in_primal_form(choices).reduced) < building
 
     def presolved(self, choices: Choices) -> Pipeline:
         """Return all reductions that do not depend on an earlier attempt."""

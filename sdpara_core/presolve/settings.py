@@ -15,6 +15,7 @@ class PresolveSettings:
     # The form of a model.
     tiny_m: int = 40  # with so few variables,
     tiny_entries: int = 5000  # and so few entries, building the dual form would take longer than it could save
+    dual_form_per_entry: float = 5e3  # nor is it built if symmetry leaves an iteration so few operations for each entry
     face_pays: float = 5.0  # the dual form may cost this many times as much, if only it shows a face
 
     # Splitting a block into cliques.
@@ -22,3 +23,16 @@ class PresolveSettings:
     fullest_split: float = 0.3  # the share of its elements that are not zero
     split_gain: float = 1.5  # an iteration must be so much faster, as a converted program takes more of them
     sure_split_gain: float = 20.0  # with less, the pattern of the new SCM is consulted too
+
+    # Symmetry. Amounts of work are in operations.
+    symmetry_from: float = 2e7  # in an iteration; a smaller problem is not searched
+    search_share: float = 0.02  # of the least that a solve could take, which a fruitless search may cost,
+    least_search: float = 5e8  # or this much,
+    fewest_rounds: int = 5  # or so many cheap rounds
+    most_rounds: int = 60  # after each squaring
+    most_fit_steps: int = 1000
+    promising: float = 0.8  # the search ends once variables and lines both have more classes than this share of them
+    symmetry_gain: float = 1.3  # an iteration must be so much faster
+    smallest_diagonalised: int = 8  # the order of a block,
+    most_diagonalised: int = 32  # and the number of blocks
+    most_terms: float = 3e7  # in the change of a block's basis

@@ -35,9 +35,12 @@ class _Sample:
         self.layout = program.layout
         own = np.flatnonzero(blocks[program.entries.block])
         matrix = program.entries.matrix[own]
-        terms = program.entries.value[own] * (generic(program.m + 1)[matrix] / program.peaks.matrix[matrix])
+        scaled = program.entries.value[own] / program.peaks.matrix[matrix]
         self.places, slot = numbered(program.places[0][own])
-        self.value, self.size = (sums(slot, part, len(self.places)) for part in (terms, np.abs(terms)))
+        # The sizes have other weights. With the same ones, any two blocks of one element would look like multiples.
+        for_values, for_sizes = generic(2 * program.m + 2).reshape(2, -1)
+        self.value = sums(slot, scaled * for_values[matrix], len(self.places))
+        self.size = sums(slot, np.abs(scaled) * for_sizes[matrix], len(self.places))
         self.block, self.row, self.col = self.layout.locate(self.places)
 
     def differs(self, own: I64, others: I64, factor: F64) -> Mask:

@@ -15,6 +15,7 @@ from ..data.layout import Kind
 from ..data.program import Point, Program
 from ..data.selection import without_lines
 from ..graphs.lists import stable_order
+from .definitions import squared_residuals
 from .rearrange import Rearrangement
 from .tie_kernels import Forest, Ties, back_substitute, grow_forest
 
@@ -27,8 +28,8 @@ def _ties_of(program: Program) -> Ties | None:
     layout, entries, line = program.layout, program.entries, program.lines[0]
     in_equality = np.flatnonzero((layout.kinds == Kind.ZERO)[entries.block])
     matrix, line, value = entries.matrix[in_equality], line[in_equality], entries.value[in_equality]
-    curved = np.append(False, program.quadratic.support(program.m))  # substituting these would change P
-    short = sums(line, (matrix > 0) + 2 * curved[matrix], layout.lines) <= 2
+    squared = np.append(False, squared_residuals(program))  # multiplying their squares out would lose digits
+    short = sums(line, (matrix > 0) + 2 * squared[matrix], layout.lines) <= 2
     terms = np.flatnonzero(short[line] & (matrix > 0))
     if not len(terms):
         return None
@@ -67,12 +68,14 @@ def _substituted(program: Program, forest: Forest, used: I64) -> Program:
     merged = summed(Entries.joined([on_root.take(on_root.value != 0), shifts.take(shifts.value != 0)]), program.layout)
 
     # The costs move likewise.
-    costs = np.append(0.0, program.c)
+    offset, P = forest.offset[1:], program.quadratic
+    costs = np.append(0.0, program.c + P.times(offset))
     c = sums(forest.root, costs * forest.slope, count)[1:]
     c[np.abs(c) <= CANCELLATION * sums(forest.root, np.abs(costs * forest.slope), count)[1:]] = 0.0
     entries = Entries.joined([merged, entries.take(stays & ~changes[entries.matrix])])
     entries = entries.take(stable_order(entries.matrix))
-    return replace(program, c=c, entries=entries, constant=program.constant + float(costs @ forest.offset))
+    quadratic = P.substituted(forest.root[1:] - 1, forest.slope[1:], program.m)
+    return replace(program, c=c, entries=entries, quadratic=quadratic, constant=program.objective(offset))
 
 
 class _Tied(Rearrangement):
@@ -90,7 +93,7 @@ class _Tied(Rearrangement):
         x, X, Y = super().undo(point, ray)
         stated, forest = self.stated, self.forest
         x = (forest.slope * np.append(0.0, x)[forest.root] + (0.0 if ray else forest.offset))[1:]
-        residual = np.append(0.0, 0 * x if ray else stated.c) - stated.products(Y)
+        residual = np.append(0.0, 0 * x if ray else stated.c + stated.quadratic.times(x)) - stated.products(Y)
         multipliers = np.zeros(stated.m + 1)
         back_substitute(stated.m + 1, self.ties, forest, residual, multipliers)
         X[self.emptied] = 0.0

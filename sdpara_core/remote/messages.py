@@ -36,6 +36,7 @@ SERVER_OPTIONS = (
     "scm",
     "cholesky",
     "chordal",
+    "symmetry",
     "presolve",
     "method",
     "memory_limit",

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.arrays import F64, I64, distinct, run_bounds
-from ..data.layout import Kind
+from ..data.layout import Kind, Layout
 from ..data.program import Program
 from ..runtime.native.routines import LANES
 from ..runtime.rates import CALL, FLOP, WORD
@@ -114,10 +114,15 @@ def elements_seconds(program: Program, variables: np.ndarray) -> F64:
     return np.asarray(seconds)
 
 
+def block_operations(layout: Layout) -> float:
+    """Count the operations of an interior-point iteration on the PSD blocks themselves."""
+    n = layout.widths[layout.widths > 0].astype(np.float64)
+    return float((20 * n**3 + PASS * (40 * n**2 + 4000)).sum())
+
+
 def iteration_operations(program: Program, factor_nonzeros: float, factor_flops: float) -> float:
     """Count the operations of an interior-point iteration."""
-    n, entries = program.layout.widths[program.layout.widths > 0].astype(np.float64), len(program.entries.value)
-    blocks = float((20 * n**3 + PASS * (40 * n**2 + 4000)).sum())
+    blocks, entries = block_operations(program.layout), len(program.entries.value)
     column_length = 2 * factor_nonzeros / max(program.m, 1)
     vectors = 150 * (program.m + program.layout.lines)
     return blocks + factor_flops + PASS * (4e5 + vectors + 5 * factor_nonzeros + entries * (20 + column_length / 7))

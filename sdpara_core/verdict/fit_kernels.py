@@ -31,8 +31,11 @@ def _add_normal(count: int, equations: Equations, u: F64, share: float, out: F64
 @kernel
 def fit(
     count: int, equations: Equations, n: int, inverse_diagonal: F64, steps: int, enough: float, u: F64, work: F64
-) -> None:
-    """Improve u until no unknown wants to move by `enough`. Those with a zero in `inverse_diagonal` stay."""
+) -> bool:
+    """Improve u until no unknown wants to move by `enough`, and return whether that was reached.
+
+    Unknowns with a zero in `inverse_diagonal` stay as they are.
+    """
     gradient, direction, image = work, work[n:], work[2 * n :]
     clear(work, 2 * n)
     _add_normal(count, equations, u, 1.0, gradient)
@@ -43,7 +46,7 @@ def fit(
             energy += gradient[i] * gradient[i] * inverse_diagonal[i]
             largest = max(largest, abs(gradient[i]) * inverse_diagonal[i])
         if largest < enough:
-            break
+            return True
         for i in range(n):
             direction[i] = energy / previous * direction[i] - gradient[i] * inverse_diagonal[i]
         clear(image, n)
@@ -52,3 +55,4 @@ def fit(
         for i in range(n):
             u[i] += length * direction[i]
             gradient[i] += length * image[i]
+    return False

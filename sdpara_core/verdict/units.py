@@ -21,7 +21,7 @@ TAME = 7.0  # data whose rows and columns all peak this near to 1 are well scale
 ROUNDING_LEVEL = 46.0  # an entry this far below the peaks of both its row and its column says nothing
 OUTLIER = 8.0  # an entry this far below the fit has half the weight
 FAR, FAR_AS_WRITTEN = 9.0, 9.0  # a far bound, in natural units and in the user's
-SETTLED = 0.02
+SETTLED, EXACTLY = 0.02, 1e-13
 
 FEWEST_STEPS, MOST_STEPS, EQUATION_VISITS = 10, 60, 3e6  # in one fit
 REWEIGHTINGS = 2
@@ -62,7 +62,7 @@ class _Fit:
     unit.
     """
 
-    def __init__(self, program: Program, usable: I64) -> None:
+    def __init__(self, program: Program, usable: I64, samples: bool = True) -> None:
         m = program.m
         row, col = program.lines
         scales = scales_of(program.layout)
@@ -80,7 +80,7 @@ class _Fit:
         b = np.concatenate([left, 0 * costed, P.col[upper] + 1])
         c = np.concatenate([right, np.full(len(costed) + upper.sum(), objective)])
         values = np.concatenate([program.entries.value[usable], program.c[costed], P.value[upper]])
-        kept = _sample(a, b, c)
+        kept = _sample(a, b, c) if samples else np.arange(len(a))
         tilt = np.zeros(len(a))
         if len(scales.tilted):
             tilt[: len(left)] = (2 * scales.left_power - 1)[row[usable]]
@@ -94,15 +94,16 @@ class _Fit:
         a, b, c, tilt, target, _ = self.equations
         return self.u[a] + (1 + tilt) * self.u[b] + (1 - tilt) * self.u[c] - target
 
-    def improve(self, weight: F64) -> None:
+    def improve(self, weight: F64, steps: int | None = None, enough: float = SETTLED) -> bool:
+        """Take steps of conjugate gradients. Return whether they have converged."""
         equations = self.equations._replace(weight=weight)
         n = len(self.u)
         twice = 1 + 2 * (equations.b == equations.c)
         diagonal = sums(equations.a, weight, n) + sums(equations.b, weight * twice, n) + sums(equations.c, weight, n)
         inverse = np.where(diagonal > 0, 1 / np.maximum(diagonal, 1e-9), 0.0)
         inverse[0] = 0.0
-        steps = int(np.clip(EQUATION_VISITS / (1 + len(weight)), FEWEST_STEPS, MOST_STEPS))
-        fit_kernels.fit(len(weight), equations, n, inverse, steps, SETTLED, self.u, np.empty(3 * n))
+        steps = steps or int(np.clip(EQUATION_VISITS / (1 + len(weight)), FEWEST_STEPS, MOST_STEPS))
+        return fit_kernels.fit(len(weight), equations, n, inverse, steps, enough, self.u, np.empty(3 * n))
 
     def enlarge(self, bits: float) -> None:
         """Enlarge all units together. Only F_0 and P notice, and they may be too few to move the fit by themselves."""
@@ -181,3 +182,14 @@ def natural_units(program: Program, active: Mask | None = None) -> Units:
     variable, line, objective, far = fit(active)
     least = np.minimum(variable, fit(active | far)[0]) if far.any() and program.is_model else variable
     return Units(variable, line, objective * power, far, tame, least)
+
+
+def exact_units(program: Program, steps: int) -> tuple[F64, F64] | None:
+    """Return the units of the variables and of the lines from the plain fit, or None if it needs more steps.
+
+    The data in these units are the same, to rounding, in whatever units they were written.
+    """
+    fit = _Fit(program, np.arange(len(program.entries.value)), samples=False)
+    if steps < 1 or not fit.improve(fit.equations.weight, steps, EXACTLY):
+        return None
+    return np.exp2(fit.u[fit.variables]), fit.line_units()

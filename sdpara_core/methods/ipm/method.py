@@ -92,6 +92,8 @@ class InteriorPoint(Method):
         if presolver.program.form != "auto" or not presolver.reduces:
             return math.inf
         choices = self.first_attempt(presolver).choices
+        if presolver.has_symmetry(choices):
+            return math.inf if presolver.is_cheap(choices) else presolver.costs(choices)[1]
         least = least_dual_cost(presolver.form(choices._replace(as_stated=True)).reduced)
         return least if least >= enough else presolver.costs(choices)[1]
 

@@ -69,6 +69,8 @@ def _transformed(program: Program, U: LineMatrix) -> Entries:
 
 
 class Congruence(Reduction):
+    rounds_data = True
+
     def __init__(self, program: Program, U: LineMatrix) -> None:
         self.original, self.U = program, U
         self.reduced = replace(program, entries=_transformed(program, U))

@@ -194,7 +194,7 @@ def is_ray_on_face(pipeline: Pipeline, point: Point) -> bool:
     A change of basis rounds the data, so it spoils the proof.
     """
     faces = [place for place, step in enumerate(pipeline.steps) if isinstance(step, DualFace)]
-    if not faces or any(isinstance(step, Congruence) for step in pipeline.steps):
+    if not faces or any(step.rounds_data for step in pipeline.steps):
         return False
     face = pipeline.steps[faces[-1]]
     if (
