@@ -43,7 +43,7 @@ class Leader:
     def first_instruction(self) -> Instruction | None:
         if not (saved := self.hooks.resume):
             return self._first_attempt()
-        point = self.presolver.meant.forward(saved.point)
+        point = self.presolver.resumed(saved.point)
         if saved.recipe.get("far_bounds"):
             self.presolver.activate(self.presolver.units.far)
         self.presolver.offer_point(point)

@@ -11,6 +11,7 @@ from .lists import lists_by
 
 LARGEST_DEGREE = 256  # what is left beyond it is as good as dense
 HUB = 10.0  # times the root of the number of vertices; such degrees would make the search quadratic
+CROWD = 16  # siblings
 POOL_GROWTH = 60
 
 
@@ -61,3 +62,20 @@ def minimum_degree_order(a: I64, b: I64, count: int) -> I64:
     buckets = clique_kernels.Buckets(count, LARGEST_DEGREE, rings, rings.copy())
     clique_kernels.minimum_degree(graph, buckets, np.zeros(count, np.int64), place)
     return np.argsort(np.where(hub, count + 1, place), kind="stable")
+
+
+def chained(parent: I64, separator: np.ndarray) -> I64:
+    """Return the tree in which siblings with the same `separator` form a chain, if they are many.
+
+    That is still a clique tree, as each has all that the one below it shares. But no clique then has a crowd of
+    children.
+    """
+    order = np.lexsort((separator, parent))
+    continues = (
+        (np.diff(parent[order]) == 0) & (separator[order][1:] == separator[order][:-1]) & (parent[order][1:] >= 0)
+    )
+    family = np.append(0, np.cumsum(~continues))
+    links = np.flatnonzero(continues & (np.bincount(family)[family[1:]] >= CROWD))
+    parent = parent.copy()
+    parent[order[links]] = order[links + 1]
+    return parent

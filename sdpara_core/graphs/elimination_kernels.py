@@ -5,6 +5,8 @@ from typing import NamedTuple
 from ..data.arrays import F64, I32, I64
 from ..runtime.native import device, kernel
 
+TALL = 32  # rows below a leaf
+
 
 class Lists(NamedTuple):
     """List i is items[start[i]:start[i + 1]]."""
@@ -129,12 +131,24 @@ def _tolerable(zeros: int, width: int, below: int) -> bool:
 
 @kernel
 def amalgamate(count: int, parent: I64, weight: I64, below: I64, opens: I64) -> None:
-    """Mark the vertices that open a supernode. A parent joins the one before it if that adds few zeros."""
+    """Mark the vertices that open a supernode. The vertices are in postorder.
+
+    A parent joins the one before it if that adds few zeros. So does a tall leaf whose sibling is one too, as each would
+    otherwise update their parent by a product of rank one.
+    """
     width = zeros = 0
     for v in range(count):
+        p = parent[v]
         if v > 0 and parent[v - 1] == v:
             zeros += width * (weight[v] + below[v] - below[v - 1])
             if _tolerable(zeros, width + weight[v], below[v]):
+                width += weight[v]
+                continue
+        elif v > 1 and p >= 0 and parent[v - 1] == p and parent[v - 2] != v - 1:
+            height = weight[p] + below[p]
+            is_tall = height >= TALL and min(below[v], below[v - 1]) > 0.8 * height
+            if is_tall and width + weight[v] <= height // 4:
+                zeros += width * weight[v]
                 width += weight[v]
                 continue
         opens[v], width, zeros = 1, weight[v], 0

@@ -121,6 +121,10 @@ class Presolver(Reductions):
         self.activate(bounds)
         return self
 
+    def resumed(self, saved: Point) -> Point:
+        """Return a checkpoint's point as one of `program`."""
+        return self.meant.forward(self.conversion.relinked(saved) if self.conversion else saved)
+
     def _for_judge(self, point: Point, ray: bool = False) -> Point:
         """Make the cliques agree, so that what is judged is a point of the user's problem."""
         if not self.conversion:

@@ -29,7 +29,7 @@ class Solution(NamedTuple):
     def blocks(self, dual: bool) -> list[F64]:
         """Return the blocks of X or, with `dual`, of Y."""
         flat = self.point.Y if dual else self.point.X
-        return self.conversion.whole_blocks(flat, dual) if self.conversion else self.layout.split(flat)
+        return self.conversion.whole_blocks(self.point, dual, self.ray) if self.conversion else self.layout.split(flat)
 
     def flat(self, dual: bool) -> F64:
         return flattened(self.blocks(dual)) if self.conversion else self.point.Y if dual else self.point.X

@@ -156,3 +156,35 @@ def test_through_picos(capsys):
     model.solve(solver="sdpara", verbosity=1)
     assert "is split into" in capsys.readouterr().out
     assert X.np == pytest.approx(np.ones((120, 120)), abs=1e-4)
+
+
+def test_the_cliques_of_an_arrowhead_form_a_chain():
+    """min t + w'd with [[t, a'], [a, diag(d)]] PSD has the value 2 Σ |a_i| √w_i."""
+    rng, n = np.random.default_rng(0), 3000
+    a, w, i = rng.standard_normal(n), 1 + rng.random(n), np.arange(n)
+    entries = np.r_[1, 2 + i, 0 * i], np.zeros(2 * n + 1), np.r_[0, 1 + i, 0 * i], np.r_[0, 1 + i, 1 + i]
+    result = solve(Problem.from_entries(np.append(1, w), [n + 1], *entries, np.r_[np.ones(n + 1), -a]))
+    assert result.status == "optimal" and result.primal_objective == pytest.approx(2 * np.abs(a) @ np.sqrt(w))
+    assert result.scm == "sparse" and result.per_rank[0].scm_bytes < 200 * result.m
+
+
+@pytest.mark.parametrize("spelling", ["transposed", "masked"])
+def test_a_variable_is_split_once_its_ties_are_gone(spelling, tmp_path, capsys):
+    n, rng = 120, np.random.default_rng(0)
+    band = np.abs(np.subtract.outer(np.arange(n), np.arange(n))) <= 2
+    C = rng.standard_normal((n, n))
+    C = C + C.T if spelling == "masked" else (C + C.T) * band
+    X = cp.Variable((n, n), symmetric=spelling == "masked")
+    tie = cp.multiply(~band, X) == 0 if spelling == "masked" else X == X.T
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(C, X))), [X >> 0, cp.diag(X) == 1, tie])
+    whole = problem.solve(solver="SDPARA", chordal="off")
+    duals = problem.constraints[1].dual_value
+    with pytest.warns(UserWarning, match="inaccurate"):
+        problem.solve(solver="SDPARA", max_iters=3, checkpoint=tmp_path / "saved")
+    assert problem.solve(solver="SDPARA", checkpoint=tmp_path / "saved", verbose=True) == pytest.approx(whole)
+    assert problem.status == "optimal" and "is split into" in capsys.readouterr().out
+    assert max(each.violation().max() for each in problem.constraints) < 1e-6
+    assert problem.constraints[1].dual_value == pytest.approx(duals, abs=1e-3)
+    Z, y, multipliers = (each.dual_value for each in problem.constraints)
+    from_tie = ~band * multipliers if spelling == "masked" else multipliers - multipliers.T
+    assert np.abs(C - Z + np.diag(y) + from_tie).max() < 1e-5

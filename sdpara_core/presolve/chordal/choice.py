@@ -1,13 +1,16 @@
 """Decides which blocks to split, and into which cliques, by the predicted time of an iteration."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...data.arrays import F64, I64, Mask, distinct, inverse, sums
+from ...data.layout import Kind
 from ...data.program import Point, Program
 from ...errors import InputError
-from ...graphs.elimination import elimination_tree, minimum_degree_order
+from ...graphs.elimination import chained, elimination_tree, minimum_degree_order
 from ...runtime.rates import FLOP, WORD
 from ...schur.cliques import Cliques
 from ...schur.cost import PASS
@@ -35,7 +38,10 @@ def _candidates(program: Program, choice: str, settings: PresolveSettings) -> Ma
     counted = large[block]
     if program.is_model:
         uses = np.bincount(matrix, minlength=program.m + 1)
-        counted &= ((uses > 4) | np.append(True, program.c != 0))[matrix]
+        line = program.lines[0]
+        is_zero = (layout.line_kind == Kind.ZERO) & (np.bincount(line, minlength=layout.lines) == 1)
+        is_masked = np.bincount(matrix[is_zero[line]], minlength=program.m + 1) > 0
+        counted &= (((uses > 4) | np.append(True, program.c != 0)) & ~is_masked)[matrix]
     block = layout.locate(distinct(program.places[0][counted], layout.length))[0]
     return large & (np.bincount(block, minlength=layout.count) < settings.fullest_split * layout.lengths / 2)
 
@@ -62,6 +68,8 @@ class _Forest:
         self.block = layout.line_block[self.line]
         position = inverse(self.line, layout.lines)
         parent, below = elimination_tree(position[pattern.edges[0]], position[pattern.edges[1]], len(lines))
+        # A vertex that shares all of its parent's clique has the same separator as any sibling that does.
+        parent = chained(parent, np.where(below == below[parent] + 1, -1, np.arange(len(lines))))
         shared, rows = below.astype(np.float64), np.where(pattern.hermitian[self.block], 2.0, 1.0)
         overlaps = np.where(rows > 1, shared**2, shared * (shared + 1) / 2)
 
@@ -118,7 +126,20 @@ def conversion_for(program: Program, choice: str, settings: PresolveSettings) ->
     """Return the conversion, if there is to be one, and how many operations an iteration would take without it."""
     if choice == "off" or not (blocks := _candidates(program, choice, settings)).any():
         return None, 0.0
+    from .after_ties import ConversionAfterTies, ties_before_cliques
     from .conversion import Conversion
+
+    found = _split(program, blocks, choice, settings, partial(Conversion, program))
+    if found[0] or not (ties := ties_before_cliques(program)):
+        return found
+    blocks = _candidates(ties.reduced, choice, settings)
+    return _split(ties.reduced, blocks, choice, settings, partial(ConversionAfterTies, ties)) if blocks.any() else found
+
+
+def _split(
+    program: Program, blocks: Mask, choice: str, settings: PresolveSettings, convert: Callable[..., "Conversion"]
+) -> tuple["Conversion | None", float]:
+    """Split those of the marked blocks for which it pays, by calling `convert` with their groups and their pattern."""
     from .pattern import Pattern
 
     pattern = Pattern(program, blocks)
@@ -132,7 +153,7 @@ def conversion_for(program: Program, choice: str, settings: PresolveSettings) ->
         return None, 0.0
     groups = np.full(program.layout.lines, -1)
     groups[forest.line] = np.where(chosen[forest.block], into, -1)
-    conversion = Conversion(program, groups, pattern)
+    conversion = convert(groups, pattern)
     operations = float(forest.whole_operations[chosen].sum())
     whole, split = FLOP * operations, float(seconds[chosen].sum())
     # Constraints that reach across many cliques can fill the SCM.
@@ -145,6 +166,7 @@ def conversion_for(program: Program, choice: str, settings: PresolveSettings) ->
 
 def conversion_by(program: Program, groups: I64, point: Point) -> "Conversion":
     """Return the conversion that a checkpoint or a server describes, given a point of it."""
+    from .after_ties import ConversionAfterTies, ties_before_cliques
     from .conversion import Conversion
 
     if (
@@ -154,6 +176,10 @@ def conversion_by(program: Program, groups: I64, point: Point) -> "Conversion":
         conversion = Conversion(program, groups)
         if conversion.reduced.has_sizes_of(point):
             return conversion
+        if (ties := ties_before_cliques(program)) and (groups[ties.lines] >= 0).any():
+            conversion = ConversionAfterTies(ties, groups[ties.lines])
+            if conversion.reduced.has_sizes_of(point):
+                return conversion
     raise InputError("the saved cliques and their point do not fit this problem")
 
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.arrays import F64, I64, inverse, owners, ranges, upper_pairs
+from ...data.arrays import F64, I64, inverse, owners, ranges, scramble, upper_pairs
 from ...data.layout import Kind, Layout
-from ...graphs.elimination import elimination_tree, filled_rows
+from ...graphs.elimination import chained, elimination_tree, filled_rows
 from ..structure import twins
 from .pattern import Pattern
 
@@ -53,6 +53,8 @@ class Cliques:
         _, self.start, self.members = filled_rows(a, b, self.node, self.parent)
         self.sizes = np.diff(self.start)
         self.own = np.bincount(self.node)
+        is_shared = self.node[self.members] != owners(self.sizes)
+        self.parent = chained(self.parent, np.add.reduceat(scramble(self.members) * is_shared, self.start[:-1]))
         self.keys = owners(self.sizes) * len(self.line) + self.members
 
         # Make a block of each clique, and find the original row of each of its lines.

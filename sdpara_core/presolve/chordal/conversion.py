@@ -148,6 +148,12 @@ class Conversion:
             Y[reduced.layout.starts[-2] :] = -self._subtree_sums(multipliers)[self.by_equality]
         return Point(x, X, Y)
 
+    def relinked(self, point: Point) -> Point:
+        """Return a saved point with the links' variables found anew, as release 0.2.0 had other clique trees."""
+        x, _, Y = self.reconciled(point, ray=False)
+        in_cliques = self.cliques.layout.length
+        return Point(x, point.X, np.append(point.Y[:in_cliques], Y[in_cliques:]))
+
     def whole_block(self, flat: F64, block: int, dual: bool) -> F64:
         """Return a block of the original's X, or with `dual` of its Y."""
         cliques, layout, source = self.cliques, self.reduced.layout, self.pattern.original[block]
@@ -163,7 +169,8 @@ class Conversion:
         own = np.flatnonzero(cliques.source[clique] == source)
         return sums(row[own] * n + col[own], flat[own], n * n).reshape(n, n)
 
-    def whole_blocks(self, flat: F64, dual: bool) -> list[F64]:
+    def whole_blocks(self, point: Point, dual: bool, ray: bool) -> list[F64]:
+        flat = point.Y if dual else point.X
         return [self.whole_block(flat, block, dual) for block in range(self.original.layout.count)]
 
     def whole_x(self, point: Point, ray: bool) -> F64:
