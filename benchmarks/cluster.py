@@ -12,7 +12,7 @@ from sdpara_core import Problem, pop, read, write
 from sdpara_core.methods.ipm.inspection import planned
 from sdpara_core.methods.settings import DEFAULTS
 from sdpara_core.options import Options
-from sdpara_core.presolve import Presolver
+from sdpara_core.presolve import Choices, Presolver
 from sdpara_core.problem import program_of
 from sdpara_core.runtime.clock import Clock
 from sdpara_core.runtime.parallel.pool import spans
@@ -59,7 +59,9 @@ def memory(folder: Path) -> None:
 def worker_seconds(problem: Problem, cholesky: str) -> np.ndarray:
     """Time every task of every rank for real, then replay each rank's shared queue on its threads."""
     options = Options(ranks=RANKS, cholesky=cholesky, chordal="off")
-    analysis, plan, workload = planned(Presolver(program_of(problem), options, DEFAULTS.presolve, Clock()), options)
+    analysis, plan, workload = planned(
+        Presolver(program_of(problem), options, DEFAULTS.presolve, Clock()), options, Choices()
+    )
     rng = np.random.default_rng(0)
     scaling, loads = rng.random(analysis.program.layout.length), np.zeros((RANKS, THREADS))
     with Threads(THREADS) as threads:

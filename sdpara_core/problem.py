@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .cones.catalogue import codes_of, names_of, with_exponents
+from .cones.catalogue import HERMITIAN, codes_of, names_of, with_exponents
 from .data.arrays import F64
 from .data.blockwise import entries_of_blocks
-from .data.entries import checked_entries, checked_layout, describe_nonfinite
-from .data.layout import Kind
+from .data.entries import checked_layout, describe_nonfinite
+from .data.hermitian import real_form
 from .data.program import Program
 from .errors import InputError
 
@@ -20,9 +20,10 @@ class Problem:
     """min c'x  s.t.  X = F_1 x_1 + ... + F_m x_m - F_0 in the cone;  dual: max F_0•Y  s.t.  F_k•Y = c_k.
 
     `F[k][b]` is block b of F_k, for k from 0 to m: a symmetric NumPy or SciPy matrix, a vector, or None for zeros.
-    `kinds[b]` is "psd", "diagonal", "soc" (the first element bounds the norm of the others), "zero" (equalities on x,
-    and so free variables in Y), "exp" (y exp(x / y) <= z) or "pow" (x^α y^(1 - α) >= |z|). By default matrices are
-    "psd" and vectors "diagonal". `exponents` has the α of each "pow" block.
+    `kinds[b]` is "psd", "hermitian" (complex PSD), "diagonal", "soc" (the first element bounds the norm of the others),
+    "zero" (equalities on x, and so free variables in Y), "exp" (y exp(x / y) <= z) or "pow" (x^α y^(1 - α) >= |z|). By
+    default matrices are "psd", or "hermitian" if some are complex, and vectors are "diagonal". `exponents` has the α of
+    each "pow" block.
     """
 
     c: F64
@@ -60,13 +61,21 @@ class Problem:
         signed = _real(sizes, "sizes")
         if kinds is not None and len(kinds) != len(signed):
             raise InputError(f"there are {len(signed)} blocks but {len(kinds)} kinds")
-        codes = np.where(signed < 0, Kind.DIAGONAL, Kind.PSD) if kinds is None else codes_of(kinds)
+        names = np.where(signed < 0, "diagonal", "psd") if kinds is None else np.asarray(kinds, str)
+        hermitian = names == HERMITIAN
+        codes = codes_of(np.where(hermitian, "psd", names))
         layout = with_exponents(checked_layout(np.abs(signed), codes), _real(np.atleast_1d(exponents), "exponents"))
-        names = ("matrix", "block", "row", "col", "value")
-        columns = tuple(map(_real, (matrix, block, row, col, value), names))
+        values = _complex(value, "value")
+        labels = ("matrix", "block", "row", "col", "value")
+        columns = (*map(_real, (matrix, block, row, col), labels), values)
         if len({len(column) for column in columns}) > 1:
-            raise InputError(f"{', '.join(names)} must have one length, not {[len(column) for column in columns]}")
-        return problem_of(Program(costs, layout, checked_entries(columns, layout, len(costs))))
+            raise InputError(f"{', '.join(labels)} must have one length, not {[len(column) for column in columns]}")
+        if kinds is None and np.iscomplexobj(values):
+            hermitian = (signed > 0) & np.isin(np.arange(len(signed)), columns[1][values.imag != 0])
+        complex_blocks = tuple(np.flatnonzero(hermitian).tolist())
+        return problem_of(
+            Program(costs, *real_form(columns, layout, hermitian, len(costs)), complex_blocks=complex_blocks)
+        )
 
     @property
     def m(self) -> int:
@@ -76,12 +85,16 @@ class Problem:
     @property
     def sizes(self) -> list[int]:
         """The order of each block."""
-        return list(self._program.layout.sizes.tolist())
+        sizes = self._program.layout.sizes.copy()
+        sizes[list(self._program.complex_blocks)] //= 2
+        return list(sizes.tolist())
 
     @property
     def kinds(self) -> list[str]:
         """The kind of each block."""
-        return names_of(self._program.layout.kinds)
+        names = np.array(names_of(self._program.layout.kinds), object)
+        names[list(self._program.complex_blocks)] = HERMITIAN
+        return list(names)
 
     @property
     def exponents(self) -> list[float]:
@@ -111,6 +124,11 @@ def _real(given: ArrayLike, name: str) -> np.ndarray:
     if array.dtype.kind not in "biuf" or array.ndim != 1:
         raise InputError(f"{name} must be a vector of real numbers, not {array.dtype} of shape {array.shape}")
     return array
+
+
+def _complex(given: ArrayLike, name: str) -> np.ndarray:
+    array = np.asarray(given)
+    return array if array.dtype.kind == "c" and array.ndim == 1 else _real(array, name)
 
 
 def _costs(c: ArrayLike) -> F64:

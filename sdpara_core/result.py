@@ -1,12 +1,13 @@
 """What a solve returns."""
 
 import math
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 from .data.arrays import F64
+from .data.hermitian import complex_form
 from .data.program import Point
 
 
@@ -95,6 +96,18 @@ class Stored(Protocol):
     def arrays(self) -> list[Any]: ...
 
 
+class _WithComplexBlocks:
+    """A `Stored` point, some of whose blocks are real forms that the user is to see as Hermitian matrices."""
+
+    def __init__(self, stored: Stored, complex_blocks: tuple[int, ...]) -> None:
+        self.stored, self.complex_blocks = stored, frozenset(complex_blocks)
+        self.x, self.flat, self.arrays = stored.x, stored.flat, stored.arrays
+
+    def blocks(self, dual: bool) -> list[F64]:
+        blocks = enumerate(self.stored.blocks(dual))
+        return [(1 + dual) * complex_form(block) if b in self.complex_blocks else block for b, block in blocks]
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """The answer. With an infeasible status the ray is in Y or x, and the objectives and `dimacs` are not finite."""
@@ -129,6 +142,10 @@ class Result:
     def Y(self) -> list[F64]:
         """One array per block, shaped like X."""
         return self._solution.blocks(dual=True)
+
+
+def with_complex_blocks(result: Result, blocks: tuple[int, ...]) -> Result:
+    return replace(result, _solution=_WithComplexBlocks(result._solution, blocks)) if blocks else result
 
 
 def point_of(result: Result) -> Point:

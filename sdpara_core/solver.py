@@ -18,7 +18,7 @@ from .methods.settings import DEFAULTS, Settings
 from .options import Options, parse_options
 from .presolve.size_checks import check_lines_fit
 from .problem import Problem, program_of
-from .result import CONCLUSIVE, Progress, Result, broken_in
+from .result import CONCLUSIVE, Progress, Result, broken_in, with_complex_blocks
 from .runtime.atomic import check_writable
 from .runtime.parallel.team import Team
 from .verdict.dropped import names_in_file, warning_for
@@ -44,6 +44,7 @@ def solve(problem: Problem | None, **options: Any) -> Result | None:
 
     if (result := _solve(program, options)) and problem:
         warn_about(program_of(problem), result)
+        return with_complex_blocks(result, program_of(problem).complex_blocks)
     return result
 
 

@@ -35,7 +35,7 @@ def test_dense_sparse_and_entry_spellings_agree():
         ([1], [[EYE], [np.diag([np.inf, 1])]], r"F\[1\]\[0\].*infinite"),
         ([1], [[np.diag([np.nan, 1])], [EYE]], r"F\[0\]\[0\].*NaN"),
         ([1], [[EYE], [np.triu(np.ones((2, 2)))]], r"F\[1\]\[0\] is not symmetric"),
-        ([1], [[EYE], [EYE * 1j]], "real numbers"),
+        ([1], [[EYE], [EYE * 1j]], "not Hermitian"),
         ([1], [[EYE], [np.eye(3)]], "does not fit block 0"),
         ([1, 2], [[EYE], [EYE]], "needs F_0 to F_2"),
         ([1], [[None], [None]], "has no size"),

@@ -65,6 +65,7 @@ class Shape(ABC):
     """The geometry of one kind of block. In its methods, `index` holds the rows of some lines within their blocks."""
 
     code: ClassVar[int]  # in layouts and checkpoints
+    tail_from: ClassVar[int] = 2**31  # the rows from here on enter only through their Euclidean norm
     shear: ClassVar[Shear | None] = None  # what a change of units must add, to keep the cone as it is
 
     @staticmethod

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data.arrays import F64, I64
+from ..data.arrays import F64, I64, Mask
 from ..data.layout import Layout
 from ..errors import InputError
 from .base import Cone, Shape
@@ -18,13 +18,14 @@ from .zero import Zero
 # The order of a rank's blocks. The kernels of PSD blocks count from the start, and equalities run to the end.
 CONES: tuple[type[Cone], ...] = (Semidefinite, SecondOrder, Exponential, Power, NonNegative, Zero)
 SHAPES: tuple[type[Shape], ...] = (*CONES, Rotated)
+HERMITIAN = "hermitian"  # a kind that users can name; its cone is Semidefinite, on the real form
 
 
 def codes_of(names: Sequence[str] | np.ndarray) -> I64:
     known = {cone.name: cone.code for cone in CONES}
     distinct, which = np.unique(np.asarray(names, str), return_inverse=True)
     if unknown := [name for name in distinct.tolist() if name not in known]:
-        raise InputError(f"unknown kind of block {unknown[0]!r}; the kinds are {', '.join(known)}")
+        raise InputError(f"unknown kind of block {unknown[0]!r}; the kinds are {', '.join([*known, HERMITIAN])}")
     return np.array([known[name] for name in distinct], np.int64)[which]
 
 
@@ -33,6 +34,13 @@ def positions(codes: I64) -> I64:
     table = np.full(len(SHAPES), -1)
     table[[cone.code for cone in CONES]] = np.arange(len(CONES))
     return table[codes]
+
+
+def in_tail(layout: Layout) -> Mask:
+    """Mark the lines that their cone sees only through a Euclidean norm, so that they may change places and signs."""
+    starts = np.zeros(len(SHAPES), np.int64)
+    starts[[shape.code for shape in SHAPES]] = [shape.tail_from for shape in SHAPES]
+    return np.asarray(layout.line_index >= starts[layout.line_kind])
 
 
 def names_of(codes: I64) -> list[str]:

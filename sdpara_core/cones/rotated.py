@@ -20,6 +20,7 @@ CANCELLED = 1e-15  # a sum this small, next to its terms, is zero
 
 class Rotated(Shape):
     code = 4
+    tail_from = 2
 
     @staticmethod
     def violation(layout: Layout, blocks: I64, flat: F64, dual: bool) -> float:

@@ -19,28 +19,34 @@ def _listed(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return listed.row, listed.col, listed.data
 
 
-def _nonzeros(given: Any, name: str, vector: bool) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+def _nonzeros(given: Any, name: str, kind: str | None) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
     """Return the signed size, and the rows, columns and values of the upper triangle."""
     from scipy import sparse
 
     array: Any = given if sparse.issparse(given) else np.atleast_1d(np.asarray(given))
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"{name} must hold real numbers, not {array.dtype}")
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{name} must hold numbers, not {array.dtype}")
+    is_complex = array.dtype.kind == "c"
+    if is_complex and (kind not in (None, "hermitian") or array.ndim == 1) and abs(array.imag).sum():
+        raise InputError(f"{name} must hold real numbers; only a matrix in a 'hermitian' block may be complex")
+    vector, dtype = kind not in (None, "psd", "hermitian"), np.complex128 if is_complex else np.float64
     if array.ndim == 1 or (vector and array.ndim == 2 and 1 in array.shape):
         array = (array.toarray() if sparse.issparse(array) else array).ravel()
     if array.ndim > 2 or array.shape[0] != array.shape[-1]:
         raise InputError(f"{name} must be a square matrix or a vector, not of shape {array.shape}")
-    array = array.astype(np.float64).tocsr() if sparse.issparse(array) else array.astype(np.float64)
+    array = array.astype(dtype).tocsr() if sparse.issparse(array) else array.astype(dtype)
     stored = array.data if sparse.issparse(array) else array
     if (bad := stored[~np.isfinite(stored)]).size:
         raise InputError(f"{name} has an element that is {describe_nonfinite(bad[0])}")
     if array.ndim == 1:
         return -len(array), (index := np.flatnonzero(array)), index, array[index]
-    row, col, skew = _listed(array - array.T)
+    row, col, skew = _listed(array - array.T.conj())
     if len(skew) and np.abs(skew).max() > ASYMMETRY * np.abs(stored).max():
         i, j = row[np.abs(skew).argmax()], col[np.abs(skew).argmax()]
-        raise InputError(f"{name} is not symmetric: elements ({i}, {j}) and ({j}, {i}) differ")
-    row, col, value = _listed((array + array.T) / 2)
+        cause = "are not conjugate" if is_complex else "differ"
+        kind = "Hermitian" if is_complex else "symmetric"
+        raise InputError(f"{name} is not {kind}: elements ({i}, {j}) and ({j}, {i}) {cause}")
+    row, col, value = _listed((array + array.T.conj()) / 2)
     return (-1 if vector else 1) * array.shape[0], row[row <= col], col[row <= col], value[row <= col]
 
 
@@ -57,8 +63,8 @@ def entries_of_blocks(F: Sequence[Sequence[Any]], kinds: Sequence[str] | None) -
         for b, given in enumerate(blocks):
             if given is None:
                 continue
-            size, row, col, value = _nonzeros(given, f"F[{k}][{b}]", kinds is not None and kinds[b] != "psd")
-            if sizes[b] not in (0, size) or (kinds is not None and kinds[b] == "psd" and size < -1):
+            size, row, col, value = _nonzeros(given, f"F[{k}][{b}]", None if kinds is None else kinds[b])
+            if sizes[b] not in (0, size) or (kinds is not None and kinds[b] in ("psd", "hermitian") and size < -1):
                 raise InputError(f"F[{k}][{b}] has shape {np.shape(given)}, which does not fit block {b}")
             sizes[b] = size
             parts.append([np.full(len(value), k), np.full(len(value), b), row, col, value])

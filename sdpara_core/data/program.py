@@ -82,6 +82,7 @@ class Program:
     swapped: bool = False  # whether results call Y's side primal, and minimise it
     form: str | None = None  # a model from cvxpy or PICOS asks for "auto", "primal" or "dual"
     sense: int = 0  # of a model from a file: results give its own variables, and its objective times this, 1 or -1
+    complex_blocks: tuple[int, ...] = ()  # those that the user gave as Hermitian; they are stored in their real form
 
     @property
     def m(self) -> int:

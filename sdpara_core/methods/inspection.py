@@ -20,8 +20,9 @@ def predict(program: Program, options: Options) -> dict[str, Any]:
     check_lines_fit(program, None)
     clock = Clock()
     presolver = Presolver(program, options, DEFAULTS.presolve, clock)
-    facts = predict_scm(presolver, options)
-    attempt, reason = Selection(options, DEFAULTS, Team(), clock).first_attempt(presolver, options.ranks)
+    selection = Selection(options, DEFAULTS, Team(), clock)
+    facts = predict_scm(presolver, options, selection.ipm.first_attempt(presolver).choices)
+    attempt, reason = selection.first_attempt(presolver, options.ranks)
     method = attempt.method
     if options.method == "auto" and method == "ipm" and facts["peak_bytes"] > facts["available_bytes"]:
         method, reason = "admm", "the interior-point method does not fit in memory here"

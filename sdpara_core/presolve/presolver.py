@@ -17,7 +17,6 @@ from ..data.program import Point, Program
 from ..options import Options
 from ..result import Dropped, Status
 from ..runtime.clock import Clock
-from ..schur.cost import block_operations
 from ..verdict.dropped import broken
 from ..verdict.judge import Judge
 from .chordal.choice import conversion_by, conversion_for, describe_splits
@@ -29,7 +28,6 @@ from .sequence import Choices, Reductions
 from .settings import PresolveSettings
 from .size_checks import check_blocks_fit
 from .solution import Solution
-from .symmetry.search import iteration_operations
 
 
 class Restart(Enum):
@@ -94,17 +92,6 @@ class Presolver(Reductions):
     def presolved(self, choices: Choices) -> Pipeline:
         with self.clock.timing("presolve"):
             return super().presolved(choices)
-
-    def operations_without_symmetry(self, choices: Choices) -> float:
-        """Predict an iteration if symmetry were not used. Return infinity if it is not used, or is forced."""
-        if self.symmetry != "auto" or not self.has_symmetry(choices):
-            return np.inf
-        plain = iteration_operations(self._in_primal_form(choices, symmetric=False).reduced)
-        if self.program.form != "auto":
-            return plain
-        from .dual_form.form import least_dual_cost
-
-        return min(plain, block_operations(self.program.layout) + least_dual_cost(self.program))
 
     def activate(self, bounds: Mask) -> None:
         self.fit_units(bounds)

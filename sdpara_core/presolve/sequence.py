@@ -8,6 +8,7 @@ import numpy as np
 from ..data.arrays import Mask
 from ..data.layout import Kind
 from ..data.program import Point, Program
+from ..schur.cost import block_operations
 from ..verdict.units import Units, natural_units, objective_power
 from .base import Reduction
 from .definitions import eliminate_defined_variables, soften
@@ -212,6 +213,17 @@ class Reductions:
         """Return whether an iteration in the primal form costs less than the dual form would to build."""
         building = self.settings.dual_form_per_entry * len(self.program.entries.value)
         return iteration_operations(self._in_primal_form(choices).reduced) < building
+
+    def operations_without_symmetry(self, choices: Choices) -> float:
+        """Predict an iteration if symmetry were not used. Return infinity if it is not used, or is forced."""
+        if self.symmetry != "auto" or not self.has_symmetry(choices):
+            return np.inf
+        plain = iteration_operations(self._in_primal_form(choices, symmetric=False).reduced)
+        if self.program.form != "auto":
+            return plain
+        from .dual_form.form import least_dual_cost
+
+        return min(plain, block_operations(self.program.layout) + least_dual_cost(self.program))
 
     def presolved(self, choices: Choices) -> Pipeline:
         """Return all reductions that do not depend on an earlier attempt."""

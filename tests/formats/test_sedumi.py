@@ -46,9 +46,11 @@ def test_infeasibility_is_in_the_files_convention(tmp_path):
     ("change", "cause"),
     [
         ({"c": [1.0, np.nan]}, r"c\(1, 2\) is NaN"),
-        ({"A": np.ones((1, 2)) * 1j}, "real numbers"),
+        ({"A": np.ones((1, 2)) * 1j}, "has complex data"),
         ({"K": {"l": 3}}, "K describes 3"),
-        ({"K": {"l": 2, "scomplex": 1}}, "not supported"),
+        ({"K": {"l": 2, "e": 1}}, "not supported"),
+        ({"K": {"l": 2, "scomplex": 1}}, "K.scomplex has 1"),
+        ({"K": {"l": 2, "xcomplex": 1}}, "must be real"),
         ({"K": 2}, "not a structure"),
         ({"K": {"s": 1e9}}, "size 1000000000"),
     ],

@@ -21,8 +21,8 @@ from . import memory as footprint
 from .plan import Analysis, Plan, column_owners, in_order, workload_of
 
 
-def planned(presolver: Presolver, options: Options) -> tuple[Analysis, Plan, Workload]:
-    pipeline = presolver.presolved(Choices()).then()
+def planned(presolver: Presolver, options: Options, choices: Choices) -> tuple[Analysis, Plan, Workload]:
+    pipeline = presolver.presolved(choices).then()
     pipeline.apply([leave_light_cone])
     analysis = Analysis(pipeline.reduced, options.ranks)
     plan = analysis.plan(options)
@@ -36,11 +36,11 @@ def rank_columns(plan: Plan, workload: Workload, ranks: int) -> list[I64]:
     return [np.flatnonzero(owner == rank) for rank in range(ranks)]
 
 
-def predict_scm(presolver: Presolver, options: Options) -> dict[str, Any]:
+def predict_scm(presolver: Presolver, options: Options, choices: Choices) -> dict[str, Any]:
     """Return sizes, the path, memory in bytes, and loads in seconds per iteration on nominal cores."""
     program, ranks = presolver.given, options.ranks
     threads = options.threads or default_threads(options.ranks, options.ranks)
-    analysis, plan, workload = planned(presolver, options)
+    analysis, plan, workload = planned(presolver, options, choices)
     reduced, layout = analysis.program, program.layout
     seconds = stored_seconds(workload.column_seconds, plan.panels)
     peaks = footprint.rank_bytes(presolver.written, reduced, plan)
@@ -66,6 +66,7 @@ def predict_scm(presolver: Presolver, options: Options) -> dict[str, Any]:
         "largest_block": int(layout.sizes.max(initial=0)),
         "nonzeros": len(program.entries.value),
         "split": presolver.splits(),
+        "symmetry": presolver.presolved(choices).describe(),
         "presolved_m": reduced.m,
         "presolved_blocks": reduced.layout.count,
         "spread_orders": [],  # no block is divided among ranks; the key stays for programs that read it
@@ -92,6 +93,7 @@ def describe_scm(facts: dict[str, Any]) -> str:
     lines = [
         "problem     m = {m:,}, n = {n:,}, blocks = {blocks:,} (largest {largest_block:,}), non-zeros = {nonzeros:,}",
         *(f"chordal     {line}" for line in describe_splits(facts["split"])),
+        *(line.replace(": ", "    ", 1) for line in facts["symmetry"]),
         "presolved   m = {presolved_m:,}, blocks = {presolved_blocks:,}",
         "SCM         {scm_nonzeros:,} entries in its lower triangle, density {scm_density:.2%}",
         "factor      {factor_nonzeros:,} entries, fill {fill:.2f}, about {cholesky_seconds:.3g} s an iteration at best",

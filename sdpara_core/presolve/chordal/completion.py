@@ -7,12 +7,8 @@ the largest clique.
 import numpy as np
 
 from ...data.arrays import F64
+from ...data.hermitian import complex_form
 from .cliques import Cliques
-
-
-def _as_complex(block: F64) -> np.ndarray:
-    n = len(block) // 2
-    return (block[:n, :n] + block[n:, n:] + 1j * (block[n:, :n] - block[:n, n:])) / 2
 
 
 def completed(cliques: Cliques, flat: F64, block: int) -> F64:
@@ -25,7 +21,7 @@ def completed(cliques: Cliques, flat: F64, block: int) -> F64:
     layout, hermitian = cliques.layout, cliques.pattern.hermitian[block]
     own = range(*np.searchsorted(cliques.source, [block, block + 1]))
     parts = [flat[layout.starts[c] : layout.starts[c + 1]].reshape(-1, layout.sizes[c]) for c in own]
-    parts = list(map(_as_complex, parts)) if hermitian else parts
+    parts = list(map(complex_form, parts)) if hermitian else parts
     rows = [cliques.rows[layout.first_line[c] :][: cliques.sizes[c]] for c in own]
     n = cliques.pattern.vertices[block]
     diagonal = np.zeros(n)

@@ -15,8 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...cones.rotated import Rotated
-from ...cones.soc import SecondOrder
+from ...cones.catalogue import in_tail
 from ...data.arrays import F64, I64, scramble
 from ...data.layout import Kind, Layout
 from ...data.program import Program
@@ -61,11 +60,11 @@ def _line_colours(layout: Layout) -> tuple[I64, I64]:
     One that may change its sign starts at zero.
     """
     kind, row = layout.line_kind, layout.line_index
-    in_tail = ((kind == SecondOrder.code) & (row > 0)) | ((kind == Rotated.code) & (row > 1))
-    has_own_role = (kind != Kind.PSD) & ~layout.line_is_scalar & ~in_tail
+    is_in_tail = in_tail(layout)
+    has_own_role = (kind != Kind.PSD) & ~layout.line_is_scalar & ~is_in_tail
     role = 1 + kind + 16 * (1 + row) * has_own_role + layout.exponents.view(np.int64)[layout.line_block]
     tag = _hashed(role) | 1
-    return np.where(in_tail | (kind == Kind.ZERO), 0, tag), tag
+    return np.where(is_in_tail | (kind == Kind.ZERO), 0, tag), tag
 
 
 class Graph:

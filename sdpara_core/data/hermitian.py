@@ -1,0 +1,36 @@
+"""Hermitian blocks in their real form. R + iI is stored as [[R, -I], [I, R]], which is PSD exactly if R + iI is.
+
+The F_k and X are stored so. Y is stored as half its real form, so that F_k•Y stays the trace of the complex product.
+"""
+
+import numpy as np
+
+from .arrays import F64, Mask
+from .entries import Entries, EntryError, checked_entries, checked_layout
+from .layout import Layout
+
+
+def real_form(columns: tuple[np.ndarray, ...], layout: Layout, hermitian: Mask, m: int) -> tuple[Layout, Entries]:
+    """Check the entries (matrix, block, row, col, value), whose values may be complex, and return their real form."""
+    matrix, block, row, col, value = columns
+    real = checked_entries((matrix, block, row, col, value.real), layout, m)
+    if not hermitian.any() and not np.iscomplexobj(value):
+        return layout, real
+    is_misplaced = (value.imag != 0) & ((row == col) | ~hermitian[block.astype(np.int64)])
+    if (bad := np.flatnonzero(is_misplaced)).size:
+        raise EntryError("the value is complex, but is not off the diagonal of a 'hermitian' block", int(bad[0]))
+    imaginary = checked_entries((matrix, block, row, col, np.where(row < col, value.imag, -value.imag)), layout, m)
+
+    lower = real.take(hermitian[real.block])
+    lower = lower._replace(row=lower.row + layout.sizes[lower.block], col=lower.col + layout.sizes[lower.block])
+    n = layout.sizes[imaginary.block]
+    above = imaginary._replace(col=imaginary.col + n, value=-imaginary.value)
+    below = imaginary._replace(row=imaginary.col, col=imaginary.row + n)
+    doubled = Layout(layout.kinds, checked_layout(layout.sizes * (1 + hermitian), layout.kinds).sizes, layout.exponents)
+    return doubled, checked_entries(Entries.joined([real, lower, above, below]), doubled, m)
+
+
+def complex_form(block: F64) -> np.ndarray:
+    """Return the Hermitian matrix whose real form is nearest to a symmetric one. It is PSD if that is."""
+    n = len(block) // 2
+    return (block[:n, :n] + block[n:, n:] + 1j * (block[n:, :n] - block[:n, n:])) / 2

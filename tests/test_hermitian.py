@@ -1,0 +1,89 @@
+"""Hermitian blocks, against eigenvalues and against cvxpy with another solver."""
+
+import cvxpy as cp
+import numpy as np
+import picos
+import pytest
+from scipy import io, sparse
+
+import cvxpy_sdpara.picos  # noqa: F401
+from sdpara_core import InputError, Problem, read, solve, write
+
+
+def hermitian(seed, n=5):
+    M = np.random.default_rng(seed).standard_normal((n, n, 2)) @ [1, 1j]
+    return M + M.conj().T
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "admm"}, {"ranks": 2}])
+@pytest.mark.parametrize("kinds", [None, ["hermitian", "diagonal"]])
+def test_the_largest_eigenvalue_comes_with_its_complex_eigenvector(kinds, options):
+    C = hermitian(0)
+    problem = Problem([1], [[sparse.csr_array(C), [-1]], [np.eye(5), [1]]], kinds)
+    result = solve(problem, **options)
+    values, vectors = np.linalg.eigh(C)
+    assert (problem.kinds, problem.sizes, result.status) == (["hermitian", "diagonal"], [5, 1], "optimal")
+    assert result.X[0] == pytest.approx(values[-1] * np.eye(5) - C, abs=1e-5)
+    assert result.Y[0] == pytest.approx(np.outer(vectors[:, -1], vectors[:, -1].conj()), abs=1e-5)
+
+
+def test_entries_may_be_in_either_triangle_and_are_written_in_real_form(tmp_path):
+    problem = Problem.from_entries([1], [2], [0, 0, 1, 1], [0] * 4, [0, 1, 0, 1], [1, 0, 0, 1], [3 + 4j, 3 - 4j, 1, 1])
+    assert solve(problem).X[0] == pytest.approx(np.array([[5, -3 - 4j], [-3 + 4j, 5]]), abs=1e-5)
+    write(problem, tmp_path / "real.dat-s")
+    assert solve(read(tmp_path / "real.dat-s")).primal_objective == pytest.approx(5)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: Problem([1], [[[[0, 1j], [1j, 0]]], [np.eye(2)]]), "not Hermitian"),
+        (lambda: Problem([1], [[hermitian(0)], [np.eye(5)]], ["psd"]), "must hold real numbers"),
+        (lambda: Problem.from_entries([1], [2], [1], [0], [0], [0], [1j]), "entry 0: the value is complex"),
+        (lambda: Problem.from_entries([1], [2], [1, 1], [0, 0], [0, 1], [1, 0], [1j, 1j]), "conflicting"),
+        (lambda: Problem.from_entries([1], [2], [1], [0], [0], [1], [complex(0, np.nan)]), "NaN"),
+    ],
+)
+def test_data_that_are_not_hermitian_are_refused(make, message):
+    with pytest.raises(InputError, match=message):
+        make()
+
+
+def test_picos_gets_a_complex_state():
+    C, X, model = hermitian(1), picos.HermitianVariable("X", 5), picos.Problem()
+    model.minimize = (picos.Constant(C) | X).real
+    model.add_list_of_constraints([X >> 0, picos.trace(X) == 1])
+    model.solve(solver="sdpara")
+    assert model.value == pytest.approx(np.linalg.eigvalsh(C)[0])
+
+
+def test_sedumis_own_complex_example(public):
+    problem = read(public("complex/quantum"))
+    result = solve(problem)
+    assert problem.kinds == ["hermitian"] * 2 and result.primal_objective == pytest.approx(-0.75395345, abs=1e-7)
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_a_sedumi_file_with_every_complex_part(transposed, tmp_path):
+    """x is one free element, a cone of three and a Hermitian block of order 2."""
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((3, 8, 2)) @ [1, 1j]
+    A[2, [1, 3]] = A[2, [1, 3]].real
+    b = A @ [1j, 3, 1j, 1, 2, 0, 0, 2]
+    b[2] = b[2].real
+    c = np.array([0, 2, 0.5j, 0.5, 3, 1j, -1j, 3])
+    K = {"f": 1, "q": 3, "s": 2, "scomplex": 1, "xcomplex": [1, 3], "ycomplex": [1, 2]}
+    io.savemat(tmp_path / "p.mat", {"b": b, "c": c, "K": K} | ({"At": A.conj().T} if transposed else {"A": A}))
+    free, t, w, u, X = (
+        cp.Variable(1, complex=True),
+        cp.Variable(1),
+        cp.Variable(1, complex=True),
+        cp.Variable(1),
+        cp.Variable((2, 2), hermitian=True),
+    )
+    x = cp.hstack([free, t, w, u, cp.vec(X, order="F")])
+    rules = [A[:2] @ x == b[:2], cp.real(A[2] @ x) == b[2].real, cp.norm(cp.hstack([w, u])) <= t, X >> 0]
+    expected = cp.Problem(cp.Minimize(cp.real(c.conj() @ x)), rules).solve(solver="CLARABEL")
+    result = solve(read(tmp_path / "p.mat"))
+    assert result.primal_objective == pytest.approx(expected, rel=1e-6)
+    assert result.Y[2] == pytest.approx(X.value, abs=1e-3)
