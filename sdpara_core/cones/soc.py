@@ -16,6 +16,7 @@ def tail_squares(layout: Layout, blocks: I64, flat: F64, skip: int) -> F64:
 
 class SecondOrder(Cone):
     code, name = 1, "soc"
+    tail_from = 1
     rewrites_right = has_line_terms = True
 
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
