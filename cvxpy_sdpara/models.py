@@ -13,6 +13,7 @@ from sdpara_core.data.arrays import F64, I64, generic
 from sdpara_core.data.layout import Kind
 from sdpara_core.data.magnitudes import extreme_number
 from sdpara_core.data.program import FORMS, Program
+from sdpara_core.driver.series import Series
 from sdpara_core.presolve.dual_form.conic import Conic
 from sdpara_core.result import CONCLUSIVE, answer_of, broken_in
 from sdpara_core.solver import solve_program
@@ -65,11 +66,13 @@ def _shared_evenly(conic: Conic, z: F64, mirror: I64) -> F64:
     return even
 
 
-def solve_conic(conic: Conic, mirror: I64, form: str = "auto", **options: Any) -> Solved:
+def solve_conic(
+    conic: Conic, mirror: I64, series: Series | None = None, /, form: str = "auto", **options: Any
+) -> Solved:
     program = program_in(conic, form)
     if path := existing_checkpoint(options):
         migrate(path, conic)
-    result = solve_program(program, options)
+    result = solve_program(program, options, series=series)
     if result.status not in CONCLUSIVE and (cause := extreme_number(program)):
         warnings.warn(cause, stacklevel=2)
     answer = answer_of(result)

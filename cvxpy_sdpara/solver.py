@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -16,7 +16,8 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from sdpara_core import Status
-from sdpara_core.data.arrays import I64
+from sdpara_core.data.arrays import F64, I64
+from sdpara_core.driver.series import Series
 from sdpara_core.formats import write_program
 from sdpara_core.options import METHODS
 from sdpara_core.presolve.dual_form.conic import Conic
@@ -53,6 +54,14 @@ _SPELLINGS = {
 
 _OFF_AT_ZERO = (*_SPELLINGS["eps"], "time_limit_secs", "max_threads")  # for their owners, 0 means no such criterion
 _MIRROR = "sdpara_mirror"
+
+
+@dataclass
+class Cache:
+    """What a problem's `solver_cache` holds."""
+
+    series: Series
+    optimum: tuple[Conic, F64, F64] | None = None  # the data, x and z of the last solve, for derivatives
 
 
 def _core_options(given: dict[str, Any]) -> dict[str, Any]:
@@ -136,8 +145,16 @@ class SDPARA(ConicSolver):
         conic, path = self.conic(data), existing_checkpoint(solver_opts)
         if path and finish_restated(path, conic, self, {"verbose": verbose} | solver_opts):
             return None
+        # Only a model with parameters is likely to come again with other numbers.
+        cache = None
+        if solver_cache is not None and data[settings.PARAM_PROB].parameters:
+            cache = solver_cache[NAME] = solver_cache.get(NAME) or Cache(Series())
+            cache.optimum = None
+        options = _core_options({"verbose": verbose, "warm_start": warm_start} | solver_opts)
         with as_solver_errors():
-            solved = solve_conic(conic, data[_MIRROR], **_core_options({"verbose": verbose} | solver_opts))
+            solved = solve_conic(conic, data[_MIRROR], cache.series if cache else None, **options)
+        if cache and solved.x is not None and solved.z is not None and solved.outcome != Status.STALLED:
+            cache.optimum = conic, solved.x, solved.z
         if solved.outcome == Status.STALLED and solver_opts.get("accept_unknown"):
             solved = solved._replace(outcome=Status.INACCURATE)
         x = solved.x

@@ -5,6 +5,7 @@ from .formats import read, write
 from .problem import Problem
 from .result import Progress, Result, Status
 from .solver import solve
+from .updates import Solver
 from .version import VERSION
 
 __version__ = VERSION
@@ -15,6 +16,7 @@ __all__ = [
     "Progress",
     "Result",
     "SdparaError",
+    "Solver",
     "Status",
     "WorkerError",
     "read",

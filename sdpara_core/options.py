@@ -49,6 +49,7 @@ class Options:
     presolve: str = "auto"
     method: str = "auto"
     symmetry: str = "auto"
+    warm_start: bool = True
 
 
 def _number(name: str, value: Any, *, zero: bool = False, finite: bool = True) -> float:
@@ -107,6 +108,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "cholesky": lambda name, value: _choice(name, value, ("auto", *BACK_END_PATHS)),
     "method": lambda name, value: _choice(name, value, METHODS),
     "verbose": lambda name, value: bool(value),
+    "warm_start": lambda name, value: bool(value),
     "callback": lambda name, value: _having(name, value, "__call__", "a function"),
     "checkpoint": _path,
     "checkpoint_interval": lambda name, value: _number(name, value, zero=True, finite=False),

@@ -3,7 +3,6 @@
 import sys
 import warnings
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any, TextIO, overload
 
@@ -11,7 +10,8 @@ from .data.magnitudes import extreme_number
 from .data.program import Point, Program
 from .driver.display import Display
 from .driver.hooks import Hooks
-from .driver.session import run
+from .driver.series import Series, session_for
+from .driver.session import Session
 from .errors import InputError
 from .formats.checkpoint import Checkpoint, CheckpointFile
 from .methods.settings import DEFAULTS, Settings
@@ -34,7 +34,10 @@ def solve(problem: Problem | None, **options: Any) -> Result | None:
 
     With `comm`, a rank other than 0 may pass None. It then holds only its share, and gets None.
     """
+    return solve_problem(problem, options)
 
+
+def solve_problem(problem: Problem | None, options: dict[str, Any], series: Series | None = None) -> Result | None:
     def program(team: Team) -> Program | None:
         if isinstance(problem, Problem):
             return program_of(problem)
@@ -42,7 +45,7 @@ def solve(problem: Problem | None, **options: Any) -> Result | None:
             return None
         raise InputError(f"solve takes a Problem, not {type(problem).__name__}; for a file use solve(read(path))")
 
-    if (result := _solve(program, options)) and problem:
+    if (result := _solve(program, options, series=series)) and problem:
         warn_about(program_of(problem), result)
         return with_complex_blocks(result, program_of(problem).complex_blocks)
     return result
@@ -51,49 +54,48 @@ def solve(problem: Problem | None, **options: Any) -> Result | None:
 def warn_about(program: Program, result: Result) -> None:
     """Say what in the data of a file or a `Problem` bears on its result. The plug-ins name a model's own parts."""
     if result.status not in CONCLUSIVE and (cause := extreme_number(program)):
-        warnings.warn(cause, stacklevel=3)
+        warnings.warn(cause, stacklevel=4)
     if any(broken_in(result)):
-        warnings.warn(warning_for(names_in_file(program, broken_in(result))), stacklevel=3)
+        warnings.warn(warning_for(names_in_file(program, broken_in(result))), stacklevel=4)
 
 
-def solve_program(program: Program, options: dict[str, Any], settings: Settings = DEFAULTS) -> Result:
+def solve_program(
+    program: Program, options: dict[str, Any], settings: Settings = DEFAULTS, series: Series | None = None
+) -> Result:
     """`settings` apply unless other processes do the solving."""
-    result = _solve(lambda _: program, options, settings)
+    result = _solve(lambda _: program, options, settings, series)
     assert result
     return result
 
 
 def _solve(
-    program_for: Callable[[Team], Program | None], options: dict[str, Any], settings: Settings = DEFAULTS
+    program_for: Callable[[Team], Program | None],
+    options: dict[str, Any],
+    settings: Settings = DEFAULTS,
+    series: Series | None = None,
 ) -> Result | None:
     """The arguments are checked inside the team, so that a fault on one rank is raised on all."""
-    with _team(options.get("comm")) as team, team.together():
-        program, own = program_for(team), parse_options(options)
-        checked = replace(team.broadcast(replace(own, comm=None, callback=None)), callback=own.callback)
+    with session_for(options.get("comm"), series) as session, (team := session.team).together():
+        program, checked = program_for(team), parse_options(options)
+        if team.size > 1:
+            checked = replace(team.broadcast(replace(checked, comm=None, callback=None)), callback=checked.callback)
         wanted = team.allgather(program is not None)
         if program and team.leads:
-            result = lead(program, checked, team, settings=settings)
+            result = lead(program, replace(checked, comm=None), session, settings=settings, series=series)
             return team.scatter(lambda rank: result if wanted[rank] else None)
-        run(None, checked, Hooks(), team)
+        session.solve(None, checked, Hooks())
         return team.scatter(None)
-
-
-def _team(comm: Any) -> AbstractContextManager[Team]:
-    if comm is None:
-        return nullcontext(Team())
-    from .runtime.parallel.mpi import team_on
-
-    return team_on(parse_options({"comm": comm}).comm)
 
 
 def lead(
     program: Program,
     options: Options,
-    team: Team,
+    session: Session,
     interrupted: Callable[[], bool] = lambda: False,
     start: Point | None = None,
     stream: TextIO | None = None,
     settings: Settings = DEFAULTS,
+    series: Series | None = None,
 ) -> Result:
     """Solve as the leader of a team. `interrupted` is asked once an iteration, and a checkpoint overrides `start`."""
     if not options.connect:
@@ -109,6 +111,7 @@ def lead(
     hooks = Hooks(
         progress, interrupted=interrupted, resume=Checkpoint(start, 0.0, {}, 0) if start else None, settings=settings
     )
+    hooks = hooks._replace(series=series.name) if series else hooks
     if display:
         display.begin(program)
         hooks = hooks._replace(note=display.note)
@@ -118,13 +121,13 @@ def lead(
             hooks.note(f"resuming from {options.checkpoint} at iteration {saved.iterations}")
         check_writable(options.checkpoint)
         hooks = hooks._replace(save=file.save, resume=saved or hooks.resume)
-    result = _dispatch(program, options, hooks, team)
+    result = _dispatch(program, options, hooks, session)
     if display:
         display.end(result)
     return result
 
 
-def _dispatch(program: Program, options: Options, hooks: Hooks, team: Team) -> Result:
+def _dispatch(program: Program, options: Options, hooks: Hooks, session: Session) -> Result:
     if options.connect:
         from .remote.client import solve_on_server
 
@@ -133,6 +136,6 @@ def _dispatch(program: Program, options: Options, hooks: Hooks, team: Team) -> R
         from .remote.spawn import solve_on_spawned_ranks
 
         return solve_on_spawned_ranks(program, options, hooks)
-    result = run(program, options, hooks, team)
+    result = session.solve(program, options, hooks)
     assert result
     return result

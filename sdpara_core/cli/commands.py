@@ -10,7 +10,7 @@ from typing import Any
 from ..data.magnitudes import overflow_explained
 from ..driver.display import closing_summary
 from ..driver.hooks import Hooks
-from ..driver.session import run
+from ..driver.session import Session
 from ..errors import InputError
 from ..formats import read_program
 from ..formats.sdpa_writer import write_solution
@@ -37,7 +37,7 @@ def solve(parsed: argparse.Namespace, signals: Signals) -> int:
             raise InputError("under mpiexec the job itself solves the problem; leave out --ranks and --connect")
         if not team.leads:
             signals.leave_to_leader()
-            run(None, options, Hooks(), team)
+            Session(team).solve(None, options, Hooks())
             return 0  # the leader's code is the job's
         check_outputs([parsed.file, parsed.connect, parsed.hostfile], [parsed.solution, parsed.plot, parsed.checkpoint])
         if parsed.plot:
@@ -46,7 +46,9 @@ def solve(parsed: argparse.Namespace, signals: Signals) -> int:
             plot.check(parsed.plot)
         program = read_program(parsed.file)
         signals.defer()
-        result = lead(program, options, team, signals.stopping, stream=sys.stderr if parsed.json else sys.stdout)
+        result = lead(
+            program, options, Session(team), signals.stopping, stream=sys.stderr if parsed.json else sys.stdout
+        )
     warn_about(program, result)
     if parsed.solution:
         write_solution(point_of(result), program.layout, parsed.solution)

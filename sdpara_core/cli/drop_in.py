@@ -6,7 +6,7 @@ import sys
 
 from ..data.program import Point, Program
 from ..driver.hooks import Hooks
-from ..driver.session import run
+from ..driver.session import Session
 from ..errors import InputError
 from ..formats import read_program
 from ..formats.sdpa import parse_point, parse_problem
@@ -91,13 +91,13 @@ def drop_in(arguments: list[str], signals: Signals) -> int:
         )
         if not team.leads:
             signals.leave_to_leader()
-            run(None, options, Hooks(), team)
+            Session(team).solve(None, options, Hooks())
             return 0
         check_outputs([flags.get(flag) for flag in ("-data", "-ds", "-dd", "-init", "-is", "-id", "-p")], [flags["-o"]])
         program = _problem(flags)
         start = _initial_point(flags, program)
         signals.defer()
-        result = lead(program, options, team, signals.stopping, start, sys.stdout)
+        result = lead(program, options, Session(team), signals.stopping, start, sys.stdout)
     warn_about(program, result)
     with replacing(flags["-o"]) as stream:
         stream.writelines(

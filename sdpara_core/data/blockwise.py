@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InputError
 from .entries import describe_nonfinite
 
+MATRICES = ("psd", "hermitian")
 ASYMMETRY = 1e-12  # relative to the largest element: rounding, not a different matrix
 
 
@@ -29,7 +30,7 @@ def _nonzeros(given: Any, name: str, kind: str | None) -> tuple[int, np.ndarray,
     is_complex = array.dtype.kind == "c"
     if is_complex and (kind not in (None, "hermitian") or array.ndim == 1) and abs(array.imag).sum():
         raise InputError(f"{name} must hold real numbers; only a matrix in a 'hermitian' block may be complex")
-    vector, dtype = kind not in (None, "psd", "hermitian"), np.complex128 if is_complex else np.float64
+    vector, dtype = kind not in (None, *MATRICES), np.complex128 if is_complex else np.float64
     if array.ndim == 1 or (vector and array.ndim == 2 and 1 in array.shape):
         array = (array.toarray() if sparse.issparse(array) else array).ravel()
     if array.ndim > 2 or array.shape[0] != array.shape[-1]:
@@ -50,12 +51,17 @@ def _nonzeros(given: Any, name: str, kind: str | None) -> tuple[int, np.ndarray,
     return (-1 if vector else 1) * array.shape[0], row[row <= col], col[row <= col], value[row <= col]
 
 
-def entries_of_blocks(F: Sequence[Sequence[Any]], kinds: Sequence[str] | None) -> tuple[list[int], list[np.ndarray]]:
-    """Return the block sizes, negative for vectors, and the arrays (matrix, block, row, col, value)."""
+def entries_of_blocks(
+    F: Sequence[Sequence[Any]], kinds: Sequence[str] | None, orders: Sequence[int] = ()
+) -> tuple[list[int], list[np.ndarray]]:
+    """Return the block sizes, negative for vectors, and the arrays (matrix, block, row, col, value).
+
+    With `orders`, the blocks of these `kinds` must have those.
+    """
     if not all(isinstance(blocks, list | tuple) for blocks in F):
         raise InputError("each F[k] must be a list of blocks; for a single block write [matrix]")
     count = len(F[0]) if kinds is None else len(kinds)
-    sizes = [0] * count
+    sizes = [n if kind in MATRICES else -n for n, kind in zip(orders, kinds or ())] or [0] * count
     parts = [[np.zeros(0)] * 5]
     for k, blocks in enumerate(F):
         if len(blocks) != count:
@@ -64,7 +70,7 @@ def entries_of_blocks(F: Sequence[Sequence[Any]], kinds: Sequence[str] | None) -
             if given is None:
                 continue
             size, row, col, value = _nonzeros(given, f"F[{k}][{b}]", None if kinds is None else kinds[b])
-            if sizes[b] not in (0, size) or (kinds is not None and kinds[b] in ("psd", "hermitian") and size < -1):
+            if sizes[b] not in (0, size) or (kinds is not None and kinds[b] in MATRICES and size < -1):
                 raise InputError(f"F[{k}][{b}] has shape {np.shape(given)}, which does not fit block {b}")
             sizes[b] = size
             parts.append([np.full(len(value), k), np.full(len(value), b), row, col, value])

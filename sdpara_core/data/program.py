@@ -1,6 +1,6 @@
 """A conic program as the inner stages pass it on: plain arrays that are known to be valid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -139,6 +139,32 @@ class Program:
 
     def objective(self, x: F64) -> float:
         return float((self.c + self.quadratic.times(x) / 2) @ x + self.constant)
+
+    def has_pattern_of(self, other: "Program") -> bool:
+        """Return whether the two differ only in the values of their non-zeros, in c and in the constant."""
+        if self.m != other.m:
+            return False
+        mine, theirs = (
+            (each.layout.kinds, each.layout.sizes, each.layout.exponents, *each.entries[:4], *each.quadratic[:2])
+            for each in (self, other)
+        )
+        return all(a is b or (len(a) == len(b) and bool((a == b).all())) for a, b in zip(mine, theirs))
+
+    def with_numbers_of(self, other: "Program") -> "Program":
+        """Return a program of the same pattern on this one's index arrays, so that they share their caches."""
+        entries, quadratic = (
+            self.entries._replace(value=other.entries.value),
+            self.quadratic._replace(value=other.quadratic.value),
+        )
+        program = replace(other, layout=self.layout, entries=entries, quadratic=quadratic)
+        self.lend_positions(program)
+        return program
+
+    def has_matrices_of(self, other: "Program") -> bool:
+        """Return whether two programs of one pattern differ only in c, F_0 and the constant."""
+        same = (self.entries.value == other.entries.value) | (self.entries.matrix == 0)
+        softness = self.softness is None or other.softness is None or (self.softness == other.softness).all()
+        return bool(same.all() and (self.quadratic.value == other.quadratic.value).all() and softness)
 
     def has_sizes_of(self, point: Point) -> bool:
         return [len(part) for part in point] == [self.m, self.layout.length, self.layout.length]

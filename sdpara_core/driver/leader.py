@@ -12,9 +12,11 @@ from ..methods.history import History, Trial
 from ..methods.selection import Selection
 from ..options import Options
 from ..presolve import Presolver, Restart
+from ..result import Status
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
 from .hooks import Hooks
+from .kept import Kept
 from .progress import Tracker
 
 
@@ -23,24 +25,77 @@ class Leader:
     attempt: Attempt
 
     def __init__(
-        self, program: Program, options: Options, hooks: Hooks, team: Team, threads: int, clock: Clock
+        self,
+        program: Program,
+        options: Options,
+        hooks: Hooks,
+        team: Team,
+        threads: int,
+        clock: Clock,
+        kept: Kept | None,
     ) -> None:
-        self.options, self.hooks, self.threads, self.clock = options, hooks, threads, clock
+        self.program, self.options, self.hooks, self.threads, self.clock = program, options, hooks, threads, clock
         self.selection = Selection(options, hooks.settings, team, clock)
         self.progress = Tracker(options, hooks, clock, program)
-        saved = hooks.resume
-        self.presolver = Presolver(
-            program, options, hooks.settings.presolve, clock, (saved.groups, saved.point) if saved else None
-        )
-        self.history = History(self.presolver, hooks.settings)
         self.best_attempts: dict[Presolver, Attempt] = {}  # the attempt that gave each presolver's judge its best point
         self.setup_key: Hashable = None
         self.factored: dict[str, tuple[str, int]] = {}  # the back end and the m of each method's last set-up
         self.attempts_left = hooks.settings.max_attempts
-        for line in self.presolver.describe():
-            hooks.note(line)
+        self.kept = kept.updated(program, options) if kept and not hooks.resume else None  # for as long as it is in use
+        self.is_warm = False
+        self._use(self.kept.presolver if self.kept else self._presolver())
+
+    def _presolver(self) -> Presolver:
+        saved, settings = self.hooks.resume, self.hooks.settings.presolve
+        presolver = Presolver(
+            self.program, self.options, settings, self.clock, (saved.groups, saved.point) if saved else None
+        )
+        for line in presolver.describe():
+            self.hooks.note(line)
+        return presolver
+
+    def _use(self, presolver: Presolver) -> None:
+        self.presolver, self.history = presolver, History(presolver, self.hooks.settings)
+
+    def to_keep(self) -> Kept | None:
+        """Return the last set-up, if it gave the answer and would suit other numbers."""
+        judge = self.presolver.judge
+        if not self.progress.attempts or not judge.settled or self.attempt.focus or not self.attempt.choices.objective:
+            return None
+        steps = self.presolver.presolved(self.attempt.choices).steps
+        if (
+            self.setup.pipeline.original is not self.presolver.program
+            or self.setup.pipeline.steps[: len(steps)] != steps
+        ):
+            return None  # presolve gave the answer, before any set-up
+        return Kept(self.presolver, self.attempt, self.setup, judge.status == Status.OPTIMAL)
+
+    def _kept_instruction(self, kept: Kept, warm: bool) -> Instruction:
+        """Repeat the attempt that answered the last problem. A warm start does not count towards the limit."""
+        self._begin(kept.attempt)
+        self.setup, self.is_warm = kept.setup, warm
+        self.factored[kept.attempt.method] = kept.setup.cholesky, kept.setup.pipeline.reduced.m
+        self.progress.attempts += 1
+        self.progress.first_cold_attempt += warm
+        is_first = self.progress.attempts == 1
+        return Instruction(kept.attempt.variant, False, self.presolver.sets_bounds_aside, True, False, is_first, warm)
+
+    def _after_kept(self, kept: Kept, outcome: Outcome) -> Instruction | None:
+        if self.progress.limit or self.presolver.judge.finished:
+            return None
+        if self.is_warm and outcome.symptoms.cut_short:
+            self.hooks.note(f"attempt {self.progress.attempts + 1}: the warm start does not help; starting cold")
+            return self._kept_instruction(kept, warm=False)
+        self.hooks.note(f"attempt {self.progress.attempts + 1}: the kept set-up fell short; setting up afresh")
+        self.kept, self.best_attempts, self.progress.first_cold_attempt = None, {}, self.progress.attempts + 1
+        self._use(self._presolver())
+        return self._first_attempt()
 
     def first_instruction(self) -> Instruction | None:
+        if self.kept:
+            warm = self.options.warm_start and self.kept.is_solved
+            self.hooks.note("keeping the set-up of the last solve" + ", and starting from its solution" * warm)
+            return self._kept_instruction(self.kept, warm)
         if not (saved := self.hooks.resume):
             return self._first_attempt()
         point = self.presolver.resumed(saved.point)
@@ -53,6 +108,8 @@ class Leader:
         return instruction._replace(resumes=True)
 
     def next_instruction(self, outcome: Outcome) -> Instruction | None:
+        if self.kept:
+            return self._after_kept(self.kept, outcome)
         resumed = self.hooks.resume is not None and self.progress.attempts == 1
         self.history.record(
             Trial(self.attempt, outcome, self.error), self.selection.method(self.attempt.method), resumed
@@ -67,8 +124,7 @@ class Leader:
         if not (restart := retry.attempt.restart):
             return self._instruction(retry.attempt)
         self.attempts_left += len(self.history.trials) if restart is not Restart.WHOLE_BLOCKS else 0
-        self.presolver = self.presolver.restarted(restart)
-        self.history = History(self.presolver, self.hooks.settings)
+        self._use(self.presolver.restarted(restart))
         return self._first_attempt()
 
     def _first_attempt(self) -> Instruction | None:
@@ -78,13 +134,16 @@ class Leader:
             self.hooks.note(reason)
         return self._instruction(attempt)
 
+    def _begin(self, attempt: Attempt) -> None:
+        self.attempt = attempt
+        self.error = self.last_error = np.inf  # of this attempt's best point, and of its last
+        if self.presolver.judge.best is None or self.presolver not in self.best_attempts:
+            self.best_attempts[self.presolver] = attempt
+
     def _instruction(self, attempt: Attempt) -> Instruction | None:
         """Set up an attempt, and return what the ranks need to run it. Return None if there is nothing left to do."""
         presolver, method = self.presolver, self.selection.method(attempt.method)
-        self.attempt = attempt
-        self.error = self.last_error = np.inf  # of this attempt's best point, and of its last
-        if presolver.judge.best is None or presolver not in self.best_attempts:
-            self.best_attempts[presolver] = attempt
+        self._begin(attempt)
         for pipeline, ray in presolver.presolved(attempt.choices).rays:
             presolver.offer_ray(pipeline, ray)
         if presolver.judge.finished:
@@ -105,7 +164,7 @@ class Leader:
             for line in [*self.setup.pipeline.describe(), *self.setup.describe(self.threads)]:
                 self.hooks.note(line)
         self.progress.attempts += 1
-        return Instruction(attempt.variant, new_setup, presolver.sets_bounds_aside, self.progress.attempts == 1)
+        return Instruction(attempt.variant, new_setup, presolver.sets_bounds_aside, self.progress.is_first)
 
     def start_for(self, rank: int) -> tuple[Point, float]:
         return self.setup.part_of(self.start[0], rank), self.start[1]

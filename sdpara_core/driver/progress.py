@@ -13,9 +13,15 @@ class Tracker:
         self.options, self.hooks, self.clock = options, hooks, clock
         self.sense, self.swapped = program.sense or 1, program.swapped
         self.attempts = 0
+        self.first_cold_attempt = 1
         self.iterations = hooks.resume.iterations if hooks.resume else 0
         self.limit: Status | None = None
         self.saved_at = 0.0
+
+    @property
+    def is_first(self) -> bool:
+        """Whether the current attempt is the one that a solve from scratch would begin with."""
+        return self.attempts == self.first_cold_attempt
 
     def step(self, count: int, errors: Errors, steps: tuple[float, float], most: int) -> tuple[bool, bool]:
         """Report an attempt's iterate number `count`. Return whether the attempt must stop, and whether to save."""
@@ -30,7 +36,7 @@ class Tracker:
             self.limit = Status.INTERRUPTED
         elif options.time_limit is not None and now - self.clock.compiling() >= options.time_limit:
             self.limit = Status.TIME_LIMIT
-        elif count >= most and self.attempts == 1:  # later ones only give way to the next
+        elif count >= most and self.is_first:  # other attempts only give way to the next
             self.limit = Status.ITERATION_LIMIT
         due = self.limit is not None or now - self.saved_at >= options.checkpoint_interval
         return self.limit is not None or count >= most, self.hooks.save is not None and due

@@ -1,6 +1,7 @@
-"""A solve on a team.
+"""Solves on a team.
 
-Each rank keeps the workspace of the last set-up, and runs the attempts that the leader chooses.
+Each rank keeps the workspace of the last set-up, and runs the attempts that the leader chooses. A session that `keeps`
+its set-up can then take new numbers into it, for the next solve.
 """
 
 from ..cholesky.libraries import lack_on_any_rank
@@ -14,55 +15,64 @@ from ..runtime.memory import peak_bytes
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from .hooks import Hooks
+from .kept import Kept
 from .leader import Leader
 from .monitor import TeamMonitor
 from .report import result_of
 
 
 class Session:
-    """One rank's state during a solve. The leader's constructor presolves, and a set-up is kept until `close`."""
+    """One rank's state. All ranks must call `solve` alike, inside `team.together`."""
 
-    def __init__(self, program: Program | None, options: Options, hooks: Hooks, team: Team, threads: Threads) -> None:
-        self.team, self.threads, self.clock = team, threads, Clock()
-        team.lacking = lack_on_any_rank(team)
-        self.leader = Leader(program, options, hooks, team, threads.count, self.clock) if program else None
+    def __init__(self, team: Team, keeps: bool = False) -> None:
+        self.team, self.keeps, self.clock, self.threads = team, keeps, Clock(), Threads(1)
         self.workspace: Workspace | None = None
-        self.most_bytes = 0  # that this rank has held for a linear system
+        self.kept: Kept | None = None  # on the leader
 
-    def _set_up(self) -> None:
-        self.close(failed=False)
-        with self.clock.timing("plan"):
-            local = self.team.scatter(self.leader.setup.local_problem if self.leader else None)
-            self.workspace = local.workspace(self.team, self.threads, self.clock)
+    def solve(self, program: Program | None, options: Options, hooks: Hooks) -> Result | None:
+        """Only the leader has the problem, and gets the result."""
+        team, threads, count = self.team, self.threads, self.threads.count
+        kept, self.kept = self.kept, None
+        threads.count, threads.shared = options.threads or team.default_threads(), not options.threads
+        self.clock.restart()
+        try:
+            with overflow_explained(program), threads:
+                if not self.keeps or not all(team.allgather(self.workspace is not None and threads.count == count)):
+                    team.lacking, kept = lack_on_any_rank(team), None
+                leader = Leader(program, options, hooks, team, threads.count, self.clock, kept) if program else None
+                del kept  # if it is of no use, its memory is
+                return self._run(leader)
+        except BaseException:
+            self.close(failed=True)
+            raise
 
-    def solve(self) -> Result | None:
-        """Return the result on the leader."""
-        team, leader = self.team, self.leader
+    def _run(self, leader: Leader | None) -> Result | None:
+        team, most_bytes = self.team, 0
         monitor = TeamMonitor(leader, team, self.clock)
         instruction: Instruction | None = team.broadcast(leader.first_instruction()) if leader else team.receive()
         while instruction:
-            if instruction.new_setup:
-                self._set_up()
+            if instruction.new_setup or instruction.new_numbers:
+                self._set_up(leader, instruction.new_numbers)
             assert self.workspace
             outcome = self.workspace.run(instruction, monitor)
-            self.most_bytes = max(self.most_bytes, self.workspace.nbytes)
+            most_bytes = max(most_bytes, self.workspace.nbytes)
             instruction = team.broadcast(leader.next_instruction(outcome)) if leader else team.receive()
-        self.close(failed=False)  # building the result needs memory too
-        reports = team.allgather(RankReport(team.host, self.clock.phases["elements"], self.most_bytes, peak_bytes()))
+        if self.keeps and leader:
+            self.kept = leader.to_keep()
+        if not self.keeps or not team.broadcast(self.kept is not None):
+            self.close(failed=False)  # building the result needs memory too
+        reports = team.allgather(RankReport(team.host, self.clock.phases["elements"], most_bytes, peak_bytes()))
         return result_of(leader, reports, self.threads.count) if leader else None
 
+    def _set_up(self, leader: Leader | None, updates: bool) -> None:
+        if not updates:
+            self.close(failed=False)
+        with self.clock.timing("plan"):
+            local = self.team.scatter(leader.setup.local_problem if leader else None)
+            self.workspace = local.workspace(self.team, self.threads, self.clock, self.workspace)
+
     def close(self, failed: bool) -> None:
-        workspace, self.workspace = self.workspace, None
+        """Free the set-up. Unless it has `failed`, all ranks must do so together."""
+        workspace, self.workspace, self.kept = self.workspace, None, None
         if workspace:
             workspace.close(failed)
-
-
-def run(program: Program | None, options: Options, hooks: Hooks, team: Team) -> Result | None:
-    """Solve on a team whose leader has the problem, and return the result there. Call it inside `team.together`."""
-    wanted = options.threads or team.default_threads()
-    with overflow_explained(program), Threads(wanted, shared=not options.threads) as threads:
-        session = Session(program, options, hooks, team, threads)
-        try:
-            return session.solve()
-        finally:
-            session.close(failed=True)

@@ -49,6 +49,8 @@ class Instruction(NamedTuple):
     bounds_aside: bool  # whether presolve has left out some far bounds
     first: bool
     resumes: bool = False  # whether the monitor has a starting point
+    new_numbers: bool = False  # whether they must update their workspace from the set-up
+    warm: bool = False  # whether to start near the last solution
 
 
 class Claim(Enum):
@@ -117,7 +119,8 @@ class Workspace(ABC):
 class LocalProblem(Protocol):
     """One rank's part of a set-up. It is sent to that rank."""
 
-    def workspace(self, team: Team, threads: Threads, clock: Clock) -> Workspace: ...
+    def workspace(self, team: Team, threads: Threads, clock: Clock, earlier: Any) -> Workspace:
+        """`earlier` is None, or the workspace of the set-up that this one is an update of. It is used up."""
 
 
 class Setup(ABC):
@@ -126,6 +129,10 @@ class Setup(ABC):
     pipeline: Pipeline  # from the judged program to this one
     goal: Goal
     cholesky: str  # the back end that factors the method's linear system
+
+    @abstractmethod
+    def updated(self, pipeline: Pipeline, goal: Goal) -> "Setup | None":
+        """Return the set-up for the same pipeline with other numbers, or None if those need one of their own."""
 
     @abstractmethod
     def local_problem(self, rank: int) -> LocalProblem: ...

@@ -54,6 +54,12 @@ class IpmSettings:
     smallest_start: float = 10.0  # the least multiple of the unit element
     mostly_matrices: float = 0.9  # with this share of the cone's degree in PSD blocks, the embedding starts nearer
 
+    # A warm start gives the usual start a weight t.
+    warm_share: float = 1.5  # the X•Y that it adds, over the effect of the new residuals on the gap
+    warmest: float = 1e-6  # the least t
+    warm_iterations: int = 6  # the start is dropped unless so many iterations
+    warm_gain: float = 0.3  # shrink the error by this factor
+
     # The predictor and the correctors.
     boldest_step: float = 0.99  # of the way to the boundary
     caution: float = 0.09  # the step is this much shorter when the predictor is blocked at once

@@ -24,6 +24,7 @@ class Reduction(ABC):
     original: Program
     reduced: Program
     rounds_data = False  # whether `reduced` is only nearly equivalent, so that nothing can be proved on it
+    rule: "Rule | None" = None  # the function that found it
 
     @abstractmethod
     def undo(self, point: Point, ray: bool) -> Point:
@@ -36,6 +37,14 @@ class Reduction(ABC):
     def carry(self, weights: Weights) -> Weights:
         """Return the reduced problem's weights, given the original's."""
         return weights
+
+    def again(self, program: Program) -> "Reduction | None":
+        """Return this reduction for other numbers in the same pattern, or None if it no longer applies."""
+        outcome = self.rule(program) if self.rule else None
+        if not isinstance(outcome, Reduction):
+            return None
+        outcome.rule = self.rule
+        return outcome
 
     def describe(self) -> str | None:
         """Return a line for the log, if the user would want to know of this reduction."""

@@ -67,6 +67,8 @@ def drop_dependent_equalities(program: Program) -> Rearrangement | Ray | None:
 
 
 class _FewerEqualities(Rearrangement):
+    again = Rearrangement.moved
+
     def undo(self, point: Point, ray: bool) -> Point:
         point = super().undo(point, ray)
         layout = self.original.layout

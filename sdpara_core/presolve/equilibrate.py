@@ -52,6 +52,9 @@ class Scaling(Reduction):
         if entries.row is program.entries.row:
             program.lend_positions(self.reduced)
 
+    def again(self, program: Program) -> "Scaling":
+        return Scaling(program, self.line, self.constraint, self.primal, self.dual)
+
     def _factors(self) -> tuple[F64, F64, F64]:
         flat = self.scales.of_places(self.line)
         for_X = np.divide(1 / self.primal, flat)

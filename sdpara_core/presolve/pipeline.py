@@ -29,6 +29,7 @@ class Pipeline:
             if isinstance(outcome, Ray):
                 self.rays.append((Pipeline(self.original, self.steps), outcome.point))
             elif outcome is not None:
+                outcome.rule = rule
                 self.steps.append(outcome)
         return len(self.steps) > before
 
@@ -36,6 +37,17 @@ class Pipeline:
         for _ in range(most):
             if not self.apply([rule]):
                 break
+
+    def again(self, program: Program) -> "Pipeline | None":
+        """Apply the same steps to other numbers. Return None unless each leaves the pattern that it left before."""
+        pipeline = Pipeline(program)
+        for step in self.steps:
+            if not (new := step.again(pipeline.reduced)) or not new.reduced.has_pattern_of(step.reduced):
+                return None
+            if new.reduced.entries.row is not step.reduced.entries.row:
+                new.reduced = step.reduced.with_numbers_of(new.reduced)
+            pipeline.steps.append(new)
+        return pipeline
 
     def undo(self, point: Point, ray: bool = False) -> Point:
         for step in reversed(self.steps):

@@ -7,6 +7,7 @@ block's order squared is made, and the judge works on the cliques after making t
 rounding noise and changes the coordinates of some cones.
 """
 
+from copy import copy
 from dataclasses import replace
 from enum import Enum, auto
 
@@ -19,7 +20,7 @@ from ..result import Dropped, Status
 from ..runtime.clock import Clock
 from ..verdict.dropped import broken
 from ..verdict.judge import Judge
-from .chordal.choice import conversion_by, conversion_for, describe_splits
+from .chordal.choice import conversion_by, conversion_for, describe_splits, fitting_conversion
 from .facial.dual_side import is_ray_on_face
 from .light_cone import digits_lost, enter_light_cone
 from .noise import drop_noise
@@ -51,19 +52,47 @@ class Presolver(Reductions):
         reduces = options.presolve != "off"
         with clock.timing("presolve"):
             self._split(reduces, saved)
-            self.written = written = self.conversion.reduced if self.conversion else given
-            check_blocks_fit(written, options.memory_limit)
-            self.meant, self.dropped = Pipeline(written), Dropped()
-            if reduces and (noise := drop_noise(written)):
-                self.meant = self.meant.then(noise)
-                lines = np.delete(np.arange(written.layout.lines), noise.lines)
-                matrices = np.delete(np.arange(written.m), noise.constraints)
-                self.dropped = Dropped(tuple(lines.tolist()), tuple(matrices.tolist()))
-            lost = digits_lost(self.meant.steps[-1]) if self.meant.apply([enter_light_cone]) else None
-            super().__init__(self.meant.reduced, reduces, options.symmetry, settings)
-        self.judge = Judge(written, self.program, self.meant.undo, self.units, options.eps, lost)
+            super().__init__(self._clean(reduces), reduces, options.symmetry, settings)
+        self._start_judging()
+
+    def _clean(self, reduces: bool) -> Program:
+        """Return the program after the reductions that the judge undoes itself."""
+        self.written = written = self.conversion.reduced if self.conversion else self.given
+        check_blocks_fit(written, self.options.memory_limit)
+        self.meant, self.dropped = Pipeline(written), Dropped()
+        if reduces and (noise := drop_noise(written)):
+            self.meant = self.meant.then(noise)
+            lines = np.delete(np.arange(written.layout.lines), noise.lines)
+            matrices = np.delete(np.arange(written.m), noise.constraints)
+            self.dropped = Dropped(tuple(lines.tolist()), tuple(matrices.tolist()))
+        self.lost = digits_lost(self.meant.steps[-1]) if self.meant.apply([enter_light_cone]) else None
+        return self.meant.reduced
+
+    def _start_judging(self) -> None:
+        self.judge = Judge(self.written, self.program, self.meant.undo, self.units, self.options.eps, self.lost)
         self.bounds_in_the_way: Mask | None = None  # the far bounds that an iterate or a ray has crossed
         self.ran_to_far_bound = False  # whether it was a ray
+
+    def updated(
+        self, given: Program, options: Options, choices: Choices, longer: Pipeline
+    ) -> tuple["Presolver", Pipeline] | None:
+        """Return a presolver for other numbers, and `replay`'s pipeline.
+
+        Return None if they need a presolve of their own.
+        """
+        with self.clock.timing("presolve"):
+            if not given.has_pattern_of(self.given) or (given.form, given.sense) != (self.given.form, self.given.sense):
+                return None
+            new = copy(self)
+            new.given, new.options = self.given.with_numbers_of(given), options
+            if self.conversion:
+                if not (conversion := fitting_conversion(new.given, self.conversion.groups, self.written.origin())):
+                    return None
+                new.conversion = conversion
+            if not (pipeline := new.replay(new._clean(self.reduces), choices, longer)):
+                return None
+        new._start_judging()
+        return new, pipeline
 
     def _split(self, reduces: bool, saved: tuple[I64 | None, Point] | None) -> None:
         choice = self.options.chordal

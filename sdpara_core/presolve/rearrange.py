@@ -1,5 +1,10 @@
 """Selecting and regrouping lines and constraints: the mechanism under most reductions."""
 
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
 import numpy as np
 
 from ..data.arrays import I64, ranges
@@ -20,6 +25,35 @@ class Rearrangement(Reduction):
         self.original, self.lines, self.constraints = original, lines, constraints
         self.same_blocks = keeps_blocks(original.layout, layout, lines)
         self.reduced = selected(original, layout, lines, constraints)
+
+    @cached_property
+    def _sources(self) -> tuple[I64, I64]:
+        """The index in the original of each entry of the reduced F_k, and of the reduced P."""
+        entries, P = self.original.entries, self.original.quadratic
+        entries, P = (part._replace(value=np.arange(len(part.value), dtype=np.float64)) for part in (entries, P))  # type: ignore[assignment]
+        moved = selected(
+            replace(self.original, entries=entries, quadratic=P), self.reduced.layout, self.lines, self.constraints
+        )
+        return moved.entries.value.astype(np.int64), moved.quadratic.value.astype(np.int64)
+
+    def moved(self, program: Program) -> Self:
+        """Return this rearrangement of a program with the same pattern."""
+        (in_entries, in_P), old, new = self._sources, self.reduced, copy(self)
+        new.original = program
+        new.reduced = replace(
+            program,
+            c=program.c[self.constraints],
+            layout=old.layout,
+            entries=old.entries._replace(value=program.entries.value[in_entries]),
+            quadratic=old.quadratic._replace(value=program.quadratic.value[in_P]),
+            softness=None if program.softness is None else program.softness[self.lines],
+        )
+        old.lend_positions(new.reduced)
+        return new
+
+    def again(self, program: Program) -> Reduction | None:
+        """A subclass has numbers of its own, so its rule is run again."""
+        return self.moved(program) if type(self) is Rearrangement else super().again(program)
 
     def carry(self, weights: Weights) -> Weights:
         return Weights(weights.constraint[self.constraints], weights.line[self.lines], weights.objective)

@@ -66,7 +66,9 @@ def _on_faces(
 
 
 def _slack_variables(program: Program) -> list[Reduction]:
-    return [step] if (step := drop_slack_variables(program)) else []
+    pipeline = Pipeline(program)
+    pipeline.apply([drop_slack_variables])
+    return pipeline.steps
 
 
 def _either_face(program: Program) -> list[Reduction]:
@@ -78,6 +80,20 @@ def _unattained_face(program: Program) -> list[Reduction]:
     interior.
     """
     return primal_face(program) or dual_face(program, strict=True)
+
+
+def _has_like_sizes(program: Program, other: Program, settings: PresolveSettings) -> bool:
+    """Return whether the units that were fitted to one program will do for another with the same pattern."""
+    for new, old in zip(*((each.c, each.entries.value, each.quadratic.value) for each in (program, other))):
+        changed = np.flatnonzero(new != old)
+        new, old = np.abs(new[changed]), np.abs(old[changed])
+        if len(changed) and not (new.all() and old.all()):
+            return False
+        if len(changed):
+            bits = np.abs(np.log2(new / old))
+            if bits.max() > settings.refit_for_one or 4 * np.count_nonzero(bits > settings.refit_for_many) > len(bits):
+                return False
+    return True
 
 
 class Reductions:
@@ -93,13 +109,12 @@ class Reductions:
         self.symmetry = symmetry if reduces or symmetry == "on" else "off"
         self.program, self.reduces, self.settings = program, reduces, settings
         self.active: Mask = np.full(program.layout.lines, not reduces)  # the far bounds that are not set aside
-        self.units = natural_units(program, self.active)
-        self._assess_units()
+        self.fit_units(self.active)
 
     def fit_units(self, bounds: Mask) -> None:
-        """Fit the units anew, with the given far bounds brought back. A second call brings back all that are left."""
-        self.active = self.active | (self.units.far if self.active.any() else bounds)
-        self.units = natural_units(self.program, self.active)
+        """Fit the units, with the marked far bounds brought back. If some already are, all are brought back."""
+        self.active = self.active | (self.units.far if self.active.any() and self.reduces else bounds)
+        self.units, self.fitted_to = natural_units(self.program, self.active), self.program
         self._assess_units()
 
     @property
@@ -227,6 +242,8 @@ class Reductions:
 
     def presolved(self, choices: Choices) -> Pipeline:
         """Return all reductions that do not depend on an earlier attempt."""
+        if (replayed := self.known.get(("replayed", choices))) is not None:
+            return replayed
         form = self.form(choices)
         if (key := ("basic", form)) not in self.known:
             pipeline = form.then()
@@ -236,6 +253,19 @@ class Reductions:
             pipeline.apply(BASIC if self.reduces else ())
             self.known[key] = pipeline
         return self._on_its_faces(self.known[key], choices.facial * self.reduces)
+
+    def replay(self, program: Program, choices: Choices, longer: Pipeline) -> Pipeline | None:
+        """Take a program with other numbers, and repeat on it a pipeline that begins with `presolved(choices)`.
+
+        Return None if that is not possible, or if the units no longer suit. This object must then be dropped.
+        """
+        lengths = {"form": len(self.form(choices).steps), "replayed": len(self.presolved(choices).steps)}
+        if not program.has_pattern_of(self.program) or not _has_like_sizes(program, self.fitted_to, self.settings):
+            return None
+        self.program = self.program.with_numbers_of(program)
+        if pipeline := longer.again(self.program):
+            self.known = {(name, choices): Pipeline(self.program, pipeline.steps[:n]) for name, n in lengths.items()}
+        return pipeline
 
     def _on_its_faces(self, basic: Pipeline, rounds: int) -> Pipeline:
         """Apply facial reduction in the chosen form.

@@ -36,3 +36,8 @@ class PresolveSettings:
     smallest_diagonalised: int = 8  # the order of a block,
     most_diagonalised: int = 32  # and the number of blocks
     most_terms: float = 3e7  # in the change of a block's basis
+
+    # After an update, the units are fitted anew if one number has changed by so many bits, or a quarter of those that
+    # changed.
+    refit_for_one: float = 16.0
+    refit_for_many: float = 4.0

@@ -37,6 +37,7 @@ SERVER_OPTIONS = (
     "cholesky",
     "chordal",
     "symmetry",
+    "warm_start",
     "presolve",
     "method",
     "memory_limit",

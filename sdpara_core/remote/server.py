@@ -1,11 +1,13 @@
 """`sdpara serve`: rank 0 listens on a socket, and the whole job solves its clients' problems in turn."""
 
 import json
+import math
 import queue
 import secrets
 import socket
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import asdict
@@ -16,7 +18,7 @@ import numpy as np
 from ..cholesky.libraries import lack_on_any_rank
 from ..data.program import Program
 from ..driver.hooks import Hooks
-from ..driver.session import run
+from ..driver.session import Session
 from ..errors import InputError, SdparaError
 from ..formats.checkpoint import Checkpoint
 from ..options import Options
@@ -28,6 +30,7 @@ from . import messages
 from .wire import Channel
 
 MAX_WAITING = 64  # clients that may be shaking hands or queueing at one time
+KEEP_SECONDS = 30.0  # for which an idle server keeps a set-up
 REQUEST_SECONDS = 10.0  # for a client to start sending once its turn has come
 PROBLEM_ARRAYS = 12
 
@@ -74,8 +77,9 @@ class Door:
             connection.close()
             self.places.release()
 
-    def next_client(self, stopping: Callable[[], bool]) -> Channel | None:
-        while not stopping():
+    def next_client(self, stopping: Callable[[], bool], patience: float) -> Channel | None:
+        deadline = time.monotonic() + patience
+        while not stopping() and time.monotonic() < deadline:
             with suppress(queue.Empty):
                 channel = self.admitted.get(timeout=0.2)
                 self.places.release()
@@ -109,6 +113,7 @@ def _read_job(channel: Channel, stopping: Callable[[], bool]) -> tuple[Program, 
             interrupted=lambda: stopping() or channel.readable(),  # a client speaks again only to stop, or by leaving
             save=save if header["saves"] else None,
             resume=resume,
+            series=str(header["series"]) if header.get("series") else None,
         )
     except SdparaError:
         raise
@@ -117,12 +122,29 @@ def _read_job(channel: Channel, stopping: Callable[[], bool]) -> tuple[Program, 
     return program, options, hooks
 
 
-def _serve_client(channel: Channel, team: Team, stopping: Callable[[], bool]) -> None:
+class _Sessions:
+    """A rank's session.
+
+    It is kept while the requests come from one series, and until the server has been idle a while.
+    """
+
+    def __init__(self, team: Team) -> None:
+        self.team, self.session = team, Session(team)
+        self.series: str | None = None
+
+    def of(self, series: str | None) -> Session:
+        if series != self.series:
+            self.session.close(failed=False)
+            self.session, self.series = Session(self.team, keeps=series is not None), series
+        return self.session
+
+
+def _serve_client(channel: Channel, sessions: _Sessions, stopping: Callable[[], bool]) -> None:
     try:
         program, options, hooks = _read_job(channel, stopping)
-        team.broadcast(options)
-        with team.together():
-            result = run(program, options, hooks, team)
+        sessions.team.broadcast((options, hooks.series))
+        with sessions.team.together():
+            result = sessions.of(hooks.series).solve(program, options, hooks)
         assert result
         channel.send(*messages.reply(result))
     except Exception as error:  # no client and no problem may end the server
@@ -142,13 +164,22 @@ def serve(publish: Callable[[str], object], host: str, port: int, team: Team, st
         lack_on_any_rank(team)  # and ScaLAPACK and MUMPS
         if door := Door(host, port) if team.leads else None:
             publish(door.details)
+    sessions = _Sessions(team)
     if door is None:
-        while options := team.broadcast(Options()):
+        while job := team.receive():
+            options, series = job
             with suppress(Exception), team.together():  # the leader reports a failure
-                run(None, options, Hooks(), team)
+                session = sessions.of(series)
+                if options:
+                    session.solve(None, options, Hooks())
         return
     with closing(door):
-        while channel := door.next_client(stopping):
-            with closing(channel):
-                _serve_client(channel, team, stopping)
+        while not stopping():
+            if channel := door.next_client(stopping, KEEP_SECONDS if sessions.series else math.inf):
+                with closing(channel):
+                    _serve_client(channel, sessions, stopping)
+            elif sessions.series:
+                team.broadcast((None, None))
+                with team.together():
+                    sessions.of(None)
     team.broadcast(None)

@@ -9,6 +9,9 @@ PHASES = ("presolve", "plan", "elements", "cholesky", "solve", "blocks", "steps"
 
 class Clock:
     def __init__(self) -> None:
+        self.restart()
+
+    def restart(self) -> None:
         self.started, self.compiled_before = perf_counter(), seconds_compiling()
         self.phases = dict.fromkeys(PHASES, 0.0)
         self.open: list[tuple[str, float]] = []

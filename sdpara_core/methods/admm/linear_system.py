@@ -41,6 +41,7 @@ class LinearSystem(ABC):
     cholesky: str
     nbytes: int
     solve_operations: float
+    penalty = 0.0  # for which it was last factored
 
     @abstractmethod
     def factor(self, penalty: float, threads: Threads, clock: Clock) -> None: ...
@@ -103,6 +104,7 @@ class Woodbury(LinearSystem):
         return True
 
     def factor(self, penalty: float, threads: Threads, clock: Clock) -> None:
+        self.penalty = penalty
         with clock.timing("cholesky"):
             inverse, U = _inverse(sparse.csr_array(self.gram + self.hessian / penalty), self.block), self.long_rows
             solved = inverse @ U.T
@@ -138,8 +140,7 @@ class Factored(LinearSystem):
         self.program, self.cholesky = in_order(program, plan).reduced, plan.cholesky
         low_rank = 2 * plan.long_terms * program.m * (plan.scm == "sparse")
         self.nbytes = 8 * int(plan.panels.widths @ plan.panels.heights + low_rank) + 200 * rows.nnz
-        self.solve_operations = PASS * (2 * plan.factor_nonzeros + low_rank + 50 * program.m + 3e4)
-        self.penalty = 0.0
+        self.solve_operations = PASS * (5 * plan.factor_nonzeros + low_rank + 50 * program.m + 3e4)
 
     def factor(self, penalty: float, threads: Threads, clock: Clock) -> None:
         if not self.penalty:

@@ -1,6 +1,7 @@
 """The leader's side of ADMM: it packs a presolved program, plans the linear system, and divides the blocks."""
 
 from collections.abc import Hashable, Iterator
+from copy import copy
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from ...runtime.memory import INTERPRETER_BYTES, require
 from ...runtime.parallel.team import Team
 from ...schur.cost import PASS
 from ..base import Attempt, Method, Setup
-from ..goal import goal_for
+from ..goal import Goal, goal_for
 from ..history import History, Retry, Rule, remedies
 from ..settings import AdmmSettings, Settings
 from .data import constraints_of, objective_of
@@ -63,16 +64,30 @@ class _Setup(Setup):
         if attempt.focus and presolver.judge.best:
             pipeline = pipeline.then(Recentring(pipeline.reduced, pipeline.forward(presolver.judge.best)))
         pipeline = for_iteration(pipeline)
-        self.objective = objective_of(pipeline.reduced)
+        self.with_soft_equalities = len(pipeline.steps) - 1
         pipeline.apply([without_soft_equalities])
-        self.pipeline = self._divided(pipeline)
-        program = self.pipeline.reduced
-        self.goal = goal_for(presolver, attempt.choices, self.pipeline)
-        self.constraints = constraints_of(program, self.hermitian, settings.equality_weight)
+        pipeline = self._divided(pipeline)
+        program = pipeline.reduced
+        self._pack(pipeline, goal_for(presolver, attempt.choices, pipeline))
         self.system = linear_system(self.constraints.A, self.objective)
         self.cholesky = self.system.cholesky
         self.work = work_of(self.constraints.packing, program, self.system.solve_operations)
         self.nbytes = bytes_without_factor(self.constraints.packing, program) + self.system.nbytes
+
+    def _pack(self, pipeline: Pipeline, goal: Goal) -> None:
+        self.pipeline, self.goal = pipeline, goal
+        self.objective = objective_of(pipeline.steps[self.with_soft_equalities].reduced)
+        self.constraints = constraints_of(pipeline.reduced, self.hermitian, self.settings.equality_weight)
+
+    def updated(self, pipeline: Pipeline, goal: Goal) -> Setup | None:
+        program, setup = pipeline.reduced, copy(self)
+        if self.hermitian.any() and not block_structure(program, self.hermitian).hermitian[self.hermitian].all():
+            return None
+        setup._pack(pipeline, goal)
+        new, old = (each.steps[self.with_soft_equalities].reduced for each in (pipeline, self.pipeline))
+        if not new.has_matrices_of(old):
+            setup.system = linear_system(setup.constraints.A, setup.objective)
+        return setup
 
     def _divided(self, pipeline: Pipeline) -> Pipeline:
         """Deal the blocks out by the cost of their projections, and put them in the ranks' order."""

@@ -76,8 +76,8 @@ class Splitting:
 
     def restart(self, X: F64, Y: F64, penalty: float) -> None:
         objective = self.objective
-        if self.system and (objective.is_quadratic or not self.penalty):
-            self.system.factor(penalty, self.threads, self.clock)
+        if (system := self.system) and (not system.penalty or (objective.is_quadratic and system.penalty != penalty)):
+            system.factor(penalty, self.threads, self.clock)
         self.penalty = penalty
         self.constant = self.adjoint(self.b) + self.team.leads * (objective.S.T @ objective.s - objective.c) / penalty
         self._start_at(X - Y / penalty)

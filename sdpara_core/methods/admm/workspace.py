@@ -30,8 +30,10 @@ class LocalProblem(NamedTuple):
     work: Work
     settings: AdmmSettings
 
-    def workspace(self, team: Team, threads: Threads, clock: Clock) -> "Splitter":
-        return Splitter(self, team, threads, clock)
+    def workspace(self, team: Team, threads: Threads, clock: Clock, earlier: "Splitter | None") -> "Splitter":
+        splitter = Splitter(self, team, threads, clock)
+        splitter.solution = earlier.solution if earlier else None
+        return splitter
 
 
 class Splitter(Workspace):
@@ -39,6 +41,7 @@ class Splitter(Workspace):
         objective, self.constraints, self.system, self.goal, self.work, self.settings = local
         self.team, self.clock = team, clock
         self.splitting = Splitting(objective, self.constraints, self.system, self.settings, team, threads, clock)
+        self.solution: tuple[F64, F64, float] | None = None  # the last X and Y that were accepted, and their penalty
 
     @property
     def nbytes(self) -> int:
@@ -49,11 +52,14 @@ class Splitter(Workspace):
 
     def run(self, instruction: Instruction, monitor: Monitor) -> Outcome:
         variant: Variant = instruction.variant
-        s, settings, team = self.splitting, self.settings, self.team
+        s, settings, team, weights = self.splitting, self.settings, self.team, self.constraints.weights
         pace, penalty = Pace(self.goal.eps, variant, settings), Penalty(settings)
         best: tuple[F64, F64, F64] | None = None
         with self.clock.timing("steps"):
-            if not (variant.continues and s.penalty):
+            solution, self.solution = self.solution, None
+            if instruction.warm and solution:
+                s.restart(solution[0] * weights, solution[1] / weights, solution[2])
+            elif not (variant.continues and s.penalty):
                 self._start(monitor if instruction.resumes else None)
             spent_before = self._operations()
             for count in itertools.count():
@@ -64,6 +70,7 @@ class Splitter(Workspace):
                 errors = now.errors.from_other_side() if self.goal.other_side else now.errors
                 stop, save = monitor.step(count, errors, (1.0, 1.0), settings.max_iters)
                 if answered := self._is_answer(now, pace, instruction, monitor):
+                    self.solution = s.X / weights, now.Y * weights, s.penalty
                     break
                 if save and math.isfinite(score):
                     monitor.save(self._whole(now.x, s.X, now.Y), 0.0)

@@ -27,10 +27,16 @@ class _Setup(Setup):
         self.pipeline, self.goal, self.cholesky = pipeline, goal, plan.cholesky
         self.plan, self.settings, self.team = plan, settings, team
         self.distribution = Distribution(pipeline.reduced, plan)
+        self.same_matrices = False  # as in the set-up that this one is an update of
+
+    def updated(self, pipeline: Pipeline, goal: Goal) -> Setup:
+        setup = _Setup(pipeline, self.plan, goal, self.settings, self.team)
+        setup.same_matrices = pipeline.reduced.has_matrices_of(self.pipeline.reduced)
+        return setup
 
     def local_problem(self, rank: int) -> LocalProblem:
         goal = self.distribution.goal_of(self.goal, rank)
-        return LocalProblem(self.distribution.subproblem(rank), goal, self.settings.ipm)
+        return LocalProblem(self.distribution.subproblem(rank), goal, self.settings.ipm, self.same_matrices)
 
     def part_of(self, point: Point, rank: int) -> Point:
         return self.distribution.part_of(point, rank)

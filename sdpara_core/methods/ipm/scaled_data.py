@@ -14,9 +14,11 @@ from ...runtime.parallel.threads import Threads
 
 
 class ScaledData(Operators):
-    def __init__(self, program: Program, variables: Variables, threads: Threads) -> None:
+    def __init__(
+        self, program: Program, variables: Variables, threads: Threads, cone: ProductCone | None = None
+    ) -> None:
         super().__init__(program, variables, threads)
-        self.cone = ProductCone(self.layout, self.touched, self.team, threads)
+        self.cone = cone or ProductCone(self.layout, self.touched, self.team, threads)
 
     def on_pattern(self, X: F64) -> F64:
         """Return X without the entries off the diagonal that no F_k has. The cones rely on their being zero."""

@@ -48,6 +48,9 @@ def _elements(part: Subproblem, storage: Storage, team: Team, threads: Threads) 
     return GhostElements(Elements(workload, storage, dense, threads), exchange, program, part.long_from)
 
 
-def schur_system(part: Subproblem, team: Team, threads: Threads, clock: Clock) -> SchurSystem:
-    back_end = _back_end(part, team, threads)
+def schur_system(
+    part: Subproblem, team: Team, threads: Threads, clock: Clock, back_end: BackEnd | None = None
+) -> SchurSystem:
+    """A `back_end` that is given must be for the same plan."""
+    back_end = back_end or _back_end(part, team, threads)
     return SchurSystem(back_end, _elements(part, back_end.storage, team, threads), team, clock)

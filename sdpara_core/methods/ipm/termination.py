@@ -105,6 +105,13 @@ class Termination:
             )
         return self.cut_short
 
+    def warm_start_fails(self) -> bool:
+        """Return whether the first iterations from a warm start have gained too little to go on."""
+        scores = [score for score, _ in self.history]
+        if len(scores) == self.settings.warm_iterations + 1:
+            self.cut_short = min(scores) > max(self.settings.warm_gain * scores[0], self.goal.eps)
+        return self.cut_short
+
     def _idleness(self, accurate: bool, step: float) -> float:
         """Return how much an iteration without progress counts. On the way to a large solution, errors rise before they
         fall.

@@ -1,7 +1,8 @@
 """A rank's side of the interior-point method: it follows the path, and has the monitor look at it."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
+from ...cholesky.system import SchurSystem
 from ...data.program import Point
 from ...operators.variables import Variables
 from ...runtime.clock import Clock
@@ -11,7 +12,7 @@ from ..base import Claim, Instruction, Monitor, Outcome, Workspace
 from ..goal import Goal
 from ..settings import IpmSettings
 from .distribution import Subproblem
-from .effort import effort_for
+from .effort import Effort, effort_for
 from .loop import centred, iterates
 from .newton import Newton
 from .scaled_data import ScaledData
@@ -19,27 +20,38 @@ from .schur_system import schur_system
 from .start import starting_point
 from .state import Iterate, State
 from .termination import Termination
+from .warm_start import warm_start
 
 
 class LocalProblem(NamedTuple):
     part: Subproblem
     goal: Goal
     settings: IpmSettings
+    same_matrices: bool  # whether an update changes only c and F_0
 
-    def workspace(self, team: Team, threads: Threads, clock: Clock) -> "PathFollower":
-        return PathFollower(self, team, threads, clock)
+    def workspace(self, team: Team, threads: Threads, clock: Clock, earlier: "PathFollower | None") -> "PathFollower":
+        return PathFollower(self, team, threads, clock, earlier)
 
 
 class PathFollower(Workspace):
-    def __init__(self, local: LocalProblem, team: Team, threads: Threads, clock: Clock) -> None:
-        part, self.goal, self.settings = local
+    scm: SchurSystem
+    effort: Effort
+    data: ScaledData
+
+    def __init__(self, local: LocalProblem, team: Team, threads: Threads, clock: Clock, earlier: Self | None) -> None:
+        part, self.goal, self.settings, same_matrices = local
         self.clock, self.operations = clock, part.iteration_operations
         variables = Variables(part.program.m, team, part.subdomain if part.divides_x else None)
-        self.data = ScaledData(part.program, variables, threads)
-        self.scm = schur_system(part, team, threads, clock)
+        self.data = ScaledData(part.program, variables, threads, earlier.data.cone if earlier else None)
+        if earlier:
+            self.scm = earlier.scm if same_matrices else schur_system(part, team, threads, clock, earlier.scm.back_end)
+            self.effort = earlier.effort
+        else:
+            self.scm = schur_system(part, team, threads, clock)
+            self.effort = team.broadcast(effort_for(part, self.scm.elements.column_seconds, self.settings, team))
         self.newton = Newton(self.data, self.scm, self.settings)
-        self.effort = team.broadcast(effort_for(part, self.scm.elements.column_seconds, self.settings, team))
         self.is_small = self.operations < self.settings.small_below
+        self.solution: Iterate | None = earlier.solution if earlier else None  # the last one that was accepted
 
     @property
     def nbytes(self) -> int:
@@ -55,15 +67,10 @@ class PathFollower(Workspace):
         variant, settings, effort, newton = instruction.variant, self.settings, self.effort, self.newton
         patience = settings.patient if self.operations < settings.patient_below else settings.brisk
         end = Termination(self.data, self.goal, patience, settings)
-        may_give_up = instruction.first and not instruction.resumes and not self.is_small
-        newton.restart(
-            variant.shortcuts and effort.single, effort.gradient_steps * (variant.shortcuts and not instruction.resumes)
-        )
-        start = (
-            self._resumed(monitor, variant.embedded)
-            if instruction.resumes
-            else starting_point(self.data, variant, settings)
-        )
+        start, is_warm = self._start(instruction, monitor)
+        starts_cold = not instruction.resumes and not is_warm
+        may_give_up = instruction.first and starts_cold and not self.is_small
+        newton.restart(variant.shortcuts and effort.single, effort.gradient_steps * (variant.shortcuts and starts_cold))
         path = iterates(newton, start, variant, effort.correctors, lambda: end.gap_is_closed, self.clock)
         del start
         count, answered = 0, False
@@ -72,17 +79,28 @@ class PathFollower(Workspace):
                 errors = end.observe(state, newton.accurate, min(steps))
                 stop, save = monitor.step(count, errors, steps, settings.max_iters)
                 if answered := self._is_answer(state, end, instruction, monitor):
+                    self.solution = state.point
                     break
                 if save and end.finite:
                     monitor.save(self._whole(state.point), state.point.kappa)
                 lost = variant.embedded and (end.spoilt or (may_give_up and end.gives_up_early()))
-                if stop or end.stalled or lost:
+                if stop or end.stalled or lost or (is_warm and end.warm_start_fails()):
                     break
             if end.best and not answered:
                 monitor.offer(self._whole(end.best), Claim.BEST_SO_FAR)
         return Outcome(
             end.symptoms(), self.operations * (count + self.scm.solves * effort.solve_share), self.operations
         )
+
+    def _start(self, instruction: Instruction, monitor: Monitor) -> tuple[Iterate, bool]:
+        """Return the first iterate, and whether it is a warm start."""
+        solution, self.solution = self.solution, None
+        if instruction.resumes:
+            return self._resumed(monitor, instruction.variant.embedded), False
+        usual = starting_point(self.data, instruction.variant, self.settings)
+        if instruction.warm and solution:
+            return warm_start(self.data, solution, usual, self.settings), True
+        return usual, False
 
     def _resumed(self, monitor: Monitor, embedded: bool) -> Iterate:
         (x, X, Y), kappa = monitor.start()

@@ -164,8 +164,8 @@ def _split(
     return conversion, operations
 
 
-def conversion_by(program: Program, groups: I64, point: Point) -> "Conversion":
-    """Return the conversion that a checkpoint or a server describes, given a point of it."""
+def fitting_conversion(program: Program, groups: I64, point: Point) -> "Conversion | None":
+    """Return the conversion with these cliques that the point belongs to, if there is one."""
     from .after_ties import ConversionAfterTies, ties_before_cliques
     from .conversion import Conversion
 
@@ -180,6 +180,13 @@ def conversion_by(program: Program, groups: I64, point: Point) -> "Conversion":
             conversion = ConversionAfterTies(ties, groups[ties.lines])
             if conversion.reduced.has_sizes_of(point):
                 return conversion
+    return None
+
+
+def conversion_by(program: Program, groups: I64, point: Point) -> "Conversion":
+    """Return the conversion that a checkpoint or a server describes, given a point of it."""
+    if conversion := fitting_conversion(program, groups, point):
+        return conversion
     raise InputError("the saved cliques and their point do not fit this problem")
 
 

@@ -125,6 +125,9 @@ class DualForm(Reduction):
         dual = Conic(c, -F.T, costs[self.columns] * self.factor, self.dual_cones, quadratic, constant)
         self.reduced = replace(dual.program(program.form), swapped=not program.swapped)
 
+    def again(self, program: Program) -> "DualForm":
+        return DualForm(program)
+
     def _equations(self, conic: Conic) -> sparse.csr_array:
         """Return Av + s - b = 0, without the rows that repeat others, and the objective below it."""
         twins = self.twins

@@ -75,6 +75,9 @@ class Congruence(Reduction):
         self.original, self.U = program, U
         self.reduced = replace(program, entries=_transformed(program, U))
 
+    def again(self, program: Program) -> "Congruence":
+        return Congruence(program, self.U)
+
     def _mapped(self, flat: F64, V: LineMatrix) -> F64:
         """Return (I + V) M (I + V)' for each block M of a flat vector."""
         from scipy import sparse

@@ -130,6 +130,13 @@ class DualFace(Rearrangement):
         variables = np.flatnonzero((self.direction == 0) | remains)
         super().__init__(program, *without_lines(program.layout, dropped), variables)
 
+    def again(self, program: Program) -> "DualFace | None":
+        """The face stays if the matrices of its direction do, and still cost nothing."""
+        used = self.direction != 0
+        own = np.append(False, used)[program.entries.matrix]
+        is_same = (program.entries.value[own] == self.original.entries.value[own]).all()
+        return self.moved(program) if is_same and not program.c[used].any() else None
+
     def undo(self, point: Point, ray: bool) -> Point:
         x, X, Y = super().undo(point, ray)
         program = self.original

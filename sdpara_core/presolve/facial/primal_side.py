@@ -29,7 +29,7 @@ class PrimalFace(Reduction):
     """The diagonal of X is zero in the `dropped` lines, so the other elements of those lines must be zero too."""
 
     def __init__(self, program: Program, dropped: Mask, violation: float = VIOLATION) -> None:
-        self.original, self.violation = program, violation
+        self.original, self.dropped, self.violation = program, dropped, violation
         layout, entries, (row, col) = program.layout, program.entries, program.lines
         self.rest = Rearrangement(program, *without_lines(layout, dropped), np.arange(program.m))
         self.diagonal = layout.diagonal[dropped]
@@ -45,6 +45,9 @@ class PrimalFace(Reduction):
                 [rest.entries, (entries.matrix[moved], block, equality, equality, entries.value[moved])]
             ),
         )
+
+    def again(self, program: Program) -> "PrimalFace":
+        return PrimalFace(program, self.dropped, self.violation)
 
     def undo(self, point: Point, ray: bool) -> Point:
         layout, length = self.original.layout, self.rest.reduced.layout.length

@@ -4,6 +4,8 @@ import numpy as np
 
 from ...data.arrays import F64, I64, distinct, sums
 
+ROUNDING = 1e-11
+
 
 class Partition:
     """The classes of some colours, numbered from 0. Members with the colour zero have the sign zero."""
@@ -28,3 +30,9 @@ class Partition:
 
     def projected(self, values: F64) -> F64:
         return self.spread(self.means(values))
+
+    def holds(self, values: F64) -> bool:
+        """Return whether a vector lies in the subspace, but for rounding."""
+        return bool(
+            np.abs(values - self.projected(values)).max(initial=0.0) <= ROUNDING * np.abs(values).max(initial=0.0)
+        )

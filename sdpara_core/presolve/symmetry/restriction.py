@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...data.arrays import F64, I64, Mask, maxima, numbered, sums, upper_pairs
+from ...data.arrays import F64, I64, Mask, generic, maxima, numbered, sums, upper_pairs
 from ...data.entries import Entries, summed
 from ...data.layout import Kind, Layout
 from ...data.program import Point, Program
@@ -92,6 +92,24 @@ class Restriction(Reduction):
         self.bases: dict[int, Basis] = {}
         self.stays = np.ones(layout.count, bool)
 
+    def again(self, program: Program) -> "Restriction | None":
+        """The new data must map generic vectors of V and S into those subspaces."""
+        variables, elements = self.variables, self.elements
+        x, Y = variables.spread(generic(variables.count)), elements.spread(generic(elements.count))
+        in_V = program.c, program.products(Y)[1:], program.quadratic.times(x)
+        in_S = program.combination(1.0, 0 * x), program.combination(0.0, x)
+        if not all(map(variables.holds, in_V)) or not all(map(elements.holds, in_S)):
+            return None
+        new = Restriction(program, self.colours)
+        if not new.whole.has_pattern_of(self.whole):
+            return None
+        new.elements, new.copies = elements, self.copies
+        parts = {
+            block: (basis, in_small_blocks(new.whole, block, basis, np.inf)) for block, basis in self.bases.items()
+        }
+        new.split({block: (basis, small) for block, (basis, small) in parts.items() if small})
+        return new
+
     def block_colours(self, block: int) -> I64:
         layout = self.whole.layout
         return self.colours.flat[self.places][layout.starts[block] : layout.starts[block + 1]].reshape(
@@ -100,6 +118,8 @@ class Restriction(Reduction):
 
     def split(self, parts: dict[int, tuple[Basis, Program]]) -> None:
         """Replace some blocks by their small blocks, which then come last."""
+        if not parts:
+            return
         self.bases = {block: basis for block, (basis, _) in parts.items()}
         self.stays[list(parts)] = False
         layout, entries = self.whole.layout.take(self.stays), self.whole.entries

@@ -122,8 +122,7 @@ class _Search:
             others = block_operations(whole.layout) - block_operations(whole.layout.take(slice(block, block + 1)))
             if self.forced or iteration_operations(small) < iteration_operations(before) - others:
                 parts[block] = basis, small
-        if parts:
-            restriction.split(parts)
+        restriction.split(parts)
 
 
 def symmetry_steps(program: Program, choice: str, settings: PresolveSettings) -> list[Reduction]:

@@ -5,7 +5,7 @@ import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -236,16 +236,26 @@ def _common_error(reports: list[tuple[type[BaseException], str] | None]) -> Base
 
 
 @contextmanager
-def team_on(comm: Any) -> Iterator[MpiTeam]:
-    """Work on a copy of a communicator, so that our messages cannot meet the caller's."""
+def copy_of(comm: Any) -> Iterator[MpiTeam]:
+    """Yield a team on a copy of a communicator, so that our messages cannot meet the caller's."""
     if comm == library().COMM_NULL or comm.Is_inter():
         raise InputError("comm must be an intra-communicator that this process belongs to")
     own = comm.Dup()
     try:
-        with yielding(library(), False):
-            yield MpiTeam(own)
+        yield MpiTeam(own)
     finally:
-        own.Free()
+        if not library().Is_finalized():
+            own.Free()
+
+
+def waiting_our_way() -> AbstractContextManager[object]:
+    return yielding(library(), False)
+
+
+@contextmanager
+def team_on(comm: Any) -> Iterator[MpiTeam]:
+    with copy_of(comm) as team, waiting_our_way():
+        yield team
 
 
 def communicator(team: Team) -> Any:

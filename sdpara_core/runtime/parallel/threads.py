@@ -38,6 +38,7 @@ class Threads:
     def __exit__(self, *exception: object) -> None:
         if self.pool:
             self.pool.close()
+            self.pool = None
         for library, count in reversed(self.own_limits):
             library.set(count)
         _guard.leave(self.count)

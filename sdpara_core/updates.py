@@ -1,0 +1,69 @@
+"""`Solver`: one problem, solved again and again with other numbers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .data.blockwise import entries_of_blocks
+from .data.entries import Entries
+from .driver.series import Series
+from .errors import InputError
+from .options import parse_options
+from .problem import Problem, problem_of, program_of
+from .result import Result
+from .solver import solve_problem
+
+
+class Solver:
+    """Keeps presolve, the plan, the workspace and the ranks from one solve to the next. The options are `solve`'s.
+
+    What is kept is freed with this object. With `comm`, all ranks must make one, and call `solve` together.
+    """
+
+    def __init__(self, problem: Problem | None, **options: Any) -> None:
+        if not isinstance(problem, Problem) and (problem is not None or options.get("comm") is None):
+            raise InputError(f"Solver takes a Problem, not {type(problem).__name__}")
+        if options.get("comm") is None:  # on ranks, `solve` raises a fault on all of them
+            parse_options(options)
+        self._problem = problem_of(program_of(problem)) if problem else None
+        self._options, self._series = options, Series()
+
+    def update(self, c: ArrayLike | None = None, F: Sequence[Sequence[Any]] | Problem | None = None) -> None:
+        """Replace the costs, or the matrices, or both. The sizes and kinds of the blocks must stay.
+
+        `F` is given as for `Problem`, and an F[k] that is None keeps its matrix. It may also be a `Problem`, whose
+        matrices are then taken.
+        """
+        if not (problem := self._problem):
+            return  # this rank holds no data
+        old = program_of(problem)
+        costs = np.array(problem.c if c is None else c)
+        if costs.shape != problem.c.shape:
+            raise InputError(f"c must have the shape {problem.c.shape}, not {costs.shape}")
+        changed = problem_of(old if F is None else replace(old, entries=_entries_with(problem, F)))
+        changed.c = costs
+        self._problem = problem_of(program_of(changed))  # which checks the costs
+
+    def solve(self) -> Result | None:
+        """Solve the problem as it is now. Only a rank that gave None for the problem gets None."""
+        return solve_problem(self._problem, self._options, self._series)
+
+
+def _entries_with(problem: Problem, F: Sequence[Sequence[Any] | None] | Problem) -> Entries:
+    if isinstance(F, Problem):
+        if (F.m, F.sizes, F.kinds) != (problem.m, problem.sizes, problem.kinds):
+            raise InputError("the new matrices must be as many as the old, with the same sizes and kinds of blocks")
+        return program_of(F).entries
+    if len(F) != problem.m + 1:
+        raise InputError(f"F has {len(F)} matrices; it needs F_0 to F_{problem.m}, with None for those that stay")
+    stays, kinds = np.array([blocks is None for blocks in F]), problem.kinds
+    sizes, columns = entries_of_blocks(
+        [[None] * len(kinds) if each is None else each for each in F], kinds, problem.sizes
+    )
+    new = program_of(Problem.from_entries(problem.c, sizes, *columns, kinds=kinds, exponents=problem.exponents)).entries
+    old = program_of(problem).entries
+    entries = Entries.joined([old.take(stays[old.matrix]), new])
+    return entries.take(np.argsort(entries.matrix, kind="stable"))
