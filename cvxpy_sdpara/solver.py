@@ -20,7 +20,7 @@ from sdpara_core.data.arrays import F64, I64
 from sdpara_core.driver.series import Series
 from sdpara_core.formats import write_program
 from sdpara_core.options import METHODS
-from sdpara_core.presolve.dual_form.conic import Conic
+from sdpara_core.presolve.dual_form.conic import Cones, Conic
 from sdpara_core.presolve.dual_form.form import DualForm, iteration_cost
 
 from .errors import as_solver_errors, stalled
@@ -60,6 +60,8 @@ _MIRROR = "sdpara_mirror"
 class Cache:
     """What a problem's `solver_cache` holds."""
 
+    dims: Any  # cvxpy's description of the cones
+    cones: Cones
     series: Series
     optimum: tuple[Conic, F64, F64] | None = None  # the data, x and z of the last solve, for derivatives
 
@@ -73,8 +75,7 @@ def _core_options(given: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def _conic(data: dict[str, Any]) -> Conic:
-    dims = data[ConicSolver.DIMS]
+def _cones(dims: Any) -> Cones:
     counts = {
         "zero": 1,
         "diagonal": 1,
@@ -84,10 +85,23 @@ def _conic(data: dict[str, Any]) -> Conic:
         "pow": len(dims.p3d),
     }
     sizes = [dims.zero, dims.nonneg, *dims.soc, *dims.psd, *[3] * (dims.exp + len(dims.p3d))]
-    cones = cones_of(np.repeat(list(counts), list(counts.values())), sizes, dims.p3d)
-    return finite_conic(
-        data[settings.C], data[settings.A], data[settings.B], cones, data.get(settings.P), data[settings.OFFSET]
-    )
+    return cones_of(np.repeat(list(counts), list(counts.values())), sizes, dims.p3d)
+
+
+def _conic(data: dict[str, Any], cones: Cones | None = None) -> Conic:
+    c, A, b, offset = (data[key] for key in (settings.C, settings.A, settings.B, settings.OFFSET))
+    return finite_conic(c, A, b, cones or _cones(data[ConicSolver.DIMS]), data.get(settings.P), offset)
+
+
+def _cache_in(solver_cache: dict[str, Any] | None, data: dict[str, Any]) -> Cache | None:
+    """Only a model with parameters is likely to come again with other numbers, so no other holds on to memory."""
+    if solver_cache is None or not data[settings.PARAM_PROB].parameters:
+        return None
+    cache, dims = solver_cache.get(NAME), data[ConicSolver.DIMS]
+    if not cache or cache.dims is not dims:
+        cache = solver_cache[NAME] = Cache(dims, _cones(dims), cache.series if cache else Series())
+    cache.optimum = None
+    return cache
 
 
 def _mirror(equalities: list[Any], count: int) -> I64:
@@ -142,14 +156,10 @@ class SDPARA(ConicSolver):
         solver_opts: dict[str, Any],
         solver_cache: Any = None,
     ) -> tuple[Solved, float] | None:
-        conic, path = self.conic(data), existing_checkpoint(solver_opts)
+        cache = _cache_in(solver_cache, data)
+        conic, path = _conic(data, cache.cones if cache else None), existing_checkpoint(solver_opts)
         if path and finish_restated(path, conic, self, {"verbose": verbose} | solver_opts):
             return None
-        # Only a model with parameters is likely to come again with other numbers.
-        cache = None
-        if solver_cache is not None and data[settings.PARAM_PROB].parameters:
-            cache = solver_cache[NAME] = solver_cache.get(NAME) or Cache(Series())
-            cache.optimum = None
         options = _core_options({"verbose": verbose, "warm_start": warm_start} | solver_opts)
         with as_solver_errors():
             solved = solve_conic(conic, data[_MIRROR], cache.series if cache else None, **options)

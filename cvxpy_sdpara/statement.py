@@ -8,7 +8,7 @@ from scipy import sparse
 
 from sdpara_core import InputError
 from sdpara_core.cones.catalogue import codes_of, with_exponents
-from sdpara_core.data.arrays import F64
+from sdpara_core.data.arrays import F64, numbered, owners, sums
 from sdpara_core.data.layout import Kind, Layout
 from sdpara_core.data.program import LINEAR, Quadratic
 from sdpara_core.presolve.dual_form.conic import Cones, Conic
@@ -22,19 +22,21 @@ def cones_of(names: list[str] | np.ndarray, sizes: list[int], exponents: ArrayLi
 def _quadratic(P: Any) -> Quadratic:
     if P is None:
         return LINEAR
-    symmetric = sparse.coo_array(sparse.csr_array(P + P.T, dtype=np.float64) / 2)
-    real = symmetric.data != 0
-    return Quadratic(symmetric.row[real].astype(np.int64), symmetric.col[real].astype(np.int64), symmetric.data[real])
+    P = sparse.csc_array(P)
+    row, col, m = P.indices.astype(np.int64), owners(np.diff(P.indptr)), P.shape[0]
+    places, slot = numbered(np.append(row * m + col, col * m + row))
+    value = sums(slot, np.tile(P.data / 2, 2), len(places))
+    return Quadratic(*np.divmod(places[value != 0], m), value[value != 0])
 
 
 def finite_conic(c: F64, A: sparse.sparray, b: F64, cones: Cones, P: Any = None, constant: float = 0.0) -> Conic:
     """Replace a scalar constraint that has an infinite right-hand side by a constant one that is as true."""
-    matrix = sparse.csr_array(A, dtype=np.float64, copy=True)
+    matrix = sparse.csc_array(A, dtype=np.float64, copy=True)
     b = np.asarray(b, np.float64)
     if np.isinf(b).any():
         inequality = cones.rows_of(Kind.DIAGONAL)
         infinite = np.isinf(b) & (inequality | cones.rows_of(Kind.ZERO))
-        matrix.data[np.repeat(infinite, np.diff(matrix.indptr))] = 0.0
+        matrix.data[infinite[matrix.indices]] = 0.0
         b = np.where(infinite, np.where(inequality & (b > 0), 1.0, -1.0), b)
     quadratic = _quadratic(P)
     objective = np.concatenate([c, quadratic.value])

@@ -15,7 +15,7 @@ class PresolveSettings:
     # The form of a model.
     tiny_m: int = 40  # with so few variables,
     tiny_entries: int = 5000  # and so few entries, building the dual form would take longer than it could save
-    dual_form_per_entry: float = 5e3  # nor is it built if symmetry leaves an iteration so few operations for each entry
+    dual_form_per_entry: float = 5e3  # likewise if symmetry leaves an iteration so few operations for each entry
     face_pays: float = 5.0  # the dual form may cost this many times as much, if only it shows a face
 
     # Splitting a block into cliques.

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
 from ..errors import MemoryLimitError, gigabytes
 from .cgroups import memory_headrooms
@@ -29,8 +28,9 @@ def available_bytes() -> int:
 
 def peak_bytes() -> int:
     """Return the largest resident size of this process so far, or zero if the system does not tell."""
-    with suppress(OSError, IndexError):  # getrusage would also count the parent's size at the fork
-        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    # getrusage would also count the parent's size at the fork.
+    with suppress(OSError, IndexError), open("/proc/self/status", "rb", buffering=0) as status:
+        return 1024 * int(status.read(1 << 14).partition(b"VmHWM:")[2].split(None, 1)[0])
     with suppress(ImportError):
         import resource
 

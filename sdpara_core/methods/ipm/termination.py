@@ -6,6 +6,7 @@ score, the infeasibility, X•Y or the quality of a ray. The quality of Y as a r
 """
 
 import math
+import sys
 
 import numpy as np
 
@@ -30,12 +31,12 @@ class Termination:
         self.data, self.goal, self.patience = data, goal, patience
         self.best: Iterate | None = None
         self.best_score = np.inf
-        self.records = np.full(5, np.inf)
+        self.records = [math.inf] * 5
         self.idle = 0.0
         self.ever_converged = self.cut_short = False
         self.inexact = 0
         self.ray_quality = np.inf
-        self.ray_objectives = np.zeros(2)  # the largest F_0•Y and -c'x so far
+        self.ray_objectives = 0.0, 0.0  # the largest F_0•Y and -c'x so far
         self.infeasibility = np.inf
         self.history: list[tuple[float, float]] = []  # the score and the size of each iterate
 
@@ -67,15 +68,16 @@ class Termination:
         self.history.append((score, size))
         self.diverging = size > settings.diverging * (1 + abs(state.primal_objective) + abs(state.dual_objective))
 
-        watched = np.array([
+        watched = (
             score,
             infeasibility,
             state.complementarity if state.complementarity > negligible_gap else np.inf,
             *(quality if settings.ray_exhausted < quality < settings.ray_in_sight else np.inf for quality in rays),
-        ])  # fmt: skip
-        improved = (watched < self.patience.gain * self.records) & (self.records > settings.exhausted)
-        self.records[improved] = watched[improved]
-        self.idle = 0.0 if improved.any() else self.idle + self._idleness(accurate, step)
+        )
+        self.idle += self._idleness(accurate, step)
+        for k, (now, record) in enumerate(zip(watched, self.records)):
+            if now < self.patience.gain * record and record > settings.exhausted:
+                self.records[k], self.idle = now, 0.0
         self.spoilt = not accurate and self._is_stuck_far_out()
         return errors.from_other_side() if goal.other_side else errors
 
@@ -180,7 +182,7 @@ class Termination:
             missed = float(np.sqrt(data.team.total(float((data.soft_residual(state.point.Y) ** 2).sum()))))
         gain, descent = float(state.products[0]), state.quadratic_part - state.primal_objective
         # Along a ray its objective grows. Once that falls again, the iterates are returning to a large solution.
-        self.ray_objectives = np.maximum(self.ray_objectives, [gain, descent])
+        self.ray_objectives = max(self.ray_objectives[0], gain), max(self.ray_objectives[1], descent)
         if gain > settings.returning * self.ray_objectives[0]:
             y_quality = (data.variables.norm(state.products[1:]) + missed) / gain
         if descent > settings.returning * self.ray_objectives[1]:
@@ -197,7 +199,7 @@ class Termination:
 
     def symptoms(self) -> Symptoms:
         settings = self.settings
-        scores, sizes = np.nan_to_num(np.array(self.history or [(np.inf, 1.0)]).T, nan=np.inf)
+        scores, sizes = np.fmin(np.array(self.history or [(np.inf, 1.0)]).T, sys.float_info.max)  # NaN counts as huge
         size = sizes[scores.argmin()]
         earlier = sizes[np.argmax(scores / settings.last_digits <= scores.min())]
         growth = float(size / earlier)

@@ -75,7 +75,7 @@ class Conic(NamedTuple):
     """The problem of this module's docstring. Its dual has z in the dual cones, with Px + c + A'z = 0."""
 
     c: F64
-    A: sparse.csr_array  # or by columns, if it only becomes a program
+    A: sparse.csr_array | sparse.csc_array
     b: F64
     cones: Cones
     quadratic: Quadratic = LINEAR

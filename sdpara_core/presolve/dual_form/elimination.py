@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...data.arrays import F64, I64, Mask, maxima
+from ...data.arrays import F64, I64, Mask, maxima, owners, sums
 from ...data.entries import CANCELLATION
 
 MAX_ROUNDS = 8
@@ -13,12 +13,42 @@ SHORT_ROW, SHORT_ROW_VARIABLES = 4, 2
 PIVOT_THRESHOLD = 1e-2
 
 
+class _ByPivot(NamedTuple):
+    """The entries of the pivots' rows, or of their columns."""
+
+    pivot: I64
+    other: I64
+    value: F64
+
+
 class _Round(NamedTuple):
     rows: I64
     columns: I64
     pivots: F64
-    substitution: sparse.csr_array  # the pivot variables in terms of the others
-    pivot_columns: sparse.csr_array  # in the rows that remain
+    substitution: _ByPivot  # the pivot variables in terms of the others
+    pivot_columns: _ByPivot  # in the rows that remain
+
+
+class Sides(NamedTuple):
+    """What the elimination makes of M's last column and last row."""
+
+    constants: F64
+    costs: F64
+    value: float  # the objective's constant
+    offsets: list[F64]  # of the pivot variables in each round
+    pivot_costs: list[F64]
+
+
+def _add_product(entries: _ByPivot, weights: F64, out: F64, sizes: F64) -> None:
+    """Add a combination of the pivots' rows or columns. `sizes` adds up the terms, so that cancellation gives zero."""
+    terms = entries.value * weights[entries.pivot]
+    out += sums(entries.other, terms, len(out))
+    sizes += sums(entries.other, np.abs(terms), len(out))
+    out[np.abs(out) <= CANCELLATION * sizes] = 0.0
+
+
+def _transposed_product(entries: _ByPivot, v: F64, count: int) -> F64:
+    return sums(entries.pivot, entries.value * v[entries.other], count)
 
 
 def _least_by(group: I64, rank: F64, count: int) -> F64:
@@ -88,24 +118,42 @@ class Elimination:
             other_rows[rows], other_columns[columns] = 0.0, 0.0
             rest = _scaled(M, other_rows, None)
             substitution = _scaled(M[rows], -1 / pivots, other_columns)
-            step = _Round(rows, columns, pivots, substitution, rest[:, columns])
-            rest = _scaled(rest, None, other_columns)
-            M = rest + step.pivot_columns @ step.substitution
-            terms = rest.nnz + np.diff(step.substitution.indptr)[step.pivot_columns.indices].sum()
+            pivot_columns, rest = rest[:, columns], _scaled(rest, None, other_columns)
+            M = rest + pivot_columns @ substitution
+            terms = rest.nnz + np.diff(substitution.indptr)[pivot_columns.indices].sum()
             if M.nnz < terms:  # some were added up, and may have cancelled
-                noise = CANCELLATION * (abs(rest) + abs(step.pivot_columns) @ abs(step.substitution))
+                noise = CANCELLATION * (abs(rest) + abs(pivot_columns) @ abs(substitution))
                 M = sparse.csr_array(M.multiply(abs(M) > noise))
-            self.rounds.append(step)
+            in_rows = _ByPivot(owners(np.diff(substitution.indptr)), substitution.indices, substitution.data)
+            in_columns = _ByPivot(pivot_columns.indices, owners(np.diff(pivot_columns.indptr)), pivot_columns.data)
+            self.rounds.append(_Round(rows, columns, pivots, in_rows, in_columns))
         self.M = M
 
-    def complete_variables(self, v: F64) -> F64:
-        """Fill in the eliminated elements of v."""
-        for step in reversed(self.rounds):
-            v[step.columns] = step.substitution @ v
+    def sides(self, last_column: F64, last_row: F64) -> Sides:
+        """Repeat the elimination on the constants and on the objective, which may have changed since."""
+        constants, costs, offsets, pivot_costs = last_column.copy(), last_row.copy(), [], []
+        constant_terms, cost_terms, value = np.abs(constants), np.abs(costs), 0.0
+        for rows, columns, pivots, substitution, pivot_columns in self.rounds:
+            offsets.append(-constants[rows] / pivots)
+            pivot_costs.append(costs[columns])
+            value += pivot_costs[-1] @ offsets[-1]
+            constants[rows], costs[columns] = 0.0, 0.0
+            _add_product(pivot_columns, offsets[-1], constants, constant_terms)
+            _add_product(substitution, pivot_costs[-1], costs, cost_terms)
+            constants[-1] = costs[-1] = 0.0
+        return Sides(constants, costs, float(value), offsets, pivot_costs)
+
+    def complete_variables(self, v: F64, sides: Sides, ray: bool) -> F64:
+        """Fill in the eliminated elements of v, whose last element is zero."""
+        for step, offsets in zip(reversed(self.rounds), reversed(sides.offsets)):
+            v[step.columns] = _transposed_product(step.substitution, v, len(offsets)) + (not ray) * offsets
         return v
 
-    def complete_multipliers(self, u: F64) -> F64:
-        """Fill in the multipliers of the eliminated rows, so that M'u is zero at the eliminated variables."""
-        for step in reversed(self.rounds):
-            u[step.rows] = -(step.pivot_columns.T @ u) / step.pivots
+    def complete_multipliers(self, u: F64, sides: Sides, ray: bool) -> F64:
+        """Fill in the multipliers of the eliminated rows, so that M'u is zero at the eliminated variables.
+
+        The last element of u is zero.
+        """
+        for step, costs in zip(reversed(self.rounds), reversed(sides.pivot_costs)):
+            u[step.rows] = -(_transposed_product(step.pivot_columns, u, len(costs)) + (not ray) * costs) / step.pivots
         return u

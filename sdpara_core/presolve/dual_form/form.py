@@ -4,6 +4,7 @@ A model min c'x subject to s = b - Ax in the cone can be form (1)'s primal, with
 its dual, with one variable of the SCM for each equation that remains once x is eliminated.
 """
 
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from ...cones.geometry import from_dual
 from ...data.arrays import F64, I64, Mask, distinct, generic, sums
+from ...data.entries import Entries
 from ...data.layout import Kind, Layout
 from ...data.program import Point, Program
 from ...runtime.rates import FLOP
@@ -113,20 +115,39 @@ class DualForm(Reduction):
         self.columns = np.concatenate([n + self.slacks, free])
         self.factor = np.concatenate([factor, np.ones(len(free))])
         self.dual_cones = Cones(_with_free_block(program.layout, in_cones, len(free)))
-        costs = M[[-1]].toarray().ravel()
         P = program.quadratic
         copies = sparse.csr_array((P.value, (P.row, P.col)), (n, M.shape[1]))[self.curved]
         F = sparse.vstack([M[self.rows], copies], format="csr")[:, self.columns]
         F.data *= self.factor[F.indices]
-        c = np.concatenate([-M[:, [-1]].toarray().ravel()[self.rows], np.zeros(len(self.curved))])
         among = P.among(self.curved, n)
         quadratic = among._replace(row=among.row + len(self.rows), col=among.col + len(self.rows))
-        constant = -(float(costs[-1]) + program.constant)
-        dual = Conic(c, -F.T, costs[self.columns] * self.factor, self.dual_cones, quadratic, constant)
-        self.reduced = replace(dual.program(program.form), swapped=not program.swapped)
+        dual = Conic(np.zeros(F.shape[0]), -F.T, np.zeros(F.shape[1]), self.dual_cones, quadratic)
+        self.matrices = replace(dual.program(program.form), swapped=not program.swapped)
+        self._add_sides(conic.b)
+
+    def _add_sides(self, b: F64) -> None:
+        """Give the dual form its c, its F_0 and its constant."""
+        program, cones = self.original, self.dual_cones
+        last_row = np.append(program.c, np.zeros(len(b) + 1))
+        self.sides = sides = self.elimination.sides(np.append(-b[self.stated], 0.0), last_row)
+        F0 = -sides.costs[self.columns] * self.factor / cones.weights
+        own = np.flatnonzero(F0)
+        entries = Entries.joined(
+            [(0 * own, *(part[own] for part in cones.coordinates), F0[own]), self.matrices.entries]
+        )
+        c = np.append(-sides.constants[self.rows], np.zeros(len(self.curved)))
+        self.reduced = replace(self.matrices, c=c, entries=entries, constant=-(sides.value + program.constant))
 
     def again(self, program: Program) -> "DualForm":
-        return DualForm(program)
+        """With the same matrices the elimination stays, unless an empty row or column has gained a constant."""
+        has_structure = self.repeated.any() or (self.twins.twin != np.arange(len(self.twins.twin))).any()
+        if has_structure or not program.has_matrices_of(self.original):
+            return DualForm(program)
+        new = copy(self)
+        new.original = program
+        new._add_sides(-self.cones.packed(program.combination(1.0, np.zeros(program.m))))
+        is_lost = np.delete(new.sides.constants, self.rows).any() or np.delete(new.sides.costs, self.columns).any()
+        return DualForm(program) if is_lost else new
 
     def _equations(self, conic: Conic) -> sparse.csr_array:
         """Return Av + s - b = 0, without the rows that repeat others, and the objective below it."""
@@ -150,13 +171,12 @@ class DualForm(Reduction):
         v, u, z = np.zeros(width), np.zeros(equations), np.zeros(height)
         v[self.columns] = self.dual_cones.packed(point.Y) * self.factor
         u[self.rows] = point.x[: len(self.rows)]
-        v[-1] = u[-1] = 0.0 if ray else 1.0
-        x = self.elimination.complete_variables(v)[:n]
-        z[self.stated] = self.elimination.complete_multipliers(u)[:-1]
+        x = self.elimination.complete_variables(v, self.sides, ray)[:n]
+        z[self.stated] = self.elimination.complete_multipliers(u, self.sides, ray)[:-1]
         z[self.slacks] = (self.dual_cones.packed(point.X) / self.factor)[: len(self.slacks)]
         X = self.cones.unpacked(self.twins.project(v[n:-1]))
         if self.repeated.any():
-            X += self.original.combination(-v[-1], x) * self.original.layout.spread(self.repeated)
+            X += self.original.combination(0.0 if ray else -1.0, x) * self.original.layout.spread(self.repeated)
         return Point(x, X, self.cones.unpacked(self.twins.project(z)))
 
     def forward(self, point: Point) -> Point:
