@@ -16,7 +16,7 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from sdpara_core import Status
-from sdpara_core.data.arrays import F64, I64
+from sdpara_core.data.arrays import I64
 from sdpara_core.driver.series import Series
 from sdpara_core.formats import write_program
 from sdpara_core.options import METHODS
@@ -25,6 +25,7 @@ from sdpara_core.presolve.dual_form.form import DualForm, iteration_cost
 
 from .errors import as_solver_errors, stalled
 from .first_release import existing_checkpoint, finish_restated
+from .gradients import Optimum
 from .models import Solved, mirror_rows, program_in, solve_conic, warn_of_dropped_rows
 from .statement import cones_of, finite_conic
 
@@ -34,7 +35,7 @@ CITATION = """@misc{yamashita2011sdpara,
   title  = {Parallel solver for semidefinite programming problem having sparse {S}chur complement matrix},
   year   = {2011}
 }"""
-_STATUSES = {
+STATUSES = {
     Status.OPTIMAL: settings.OPTIMAL,
     Status.INACCURATE: settings.OPTIMAL_INACCURATE,
     Status.ITERATION_LIMIT: settings.USER_LIMIT,
@@ -63,10 +64,10 @@ class Cache:
     dims: Any  # cvxpy's description of the cones
     cones: Cones
     series: Series
-    optimum: tuple[Conic, F64, F64] | None = None  # the data, x and z of the last solve, for derivatives
+    optimum: Optimum | None = None  # of the last solve, for derivatives
 
 
-def _core_options(given: dict[str, Any]) -> dict[str, Any]:
+def core_options(given: dict[str, Any]) -> dict[str, Any]:
     options = {name: value for name, value in given.items() if name not in ("use_quad_obj", "accept_unknown")}
     options = {name: value for name, value in options.items() if not (name in _OFF_AT_ZERO and value == 0)}
     for name, spellings in _SPELLINGS.items():
@@ -75,7 +76,7 @@ def _core_options(given: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def _cones(dims: Any) -> Cones:
+def cones_for(dims: Any) -> Cones:
     counts = {
         "zero": 1,
         "diagonal": 1,
@@ -90,7 +91,7 @@ def _cones(dims: Any) -> Cones:
 
 def _conic(data: dict[str, Any], cones: Cones | None = None) -> Conic:
     c, A, b, offset = (data[key] for key in (settings.C, settings.A, settings.B, settings.OFFSET))
-    return finite_conic(c, A, b, cones or _cones(data[ConicSolver.DIMS]), data.get(settings.P), offset)
+    return finite_conic(c, A, b, cones or cones_for(data[ConicSolver.DIMS]), data.get(settings.P), offset)
 
 
 def _cache_in(solver_cache: dict[str, Any] | None, data: dict[str, Any]) -> Cache | None:
@@ -99,7 +100,7 @@ def _cache_in(solver_cache: dict[str, Any] | None, data: dict[str, Any]) -> Cach
         return None
     cache, dims = solver_cache.get(NAME), data[ConicSolver.DIMS]
     if not cache or cache.dims is not dims:
-        cache = solver_cache[NAME] = Cache(dims, _cones(dims), cache.series if cache else Series())
+        cache = solver_cache[NAME] = Cache(dims, cones_for(dims), cache.series if cache else Series())
     cache.optimum = None
     return cache
 
@@ -160,11 +161,11 @@ class SDPARA(ConicSolver):
         conic, path = _conic(data, cache.cones if cache else None), existing_checkpoint(solver_opts)
         if path and finish_restated(path, conic, self, {"verbose": verbose} | solver_opts):
             return None
-        options = _core_options({"verbose": verbose, "warm_start": warm_start} | solver_opts)
+        options = core_options({"verbose": verbose, "warm_start": warm_start} | solver_opts)
         with as_solver_errors():
             solved = solve_conic(conic, data[_MIRROR], cache.series if cache else None, **options)
         if cache and solved.x is not None and solved.z is not None and solved.outcome != Status.STALLED:
-            cache.optimum = conic, solved.x, solved.z
+            cache.optimum = Optimum(conic, solved.x, solved.z)
         if solved.outcome == Status.STALLED and solver_opts.get("accept_unknown"):
             solved = solved._replace(outcome=Status.INACCURATE)
         x = solved.x
@@ -173,7 +174,7 @@ class SDPARA(ConicSolver):
 
     def invert(self, solution: tuple[Solved, float], inverse_data: Any) -> Solution:
         (outcome, x, z, error, result), value = solution
-        if outcome not in _STATUSES:
+        if outcome not in STATUSES:
             raise stalled(result, error)
         equalities = inverse_data[self.EQ_CONSTR]
         warn_of_dropped_rows(result, equalities, np.cumsum([0, *(each.size for each in equalities)]))
@@ -188,11 +189,11 @@ class SDPARA(ConicSolver):
             settings.EXTRA_STATS: result,
         }
         if x is None:
-            failure = failure_solution(_STATUSES[outcome], stats)
+            failure = failure_solution(STATUSES[outcome], stats)
             failure.dual_vars = duals
             return failure
         return Solution(
-            _STATUSES[outcome], value + inverse_data[settings.OFFSET], {inverse_data[self.VAR_ID]: x}, duals, stats
+            STATUSES[outcome], value + inverse_data[settings.OFFSET], {inverse_data[self.VAR_ID]: x}, duals, stats
         )
 
 

@@ -26,7 +26,8 @@ def _quadratic(P: Any) -> Quadratic:
     row, col, m = P.indices.astype(np.int64), owners(np.diff(P.indptr)), P.shape[0]
     places, slot = numbered(np.append(row * m + col, col * m + row))
     value = sums(slot, np.tile(P.data / 2, 2), len(places))
-    return Quadratic(*np.divmod(places[value != 0], m), value[value != 0])
+    row, col = np.divmod(places[value != 0], m)
+    return Quadratic(row, col, value[value != 0])
 
 
 def finite_conic(c: F64, A: sparse.sparray, b: F64, cones: Cones, P: Any = None, constant: float = 0.0) -> Conic:

@@ -50,7 +50,14 @@ def old_python():
 def test_cvxpy_1_6(old_python):
     assert succeed(old_python, "-c", "import cvxpy; print(cvxpy.__version__)").startswith("1.6.")
     assert "passed" in succeed(
-        old_python, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/plugins/test_cvxpy.py", cwd=ROOT
+        old_python,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        *(f"tests/plugins/test_{name}.py" for name in ("cvxpy", "derivatives", "default")),
+        cwd=ROOT,
     )
 
 

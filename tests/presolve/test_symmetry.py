@@ -88,10 +88,10 @@ def theta_of_cycle(n):
 
 @pytest.mark.parametrize("method", ["ipm", "admm"])
 def test_the_lovasz_number_of_an_odd_cycle_becomes_a_linear_program(method, capsys):
-    problem, n = theta_of_cycle(61), 61
+    problem, n = theta_of_cycle(101), 101
     problem.solve(solver="SDPARA", verbose=True, method=method)
     assert problem.value == pytest.approx(n * np.cos(np.pi / n) / (1 + np.cos(np.pi / n)), rel=1e-6)
-    assert "largest PSD block goes from order 61 to 1" in capsys.readouterr().out
+    assert "largest PSD block goes from order 101 to 1" in capsys.readouterr().out
     assert np.ptp(problem.constraints[1].dual_value) < 1e-9
 
 

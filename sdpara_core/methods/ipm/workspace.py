@@ -51,6 +51,8 @@ class PathFollower(Workspace):
             self.effort = team.broadcast(effort_for(part, self.scm.elements.column_seconds, self.settings, team))
         self.newton = Newton(self.data, self.scm, self.settings)
         self.is_small = self.operations < self.settings.small_below
+        # In a polyhedral cone, x and Y are as near to a solution off the central path as on it.
+        self.centres = self.is_small and bool(team.total(not part.program.layout.line_is_scalar.all()))
         self.solution: Iterate | None = earlier.solution if earlier else None  # the last one that was accepted
 
     @property
@@ -110,7 +112,7 @@ class PathFollower(Workspace):
 
     def _is_answer(self, state: State, end: Termination, instruction: Instruction, monitor: Monitor) -> bool:
         """Offer an iterate that may end the attempt. Return whether it does."""
-        if end.converged and self.is_small:
+        if end.converged and self.centres:
             if monitor.offer(self._whole(centred(self.newton, state, self.clock)), Claim.SOLUTION):
                 return True
             self.data.cone.linearise(state.point.X, state.point.Y)

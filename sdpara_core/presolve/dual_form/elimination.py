@@ -136,7 +136,7 @@ class Elimination:
         for rows, columns, pivots, substitution, pivot_columns in self.rounds:
             offsets.append(-constants[rows] / pivots)
             pivot_costs.append(costs[columns])
-            value += pivot_costs[-1] @ offsets[-1]
+            value += float(pivot_costs[-1] @ offsets[-1])
             constants[rows], costs[columns] = 0.0, 0.0
             _add_product(pivot_columns, offsets[-1], constants, constant_terms)
             _add_product(substitution, pivot_costs[-1], costs, cost_terms)

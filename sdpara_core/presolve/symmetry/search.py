@@ -125,9 +125,20 @@ class _Search:
         restriction.split(parts)
 
 
+def _is_small(program: Program, settings: PresolveSettings) -> bool:
+    """Return whether an iteration is cheap as it is, or would be in the dual form."""
+    spare = settings.symmetry_from - block_operations(program.layout)
+    if spare > 0 and program.m**3 / 3 >= spare and program.form == "auto" and not program.swapped:
+        from ..dual_form.form import least_dual_cost
+
+        return least_dual_cost(program) < spare
+    return program.m**3 / 3 < spare
+
+
 def symmetry_steps(program: Program, choice: str, settings: PresolveSettings) -> list[Reduction]:
     """Return the reductions by symmetry, which are none if there is nothing to gain."""
-    is_small = block_operations(program.layout) + program.m**3 / 3 < settings.symmetry_from
-    if choice == "off" or not program.m or (choice == "auto" and (is_small or not program.layout.widths.any())):
+    if choice == "off" or not program.m:
+        return []
+    if choice == "auto" and (not program.layout.widths.any() or _is_small(program, settings)):
         return []
     return _Search(program, choice == "on", settings).steps()
