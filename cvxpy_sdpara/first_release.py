@@ -10,7 +10,6 @@ The saved point is carried over to today's statement, and the file is rewritten.
 stays, which does not change the model. Inferred bounds can be wrong, so they do not stay.
 """
 
-import inspect
 import os
 from contextlib import suppress
 from copy import copy
@@ -28,6 +27,7 @@ from sdpara_core.formats.checkpoint import Checkpoint, CheckpointFile
 from sdpara_core.presolve.dual_form.conic import Conic
 from sdpara_core.presolve.dual_form.form import DualForm
 
+from .caller import problem_being_solved
 from .statement import cones_of, finite_conic
 
 AS_CONE = {"use_quad_obj": False}
@@ -101,21 +101,13 @@ def _carried_over(point: Point, old: Conic, new: Conic) -> Point | None:
     return Point(point.x, *sides)
 
 
-def _calling_chain() -> tuple[Any, Any]:
-    """Return the problem that cvxpy is solving, and its chain of reductions. It passes neither to a solver."""
-    frame = inspect.currentframe()
-    while frame and not (frame.f_code.co_name == "solve_via_data" and "problem" in frame.f_locals):
-        frame = frame.f_back
-    return (frame.f_locals["problem"], frame.f_locals["self"]) if frame else (None, None)
-
-
 def finish_restated(path: str, conic: Conic, solver: Any, options: dict[str, Any]) -> bool:
     """Solve the model that cvxpy is working on, if the checkpoint belongs to another of its statements.
 
     Return whether that was so. cvxpy will then take this solve's solution in place of the one that it asks the solver
     for.
     """
-    problem, chain = _calling_chain()
+    problem, chain = problem_being_solved()
     if migrate(path, conic) or problem is None:
         return False
     twin = type(problem)(problem.objective, problem.constraints)

@@ -23,6 +23,7 @@ from sdpara_core.options import METHODS
 from sdpara_core.presolve.dual_form.conic import Cones, Conic
 from sdpara_core.presolve.dual_form.form import DualForm, iteration_cost
 
+from .caller import problem_being_solved
 from .errors import as_solver_errors, stalled
 from .first_release import existing_checkpoint, finish_restated
 from .gradients import Optimum
@@ -96,7 +97,12 @@ def _conic(data: dict[str, Any], cones: Cones | None = None) -> Conic:
 
 def _cache_in(solver_cache: dict[str, Any] | None, data: dict[str, Any]) -> Cache | None:
     """Only a model with parameters is likely to come again with other numbers, so no other holds on to memory."""
-    if solver_cache is None or not data[settings.PARAM_PROB].parameters:
+    if solver_cache is None:
+        return None
+    # Without DPP, cvxpy has replaced the parameters by their values.
+    if not data[settings.PARAM_PROB].parameters and not (
+        (problem := problem_being_solved()[0]) and problem.parameters()
+    ):
         return None
     cache, dims = solver_cache.get(NAME), data[ConicSolver.DIMS]
     if not cache or cache.dims is not dims:

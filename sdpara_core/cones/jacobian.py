@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..data.arrays import F64, I64, offsets, owners, ranges
+from ..data.arrays import F64, I64, Mask, offsets, owners, ranges
 from ..data.layout import Kind
 from ..runtime.parallel.threads import Threads
 from .packing import Packing
@@ -30,7 +30,11 @@ class _Part(Protocol):
     @property
     def places(self) -> I64: ...
 
-    def apply(self, f: Function, V: F64) -> F64: ...
+    @property
+    def spectrum(self) -> tuple[F64, F64]: ...
+
+    def apply(self, values: F64, V: F64) -> F64:
+        """Multiply by the matrix that has D's eigenvectors, and these eigenvalues."""
 
 
 def _slopes(a: F64, b: F64, blur: float) -> tuple[F64, F64]:
@@ -49,26 +53,27 @@ class _Scalars(NamedTuple):
     places: I64
     spectrum: tuple[F64, F64]
 
-    def apply(self, f: Function, V: F64) -> F64:
-        return f(*self.spectrum) * V
+    def apply(self, values: F64, V: F64) -> F64:
+        return values * V
 
 
 class _Matrices:
     """The PSD blocks of one order."""
 
     def __init__(self, n: int, starts: I64, z: F64, blur: float) -> None:
-        self.col, self.row = np.tril_indices(n)
-        self.weights = np.where(self.row == self.col, 1.0, np.sqrt(2))
+        col, row = np.tril_indices(n)
+        self.upper, self.weights = row * n + col, np.where(row == col, 1.0, np.sqrt(2))
         self.index = np.empty((n, n), np.int64)
-        self.index[self.row, self.col] = self.index[self.col, self.row] = np.arange(len(self.row))
-        self.places = starts[:, None] + np.arange(len(self.row))
+        self.index[row, col] = self.index[col, row] = np.arange(len(row))
+        self.places = starts[:, None] + np.arange(len(row))
         values, self.Q = np.linalg.eigh((z[self.places] / self.weights)[..., self.index])
         self.spectrum = _slopes(values[:, :, None], values[:, None, :], blur)
 
-    def apply(self, f: Function, V: F64) -> F64:
+    def apply(self, values: F64, V: F64) -> F64:
         Q, Qt = self.Q, self.Q.transpose(0, 2, 1)
-        rotated = Qt @ (V / self.weights)[..., self.index] @ Q
-        return np.asarray((Q @ (f(*self.spectrum) * rotated) @ Qt)[..., self.row, self.col] * self.weights)
+        rotated = Qt @ np.take(V / self.weights, self.index, axis=-1) @ Q
+        result = Q @ (values * rotated) @ Qt
+        return np.take(result.reshape(*V.shape[:-1], -1), self.upper, axis=-1) * self.weights
 
 
 class _SecondOrder:
@@ -79,10 +84,10 @@ class _SecondOrder:
         radius = np.sqrt(np.add.reduceat(tail * tail, self.heads))
         self.direction = tail / np.where(radius > 0, radius, 1.0)[self.cone]
         upper, lower = head + radius, head - radius
-        self.spectra = _slopes(upper, upper, blur), _slopes(lower, lower, blur), _slopes(upper, lower, blur)
+        self.spectrum = _slopes(np.array([upper, lower, upper]), np.array([upper, lower, lower]), blur)
 
-    def apply(self, f: Function, V: F64) -> F64:
-        upper, lower, others = (f(*spectrum) for spectrum in self.spectra)
+    def apply(self, values: F64, V: F64) -> F64:
+        upper, lower, others = values
         head, along = V[..., self.heads], np.add.reduceat(V * self.direction, self.heads, axis=-1)
         plus, minus = upper * (head + along) / 2, lower * (head - along) / 2
         result = others[self.cone] * V + (plus - minus - others * along)[..., self.cone] * self.direction
@@ -104,10 +109,8 @@ class _Triples:
         d, self.Q = np.linalg.eigh((D + D.transpose(0, 2, 1)) / 2)
         self.spectrum = np.where(d < ROUNDED, 0.0, np.where(d > 1 - ROUNDED, 1.0, d)), np.zeros_like(d)
 
-    def apply(self, f: Function, V: F64) -> F64:
-        return np.asarray(
-            np.einsum("cij,...cj->...ci", self.Q, f(*self.spectrum) * np.einsum("cij,...ci->...cj", self.Q, V))
-        )
+    def apply(self, values: F64, V: F64) -> F64:
+        return np.asarray(np.einsum("cij,...cj->...ci", self.Q, values * np.einsum("cij,...ci->...cj", self.Q, V)))
 
 
 class Jacobian:
@@ -126,9 +129,22 @@ class Jacobian:
             else:
                 self.parts.append(_Triples(Packing(layout.take(own), packing.hermitian[own]), starts[own], z, threads))
 
-    def apply(self, f: Function, V: F64) -> F64:
-        """Return f(D) V. The last axis of V is the packed one."""
-        result = np.empty_like(V)
-        for part in self.parts:
-            result[..., part.places] = part.apply(f, V[..., part.places])
-        return result
+    def function(self, f: Function, where: Mask | None = None) -> Callable[[F64], F64]:
+        """Return the product with f(D), for arrays whose last axis is the packed one.
+
+        `where` marks the elements of whole cones. In all others, D is taken to be ½.
+        """
+        elsewhere = f(np.array(0.5), np.array(0.0))
+        parts = [
+            (part, f(*part.spectrum))
+            for part in self.parts
+            if part.places.size and (where is None or where[part.places].any())
+        ]
+
+        def product(V: F64) -> F64:
+            result = elsewhere * V
+            for part, values in parts:
+                result[..., part.places] = part.apply(values, np.take(V, part.places, axis=-1))
+            return result if where is None else np.where(where, result, elsewhere * V)
+
+        return product

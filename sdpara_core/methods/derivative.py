@@ -32,10 +32,11 @@ from .admm.linear_system import linear_system
 
 NEAREST = 1e-5  # that D̂ comes to 0 and to 1
 PROXIMAL = 1e-9  # added to the preconditioner's diagonal, as x may have directions that nothing sees
-DENSE_UP_TO = 3e8  # operations, for which the preconditioner is dense, and close to D in all cones
+# The operations for which the preconditioner is dense, and close to D in all cones: at once, and after a failure.
+DENSE_AT_ONCE, DENSE_IF_NEEDED = 1e8, 5e10
 LONGEST_EXACT = 120  # otherwise, the packed length of a cone in which it is close
-TOLERANCE, ACCEPTABLE = 1e-8, 1e-5  # of the residual
-MOST_STEPS, BASIS_BYTES, RESTARTS = 1000, 5e8, 5
+TOLERANCE, ACCEPTABLE = 1e-7, 2e-6  # of the residual
+FIRST_STEPS, MOST_STEPS, BASIS_BYTES, RESTARTS = 200, 1000, 5e8, 5
 LARGEST_GAIN = 1e8  # from the equilibrated data to the solution; more means that the system is singular
 BLUR = 3.0  # times √μ; an eigenvalue of z below that cannot be told from zero
 AT_KINK = 1e-3  # of dz
@@ -90,22 +91,24 @@ class Linearisation:
         )
         mu = abs(s @ y) / max(layout.lines, 1)
         self.D = Jacobian(self.packing, s - y, BLUR * np.sqrt(mu) + 1e-9 * np.abs(s - y).max(initial=0.0), threads)
-        self._factor()
+        self.times_D = self.D.function(lambda d, _: d)
+        length, m = self.A.shape
+        self.dense_operations = m * (m * (length + m / 3) + 8 * float((layout.widths**3.0).sum()) + 200 * length)
+        self._factor(dense=self.dense_operations < DENSE_AT_ONCE)
 
-    def _near(self, f: Callable[[F64], F64], V: F64) -> F64:
-        """Return f(D̂) V."""
-        close = self.D.apply(lambda d, _: f(np.clip(d, NEAREST, 1 - NEAREST)), V)
-        return np.where(self.is_close, close, f(np.array(0.5)) * V)
+    def _choose(self, is_close: Mask) -> Callable[[F64], F64]:
+        """Make D̂ close to D in the marked cones. Return the product with √H."""
 
-    def _factor(self) -> None:
-        layout, (length, m) = self.packing.layout, self.A.shape
+        def function(f: Callable[[F64], F64]) -> Callable[[F64], F64]:
+            return self.D.function(lambda d, _: f(np.clip(d, NEAREST, 1 - NEAREST)), is_close)
 
-        def root(d: F64) -> F64:
-            return np.sqrt((1 - d) / d)
+        self.times_H, self.over_D = function(lambda d: (1 - d) / d), function(np.reciprocal)
+        return function(lambda d: np.sqrt((1 - d) / d))
 
-        if m * (m * (length + m / 3) + 8 * float((layout.widths**3.0).sum()) + 200 * length) < DENSE_UP_TO:
-            self.is_close: Mask = np.ones(length, bool)
-            rows = self._near(root, self.At.toarray())
+    def _factor(self, dense: bool) -> None:
+        layout, (length, m), self.is_dense = self.packing.layout, self.A.shape, dense
+        if dense:
+            rows = self._choose(np.ones(length, bool))(self.At.toarray())
             matrix = rows @ rows.T + self.P.toarray()
             matrix[np.diag_indices(m)] += PROXIMAL + 1e-14 * matrix.diagonal()
             factor = linalg.cho_factor(matrix, check_finite=False)
@@ -115,13 +118,13 @@ class Linearisation:
         # One product gives column k of √H in every cone at once.
         is_scalar, lengths = layout.line_is_scalar[layout.first_line[:-1]], np.diff(self.packing.starts)
         block = owners(lengths)
-        self.is_close = (is_scalar | (lengths <= LONGEST_EXACT))[block]
-        is_alone = is_scalar[block] | ~self.is_close
+        is_close = (is_scalar | (lengths <= LONGEST_EXACT))[block]
+        is_alone = is_scalar[block] | ~is_close
         first, width = (
             np.where(is_alone, np.arange(length), self.packing.starts[block]),
             np.where(is_alone, 1, lengths[block]),
         )
-        columns = self._near(root, 1.0 * (np.arange(length) - first == np.arange(width.max(initial=1))[:, None]))
+        columns = self._choose(is_close)(1.0 * (np.arange(length) - first == np.arange(width.max(initial=1))[:, None]))
         row, k = owners(width), ranges(0 * width, width)
         weighted = sparse.csr_array((columns[k, row], (row, first[row] + k)), (length, length)) @ self.A
         curvature = sparse.csr_array(self.P + PROXIMAL * sparse.eye_array(m))
@@ -131,17 +134,17 @@ class Linearisation:
 
     def _times(self, v: F64) -> F64:
         dx, dz = v[: self.m], v[self.m :]
-        ds = self.D.apply(lambda d, _: d, dz)
+        ds = self.times_D(dz)
         return np.concatenate([self.P @ dx + self.At @ (ds - dz), self.A @ dx + ds])
 
     def _transposed_times(self, v: F64) -> F64:
         u, w = v[: self.m], v[self.m :]
         image = self.A @ u
-        return np.concatenate([self.P @ u + self.At @ w, self.D.apply(lambda d, _: d, image + w) - image])
+        return np.concatenate([self.P @ u + self.At @ w, self.times_D(image + w) - image])
 
     def _preconditioned(self, r: F64) -> F64:
-        dx = self.solve_x(r[: self.m] + self.At @ self._near(lambda d: (1 - d) / d, r[self.m :]))
-        return np.concatenate([dx, self._near(np.reciprocal, r[self.m :] - self.A @ dx)])
+        dx = self.solve_x(r[: self.m] + self.At @ self.times_H(r[self.m :]))
+        return np.concatenate([dx, self.over_D(r[self.m :] - self.A @ dx)])
 
     def _solved(self, rhs: F64) -> tuple[F64, bool]:
         """Return (dx, dz), and whether it solves the system. If not, it is the least-squares answer."""
@@ -150,9 +153,13 @@ class Linearisation:
         for _ in range(RESTARTS):
             if (before := np.linalg.norm(residual)) <= ACCEPTABLE * size:
                 break
-            v = v + self._preconditioned(_gmres(lambda r: self._times(self._preconditioned(r)), residual, most))
+            has_fallback = not self.is_dense and self.dense_operations < DENSE_IF_NEEDED
+            steps = min(most, FIRST_STEPS) if has_fallback else most
+            v = v + self._preconditioned(_gmres(lambda r: self._times(self._preconditioned(r)), residual, steps))
             residual = rhs - self._times(v)
-            if not np.linalg.norm(residual) < before / 2:
+            if has_fallback and not np.linalg.norm(residual) <= ACCEPTABLE * size:
+                self._factor(dense=True)
+            elif not np.linalg.norm(residual) < before / 2:
                 break
         if np.linalg.norm(residual) <= ACCEPTABLE * size and np.linalg.norm(v) <= LARGEST_GAIN * size:
             return v, True
@@ -164,7 +171,7 @@ class Linearisation:
         rhs = np.concatenate([self.cost * self.column * for_x, self.row * for_y])
         v, is_solved = self._solved(rhs)
         dx, dz = v[: self.m], v[self.m :]
-        at_kink = np.linalg.norm(self.D.apply(lambda _, kink: kink, dz)) > AT_KINK * np.linalg.norm(v)
+        at_kink = np.linalg.norm(self.D.function(lambda _, kink: kink)(dz)) > AT_KINK * np.linalg.norm(v)
         if at_kink or not is_solved:
             cause = (
                 "a constraint is active with a zero multiplier"
@@ -173,7 +180,7 @@ class Linearisation:
             )
             message = f"the solution is not differentiable, as {cause}; the derivative is a least-squares answer"
             warnings.warn(message, stacklevel=2)
-        return self.column * dx, self.row * self.D.apply(lambda d, _: d - 1, dz) / self.cost
+        return self.column * dx, self.row * (self.times_D(dz) - dz) / self.cost
 
 
 def solve_linearised(conic: Conic, x: F64, y: F64, for_x: F64, for_y: F64) -> tuple[F64, F64]:

@@ -32,7 +32,7 @@ def with_random_directions(problem, rng):
         each.delta = delta + delta.T if each.attributes["symmetric"] else delta
     for each in problem.variables():
         gradient = rng.standard_normal(each.shape)
-        each.gradient = gradient + gradient.T if each.ndim == 2 else gradient
+        each.gradient = gradient + gradient.T if each.is_symmetric() and each.ndim else gradient
     return problem
 
 
