@@ -15,9 +15,12 @@ from .result import Progress
 SCM_PATHS = ("auto", "dense", "sparse")
 METHODS = ("auto", "ipm", "admm")
 PRESOLVE = ("auto", "off")
+DOUBLE, MOST_BITS = 53, 4096
 SWITCH = ("auto", "on", "off")
 BACK_END_PATHS = {"lapack": "dense", "scalapack": "dense", "strips": "dense", "supernodal": "sparse", "mumps": "sparse"}
 _MEANINGS = {
+    "precision": "bits|digits|mpf",
+    "rigorous": "prov|verif|certif",
     "eps": "tol|eps|accura|precis|gap",
     "max_iters": "iter|maxit",
     "time_limit": "time|seconds",
@@ -50,6 +53,8 @@ class Options:
     method: str = "auto"
     symmetry: str = "auto"
     warm_start: bool = True
+    precision: int | str = "auto"
+    rigorous: bool = False
 
 
 def _number(name: str, value: Any, *, zero: bool = False, finite: bool = True) -> float:
@@ -73,6 +78,15 @@ def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
 
 def _switch(name: str, value: Any) -> str:
     return _choice(name, {"True": "on", "False": "off"}.get(repr(value), value), SWITCH)
+
+
+def _precision(name: str, value: Any) -> int | str:
+    if isinstance(value, str) and value.lower() == "auto":
+        return "auto"
+    bits = int(value) if isinstance(value, str) and value.isdecimal() and len(value) < 9 else value
+    if not isinstance(bits, numbers.Real) or not DOUBLE <= bits <= MOST_BITS or bits % 1:
+        raise InputError(f"{name} must be 'auto' or a number of bits from {DOUBLE} to {MOST_BITS}, not {value!r}")
+    return int(bits)
 
 
 def _path(name: str, value: Any) -> str:
@@ -109,6 +123,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "method": lambda name, value: _choice(name, value, METHODS),
     "verbose": lambda name, value: bool(value),
     "warm_start": lambda name, value: bool(value),
+    "precision": _precision,
+    "rigorous": lambda name, value: bool(value),
     "callback": lambda name, value: _having(name, value, "__call__", "a function"),
     "checkpoint": _path,
     "checkpoint_interval": lambda name, value: _number(name, value, zero=True, finite=False),
@@ -144,4 +160,6 @@ def parse_options(given: dict[str, Any]) -> Options:
         raise InputError(f"cholesky={options.cholesky!r} needs the {path} path, but scm is {options.scm!r}")
     if options.method == "admm" and (options.scm, options.cholesky) != ("auto", "auto"):
         raise InputError("scm and cholesky are options of the interior-point method; leave them out with method='admm'")
+    if options.method == "admm" and options.precision not in ("auto", DOUBLE):
+        raise InputError("ADMM works only in double precision; leave out precision, or method='admm'")
     return options

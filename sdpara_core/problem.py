@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ from numpy.typing import ArrayLike
 from .cones.catalogue import HERMITIAN, codes_of, names_of, with_exponents
 from .data.arrays import F64
 from .data.blockwise import entries_of_blocks
+from .data.digits import doubles_of, fractions_of, has_long_numbers, with_costs
 from .data.entries import checked_layout, describe_nonfinite
-from .data.hermitian import real_form
-from .data.program import Program
+from .data.hermitian import in_real_form, real_form
+from .data.program import Digits, Program
 from .errors import InputError
 
 
@@ -23,7 +25,8 @@ class Problem:
     `kinds[b]` is "psd", "hermitian" (complex PSD), "diagonal", "soc" (the first element bounds the norm of the others),
     "zero" (equalities on x, and so free variables in Y), "exp" (y exp(x / y) <= z) or "pow" (x^α y^(1 - α) >= |z|). By
     default matrices are "psd", or "hermitian" if some are complex, and vectors are "diagonal". `exponents` has the α of
-    each "pow" block.
+    each "pow" block. A number may also be a `Fraction`, a `Decimal` or a string; extended precision and proofs then use
+    all its digits.
     """
 
     c: F64
@@ -36,7 +39,7 @@ class Problem:
         if len(F) != len(costs) + 1:
             raise InputError(f"F has {len(F)} matrices; with {len(costs)} costs it needs F_0 to F_{len(costs)}")
         sizes, columns = entries_of_blocks(F, kinds)
-        vars(self).update(vars(Problem.from_entries(costs, sizes, *columns, kinds=kinds, exponents=exponents)))
+        vars(self).update(vars(Problem.from_entries(c, sizes, *columns, kinds=kinds, exponents=exponents)))
 
     @classmethod
     def from_entries(
@@ -65,7 +68,8 @@ class Problem:
         hermitian = names == HERMITIAN
         codes = codes_of(np.where(hermitian, "psd", names))
         layout = with_exponents(checked_layout(np.abs(signed), codes), _real(np.atleast_1d(exponents), "exponents"))
-        values = _complex(value, "value")
+        exact = _exact(value, "value")
+        values = _complex(value if exact is None else doubles_of(exact), "value")
         labels = ("matrix", "block", "row", "col", "value")
         columns = (*map(_real, (matrix, block, row, col), labels), values)
         if len({len(column) for column in columns}) > 1:
@@ -73,9 +77,15 @@ class Problem:
         if kinds is None and np.iscomplexobj(values):
             hermitian = (signed > 0) & np.isin(np.arange(len(signed)), columns[1][values.imag != 0])
         complex_blocks = tuple(np.flatnonzero(hermitian).tolist())
-        return problem_of(
-            Program(costs, *real_form(columns, layout, hermitian, len(costs)), complex_blocks=complex_blocks)
-        )
+        program = Program(costs, *real_form(columns, layout, hermitian, len(costs)), complex_blocks=complex_blocks)
+        if exact is not None or has_long_numbers(np.asarray(c)):
+            indices = [column.astype(np.int64) for column in columns[:4]]
+            digits = Digits.none() if exact is None else in_real_form(Digits((), *indices, exact), layout, hermitian)  # type: ignore[call-arg]
+            exact_costs = _exact(c, "c")
+            program = program.with_digits(
+                partial(Digits._make, digits._replace(costs=() if exact_costs is None else exact_costs))
+            )  # type: ignore[arg-type]
+        return problem_of(program)
 
     @property
     def m(self) -> int:
@@ -116,7 +126,17 @@ def problem_of(program: Program) -> Problem:
 def program_of(problem: Problem) -> Program:
     """Return the record for the inner stages. The user may have replaced c."""
     program = problem._program
-    return program if problem.c is program.c else replace(program, c=_costs(problem.c))
+    if problem.c is program.c:
+        return program
+    exact, changed = _exact(problem.c, "c"), replace(program, c=_costs(problem.c))
+    if exact is None and not program.digits:
+        return changed
+    return changed.with_digits(partial(with_costs, program.digits, () if exact is None else exact))
+
+
+def _exact(given: ArrayLike, name: str) -> np.ndarray | None:
+    array = np.asarray(given)
+    return fractions_of(array, name) if has_long_numbers(array) else None
 
 
 def _real(given: ArrayLike, name: str) -> np.ndarray:
@@ -132,7 +152,8 @@ def _complex(given: ArrayLike, name: str) -> np.ndarray:
 
 
 def _costs(c: ArrayLike) -> F64:
-    costs = _real(c, "c").astype(np.float64)
+    exact = _exact(c, "c")
+    costs = _real(c if exact is None else doubles_of(exact), "c").astype(np.float64)
     if (bad := np.flatnonzero(~np.isfinite(costs))).size:
         raise InputError(f"c[{bad[0]}] is {describe_nonfinite(costs[bad[0]])}")
     return costs

@@ -4,11 +4,15 @@ import math
 from dataclasses import asdict, dataclass, field, fields, replace
 from enum import StrEnum
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from .data.arrays import F64
 from .data.hermitian import complex_form
+from .data.layout import flattened
 from .data.program import Point
+
+if TYPE_CHECKING:
+    from .precise.solution import PreciseSolution
 
 
 class Status(StrEnum):
@@ -128,6 +132,10 @@ class Result:
     _solution: Stored = field(repr=False)
     _broken: Dropped = field(default=Dropped(), repr=False)  # dropped as noise, and not met in their own terms
     _answer: Answer | None = field(default=None, repr=False)
+    precision: int = 53  # the bits in which the answer was found
+    precise: "PreciseSolution | None" = field(default=None, repr=False)  # all its digits, if those were more than 53
+    bounds: tuple[float, float] | None = None  # on the optimum, with `rigorous`
+    _unproved: tuple[str, ...] = field(default=(), repr=False)  # why one of them is infinite
 
     @cached_property
     def x(self) -> F64:
@@ -153,6 +161,13 @@ def point_of(result: Result) -> Point:
     return Point(result.x, result._solution.flat(dual=False), result._solution.flat(dual=True))
 
 
+def digits_of_point(result: Result) -> Point:
+    """Return the point like `point_of`, but as `Decimal` if it was found in extended precision."""
+    if not (precise := result.precise):
+        return point_of(result)
+    return Point(precise.x, flattened(precise.X), flattened(precise.Y))
+
+
 def solution_of(result: Result) -> Stored:
     return result._solution
 
@@ -165,9 +180,14 @@ def broken_in(result: Result) -> Dropped:
     return result._broken
 
 
+def unproved_in(result: Result) -> tuple[str, ...]:
+    return result._unproved
+
+
 def summary(result: Result) -> dict[str, Any]:
     """Return the result without x, X and Y, in types that JSON has."""
     plain = {item.name: getattr(result, item.name) for item in fields(result) if not item.name.startswith("_")}
+    del plain["precise"]
     return plain | {"per_rank": [asdict(report) for report in result.per_rank]}
 
 

@@ -18,7 +18,7 @@ from .methods.settings import DEFAULTS, Settings
 from .options import Options, parse_options
 from .presolve.size_checks import check_lines_fit
 from .problem import Problem, program_of
-from .result import CONCLUSIVE, Progress, Result, broken_in, with_complex_blocks
+from .result import CONCLUSIVE, Progress, Result, broken_in, unproved_in, with_complex_blocks
 from .runtime.atomic import check_writable
 from .runtime.parallel.team import Team
 from .verdict.dropped import names_in_file, warning_for
@@ -30,7 +30,8 @@ def solve(problem: Problem, **options: Any) -> Result: ...
 def solve(problem: None, **options: Any) -> None: ...
 def solve(problem: Problem | None, **options: Any) -> Result | None:
     """Solve a problem. The options are eps, max_iters, time_limit, threads, ranks, hostfile, comm, connect, method,
-    scm, cholesky, chordal, symmetry, presolve, verbose, callback, checkpoint, checkpoint_interval and memory_limit.
+    scm, cholesky, chordal, symmetry, presolve, precision, rigorous, verbose, callback, checkpoint, checkpoint_interval
+    and memory_limit.
 
     With `comm`, a rank other than 0 may pass None. It then holds only its share, and gets None.
     """
@@ -124,6 +125,8 @@ def lead(
     result = _dispatch(program, options, hooks, session)
     if display:
         display.end(result)
+    if causes := unproved_in(result):
+        warnings.warn(f"a bound is infinite, as it could not be proved: {'; and '.join(causes)}", stacklevel=5)
     return result
 
 

@@ -7,7 +7,10 @@ from processes import ROOT
 
 PAGES = [
     ROOT / "README.md",
-    *(ROOT / "docs" / f"{name}.md" for name in ("first-steps", "interface", "modelling", "loops", "polynomials", "sensors")),
+    *(
+        ROOT / "docs" / f"{name}.md"
+        for name in ("first-steps", "interface", "modelling", "loops", "polynomials", "sensors")
+    ),
 ]
 
 

@@ -16,6 +16,7 @@ ORDER = [
     "cli",
     "pop",
     "snl",
+    "updates",
     "solver",
     "remote",
     "driver",
@@ -31,6 +32,7 @@ ORDER = [
     "options",
     "result",
     "cones",
+    "precise",
     "graphs",
     "runtime",
     "data",
@@ -57,7 +59,7 @@ def imports():
 
 def test_the_top_holds_only_the_public_face():
     modules = {path.stem for path in CORE.glob("[a-z]*.py")}
-    assert modules == {"errors", "options", "problem", "result", "solver", "version"}
+    assert modules == {"errors", "options", "problem", "result", "solver", "updates", "version"}
 
 
 def test_imports_point_down_and_each_folder_says_where():

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..formats import read_program
 from ..formats.sdpa_writer import write_solution
 from ..options import parse_options
-from ..result import Progress, point_of, strict, summary
+from ..result import Progress, digits_of_point, strict, summary
 from ..runtime.atomic import replacing
 from ..solver import lead, warn_about
 from .arguments import given_options
@@ -51,7 +51,7 @@ def solve(parsed: argparse.Namespace, signals: Signals) -> int:
         )
     warn_about(program, result)
     if parsed.solution:
-        write_solution(point_of(result), program.layout, parsed.solution)
+        write_solution(digits_of_point(result), program.layout, parsed.solution)
     if parsed.json:
         _print_json(summary(result))
     elif not verbose:

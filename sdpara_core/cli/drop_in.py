@@ -85,6 +85,7 @@ def drop_in(arguments: list[str], signals: Signals) -> int:
                 "eps": eps,
                 "max_iters": parameters.maxIteration,
                 "threads": threads,
+                "precision": parameters.precision,
                 "verbose": True,
                 "callback": history.append,
             }

@@ -26,12 +26,19 @@ class ProductCone:
         for kind, first, last in zip(CONES, bounds, bounds[1:]):
             self.spans[kind.code] = span = slice(int(layout.starts[first]), int(layout.starts[last]))
             if first < last:
-                self.parts.append((kind(layout.take(slice(first, last)), _within(touched, span), threads), span))
+                cone = self._part(kind, layout.take(slice(first, last)), _within(touched, span), threads)
+                self.parts.append((cone, span))
         self.degree = int(team.total(sum(cone.degree for cone, _ in self.parts)))
         scalars = self.spans[Kind.DIAGONAL]
         self.mostly_scalar = 2 * team.total(scalars.stop - scalars.start) > self.degree
         self.rewrites_right = any(cone.rewrites_right for cone, _ in self.parts)
-        self.left = self.right = np.empty(layout.length)
+        self.left = self.right = self._empty()
+
+    def _part(self, kind: type[Cone], layout: Layout, touched: I64, threads: Threads) -> Cone:
+        return kind(layout, touched, threads)
+
+    def _empty(self) -> F64:
+        return np.empty(self.length)
 
     def diagonal_weights(self, row: I64, col: I64) -> F64:
         weights = np.empty(len(row))
@@ -55,7 +62,7 @@ class ProductCone:
 
     def apply_scaling(self, dX: F64, centring: Centring, sampled: bool = False, out: F64 | None = None) -> F64:
         target, keep, extra, moves = centring
-        out = np.empty(self.length) if out is None else out
+        out = self._empty() if out is None else out
         for cone, span in self.parts:
             cone.apply_scaling(
                 dX[span], Centring(target, keep, None if extra is None else extra[span], moves), out[span], sampled
@@ -63,7 +70,7 @@ class ProductCone:
         return out
 
     def second_order(self, dX: F64, dY: F64) -> F64:
-        out = np.empty(self.length)
+        out = self._empty()
         for cone, span in self.parts:
             cone.second_order(dX[span], dY[span], out[span])
         return out

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from .digits import doubles_of, fractions_of, has_long_numbers
 from .entries import describe_nonfinite
 
 MATRICES = ("psd", "hermitian")
@@ -25,6 +26,12 @@ def _nonzeros(given: Any, name: str, kind: str | None) -> tuple[int, np.ndarray,
     from scipy import sparse
 
     array: Any = given if sparse.issparse(given) else np.atleast_1d(np.asarray(given))
+    if not sparse.issparse(array) and has_long_numbers(array):
+        exact = fractions_of(array, name)
+        size, row, col, _ = _nonzeros(doubles_of(exact), name, kind)
+        if exact.ndim == 2 and exact.shape[0] == exact.shape[1]:
+            return size, row, col, (exact[row, col] + np.conj(exact[col, row])) / 2
+        return size, row, col, exact.ravel()[row]
     if array.dtype.kind not in "biufc":
         raise InputError(f"{name} must hold numbers, not {array.dtype}")
     is_complex = array.dtype.kind == "c"

@@ -8,6 +8,7 @@ import numpy as np
 from .arrays import F64, Mask
 from .entries import Entries, EntryError, checked_entries, checked_layout
 from .layout import Layout
+from .program import Digits
 
 
 def real_form(columns: tuple[np.ndarray, ...], layout: Layout, hermitian: Mask, m: int) -> tuple[Layout, Entries]:
@@ -28,6 +29,16 @@ def real_form(columns: tuple[np.ndarray, ...], layout: Layout, hermitian: Mask, 
     below = imaginary._replace(row=imaginary.col, col=imaginary.row + n)
     doubled = Layout(layout.kinds, checked_layout(layout.sizes * (1 + hermitian), layout.kinds).sizes, layout.exponents)
     return doubled, checked_entries(Entries.joined([real, lower, above, below]), doubled, m)
+
+
+def in_real_form(digits: Digits, layout: Layout, hermitian: Mask) -> Digits:
+    """Return where the real ones among some exact values go. A complex value is a pair of doubles already."""
+    values = np.asarray(digits.values)
+    real = np.flatnonzero([not isinstance(value, complex) for value in values.tolist()])
+    twice = real[hermitian[digits.block[real]]]
+    source, shift = np.append(real, twice), np.append(0 * real, layout.sizes[digits.block[twice]])
+    matrix, block, row, col = (index[source] for index in digits[1:5])
+    return Digits(digits.costs, matrix, block, row + shift, col + shift, values[source].tolist())
 
 
 def complex_form(block: F64) -> np.ndarray:

@@ -1,8 +1,9 @@
 """A conic program as the inner stages pass it on: plain arrays that are known to be valid."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,6 +63,24 @@ class Peaks(NamedTuple):
     line: F64
 
 
+class Digits(NamedTuple):
+    """Some of a program's numbers as their author gave them: as text, or as exact numbers.
+
+    `costs` is all of c or none.
+    """
+
+    costs: Sequence[Any]
+    matrix: I64
+    block: I64
+    row: I64
+    col: I64
+    values: Sequence[Any]
+
+    @classmethod
+    def none(cls) -> "Digits":
+        return cls((), *np.zeros((4, 0), np.int64), ())  # type: ignore[call-arg]
+
+
 FORMS = ("auto", "primal", "dual")
 LINEAR = Quadratic(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
@@ -83,6 +102,15 @@ class Program:
     form: str | None = None  # a model from cvxpy or PICOS asks for "auto", "primal" or "dual"
     sense: int = 0  # of a model from a file: results give its own variables, and its objective times this, 1 or -1
     complex_blocks: tuple[int, ...] = ()  # those that the user gave as Hermitian; they are stored in their real form
+    digits: Callable[[], Digits] | None = field(default=None, init=False)  # no program made from this one has them
+
+    def with_digits(self, digits: Callable[[], Digits] | None) -> "Program":
+        program = replace(self)
+        object.__setattr__(program, "digits", digits)
+        return program
+
+    def without_objective(self) -> "Program":
+        return replace(self, c=np.zeros(self.m), quadratic=LINEAR).with_digits(self.digits)
 
     @property
     def m(self) -> int:

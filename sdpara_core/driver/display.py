@@ -6,6 +6,7 @@ from typing import TextIO
 
 from ..data.program import Program
 from ..errors import gigabytes
+from ..options import DOUBLE
 from ..result import INFEASIBLE, Progress, Result, Status, answer_of
 from ..runtime.parallel.launch import this_launch
 from ..version import VERSION
@@ -32,7 +33,16 @@ def closing_summary(result: Result) -> str:
             *([f"worst error       {answer.error:.1e}, in the model's own units"] if answer else []),
             "DIMACS errors     " + " ".join(f"{error:.1e}" for error in result.dimacs),
         ]
+    if (precise := result.precise) and result.status not in INFEASIBLE and not answer_of(result):
+        digits = round(result.precision * math.log10(2) / 2) + 3
+        lines[1:3] = [
+            f"primal objective  {precise.primal_objective:.{digits}e}",
+            f"dual objective    {precise.dual_objective:.{digits}e}",
+        ]
+    if result.bounds:
+        lines.append(f"proved bounds     {result.bounds[0]!r} to {result.bounds[1]!r}")
     method = "ADMM" if result.method == "admm" else f"{result.scm} SCM, {result.cholesky}"
+    method += f", {result.precision} bits" * (result.precision > DOUBLE)
     peak = max(rank.peak_bytes for rank in result.per_rank)
     phases = ", ".join(f"{phase} {seconds:.2f}" for phase, seconds in result.seconds.items() if phase != "total")
     return "\n".join([

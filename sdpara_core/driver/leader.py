@@ -7,7 +7,7 @@ import numpy as np
 from ..data.program import Point, Program
 from ..errors import MemoryLimitError
 from ..formats.checkpoint import SAVED_CHOICES, Checkpoint
-from ..methods.base import Attempt, Claim, Instruction, Outcome, Setup
+from ..methods.base import Attempt, Claim, Instruction, LocalProblem, Outcome, Setup
 from ..methods.history import History, Trial
 from ..methods.selection import Selection
 from ..options import Options
@@ -43,6 +43,7 @@ class Leader:
         self.attempts_left = hooks.settings.max_attempts
         self.kept = kept.updated(program, options) if kept and not hooks.resume else None  # for as long as it is in use
         self.is_warm = False
+        self.spent = 0.0  # operations, in all attempts
         self._use(self.kept.presolver if self.kept else self._presolver())
 
     def _presolver(self) -> Presolver:
@@ -56,6 +57,12 @@ class Leader:
 
     def _use(self, presolver: Presolver) -> None:
         self.presolver, self.history = presolver, History(presolver, self.hooks.settings)
+
+    def best_presolver(self) -> Presolver:
+        """Return the one whose judge holds the answer."""
+        return min(
+            self.best_attempts, key=lambda each: (not each.judge.settled, each.judge.error), default=self.presolver
+        )
 
     def to_keep(self) -> Kept | None:
         """Return the last set-up, if it gave the answer and would suit other numbers."""
@@ -108,6 +115,7 @@ class Leader:
         return instruction._replace(resumes=True)
 
     def next_instruction(self, outcome: Outcome) -> Instruction | None:
+        self.spent += outcome.operations
         if self.kept:
             return self._after_kept(self.kept, outcome)
         resumed = self.hooks.resume is not None and self.progress.attempts == 1
@@ -165,6 +173,9 @@ class Leader:
                 self.hooks.note(line)
         self.progress.attempts += 1
         return Instruction(attempt.variant, new_setup, presolver.sets_bounds_aside, self.progress.is_first)
+
+    def local_problem(self, rank: int) -> LocalProblem:
+        return self.setup.local_problem(rank)
 
     def start_for(self, rank: int) -> tuple[Point, float]:
         return self.setup.part_of(self.start[0], rank), self.start[1]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..data.program import Point
+from ..methods.base import Attempt
 from ..options import BACK_END_PATHS
 from ..presolve import Choices, Presolver
 from ..presolve.solution import Solution
@@ -11,6 +12,7 @@ from ..verdict.dimacs import Grade, grade
 from .leader import Leader
 
 _OTHER_SIDE = {Status.PRIMAL_INFEASIBLE: Status.DUAL_INFEASIBLE, Status.DUAL_INFEASIBLE: Status.PRIMAL_INFEASIBLE}
+_NO_ATTEMPT = Attempt("ipm", Choices(facial=0, as_stated=True), None)
 
 
 def _answer(presolver: Presolver, solution: Solution) -> Answer:
@@ -32,8 +34,8 @@ def _graded(presolver: Presolver, choices: Choices, best: Point, solution: Solut
 
 
 def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result:
-    presolver = min(leader.best_attempts, key=lambda each: (not each.judge.settled, each.judge.error))
-    judge, written, attempt = presolver.judge, presolver.written, leader.best_attempts[presolver]
+    presolver = leader.best_presolver()
+    judge, written, attempt = presolver.judge, presolver.written, leader.best_attempts.get(presolver, _NO_ATTEMPT)
     if judge.best is None:
         judge.offer_point(judge.program.origin())
     assert judge.best

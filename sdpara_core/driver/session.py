@@ -7,7 +7,7 @@ its set-up can then take new numbers into it, for the next solve.
 from ..cholesky.libraries import lack_on_any_rank
 from ..data.magnitudes import overflow_explained
 from ..data.program import Program
-from ..methods.base import Instruction, Workspace
+from ..methods.base import Instruction, Outcome, Workspace
 from ..options import Options
 from ..result import RankReport, Result
 from ..runtime.clock import Clock
@@ -16,9 +16,8 @@ from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from .hooks import Hooks
 from .kept import Kept
-from .leader import Leader
-from .monitor import TeamMonitor
-from .report import result_of
+from .monitor import Leads, TeamMonitor
+from .stages import Stages
 
 
 class Session:
@@ -39,36 +38,46 @@ class Session:
             with overflow_explained(program), threads:
                 if not self.keeps or not all(team.allgather(self.workspace is not None and threads.count == count)):
                     team.lacking, kept = lack_on_any_rank(team), None
-                leader = Leader(program, options, hooks, team, threads.count, self.clock, kept) if program else None
-                del kept  # if it is of no use, its memory is
-                return self._run(leader)
+                stages = Stages(program, options, hooks, team, threads, self.clock, self._lead) if program else None
+                if stages:
+                    stages.kept, kept = kept, None
+                return self._run(stages)
         except BaseException:
             self.close(failed=True)
             raise
 
-    def _run(self, leader: Leader | None) -> Result | None:
-        team, most_bytes = self.team, 0
-        monitor = TeamMonitor(leader, team, self.clock)
-        instruction: Instruction | None = team.broadcast(leader.first_instruction()) if leader else team.receive()
-        while instruction:
-            if instruction.new_setup or instruction.new_numbers:
-                self._set_up(leader, instruction.new_numbers)
-            assert self.workspace
-            outcome = self.workspace.run(instruction, monitor)
-            most_bytes = max(most_bytes, self.workspace.nbytes)
-            instruction = team.broadcast(leader.next_instruction(outcome)) if leader else team.receive()
-        if self.keeps and leader:
-            self.kept = leader.to_keep()
+    def _run(self, stages: Stages | None) -> Result | None:
+        team, self.most_bytes = self.team, 0
+        if stages:
+            stages.solve(self.keeps)
+            team.broadcast(None)
+            self.kept = stages.kept
+        else:
+            while instruction := team.receive():
+                self._attempt(instruction, None)
         if not self.keeps or not team.broadcast(self.kept is not None):
             self.close(failed=False)  # building the result needs memory too
-        reports = team.allgather(RankReport(team.host, self.clock.phases["elements"], most_bytes, peak_bytes()))
-        return result_of(leader, reports, self.threads.count) if leader else None
+        reports = team.allgather(RankReport(team.host, self.clock.phases["elements"], self.most_bytes, peak_bytes()))
+        return stages.result(reports) if stages else None
 
-    def _set_up(self, leader: Leader | None, updates: bool) -> None:
+    def _lead(self, leader: Leads) -> None:
+        instruction = leader.first_instruction()
+        while instruction:
+            instruction = leader.next_instruction(self._attempt(self.team.broadcast(instruction), leader))
+
+    def _attempt(self, instruction: Instruction, leader: Leads | None) -> Outcome:
+        if instruction.new_setup or instruction.new_numbers:
+            self._set_up(leader, instruction.new_numbers)
+        assert self.workspace
+        outcome = self.workspace.run(instruction, TeamMonitor(leader, self.team, self.clock))
+        self.most_bytes = max(self.most_bytes, self.workspace.nbytes)
+        return outcome
+
+    def _set_up(self, leader: Leads | None, updates: bool) -> None:
         if not updates:
             self.close(failed=False)
         with self.clock.timing("plan"):
-            local = self.team.scatter(leader.setup.local_problem if leader else None)
+            local = self.team.scatter(leader.local_problem if leader else None)
             self.workspace = local.workspace(self.team, self.threads, self.clock, self.workspace)
 
     def close(self, failed: bool) -> None:

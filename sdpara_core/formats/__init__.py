@@ -5,7 +5,9 @@ It may import: verdict, cones, runtime, data.
 
 import os
 import re
+from functools import partial
 
+from ..data.digits import shortest_digits
 from ..data.program import Program
 from ..problem import Problem, problem_of, program_of
 from ..runtime.atomic import PathLike
@@ -49,7 +51,8 @@ def read_program(path: PathLike) -> Program:
     if _ending(path) == ".cbf" or re.match(rb"(?:\s|#.*+)*+VER\s", plain_text(content[:LONGEST_PREFACE])):
         from .cbf.reader import parse_cbf
 
-        return parse_cbf(name, content)
+        program = parse_cbf(name, content)
+        return program.with_digits(partial(shortest_digits, program))
     return parse_problem(name, content, prefer_dense=_ending(path) == ".dat")
 
 

@@ -2,6 +2,7 @@
 
 Version 1 is MAGIC, one line of JSON, x, X and Y as little-endian doubles, and the SHA-256 of all that precedes it.
 Version 2 is for split blocks. Its point is the converted program's, and is followed by the clique of each line.
+Version 3 is for extended precision. It is version 1 with the same point again, as the 32-bit words of `precise`.
 """
 
 import hashlib
@@ -11,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.arrays import I64
+from ..data.arrays import I32, I64
 from ..data.program import Point, Program
 from ..errors import InputError
 from ..runtime.atomic import replacing
 
-MAGIC, VERSION = b"cvxpy-sdpara checkpoint\n", 2
+MAGIC, VERSION = b"cvxpy-sdpara checkpoint\n", 3
 # The choices of an attempt on which it depends whether a saved point is inside the cone, and how it goes on.
 SAVED_CHOICES = {
     "embedded": bool,
@@ -38,6 +39,7 @@ class Checkpoint(NamedTuple):
     recipe: dict[str, Any]
     iterations: int
     groups: I64 | None = None
+    words: I32 | None = None
 
 
 def checked_recipe(given: dict[str, Any]) -> dict[str, Any]:
@@ -45,6 +47,14 @@ def checked_recipe(given: dict[str, Any]) -> dict[str, Any]:
     if not 0 <= recipe.get("facial", 0) <= MOST_FACIAL:
         raise ValueError
     return recipe
+
+
+def checked_words(words: np.ndarray, count: int) -> I32:
+    """Return `count` numbers in extended precision, unless their words are impossible."""
+    numbers = words.reshape(count, -1) if count else np.zeros((0, 6), np.int32)
+    if numbers.shape[1] < 6 or np.abs(numbers.astype(np.int64)).max(initial=0) > 2**21:
+        raise ValueError
+    return numbers.astype(np.int32)
 
 
 def _numbered_recipe(attempt: int) -> dict[str, Any]:
@@ -75,7 +85,7 @@ class CheckpointFile:
         self.fingerprint = fingerprint(program)
 
     def save(self, checkpoint: Checkpoint) -> None:
-        point, kappa, recipe, iterations, groups = checkpoint
+        point, kappa, recipe, iterations, groups, words = checkpoint
         header: dict[str, Any] = {
             "version": 1,
             "problem": self.fingerprint,
@@ -88,6 +98,9 @@ class CheckpointFile:
         if groups is not None:
             header |= {"version": 2, "m": len(point.x)}
             arrays.append(np.ascontiguousarray(groups, "<i8").data)
+        if words is not None:
+            header |= {"version": 3, "limbs": words.shape[1] - 1}
+            arrays.append(np.ascontiguousarray(words, "<i4").data)
         parts: list[bytes | memoryview] = [MAGIC, json.dumps(header).encode() + b"\n", *arrays]
         with replacing(self.path) as stream:
             for part in parts:
@@ -136,7 +149,13 @@ class CheckpointFile:
                 np.frombuffer(body[end:], "<i8").astype(np.int64),
                 body[:end],
             )
+        words = None
+        if header["version"] == 3:
+            count = m + 2 * length
+            words, body = checked_words(np.frombuffer(body[8 * count :], "<i4"), count), body[: 8 * count]
         numbers = np.frombuffer(body, "<f8").astype(np.float64)
         X, Y = numbers[m:].reshape(2, length)
         recipe = checked_recipe(header["recipe"]) if "recipe" in header else _numbered_recipe(int(header["attempt"]))
-        return Checkpoint(Point(numbers[:m], X, Y), float(header["kappa"]), recipe, int(header["iterations"]), groups)
+        return Checkpoint(
+            Point(numbers[:m], X, Y), float(header["kappa"]), recipe, int(header["iterations"]), groups, words
+        )

@@ -25,6 +25,12 @@ def shown(word: bytes) -> str:
     return repr(word[:30].decode(errors="replace"))
 
 
+def words_of(text: bytes) -> list[bytes]:
+    """Return the text of each number that `Numbers` has found."""
+    uncommented = re.sub(b"[" + re.escape(COMMENT_MARKS) + b"].*", b"", text)
+    return uncommented.translate(bytes.maketrans(SEPARATORS, b" " * len(SEPARATORS))).split()
+
+
 class Numbers:
     """All numbers in `text` from byte `start` on."""
 

@@ -1,15 +1,16 @@
 """Reads SDPA problem files and initial points, sparse and dense."""
 
 import re
+from functools import partial
 
 import numpy as np
 
 from ..data.arrays import F64
 from ..data.entries import MAX_COUNT, Entries, EntryError, checked_entries, checked_layout
 from ..data.layout import Kind, Layout
-from ..data.program import Point, Program
+from ..data.program import Digits, Point, Program
 from ..errors import InputError
-from .scan import SEPARATORS, Numbers, fault, shown
+from .scan import SEPARATORS, Numbers, fault, shown, words_of
 from .source import plain_text
 
 _TO_SPACES = bytes.maketrans(SEPARATORS + b"=", b" " * (len(SEPARATORS) + 1))
@@ -79,12 +80,29 @@ def _dense_columns(numbers: Numbers, first: int, layout: Layout, matrices: range
     return np.repeat(np.array(matrices), layout.length), *repeated, numbers.values[first:]
 
 
+def _is_dense(numbers: Numbers, m: int, layout: Layout, matrices: range, prefer_dense: bool) -> bool:
+    """`prefer_dense` matters only if the numbers fit both formats."""
+    fits_dense = len(numbers.values) - m == len(matrices) * layout.length
+    return (fits_dense and prefer_dense) or ((fits_dense or prefer_dense) and numbers.misfit(m) is not None)
+
+
+def _digits(text: bytes, start: int, m: int, layout: Layout, prefer_dense: bool) -> Digits:
+    """Read a problem's text again, and keep each value as it is written."""
+    numbers = Numbers("", text, start)
+    words = words_of(text[start:])
+    if _is_dense(numbers, m, layout, range(m + 1), prefer_dense):
+        columns, values = _dense_columns(numbers, m, layout, range(m + 1)), words[m:]
+    else:
+        columns, values = numbers.entries(m), words[m + 4 :: 5]
+    matrix, block, row, col = (column.astype(np.int64) for column in columns[:4])
+    return Digits(words[:m], matrix, block - 1, row - 1, col - 1, values)
+
+
 def _matrices(numbers: Numbers, m: int, layout: Layout, matrices: range, prefer_dense: bool) -> Entries:
-    """Read the matrices after the leading vector. `prefer_dense` matters only if the numbers fit both formats."""
+    """Read the matrices after the leading vector."""
     if len(numbers.values) < m:
         raise numbers.fault(m, f"the file is truncated: the vector has {len(numbers.values)} of its {m} values")
-    fits_dense = len(numbers.values) - m == len(matrices) * layout.length
-    dense = (fits_dense and prefer_dense) or ((fits_dense or prefer_dense) and numbers.misfit(m) is not None)
+    dense = _is_dense(numbers, m, layout, matrices, prefer_dense)
     columns = _dense_columns(numbers, m, layout, matrices) if dense else numbers.entries(m)
     try:
         return checked_entries(columns, layout, matrices[-1], base=1)
@@ -110,7 +128,8 @@ def parse_problem(name: str, content: bytes, prefer_dense: bool = False) -> Prog
     entries = _matrices(numbers, m, layout, range(m + 1), prefer_dense)
     if layout.count and m and len(numbers.values) == m:
         raise numbers.fault(m, "no entries follow the cost vector; the file seems truncated")
-    return Program(numbers.values[:m].copy(), layout, entries)
+    digits = partial(_digits, header.text, header.at, m, layout, prefer_dense)
+    return Program(numbers.values[:m].copy(), layout, entries).with_digits(digits)
 
 
 def parse_point(name: str, content: bytes, program: Program, prefer_dense: bool) -> Point:

@@ -3,19 +3,22 @@
 import math
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..data.arrays import F64
 from ..data.program import Program
+from ..options import DOUBLE, MOST_BITS
 from ..result import INFEASIBLE, Progress, Result, Status, point_of
-from ..verdict.dimacs import grade
+from ..verdict.dimacs import data_sizes, grade
 from ..version import VERSION
 from .scan import fault, shown
 from .source import plain_text
 
-_FORMAT = re.compile(r"%[-+ #0]{0,3}\d{0,2}(\.\d{1,2})?l?[eEfgG]|NOPRINT")
+_FORMAT = re.compile(r"%([-+ #0]{0,3})(\d{0,3}(?:\.\d{1,4})?)[lF]?([eEfgG])|NOPRINT")
 
 
 class Parameters(NamedTuple):
@@ -35,6 +38,7 @@ class Parameters(NamedTuple):
     XPrint: str = "%+8.3e"
     YPrint: str = "%+8.3e"
     infPrint: str = "%+10.16e"
+    precision: int | None = None  # SDPA-GMP has it before the print formats
 
 
 def parse_parameters(name: str, content: bytes) -> Parameters:
@@ -44,8 +48,13 @@ def parse_parameters(name: str, content: bytes) -> Parameters:
         for number, line in enumerate(plain_text(content).split(b"\n"), 1)
     ]
     lines = [(number, word) for number, word in lines if word and word[0] not in b'"*#']
+    bits = None
+    if len(lines) > 10 and not lines[10][1].startswith((b"%", b"N")):
+        number, word = lines.pop(10)
+        if not re.fullmatch(rb"\+?\d{1,8}", word) or not 0 < (bits := int(word)) <= MOST_BITS:
+            raise fault(name, number, f"{shown(word)} is not a valid precision of up to {MOST_BITS} bits, or xPrint")
     values: list[float | str] = []
-    for (number, word), field, default in zip(lines, Parameters._fields, Parameters()):
+    for (number, word), field, default in zip(lines, Parameters._fields[:-1], Parameters()):
         text = word.decode("ascii", "replace")
         try:
             value = text if isinstance(default, str) else float(text.lower().replace("d", "e"))
@@ -62,7 +71,16 @@ def parse_parameters(name: str, content: bytes) -> Parameters:
         values.append(int(value) if field == "maxIteration" else value)
     if len(values) < 10:
         raise fault(name, lines[-1][0] if lines else 1, f"the file ends before {Parameters._fields[len(values)]}")
-    return Parameters._make([*values, *Parameters()[len(values) :]])
+    return Parameters._make([*values, *Parameters()[len(values) : -1], bits and max(bits, DOUBLE)])
+
+
+def _printed(style: str, value: Any) -> str:
+    """Print a double or a `Decimal` as C would."""
+    flags, digits, letter = _FORMAT.findall(style)[0]
+    if not isinstance(value, Decimal) or not value:
+        return f"%{flags}{digits}{letter}" % float(value)
+    text = format(value, f"{'+' * ('+' in flags)}{digits if '.' in digits else digits + '.6'}{letter}")
+    return re.sub(r"([eE][-+])(\d)$", r"\g<1>0\2", text)
 
 
 def _phase(result: Result, eps: float) -> str:
@@ -83,7 +101,7 @@ def closing_lines(program: Program, result: Result, parameters: Parameters) -> I
         primal, dual = grade(program, point_of(result))[:2]
     gap = abs(primal - dual)
     size = (abs(primal) + abs(dual)) / 2
-    figures = {
+    figures: dict[str, Any] = {
         "          mu": X @ Y / max(program.layout.lines, 1),
         "relative gap": gap / max(1.0, size),
         "        gap ": gap,
@@ -93,13 +111,28 @@ def closing_lines(program: Program, result: Result, parameters: Parameters) -> I
         "p.feas.error": np.abs(program.combination(-1.0, x) - X).max(initial=0.0),
         "d.feas.error": np.abs(program.products(Y)[1:] - program.c).max(initial=0.0),
     }
+    if (precise := result.precise) and result.status not in INFEASIBLE:
+        c_size, constant_size = data_sizes(program)
+        gap = abs(float(Fraction(precise.primal_objective) - Fraction(precise.dual_objective)))
+        figures |= {
+            "          mu": result.dimacs[5] * (1 + 2 * size) / max(program.layout.lines, 1),
+            "relative gap": gap / max(1.0, size),
+            "        gap ": gap,
+            "     digits ": -math.log10(gap / size) if gap and size else result.precision * math.log10(2),
+            "objValPrimal": precise.primal_objective,
+            "objValDual  ": precise.dual_objective,
+            "p.feas.error": result.dimacs[2] * constant_size,
+            "d.feas.error": result.dimacs[0] * c_size,
+        }
     if parameters.infPrint != "NOPRINT":
-        yield from (f"{key} = {parameters.infPrint % value}" for key, value in figures.items())
+        yield from (f"{key} = {_printed(parameters.infPrint, value)}" for key, value in figures.items())
     yield f"total time   = {result.seconds['total']:.6f}"
 
 
 def _row(values: F64, style: str) -> str:
-    return ",".join([style] * len(values)) % tuple(values.tolist())
+    if values.dtype == object:
+        return ",".join(_printed(style, value) for value in values)
+    return ",".join([style.replace("F", "")] * len(values)) % tuple(values.tolist())
 
 
 def _matrix_lines(blocks: list[F64], style: str) -> Iterator[str]:
@@ -129,7 +162,7 @@ def report(
     yield ""
     yield from closing_lines(program, result, parameters)
     yield "** Parameters **"
-    for key, value in parameters._asdict().items():
+    for key, value in parameters._replace(precision=result.precision)._asdict().items():
         yield f"{key:12} = {value:+.16e}" if isinstance(value, float) else f"{key:12} = {value}"
     seconds = result.seconds
     yield f"\n{'Time(sec)':>34}  Ratio(% : MainLoop) "
@@ -140,9 +173,10 @@ def report(
         ("Total", "total"),
     ):
         yield f" {key:15} = {seconds[phase]:14.6f},  {100 * seconds[phase] / seconds['total']:.6f}"
+    answer = result.precise or result
     yield "\nxVec = "
-    yield "NOPRINT" if parameters.xPrint == "NOPRINT" else f"{{{_row(result.x, parameters.xPrint)}}}"
-    for key, blocks, style in (("xMat", result.X, parameters.XPrint), ("yMat", result.Y, parameters.YPrint)):
+    yield "NOPRINT" if parameters.xPrint == "NOPRINT" else f"{{{_row(answer.x, parameters.xPrint)}}}"
+    for key, blocks, style in (("xMat", answer.X, parameters.XPrint), ("yMat", answer.Y, parameters.YPrint)):
         yield f"{key} = "
         yield from ["NOPRINT"] if style == "NOPRINT" else _matrix_lines(blocks, style)
     yield f"    main loop time = {seconds['total']:.6f}"

@@ -18,7 +18,7 @@ _WRITTEN = (Kind.PSD, Kind.DIAGONAL, Kind.ZERO, SecondOrder.code)
 
 
 def _words(values: np.ndarray) -> bytes:
-    return " ".join(map(repr, values.tolist())).encode() + b"\n"
+    return " ".join(map(str, values.tolist())).encode() + b"\n"
 
 
 def _entry_lines(entries: Entries) -> Iterator[bytes]:

@@ -12,7 +12,7 @@ BATCH = 100_000
 
 
 def table_lines(*columns: np.ndarray) -> Iterator[bytes]:
-    style = " ".join(["%r"] * len(columns)) + "\n"
+    style = " ".join(["%s"] * len(columns)) + "\n"
     for start in range(0, len(columns[0]), BATCH):
         rows = zip(*(column[start : start + BATCH].tolist() for column in columns))
         yield "".join(map(style.__mod__, rows)).encode()

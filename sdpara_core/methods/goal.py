@@ -47,6 +47,17 @@ def _dimacs_weights(program: Program, written: Program, objective: float) -> Wei
     return Weights(np.full(program.m, 1 / c_size), np.full(program.layout.lines, 1 / data_sizes(written)[1]), objective)
 
 
+def _floors(presolver: Presolver, has_objective: bool, weights: Weights) -> tuple[float, float]:
+    """Return a model's `objective_floor` and `hoped_floor`."""
+    program, units = presolver.program, presolver.units
+    if not has_objective or not program.has_objective:
+        floor = min(1.0, units.objective) if has_objective else weights.objective
+        return floor, floor
+    costs = unit_costs(program, units, np.zeros(program.m))
+    floor = float(np.median(costs[costs > 0])) if costs.any() else weights.objective
+    return floor, HOPED_SHARE * floor
+
+
 def goal_for(presolver: Presolver, choices: Choices, pipeline: Pipeline) -> Goal:
     """Return the goal of the program at the end of a pipeline."""
     written, eps = presolver.written, presolver.judge.eps
@@ -59,10 +70,14 @@ def goal_for(presolver: Presolver, choices: Choices, pipeline: Pipeline) -> Goal
         objective = form.carry(_dimacs_weights(pipeline.original, written, 1.0)).objective
         rest = Pipeline(form.reduced, pipeline.steps[len(form.steps) :])
         weights = rest.carry(_dimacs_weights(form.reduced, form.reduced, objective))
-    program, units = presolver.program, presolver.units
-    if not choices.objective or not program.has_objective:
-        floor = min(1.0, units.objective) if choices.objective else weights.objective
-        return Goal(eps, *weights, floor, floor, other_side)
-    costs = unit_costs(program, units, np.zeros(program.m))
-    floor = float(np.median(costs[costs > 0])) if costs.any() else weights.objective
-    return Goal(eps, *weights, floor, HOPED_SHARE * floor, other_side)
+    return Goal(eps, *weights, *_floors(presolver, choices.objective, weights), other_side)
+
+
+def goal_on_written(presolver: Presolver, pipeline: Pipeline, has_objective: bool) -> Goal:
+    """Return the goal at the end of a pipeline that starts from the written program, and keeps its sides."""
+    written = presolver.written
+    weights = pipeline.carry(_dimacs_weights(written, written, 1.0))
+    unit = objective_unit(written)
+    if not written.is_model:
+        return Goal(presolver.judge.eps, *weights, None, unit, False)
+    return Goal(presolver.judge.eps, *weights, *_floors(presolver, has_objective, weights), False)

@@ -7,6 +7,8 @@ does about 3.5e10 in a second.
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ..data.layout import Kind
+from ..data.program import Program
 from ..presolve.settings import PresolveSettings
 
 
@@ -199,11 +201,40 @@ class AdmmSettings:
 
 
 @dataclass(frozen=True)
+class ExtendedSettings:
+    """Extended precision. It shares the steps and the tests of `IpmSettings`."""
+
+    finest_in_double: float = 1e-13  # a smaller eps begins in extended precision
+    least_bits: int = 106  # that are chosen unasked
+    penalty_bits: int = 50  # the equalities' weight in the SCM, above that of the cones
+    bits_for_equalities: int = 66  # which so many more bits make up for
+    max_iters: int = 100  # in an attempt,
+    iterations_per_digit: float = 5.0  # and so many more for each digit of eps
+    patience: Patience = Patience(gain=0.9, once_solved=3, nearly_solved=10, otherwise=20, inexact_weight=1.0)
+    start_scale: float = 1e4  # of the attempt without the embedding
+
+    # As a remedy.
+    slower: float = 12.0  # times the operations of an iteration in double precision, at `least_bits`,
+    per_element: float = 1e5  # and so many more for each element of X
+    usual_iterations: int = 50  # in an attempt
+    budget: float = 2e11  # operations that any problem may take,
+    times_spent: float = 4.0  # or so many times those of double precision
+    fewest_iterations: int = 6  # if the budget has only a few, they start from the best point,
+    warm_below: float = 1e-3  # provided that its error is below this
+    warmest: float = 1e-12  # the least weight of the usual start then
+    model_budget: float = 4e12  # operations, above which a model whose answer is rounded stays in double precision
+
+    def spare_bits(self, program: Program) -> int:
+        return self.bits_for_equalities * bool((program.layout.kinds == Kind.ZERO).any())
+
+
+@dataclass(frozen=True)
 class Settings:
     presolve: PresolveSettings = PresolveSettings()
     plan: PlanSettings = PlanSettings()
     ipm: IpmSettings = IpmSettings()
     admm: AdmmSettings = AdmmSettings()
+    extended: ExtendedSettings = ExtendedSettings()
 
     max_attempts: int = 5  # not counting those that a far bound ends
     attempts_at_any_cost: int = 3

@@ -41,6 +41,10 @@ def _sparse_pattern(layout: Layout, touched: I64) -> I64 | None:
 
 
 class Operators:
+    # Extended precision has other scalars. There `exact` gives one whose arithmetic does not round.
+    exact: Callable[[Any], Any] = float
+    root: Callable[[Any], Any] = staticmethod(np.sqrt)
+
     def __init__(self, program: Program, variables: Variables, threads: Threads) -> None:
         self.c = program.c
         self.m = program.m

@@ -55,13 +55,13 @@ class Scaling(Reduction):
     def again(self, program: Program) -> "Scaling":
         return Scaling(program, self.line, self.constraint, self.primal, self.dual)
 
-    def _factors(self) -> tuple[F64, F64, F64]:
+    def factors(self) -> tuple[F64, F64, F64]:
         flat = self.scales.of_places(self.line)
         for_X = np.divide(1 / self.primal, flat)
         return self.constraint / self.primal, for_X, np.divide(flat, self.dual, out=flat)
 
     def _scaled(self, operation: np.ufunc, point: Point) -> Point:
-        return Point._make(operation(part, factor, out=factor) for part, factor in zip(point, self._factors()))
+        return Point._make(operation(part, factor, out=factor) for part, factor in zip(point, self.factors()))
 
     def _sheared(self, point: Point, undo: bool) -> Point:
         sheared = self.scales.sheared

@@ -27,7 +27,7 @@ class Rearrangement(Reduction):
         self.reduced = selected(original, layout, lines, constraints)
 
     @cached_property
-    def _sources(self) -> tuple[I64, I64]:
+    def sources(self) -> tuple[I64, I64]:
         """The index in the original of each entry of the reduced F_k, and of the reduced P."""
         entries, P = self.original.entries, self.original.quadratic
         entries, P = (part._replace(value=np.arange(len(part.value), dtype=np.float64)) for part in (entries, P))  # type: ignore[assignment]
@@ -38,7 +38,7 @@ class Rearrangement(Reduction):
 
     def moved(self, program: Program) -> Self:
         """Return this rearrangement of a program with the same pattern."""
-        (in_entries, in_P), old, new = self._sources, self.reduced, copy(self)
+        (in_entries, in_P), old, new = self.sources, self.reduced, copy(self)
         new.original = program
         new.reduced = replace(
             program,

@@ -1,16 +1,19 @@
 """Problems, results and errors as messages."""
 
+import json
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..cones.catalogue import names_of
+from ..data.digits import digits_of, fractions_of
 from ..data.layout import Layout
-from ..data.program import FORMS, Point, Program, Quadratic
+from ..data.program import FORMS, Digits, Point, Program, Quadratic
 from ..errors import InputError, MemoryLimitError, SdparaError, WorkerError
-from ..formats.checkpoint import Checkpoint, checked_recipe
-from ..options import Options, parse_options
+from ..formats.checkpoint import Checkpoint, checked_recipe, checked_words
+from ..methods.settings import DEFAULTS
+from ..options import DOUBLE, Options, parse_options
 from ..presolve.solution import Solution
 from ..problem import Problem, program_of
 from ..result import (
@@ -25,6 +28,7 @@ from ..result import (
     broken_in,
     solution_of,
     summary,
+    unproved_in,
 )
 
 # The rest belong to the client. In particular a client cannot make the server write a file.
@@ -40,6 +44,8 @@ SERVER_OPTIONS = (
     "warm_start",
     "presolve",
     "method",
+    "precision",
+    "rigorous",
     "memory_limit",
     "checkpoint_interval",
 )
@@ -58,14 +64,36 @@ def request(program: Program, options: Options) -> tuple[dict[str, Any], list[np
         "constant": program.constant,
         "sense": program.sense,
     }
-    return header, [program.c, *_layout_arrays(program.layout), *program.entries, *program.quadratic]
+    arrays = [program.c, *_layout_arrays(program.layout), *program.entries, *program.quadratic]
+    return header, [*arrays, _digits_as_array(program, options)]
+
+
+def _digits_as_array(program: Program, options: Options) -> np.ndarray:
+    """Return as JSON, padded to whole words, the numbers that are not doubles, if the options ask for their digits."""
+    asked = (
+        options.rigorous
+        or options.precision not in ("auto", DOUBLE)
+        or options.eps < DEFAULTS.extended.finest_in_double
+    )
+    longer = digits_of(program) if asked and program.digits else ()
+    text = json.dumps([(places.tolist(), which.tolist(), list(map(str, exact))) for places, which, exact in longer])
+    return np.frombuffer(text.ljust(-(-len(text) // 8) * 8).encode(), np.int64)
+
+
+def _digits_in(array: np.ndarray, c: np.ndarray, columns: list[np.ndarray]) -> Digits | None:
+    if not (longer := json.loads(array.tobytes())):
+        return None
+    costs, values = c.astype(object), columns[4].astype(object)
+    for numbers, (places, which, exact) in zip((costs, values), longer, strict=True):
+        numbers[places] = fractions_of(np.array(exact, object), "the request")[which]
+    return Digits(costs.tolist(), columns[0], columns[1], columns[2], columns[3], values.tolist())
 
 
 def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Program, Options]:
     """Check a request as thoroughly as a file."""
     c, codes, sizes, exponents = arrays[:4]
     columns = arrays[4:9]
-    row, col, value = arrays[9:]
+    row, col, value = arrays[9:12]
     problem = Problem.from_entries(c, sizes, *columns, kinds=names_of(codes), exponents=exponents[exponents > 0])
     program = program_of(problem)
     quadratic = Quadratic(row.astype(np.int64), col.astype(np.int64), value.astype(np.float64))
@@ -84,6 +112,8 @@ def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Pro
         form=header["form"],
         sense=int(np.sign(header["sense"])),
     )
+    if digits := _digits_in(arrays[12], c, columns):
+        program = program.with_digits(lambda: digits)
     return program, parse_options({name: header["options"].get(name) for name in SERVER_OPTIONS})
 
 
@@ -93,30 +123,34 @@ def _point(arrays: list[np.ndarray]) -> Point:
 
 def saved(checkpoint: Checkpoint) -> tuple[Any, ...]:
     """Return a checkpoint's part of a header, and its arrays."""
-    point, kappa, recipe, iterations, groups = checkpoint
-    return (kappa, recipe, iterations), *point, *([] if groups is None else [groups])
+    point, kappa, recipe, iterations, groups, words = checkpoint
+    last = [] if groups is None and words is None else [words.ravel() if words is not None else groups]
+    return (kappa, recipe, iterations, words is not None), *point, *last
 
 
 def parse_saved(program: Program, state: list[Any], arrays: list[np.ndarray]) -> Checkpoint:
-    kappa, recipe, iterations = state
-    groups = arrays[3].astype(np.int64) if len(arrays) > 3 else None
+    kappa, recipe, iterations, is_extended = state
+    groups = arrays[3].astype(np.int64) if len(arrays) > 3 and not is_extended else None
     if groups is None and not program.has_sizes_of(_point(arrays)):
         raise InputError("a point does not have the sizes of its problem")
-    return Checkpoint(_point(arrays), float(kappa), checked_recipe(recipe), int(iterations), groups)
+    words = checked_words(arrays[3], program.m + 2 * program.layout.length) if is_extended else None
+    return Checkpoint(_point(arrays), float(kappa), checked_recipe(recipe), int(iterations), groups, words)
 
 
 def reply(result: Result) -> tuple[Any, ...]:
-    """Return the header and the arrays: the point, its layout, its cliques if any, and a model's answer."""
-    header = {"kind": "result", "result": summary(result), "broken": broken_in(result)}
+    """Return the header and the arrays: the point, its layout, its cliques, a model's answer, and all digits."""
+    header = {"kind": "result", "result": summary(result), "broken": broken_in(result), "unproved": unproved_in(result)}
     arrays = solution_of(result).arrays()
     if answer := answer_of(result):
-        return header | {"answer": answer[2:]}, *arrays, answer.x, answer.Y
+        header, arrays = header | {"answer": answer[2:]}, [*arrays, answer.x, answer.Y]
+    if result.precise:
+        header, arrays = header | {"precise": True}, [*arrays, result.precise.words.ravel()]
     return header, *arrays
 
 
 def longest_reply(program: Program) -> int:
-    """The other form, and cliques that overlap, can be larger than the program."""
-    return 8 * 64 * (program.m + program.layout.length + 1)
+    """The other form, cliques that overlap, and extended precision can be larger than the program."""
+    return 8 * 512 * (program.m + program.layout.length + 2)
 
 
 def parse_result(program: Program, header: dict[str, Any], arrays: list[np.ndarray]) -> Result:
@@ -126,11 +160,18 @@ def parse_result(program: Program, header: dict[str, Any], arrays: list[np.ndarr
         "dimacs": tuple(plain["dimacs"]),
         "seconds": Seconds(plain["seconds"]),
         "per_rank": [RankReport(**report) for report in plain["per_rank"]],
+        "bounds": plain["bounds"] and tuple(plain["bounds"]),
     }
+    if "precise" in header:
+        from ..precise.solution import PreciseSolution
+
+        words = checked_words(arrays[-1], program.m + 2 * program.layout.length + 2)
+        typed["precise"] = PreciseSolution(words, program.layout)
     return Result(
         **plain | typed,
         _solution=Solution.from_arrays(program, arrays, ray=typed["status"] in INFEASIBLE),
         _broken=Dropped(*map(tuple, header.get("broken", ()))),
+        _unproved=tuple(header["unproved"]),
         _answer=Answer(arrays[7], arrays[8], *header["answer"]) if "answer" in header else None,
     )
 

@@ -32,7 +32,7 @@ def test_a_direction_satisfies_the_embedded_newton_equations(seed, rank, sigma, 
     attempt = method.first_attempt(presolver).with_choices(facial=0)
     setup = method.set_up(presolver, attempt)
     with Threads(1) as threads, np.errstate(all="ignore"):
-        workspace, program = setup.local_problem(0).workspace(Team(), threads, clock), setup.pipeline.reduced
+        workspace, program = setup.local_problem(0).workspace(Team(), threads, clock, None), setup.pipeline.reduced
         (newton := workspace.newton).restart(single=False)
         start = starting_point(workspace.data, attempt.variant, DEFAULTS.ipm)
         path = iterates(newton, start, attempt.variant, 1, lambda: False, clock)

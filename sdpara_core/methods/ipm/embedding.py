@@ -54,7 +54,7 @@ class Embedding:
         """Return the direction that removes `share` of the infeasibility. `tau_kappa` is a second-order term."""
         newton, data, state = self.newton, self.data, self.state
         x, X, Y, kappa = state.point
-        gap = state.primal_objective - state.dual_objective
+        gap, share = state.gap, data.exact(share)
         is_affine = centring.second_order is None and (centring, share) == (AFFINE, 1.0)
         schur_rhs = (
             self.affine_schur_rhs if is_affine else newton.centring_rhs(centring) + share * self.residual_schur_rhs
@@ -62,9 +62,8 @@ class Embedding:
         dx = newton.estimate(schur_rhs, share)
         # dκ + κ dτ = target - κ, and the residual c'x - F_0•Y + κ shrinks like the others.
         wanted = centring.target - kappa - tau_kappa
-        tau = -(share * (gap + kappa) + self._gap_change(dx, schur_rhs, share) + wanted) / (
-            self.per_tau_gap + gap - kappa
-        )
+        change = share * (gap + kappa) + self._gap_change(dx, schur_rhs, share) + wanted
+        tau = data.exact(-change / (self.per_tau_gap + gap - kappa))
         d = newton.complete(dx + tau * self.per_tau, centring._replace(keep=1 + 2 * tau), share + tau, slack)
         if newton.sharpen():
             self._estimate_per_tau()

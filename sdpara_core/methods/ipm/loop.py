@@ -55,12 +55,12 @@ def centred(newton: Newton, state: State, clock: Clock) -> Iterate:
 def _advance(newton: Newton, point: Iterate, move: Move, variant: Variant) -> tuple[Iterate, tuple[float, float], bool]:
     """Take the step. Its length is only an estimate, so shorten it until the Cholesky factorizations succeed."""
     direction, primal, dual = move
-    data = newton.data
+    data, exact = newton.data, newton.data.exact
     one_length = variant.embedded or data.is_quadratic
     for _ in range(newton.settings.max_backtracks):
-        scale = 1 / (1 + primal * direction.tau)  # back to τ = 1
-        X = data.combine_primal(scale, point.X, scale * primal, direction.X)
-        Y = data.combine(scale, point.Y, scale * dual, direction.Y)
+        scale = 1 / (1 + exact(primal) * exact(direction.tau))  # back to τ = 1
+        X = data.combine_primal(scale, point.X, scale * exact(primal), direction.X)
+        Y = data.combine(scale, point.Y, scale * exact(dual), direction.Y)
         x_inside, y_inside = data.cone.linearise(X, Y)
         if x_inside and y_inside:
             x, kappa = scale * (point.x + primal * direction.x), scale * (point.kappa + dual * direction.kappa)

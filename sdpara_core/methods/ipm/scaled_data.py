@@ -22,7 +22,7 @@ class ScaledData(Operators):
 
     def on_pattern(self, X: F64) -> F64:
         """Return X without the entries off the diagonal that no F_k has. The cones rely on their being zero."""
-        kept = np.zeros_like(X)
+        kept = self.zeros()
         places = np.concatenate([self.touched, self.layout.diagonal])
         kept[places] = X[places]
         kept[self.equalities] = 0.0

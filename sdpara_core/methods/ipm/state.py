@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from ...data.arrays import F64
 from .scaled_data import ScaledData
 
@@ -28,6 +26,7 @@ class State:
     dual_residual: F64  # (c + Px)_k - F_k•Y
     primal_objective: float  # both without the constant
     dual_objective: float
+    gap: float  # the one less the other, without cancellation in extended precision
     quadratic_part: float  # added to the one, and taken from the other
     complementarity: float  # X•Y
     mu: float
@@ -42,26 +41,30 @@ def measure(data: ScaledData, point: Iterate) -> State:
     variables = data.variables
     residual = data.add_combination(data.combine_primal(-1.0, X, 0.0, X), x, constant=-1.0)
     products = data.products(Y)
-    complementarity = data.pairing(X, Y)
+    complementarity = float(data.pairing(X, Y))
     dual_residual = data.c - products[1:]
-    quadratic_part = 0.0
+    quadratic_part = data.exact(0)
     if data.is_quadratic:
         slope, missed = data.slope(x), data.soft_residual(Y)
         dual_residual += slope
         residual[data.equalities] += missed
-        quadratic_part = (variables.inner(x, slope) + data.team.total(float(missed @ Y[data.equalities]))) / 2
+        quadratic_part = (
+            variables.inner(x, slope) + data.exact(data.team.total(float(missed @ Y[data.equalities])))
+        ) / 2
+    primal, dual = variables.inner(data.c, x) + quadratic_part, data.exact(products[0]) - quadratic_part
     return State(
         point,
         products,
         residual,
         dual_residual,
-        primal_objective=variables.inner(data.c, x) + quadratic_part,
-        dual_objective=float(products[0]) - quadratic_part,
-        quadratic_part=quadratic_part,
+        primal_objective=float(primal),
+        dual_objective=float(dual),
+        gap=float(primal - dual),
+        quadratic_part=float(quadratic_part),
         complementarity=complementarity,
         mu=(complementarity + kappa) / max(data.cone.degree + (kappa > 0), 1),
-        primal_norm=float(np.sqrt(data.pairing(residual, residual))),
+        primal_norm=float(data.root(data.pairing(residual, residual))),
         dual_norm=variables.norm(dual_residual),
         x_norm=variables.norm(x),
-        y_norm=float(np.sqrt(data.inner(Y, Y))),
+        y_norm=float(data.root(data.inner(Y, Y))),
     )

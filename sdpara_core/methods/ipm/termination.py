@@ -19,7 +19,7 @@ from .state import Iterate, State
 
 def _errors(state: State, objective: float, constant: float, primal: float, dual: float, unit: float) -> Errors:
     p, d = objective * (state.primal_objective + constant), objective * (state.dual_objective + constant)
-    gap = objective * max(abs(state.primal_objective - state.dual_objective), state.complementarity)
+    gap = objective * max(abs(state.gap), state.complementarity)
     return Errors(p, d, primal, dual, gap / (unit + abs(p) + abs(d)))
 
 

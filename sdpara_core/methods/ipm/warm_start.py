@@ -19,7 +19,7 @@ def warm_start(data: ScaledData, solution: Iterate, usual: Iterate, settings: Ip
     gap_per_t = data.pairing(usual.X, solution.Y) + data.pairing(solution.X, usual.Y)
     change = effect / gap_per_t if gap_per_t > 0 else 0.0
     odds = data.team.broadcast(max(settings.warm_share * change, settings.warmest))
-    t = odds / (1 + odds)
+    t = data.exact(odds / (1 + odds))
     X, Y = data.combine_primal(1 - t, solution.X, t, usual.X), data.combine(1 - t, solution.Y, t, usual.Y)
     mu = data.pairing(X, Y) / max(data.cone.degree, 1)
-    return Iterate((1 - t) * solution.x + t * usual.x, X, Y, (mu or t) if usual.kappa else 0.0)
+    return Iterate((1 - t) * solution.x + t * usual.x, X, Y, float(mu or t) if usual.kappa else 0.0)

@@ -108,7 +108,7 @@ class PathFollower(Workspace):
         (x, X, Y), kappa = monitor.start()
         X = self.data.on_pattern(X)
         mu = self.data.inner(X, Y) / max(self.data.cone.degree, 1)
-        return Iterate(x, X, Y, (kappa or mu or 1.0) if embedded else 0.0)
+        return Iterate(x, X, Y, float(kappa or mu or 1.0) if embedded else 0.0)
 
     def _is_answer(self, state: State, end: Termination, instruction: Instruction, monitor: Monitor) -> bool:
         """Offer an iterate that may end the attempt. Return whether it does."""

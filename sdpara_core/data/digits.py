@@ -1,0 +1,101 @@
+"""The digits of a problem's data that a double cannot hold. Only extended precision and proofs ask for them."""
+
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from .arrays import F64, I64
+from .program import Digits, Program
+
+LARGEST_POWER = 5000  # of ten in a number's text; a larger one would take minutes to expand
+
+
+class Longer(NamedTuple):
+    """Element places[i] of an array is exactly fractions[which[i]], which is not a double."""
+
+    places: I64
+    which: I64
+    fractions: list[Fraction]
+
+
+def fraction_of(number: Any) -> Fraction:
+    """Return the exact value of a number, or of its text, such as "0.1", "1.5d-3" or "1/3"."""
+    if isinstance(number, bytes):
+        number = number.decode()
+    if isinstance(number, str) and "/" not in number:
+        number = Decimal(number.lower().replace("d", "e"))
+    if isinstance(number, Decimal) and number and abs(number.adjusted()) > LARGEST_POWER:
+        raise ValueError(number)
+    return Fraction(number.item() if isinstance(number, np.generic) else number)
+
+
+def has_long_numbers(array: np.ndarray) -> bool:
+    """Return whether an array may hold more than doubles can."""
+    return array.dtype.kind in "OUS" or (array.dtype.kind in "iu" and bool((np.abs(array) > 2**53).any()))
+
+
+def fractions_of(array: np.ndarray, name: str) -> np.ndarray:
+    """Return an array of `Fraction`. Complex numbers stay as they are."""
+
+    def converted(number: Any) -> Fraction | complex:
+        try:
+            if isinstance(number, complex):
+                return number if number.imag else Fraction(number.real)
+            float(value := fraction_of(number))
+        except (ArithmeticError, TypeError, ValueError):
+            raise InputError(f"{name} must hold finite numbers, but has {str(number)[:30]!r}") from None
+        return value
+
+    return np.array([converted(number) for number in array.ravel().tolist()], object).reshape(array.shape)
+
+
+def doubles_of(fractions: np.ndarray) -> np.ndarray:
+    values = fractions.astype(np.complex128)
+    return values if values.imag.any() else values.real
+
+
+def _longer(places: I64, numbers: Sequence[Any], doubles: F64) -> Longer:
+    """Keep the numbers that are not doubles. One that does not round to its double has been replaced since."""
+    numbering: dict[Any, int] = {}
+    which = np.array([numbering.setdefault(number, len(numbering)) for number in numbers], np.int64)
+    try:
+        fractions = [fraction_of(number) for number in numbering]
+    except ValueError as error:
+        raise _too_small(error.args[0]) from None
+    rounded = np.array([float(each) for each in fractions])
+    is_long = np.array([each != double for each, double in zip(fractions, rounded.tolist())], bool)
+    if (lost := np.flatnonzero(is_long & (rounded == 0))).size:
+        raise _too_small(list(numbering)[lost[0]])
+    kept = np.flatnonzero(is_long[which] & (places >= 0))
+    kept = kept[rounded[which[kept]] == doubles[places[kept]]]
+    return Longer(places[kept], which[kept], fractions)
+
+
+def _too_small(number: Any) -> InputError:
+    text = number.decode() if isinstance(number, bytes) else str(number)
+    return InputError(f"the number {text[:30]} is below the range of doubles, which all data must be in; scale it up")
+
+
+def digits_of(program: Program) -> tuple[Longer, Longer]:
+    """Return the elements of c, and of the entries' values, that the author gave with more digits."""
+    costs, matrix, block, row, col, values = program.digits() if program.digits else Digits.none()
+    layout, entries = program.layout, program.entries
+    own = list(zip(entries.matrix.tolist(), program.places[0].tolist())) if len(values) else []
+    index = {key: i for i, key in enumerate(own)}
+    given = zip(matrix.tolist(), layout.place(block, np.minimum(row, col), np.maximum(row, col)).tolist())
+    places = np.array([index.get(key, -1) for key in given], np.int64)
+    return _longer(np.arange(len(costs)), costs, program.c), _longer(places, values, entries.value)
+
+
+def shortest_digits(program: Program) -> Digits:
+    """Return the shortest decimal that rounds to each double. For text of up to 15 digits, that is the text."""
+    texts = [list(map(repr, numbers.tolist())) for numbers in (program.c, program.entries.value)]
+    return Digits(texts[0], *program.entries[:4], texts[1])
+
+
+def with_costs(digits: Callable[[], Digits] | None, costs: Any) -> Digits:
+    return (digits() if digits else Digits.none())._replace(costs=costs)

@@ -1,0 +1,82 @@
+"""The cones in extended precision. Only the PSD cone needs code of its own; its formulas are those of `cones.psd`."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...cones import ProductCone
+from ...cones.base import Centring
+from ...data.arrays import I64
+from ...data.layout import Kind, Layout
+from ...precise.array import Vector
+from ...precise.blocks import Blocks
+from ...precise.limb_kernels import BITS
+from ...precise.workers import Workers
+from ...runtime.parallel.team import Team
+
+STEP_BITS = 12  # to which a step's length is computed
+
+
+class _Semidefinite:
+    """A `Cone` for the PSD blocks."""
+
+    rewrites_right = False
+
+    def __init__(self, layout: Layout, workers: Workers) -> None:
+        self.layout, self.workers, self.degree = layout, workers, layout.lines
+        self.blocks = Blocks(layout.sizes, workers)
+
+    def identity(self, out: Any) -> None:
+        out[self.layout.diagonal] = 1.0
+
+    def linearise(self, X: Vector, Y: Vector, left: Vector, right: Vector) -> tuple[bool, bool]:
+        of_X, of_Y = self.blocks.factors([X, Y], inverts=True)
+        if of_X.is_definite and of_Y.is_definite:
+            self.roots = of_X.inverse_root(), of_Y.inverse_root()
+            self.X_inverse, self.Y = left, Y
+            left[:] = self.blocks.product(self.roots[0], self.roots[0], transposed=True)
+        return of_X.is_definite, of_Y.is_definite
+
+    def apply_scaling(self, dX: Vector, centring: Centring, out: Vector, sampled: bool) -> None:
+        """Write sym(X⁻¹ (target I - dX Y - second-order term)) - keep Y."""
+        blocks, combine = self.blocks, self.workers.combine
+        inner = blocks.product(dX, self.Y) if centring.moves else dX
+        inner = combine(-0.5, inner, *((0, inner) if centring.second_order is None else (-0.5, centring.second_order)))
+        inner[self.layout.diagonal] += centring.target / 2
+        half = blocks.product(self.X_inverse, inner)
+        combine(1, combine(1, half, 1, half[blocks.mirror], out), -centring.keep, self.Y, out)
+
+    def second_order(self, dX: Vector, dY: Vector, out: Vector) -> None:
+        out[:] = self.blocks.product(dX, dY)
+
+    def _max_step(self, W: Vector, change: Vector, cap: float) -> float:
+        """Find the step from the least eigenvalue of W' change W. Only the digits that survive are computed."""
+        sizes = (W.largest(), W.largest(), change.largest(), float(self.layout.sizes.max()))
+        cancelling = sum(math.log2(max(size, 1e-300)) for size in sizes)
+        depth = min(W.limbs, 2 + math.ceil((max(cancelling, 0) + STEP_BITS) / BITS))
+        half = self.blocks.product(change, W, depth=depth)
+        seen = self.blocks.product(W[self.blocks.mirror], half, depth=depth).rounded()
+        least = min(float(np.linalg.eigvalsh(stack)[:, 0].min()) for stack in self.layout.stacks(seen))
+        return 1 / max(1 / cap, -least)
+
+    def even_out(self, dX: Vector, dY: Vector, target: float, out: Vector) -> None:
+        """Gondzio's correction is for scalars."""
+
+    def max_steps(self, dX: Vector, dY: Vector, cap: float, rough: bool) -> tuple[float, float]:
+        return self._max_step(self.roots[0], dX, cap), self._max_step(self.roots[1], dY, cap)
+
+
+class ExtendedCone(ProductCone):
+    """Every rank has all blocks. They agree on the steps through `team`, as those are found in double precision."""
+
+    def __init__(self, layout: Layout, touched: I64, team: Team, workers: Workers) -> None:
+        self.workers = workers
+        super().__init__(layout, touched, Team(), workers.threads)
+        self.team = team
+
+    def _part(self, kind: Any, layout: Layout, touched: I64, threads: Any) -> Any:
+        return _Semidefinite(layout, self.workers) if kind.code == Kind.PSD else kind(layout, touched, threads)
+
+    def _empty(self) -> Any:
+        return Vector.zeros(self.length, self.workers.limbs)

@@ -1,0 +1,37 @@
+"""The Newton system in extended precision. There are digits to spare, so no direction is refined."""
+
+from typing import Any
+
+from ..ipm.newton import Direction, Newton
+from ..ipm.state import State
+from ..settings import ExtendedSettings, IpmSettings
+from .data import ExtendedData
+from .scm import ExtendedScm
+
+
+class ExtendedNewton(Newton):
+    """Equalities enter the SCM with a penalty so large that a direction misses them by next to nothing."""
+
+    def __init__(self, data: ExtendedData, scm: ExtendedScm, settings: IpmSettings, extended: ExtendedSettings) -> None:
+        self.data, self.extended_scm, self.settings = data, scm, settings
+        self.penalty_level = 2**extended.penalty_bits
+        self.accurate, self.refinements, self.gradients = True, 0, None
+        self.no_change = data.zeros()
+
+    def restart(self, single: bool, budget: int = 0) -> None:
+        self.extended_scm.solves = 0
+
+    def prepare(self, state: State) -> bool:
+        self.state = state
+        cone: Any = self.data.cone
+        equalities, exact = self.data.equalities, self.data.exact
+        if equalities.start < equalities.stop:
+            left, right = (side[: equalities.start].largest() for side in (cone.left, cone.right))
+            cone.right[equalities] = self.penalty_level * exact(max(left, 1.0)) * exact(max(right, 1.0))
+        return self.extended_scm.factor(cone.left, cone.right)
+
+    def estimate(self, schur_rhs: Any, share: float) -> Any:
+        return self.extended_scm.solve(schur_rhs[1:] - share * self.state.dual_residual)
+
+    def _refine(self, direction: Direction, wanted: Any, slack: float) -> bool:
+        return True

@@ -1,0 +1,159 @@
+"""Builds and factors the SCM in extended precision. The ranks share ELEMENTS, and each factors the whole."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...data.arrays import F64, I64, offsets, owners, run_bounds, sums
+from ...data.program import Program
+from ...precise.array import Vector, rounding_unit
+from ...precise.factor import SupernodalMatrix
+from ...precise.factor_kernels import Panels
+from ...precise.limb_kernels import BASE
+from ...precise.operators import PreciseOperators
+from ...precise.workers import Workers
+from ...runtime.clock import Clock
+from ...runtime.parallel.pool import ByWorker
+from ...runtime.parallel.team import Team
+from ...schur.terms import Terms
+from . import element_kernels
+from .element_kernels import Scratch, Submatrices
+
+SHIFTS = 4  # that are tried, each larger by a limb
+
+
+def _by_column(variable: I64, m: int) -> tuple[I64, I64]:
+    return offsets(np.bincount(variable, minlength=m)), np.argsort(variable, kind="stable")
+
+
+def _submatrices(program: Program, values: Vector, workers: Workers) -> tuple[Submatrices, F64]:
+    """Return the submatrices, each with its cheaper formula, and the predicted seconds of each column."""
+    layout, m = program.layout, program.m
+    own = np.flatnonzero((program.entries.matrix > 0) & (layout.widths[program.entries.block] > 0))
+    own = own[np.lexsort((program.entries.matrix[own], program.entries.block[own]))]
+    (matrix, block, row, col, _), values = program.entries.take(own), values[own]
+    entry_start = run_bounds(block * (m + 1) + matrix)
+    variable, home = matrix[entry_start[:-1]] - 1, block[entry_start[:-1]]
+    n, block_end = layout.sizes[home], np.searchsorted(home, home, side="right")
+
+    # List both triangles, row by row.
+    off_diagonal = np.flatnonzero(row != col)
+    source = np.append(np.arange(len(own)), off_diagonal)
+    owner, rows = owners(np.diff(entry_start))[source], np.append(row, col[off_diagonal])
+    order = np.lexsort((rows, owner))
+    element_start = run_bounds((owner * layout.lines + rows)[order])
+    leading = order[element_start[:-1]]
+    r, elements = (np.bincount(each, minlength=len(home)) for each in (owner[leading], owner))
+
+    # Predict the time of each way to compute T, and S.
+    alone, in_blas, rounding = workers.per_product, workers.per_product_in_blas, workers.per_result
+    later = entry_start[block_end] - entry_start[:-1]
+    by_rows, by_product = 1.0 * elements * n * alone / 2, 2.0 * r * n * n * in_blas
+    F2, F1 = np.minimum(later, n * n / 2) * (2 * r * alone + rounding), n * n * (2 * r * in_blas + 2 * rounding)
+    seconds = np.minimum(by_rows, by_product) + r * n * rounding + np.minimum(F1, F2) + later * (alone / 2 + rounding)
+    submatrices = Submatrices(
+        variable,
+        n,
+        layout.starts[home],
+        block_end,
+        (F1 < F2).astype(np.int64),
+        (by_product < by_rows).astype(np.int64),
+        entry_start,
+        row * layout.sizes[block] + col,
+        (values * np.where(row == col, 0.5, 1.0)).words,
+        offsets(r),
+        rows[leading],
+        element_start,
+        np.append(col, row[off_diagonal])[order],
+        values[source[order]].words,
+        *_by_column(variable, m),
+    )
+    return submatrices, sums(variable, seconds, m)
+
+
+class _Terms:
+    """`schur.terms.Terms` in extended precision."""
+
+    def __init__(self, program: Program, values: Vector) -> None:
+        numbered = program.entries._replace(value=np.arange(len(values), dtype=np.float64))
+        self.terms = terms = Terms(replace(program, entries=numbered))
+        self.data = values[terms.data.astype(np.int64)]
+        self.slots = _by_column(terms.slot, len(terms.term))
+        self.pattern = (
+            terms.constraint,
+            terms.term,
+            terms.starts[terms.term + 1],
+            *_by_column(terms.constraint, program.m),
+        )
+        self.products_by_column = sums(terms.constraint, self.pattern[2] - np.arange(len(terms.term)), program.m)
+
+    def evaluate(self, left: Vector, right: Vector) -> element_kernels.Terms:
+        terms = self.terms
+        weight = terms.factor * right[terms.place]
+        weight[terms.damped] *= left[terms.place[terms.damped]]
+        data = self.data.copy()
+        data[terms.scaled] *= left[terms.scaled_place]
+        return element_kernels.Terms(*self.pattern, weight.words, data.sums(*self.slots).words)
+
+
+class ExtendedScm:
+    def __init__(self, operators: PreciseOperators, panels: Panels, team: Team, clock: Clock) -> None:
+        program, workers = operators.program, operators.workers
+        self.workers, self.team, self.clock, self.solves = workers, team, clock, 0
+        self.matrix = SupernodalMatrix(panels, workers)
+        self.submatrices, seconds = _submatrices(program, operators.values, workers)
+        self.terms = _Terms(program, operators.values)
+        seconds += self.terms.products_by_column * (workers.per_product + workers.per_result)
+        self.columns = np.arange(team.rank, program.m, team.size)
+        self.tasks = workers.tasks(seconds[self.columns], per_thread=8)
+        flops = float(np.diff(panels.first) @ (1.0 * panels.height**2))
+        self.seconds = float(seconds.sum()) + flops * workers.per_product_in_blas / 2
+
+        n = int(program.layout.widths.max(initial=0))
+        rows = int((np.diff(self.submatrices.row_start) * self.submatrices.order).max(initial=0))
+        words = partial(np.zeros, dtype=np.int32)
+        width, threads = workers.limbs + 1, range(workers.threads.count)
+        self.scratch = ByWorker(
+            [Scratch(words(3 * rows * width), words(n * n * width), np.empty(n * n, np.int64)) for _ in threads]
+        )
+        self.diagonal = self.matrix.places(np.arange(program.m), np.arange(program.m))
+        P = program.quadratic
+        lower = P.row >= P.col
+        self.curvature = self.matrix.places(P.row[lower], P.col[lower]), operators.vector(P.value[lower])
+        self.shift = rounding_unit(workers.limbs)
+
+    @property
+    def nbytes(self) -> int:
+        return self.matrix.values.words.nbytes
+
+    def _build(self, left: Vector, right: Vector) -> None:
+        B = self.matrix.values
+        B.words[:] = 0
+        for scratch in self.scratch.values:
+            scratch.stamp[:] = -1
+        terms, panels = self.terms.evaluate(left, right), self.matrix.panels
+        arguments = (self.columns, self.submatrices, terms, left.words, right.words, panels, self.scratch, B.words)
+        self.workers.run(element_kernels.add_columns, *self.tasks, *arguments)
+        if self.team.size > 1:  # each word is zero on all ranks but one
+            B.words[:] = self.team.sum(B.words.astype(np.float64).ravel()).reshape(B.words.shape)
+        B[self.curvature[0]] += self.curvature[1]
+
+    def factor(self, left: Vector, right: Vector) -> bool:
+        """Factor B + δ diag(B). δ is about the rounding error, and lets the F_k be dependent."""
+        for _ in range(SHIFTS):
+            with self.clock.timing("elements"):
+                self._build(left, right)
+            with self.clock.timing("cholesky"):
+                diagonal = self.matrix.values[self.diagonal]
+                diagonal[diagonal.signs() == 0] = self.shift
+                self.matrix.values[self.diagonal] = diagonal.combined(1, diagonal, self.shift, diagonal)
+                if self.matrix.factor():
+                    return True
+            self.shift *= BASE
+        return False
+
+    def solve(self, rhs: Vector) -> Vector:
+        self.solves += 1
+        with self.clock.timing("solve"):
+            return self.matrix.solve(rhs)

@@ -1,0 +1,92 @@
+"""Decides when to work in extended precision, and with how many bits.
+
+The SCM's condition grows as 1 / μ², so a solve needs about twice the digits that eps asks for.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.program import Program
+from ..errors import InputError
+from ..options import DOUBLE, MOST_BITS, Options
+from .ipm.variant import Variant
+from .settings import ExtendedSettings
+
+
+class Stage(NamedTuple):
+    """One attempt in extended precision."""
+
+    bits: int
+    variant: Variant
+    max_iters: int
+    reason: str  # for the log, where the bits follow it
+    is_warm: bool = False  # whether it starts near the best point so far
+
+
+def _bits_for(eps: float, settings: ExtendedSettings) -> int:
+    return min(MOST_BITS, max(settings.least_bits, math.ceil(-2 * math.log2(eps))))
+
+
+def _operations(program: Program, bits: int, settings: ExtendedSettings) -> float:
+    """Predict the work of an iteration, as so many operations in double precision."""
+    from ..presolve.dual_form.form import iteration_cost
+
+    layout = program.layout
+    one_by_one = layout.length * min(layout.widths.max(initial=0) + 4, 40) / 40 + len(program.entries.value) / 10
+    at_least_bits = settings.slower * iteration_cost(program) + settings.per_element * one_by_one
+    return float(at_least_bits * ((bits + settings.spare_bits(program)) / settings.least_bits) ** 1.5)
+
+
+def _from_scratch(bits: int, eps: float, may_raise: bool, reason: str, settings: ExtendedSettings) -> list[Stage]:
+    most = settings.max_iters + round(settings.iterations_per_digit * max(0.0, -math.log10(eps)))
+    more = min(MOST_BITS, 2 * bits) if may_raise else bits
+    further_out = Variant(embedded=False, balanced=True, start_scale=settings.start_scale)
+    stages = [Stage(bits, Variant(), most, reason)]
+    stages += [Stage(more, Variant(), most, "progress stopped; going on to")] * (more > bits)
+    return [*stages, Stage(more, further_out, most, "progress stopped; starting further out, in")]
+
+
+def _can_extend(program: Program, options: Options) -> bool:
+    from .extended.statement import unsupported_cone
+
+    return options.method != "admm" and not unsupported_cone(program)
+
+
+def asked_for(program: Program, options: Options, resumes: bool, settings: ExtendedSettings) -> list[Stage]:
+    """Return the attempts of a solve that begins in extended precision, or none. `resumes` is for such a checkpoint."""
+    if options.precision == DOUBLE:
+        return []
+    if isinstance(options.precision, int):
+        from .extended.statement import unsupported_cone
+
+        if kind := unsupported_cone(program):
+            raise InputError(
+                f"precision={options.precision} cannot be used with {kind!r} cones, which need precision=53"
+            )
+        return _from_scratch(options.precision, options.eps, False, "working in", settings)
+    if (options.eps >= settings.finest_in_double and not resumes) or not _can_extend(program, options):
+        return []
+    bits = _bits_for(options.eps, settings)
+    gets_only_doubles = program.is_model and not program.sense
+    if gets_only_doubles and settings.max_iters * _operations(program, bits, settings) > settings.model_budget:
+        return []
+    return _from_scratch(bits, options.eps, True, f"eps = {options.eps:g} needs", settings)
+
+
+def as_remedy(
+    program: Program, options: Options, error: float, spent: float, settings: ExtendedSettings
+) -> list[Stage]:
+    """Return the attempts that a problem can afford after `spent` operations have left this error."""
+    if options.precision != "auto" or not _can_extend(program, options):
+        return []
+    bits, budget = _bits_for(options.eps, settings), max(settings.budget, settings.times_spent * spent)
+    stages = _from_scratch(bits, options.eps, True, "double precision fell short; going on to", settings)
+    costs = np.cumsum([settings.usual_iterations * _operations(program, stage.bits, settings) for stage in stages])
+    if costs[0] <= budget:
+        return stages[: np.searchsorted(costs, budget, side="right")]
+    iterations = int(budget * settings.usual_iterations / costs[0])
+    if iterations < settings.fewest_iterations or error > settings.warm_below:
+        return []
+    return [Stage(bits, Variant(), iterations, "the last digits were lost; finishing in", is_warm=True)]

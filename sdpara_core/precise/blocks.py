@@ -1,0 +1,83 @@
+"""Products and Cholesky factors of block-diagonal matrices in extended precision."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.arrays import I64, offsets, owners, ranges
+from ..data.layout import Kind, Layout
+from ..runtime.parallel.pool import ByTask
+from . import matrix_kernels
+from .array import Vector
+from .matrix_kernels import STRIP, TILE, Strips
+from .workers import Workers
+
+SHARED_FROM = 40  # the order from which the threads share a block's product
+
+
+class Factor(NamedTuple):
+    """A = LL' for all blocks. Its `inverse_root` is W = L⁻ᵀ, so that A⁻¹ = WW'."""
+
+    is_definite: bool
+    tall: Vector  # each block's L, with its W below it if that was asked for
+    places: I64  # of L in `tall`
+    blocks: "Blocks"
+
+    def lower(self) -> Vector:
+        L = self.tall[self.places]
+        L.words[self.blocks.is_above] = 0
+        return Vector(L.words)
+
+    def inverse_root(self) -> Vector:
+        return Vector(self.tall[self.places + self.blocks.block_length].words)
+
+
+class Blocks:
+    """Square blocks of the given orders, one after the other in a flat vector."""
+
+    def __init__(self, orders: I64, workers: Workers) -> None:
+        self.workers = workers
+        self.layout = layout = Layout(np.full(len(orders), Kind.PSD), orders)
+        block, row, col = layout.locate(np.arange(layout.length))
+        self.mirror, self.is_above = layout.mirror(block, row, col), row < col
+        self.block_start, self.block_length = layout.starts[block], layout.lengths[block]
+
+        # A product is cut into strips of rows. The cut is the same for any number of threads.
+        counts = np.where(orders < SHARED_FROM, 1, 2 * -(-orders // (2 * TILE)))
+        owner, number = owners(counts), ranges(0 * counts, counts)
+        n = orders[owner]
+        first = n * number // counts[owner]
+        self.strips = Strips(layout.starts[owner], n, first, n * (number + 1) // counts[owner] - first)
+        self.strip_tasks = workers.tasks(self.strips.count * n * (n * workers.per_product_in_blas + workers.per_result))
+        self.factor_seconds = orders**2 * (
+            np.minimum(orders, STRIP) * workers.per_product + orders * workers.per_product_in_blas
+        )
+
+    def product(self, A: Vector, B: Vector, transposed: bool = False, depth: int | None = None) -> Vector:
+        """Return AB, or AB'."""
+        C = Vector(np.empty_like(A.words))
+        arguments = (*self.strip_tasks, self.strips, A.words, B.words, transposed, C.words)
+        self.workers.run(matrix_kernels.multiply_blocks, *arguments, depth=depth)
+        return C
+
+    def factors(self, matrices: list[Vector], inverts: bool) -> list[Factor]:
+        """Factor some matrices side by side. To invert, a unit matrix is put below each block and factored along."""
+        layout, copies, limbs = self.layout, 1 + inverts, self.workers.limbs
+        places = np.arange(layout.length) + inverts * self.block_start
+        talls = [Vector.zeros(copies * layout.length, limbs) for _ in matrices]
+        for tall, A in zip(talls, matrices):
+            tall[places] = A
+            if inverts:
+                tall[(places + self.block_length)[layout.diagonal]] = 1
+        first, last = (each.values for each in self.workers.tasks(self.factor_seconds, per_thread=1))
+        pivots = [Vector.zeros(layout.lines, limbs) for _ in matrices]
+        definite = self.workers.run(
+            matrix_kernels.factor_blocks,
+            *(ByTask([*bounds] * len(matrices)) for bounds in (first, last)),
+            offsets(copies * layout.lengths),
+            layout.first_line,
+            copies,
+            *(ByTask([each.words for each in vectors for _ in first]) for vectors in (talls, pivots)),
+        )
+        by_matrix = np.reshape(definite, (len(matrices), len(first))).all(axis=1)
+        return [Factor(bool(is_definite), tall, places, self) for is_definite, tall in zip(by_matrix, talls)]

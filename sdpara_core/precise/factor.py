@@ -1,0 +1,69 @@
+"""A symmetric matrix in extended precision, stored in the pattern of its Cholesky factor. A dense one is one panel."""
+
+import numpy as np
+
+from ..data.arrays import I32, I64, offsets, owners, ranges
+from ..runtime.parallel.pool import spans
+from . import factor_kernels
+from .array import Vector
+from .factor_kernels import Panels
+from .matrix_kernels import TILE
+from .workers import Workers
+
+SHARED_FROM = 2e5  # multiplications in a panel's update, from which the threads share it
+ROWS_IN_TASK = 64
+
+
+def narrow_panels(first: I64, start: I64, rows: I32) -> Panels:
+    """Cut supernodes, which have their columns from `first` and their rows from `start`, to the width of a tile."""
+    widths = np.diff(first)
+    parts = -(-widths // TILE)
+    node = owners(parts)
+    skipped = widths[node] * ranges(0 * parts, parts) // parts[node]
+    narrow = np.append(first[node] + skipped, first[-1])
+    height = np.diff(start)[node] - skipped
+    base = offsets(height * np.diff(narrow))
+    return Panels(narrow, start[node] + skipped, height, base, rows.astype(np.int64), owners(np.diff(narrow)))
+
+
+class SupernodalMatrix:
+    def __init__(self, panels: Panels, workers: Workers) -> None:
+        self.panels, self.workers, self.count = panels, workers, len(panels.height)
+        self.values = Vector.zeros(int(panels.base[-1]), workers.limbs)
+        self.pivots = Vector.zeros(int(panels.first[-1]), workers.limbs)
+        widths = np.diff(panels.first)
+        self.large = np.flatnonzero(widths * (panels.height - widths) ** 2 / 2 >= SHARED_FROM).tolist()
+
+    def places(self, row: I64, column: I64) -> I64:
+        """Return where some elements on or below the diagonal are stored."""
+        factor_kernels.locate(self.panels, len(row), row, column, out := np.empty(len(row), np.int64))
+        return out
+
+    def factor(self) -> bool:
+        """Overwrite the matrix with its factor. Return whether it is positive definite."""
+        work, arrays, done = self.workers.work.values[0], (self.values.words, self.pivots.words), 0
+        for p in self.large:
+            if not factor_kernels.factor_panels(work, done, p, self.panels, *arrays) or not self._factor_together(p):
+                return False
+            done = p + 1
+        return factor_kernels.factor_panels(work, done, self.count, self.panels, *arrays)
+
+    def _factor_together(self, p: int) -> bool:
+        panels, workers, values, pivots = self.panels, self.workers, self.values.words, self.pivots.words
+        width, height = int(panels.first[p + 1] - panels.first[p]), int(panels.height[p])
+        if not factor_kernels.factor_some_rows(workers.work.values[0], 0, width, panels, p, values, pivots):
+            return False
+        tasks = spans(
+            np.linspace(width, height, 1 + 2 * -(-(height - width) // (2 * ROWS_IN_TASK))).astype(int).tolist()
+        )
+        workers.run(factor_kernels.factor_some_rows, *tasks, panels, p, values, pivots)
+        workers.run(factor_kernels.update_some_rows, *tasks, panels, p, values)
+        return True
+
+    def solve(self, rhs: Vector) -> Vector:
+        x, gathered = rhs.copy(), np.empty((self.panels.height.max(initial=0), rhs.limbs + 1), np.int32)
+        work = self.workers.work.values[0]
+        factor_kernels.substitute(
+            work, self.count, self.panels, self.values.words, self.pivots.words, x.words, gathered
+        )
+        return x

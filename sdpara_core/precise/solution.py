@@ -1,0 +1,52 @@
+"""An answer with all its digits."""
+
+from decimal import Decimal
+from functools import cached_property
+
+import numpy as np
+
+from ..data.arrays import I32
+from ..data.layout import Layout
+from ..data.program import Point
+from .array import Vector
+
+
+def joined(*parts: Vector) -> I32:
+    """Return the words of some vectors as one array, as checkpoints and messages hold them."""
+    return np.concatenate([part.words for part in parts])
+
+
+def point_in(words: I32, m: int, length: int) -> Point:
+    """Return the x, X and Y that some joined words begin with."""
+    return Point._make(map(Vector, np.split(words, np.cumsum([m, length, length]))[:3]))  # type: ignore[arg-type]
+
+
+class PreciseSolution:
+    """x, X, Y and the objectives of a `Result` as `Decimal`. A Hermitian block is in its real form."""
+
+    def __init__(self, words: I32, layout: Layout) -> None:
+        self.words, self.layout = words, layout
+        self._parts = np.split(words, np.cumsum([len(words) - 2 * layout.length - 2, layout.length, layout.length]))
+
+    @cached_property
+    def x(self) -> np.ndarray:
+        return Vector(self._parts[0]).decimals()
+
+    @cached_property
+    def X(self) -> list[np.ndarray]:
+        return self.layout.split(Vector(self._parts[1]).decimals())
+
+    @cached_property
+    def Y(self) -> list[np.ndarray]:
+        return self.layout.split(Vector(self._parts[2]).decimals())
+
+    @property
+    def primal_objective(self) -> Decimal:
+        return Decimal(Vector(self._parts[3]).decimals()[0])
+
+    @property
+    def dual_objective(self) -> Decimal:
+        return Decimal(Vector(self._parts[3]).decimals()[1])
+
+    def __repr__(self) -> str:
+        return f"PreciseSolution(primal_objective={self.primal_objective}, dual_objective={self.dual_objective})"

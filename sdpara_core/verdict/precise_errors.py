@@ -1,0 +1,53 @@
+"""The DIMACS errors of a point in extended precision, on the data with all their digits."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..cones.geometry import cone_violation
+from ..data.layout import Kind
+from ..data.program import Point, Program
+from ..precise.array import Vector, rounding_unit
+from ..precise.operators import PreciseOperators, numbers_of
+from ..precise.workers import Workers
+from .dimacs import ROUNDING, Grade, data_sizes, worst_in_unit
+from .membership import Membership
+
+
+class PreciseGrader:
+    def __init__(self, program: Program, workers: Workers) -> None:
+        self.program = program
+        self.operators = PreciseOperators(program, numbers_of(program, workers.limbs), workers)
+        self.membership = Membership(program.layout, workers)
+
+    def objectives(self, point: Point) -> tuple[Fraction, Fraction]:
+        x: Any = point.x
+        quadratic_part = x @ (self.operators.quadratic @ x) / 2
+        return self.operators.c @ x + quadratic_part, self.operators.products(point.Y)[0] - quadratic_part
+
+    def _violation(self, flat: Vector, dual: bool) -> float:
+        layout, rounded = self.program.layout, flat.rounded()
+        if not self.membership.holds(flat):
+            return cone_violation(layout, rounded, dual) + ROUNDING * flat.norm()
+        return 0.0 if dual else flat[layout.diagonal[layout.line_kind == Kind.ZERO]].largest()
+
+    def grade(self, point: Any) -> Grade:
+        """`worst` includes what rounding could hide, and holds a tiny objective to its own size."""
+        (x, X, Y), operators = point, self.operators
+        primal, dual = self.objectives(point)
+        residuals = (
+            operators.products(Y)[1:] - operators.c - operators.quadratic @ x,
+            operators.combination(-1, x) - X,
+        )
+        sizes = np.repeat([*data_sizes(self.program), 1 + abs(float(primal)) + abs(float(dual))], 2)
+        errors = [residuals[0].norm(), self._violation(Y, True), residuals[1].norm(), self._violation(X, False)]
+        dimacs = np.array([*errors, float(primal - dual), float(X @ Y)]) / sizes
+        figures = Grade(float(primal), float(dual), tuple(dimacs.tolist()), np.inf)
+
+        # Each error is a sum of terms that are no larger than these.
+        in_X = np.linalg.norm(self.program.combination(-1.0, x.rounded(), absolute=True))
+        in_Y = np.linalg.norm(self.program.products(Y.rounded(), absolute=True))
+        terms = np.repeat([in_Y, in_X, in_Y + operators.c.norm() * x.norm() + X.norm() * Y.norm()], 2)
+        worst = float((np.abs(dimacs) + rounding_unit(operators.limbs) * terms / sizes).max())
+        return figures._replace(worst=max(worst, worst_in_unit(self.program, figures)))
