@@ -7,6 +7,8 @@ from ..runtime.native import device, kernel
 from .limb_kernels import Work, copy_number, dot, multiply
 from .matrix_kernels import TILE, factor_rows, tile_product
 
+BATCH = "extended"
+
 
 class Panels(NamedTuple):
     """Panel p has the columns from first[p], at most TILE of them, and height[p] rows, its own columns first.

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from ..data.arrays import F64, I32, I64
 from ..runtime.native import device, kernel
 
+BATCH = "extended"
 BITS = 22
 BASE = 1 << BITS
 HEAD = 3  # places of a sum above its largest product, for the carries
@@ -123,6 +124,15 @@ def sparse_dot(work: Work, out: I32, adds: bool, a: I32, b: I32, index: I64, b_s
         add_product(work, top, 1, a[k * width :], b[index[k] * b_step :])
         if k % CARRY_EVERY == CARRY_EVERY - 1:
             carry(work)
+    store(work, top, out)
+
+
+@device
+def add(work: Work, out: I32, a: I32, b: I32) -> None:
+    top = max(exponent(a), exponent(b))
+    begin(work)
+    add_number(work, top, a)
+    add_number(work, top, b)
     store(work, top, out)
 
 

@@ -19,6 +19,7 @@ from ..runtime.native import device, kernel
 from ..runtime.native.routines import NO, TRANS, gemm
 from .limb_kernels import HEAD, LOWEST, Work, add_number, begin, dot, exponent, multiply, reciprocal_root, store
 
+BATCH = "extended"
 TILE = 96  # lines of each factor in one call
 EXACT_TERMS = 2048  # products of limbs whose sum a double holds
 SMALL = 4  # with fewer lines, or shorter ones, splitting costs more than it saves

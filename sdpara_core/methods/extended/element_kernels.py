@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 from ...data.arrays import I32, I64
 from ...precise.factor_kernels import Panels, place_of
-from ...precise.limb_kernels import Work, copy_number, dot, multiply, sparse_dot
+from ...precise.limb_kernels import Work, add, copy_number, dot, multiply, sparse_dot
 from ...precise.matrix_kernels import product
 from ...runtime.native import device, kernel
+
+BATCH = "extended"
 
 
 class Submatrices(NamedTuple):
@@ -84,15 +86,17 @@ def _add_submatrix(work: Work, F: Submatrices, s: int, panels: Panels, scratch: 
     width, n, r = work.limbs + 1, F.order[s], F.row_start[s + 1] - F.row_start[s]
     step = n * width
     upper, lower, S = scratch.rows, scratch.rows[r * step :], scratch.S
-    if F.whole[s]:
-        product(work, S, step, False, 1, n, n, 2 * r, upper, width, step, lower, width, step)
-    else:
-        for e in range(F.entry_start[s], F.entry_start[F.block_end[s]]):
-            place = F.entry_place[e]
-            if scratch.stamp[place] != s:
-                scratch.stamp[place] = s
-                a, b = upper[place // n * width :], lower[place % n * width :]
-                dot(work, S[place * width :], False, 1, a, step, b, step, 2 * r)
+    if F.whole[s]:  # one term of S, as the error of a product follows the largest elements of its factors
+        product(work, S, step, False, 1, n, n, r, upper, width, step, lower, width, step)
+    for e in range(F.entry_start[s], F.entry_start[F.block_end[s]]):
+        place = F.entry_place[e]
+        if scratch.stamp[place] != s:
+            scratch.stamp[place] = s
+            a, b = place // n, place % n
+            if F.whole[s]:
+                add(work, S[place * width :], S[place * width :], S[(b * n + a) * width :])
+            else:
+                dot(work, S[place * width :], False, 1, upper[a * width :], step, lower[b * width :], step, 2 * r)
     for other in range(s, F.block_end[s]):
         at, count = F.entry_start[other], F.entry_start[other + 1] - F.entry_start[other]
         out = B[place_of(panels, F.variable[other], F.variable[s]) * width :]

@@ -50,7 +50,7 @@ def _submatrices(program: Program, values: Vector, workers: Workers) -> tuple[Su
     alone, in_blas, rounding = workers.per_product, workers.per_product_in_blas, workers.per_result
     later = entry_start[block_end] - entry_start[:-1]
     by_rows, by_product = 1.0 * elements * n * alone / 2, 2.0 * r * n * n * in_blas
-    F2, F1 = np.minimum(later, n * n / 2) * (2 * r * alone + rounding), n * n * (2 * r * in_blas + 2 * rounding)
+    F2, F1 = np.minimum(later, n * n / 2) * (2 * r * alone + rounding), n * n * (r * in_blas + 2 * rounding)
     seconds = np.minimum(by_rows, by_product) + r * n * rounding + np.minimum(F1, F2) + later * (alone / 2 + rounding)
     submatrices = Submatrices(
         variable,
