@@ -3,6 +3,7 @@
 import textwrap
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from sdpara_core.verdict.dropped import NAMED, warning_for
 
 from .first_release import existing_checkpoint, migrate
 
+EXP_ERROR = 1e-15  # bounds the rounding of the exponential function
 SAME_ROW = 1e-11
 LONGEST_NAME = 80  # characters of a constraint in a message
 
@@ -83,6 +85,17 @@ def solve_conic(
     if result.status == Status.PRIMAL_INFEASIBLE:
         return Solved("infeasible", None, z, answer.error, result)
     return Solved(result.status, answer.x, z, answer.error, result)
+
+
+def in_own_sense(result: Result, maximises: bool, is_logarithm: bool = False) -> Result:
+    """Turn the bounds on a minimum into bounds on the model's objective."""
+    if not result.bounds:
+        return result
+    lower, upper = (-result.bounds[1], -result.bounds[0]) if maximises else result.bounds
+    if is_logarithm:
+        with np.errstate(over="ignore"):
+            lower, upper = (np.exp([lower, upper]) * [1 - EXP_ERROR, 1 + EXP_ERROR]).tolist()
+    return replace(result, bounds=(lower, upper))
 
 
 def warn_of_dropped_rows(result: Result, constraints: Sequence[Any], first_lines: I64) -> None:

@@ -26,7 +26,7 @@ from sdpara_core import Status
 from sdpara_core.data.arrays import F64, I64
 from sdpara_core.presolve.dual_form.conic import Conic
 
-from .models import mirror_rows, solve_conic, warn_of_dropped_rows
+from .models import in_own_sense, mirror_rows, solve_conic, warn_of_dropped_rows
 from .statement import cones_of, finite_conic
 
 __all__: list[str] = []
@@ -216,6 +216,7 @@ class SdparaSolver(Solver):
         if outcome == Status.INACCURATE and not self._tolerances() and error <= OUR_EPS:
             outcome = Status.OPTIMAL
         warn_of_dropped_rows(result, self.constraints + self.limits, self.int.cones.layout.first_line)
+        result = in_own_sense(result, self.ext.no.direction == "max")
         primals = {}
         duals = {}
         value = None

@@ -10,6 +10,7 @@ import cvxpy
 import numpy as np
 from cvxpy import settings
 from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
+from cvxpy.reductions import Dgp2Dcp
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
@@ -27,7 +28,7 @@ from .caller import problem_being_solved
 from .errors import as_solver_errors, stalled
 from .first_release import existing_checkpoint, finish_restated
 from .gradients import Optimum
-from .models import Solved, mirror_rows, program_in, solve_conic, warn_of_dropped_rows
+from .models import Solved, in_own_sense, mirror_rows, program_in, solve_conic, warn_of_dropped_rows
 from .statement import cones_of, finite_conic
 
 NAME = "SDPARA"
@@ -111,6 +112,15 @@ def _cache_in(solver_cache: dict[str, Any] | None, data: dict[str, Any]) -> Cach
     return cache
 
 
+def _sense_of_caller() -> tuple[bool, bool]:
+    """Return whether the model is a maximisation, and whether cvxpy has taken its logarithm."""
+    problem, chain = problem_being_solved()
+    if not problem:
+        return False, False
+    is_geometric = any(isinstance(reduction, Dgp2Dcp) for reduction in chain.reductions)
+    return isinstance(problem.objective, cvxpy.Maximize), is_geometric
+
+
 def _mirror(equalities: list[Any], count: int) -> I64:
     firsts = np.cumsum([0, *(each.size for each in equalities)]).tolist()
     shapes = (each.shape for each in equalities)
@@ -174,6 +184,8 @@ class SDPARA(ConicSolver):
             cache.optimum = Optimum(conic, solved.x, solved.z)
         if solved.outcome == Status.STALLED and solver_opts.get("accept_unknown"):
             solved = solved._replace(outcome=Status.INACCURATE)
+        if solved.result.bounds:
+            solved = solved._replace(result=in_own_sense(solved.result, *_sense_of_caller()))
         x = solved.x
         with np.errstate(all="ignore"):
             return solved, 0.0 if x is None else float((conic.c + conic.quadratic.times(x) / 2) @ x)

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .data.blockwise import entries_of_blocks
+from .data.digits import merged_digits
 from .data.entries import Entries
+from .data.program import Program
 from .driver.series import Series
 from .errors import InputError
 from .options import parse_options
@@ -43,8 +45,8 @@ class Solver:
         costs = np.array(problem.c if c is None else c)
         if costs.shape != problem.c.shape:
             raise InputError(f"c must have the shape {problem.c.shape}, not {costs.shape}")
-        changed = problem_of(old if F is None else replace(old, entries=_entries_with(problem, F)))
-        changed.c = costs
+        changed = problem_of(old if F is None else _with_matrices(problem, F))
+        changed.c = changed.c if c is None else costs
         self._problem = problem_of(program_of(changed))  # which checks the costs
 
     def solve(self) -> Result | None:
@@ -52,18 +54,18 @@ class Solver:
         return solve_problem(self._problem, self._options, self._series)
 
 
-def _entries_with(problem: Problem, F: Sequence[Sequence[Any] | None] | Problem) -> Entries:
-    if isinstance(F, Problem):
-        if (F.m, F.sizes, F.kinds) != (problem.m, problem.sizes, problem.kinds):
-            raise InputError("the new matrices must be as many as the old, with the same sizes and kinds of blocks")
-        return program_of(F).entries
-    if len(F) != problem.m + 1:
-        raise InputError(f"F has {len(F)} matrices; it needs F_0 to F_{problem.m}, with None for those that stay")
-    stays, kinds = np.array([blocks is None for blocks in F]), problem.kinds
-    sizes, columns = entries_of_blocks(
-        [[None] * len(kinds) if each is None else each for each in F], kinds, problem.sizes
-    )
-    new = program_of(Problem.from_entries(problem.c, sizes, *columns, kinds=kinds, exponents=problem.exponents)).entries
-    old = program_of(problem).entries
-    entries = Entries.joined([old.take(stays[old.matrix]), new])
-    return entries.take(np.argsort(entries.matrix, kind="stable"))
+def _with_matrices(problem: Problem, F: Sequence[Sequence[Any] | None] | Problem) -> Program:
+    old, kinds, stays = program_of(problem), problem.kinds, np.zeros(problem.m + 1, bool)
+    if not isinstance(F, Problem):
+        if len(F) != problem.m + 1:
+            raise InputError(f"F has {len(F)} matrices; it needs F_0 to F_{problem.m}, with None for those that stay")
+        stays = np.array([blocks is None for blocks in F])
+        given = [[None] * len(kinds) if each is None else each for each in F]
+        sizes, columns = entries_of_blocks(given, kinds, problem.sizes)
+        F = Problem.from_entries(problem.c, sizes, *columns, kinds=kinds, exponents=problem.exponents)
+    if (F.m, F.sizes, F.kinds) != (problem.m, problem.sizes, kinds):
+        raise InputError("the new matrices must be as many as the old, with the same sizes and kinds of blocks")
+    new = program_of(F)
+    entries = Entries.joined([old.entries.take(stays[old.entries.matrix]), new.entries])
+    program = replace(old, entries=entries.take(np.argsort(entries.matrix, kind="stable")))
+    return program.with_digits(merged_digits(old, new, stays))

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
-from .arrays import F64, I64
+from .arrays import F64, I64, Mask
 from .program import Digits, Program
 
 LARGEST_POWER = 5000  # of ten in a number's text; a larger one would take minutes to expand
@@ -99,3 +100,14 @@ def shortest_digits(program: Program) -> Digits:
 
 def with_costs(digits: Callable[[], Digits] | None, costs: Any) -> Digits:
     return (digits() if digits else Digits.none())._replace(costs=costs)
+
+
+def merged_digits(old: Program, new: Program, stays: Mask) -> Callable[[], Digits] | None:
+    """Return the digits of the old costs, of the old matrices that stay, and of the new matrices."""
+    if not old.digits and not new.digits:
+        return None
+    before, after = (program.digits() if program.digits else Digits.none() for program in (old, new))
+    kept = np.flatnonzero(stays[before.matrix])
+    indices = (np.append(mine[kept], theirs) for mine, theirs in zip(before[1:5], after[1:5]))
+    values = [*np.array(before.values, object)[kept], *after.values]
+    return partial(Digits._make, (before.costs, *indices, values))

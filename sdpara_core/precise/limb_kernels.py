@@ -66,6 +66,10 @@ def add_product(work: Work, top: int, sign: int, a: I32, b: I32) -> None:
         length = work.depth
         while a[length] == 0:
             length -= 1
+        if length == 1:
+            for t in range(work.depth - shift):
+                work.total[HEAD + shift + t] += sign * a[1] * b[1 + t]
+            return
         for t in range(work.depth - shift):
             column = 0
             for i in range(min(t + 1, length)):
