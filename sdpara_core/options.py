@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from .errors import InputError
 from .result import Progress
 
@@ -84,7 +86,7 @@ def _precision(name: str, value: Any) -> int | str:
     if isinstance(value, str) and value.lower() == "auto":
         return "auto"
     bits = int(value) if isinstance(value, str) and value.isdecimal() and len(value) < 9 else value
-    if not isinstance(bits, numbers.Real) or not DOUBLE <= bits <= MOST_BITS or bits % 1:
+    if not isinstance(bits, int | float | np.integer) or not DOUBLE <= bits <= MOST_BITS or bits % 1:
         raise InputError(f"{name} must be 'auto' or a number of bits from {DOUBLE} to {MOST_BITS}, not {value!r}")
     return int(bits)
 

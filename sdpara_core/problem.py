@@ -78,14 +78,11 @@ class Problem:
             hermitian = (signed > 0) & np.isin(np.arange(len(signed)), columns[1][values.imag != 0])
         complex_blocks = tuple(np.flatnonzero(hermitian).tolist())
         program = Program(costs, *real_form(columns, layout, hermitian, len(costs)), complex_blocks=complex_blocks)
-        if exact is not None or has_long_numbers(np.asarray(c)):
-            indices = [column.astype(np.int64) for column in columns[:4]]
-            digits = Digits.none() if exact is None else in_real_form(Digits((), *indices, exact), layout, hermitian)  # type: ignore[call-arg]
-            exact_costs = _exact(c, "c")
-            program = program.with_digits(
-                partial(Digits._make, digits._replace(costs=() if exact_costs is None else exact_costs))
-            )  # type: ignore[arg-type]
-        return problem_of(program)
+        digits = None
+        if exact is not None:
+            given = Digits._make([(), *(column.astype(np.int64) for column in columns[:4]), exact])
+            digits = partial(in_real_form, given, layout, hermitian)
+        return problem_of(_with_costs(program.with_digits(digits), c))
 
     @property
     def m(self) -> int:
@@ -126,9 +123,11 @@ def problem_of(program: Program) -> Problem:
 def program_of(problem: Problem) -> Program:
     """Return the record for the inner stages. The user may have replaced c."""
     program = problem._program
-    if problem.c is program.c:
-        return program
-    exact, changed = _exact(problem.c, "c"), replace(program, c=_costs(problem.c))
+    return program if problem.c is program.c else _with_costs(program, problem.c)
+
+
+def _with_costs(program: Program, c: ArrayLike) -> Program:
+    exact, changed = _exact(c, "c"), replace(program, c=_costs(c))
     if exact is None and not program.digits:
         return changed
     return changed.with_digits(partial(with_costs, program.digits, () if exact is None else exact))

@@ -88,8 +88,7 @@ class Extension:
         )
         start = None
         if saved:
-            has_digits = saved.words is not None
-            start = point_in(saved.words, written.m, written.layout.length) if has_digits else saved.point  # type: ignore[arg-type]
+            start = saved.point if saved.words is None else point_in(saved.words, written.m, written.layout.length)
         elif stage.is_warm and self.judge.best:
             start = self.presolver.meant.undo(self.judge.best)
         if start:
@@ -165,7 +164,7 @@ class Extension:
         point, variant = self.statement.undo(point), self.stage.variant
         recipe = {"embedded": variant.embedded, "balanced": variant.balanced, "facial": 0}
         kappa *= self.problem.goal.objective
-        self.hooks.save(Checkpoint(_rounded(point), kappa, recipe, self.progress.iterations, None, joined(*point)))  # type: ignore[arg-type]
+        self.hooks.save(Checkpoint(_rounded(point), kappa, recipe, self.progress.iterations, None, joined(*point)))
         self.progress.saved_at = self.clock.elapsed()
 
     def _status(self) -> Status:
@@ -180,7 +179,7 @@ class Extension:
         if self.judge.status == Status.PRIMAL_INFEASIBLE:
             return Point(0 * x, 0 * X, Y / operators.products(Y)[0])
         x = x / -(operators.c @ x)
-        return Point(x, operators.combination(0, x), 0 * Y)  # type: ignore[arg-type]
+        return Point(x, operators.combination(0, x), 0 * Y)
 
     def completed(self, result: Result) -> Result:
         """Add the digits to the judge's result, if its answer is ours."""
@@ -193,7 +192,7 @@ class Extension:
         if written.sense:
             primal, dual = (written.sense * (value + Fraction(written.constant)) for value in (primal, dual))
         objectives = Vector.of_fractions([primal, dual], self.best.x.limbs)
-        precise = PreciseSolution(joined(*point, objectives), written.layout)  # type: ignore[arg-type]
+        precise = PreciseSolution(joined(*point, objectives), written.layout)
         result = replace(result, precision=self.bits, precise=precise)
         if not self.by_digits or not self.grade:
             return result

@@ -75,7 +75,7 @@ class _Proof:
                 self.causes.append(str(cause))
                 continue
             if isinstance(side, LowerBound):
-                side.w = self.answer.x
+                side.w = self._own(self.answer, dual=False)
         self.near = {dual: side.projected(self._own(self.answer, dual)) for dual, side in self.sides.items()}
 
     def _own(self, point: Any, dual: bool) -> Any:
@@ -119,7 +119,7 @@ class _Proof:
             margins = [share * (dual in sides) * (self.answer[1 + dual].largest() or 1.0) for dual in (False, True)]
             program, unit = _with_margins(self.program, *margins)
             if found := self.solve(program, ROUGHLY * share):
-                inner = Point(*map(self.operators.vector, found._replace(Y=found.Y + margins[1] * unit)))  # type: ignore[arg-type]
+                inner = Point(*map(self.operators.vector, found._replace(Y=found.Y + margins[1] * unit)))
                 for dual in sides:
                     self._mix(self.sides[dual], self._own(inner, dual), margins[dual])
         self.causes += [

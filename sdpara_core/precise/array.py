@@ -19,6 +19,7 @@ from .limb_kernels import BASE, BITS, HEAD, Operand, Work
 
 GUARD_LIMBS = 2  # a product keeps so many fewer than it is stored with
 _NO_SLICES, _NO_PLACES = np.zeros(0), np.zeros(0, np.int64)
+_Array: Any = NDArrayOperatorsMixin  # so that a `Vector` passes for an array of doubles in annotations
 
 
 def limbs_for(bits: int) -> int:
@@ -43,7 +44,7 @@ def root(square: Fraction) -> float:
     return math.ldexp(math.sqrt(square / Fraction(4) ** half), half) if half < 1024 else math.inf
 
 
-class Vector(NDArrayOperatorsMixin):
+class Vector(_Array):  # type: ignore[misc]
     """Each row of `words` is one number, as `limb_kernels` describes it. A slice shares its memory."""
 
     def __init__(self, words: I32) -> None:
@@ -148,7 +149,8 @@ class Vector(NDArrayOperatorsMixin):
     def combined(self, a: Any, u: Any, b: Any = 0, v: Any = 0) -> "Vector":
         """Return a u + b v, with the length and the precision of this vector."""
         out = Vector(np.empty_like(self.words))
-        limb_kernels.combine(small_work(self.limbs), 0, len(self), *map(self.operand, (a, u, b, v)), out.words)
+        a, u, b, v = map(self.operand, (a, u, b, v))
+        limb_kernels.combine(small_work(self.limbs), 0, len(self), a, u, b, v, out.words)
         return out
 
     def reciprocal_root(self) -> "Vector":

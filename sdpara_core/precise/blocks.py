@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.arrays import I64, offsets, owners, ranges
+from ..data.arrays import F64, I64, offsets, owners, ranges
 from ..data.layout import Kind, Layout
 from ..runtime.parallel.pool import ByTask
 from . import matrix_kernels
@@ -48,9 +48,11 @@ class Blocks:
         n = orders[owner]
         first = n * number // counts[owner]
         self.strips = Strips(layout.starts[owner], n, first, n * (number + 1) // counts[owner] - first)
-        self.strip_tasks = workers.tasks(self.strips.count * n * (n * workers.per_product_in_blas + workers.per_result))
-        self.factor_seconds = orders**2 * (
-            np.minimum(orders, STRIP) * workers.per_product + orders * workers.per_product_in_blas
+        self.strip_tasks = workers.tasks(
+            self.strips.height * n * (n * workers.per_product_in_blas + workers.per_result)
+        )
+        self.factor_seconds: F64 = (
+            1.0 * orders**2 * (np.minimum(orders, STRIP) * workers.per_product + orders * workers.per_product_in_blas)
         )
 
     def product(self, A: Vector, B: Vector, transposed: bool = False, depth: int | None = None) -> Vector:
@@ -79,5 +81,5 @@ class Blocks:
             copies,
             *(ByTask([each.words for each in vectors for _ in first]) for vectors in (talls, pivots)),
         )
-        by_matrix = np.reshape(definite, (len(matrices), len(first))).all(axis=1)
+        by_matrix = np.reshape(definite, (len(matrices), len(first))).min(axis=1).tolist()
         return [Factor(bool(is_definite), tall, places, self) for is_definite, tall in zip(by_matrix, talls)]

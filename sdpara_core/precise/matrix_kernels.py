@@ -154,7 +154,7 @@ class Strips(NamedTuple):
     start: I64  # the flat place of the block
     order: I64
     first: I64
-    count: I64
+    height: I64
 
 
 @kernel
@@ -166,7 +166,7 @@ def multiply_blocks(work: Work, first: int, last: int, strips: Strips, A: I32, B
         step = n * width
         at = start + strips.first[s] * step
         b_step, b_along = (step, width) if transposed else (width, step)
-        product(work, C[at:], step, False, 1, strips.count[s], n, n, A[at:], step, width, B[start:], b_step, b_along)
+        product(work, C[at:], step, False, 1, strips.height[s], n, n, A[at:], step, width, B[start:], b_step, b_along)
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +12,14 @@ from ..data.program import Point
 from .array import Vector
 
 
-def joined(*parts: Vector) -> I32:
+def joined(*parts: Any) -> I32:
     """Return the words of some vectors as one array, as checkpoints and messages hold them."""
     return np.concatenate([part.words for part in parts])
 
 
 def point_in(words: I32, m: int, length: int) -> Point:
     """Return the x, X and Y that some joined words begin with."""
-    return Point._make(map(Vector, np.split(words, np.cumsum([m, length, length]))[:3]))  # type: ignore[arg-type]
+    return Point._make(map(Vector, np.split(words, np.cumsum([m, length, length]))[:3]))
 
 
 class PreciseSolution:

@@ -139,7 +139,12 @@ def parse_saved(program: Program, state: list[Any], arrays: list[np.ndarray]) ->
 
 def reply(result: Result) -> tuple[Any, ...]:
     """Return the header and the arrays: the point, its layout, its cliques, a model's answer, and all digits."""
-    header = {"kind": "result", "result": summary(result), "broken": broken_in(result), "unproved": unproved_in(result)}
+    header: dict[str, Any] = {
+        "kind": "result",
+        "result": summary(result),
+        "broken": broken_in(result),
+        "unproved": unproved_in(result),
+    }
     arrays = solution_of(result).arrays()
     if answer := answer_of(result):
         header, arrays = header | {"answer": answer[2:]}, [*arrays, answer.x, answer.Y]

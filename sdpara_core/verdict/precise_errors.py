@@ -7,7 +7,7 @@ import numpy as np
 
 from ..cones.geometry import cone_violation
 from ..data.layout import Kind
-from ..data.program import Point, Program
+from ..data.program import Program
 from ..precise.array import Vector, rounding_unit
 from ..precise.operators import PreciseOperators, numbers_of
 from ..precise.workers import Workers
@@ -21,8 +21,8 @@ class PreciseGrader:
         self.operators = PreciseOperators(program, numbers_of(program, workers.limbs), workers)
         self.membership = Membership(program.layout, workers)
 
-    def objectives(self, point: Point) -> tuple[Fraction, Fraction]:
-        x: Any = point.x
+    def objectives(self, point: Any) -> tuple[Fraction, Fraction]:
+        x = point.x
         quadratic_part = x @ (self.operators.quadratic @ x) / 2
         return self.operators.c @ x + quadratic_part, self.operators.products(point.Y)[0] - quadratic_part
 

@@ -112,11 +112,11 @@ class ExtendedScm:
 
         n = int(program.layout.widths.max(initial=0))
         rows = int((np.diff(self.submatrices.row_start) * self.submatrices.order).max(initial=0))
-        words = partial(np.zeros, dtype=np.int32)
-        width, threads = workers.limbs + 1, range(workers.threads.count)
-        self.scratch = ByWorker(
-            [Scratch(words(3 * rows * width), words(n * n * width), np.empty(n * n, np.int64)) for _ in threads]
+        zeros = partial(Vector.zeros, limbs=workers.limbs)
+        scratch = (
+            Scratch(zeros(3 * rows).words, zeros(n * n).words, np.empty(n * n, np.int64)) for _ in workers.work.values
         )
+        self.scratch = ByWorker(list(scratch))
         self.diagonal = self.matrix.places(np.arange(program.m), np.arange(program.m))
         P = program.quadratic
         lower = P.row >= P.col

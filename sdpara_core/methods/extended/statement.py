@@ -42,9 +42,9 @@ class Scaled:
         require(need, limit, "extended precision", "ask for fewer digits, or state a smaller problem", neighbours)
 
     def numbers(self, limbs: int) -> Numbers:
-        given, scaling = numbers_of(self.original, limbs), self.scaling
+        (c, values), scaling = numbers_of(self.original, limbs), self.scaling
         factors = scaling.reduced.entries.value / self.original.entries.value
-        return Numbers(given.c * (scaling.constraint * scaling.dual), given.values * factors)
+        return Numbers(c.combined(scaling.constraint * scaling.dual, c), values.combined(factors, values))
 
     def forward(self, point: Point, limbs: int) -> Point:
         """Map a point of the original, in any precision."""

@@ -96,7 +96,7 @@ class ExtendedFollower(PathFollower):
         """Return the first iterate. A given point that is not inside the cone is moved there."""
         data, embedded = self.data, instruction.variant.embedded
         rough = starting_point(data.rough, instruction.variant, self.settings)
-        usual = Iterate(*(data.operators.vector(part) for part in rough[:3]), rough.kappa)  # type: ignore[arg-type]
+        usual = Iterate._make([*map(data.operators.vector, rough[:3]), rough.kappa])
         if not instruction.resumes:
             return usual, False
         saved = self._resumed(monitor, embedded)
