@@ -22,6 +22,7 @@ class Stage(NamedTuple):
     variant: Variant
     max_iters: int
     reason: str  # for the log, where the bits follow it
+    is_remedy: bool = False  # if not, it goes on for as long as the residuals shrink
     is_warm: bool = False  # whether it starts near the best point so far
 
 
@@ -85,8 +86,9 @@ def as_remedy(
     stages = _from_scratch(bits, options.eps, True, "double precision fell short; going on to", settings)
     costs = np.cumsum([settings.usual_iterations * _operations(program, stage.bits, settings) for stage in stages])
     if costs[0] <= budget:
-        return stages[: np.searchsorted(costs, budget, side="right")]
-    iterations = int(budget * settings.usual_iterations / costs[0])
+        return [stage._replace(is_remedy=True) for stage, cost in zip(stages, costs) if cost <= budget]
+    bits = max(settings.finishing_bits, math.ceil(-2 * math.log2(options.eps)))
+    iterations = int(budget / _operations(program, bits, settings))
     if iterations < settings.fewest_iterations or error > settings.warm_below:
         return []
-    return [Stage(bits, Variant(), iterations, "the last digits were lost; finishing in", is_warm=True)]
+    return [Stage(bits, Variant(), iterations, "the last digits were lost; finishing in", is_remedy=True, is_warm=True)]

@@ -208,7 +208,7 @@ class ExtendedSettings:
     least_bits: int = 106  # that are chosen unasked
     penalty_bits: int = 50  # the equalities' weight in the SCM, above that of the cones
     bits_for_equalities: int = 66  # which so many more bits make up for
-    max_iters: int = 100  # in an attempt,
+    max_iters: int = 200  # in an attempt,
     iterations_per_digit: float = 5.0  # and so many more for each digit of eps
     patience: Patience = Patience(gain=0.9, once_solved=3, nearly_solved=10, otherwise=20, inexact_weight=1.0)
     start_scale: float = 1e4  # of the attempt without the embedding
@@ -217,9 +217,10 @@ class ExtendedSettings:
     slower: float = 12.0  # times the operations of an iteration in double precision, at `least_bits`,
     per_element: float = 1e5  # and so many more for each element of X
     usual_iterations: int = 50  # in an attempt
-    budget: float = 2e11  # operations that any problem may take,
+    budget: float = 1.5e11  # operations that any problem may take,
     times_spent: float = 4.0  # or so many times those of double precision
     fewest_iterations: int = 6  # if the budget has only a few, they start from the best point,
+    finishing_bits: int = 66  # and have at least so many bits,
     warm_below: float = 1e-3  # provided that its error is below this
     warmest: float = 1e-12  # the least weight of the usual start then
     model_budget: float = 4e12  # operations, above which a model whose answer is rounded stays in double precision

@@ -42,13 +42,14 @@ class ExtendedProblem(NamedTuple):
         return ExtendedFollower(self, team, threads, clock)
 
 
-def _scaled_to(eps: float, settings: Settings, max_iters: int) -> IpmSettings:
+def _scaled_to(eps: float, settings: Settings, stage: Stage) -> IpmSettings:
     """Return the settings without the limits that rounding to doubles sets."""
     ipm = settings.ipm
     return replace(
         ipm,
-        max_iters=max_iters,
-        search_iterations=max_iters,
+        max_iters=stage.max_iters,
+        search_iterations=stage.max_iters,
+        minor=ipm.minor * stage.is_remedy,
         exhausted=0.0,
         ray_quality=min(ipm.ray_quality, eps),
         rough_ray_quality=min(ipm.rough_ray_quality, eps * ipm.rough_ray_quality / ipm.ray_quality),
@@ -68,7 +69,7 @@ class ExtendedFollower(PathFollower):
         self.goal, self.clock, self.settings = (
             local.goal,
             clock,
-            _scaled_to(local.goal.eps, settings, local.stage.max_iters),
+            _scaled_to(local.goal.eps, settings, local.stage),
         )
         self.data, self.scm = ExtendedData(operators, team), ExtendedScm(operators, local.panels, team, clock)
         self.newton = ExtendedNewton(self.data, self.scm, self.settings, settings.extended)
