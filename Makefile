@@ -9,7 +9,7 @@ MPICH_PACKAGES := mpich libmpich-dev libscalapack-mpich-dev
 PLATFORM_PACKAGES := slurmctld slurmd slurm-client munge libpmix-dev qemu-user-static
 CONDA := $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(name))))
 KERNEL_TESTS := tests/cones tests/graphs tests/schur tests/operators tests/cholesky/test_back_ends.py tests/presolve \
-	tests/methods/test_planted.py tests/formats/test_sdpa.py
+	tests/methods/test_planted.py tests/formats/test_sdpa.py tests/precise tests/methods/test_extended.py
 PLATFORM_TESTS := SDPARA_ENVIRONMENTS=$(abspath $(VENV)) $(BIN)/pytest -q
 
 .PHONY: demo test test-mpich test-platforms lint system clean

@@ -22,6 +22,7 @@ from ..errors import MemoryLimitError
 from ..methods.extended.statement import Scaled, unsupported_cone
 from ..precise.array import Vector, limbs_for
 from ..precise.operators import PreciseOperators
+from ..precise.solution import joined
 from ..precise.workers import Workers
 from ..runtime.parallel.threads import Threads
 from ..verdict.bounds import LowerBound, Side, UpperBound
@@ -70,20 +71,19 @@ class _Proof:
         membership = Membership(self.program.layout, workers)
         for kind in (UpperBound, LowerBound):
             try:
-                self.sides[kind.dual] = side = kind(self.operators, membership, self.uncertainty, merges)
+                self.sides[kind.dual] = kind(self.operators, membership, self.uncertainty, merges)
             except NoProofError as cause:
                 self.causes.append(str(cause))
-                continue
-            if isinstance(side, LowerBound):
-                side.w = self._own(self.answer, dual=False)
         self.near = {dual: side.projected(self._own(self.answer, dual)) for dual, side in self.sides.items()}
 
     def _own(self, point: Any, dual: bool) -> Any:
-        """Return x, or Y made exactly symmetric."""
+        """Return x, or Y made exactly symmetric and followed by x."""
         if not dual:
             return point.x
         block, row, col = self.program.layout.locate(np.arange(self.program.layout.length))
-        return point.Y[self.program.layout.place(block, np.minimum(row, col), np.maximum(row, col))]
+        return Vector(
+            joined(point.Y[self.program.layout.place(block, np.minimum(row, col), np.maximum(row, col))], point.x)
+        )
 
     def _open(self) -> list[bool]:
         return [dual for dual in self.sides if dual not in self.bounds]

@@ -21,6 +21,7 @@ from ..data.arrays import F64, I64
 from ..data.layout import Kind
 from ..precise.array import Vector, rounding_unit
 from ..precise.operators import PreciseOperators
+from ..precise.solution import joined
 from .enclosure import Enclosure, NoProofError, distinct_rows, least_eigenvalue
 from .membership import Membership
 
@@ -118,21 +119,21 @@ class UpperBound(Side):
 
 
 class LowerBound(Side):
+    """Its point is Y followed by w."""
+
     dual = True
-    w: Vector  # the caller sets it to an x near the optimum
 
     def __init__(self, operators: PreciseOperators, membership: Membership, uncertainty: float, merges: bool) -> None:
         super().__init__(operators, membership, uncertainty, merges)
         program, (upper, lower), m = self.program, self.program.places, self.program.m
         places, column = np.unique(upper, return_inverse=True)
-        values = sparse.csr_array((program.entries.value, (program.entries.matrix, column)), (m + 1, len(places)))[1:]
+        F = sparse.csr_array((program.entries.value, (program.entries.matrix, column)), (m + 1, len(places)))[1:]
         P = sparse.csr_array((program.quadratic.value, program.quadratic[:2]), (m, m))
-        self.variables = self._equations(sparse.hstack([values, sparse.csr_array(program.c[:, None]), P], format="csr"))
+        self.variables = self._equations(sparse.hstack([F, P, sparse.csr_array(program.c[:, None])], format="csr"))
         weights = np.ones(len(places))
         weights[column[upper != lower]] = 2**0.5  # so that a row's norm is the Frobenius norm of F_k
-        self.enclosure = Enclosure(
-            sparse.csr_array(values[self.variables] * weights), "the matrices F_k of the variables"
-        )
+        A = sparse.hstack([F * weights, P], format="csr")[self.variables]
+        self.enclosure = Enclosure(A, "the matrices F_k of the variables")
         self._check_convex(P)
 
     def _check_convex(self, P: Any) -> None:
@@ -141,24 +142,31 @@ class LowerBound(Side):
         if (P.diagonal() < 0).any() or (len(coupled) and not least_eigenvalue(P[coupled][:, coupled], error)):
             raise NoProofError("the quadratic objective is singular, so rounding may have made it non-convex")
 
+    def _parts(self, u: Vector) -> tuple[Vector, Vector]:
+        return u[: self.program.layout.length], u[self.program.layout.length :]
+
     def _residual(self, u: Vector) -> Vector:
-        operators = self.operators
-        return Vector((operators.products(u)[1:] - operators.c - operators.quadratic @ self.w)[self.variables].words)
+        (Y, w), operators = self._parts(u), self.operators
+        return Vector((operators.products(Y)[1:] - operators.c - operators.quadratic @ w)[self.variables].words)
 
     def _change(self, multipliers: F64) -> Vector:
-        x = np.zeros(self.program.m)
+        x = Vector.zeros(self.program.m, self.operators.limbs)
         x[self.variables] = multipliers
-        return self.operators.combination(0, self.operators.vector(x))
+        return Vector(joined(self.operators.combination(0, x), -(self.operators.quadratic @ x)))
+
+    def _term_sizes(self, u: Vector) -> tuple[F64, F64]:
+        """Return the sums of the sizes of the terms in each F_k•Y, and in Pw."""
+        Y, w = (part.rounded() for part in self._parts(u))
+        return self.program.products(Y, absolute=True), self.program.quadratic.times(w, absolute=True)
 
     def in_cone(self, u: Vector) -> tuple[Vector, float]:
-        program = self.program
-        sizes = program.products(u.rounded(), absolute=True)[1:] + np.abs(program.c)
-        sizes += program.quadratic.times(self.w.rounded(), absolute=True)
-        return u, self._distance(u, sizes[self.variables])
+        products, slopes = self._term_sizes(u)
+        return self._parts(u)[0], self._distance(u, (products[1:] + slopes + np.abs(self.program.c))[self.variables])
 
     def _objective(self, u: Vector) -> Fraction:
-        program, w, entries = self.program, np.abs(self.w.rounded()), self.program.entries
-        sizes = program.products(u.rounded(), absolute=True)[0] + program.quadratic.times(w, absolute=True) @ w
-        error = self.error * float(sizes) + 2 * _norm(entries.value[entries.matrix == 0]) * self.in_cone(u)[1]
-        quadratic_part = self.w @ (self.operators.quadratic @ self.w) / 2
-        return Fraction(self.operators.products(u)[0] - quadratic_part - Fraction(error))
+        (Y, w), (products, slopes), distance = self._parts(u), self._term_sizes(u), self.in_cone(u)[1]
+        entries, P = self.program.entries, self.program.quadratic
+        rounding = self.error * float(products[0] + slopes @ np.abs(w.rounded()))
+        slope = _norm(entries.value[entries.matrix == 0]) + _norm(slopes) + _norm(P.value) * distance
+        value = self.operators.products(Y)[0] - w @ (self.operators.quadratic @ w) / 2
+        return Fraction(value - Fraction(rounding + 2 * slope * distance))

@@ -44,16 +44,16 @@ class ExtendedProblem(NamedTuple):
 
 def _scaled_to(eps: float, settings: Settings, stage: Stage) -> IpmSettings:
     """Return the settings without the limits that rounding to doubles sets."""
-    ipm = settings.ipm
+    ipm, ray_quality = settings.ipm, min(eps, 2.0 ** -min(stage.bits / 2, 900))
     return replace(
         ipm,
         max_iters=stage.max_iters,
         search_iterations=stage.max_iters,
         minor=ipm.minor * stage.is_remedy,
         exhausted=0.0,
-        ray_quality=min(ipm.ray_quality, eps),
-        rough_ray_quality=min(ipm.rough_ray_quality, eps * ipm.rough_ray_quality / ipm.ray_quality),
-        ray_exhausted=eps**2,
+        ray_quality=ray_quality,
+        rough_ray_quality=ray_quality * ipm.rough_ray_quality / ipm.ray_quality,
+        ray_exhausted=ray_quality**2,
         patient=settings.extended.patience,
         warmest=settings.extended.warmest,
     )
