@@ -8,6 +8,8 @@ from scipy import io, sparse
 
 import cvxpy_sdpara.picos  # noqa: F401
 from sdpara_core import InputError, Problem, read, solve, write
+from sdpara_core.presolve.structure import block_structure
+from sdpara_core.problem import program_of
 
 
 def hermitian(seed, n=5):
@@ -87,3 +89,9 @@ def test_a_sedumi_file_with_every_complex_part(transposed, tmp_path):
     result = solve(read(tmp_path / "p.mat"))
     assert result.primal_objective == pytest.approx(expected, rel=1e-6)
     assert result.Y[2] == pytest.approx(X.value, abs=1e-3)
+
+
+def test_blocks_with_one_element_each_are_not_taken_for_copies():
+    unit = np.diag([1.0, 0.0])
+    problem = Problem([1, 1], [[None, None], [unit, 2 * unit], [3 * unit, 5 * unit]])
+    assert block_structure(program_of(problem), np.ones(2, bool)).original.tolist() == [0, 1]

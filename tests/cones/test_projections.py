@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from oracle import ALPHA, least, random_block
 
 from sdpara_core.cones.catalogue import CONES
+from sdpara_core.cones.jacobian import Jacobian
 from sdpara_core.cones.packing import Packing
 from sdpara_core.cones.projection import Projection
 from sdpara_core.data.layout import Kind, Layout
@@ -64,3 +65,14 @@ def test_extrapolation_is_exact_to_first_order(kind, hermitian, seed):
     change = projected(packing, Z + 1e-7 * D)[0] - here
     assert predicted - here == pytest.approx(change, abs=1e-10)
     assert kind.code != Kind.PSD or np.abs(change).max() > 1e-9
+
+
+@pytest.mark.parametrize("kind", CONES, ids=lambda kind: kind.name)
+@pytest.mark.parametrize("seed", range(5))
+def test_the_jacobian_agrees_with_differences(kind, seed):
+    packing, (Z, D) = packing_and_points(kind, False, seed, 2)
+    z, d = packing.packed(Z, D)
+    with Threads(1) as threads:
+        product = Jacobian(packing, z, 0.0, threads).function(lambda slope, _: slope)
+    change = (projected(packing, Z + 1e-6 * D)[0] - projected(packing, Z - 1e-6 * D)[0]) / 2e-6
+    assert packing.unpacked(product(d))[0] == pytest.approx(change, abs=1e-4)

@@ -25,6 +25,7 @@ FLAT_VECTORS = 12  # copies of X's size that an iteration holds at its peak
 TO_JUDGE, TO_UNDO = 3.0, 2.4  # and the leader's further ones; the second for each rearrangement of the blocks
 TO_ITERATE = 60  # bytes for each entry of a rank's data
 TO_PRESOLVE, TO_LOCATE = 135, 80  # and of the leader's; the second with more than one block
+TO_SHRINK = 400  # bytes for each entry, while symmetry or a face is found
 PER_ENTRY = TO_ITERATE + TO_PRESOLVE + TO_LOCATE
 PER_VARIABLE, IN_VECTORS = 1000, 300  # bytes; the second is all that another rank's variable needs
 MUMPS_PER_ENTRY, MUMPS_PER_FACTOR_ENTRY = 28, 13
@@ -130,6 +131,8 @@ def rank_bytes(original: Program, presolved: Program, plan: Plan) -> F64:
     peak += INTERPRETER_BYTES + MPI_LIBRARIES * (ranks > 1) + _data_bytes(presolved, plan)
     peak += [8.0 * FLAT_VECTORS * plan.block_owners.layout_of(rank).length for rank in range(ranks)]
     peak[0] += _leader_bytes(original, presolved, plan)
+    if presolved.layout.length < original.layout.length:  # then presolve itself may set the peak
+        peak[0] = max(peak[0], INTERPRETER_BYTES + TO_SHRINK * len(original.entries.value))
     return peak
 
 
