@@ -1,4 +1,4 @@
-"""Large sparse blocks, data of low rank, and small models in a loop: beside Clarabel, or beside an earlier release."""
+"""Large sparse blocks, data of low rank, symmetry and loops: beside Clarabel, or beside an earlier release."""
 
 import argparse
 import json
@@ -110,8 +110,31 @@ def loop(given: argparse.Namespace, scratch: Path) -> None:
         row(name, f"{seconds[0]:.1f}", f"{seconds[1]:.1f}", f"{seconds[0] / seconds[1]:.1f}×")
 
 
+def sweeps(given: argparse.Namespace, scratch: Path) -> None:
+    import cvxpy as cp
+
+    import cvxpy_sdpara  # noqa: F401
+
+    rng, n = np.random.default_rng(0), 12
+    A, rate, P = rng.standard_normal((n, n)) / np.sqrt(n) - 2 * np.eye(n), cp.Parameter(), cp.Variable((n, n), PSD=True)
+    header("a Lyapunov inequality of order 12, for 100 rates", "ms a solve")
+    for solver, options in (("SDPARA", {}), ("SDPARA", {"warm_start": False}), ("CLARABEL", {})):
+        problem, times = cp.Problem(cp.Minimize(cp.trace(P)), [A.T @ P + P @ A + rate * P << -np.eye(n)]), []
+        for rate.value in np.linspace(0.1, 1, 100):
+            times.append(seconds_of(problem.solve, solver=solver, **options)[0])
+        row(f"{solver} {options or ''}", f"{1e3 * statistics.median(times):.1f}")
+
+
+def symmetry(given: argparse.Namespace, scratch: Path) -> None:
+    header("problem", "status", "s", "status without symmetry", "s")
+    for name in given.names or ("hamming9-5-6", "1et1024"):
+        problem = sdpara_core.read(find(given.folder, name))
+        results = [sdpara_core.solve(problem, symmetry=choice) for choice in ("auto", "off")]
+        row(name, *(cell for result in results for cell in (result.status, f"{result.seconds.total:.2f}")))
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (cliques, earlier, loop)}
+    parts = {part.__name__: part for part in (cliques, earlier, loop, sweeps, symmetry)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("folder", type=Path, nargs="?")

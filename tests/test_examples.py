@@ -9,7 +9,7 @@ PAGES = [
     ROOT / "README.md",
     *(
         ROOT / "docs" / f"{name}.md"
-        for name in ("first-steps", "interface", "modelling", "loops", "polynomials", "sensors")
+        for name in ("first-steps", "interface", "modelling", "loops", "precision", "polynomials", "sensors")
     ),
 ]
 

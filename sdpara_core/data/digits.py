@@ -46,9 +46,11 @@ def fractions_of(array: np.ndarray, name: str) -> np.ndarray:
         try:
             if isinstance(number, complex):
                 return number if number.imag else Fraction(number.real)
-            float(value := fraction_of(number))
+            double = float(value := fraction_of(number))
         except (ArithmeticError, TypeError, ValueError):
             raise InputError(f"{name} must hold finite numbers, but has {str(number)[:30]!r}") from None
+        if value and not double:
+            raise _too_small(number)
         return value
 
     return np.array([converted(number) for number in array.ravel().tolist()], object).reshape(array.shape)

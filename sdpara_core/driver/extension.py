@@ -52,6 +52,8 @@ class Extension:
         )
         self.presolver = leader.best_presolver()
         self.judge, self.written = self.presolver.judge, self.presolver.written
+        if not by_digits:  # the judge has only the doubles
+            self.written = self.written.with_digits(None)
         self.last_error = np.inf
         self.best: Any = None  # a point of `written` with all its digits, if it is the answer
         self.grade: Grade | None = None
@@ -150,9 +152,9 @@ class Extension:
         if judge.status in INFEASIBLE:
             return True
         grade = self.grader.grade(point)
-        self.last_error, self.rounded_error = grade.worst, presolver.offer_point(rounded)
-        if self.by_digits and self.written.is_model and self.rounded_error > max(self.options.eps, MODEL_EPS):
-            grade = grade._replace(worst=max(grade.worst, self.rounded_error))
+        self.last_error, rounded_error = grade.worst, presolver.offer_point(rounded)
+        if self.by_digits and self.written.is_model and rounded_error > max(self.options.eps, MODEL_EPS):
+            grade = grade._replace(worst=max(grade.worst, rounded_error))
         if (not self.grade or grade.worst < self.grade.worst) if self.by_digits else judge.best is not before:
             self._keep(point, grade)
         return self._is_done()

@@ -67,7 +67,7 @@ class Stages:
         if stages := precision.asked_for(program, options, saved is not None and saved.words is not None, settings):
             whole = hooks._replace(resume=None) if saved and saved.groups is not None else hooks
             self.leader = self._leader(program, replace(options, presolve="off", chordal="off"), whole)
-            reads_digits = options.precision != "auto" or options.eps < settings.finest_in_double
+            reads_digits = precision.asks_for_digits(options, settings)
             self._extend(stages, reads_digits and (not program.is_model or program.sense != 0))
         if not self.extension:
             self.run(leader := self._leader(program, options, hooks))

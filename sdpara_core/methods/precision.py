@@ -12,7 +12,7 @@ from ..data.program import Program
 from ..errors import InputError
 from ..options import DOUBLE, MOST_BITS, Options
 from .ipm.variant import Variant
-from .settings import ExtendedSettings
+from .settings import DEFAULTS, ExtendedSettings
 
 
 class Stage(NamedTuple):
@@ -24,6 +24,11 @@ class Stage(NamedTuple):
     reason: str  # for the log, where the bits follow it
     is_remedy: bool = False  # if not, it goes on for as long as the residuals shrink
     is_warm: bool = False  # whether it starts near the best point so far
+
+
+def asks_for_digits(options: Options, settings: ExtendedSettings = DEFAULTS.extended) -> bool:
+    """Return whether the user wants more than doubles. Only then do the data's further digits count."""
+    return options.precision not in ("auto", DOUBLE) or options.eps < settings.finest_in_double
 
 
 def _bits_for(eps: float, settings: ExtendedSettings) -> int:

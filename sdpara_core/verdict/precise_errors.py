@@ -46,8 +46,8 @@ class PreciseGrader:
         figures = Grade(float(primal), float(dual), tuple(dimacs.tolist()), np.inf)
 
         # Each error is a sum of terms that are no larger than these.
-        in_X = np.linalg.norm(self.program.combination(-1.0, x.rounded(), absolute=True))
-        in_Y = np.linalg.norm(self.program.products(Y.rounded(), absolute=True))
-        terms = np.repeat([in_Y, in_X, in_Y + operators.c.norm() * x.norm() + X.norm() * Y.norm()], 2)
+        in_X = self.program.combination(-1.0, x.rounded(), absolute=True).sum()
+        in_Y = self.program.products(Y.rounded(), absolute=True)
+        terms = np.repeat([in_Y[1:].sum(), in_X, in_Y[0] + operators.c.norm() * x.norm() + X.norm() * Y.norm()], 2)
         worst = float((np.abs(dimacs) + rounding_unit(operators.limbs) * terms / sizes).max())
         return figures._replace(worst=max(worst, worst_in_unit(self.program, figures)))

@@ -61,6 +61,7 @@ KINDS = {
     "repeated variable": (Problem([1, 1], [[[[0, 1], [1, 1]]], [EYE], [EYE]]), (1 + root(5)) / 2),
     "repeated equality": (Problem([1], [[[THIRD, 2 * THIRD], [0]], [[1, 2], [1]]], kinds=["zero", "diagonal"]), THIRD),
     "large integer": (Problem([1], [[np.array([2**60 + 1])], [[1]]]), 2**60 + 1),
+    "huge data": (Problem([10**150], [[[[0, 10**120], [10**120, 0]]], [EYE]]), 10**270),
     "tiny costs": (Problem(["1e-40"], [[[[0, 1], [1, 1]]], [EYE]]), (1 + root(5)) / 2 / 10**40),
 }
 
@@ -98,6 +99,7 @@ def test_rays_have_all_digits():
     assert result.status == "primal_infeasible"
     assert abs(Fraction(Y[0, 0]) - 3 * Fraction(Y[1, 1])) < 1e-29 and result.precise.dual_objective == pytest.approx(1)
     assert solve(Problem([-1], [[EYE], [EYE]]), precision=200).status == "dual_infeasible"
+    assert solve(Problem([1], [[[1, 2]], [[1, 1]]], kinds=["zero"]), precision=200).status == "primal_infeasible"
 
 
 def test_limits_and_a_checkpoint_that_keeps_the_digits(tmp_path):

@@ -26,7 +26,7 @@ class ExtendedNewton(Newton):
         cone: Any = self.data.cone
         equalities, exact = self.data.equalities, self.data.exact
         if equalities.start < equalities.stop:
-            left, right = (side[: equalities.start].largest() for side in (cone.left, cone.right))
+            left, right = cone.left.largest(), cone.right.largest()  # with the multipliers, so that a ray can grow
             cone.right[equalities] = self.penalty_level * exact(max(left, 1.0)) * exact(max(right, 1.0))
         return self.extended_scm.factor(cone.left, cone.right)
 
