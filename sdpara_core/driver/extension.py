@@ -64,8 +64,8 @@ class Extension:
         program, settings, team = self.written, self.hooks.settings, self.leader.selection.team
         if self.seeks_feasible:
             program = program.without_objective()
-        self.stage, self.limbs = stage, limbs_for(stage.bits + settings.extended.spare_bits(program))
-        self.statement = statement = Statement(program, self.options, settings)
+        self.stage, self.statement = stage, (statement := Statement(program, self.options, settings))
+        self.limbs = limbs_for(stage.bits + settings.extended.spare_bits(program)) * (1 + statement.has_long_terms)
         in_scm = statement.numbers_in_scm(team.size)
         statement.check_fits(program, in_scm, self.limbs, self.options.memory_limit, team.neighbours)
         self.grader = PreciseGrader(self.written, Workers(self.limbs, self.threads))
@@ -74,6 +74,7 @@ class Extension:
             statement.program,
             statement.numbers(self.limbs),
             narrow_panels(*statement.plan.panels),
+            statement.long_from,
             goal,
             settings,
             stage,

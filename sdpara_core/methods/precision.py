@@ -11,6 +11,7 @@ import numpy as np
 from ..data.program import Program
 from ..errors import InputError
 from ..options import DOUBLE, MOST_BITS, Options
+from ..schur.terms import Terms, long_terms_from
 from .ipm.variant import Variant
 from .settings import DEFAULTS, ExtendedSettings
 
@@ -41,8 +42,14 @@ def _operations(program: Program, bits: int, settings: ExtendedSettings) -> floa
 
     layout = program.layout
     one_by_one = layout.length * min(layout.widths.max(initial=0) + 4, 40) / 40 + len(program.entries.value) / 10
-    at_least_bits = settings.slower * iteration_cost(program) + settings.per_element * one_by_one
-    return float(at_least_bits * ((bits + settings.spare_bits(program)) / settings.least_bits) ** 1.5)
+    terms = Terms(program)
+    is_long = terms.longer_than(long_terms_from(terms, program.m))
+    in_terms = (terms.lengths[~is_long] ** 2.0).sum() / 2 + 4.0 * program.m * is_long.sum()
+    operations = (
+        settings.slower * iteration_cost(program) + settings.per_element * one_by_one + settings.per_product * in_terms
+    )
+    carried = (bits + settings.spare_bits(program)) * (1 + is_long.any())
+    return float(operations * (carried / settings.least_bits) ** 1.5)
 
 
 def _from_scratch(bits: int, eps: float, may_raise: bool, reason: str, settings: ExtendedSettings) -> list[Stage]:

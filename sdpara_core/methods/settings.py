@@ -216,6 +216,7 @@ class ExtendedSettings:
     # As a remedy.
     slower: float = 12.0  # times the operations of an iteration in double precision, at `least_bits`,
     per_element: float = 1e5  # and so many more for each element of X
+    per_product: float = 1e3  # and for each product in the terms of vector cones
     usual_iterations: int = 50  # in an attempt
     budget: float = 1.5e11  # operations that any problem may take,
     times_spent: float = 4.0  # or so many times those of double precision

@@ -13,6 +13,6 @@ def test_limits_return_the_best_iterate():
 
 
 def test_an_unreachable_tolerance_is_not_optimal():
-    result = solve(planted(1).problem(), eps=1e-18)
+    result = solve(planted(1).problem(), eps=1e-18, precision=53)
     assert result.status == "inaccurate"
     assert max(map(abs, result.dimacs)) < 1e-9

@@ -238,3 +238,15 @@ def test_more_bits_are_a_remedy_where_double_precision_falls_short():
     assert solve(Problem([1, 0], F), precision=53, **options).status != "optimal"
     result = solve(Problem([1, 0], F), **options)
     assert result.status == "optimal" and result.precision > 53
+
+
+def test_long_rows_stay_out_of_a_sparse_scm():
+    """The largest Σ x_i in the unit ball is √n. The last variable is in nothing but a long equality."""
+    n = 600
+    i = np.arange(n)
+    entries = (np.r_[0, i + 1, i + 1, n + 1], np.r_[0, 0 * i, 0 * i + 1, 1], *[np.r_[0, i + 1, 0 * i, 0]] * 2)
+    values = np.r_[-1, np.ones(2 * n), -1]
+    problem = Problem.from_entries(-np.eye(1, n + 1, n)[0], [n + 1, 1], *entries, values, kinds=["soc", "zero"])
+    result = solve(problem, eps=1e-20)
+    assert (result.status, result.scm) == ("optimal", "sparse") and result.per_rank[0].scm_bytes < n**2 * 10
+    assert error(result.precise.primal_objective, -root(n)) < 1e-18

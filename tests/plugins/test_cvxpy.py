@@ -243,7 +243,7 @@ def test_a_stall_raises_with_the_errors_and_advice():
     Q, x = np.linalg.qr(np.random.default_rng(0).standard_normal((3, 3)))[0], cp.Variable(2)
     gap = Q @ cp.bmat([[0, x[0], 0], [x[0], x[1], 0], [0, 0, x[0] + 1]]) @ Q.T  # a duality gap of 1
     with pytest.raises(cp.SolverError, match="DIMACS errors.*Try"):
-        cp.Problem(cp.Minimize(x[0]), [gap >> 0, 1e9 * x[1] >= -1]).solve(solver="SDPARA", form="primal")
+        cp.Problem(cp.Minimize(x[0]), [gap >> 0, 1e9 * x[1] >= -1]).solve(solver="SDPARA", form="primal", precision=53)
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -179,7 +179,7 @@ def test_retries_are_few_explained_and_keep_low_rank_terms(capsys):
     x, seen = cp.Variable(3000), []
     problem = cp.Problem(cp.Minimize(np.linspace(1, 2, 3000) @ x), [cp.norm(x) <= 1, x >= -0.02])
     with pytest.warns(UserWarning, match="inaccurate"):
-        problem.solve(solver="SDPARA", eps=1e-19, callback=seen.append, verbose=True)
+        problem.solve(solver="SDPARA", eps=1e-19, precision=53, callback=seen.append, verbose=True)
     reasons = [line for line in capsys.readouterr().out.splitlines() if line.startswith("attempt")]
     assert 1 < seen[-1].attempt == 1 + len(reasons) <= 5
     assert all("; " in reason for reason in reasons)

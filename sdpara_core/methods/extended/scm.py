@@ -1,5 +1,10 @@
-"""Builds and factors the SCM in extended precision. The ranks share ELEMENTS, and each factors the whole."""
+"""Builds and factors the SCM in extended precision. The ranks share ELEMENTS, and each factors the whole.
 
+Long terms stay out of a sparse SCM. The rest may then be singular, and is shifted by the square root of the rounding
+error. So such a solve has twice the limbs, of which half are left.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -19,6 +24,7 @@ from ...runtime.parallel.team import Team
 from ...schur.terms import Terms
 from . import element_kernels
 from .element_kernels import Scratch, Submatrices
+from .woodbury import Woodbury
 
 SHIFTS = 4  # that are tried, each larger by a limb
 
@@ -75,18 +81,16 @@ def _submatrices(program: Program, values: Vector, workers: Workers) -> tuple[Su
 class _Terms:
     """`schur.terms.Terms` in extended precision."""
 
-    def __init__(self, program: Program, values: Vector) -> None:
+    def __init__(self, program: Program, values: Vector, long_from: float) -> None:
         numbered = program.entries._replace(value=np.arange(len(values), dtype=np.float64))
         self.terms = terms = Terms(replace(program, entries=numbered))
         self.data = values[terms.data.astype(np.int64)]
         self.slots = _by_column(terms.slot, len(terms.term))
-        self.pattern = (
-            terms.constraint,
-            terms.term,
-            terms.starts[terms.term + 1],
-            *_by_column(terms.constraint, program.m),
-        )
-        self.products_by_column = sums(terms.constraint, self.pattern[2] - np.arange(len(terms.term)), program.m)
+        self.is_long = terms.longer_than(long_from)
+        own = np.arange(len(terms.term))
+        ends = np.where(self.is_long[terms.term], own, terms.starts[terms.term + 1])  # a long term adds nothing
+        self.pattern = (terms.constraint, terms.term, ends, *_by_column(terms.constraint, program.m))
+        self.products_by_column = sums(terms.constraint, ends - own, program.m)
 
     def evaluate(self, left: Vector, right: Vector) -> element_kernels.Terms:
         terms = self.terms
@@ -98,12 +102,12 @@ class _Terms:
 
 
 class ExtendedScm:
-    def __init__(self, operators: PreciseOperators, panels: Panels, team: Team, clock: Clock) -> None:
+    def __init__(self, operators: PreciseOperators, panels: Panels, long_from: float, team: Team, clock: Clock) -> None:
         program, workers = operators.program, operators.workers
         self.workers, self.team, self.clock, self.solves = workers, team, clock, 0
         self.matrix = SupernodalMatrix(panels, workers)
         self.submatrices, seconds = _submatrices(program, operators.values, workers)
-        self.terms = _Terms(program, operators.values)
+        self.terms = _Terms(program, operators.values, long_from)
         seconds += self.terms.products_by_column * (workers.per_product + workers.per_result)
         self.columns = np.arange(team.rank, program.m, team.size)
         self.tasks = workers.tasks(seconds[self.columns], per_thread=8)
@@ -121,18 +125,18 @@ class ExtendedScm:
         P = program.quadratic
         lower = P.row >= P.col
         self.curvature = self.matrix.places(P.row[lower], P.col[lower]), operators.vector(P.value[lower])
-        self.shift = rounding_unit(workers.limbs)
+        self.shift = rounding_unit(workers.limbs // 2 if self.terms.is_long.any() else workers.limbs)
 
     @property
     def nbytes(self) -> int:
         return self.matrix.values.words.nbytes
 
-    def _build(self, left: Vector, right: Vector) -> None:
+    def _build(self, left: Vector, right: Vector, terms: element_kernels.Terms) -> None:
         B = self.matrix.values
         B.words[:] = 0
         for scratch in self.scratch.values:
             scratch.stamp[:] = -1
-        terms, panels = self.terms.evaluate(left, right), self.matrix.panels
+        panels = self.matrix.panels
         arguments = (self.columns, self.submatrices, terms, left.words, right.words, panels, self.scratch, B.words)
         self.workers.run(element_kernels.add_columns, *self.tasks, *arguments)
         if self.team.size > 1:  # each word is zero on all ranks but one
@@ -141,19 +145,38 @@ class ExtendedScm:
 
     def factor(self, left: Vector, right: Vector) -> bool:
         """Factor B + δ diag(B). δ is about the rounding error, and lets the F_k be dependent."""
+        terms = self.terms.evaluate(left, right)
+        weights, values = Vector(terms.weight), Vector(terms.value)
+        squares = values * values * (weights * (self.terms.is_long * 1.0 * weights.signs()))[terms.term]
+        of_long_terms = squares.sums(terms.column_start, terms.of_column)
         for _ in range(SHIFTS):
             with self.clock.timing("elements"):
-                self._build(left, right)
+                self._build(left, right, terms)
             with self.clock.timing("cholesky"):
                 diagonal = self.matrix.values[self.diagonal]
-                diagonal[diagonal.signs() == 0] = self.shift
-                self.matrix.values[self.diagonal] = diagonal.combined(1, diagonal, self.shift, diagonal)
-                if self.matrix.factor():
+                sizes = diagonal + of_long_terms
+                sizes[sizes.signs() == 0] = 1
+                self.matrix.values[self.diagonal] = diagonal + self.shift * sizes
+                if self.matrix.factor() and self._add_long_terms(terms):
                     return True
             self.shift *= BASE
         return False
 
+    def _add_long_terms(self, terms: element_kernels.Terms) -> bool:
+        """Add those with a positive weight first, so that every sum is definite."""
+        self.inverse: Callable[[Vector], Vector] = self.matrix.solve
+        weights, values = Vector(terms.weight), Vector(terms.value)
+        for sign in (1, -1):
+            chosen = self.terms.is_long & (weights.signs() == sign)
+            if len(own := np.flatnonzero(chosen[terms.term])):
+                term, m = np.cumsum(chosen)[terms.term[own]] - 1, len(self.diagonal)
+                update = Woodbury(terms.variable[own], term, values[own], sign, m, self.inverse, self.workers)
+                if not update.factor(sign * weights[chosen]):
+                    return False
+                self.inverse = update.solve
+        return True
+
     def solve(self, rhs: Vector) -> Vector:
         self.solves += 1
         with self.clock.timing("solve"):
-            return self.matrix.solve(rhs)
+            return self.inverse(rhs)

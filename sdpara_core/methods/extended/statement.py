@@ -60,7 +60,9 @@ class Statement(Scaled):
     def __init__(self, original: Program, options: Options, settings: Settings) -> None:
         super().__init__(original)
         path = replace(options, cholesky="auto", scm=BACK_END_PATHS.get(options.cholesky, options.scm))
-        self.plan = Analysis(self.program, 1, False, settings.plan).plan(path)
+        self.plan = Analysis(self.program, 1, True, settings.plan).plan(path)
+        self.has_long_terms = self.plan.scm == "sparse" and self.plan.long_terms > 0
+        self.long_from = self.plan.long_from if self.has_long_terms else np.inf
         self.order = in_order(self.program, self.plan)
         self.program = self.order.reduced
         self.pipeline = Pipeline(original, [self.scaling, self.order])

@@ -34,6 +34,7 @@ class ExtendedProblem(NamedTuple):
     program: Program
     numbers: Numbers
     panels: Panels
+    long_from: float
     goal: Goal
     settings: Settings
     stage: Stage
@@ -71,7 +72,10 @@ class ExtendedFollower(PathFollower):
             clock,
             _scaled_to(local.goal.eps, settings, local.stage),
         )
-        self.data, self.scm = ExtendedData(operators, team), ExtendedScm(operators, local.panels, team, clock)
+        self.data, self.scm = (
+            ExtendedData(operators, team),
+            ExtendedScm(operators, local.panels, local.long_from, team, clock),
+        )
         self.newton = ExtendedNewton(self.data, self.scm, self.settings, settings.extended)
         self.operations, self.is_small, self.solution = 0.0, True, None
         self.centres = not local.stage.is_warm and not program.layout.line_is_scalar.all()
@@ -100,7 +104,7 @@ class ExtendedFollower(PathFollower):
         usual = Iterate._make([*map(data.operators.vector, rough[:3]), rough.kappa])
         if not instruction.resumes:
             return usual, False
-        saved = self._resumed(monitor, embedded)
+        saved = self.resumed(monitor, embedded)
         if not instruction.warm and all(data.cone.linearise(saved.X, saved.Y)):
             return saved, False
         near = warm_start(data, saved, usual, self.settings)

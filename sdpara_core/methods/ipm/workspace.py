@@ -98,13 +98,13 @@ class PathFollower(Workspace):
         """Return the first iterate, and whether it is a warm start."""
         solution, self.solution = self.solution, None
         if instruction.resumes:
-            return self._resumed(monitor, instruction.variant.embedded), False
+            return self.resumed(monitor, instruction.variant.embedded), False
         usual = starting_point(self.data, instruction.variant, self.settings)
         if instruction.warm and solution:
             return warm_start(self.data, solution, usual, self.settings), True
         return usual, False
 
-    def _resumed(self, monitor: Monitor, embedded: bool) -> Iterate:
+    def resumed(self, monitor: Monitor, embedded: bool) -> Iterate:
         (x, X, Y), kappa = monitor.start()
         X = self.data.on_pattern(X)
         mu = self.data.inner(X, Y) / max(self.data.cone.degree, 1)
