@@ -31,7 +31,7 @@ from ..verdict.membership import Membership
 
 BITS = 88  # for the proof of an answer in double precision
 CONVERTED = 2.0**-50  # the uncertainty of data that were brought into our form in double precision
-MARGINS = (1e-3, 1e-5, 1e-7)  # that are tried, as shares of the largest element of X or Y
+MARGINS = (1e-5, 1e-7, 1e-3)  # that are tried, as shares of the largest element of X or Y
 ROUGHLY = 1e-2  # times the margin is the eps of such a solve
 SHARES = (1.2, 3.0, 30.0, 1e3, 1e6)  # of the inner point, as multiples of the estimate
 _NO_INTERIOR = "no point strictly inside the cone was found for the {} constraints, and there may be none"
@@ -90,9 +90,9 @@ class _Proof:
 
     def _tries(self) -> Iterator[tuple[list[bool], float]]:
         """Yield sides and margins. One solve serves both sides, unless one of them has no interior."""
-        if len(self._open()) == 2:
+        if self._open():
             yield self._open(), MARGINS[0]
-        for margin in MARGINS:
+        for margin in MARGINS[1:]:
             yield from (([dual], margin) for dual in self._open())
 
     def _lack(self, side: Side) -> float:

@@ -124,6 +124,4 @@ RETRIES = (
     Rule(lambda h: _found_better(h) and not h.last.attempt.focus, _recentred, _RECENTRING),
     Rule(lambda h: True, _other_form, "progress stopped in this form; solving the other"),
     Rule(_found_better, _recentred, _RECENTRING),
-    Rule(lambda h: True, _without_faces, "progress stopped; doing without facial reduction"),
-    Rule(lambda h: True, _larger_starts, "progress stopped; leaving the embedding, and starting further out"),
 )
