@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import fastest, find, header, inspected, ours, row, warm_up
+from common import PLAIN_IPM, fastest, find, header, inspected, ours, row, warm_up
 
 from sdpara_core import Problem, pop, read, write
 from sdpara_core.methods.ipm.inspection import planned
@@ -32,9 +32,7 @@ def _per_iteration(run: dict) -> float:
 def two_ranks(folder: Path, names: list[str]) -> None:
     header("problem", "back end", "per iteration", "whole solve", "iterations", "errors")
     for name in names:
-        one, two = runs = fastest(
-            find(folder, name), *(["--method", "ipm", "--threads", 1, "--ranks", n] for n in (1, 2))
-        )
+        one, two = runs = fastest(find(folder, name), *([*PLAIN_IPM, "--threads", 1, "--ranks", n] for n in (1, 2)))
         ratios = (_per_iteration(one) / _per_iteration(two), one["seconds"]["total"] / two["seconds"]["total"])
         iterations = ", ".join(str(run["iterations"]) for run in runs)
         errors = ", ".join(f"{run['worst']:.0e}" for run in runs)

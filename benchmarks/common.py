@@ -26,6 +26,10 @@ class Finished(NamedTuple):
     completed: bool
 
 
+# The interior-point method alone, so that its own speed is measured.
+PLAIN_IPM = ("--method", "ipm", "--precision", "53", "--symmetry", "off")
+
+
 def find(folder: Path, name: str) -> Path:
     """Return the problem file with this stem, anywhere under the folder."""
     return next(path for path in sorted(folder.rglob(f"{name}.*")) if path.suffixes[0] in (".dat-s", ".mat"))

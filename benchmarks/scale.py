@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from common import fastest, find, header, inspected, ours, row, seconds_of, warm_up
+from common import PLAIN_IPM, fastest, find, header, inspected, ours, row, seconds_of, warm_up
 from peers import faster_peer
 
 import sdpara_core
@@ -28,7 +28,7 @@ def written(scratch: Path, family: str, size: int) -> Path:
 
 def solved(path: Path, *flags: str) -> tuple[dict, list]:
     """Return our result, and its cells under COLUMNS."""
-    facts, own = inspected(path), ours(path, "--method", "ipm", *flags)
+    facts, own = inspected(path), ours(path, *PLAIN_IPM, *flags)
     figures = (f"{facts['m']:,}", own["status"], f"{own['wall']:.0f}", own["iterations"], f"{own['worst']:.0e}")
     memory = (f"{own['peak'] // 10**6:,}", f"{facts['peak_bytes'] // 10**6:,}")
     return own | {"m": facts["presolved_m"]}, [path.name.split(".")[0], *figures, own["phases"], *memory]
@@ -53,7 +53,7 @@ def chains(folder: Path, scratch: Path) -> None:
 def threads(folder: Path, scratch: Path) -> None:
     header("problem", "speed-up of the solve", "per iteration", "of the process", "seconds on 1, 2 threads")
     for name in ("broyden30", "LiH", "chained5000"):
-        one, two = runs = fastest(find(folder, name), *(["--method", "ipm", "--threads", n] for n in (1, 2)))
+        one, two = runs = fastest(find(folder, name), *([*PLAIN_IPM, "--threads", n] for n in (1, 2)))
         solve = one["seconds"]["total"] / two["seconds"]["total"]
         ratios = (solve, solve * two["iterations"] / one["iterations"], one["wall"] / two["wall"])
         row(name, *(f"{ratio:.2f}×" for ratio in ratios), ", ".join(f"{run['seconds']['total']:.1f}" for run in runs))

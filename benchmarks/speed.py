@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import find, header, inspected, ours, row, warm_up
+from common import PLAIN_IPM, find, header, inspected, ours, row, warm_up
 from peers import faster_peer
 from scipy.linalg import blas
 
@@ -46,7 +46,9 @@ def dgemm_rate() -> float:
 def compare(source: Path, folder: Path, method: str) -> dict[str, Any]:
     path = folder / "problem.dat-s"
     path.write_bytes(gzip.decompress(source.read_bytes()) if source.suffix == ".gz" else source.read_bytes())
-    own = ours(path, "--method", method) | {"flops": inspected(path)["factor_flops"]}
+    own = ours(path, *(PLAIN_IPM if method == "ipm" else ("--method", method))) | {
+        "flops": inspected(path)["factor_flops"]
+    }
     best = faster_peer(path, ["sdpa", "csdp"] if own["scm"] != "sparse" else ["sdpa"])
     assert best
     return own | {"peer": best, "ratio": best["wall"] / own["wall"], "counts": own["worst"] <= max(1e-6, best["worst"])}
