@@ -28,7 +28,7 @@ def written(scratch: Path, family: str, size: int) -> Path:
 
 def solved(path: Path, *flags: str) -> tuple[dict, list]:
     """Return our result, and its cells under COLUMNS."""
-    facts, own = inspected(path), ours(path, *PLAIN_IPM, *flags)
+    facts, own = inspected(path, "--symmetry", "off"), ours(path, *PLAIN_IPM, *flags)
     figures = (f"{facts['m']:,}", own["status"], f"{own['wall']:.0f}", own["iterations"], f"{own['worst']:.0e}")
     memory = (f"{own['peak'] // 10**6:,}", f"{facts['peak_bytes'] // 10**6:,}")
     return own | {"m": facts["presolved_m"]}, [path.name.split(".")[0], *figures, own["phases"], *memory]

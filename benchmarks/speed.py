@@ -47,7 +47,7 @@ def compare(source: Path, folder: Path, method: str) -> dict[str, Any]:
     path = folder / "problem.dat-s"
     path.write_bytes(gzip.decompress(source.read_bytes()) if source.suffix == ".gz" else source.read_bytes())
     own = ours(path, *(PLAIN_IPM if method == "ipm" else ("--method", method))) | {
-        "flops": inspected(path)["factor_flops"]
+        "flops": inspected(path, "--symmetry", "off")["factor_flops"]
     }
     best = faster_peer(path, ["sdpa", "csdp"] if own["scm"] != "sparse" else ["sdpa"])
     assert best

@@ -17,7 +17,7 @@ from ..methods.base import Attempt, Claim, Instruction, Outcome
 from ..methods.extended.statement import Statement
 from ..methods.extended.workspace import ExtendedProblem
 from ..methods.goal import goal_on_written
-from ..methods.precision import Stage
+from ..methods.precision import ExtendedAttempt
 from ..precise.array import Vector, limbs_for
 from ..precise.factor import narrow_panels
 from ..precise.solution import PreciseSolution, joined, point_in
@@ -32,6 +32,7 @@ from ..verdict.precise_errors import PreciseGrader
 from .leader import Leader
 
 BEYOND = 1e-4  # times eps; if a point this good fails after rounding, better ones will too
+BEYOND_DOUBLES = 1e-17  # nor is one below this error improved by more iterations
 MODEL_EPS = 1e-7  # a model from a file must also meet this in its own units
 
 
@@ -42,14 +43,10 @@ def _rounded(point: Any) -> Point:
 class Extension:
     """Takes over from a leader, whose best presolver, judge and progress it shares."""
 
-    def __init__(self, leader: Leader, stages: list[Stage], by_digits: bool, threads: Threads) -> None:
-        self.leader, self.stages, self.by_digits, self.threads = leader, stages, by_digits, threads
-        self.progress, self.hooks, self.options, self.clock = (
-            leader.progress,
-            leader.hooks,
-            leader.options,
-            leader.clock,
-        )
+    def __init__(self, leader: Leader, attempts: list[ExtendedAttempt], by_digits: bool, threads: Threads) -> None:
+        self.leader, self.attempts, self.by_digits, self.threads = leader, attempts, by_digits, threads
+        self.progress, self.hooks = leader.progress, leader.hooks
+        self.options, self.clock = leader.options, leader.clock
         self.presolver = leader.best_presolver()
         self.judge, self.written = self.presolver.judge, self.presolver.written
         if not by_digits:  # the judge has only the doubles
@@ -60,12 +57,12 @@ class Extension:
         self.seeks_feasible = False
         self.bits = 0
 
-    def _set_up(self, stage: Stage) -> None:
+    def _set_up(self, attempt: ExtendedAttempt) -> None:
         program, settings, team = self.written, self.hooks.settings, self.leader.selection.team
         if self.seeks_feasible:
             program = program.without_objective()
-        self.stage, self.statement = stage, (statement := Statement(program, self.options, settings))
-        self.limbs = limbs_for(stage.bits + settings.extended.spare_bits(program)) * (1 + statement.has_long_terms)
+        self.attempt, self.statement = attempt, (statement := Statement(program, self.options, settings))
+        self.limbs = limbs_for(attempt.bits + settings.extended.spare_bits(program)) * (1 + statement.has_long_terms)
         in_scm = statement.numbers_in_scm(team.size)
         statement.check_fits(program, in_scm, self.limbs, self.options.memory_limit, team.neighbours)
         self.grader = PreciseGrader(self.written, Workers(self.limbs, self.threads))
@@ -77,41 +74,41 @@ class Extension:
             statement.long_from,
             goal,
             settings,
-            stage,
+            attempt,
         )
 
-    def _instruction(self, stage: Stage, saved: Checkpoint | None = None) -> Instruction:
+    def _instruction(self, attempt: ExtendedAttempt, saved: Checkpoint | None = None) -> Instruction:
         with self.clock.timing("plan"):
-            self._set_up(stage)
+            self._set_up(attempt)
         plan, written = self.statement.plan, self.written
         self.progress.attempts += 1
         self.hooks.note(
-            f"attempt {self.progress.attempts}: {stage.reason} {stage.bits} bits; m = {written.m:,}, {plan.scm} SCM, "
+            f"attempt {self.progress.attempts}: {attempt.reason} {attempt.bits} bits; m = {written.m:,}, {plan.scm} SCM, "
             f"{plan.factor_nonzeros:,} entries in its factor"
         )
         start = None
         if saved:
             start = saved.point if saved.words is None else point_in(saved.words, written.m, written.layout.length)
-        elif stage.is_warm and self.judge.best:
+        elif attempt.is_warm and self.judge.best:
             start = self.presolver.meant.undo(self.judge.best)
         if start:
             self.start = (
                 self.statement.forward(start, self.limbs),
                 (saved.kappa if saved else 0.0) / self.problem.goal.objective,
             )
-        return Instruction(stage.variant, True, False, False, resumes=start is not None, warm=not saved)
+        return Instruction(attempt.variant, True, False, False, resumes=start is not None, warm=not saved)
 
     def first_instruction(self) -> Instruction | None:
-        return self._instruction(self.stages.pop(0), None if self.progress.attempts else self.hooks.resume)
+        return self._instruction(self.attempts.pop(0), None if self.progress.attempts else self.hooks.resume)
 
     def next_instruction(self, outcome: Outcome) -> Instruction | None:
         if self.judge.wants_feasible_point and not self.seeks_feasible and not self.progress.limit:
             self.seeks_feasible = True
-            return self._instruction(self.stage._replace(is_warm=False, reason="looking for a feasible point, in"))
-        if self.progress.limit or self._is_done() or self.seeks_feasible or not self.stages:
+            return self._instruction(self.attempt._replace(is_warm=False, reason="looking for a feasible point, in"))
+        if self.progress.limit or self._is_done() or self.seeks_feasible or not self.attempts:
             return None
         try:
-            return self._instruction(self.stages.pop(0))
+            return self._instruction(self.attempts.pop(0))
         except MemoryLimitError:
             return None
 
@@ -126,16 +123,13 @@ class Extension:
             return True
         if self.by_digits:
             return self._status() == Status.OPTIMAL
-        return (
-            self.judge.settled
-            or self.judge.finished
-            or self.last_error <= max(BEYOND * self.options.eps, min(self.options.eps, 1e-17))
-        )
+        enough = max(BEYOND * self.options.eps, min(self.options.eps, BEYOND_DOUBLES))
+        return self.judge.settled or self.judge.finished or self.last_error <= enough
 
     def _keep(self, point: Point, grade: Grade | None) -> None:
-        self.best, self.grade, self.bits, self.best_grader = point, grade, self.stage.bits, self.grader
+        self.best, self.grade, self.bits, self.best_grader = point, grade, self.attempt.bits, self.grader
         self.leader.best_attempts[self.presolver] = Attempt(
-            "ipm", Choices(facial=0, as_stated=True), self.stage.variant
+            "ipm", Choices(facial=0, as_stated=True), self.attempt.variant
         )
         self.leader.factored["ipm"] = self.statement.plan.cholesky, self.written.m
 
@@ -164,7 +158,7 @@ class Extension:
         assert self.hooks.save
         if self.presolver.splits_blocks or self.seeks_feasible:
             return  # the last checkpoint stands
-        point, variant = self.statement.undo(point), self.stage.variant
+        point, variant = self.statement.undo(point), self.attempt.variant
         recipe = {"embedded": variant.embedded, "balanced": variant.balanced, "facial": 0}
         kappa *= self.problem.goal.objective
         self.hooks.save(Checkpoint(_rounded(point), kappa, recipe, self.progress.iterations, None, joined(*point)))

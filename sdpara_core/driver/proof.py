@@ -36,7 +36,7 @@ ROUGHLY = 1e-2  # times the margin is the eps of such a solve
 SHARES = (1.2, 3.0, 30.0, 1e3, 1e6)  # of the inner point, as multiples of the estimate
 _NO_INTERIOR = "no point strictly inside the cone was found for the {} constraints, and there may be none"
 
-Solve = Callable[[Program, float], Point | None]  # takes eps
+RoughSolve = Callable[[Program, float], Point | None]  # takes eps
 
 
 class Bounds(NamedTuple):
@@ -58,7 +58,7 @@ def _with_margins(program: Program, primal: float, dual: float) -> tuple[Program
 
 
 class _Proof:
-    def __init__(self, program: Program, answer: Point, workers: Workers, solve: Solve) -> None:
+    def __init__(self, program: Program, answer: Point, workers: Workers, solve: RoughSolve) -> None:
         self.scaled, self.solve, self.is_double = Scaled(program), solve, not isinstance(answer.x, Vector)
         self.program, limbs = self.scaled.program, workers.limbs
         self.operators = PreciseOperators(self.program, self.scaled.numbers(limbs), workers)
@@ -141,7 +141,12 @@ class _Proof:
 
 
 def proved_bounds(
-    program: Program, answer: Callable[[], Point], limbs: int | None, threads: Threads, limit: int | None, solve: Solve
+    program: Program,
+    answer: Callable[[], Point],
+    limbs: int | None,
+    threads: Threads,
+    limit: int | None,
+    solve: RoughSolve,
 ) -> Bounds:
     """Bound the optimum of a program, in the sense in which its results are given. `limbs` are those of the answer."""
     if kind := unsupported_cone(program):

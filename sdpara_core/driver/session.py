@@ -17,7 +17,7 @@ from ..runtime.parallel.threads import Threads
 from .hooks import Hooks
 from .kept import Kept
 from .monitor import Leads, TeamMonitor
-from .stages import Stages
+from .solve import Solve
 
 
 class Session:
@@ -38,27 +38,27 @@ class Session:
             with overflow_explained(program), threads:
                 if not self.keeps or not all(team.allgather(self.workspace is not None and threads.count == count)):
                     team.lacking, kept = lack_on_any_rank(team), None
-                stages = Stages(program, options, hooks, team, threads, self.clock, self._lead) if program else None
-                if stages:
-                    stages.kept, kept = kept, None
-                return self._run(stages)
+                solve = Solve(program, options, hooks, team, threads, self.clock, self._lead) if program else None
+                if solve:
+                    solve.kept, kept = kept, None
+                return self._run(solve)
         except BaseException:
             self.close(failed=True)
             raise
 
-    def _run(self, stages: Stages | None) -> Result | None:
+    def _run(self, solve: Solve | None) -> Result | None:
         team, self.most_bytes = self.team, 0
-        if stages:
-            stages.solve(self.keeps)
+        if solve:
+            solve.carry_out(self.keeps)
             team.broadcast(None)
-            self.kept = stages.kept
+            self.kept = solve.kept
         else:
             while instruction := team.receive():
                 self._attempt(instruction, None)
         if not self.keeps or not team.broadcast(self.kept is not None):
             self.close(failed=False)  # building the result needs memory too
         reports = team.allgather(RankReport(team.host, self.clock.phases["elements"], self.most_bytes, peak_bytes()))
-        return stages.result(reports) if stages else None
+        return solve.result(reports) if solve else None
 
     def _lead(self, leader: Leads) -> None:
         instruction = leader.first_instruction()

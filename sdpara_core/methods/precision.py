@@ -16,7 +16,7 @@ from .ipm.variant import Variant
 from .settings import DEFAULTS, ExtendedSettings
 
 
-class Stage(NamedTuple):
+class ExtendedAttempt(NamedTuple):
     """One attempt in extended precision."""
 
     bits: int
@@ -52,13 +52,15 @@ def _operations(program: Program, bits: int, settings: ExtendedSettings) -> floa
     return float(operations * (carried / settings.least_bits) ** 1.5)
 
 
-def _from_scratch(bits: int, eps: float, may_raise: bool, reason: str, settings: ExtendedSettings) -> list[Stage]:
+def _from_scratch(
+    bits: int, eps: float, may_raise: bool, reason: str, settings: ExtendedSettings
+) -> list[ExtendedAttempt]:
     most = settings.max_iters + round(settings.iterations_per_digit * max(0.0, -math.log10(eps)))
     more = min(MOST_BITS, 2 * bits) if may_raise else bits
     further_out = Variant(embedded=False, balanced=True, start_scale=settings.start_scale)
-    stages = [Stage(bits, Variant(), most, reason)]
-    stages += [Stage(more, Variant(), most, "progress stopped; going on to")] * (more > bits)
-    return [*stages, Stage(more, further_out, most, "progress stopped; starting further out, in")]
+    attempts = [ExtendedAttempt(bits, Variant(), most, reason)]
+    attempts += [ExtendedAttempt(more, Variant(), most, "progress stopped; going on to")] * (more > bits)
+    return [*attempts, ExtendedAttempt(more, further_out, most, "progress stopped; starting further out, in")]
 
 
 def _can_extend(program: Program, options: Options) -> bool:
@@ -67,7 +69,7 @@ def _can_extend(program: Program, options: Options) -> bool:
     return options.method != "admm" and not unsupported_cone(program)
 
 
-def asked_for(program: Program, options: Options, resumes: bool, settings: ExtendedSettings) -> list[Stage]:
+def asked_for(program: Program, options: Options, resumes: bool, settings: ExtendedSettings) -> list[ExtendedAttempt]:
     """Return the attempts of a solve that begins in extended precision, or none. `resumes` is for such a checkpoint."""
     if options.precision == DOUBLE:
         return []
@@ -90,17 +92,23 @@ def asked_for(program: Program, options: Options, resumes: bool, settings: Exten
 
 def as_remedy(
     program: Program, options: Options, error: float, spent: float, settings: ExtendedSettings
-) -> list[Stage]:
+) -> list[ExtendedAttempt]:
     """Return the attempts that a problem can afford after `spent` operations have left this error."""
     if options.precision != "auto" or not _can_extend(program, options):
         return []
     bits, budget = _bits_for(options.eps, settings), max(settings.budget, settings.times_spent * spent)
-    stages = _from_scratch(bits, options.eps, True, "double precision fell short; going on to", settings)
-    costs = np.cumsum([settings.usual_iterations * _operations(program, stage.bits, settings) for stage in stages])
+    attempts = _from_scratch(bits, options.eps, True, "double precision fell short; going on to", settings)
+    costs = np.cumsum(
+        [settings.usual_iterations * _operations(program, attempt.bits, settings) for attempt in attempts]
+    )
     if costs[0] <= budget:
-        return [stage._replace(is_remedy=True) for stage, cost in zip(stages, costs) if cost <= budget]
+        return [attempt._replace(is_remedy=True) for attempt, cost in zip(attempts, costs) if cost <= budget]
     bits = max(settings.finishing_bits, math.ceil(-2 * math.log2(options.eps)))
     iterations = int(budget / _operations(program, bits, settings))
     if iterations < settings.fewest_iterations or error > settings.warm_below:
         return []
-    return [Stage(bits, Variant(), iterations, "the last digits were lost; finishing in", is_remedy=True, is_warm=True)]
+    return [
+        ExtendedAttempt(
+            bits, Variant(), iterations, "the last digits were lost; finishing in", is_remedy=True, is_warm=True
+        )
+    ]

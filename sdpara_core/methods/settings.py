@@ -4,6 +4,7 @@ No verdict depends on them. Amounts of work are in the operations of `schur.cost
 does about 3.5e10 in a second.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -130,6 +131,7 @@ class IpmSettings:
     real_step: float = 0.02  # on the way to a large solution, an iteration with so long a step and no progress
     searching_weight: float = 0.25  # counts as this much,
     search_iterations: int = 70  # during so many iterations
+    largest_iterate: float = math.inf  # one of this size ends the attempt
     diverging: float = 1e3  # an iterate this many times as large as its objectives diverges without becoming a ray
 
     # The signs that a file has no interior: the last digits come slowly, and only as the iterates grow.
@@ -211,6 +213,7 @@ class ExtendedSettings:
     max_iters: int = 200  # in an attempt,
     iterations_per_digit: float = 5.0  # and so many more for each digit of eps
     patience: Patience = Patience(gain=0.9, once_solved=3, nearly_solved=10, otherwise=20, inexact_weight=1.0)
+    largest_iterate: float = 1e100  # a larger one could overflow the doubles that steer the iteration
     start_scale: float = 1e4  # of the attempt without the embedding
 
     # As a remedy.

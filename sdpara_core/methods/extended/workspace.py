@@ -19,7 +19,7 @@ from ..ipm.start import starting_point
 from ..ipm.state import Iterate
 from ..ipm.warm_start import warm_start
 from ..ipm.workspace import PathFollower
-from ..precision import Stage
+from ..precision import ExtendedAttempt
 from ..settings import IpmSettings, Settings
 from .data import ExtendedData
 from .newton import ExtendedNewton
@@ -37,25 +37,26 @@ class ExtendedProblem(NamedTuple):
     long_from: float
     goal: Goal
     settings: Settings
-    stage: Stage
+    attempt: ExtendedAttempt
 
     def workspace(self, team: Team, threads: Threads, clock: Clock, earlier: Any) -> "ExtendedFollower":
         return ExtendedFollower(self, team, threads, clock)
 
 
-def _scaled_to(eps: float, settings: Settings, stage: Stage) -> IpmSettings:
+def _scaled_to(eps: float, settings: Settings, attempt: ExtendedAttempt) -> IpmSettings:
     """Return the settings without the limits that rounding to doubles sets."""
-    ipm, ray_quality = settings.ipm, min(eps, 2.0 ** -min(stage.bits / 2, 900))
+    ipm, ray_quality = settings.ipm, min(eps, 2.0 ** -min(attempt.bits / 2, 900))
     return replace(
         ipm,
-        max_iters=stage.max_iters,
-        search_iterations=stage.max_iters,
-        minor=ipm.minor * stage.is_remedy,
+        max_iters=attempt.max_iters,
+        search_iterations=attempt.max_iters,
+        minor=ipm.minor * attempt.is_remedy,
         exhausted=0.0,
         ray_quality=ray_quality,
         rough_ray_quality=ray_quality * ipm.rough_ray_quality / ipm.ray_quality,
         ray_exhausted=ray_quality**2,
         patient=settings.extended.patience,
+        largest_iterate=settings.extended.largest_iterate,
         warmest=settings.extended.warmest,
     )
 
@@ -70,7 +71,7 @@ class ExtendedFollower(PathFollower):
         self.goal, self.clock, self.settings = (
             local.goal,
             clock,
-            _scaled_to(local.goal.eps, settings, local.stage),
+            _scaled_to(local.goal.eps, settings, local.attempt),
         )
         self.data, self.scm = (
             ExtendedData(operators, team),
@@ -78,7 +79,7 @@ class ExtendedFollower(PathFollower):
         )
         self.newton = ExtendedNewton(self.data, self.scm, self.settings, settings.extended)
         self.operations, self.is_small, self.solution = 0.0, True, None
-        self.centres = not local.stage.is_warm and not program.layout.line_is_scalar.all()
+        self.centres = not local.attempt.is_warm and not program.layout.line_is_scalar.all()
 
         blocks = PRODUCTS * float((1.0 * program.layout.widths**3).sum()) * workers.per_product_in_blas
         others = (

@@ -65,6 +65,7 @@ class Termination:
         self.ray_quality = min(self.ray_quality, *rays)
         self.infeasibility = min(self.infeasibility, rays[goal.other_side])
         size = 1 + max(state.x_norm, state.y_norm)
+        self.finite &= not size > settings.largest_iterate
         self.history.append((score, size))
         self.diverging = size > settings.diverging * (1 + abs(state.primal_objective) + abs(state.dual_objective))
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .proof import Bounds
 
 
-class Stages:
+class Solve:
     """`run` has the whole team carry out the attempts of a leader."""
 
     leader: Leader
@@ -48,11 +48,11 @@ class Stages:
         kept, self.kept = self.kept, None  # if it is of no use, its memory is
         return Leader(program, options, hooks, self.team, self.threads.count, self.clock, kept)
 
-    def _extend(self, stages: list[precision.Stage], by_digits: bool) -> None:
+    def _extend(self, attempts: list[precision.ExtendedAttempt], by_digits: bool) -> None:
         """Run attempts in extended precision. Unless the user has named the bits, lack of memory only ends them."""
         from .extension import Extension
 
-        self.kept, self.extension = None, Extension(self.leader, stages, by_digits, self.threads)
+        self.kept, self.extension = None, Extension(self.leader, attempts, by_digits, self.threads)
         try:
             self.run(self.extension)
         except MemoryLimitError as refusal:
@@ -61,14 +61,14 @@ class Stages:
             self.extension = None
             self.hooks.note(f"staying in double precision: {refusal}")
 
-    def solve(self, keeps: bool) -> None:
+    def carry_out(self, keeps: bool) -> None:
         program, options, hooks, settings = self.program, self.options, self.hooks, self.hooks.settings.extended
         saved = hooks.resume
-        if stages := precision.asked_for(program, options, saved is not None and saved.words is not None, settings):
+        if attempts := precision.asked_for(program, options, saved is not None and saved.words is not None, settings):
             whole = hooks._replace(resume=None) if saved and saved.groups is not None else hooks
             self.leader = self._leader(program, replace(options, presolve="off", chordal="off"), whole)
             reads_digits = precision.asks_for_digits(options, settings)
-            self._extend(stages, reads_digits and (not program.is_model or program.sense != 0))
+            self._extend(attempts, reads_digits and (not program.is_model or program.sense != 0))
         if not self.extension:
             self.run(leader := self._leader(program, options, hooks))
             self.leader, self.kept = leader, leader.to_keep() if keeps and not options.rigorous else None
@@ -76,9 +76,9 @@ class Stages:
             judge = presolver.judge
             falls_short = not (judge.settled or judge.finished or leader.progress.limit)
             if falls_short and (
-                stages := precision.as_remedy(presolver.written, options, judge.error, leader.spent, settings)
+                attempts := precision.as_remedy(presolver.written, options, judge.error, leader.spent, settings)
             ):
-                self._extend(stages, by_digits=False)
+                self._extend(attempts, by_digits=False)
         if options.rigorous:
             self._prove()
 
@@ -88,7 +88,10 @@ class Stages:
         self.hooks.note("solving again with a margin, for the proof")
         options = replace(self.options, eps=eps, precision=DOUBLE, max_iters=None)
         hooks = Hooks(interrupted=self.hooks.interrupted, settings=replace(self.hooks.settings, max_attempts=1))
-        self.run(leader := self._leader(program, options, hooks))
+        try:
+            self.run(leader := self._leader(program, options, hooks))
+        except MemoryLimitError:  # that may cost a bound, but not the answer
+            return None
         return _whole_point(leader)
 
     def _prove(self) -> None:
