@@ -83,8 +83,8 @@ class Extension:
         plan, written = self.statement.plan, self.written
         self.progress.attempts += 1
         self.hooks.note(
-            f"attempt {self.progress.attempts}: {attempt.reason} {attempt.bits} bits; m = {written.m:,}, {plan.scm} SCM, "
-            f"{plan.factor_nonzeros:,} entries in its factor"
+            f"attempt {self.progress.attempts}: {attempt.reason} {attempt.bits} bits; m = {written.m:,}, "
+            f"{plan.scm} SCM, {plan.factor_nonzeros:,} entries in its factor"
         )
         start = None
         if saved:
