@@ -44,6 +44,7 @@ class Leader:
         self.kept = kept.updated(program, options) if kept and not hooks.resume else None  # for as long as it is in use
         self.is_warm = False
         self.spent = 0.0  # operations, in all attempts
+        self.iteration_operations = 0.0  # in the costliest one
         self._use(self.kept.presolver if self.kept else self._presolver())
 
     def _presolver(self) -> Presolver:
@@ -116,6 +117,7 @@ class Leader:
 
     def next_instruction(self, outcome: Outcome) -> Instruction | None:
         self.spent += outcome.operations
+        self.iteration_operations = max(self.iteration_operations, outcome.iteration_operations)
         if self.kept:
             return self._after_kept(self.kept, outcome)
         resumed = self.hooks.resume is not None and self.progress.attempts == 1

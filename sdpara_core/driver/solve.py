@@ -74,11 +74,10 @@ class Solve:
             self.leader, self.kept = leader, leader.to_keep() if keeps and not options.rigorous else None
             presolver = leader.best_presolver()
             judge = presolver.judge
-            falls_short = not (judge.settled or judge.finished or leader.progress.limit)
-            if falls_short and (
-                attempts := precision.as_remedy(presolver.written, options, judge.error, leader.spent, settings)
-            ):
-                self._extend(attempts, by_digits=False)
+            if not (judge.settled or judge.finished or leader.progress.limit):
+                work = leader.spent, leader.iteration_operations
+                if attempts := precision.as_remedy(presolver.written, options, judge.error, *work, settings):
+                    self._extend(attempts, by_digits=False)
         if options.rigorous:
             self._prove()
 

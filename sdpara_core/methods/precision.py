@@ -36,8 +36,11 @@ def _bits_for(eps: float, settings: ExtendedSettings) -> int:
     return min(MOST_BITS, max(settings.least_bits, math.ceil(-2 * math.log2(eps))))
 
 
-def _operations(program: Program, bits: int, settings: ExtendedSettings) -> float:
-    """Predict the work of an iteration, as so many operations in double precision."""
+def _operations(program: Program, bits: int, settings: ExtendedSettings, planned: float = 0.0) -> float:
+    """Predict the work of an iteration, as so many operations in double precision.
+
+    `planned` is that of an iteration in double precision, if one was planned. Only a plan counts the factor's fill.
+    """
     from ..presolve.dual_form.form import iteration_cost
 
     layout = program.layout
@@ -46,7 +49,9 @@ def _operations(program: Program, bits: int, settings: ExtendedSettings) -> floa
     is_long = terms.longer_than(long_terms_from(terms, program.m))
     in_terms = (terms.lengths[~is_long] ** 2.0).sum() / 2 + 4.0 * program.m * is_long.sum()
     operations = (
-        settings.slower * iteration_cost(program) + settings.per_element * one_by_one + settings.per_product * in_terms
+        settings.slower * max(planned, iteration_cost(program))
+        + settings.per_element * one_by_one
+        + settings.per_product * in_terms
     )
     carried = (bits + settings.spare_bits(program)) * (1 + is_long.any())
     return float(operations * (carried / settings.least_bits) ** 1.5)
@@ -91,7 +96,7 @@ def asked_for(program: Program, options: Options, resumes: bool, settings: Exten
 
 
 def as_remedy(
-    program: Program, options: Options, error: float, spent: float, settings: ExtendedSettings
+    program: Program, options: Options, error: float, spent: float, planned: float, settings: ExtendedSettings
 ) -> list[ExtendedAttempt]:
     """Return the attempts that a problem can afford after `spent` operations have left this error."""
     if options.precision != "auto" or not _can_extend(program, options):
@@ -99,12 +104,12 @@ def as_remedy(
     bits, budget = _bits_for(options.eps, settings), max(settings.budget, settings.times_spent * spent)
     attempts = _from_scratch(bits, options.eps, True, "double precision fell short; going on to", settings)
     costs = np.cumsum(
-        [settings.usual_iterations * _operations(program, attempt.bits, settings) for attempt in attempts]
+        [settings.usual_iterations * _operations(program, attempt.bits, settings, planned) for attempt in attempts]
     )
     if costs[0] <= budget:
         return [attempt._replace(is_remedy=True) for attempt, cost in zip(attempts, costs) if cost <= budget]
     bits = max(settings.finishing_bits, math.ceil(-2 * math.log2(options.eps)))
-    iterations = int(budget / _operations(program, bits, settings))
+    iterations = int(budget / _operations(program, bits, settings, planned))
     if iterations < settings.fewest_iterations or error > settings.warm_below:
         return []
     return [

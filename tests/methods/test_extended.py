@@ -12,6 +12,10 @@ from scipy.linalg import hilbert
 
 import cvxpy_sdpara  # noqa: F401
 from sdpara_core import InputError, MemoryLimitError, Problem, Solver, read, solve
+from sdpara_core.methods.precision import as_remedy
+from sdpara_core.methods.settings import DEFAULTS
+from sdpara_core.options import Options
+from sdpara_core.problem import program_of
 
 EYE = np.eye(2)
 # The largest eigenvalue of [[1/10, 1], [1, -1/10]] is √1.01.
@@ -250,3 +254,13 @@ def test_long_rows_stay_out_of_a_sparse_scm():
     result = solve(problem, eps=1e-20)
     assert (result.status, result.scm) == ("optimal", "sparse") and result.per_rank[0].scm_bytes < n**2 * 10
     assert error(result.precise.primal_objective, -root(n)) < 1e-18
+
+
+def test_the_remedy_shrinks_with_the_cost_of_the_planned_factor():
+    def remedy(iterations, planned):
+        return as_remedy(program_of(EIGENVALUE), Options(), 1e-6, iterations * planned, planned, DEFAULTS.extended)
+
+    assert not remedy(50, 1e6)[0].is_warm
+    (finish,) = remedy(50, 1e11)
+    assert finish.is_warm and finish.max_iters < 50
+    assert remedy(2, 1e11) == []
