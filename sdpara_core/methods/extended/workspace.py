@@ -109,4 +109,6 @@ class ExtendedFollower(PathFollower):
         if not instruction.warm and all(data.cone.linearise(saved.X, saved.Y)):
             return saved, False
         near = warm_start(data, saved, usual, self.settings)
+        if instruction.warm:  # its few iterations could not finish from the usual start; outside the cone it has none
+            return near, False
         return (near if all(data.cone.linearise(near.X, near.Y)) else usual), False
