@@ -24,12 +24,16 @@ class Layout:
     """A PSD block of order n takes n * n places, row by row; any other block is a vector of n.
 
     The *lines* are the rows of all blocks, numbered consecutively. `exponents` is zero but for power cones.
+    `hermitian` marks the real forms whose products are taken in complex arithmetic. It is set after presolve.
     """
 
-    def __init__(self, kinds: np.ndarray, sizes: np.ndarray, exponents: np.ndarray | None = None) -> None:
+    def __init__(
+        self, kinds: np.ndarray, sizes: np.ndarray, exponents: np.ndarray | None = None, hermitian: Mask | None = None
+    ) -> None:
         self.kinds: I64 = np.asarray(kinds, np.int64)
         self.sizes: I64 = np.asarray(sizes, np.int64)
         self.exponents: F64 = np.zeros(len(sizes)) if exponents is None else np.asarray(exponents, np.float64)
+        self.hermitian: Mask = np.zeros(len(sizes), bool) if hermitian is None else hermitian
         self.widths: I64 = np.where(self.kinds == Kind.PSD, self.sizes, 0)
         self.lengths: I64 = self.sizes * np.maximum(self.widths, 1)
         self.starts = offsets(self.lengths)
@@ -77,7 +81,10 @@ class Layout:
         return offsets(np.maximum(self.widths[self.line_block], 1))
 
     def take(self, blocks: np.ndarray | slice) -> "Layout":
-        return Layout(self.kinds[blocks], self.sizes[blocks], self.exponents[blocks])
+        return Layout(self.kinds[blocks], self.sizes[blocks], self.exponents[blocks], self.hermitian[blocks])
+
+    def with_hermitian(self, hermitian: Mask) -> "Layout":
+        return Layout(self.kinds, self.sizes, self.exponents, hermitian)
 
     def shape(self, block: int) -> tuple[int, ...]:
         return (int(self.sizes[block]),) * (2 if self.widths[block] else 1)

@@ -47,6 +47,7 @@ class PlanSettings:
 class IpmSettings:
     max_iters: int = 100  # in an attempt, unless the option says otherwise
     first_variant: Any = None  # a `Variant` for the first attempt, in place of the usual one
+    complex_pays: float = 150.0  # the n³ of a real form over its entries or elements, from which products are complex
 
     faces_pay: float = 5.0  # times cheaper; otherwise a large file gets one round of facial reduction first
     sparsest_for_dual_form: float = (

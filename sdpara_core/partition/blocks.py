@@ -80,7 +80,7 @@ def local_program(
     return replace(
         program,
         c=program.c[variables],
-        layout=block_owners.layout_of(rank),
+        layout=program.layout.take(slice(first, last)),
         entries=entries._replace(matrix=np.append(0, number + 1)[entries.matrix]),
         quadratic=Quadratic(number[P.row[own]], number[P.col[own]], P.value[own]),
         softness=None if program.softness is None else program.softness[block_owners.lines_of(rank)],

@@ -83,15 +83,27 @@ def _originals(sample: _Sample, blocks: Mask) -> tuple[I64, F64]:
     return np.where(wrong, np.arange(layout.count), original), np.where(wrong, 1.0, factor)
 
 
-def block_structure(program: Program, blocks: Mask) -> BlockStructure:
-    """Find the structure of the marked blocks, which must be PSD."""
+def _may_be_hermitian(program: Program, blocks: Mask) -> Mask:
+    """Rule most blocks out by counting entries, as a Hermitian one has R twice."""
     layout, (_, block, row, col, _) = program.layout, program.entries
-    # Counting entries rules most blocks out: a Hermitian one has R twice, and a repeated one is like another.
     even = blocks & (layout.sizes % 2 == 0)
     if even.any():
         half = (layout.sizes // 2)[block]
         even &= sums(block, 1.0 * (col < half) - (row >= half), layout.count) == 0
-    keys = np.where(blocks, np.bincount(block, minlength=layout.count) * (layout.lines + 1) + layout.sizes, -1)
+    return even
+
+
+def hermitian_blocks(program: Program, blocks: Mask) -> Mask:
+    """Return which of the marked blocks are Hermitian. They must be PSD."""
+    even = _may_be_hermitian(program, blocks)
+    return _hermitian(_Sample(program, even), even) if even.any() else even
+
+
+def block_structure(program: Program, blocks: Mask) -> BlockStructure:
+    """Find the structure of the marked blocks, which must be PSD."""
+    layout, even = program.layout, _may_be_hermitian(program, blocks)
+    counts = np.bincount(program.entries.block, minlength=layout.count)
+    keys = np.where(blocks, counts * (layout.lines + 1) + layout.sizes, -1)
     _, kind, copies = np.unique(keys, return_inverse=True, return_counts=True)
     alike = blocks & (copies[kind] > 1)
     if not (even | alike).any():

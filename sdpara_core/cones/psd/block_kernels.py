@@ -1,4 +1,8 @@
-"""Kernels that factor and multiply PSD blocks. Matrices are row-major."""
+"""Kernels that factor and multiply PSD blocks. Matrices are row-major.
+
+The real form [[R, -I], [I, R]] of a complex product follows from its upper half. So in a Hermitian block only those
+rows are multiplied, which takes the four real products of complex arithmetic in place of eight.
+"""
 
 from typing import NamedTuple
 
@@ -27,6 +31,7 @@ class Blocks(NamedTuple):
     size: I64
     start: I64
     first_line: I64
+    free_rows: I64  # the first rows, from which the others follow: half of a Hermitian block, else all
     sparse: I64  # whether X and dX have few non-zeros, listed by line in the two arrays below
     pattern_start: I64
     pattern: I32
@@ -79,6 +84,29 @@ def _invert(factor: F64, n: int, inverse: F64) -> None:
         for j in range(top + 1, n):
             for i in range(top, min(top + TILE, j)):
                 inverse[j * n + i] = inverse[i * n + j]
+
+
+@device
+def _copy_to_lower_half(blocks: Blocks, block: int, top: int, bottom: int, flat: F64) -> None:
+    """Write the rows [I, R] of a Hermitian block that go with some of its rows [R, -I]."""
+    n, half = blocks.size[block], blocks.free_rows[block]
+    for i in range(top, bottom if half < n else top):
+        upper, lower = flat[blocks.start[block] + i * n :], flat[blocks.start[block] + (half + i) * n :]
+        for j in range(half):
+            lower[j], lower[half + j] = -upper[half + j], upper[j]
+
+
+@kernel
+def restore_real_form(blocks: Blocks, group: Group, flat: F64) -> None:
+    """Average the two halves of Hermitian blocks, which rounding has made differ."""
+    for item in range(group.size):
+        block = group.blocks[item]
+        n, half = blocks.size[block], blocks.free_rows[block]
+        for i in range(half):
+            upper, lower = flat[blocks.start[block] + i * n :], flat[blocks.start[block] + (half + i) * n :]
+            for j in range(half):
+                upper[j], upper[half + j] = (upper[j] + lower[half + j]) / 2, (upper[half + j] - lower[j]) / 2
+        _copy_to_lower_half(blocks, block, 0, half, flat)
 
 
 @kernel
@@ -149,6 +177,7 @@ def multiply(
         at = start + block_rows.top[task] * n
         clear(out[at:], height * n)
         _times_direction(blocks, block, dY[at:], height, dX[start:], out[at:], work)
+        _copy_to_lower_half(blocks, block, block_rows.top[task], block_rows.bottom[task], out)
 
 
 class ScalingJob(NamedTuple):
@@ -209,8 +238,9 @@ def apply_scaling(blocks: Blocks, block_rows: BlockRows, first: int, last: int, 
             if job.sampled:  # F_k is symmetric, so it does not see the skew part
                 for place in range(at, at + height * n):
                     job.out[place] = job.target * job.X_inverse[place] - job.keep * job.Y[place] - job.out[place]
-            elif height == n:
-                _finish(job, start, n, 0, n)
+        _copy_to_lower_half(blocks, block, top, bottom, job.out)
+        if not job.sampled and height == blocks.free_rows[block]:
+            _finish(job, start, n, 0, n)
 
 
 @kernel

@@ -93,6 +93,8 @@ class Semidefinite(Cone):
         inside = self.tasks.over_sides(block_kernels.factor_blocks, self.tasks.small_groups, self.sides)
         for side, blocks, results in zip(self.sides, self.tasks.large, inside):
             results += [self._factor_together(side, block) for block in blocks]  # fewer than two for each thread
+        if self.tasks.hermitian_groups.values:
+            self.threads.run(block_kernels.restore_real_form, self.tasks.blocks, self.tasks.hermitian_groups, left)
         return all(inside[0]) and self._invert_sparse_blocks(X), all(inside[1])
 
     def apply_scaling(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:

@@ -23,9 +23,8 @@ def patterns(layout: Layout, touched: I64) -> Blocks:
         places = np.union1d(touched[np.repeat(sparse, counts)], layout.diagonal[sparse[layout.line_block]])
     block, row, col = layout.locate(places)
     per_line = np.bincount(layout.first_line[block] + row, minlength=layout.lines)
-    return Blocks(
-        layout.sizes, layout.starts, layout.first_line, sparse.astype(np.int64), offsets(per_line), col.astype(np.int32)
-    )
+    pattern = sparse.astype(np.int64), offsets(per_line), col.astype(np.int32)
+    return Blocks(layout.sizes, layout.starts, layout.first_line, layout.sizes // (1 + layout.hermitian), *pattern)
 
 
 def _lines(line: I64, index: I64, count: int) -> Lines:

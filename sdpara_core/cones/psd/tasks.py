@@ -21,13 +21,14 @@ TILES_FROM = 300  # the order from which all threads factor a block together, if
 _Sides = tuple[int, ByTask]  # groups of blocks for X, their number given first, followed by those for Y
 
 
-def _block_rows(sizes: I64, threads: int) -> block_kernels.BlockRows:
+def _block_rows(sizes: I64, rows: I64, threads: int) -> block_kernels.BlockRows:
+    """Cut the first `rows` of each block."""
     even = -(-sizes // (SLICE_HEIGHT * threads)) * threads
     counts = np.where(sizes <= WHOLE_UP_TO, 1, np.minimum(even, sizes // 32))
     block = owners(counts)
     index = ranges(0 * counts, counts)
     return block_kernels.BlockRows(
-        block, sizes[block] * index // counts[block], sizes[block] * (index + 1) // counts[block]
+        block, rows[block] * index // counts[block], rows[block] * (index + 1) // counts[block]
     )
 
 
@@ -51,11 +52,12 @@ class Tasks:
         sizes = layout.sizes
         seconds = block_product_seconds(layout.sizes)
         self.blocks = patterns(layout, touched)
-        self.all_block_rows = _block_rows(sizes, threads.count)
+        self.all_block_rows = _block_rows(sizes, sizes, threads.count)
         self.sparse = SparseFactor(layout, self.blocks)
         chosen, (block, top, bottom) = self.sparse.chosen, self.all_block_rows
         self.unfinished = ByTask(np.flatnonzero((bottom - top < sizes[block]) | chosen[block]).tolist())
-        self.block_rows = block_kernels.BlockRows._make(part[~chosen[block]] for part in self.all_block_rows)
+        multiplied = _block_rows(sizes, self.blocks.free_rows, threads.count)
+        self.block_rows = block_kernels.BlockRows._make(part[~chosen[block]] for part in multiplied)
         self.slice_cuts = spans(self._cuts((seconds[block] * (bottom - top) / sizes[block])[~chosen[block]]))
         self.column_blocks = _column_blocks(sizes, chosen)
         self.column_block_cuts = spans(
@@ -67,6 +69,7 @@ class Tasks:
         self.large = [np.flatnonzero(some).tolist() for some in (alone & ~chosen, alone)]
         self.small_groups = _sides(self._groups(~alone & ~chosen, seconds), self._groups(~alone, seconds))
         self.sparse_groups = ByTask(self._groups(chosen, seconds))
+        self.hermitian_groups = ByTask(self._groups(layout.hermitian & ~chosen, seconds))
         self.shared = threads.parts(seconds.sum()) > 1
         lanczos = step_kernels.MAX_LANCZOS + 8
         work_length = max(

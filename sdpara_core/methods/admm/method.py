@@ -15,7 +15,7 @@ from ...presolve import ALL_FACES, Choices, Pipeline, Presolver, for_iteration
 from ...presolve.objective_rows import without_repeated_blocks, without_soft_equalities
 from ...presolve.rearrange import Rearrangement
 from ...presolve.refocus import Recentring
-from ...presolve.structure import block_structure
+from ...presolve.structure import hermitian_blocks
 from ...runtime.clock import Clock
 from ...runtime.memory import INTERPRETER_BYTES, require
 from ...runtime.parallel.team import Team
@@ -46,7 +46,7 @@ def work_of(packing: Packing, program: Program, solve_operations: float = 0.0) -
 
 def step_operations(program: Program) -> float:
     """Predict a step with an exact projection, before the linear system is planned."""
-    hermitian = block_structure(program, program.layout.widths > 0).hermitian
+    hermitian = hermitian_blocks(program, program.layout.widths > 0)
     return work_of(Packing(program.layout, hermitian), program).of(1, 0)
 
 
@@ -81,7 +81,7 @@ class _Setup(Setup):
 
     def updated(self, pipeline: Pipeline, goal: Goal) -> Setup | None:
         program, setup = pipeline.reduced, copy(self)
-        if self.hermitian.any() and not block_structure(program, self.hermitian).hermitian[self.hermitian].all():
+        if self.hermitian.any() and not hermitian_blocks(program, self.hermitian)[self.hermitian].all():
             return None
         setup._pack(pipeline, goal)
         new, old = (each.steps[self.with_soft_equalities].reduced for each in (pipeline, self.pipeline))
@@ -92,7 +92,7 @@ class _Setup(Setup):
     def _divided(self, pipeline: Pipeline) -> Pipeline:
         """Deal the blocks out by the cost of their projections, and put them in the ranks' order."""
         program, layout, ranks = pipeline.reduced, pipeline.reduced.layout, self.team.size
-        hermitian = block_structure(program, layout.widths > 0).hermitian
+        hermitian = hermitian_blocks(program, layout.widths > 0)
         if ranks == 1:
             owners = in_one_process(layout)
         else:

@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from functools import partial
 
-from ...data.program import Point
+import numpy as np
+
+from ...data.program import Point, Program
 from ...options import Options
 from ...presolve import ALL_FACES, Choices, Pipeline, Presolver, for_iteration
+from ...presolve.structure import hermitian_blocks
 from ...runtime.clock import Clock
 from ...runtime.parallel.team import Team
 from ...schur.cost import operations_without_low_rank
 from ..base import Attempt, Method, Setup
 from ..goal import Goal, goal_for
 from ..history import History, Retry, remedies
-from ..settings import Settings
+from ..settings import IpmSettings, Settings
 from .distribution import Distribution
 from .memory import check_indices_fit, check_plan_fits
 from .plan import Analysis, Plan, in_order, workload_of
@@ -22,15 +26,27 @@ from .variant import PLAIN, Variant
 from .workspace import LocalProblem
 
 
+def _with_hermitian_marked(program: Program, settings: IpmSettings) -> Program:
+    """Mark the Hermitian blocks in which complex products save more than it costs to recognise them."""
+    layout = program.layout
+    if layout.widths.max(initial=0) <= settings.complex_pays:
+        return program
+    numbers = np.maximum(layout.lengths, np.bincount(program.entries.block, minlength=layout.count))
+    hermitian = hermitian_blocks(program, layout.widths**3.0 > settings.complex_pays * numbers)
+    return replace(program, layout=layout.with_hermitian(hermitian))
+
+
 class _Setup(Setup):
     def __init__(self, pipeline: Pipeline, plan: Plan, goal: Goal, settings: Settings, team: Team) -> None:
         self.pipeline, self.goal, self.cholesky = pipeline, goal, plan.cholesky
         self.plan, self.settings, self.team = plan, settings, team
-        self.distribution = Distribution(pipeline.reduced, plan)
+        self.distribution = Distribution(_with_hermitian_marked(pipeline.reduced, settings.ipm), plan)
         self.same_matrices = False  # as in the set-up that this one is an update of
 
-    def updated(self, pipeline: Pipeline, goal: Goal) -> Setup:
+    def updated(self, pipeline: Pipeline, goal: Goal) -> Setup | None:
         setup = _Setup(pipeline, self.plan, goal, self.settings, self.team)
+        if (setup.distribution.program.layout.hermitian != self.distribution.program.layout.hermitian).any():
+            return None
         setup.same_matrices = pipeline.reduced.has_matrices_of(self.pipeline.reduced)
         return setup
 
