@@ -4,10 +4,11 @@ import cvxpy as cp
 import numpy as np
 import picos
 import pytest
+from oracle import solve_with
 from scipy import io, sparse
 
 import cvxpy_sdpara.picos  # noqa: F401
-from sdpara_core import InputError, Problem, read, solve, write
+from sdpara_core import InputError, Problem, Solver, read, solve, write
 from sdpara_core.presolve.structure import block_structure
 from sdpara_core.problem import program_of
 
@@ -27,6 +28,28 @@ def test_the_largest_eigenvalue_comes_with_its_complex_eigenvector(kinds, option
     assert (problem.kinds, problem.sizes, result.status) == (["hermitian", "diagonal"], [5, 1], "optimal")
     assert result.X[0] == pytest.approx(values[-1] * np.eye(5) - C, abs=1e-5)
     assert result.Y[0] == pytest.approx(np.outer(vectors[:, -1], vectors[:, -1].conj()), abs=1e-5)
+
+
+@pytest.mark.parametrize(("n", "options"), [(3, {}), (40, {"threads": 1}), (90, {"threads": 2}), (160, {"threads": 3})])
+@pytest.mark.parametrize("band", [1, 200])
+def test_complex_products_follow_the_path_of_the_real_form(n, band, options):
+    C = np.tril(np.triu(hermitian(n, n), -band), band)
+    units = [[sparse.csr_array(([1.0], ([k], [k])), (n, n)), np.eye(3) * (k == 0)] for k in range(n)]
+    problem = Problem(np.ones(n), [[C, -np.eye(3)], *units])
+    options = options | {"presolve": "off", "method": "ipm"}
+    ours, real = (solve_with(problem, options, complex_pays=pays) for pays in (0, np.inf))
+    assert ours.status == real.status == "optimal" and abs(ours.iterations - real.iterations) <= 1
+    assert ours.primal_objective == pytest.approx(real.primal_objective, rel=1e-6)
+    assert np.linalg.eigvalsh(np.diag(ours.x) - C)[0] == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_large_block_is_solved_again_with_real_data(ranks):
+    C = hermitian(2, 80)
+    solver = Solver(Problem([1], [[C], [np.eye(80)]]), ranks=ranks)
+    for data in (C, 2 * C + np.eye(80), C.real):
+        solver.update(F=[[data], [np.eye(80)]])
+        assert solver.solve().x[0] == pytest.approx(np.linalg.eigvalsh(data)[-1])
 
 
 def test_entries_may_be_in_either_triangle_and_are_written_in_real_form(tmp_path):

@@ -47,6 +47,12 @@ def names_of(codes: I64) -> list[str]:
     return list(np.array([cone.name for cone in CONES])[positions(codes)].tolist())
 
 
+def first_nonsymmetric(layout: Layout) -> str | None:
+    """Return the name of the first exponential or power cone. Extended precision and proofs do not take those."""
+    own = np.isin(layout.kinds, (Exponential.code, Power.code))
+    return names_of(layout.kinds[own][:1])[0] if own.any() else None
+
+
 def with_exponents(layout: Layout, given: F64) -> Layout:
     """Check what the cones demand of their blocks, and give each that has an exponent its own."""
     wanted = np.zeros(layout.count, bool)

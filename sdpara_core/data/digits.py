@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -85,6 +85,13 @@ def _too_small(number: Any) -> InputError:
 
 def digits_of(program: Program) -> tuple[Longer, Longer]:
     """Return the elements of c, and of the entries' values, that the author gave with more digits."""
+    known = vars(program)  # as for a cached property, since a file's text takes long to read again
+    if "longer" not in known:
+        known["longer"] = _longer_numbers(program)
+    return cast(tuple[Longer, Longer], known["longer"])
+
+
+def _longer_numbers(program: Program) -> tuple[Longer, Longer]:
     costs, matrix, block, row, col, values = program.digits() if program.digits else Digits.none()
     layout, entries = program.layout, program.entries
     own = list(zip(entries.matrix.tolist(), program.places[0].tolist())) if len(values) else []

@@ -13,13 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..cones.catalogue import first_nonsymmetric
 from ..cones.geometry import cone_violation, scales_of
 from ..data.digits import digits_of
 from ..data.entries import Entries, summed
 from ..data.layout import Kind
 from ..data.program import Point, Program
 from ..errors import MemoryLimitError
-from ..methods.extended.statement import Scaled, unsupported_cone
+from ..methods.extended.statement import Scaled
 from ..precise.array import Vector, limbs_for
 from ..precise.operators import PreciseOperators
 from ..precise.solution import joined
@@ -149,7 +150,7 @@ def proved_bounds(
     solve: RoughSolve,
 ) -> Bounds:
     """Bound the optimum of a program, in the sense in which its results are given. `limbs` are those of the answer."""
-    if kind := unsupported_cone(program):
+    if kind := first_nonsymmetric(program.layout):
         return Bounds(causes=(f"there is no proof for {kind!r} cones",))
     limbs = max(limbs or 0, limbs_for(BITS))
     try:

@@ -4,10 +4,12 @@ The SCM's condition grows as 1 / μ², so a solve needs about twice the digits t
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ..cones.catalogue import first_nonsymmetric
 from ..data.program import Program
 from ..errors import InputError
 from ..options import DOUBLE, MOST_BITS, Options
@@ -36,8 +38,8 @@ def _bits_for(eps: float, settings: ExtendedSettings) -> int:
     return min(MOST_BITS, max(settings.least_bits, math.ceil(-2 * math.log2(eps))))
 
 
-def _operations(program: Program, bits: int, settings: ExtendedSettings, planned: float = 0.0) -> float:
-    """Predict the work of an iteration, as so many operations in double precision.
+def _work(program: Program, settings: ExtendedSettings, planned: float = 0.0) -> Callable[[int], float]:
+    """Predict the work of an iteration in so many bits, as so many operations in double precision.
 
     `planned` is that of an iteration in double precision, if one was planned. Only a plan counts the factor's fill.
     """
@@ -53,8 +55,8 @@ def _operations(program: Program, bits: int, settings: ExtendedSettings, planned
         + settings.per_element * one_by_one
         + settings.per_product * in_terms
     )
-    carried = (bits + settings.spare_bits(program)) * (1 + is_long.any())
-    return float(operations * (carried / settings.least_bits) ** 1.5)
+    spare, doubling = settings.spare_bits(program), 1 + is_long.any()
+    return lambda bits: float(operations * ((bits + spare) * doubling / settings.least_bits) ** 1.5)
 
 
 def _from_scratch(
@@ -69,9 +71,7 @@ def _from_scratch(
 
 
 def _can_extend(program: Program, options: Options) -> bool:
-    from .extended.statement import unsupported_cone
-
-    return options.method != "admm" and not unsupported_cone(program)
+    return options.method != "admm" and not first_nonsymmetric(program.layout)
 
 
 def asked_for(program: Program, options: Options, resumes: bool, settings: ExtendedSettings) -> list[ExtendedAttempt]:
@@ -79,9 +79,7 @@ def asked_for(program: Program, options: Options, resumes: bool, settings: Exten
     if options.precision == DOUBLE:
         return []
     if isinstance(options.precision, int):
-        from .extended.statement import unsupported_cone
-
-        if kind := unsupported_cone(program):
+        if kind := first_nonsymmetric(program.layout):
             raise InputError(
                 f"precision={options.precision} cannot be used with {kind!r} cones, which need precision=53"
             )
@@ -90,7 +88,7 @@ def asked_for(program: Program, options: Options, resumes: bool, settings: Exten
         return []
     bits = _bits_for(options.eps, settings)
     gets_only_doubles = program.is_model and not program.sense
-    if gets_only_doubles and settings.max_iters * _operations(program, bits, settings) > settings.model_budget:
+    if gets_only_doubles and settings.max_iters * _work(program, settings)(bits) > settings.model_budget:
         return []
     return _from_scratch(bits, options.eps, True, f"eps = {options.eps:g} needs", settings)
 
@@ -103,13 +101,12 @@ def as_remedy(
         return []
     bits, budget = _bits_for(options.eps, settings), max(settings.budget, settings.times_spent * spent)
     attempts = _from_scratch(bits, options.eps, True, "double precision fell short; going on to", settings)
-    costs = np.cumsum(
-        [settings.usual_iterations * _operations(program, attempt.bits, settings, planned) for attempt in attempts]
-    )
+    work = _work(program, settings, planned)
+    costs = np.cumsum([settings.usual_iterations * work(attempt.bits) for attempt in attempts])
     if costs[0] <= budget:
         return [attempt._replace(is_remedy=True) for attempt, cost in zip(attempts, costs) if cost <= budget]
     bits = max(settings.finishing_bits, math.ceil(-2 * math.log2(options.eps)))
-    iterations = int(budget / _operations(program, bits, settings, planned))
+    iterations = int(budget / work(bits))
     if iterations < settings.fewest_iterations or error > settings.warm_below:
         return []
     return [

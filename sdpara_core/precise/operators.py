@@ -7,6 +7,7 @@ import numpy as np
 from ..data.arrays import F64, I64, offsets
 from ..data.digits import digits_of
 from ..data.program import Program
+from ..graphs.lists import stable_order
 from . import limb_kernels
 from .array import Vector
 from .workers import Workers
@@ -29,7 +30,7 @@ def numbers_of(program: Program, limbs: int) -> Numbers:
 
 class SparseMatrix:
     def __init__(self, row: I64, col: I64, values: Vector, height: int, workers: Workers) -> None:
-        order = np.argsort(row, kind="stable")
+        order = stable_order(row)
         counts = np.bincount(row, minlength=height)
         self.start, self.index, self.values, self.workers = offsets(counts), col[order], values[order], workers
         self.tasks = workers.tasks(counts * workers.per_product + workers.per_result)

@@ -27,27 +27,27 @@ class PreciseSolution:
 
     def __init__(self, words: I32, layout: Layout) -> None:
         self.words, self.layout = words, layout
-        self._parts = np.split(words, np.cumsum([len(words) - 2 * layout.length - 2, layout.length, layout.length]))
+        self._point: Any = point_in(words, len(words) - 2 * layout.length - 2, layout.length)
 
     @cached_property
     def x(self) -> np.ndarray:
-        return Vector(self._parts[0]).decimals()
+        return self._point.x.decimals()
 
     @cached_property
     def X(self) -> list[np.ndarray]:
-        return self.layout.split(Vector(self._parts[1]).decimals())
+        return self.layout.split(self._point.X.decimals())
 
     @cached_property
     def Y(self) -> list[np.ndarray]:
-        return self.layout.split(Vector(self._parts[2]).decimals())
+        return self.layout.split(self._point.Y.decimals())
 
     @property
     def primal_objective(self) -> Decimal:
-        return Decimal(Vector(self._parts[3]).decimals()[0])
+        return Decimal(Vector(self.words[-2:]).decimals()[0])
 
     @property
     def dual_objective(self) -> Decimal:
-        return Decimal(Vector(self._parts[3]).decimals()[1])
+        return Decimal(Vector(self.words[-2:]).decimals()[1])
 
     def __repr__(self) -> str:
         return f"PreciseSolution(primal_objective={self.primal_objective}, dual_objective={self.dual_objective})"

@@ -2,6 +2,7 @@
 
 For a PSD block S, take any R and δ. Then S = RR' + δI + E defines E, and λ_min(S) ≥ δ - ‖E‖. R is the computed Cholesky
 factor of S - δI, so E is tiny. The proof rests only on the bound for the rounding in RR', and not on the factorization.
+Double precision is tried first. It decides unless λ_min(S) is within its rounding of zero.
 """
 
 import math
@@ -9,11 +10,34 @@ import math
 import numpy as np
 
 from ..cones.catalogue import in_tail
-from ..data.arrays import ranges, run_bounds
+from ..data.arrays import F64, ranges, run_bounds
 from ..data.layout import Kind, Layout
 from ..precise.array import Vector, rounding_unit
 from ..precise.blocks import Blocks
 from ..precise.workers import Workers
+from .dimacs import ROUNDING
+
+UNDERFLOW = 1e-140  # the squares of smaller numbers may be lost
+
+
+def _factors(stack: F64, shifts: F64) -> F64 | None:
+    """Return the Cholesky factors of the matrices less their shifts, if they all have one."""
+    try:
+        return np.asarray(np.linalg.cholesky(stack - shifts[:, None, None] * np.eye(stack.shape[1])), np.float64)
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _holds_in_double(stack: F64, radius: float) -> bool | None:
+    """Decide for some matrices of one order, whose elements have been rounded. Return None if that takes more bits."""
+    n = stack.shape[1]
+    sizes = np.abs(np.trace(stack, axis1=1, axis2=2)) + np.linalg.norm(stack, axis=(1, 2))
+    shifts = 2 * radius + 4 * (n + 4) * ROUNDING * sizes + UNDERFLOW
+    if (R := _factors(stack, shifts)) is None:
+        return False if _factors(stack, -shifts) is None else None
+    miss = np.linalg.norm(stack - shifts[:, None, None] * np.eye(n) - R @ R.transpose(0, 2, 1), axis=(1, 2))
+    rounding = (n + 4) * ROUNDING * (np.square(R).sum(axis=(1, 2)) + sizes + shifts)
+    return bool((2 * miss + rounding <= 0.99 * shifts - radius).all()) or None
 
 
 class Membership:
@@ -38,6 +62,9 @@ class Membership:
 
     def _holds_in_squares(self, flat: Vector, radius: float) -> bool:
         S, layout = flat[self.in_squares], self.blocks.layout
+        in_double = [_holds_in_double(stack, radius) for stack in layout.stacks(S.rounded())]
+        if all(in_double) or False in in_double:
+            return all(in_double)
         n, size = int(layout.sizes.max()), S.largest()
         shift = 2 * radius + 64 * self.unit * (n + 2) * math.sqrt(layout.length) * size
         S[layout.diagonal] -= shift

@@ -7,7 +7,6 @@ from oracle import chain, disguised, planted, solve_with
 from processes import mpiexec
 
 from sdpara_core import Problem, pop, solve
-from sdpara_core.cholesky import lapack
 from sdpara_core.cholesky.lapack import Lapack
 from sdpara_core.cholesky.supernodal import Supernodal
 from sdpara_core.methods.ipm.plan import Analysis
@@ -118,31 +117,29 @@ def test_single_precision_factor_gives_a_double_precision_answer(cholesky):
     assert mixed.primal_objective == pytest.approx(double.primal_objective, rel=1e-6)
 
 
+def definite(m):
+    G = np.random.default_rng(m).standard_normal((m, m))
+    return np.eye(m) + (G + G.T) / (6 * m**0.5)
+
+
 @pytest.mark.parametrize("precision", [np.float64, np.float32])
-@pytest.mark.parametrize(("m", "count"), [(100, 1), (777, 2), (1024, 3), (1500, 9)])
-def test_tiles_solve_like_numpy(monkeypatch, m, count, precision):
-    monkeypatch.setattr(lapack, "TILES_FROM", 0)
-    monkeypatch.setattr(tiles, "THREADED_UP_TO", 0)
-    monkeypatch.setattr(tiles, "SMALL_TILES_UP_TO", 1000)
-    rng = np.random.default_rng(m)
-    B, rhs = np.cov(rng.standard_normal((m, 3 * m))), rng.standard_normal(m)
-
-    def fill(batch, values):
-        values.view(precision)[: m * m] = np.triu(B).ravel()
-
+@pytest.mark.parametrize(("m", "count"), [(100, 1), (777, 2), (1024, 3), (tiles.SMALL_TILES_UP_TO + 50, 3)])
+def test_tiles_factor_like_numpy(m, count, precision):
+    B, single = definite(m), precision == np.float32
+    values = np.zeros(m * m)
+    stored = values.view(precision)[: m * m].reshape(m, m)
     with Threads(count) as threads:
-        back_end = Lapack(m, threads)
-        back_end.single = precision == np.float32
-        assert back_end.factor(fill)
-        assert back_end.solve(rhs) == pytest.approx(np.linalg.solve(B, rhs), abs=1000 * float(np.finfo(precision).eps))
-        B[m // 2, m // 2] = -1
-        assert not back_end.factor(fill)
+        stored[:] = np.triu(B)
+        assert tiles.factor(values, m, threads, single)
+        np.testing.assert_allclose(np.triu(stored), np.linalg.cholesky(B).T, atol=100 * np.finfo(precision).eps)
+        stored[:] = np.triu(B)
+        stored[m // 2, m // 2] = -1
+        assert not tiles.factor(values, m, threads, single)
 
 
-@pytest.mark.parametrize(("m", "count"), [(5, 1), (96, 2), (97, 2), (313, 3), (1100, 2)])
-def test_tiles_invert_like_numpy(monkeypatch, m, count):
-    monkeypatch.setattr(tiles, "SMALL_TILES_UP_TO", 1000)
-    B = np.cov(np.random.default_rng(m).standard_normal((m, 3 * m)))
+@pytest.mark.parametrize(("m", "count"), [(5, 1), (96, 2), (97, 2), (313, 3), (tiles.SMALL_TILES_UP_TO + 50, 2)])
+def test_tiles_invert_like_numpy(m, count):
+    B = definite(m)
     L, inverse = B.flatten(), np.full((m, m), np.nan)
     with Threads(count) as threads:
         assert tiles.factor(L, m, threads)

@@ -6,7 +6,6 @@ from oracle import planted
 from sdpara_core import solve
 from sdpara_core.methods.ipm.plan import Analysis, in_order
 from sdpara_core.methods.ipm.scaled_data import ScaledData
-from sdpara_core.operators import dense_data
 from sdpara_core.operators.variables import Variables
 from sdpara_core.options import Options
 from sdpara_core.runtime.parallel.team import Team
@@ -17,20 +16,17 @@ BLOCKS = st.lists(st.tuples(st.sampled_from(["psd", "soc", "diagonal"]), st.inte
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_full_places_are_kept_as_a_matrix(threads, monkeypatch):
-    dense = planted(3, 40, (("psd", 12), ("diagonal", 9), ("soc", 4), ("zero", 3)), density=0.6)
+def test_full_places_are_kept_as_a_matrix(threads):
+    dense = planted(3, 150, (("psd", 50), ("diagonal", 9), ("zero", 3)), density=0.6)
     program, rng = dense.program(), np.random.default_rng(0)
     program = in_order(program, Analysis(program, 1).plan(Options())).reduced
     x, Y = rng.standard_normal(program.m), program.combination(1.0, rng.standard_normal(program.m))
-    diagonals = []
-    for fewest in (np.inf, 0):
-        monkeypatch.setattr(dense_data, "FEWEST_ENTRIES", fewest)
-        with Threads(threads) as pool:
-            data = ScaledData(program, Variables(program.m, Team(), None), pool)
-            assert data.products(Y) == pytest.approx(program.products(Y))
-            assert data.add_combination(data.zeros(), x, 2.0) == pytest.approx(program.combination(2.0, x))
-            data.cone.linearise(*[data.cone.identity()] * 2)
-            diagonals.append(data.scm_diagonal())
-    assert data.dense and len(data.by_matrix.value)
-    assert diagonals[0] == pytest.approx(diagonals[1])
+    with Threads(threads) as pool:
+        data = ScaledData(program, Variables(program.m, Team(), None), pool)
+        assert data.dense and len(data.by_matrix.value)
+        assert data.products(Y) == pytest.approx(program.products(Y))
+        assert data.add_combination(data.zeros(), x, 2.0) == pytest.approx(program.combination(2.0, x))
+        data.cone.linearise(*[data.cone.identity()] * 2)
+        squares = [(program.combination(0.0, unit)[: data.equalities.start] ** 2).sum() for unit in np.eye(program.m)]
+        assert data.scm_diagonal() == pytest.approx(squares)
     dense.assert_solved(solve(dense.problem(), threads=threads))

@@ -90,6 +90,26 @@ def test_a_semidefinite_constraint_shrinks_its_block(forcing):
     assert (reduced.m, reduced.sizes) == (4, [5 - np.linalg.matrix_rank(forcing)])
 
 
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("excess", [0.0, -1e-3, 1e-3])
+def test_fixed_elements_that_make_rows_of_y_parallel_merge_them(seed, excess):
+    rng, n = np.random.default_rng(seed), 12
+    C, v = rng.standard_normal((n, n)), rng.choice([-2.0, -1, 0.5, 3], n)
+    pairs = [(k, k) for k in range(n)] + [(0, 1), (1, 2), (0, 2), (2, 3), (7, 9)]
+    F = [[(E := np.outer(*np.eye(n)[[i, j]]) * rng.choice([-1, 4])) + E.T] for i, j in pairs]
+    c = np.array([inner(blocks, [np.outer(v, v)]) for blocks in F])
+    c[-1] *= 1 + excess
+    dense = Dense(c, [[C + C.T], *F], ["psd"])
+    (face,) = dual_face(dense.program())
+    assert face.reduced.layout.sizes.tolist() == [n - 3 - (excess == 0)]
+    result = solve(dense.problem())
+    if excess > 0:
+        assert result.status == "dual_infeasible"
+    else:
+        assert result.status in ("optimal", "inaccurate") and np.abs(dense.dimacs(result)).max() < 1e-6
+        assert result.primal_objective == pytest.approx(solve(dense.problem(), precision=200).primal_objective, 1e-5)
+
+
 @pytest.mark.parametrize("null", [np.eye(4)[3], np.array([0, 2.0, 0, -1])])
 def test_a_zero_diagonal_or_a_singular_minor_shrinks_its_block(null):
     base, basis = planted(8, 4, [("psd", 3)]), np.eye(4)[:3] + np.outer(null[:3], np.eye(4)[3])

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...data.arrays import F64, I64, offsets, owners, run_bounds, sums
 from ...data.program import Program
+from ...graphs.lists import stable_order
 from ...precise.array import Vector, rounding_unit
 from ...precise.factor import SupernodalMatrix
 from ...precise.factor_kernels import Panels
@@ -30,7 +31,7 @@ SHIFTS = 4  # that are tried, each larger by a limb
 
 
 def _by_column(variable: I64, m: int) -> tuple[I64, I64]:
-    return offsets(np.bincount(variable, minlength=m)), np.argsort(variable, kind="stable")
+    return offsets(np.bincount(variable, minlength=m)), stable_order(variable)
 
 
 def _submatrices(program: Program, values: Vector, workers: Workers) -> tuple[Submatrices, F64]:

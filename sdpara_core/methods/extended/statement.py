@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ...cones.catalogue import names_of
-from ...cones.nonsymmetric.cone import Exponential, Power
 from ...data.arrays import inverse
 from ...data.program import Point, Program
 from ...options import BACK_END_PATHS, Options
@@ -21,11 +19,6 @@ from ..settings import Settings
 
 FLAT_VECTORS, PER_ENTRY = 36, 12  # numbers that a solve holds for each element of X, and for each entry of the data
 WORDS_IN_SUM = 5  # for each word of the SCM, while the ranks add up their parts
-
-
-def unsupported_cone(program: Program) -> str | None:
-    kinds = program.layout.kinds
-    return next(iter(names_of(kinds[np.isin(kinds, (Exponential.code, Power.code))][:1])), None)
 
 
 class Scaled:

@@ -1,9 +1,12 @@
 """Facial reduction of Y (Borwein and Wolkowicz 1981), with candidates like those of Permenter and Parrilo (2018).
 
 If Z = Σ d_k F_k is semidefinite and c'd = 0, then Z•Y = 0, so Y lies in Z's null space. The candidates are the F_k that
-cost nothing and look semidefinite, and Z is their sum. Pivoted Cholesky tests it, and gives a basis in which Z fills
-only the pivots' lines. Those lines are dropped. Undoing moves x along d until X is PSD.
+cost nothing and look semidefinite, and Z is their sum. Failing those, they come from the 2×2 minors of Y that are fixed
+and singular. Pivoted Cholesky tests Z, and gives a basis in which it fills only the pivots' lines. Those lines are
+dropped. Undoing moves x along d until X is PSD.
 """
+
+from copy import copy
 
 import numpy as np
 
@@ -17,13 +20,15 @@ from ...graphs.search_kernels import components
 from ...verdict.dimacs import data_sizes
 from ...verdict.rays import dual_infeasibility_ray
 from ...verdict.units import natural_units
-from ..base import Reduction
+from ..base import Reduction, Weights
+from ..parallel_rows import parallel_rows
 from ..pipeline import Pipeline
 from ..rearrange import Rearrangement
 from .congruence import Congruence, LineMatrix, terms_in_congruence
-from .lifting import VIOLATION, least_lift, strict_lift
+from .lifting import VIOLATION, least_lift, lifted, strict_lift
 
 RANK_TOLERANCE = 1e-13
+SINGULAR = 1e-15  # the determinant of a minor, over the product of its diagonal
 LARGEST_RANK = 300
 MAX_GROWTH, ALWAYS_AFFORDABLE = 8, 3e6  # of the data in a change of basis; and terms that need no such limit
 SEARCHES = 3  # each leaves out the candidates that spoilt the last sum
@@ -56,6 +61,33 @@ def _plausibly_semidefinite(program: Program, candidates: Mask) -> Mask:
     diagonal = sums(row, value * (row == col), len(keys))
     failing = value * value > diagonal[row] * diagonal[col] * (1 + 1e-12)
     return candidates & (sums(entries.matrix[own], failing, program.m + 1) == 0)
+
+
+def _from_singular_minors(program: Program) -> F64:
+    """Return the d of Z = Σ vv', with a null vector v for each singular 2×2 minor of Y whose elements are all fixed.
+
+    An F_k of one entry fixes an element. Such a minor says that two rows of Y are parallel, as for points that must
+    coincide.
+    """
+    entries, count = program.entries, program.m + 1
+    fixes = (np.bincount(entries.matrix, minlength=count) == 1) & np.append(
+        False, ~program.quadratic.support(program.m)
+    )
+    own = np.flatnonzero(fixes[entries.matrix] & (program.layout.widths > 0)[entries.block])
+    k, value, (row, col) = entries.matrix[own], entries.value[own], (line[own] for line in program.lines)
+    on = row == col
+    element = program.c[k - 1] / np.where(on, value, 2 * value)
+    diagonal, source = np.zeros(program.layout.lines), np.zeros(program.layout.lines, np.int64)
+    source[row[on]] = np.flatnonzero(on)
+    diagonal[row[on]] = element[source[row[on]]]
+
+    # For the minor [[a, e], [e, b]] with e² = ab, vv' is [[1 / a, -e / ab], [-e / ab, 1 / b]].
+    product = np.where(diagonal[row] > 0, diagonal[row] * diagonal[col], 0.0)
+    minors = np.flatnonzero(~on & (np.abs(element**2 - product) < SINGULAR * product))
+    ends = np.append(row[minors], col[minors])
+    used = np.append(minors, source[ends])
+    weights = np.append(-element[minors] / product[minors], 1 / diagonal[ends])
+    return sums(k[used], weights / value[used], count)
 
 
 def _echelon_forms(stack: F64) -> tuple[I64, F64, Mask]:
@@ -116,37 +148,61 @@ def _null_space(program: Program, direction: F64) -> tuple[Mask, LineMatrix, Mas
     return is_pivot, LineMatrix(*map(np.concatenate, zip(*parts))), indefinite
 
 
-class DualFace(Rearrangement):
-    """Y is zero in the `dropped` lines, and Σ direction_k F_k is definite there and zero elsewhere.
+class DualFace(Reduction):
+    """In the given basis, Y is zero in the `dropped` lines, and Σ direction_k F_k is definite there and zero elsewhere.
 
     If the problem has a duality gap, the smaller one has the dual's value. With `strict`, undoing therefore lifts x
     only if that makes X definite, which proves that x is feasible; otherwise the verdict sees the violation.
     """
 
-    def __init__(self, program: Program, direction: F64, dropped: Mask, strict: bool) -> None:
-        self.direction, self.strict = direction[1:], strict
+    def __init__(
+        self, program: Program, direction: F64, dropped: Mask, strict: bool, basis: Congruence | None = None
+    ) -> None:
+        self.original, self.direction, self.strict, self.rounds_data = program, direction[1:], strict, bool(basis)
+        self.inner = Pipeline(program, [basis] if basis else [])
+        program = self.inner.reduced
         row, col = program.lines
         remains = sums(program.entries.matrix, ~dropped[row] & ~dropped[col], program.m + 1)[1:] > 0
         variables = np.flatnonzero((self.direction == 0) | remains)
-        super().__init__(program, *without_lines(program.layout, dropped), variables)
+        self.selection = Rearrangement(program, *without_lines(program.layout, dropped), variables)
+        self.inner.steps.append(self.selection)
+        self.reduced = self.inner.reduced
 
     def again(self, program: Program) -> "DualFace | None":
-        """The face stays if the matrices of its direction do, and still cost nothing."""
+        """The face stays if the matrices of its direction do, and their costs."""
         used = self.direction != 0
         own = np.append(False, used)[program.entries.matrix]
         is_same = (program.entries.value[own] == self.original.entries.value[own]).all()
-        return self.moved(program) if is_same and not program.c[used].any() else None
+        if not is_same or (program.c != self.original.c)[used].any() or not (inner := self.inner.again(program)):
+            return None
+        new = copy(self)
+        new.original, new.inner, new.reduced = program, inner, inner.reduced
+        return new
+
+    def carry(self, weights: Weights) -> Weights:
+        return self.inner.carry(weights)
+
+    def forward(self, point: Point) -> Point:
+        return self.inner.forward(point)
+
+    def _shared(self, x: F64) -> F64:
+        """Share x evenly among the matrices of Z that are parallel on the face. Then X needs less lifting."""
+        entries, is_used = self.reduced.entries, self.direction[self.selection.constraints] != 0
+        own = np.flatnonzero(np.append(False, is_used)[entries.matrix])
+        leader, factor = parallel_rows(entries.matrix[own] - 1, self.reduced.places[0][own], entries.value[own], len(x))
+        return np.asarray(factor * sums(leader, factor * x, len(x))[leader] / sums(leader, factor**2, len(x))[leader])
 
     def undo(self, point: Point, ray: bool) -> Point:
-        x, X, Y = super().undo(point, ray)
-        program = self.original
+        program, on_face = self.original, cone_violation(self.reduced.layout, point.X, False)
+        x, X, Y = self.inner.undo(point if ray else point._replace(x=self._shared(point.x)), ray)
         Z = program.combination(0.0, self.direction)
         allowed = VIOLATION * data_sizes(program)[1]
         if self.strict and not ray:
             t = strict_lift(program.layout, program.combination(-1.0, x), Z, allowed)
+        elif ray:
+            t = least_lift(program.layout, X, Z, allowed + 2 * on_face, 0.0)
         else:
-            allowed += 2 * cone_violation(self.reduced.layout, point.X, False)
-            t = least_lift(program.layout, X, Z, allowed, rounds=not ray)
+            return lifted(program, Point(x, X, Y), self.direction, allowed + 2 * on_face)
         return Point(x + t * self.direction, X + t * Z, Y)
 
 
@@ -162,10 +218,20 @@ def _on_diagonal(program: Program, sign: F64, strict: bool) -> DualFace | None:
     return DualFace(program, _direction(program, sign), dropped, strict)
 
 
-def shrink_to_diagonal_face(program: Program) -> DualFace | None:
+def shrink_to_diagonal_face(program: Program) -> Rearrangement | None:
     """Return the reduction by the diagonal candidates alone, which needs no change of basis."""
     sign, diagonal = _signs(program)
-    return _on_diagonal(program, sign * diagonal, strict=False)
+    face = _on_diagonal(program, sign * diagonal, strict=False)
+    return face.selection if face else None
+
+
+def _in_null_space(program: Program, direction: F64, dropped: Mask, U: LineMatrix, strict: bool) -> list[Reduction]:
+    if not len(U.value):
+        return [DualFace(program, direction, dropped, strict)]
+    affordable = MAX_GROWTH * (len(program.entries.value) + program.layout.length) + ALWAYS_AFFORDABLE
+    if terms_in_congruence(program, U) > affordable:
+        return []
+    return [DualFace(program, direction, dropped, strict, Congruence(program, U))]
 
 
 def dual_face(program: Program, strict: bool = False) -> list[Reduction]:
@@ -180,18 +246,13 @@ def dual_face(program: Program, strict: bool = False) -> list[Reduction]:
             break
         direction = _direction(program, sign)
         dropped, U, indefinite = _null_space(program, direction)
-        if indefinite.any():
-            sign *= sums(program.entries.matrix, indefinite[program.lines[0]], program.m + 1) == 0
-            continue
-        if not len(U.value):
-            return [DualFace(program, direction, dropped, strict)]
-        if (
-            terms_in_congruence(program, U)
-            > MAX_GROWTH * (len(program.entries.value) + program.layout.length) + ALWAYS_AFFORDABLE
-        ):
-            break
-        basis = Congruence(program, U)
-        return [basis, DualFace(basis.reduced, direction, dropped, strict)]
+        if not indefinite.any():
+            return _in_null_space(program, direction, dropped, U, strict)
+        sign *= sums(program.entries.matrix, indefinite[program.lines[0]], program.m + 1) == 0
+    if (direction := _from_singular_minors(program)).any():
+        dropped, U, indefinite = _null_space(program, direction)
+        if not indefinite.any():
+            return _in_null_space(program, direction, dropped, U, strict)
     return []
 
 

@@ -59,7 +59,7 @@ class PrimalFace(Reduction):
         size = float(np.abs(Y[self.places]).max())  # of the elements that the lift must outweigh
         allowed = self.violation * size + 2 * cone_violation(self.reduced.layout, point.Y, True)
         allowed += 4 * ROUNDING * float(np.abs(point.Y).max())  # an earlier lift may have made Y large
-        Y[self.diagonal] = least_lift(layout, Y, Z, allowed, rounds=False) if size else 0.0
+        Y[self.diagonal] = least_lift(layout, Y, Z, allowed, noise=0.0) if size else 0.0
         return Point(x, X, Y)
 
     def forward(self, point: Point) -> Point:
