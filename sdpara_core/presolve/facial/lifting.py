@@ -52,13 +52,14 @@ def lifted(program: Program, point: Point, direction: F64, allowed: float) -> Po
     Rounding may stop that short. Then a multiple of I makes up the rest, if the gap that it opens is the smaller error.
     """
     (x, X, Y), layout, Z = point, program.layout, program.combination(0.0, direction)
-    t = least_lift(layout, X, Z, allowed, ROUNDING * Z.max())
+    noise = ROUNDING * norm(Z)
+    t = least_lift(layout, X, Z, allowed, noise)
     identity = np.zeros(layout.length)
     identity[layout.diagonal] = 1.0
     gap_per_violation = data_sizes(program)[1] * float(identity @ Y) / (1 + 2 * abs(float(program.c @ x)))
-    falls_short = ROUNDING * Z.max() * t > allowed and np.isin(layout.kinds, (Kind.PSD, Kind.DIAGONAL)).all()
+    falls_short = noise * t > allowed and np.isin(layout.kinds, (Kind.PSD, Kind.DIAGONAL)).all()
     if falls_short and 0 < gap_per_violation < 1 and (inwards := _towards_identity(program, identity)) is not None:
-        noise = ROUNDING * norm(Z) / gap_per_violation
+        noise /= gap_per_violation
         t = least_lift(layout, X, Z, allowed, noise)
         x, X = x + noise * t * inwards, X + noise * t * identity
     return Point(x + t * direction, X + t * Z, Y)
