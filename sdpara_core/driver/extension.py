@@ -89,8 +89,8 @@ class Extension:
         start = None
         if saved:
             start = saved.point if saved.words is None else point_in(saved.words, written.m, written.layout.length)
-        elif attempt.is_warm and self.judge.best:
-            start = self.presolver.meant.undo(self.judge.best)
+        elif attempt.is_warm and self.presolver.best_iterate:
+            start = self.presolver.meant.undo(self.presolver.best_iterate)
         if start:
             self.start = (
                 self.statement.forward(start, self.limbs),

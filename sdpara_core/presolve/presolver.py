@@ -69,6 +69,7 @@ class Presolver(Reductions):
         return self.meant.reduced
 
     def _start_judging(self) -> None:
+        self.best_iterate: Point | None = None  # as it was offered; making its cliques agree may leave the cone
         self.judge = Judge(self.written, self.program, self.meant.undo, self.units, self.options.eps, self.lost)
         self.bounds_in_the_way: Mask | None = None  # the far bounds that an iterate or a ray has crossed
         self.ran_to_far_bound = False  # whether it was a ray
@@ -149,7 +150,17 @@ class Presolver(Reductions):
 
     def offer_point(self, point: Point) -> float:
         """Have a point of `program` judged, and return its error."""
-        return self.judge.offer_point(self._for_judge(point))
+        judge, before, eps = self.judge, self.judge.best, self.options.eps
+        error = judge.offer_point(agreed := self._for_judge(point))
+        if self.conversion and not self.written.is_model and eps < error < self.settings.restorable * eps:
+            from .chordal.least_change import nearer_to_equations  # most solves start faster without it
+
+            agreed = self.meant.undo(agreed)
+            agreed = agreed._replace(Y=nearer_to_equations(self.written, agreed, self.conversion.home()))
+            error = min(error, judge.offer_point(self._for_judge(self.meant.forward(agreed))))
+        if judge.best is not before:
+            self.best_iterate = point
+        return error
 
     def offer_feasible(self, point: Point) -> bool:
         return self.judge.offer_feasible(self._for_judge(point))

@@ -148,6 +148,13 @@ class Conversion:
             Y[reduced.layout.starts[-2] :] = -self._subtree_sums(multipliers)[self.by_equality]
         return Point(x, X, Y)
 
+    def home(self) -> I64:
+        """Return for each flat place of Y the one from which `reconciled` copies it, which may be itself."""
+        copies, home = self.copies, np.arange(self.reduced.layout.length)
+        in_Y = ~self.by_equality[copies.link]
+        home[copies.place[in_Y]] = copies.at_home[in_Y]
+        return home
+
     def relinked(self, point: Point) -> Point:
         """Return a saved point with the links' variables found anew, as release 0.2.0 had other clique trees."""
         x, _, Y = self.reconciled(point, ray=False)
