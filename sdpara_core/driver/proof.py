@@ -93,6 +93,8 @@ class _Proof:
         """Yield sides and margins. One solve serves both sides, unless one of them has no interior."""
         if self._open():
             yield self._open(), MARGINS[0]
+        if len(self._open()) == 2:
+            yield self._open(), MARGINS[1]
         for margin in MARGINS[1:]:
             yield from (([dual], margin) for dual in self._open())
 

@@ -196,10 +196,10 @@ class AdmmSettings:
     rival_iterations: float = 8.0  # it takes twice as many, but mostly in single precision and at full speed
     least_rival: float = 2e10  # operations, below which ADMM is not tried
     set_up_per_entry: float = 2e4  # operations
-    fewest_steps: float = 35.0  # nor if the trial would have fewer exact steps after its set-up,
+    fewest_steps: float = 26.0  # nor if the trial would have fewer exact steps after its set-up,
     finest_eps: float = 1e-9  # or eps is below this,
     fewest_iterations: int = 200  # or max_iters is
-    trial_share: float = 0.12  # after this, ADMM goes on only if its rate says that it will finish
+    trial_share: float = 0.09  # after this, ADMM goes on only if its rate says that it will finish
     finish_share: float = 0.5  # within this
 
 

@@ -13,9 +13,10 @@ from scipy.linalg import hilbert
 import cvxpy_sdpara  # noqa: F401
 from sdpara_core import InputError, MemoryLimitError, Problem, Solver, read, solve
 from sdpara_core.methods.precision import as_remedy
-from sdpara_core.methods.settings import DEFAULTS
+from sdpara_core.methods.settings import DEFAULTS, ExtendedSettings, Settings
 from sdpara_core.options import Options
 from sdpara_core.problem import program_of
+from sdpara_core.solver import solve_program
 
 EYE = np.eye(2)
 # The largest eigenvalue of [[1/10, 1], [1, -1/10]] is √1.01.
@@ -242,6 +243,12 @@ def test_more_bits_are_a_remedy_where_double_precision_falls_short():
     assert solve(Problem([1, 0], F), precision=53, **options).status != "optimal"
     result = solve(Problem([1, 0], F), **options)
     assert result.status == "optimal" and result.precision > 53
+
+
+def test_a_split_problem_is_finished_from_its_last_iterate(public):
+    settings = Settings(extended=ExtendedSettings(usual_iterations=10**6), max_attempts=1)
+    result = solve_program(program_of(read(public("power/opf118"))), {"eps": 1e-10}, settings)
+    assert result.status == "optimal" and 53 < result.precision < 106
 
 
 def test_long_rows_stay_out_of_a_sparse_scm():

@@ -14,7 +14,12 @@ from processes import ROOT, sdpara, strict_json
 
 import cvxpy_sdpara.picos  # noqa: F401
 from sdpara_core import Problem, solve, write
-from sdpara_core.result import solution_of
+from sdpara_core.data.program import Point
+from sdpara_core.presolve.chordal.choice import conversion_for
+from sdpara_core.presolve.chordal.least_change import nearer_to_equations
+from sdpara_core.presolve.settings import PresolveSettings
+from sdpara_core.problem import problem_of
+from sdpara_core.result import point_of, solution_of
 
 SEEDS = st.integers(0, 10**6)
 
@@ -188,3 +193,15 @@ def test_a_variable_is_split_once_its_ties_are_gone(spelling, tmp_path, capsys):
     Z, y, multipliers = (each.dual_value for each in problem.constraints)
     from_tie = ~band * multipliers if spelling == "masked" else multipliers - multipliers.T
     assert np.abs(C - Z + np.diag(y) + from_tie).max() < 1e-5
+
+
+@pytest.mark.parametrize("hermitian", [False, True])
+def test_a_small_change_restores_the_equations_and_keeps_the_cliques_in_agreement(hermitian):
+    program = sparse_problem(0, hermitian=hermitian).program()
+    conversion, _ = conversion_for(program, "on", PresolveSettings())
+    split = conversion.reduced
+    x, X, Y = point_of(solve(problem_of(split), chordal="off"))
+    spoilt = conversion.reconciled(Point(x, X, Y * (1 + 1e-4)), ray=False)
+    restored = conversion.reconciled(spoilt._replace(Y=nearer_to_equations(split, spoilt, conversion.home())), False)
+    before, after = (np.linalg.norm(split.products(point.Y)[1:] - split.c) for point in (spoilt, restored))
+    assert after < before / 90 and np.linalg.norm(restored.Y - spoilt.Y) < 2e-4 * np.linalg.norm(Y)

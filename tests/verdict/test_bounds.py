@@ -106,7 +106,7 @@ def test_what_has_no_proof_says_why():
         assert solve(Problem([1], [[[1, 1]], [[1, -1]]]), rigorous=True).bounds == (-math.inf, math.inf)
 
 
-@pytest.mark.parametrize("power", [10, 25, 45])
+@pytest.mark.parametrize("power", [3, 10, 14, 15, 16, 25, 45])
 def test_membership_tells_a_point_just_inside_from_one_just_outside(power):
     layout, step = Layout(np.array([0, 1, 2]), np.array([2, 3, 1])), Fraction(1, 10**power)
     with Threads(1) as threads:

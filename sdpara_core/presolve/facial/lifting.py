@@ -54,14 +54,14 @@ def lifted(program: Program, point: Point, direction: F64, allowed: float) -> Po
     (x, X, Y), layout, Z = point, program.layout, program.combination(0.0, direction)
     noise = ROUNDING * norm(Z)
     t = least_lift(layout, X, Z, allowed, noise)
-    identity = np.zeros(layout.length)
-    identity[layout.diagonal] = 1.0
-    gap_per_violation = data_sizes(program)[1] * float(identity @ Y) / (1 + 2 * abs(float(program.c @ x)))
-    falls_short = noise * t > allowed and np.isin(layout.kinds, (Kind.PSD, Kind.DIAGONAL)).all()
-    if falls_short and 0 < gap_per_violation < 1 and (inwards := _towards_identity(program, identity)) is not None:
-        noise /= gap_per_violation
-        t = least_lift(layout, X, Z, allowed, noise)
-        x, X = x + noise * t * inwards, X + noise * t * identity
+    if noise * t > allowed and np.isin(layout.kinds, (Kind.PSD, Kind.DIAGONAL)).all():
+        identity = np.zeros(layout.length)
+        identity[layout.diagonal] = 1.0
+        gap_per_violation = data_sizes(program)[1] * float(identity @ Y) / (1 + 2 * abs(float(program.c @ x)))
+        if 0 < gap_per_violation < 1 and (inwards := _towards_identity(program, identity)) is not None:
+            noise /= gap_per_violation
+            t = least_lift(layout, X, Z, allowed, noise)
+            x, X = x + noise * t * inwards, X + noise * t * identity
     return Point(x + t * direction, X + t * Z, Y)
 
 
