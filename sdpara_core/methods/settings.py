@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from ..data.layout import Kind
 from ..data.program import Program
 from ..presolve.settings import PresolveSettings
+from ..schur.mapping import TREE, TreeSettings
 
 
 class Patience(NamedTuple):
@@ -33,6 +34,7 @@ class PlanSettings:
     long_in_dense_share: float = 1 / 8  # and more than this share of them, join a dense SCM by a matrix product
     strips_from: int = 500  # the order below which strips are no faster than ScaLAPACK
     strips_up_to: int = 8  # ranks; each receives every strip, so with many, ScaLAPACK's grid moves less
+    tree: TreeSettings = TREE
 
     # MUMPS, next to our own sparse factor.
     mumps_slower: float = 2.0  # its time for the same work,

@@ -8,7 +8,7 @@ from ..data.arrays import F64, I64, inverse, owners, sums
 from ..data.program import Program
 from ..schur.cost import elements_seconds, variables_by_cone
 from ..schur.levels import level_top
-from ..schur.mapping import TOP, deal_out, map_subtrees
+from ..schur.mapping import TOP, TreeSettings, deal_out, map_subtrees
 from ..schur.ordering import column_seconds
 from ..schur.panels import Panels
 from ..schur.subdomains import TreePartition
@@ -47,7 +47,9 @@ def work_by_variable(program: Program) -> F64:
     return sums(program.entries.matrix, cones.seconds[cone] / np.bincount(cone)[cone], program.m + 1)[1:]
 
 
-def divide(program: Program, order: I64, panels: Panels, parent: I64, ranks: int, whole_vectors: bool) -> SubtreePlan:
+def divide(
+    program: Program, order: I64, panels: Panels, parent: I64, ranks: int, whole_vectors: bool, settings: TreeSettings
+) -> SubtreePlan:
     """Give each rank its subtrees and its cones.
 
     With `whole_vectors`, only the SCM is divided here. The caller then deals out the blocks by their cost.
@@ -58,8 +60,8 @@ def divide(program: Program, order: I64, panels: Panels, parent: I64, ranks: int
     shapes = (panels.widths, panels.heights - panels.widths)
     factoring = column_seconds(*shapes)
     cost = factoring + sums(panel[cones.home], cones.seconds, len(parent) + 1)[:-1] * (not whole_vectors)
-    owner, _, top_seconds = map_subtrees(parent, cost, ranks, factoring, panels.widths)
-    schedule = level_top(parent, np.flatnonzero(owner == TOP), factoring, *shapes, ranks)
+    owner, _, top_seconds = map_subtrees(parent, cost, ranks, factoring, panels.widths, settings)
+    schedule = level_top(parent, np.flatnonzero(owner == TOP), factoring, *shapes, ranks, settings)
 
     variable_owner = np.append(owner, TOP)[panel]
     cone_owner = variable_owner[cones.home]

@@ -11,7 +11,7 @@ from .panels import Panels, Storage, dense_panel
 
 BATCHES, BLOCK = 8, 128
 LARGEST_BATCH = 2**27  # entries on a rank; ScaLAPACK's redistribution counts bytes in 32 bits
-SMALLEST_BATCH = 2**19  # a second copy of less does no harm, and each batch needs all parcels again
+SMALLEST_BATCH = 2**19  # a second copy of less does no harm, and each batch needs all ghost data again
 FINEST_TASK = 100  # the shortest task is this fraction of a thread's work
 
 

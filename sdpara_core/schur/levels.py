@@ -10,13 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.arrays import F64, I64, inverse, owners, sums
-from ..runtime.rates import WORD
-from .mapping import deal_out, subtrees
-from .strip_layout import strips_seconds
+from .mapping import TREE, TreeSettings, deal_out, subtrees
 
 ALL = -1  # in place of an owner
-LEVEL_SECONDS = 1e-3  # for its exchanges in an iteration
-HAND_OVER = 3 * WORD  # for each element of the square of an update matrix
 
 
 class Schedule(NamedTuple):
@@ -35,23 +31,25 @@ def _chains(parent: I64) -> tuple[I64, I64, I64]:
     return np.flatnonzero(in_chain), owners(leaves.size[ends]), ends
 
 
-def level_top(parent: I64, top: I64, cost: F64, width: I64, below: I64, ranks: int) -> Schedule:
+def level_top(
+    parent: I64, top: I64, cost: F64, width: I64, below: I64, ranks: int, settings: TreeSettings = TREE
+) -> Schedule:
     """Return the fastest schedule for the vertices `top`. Rank 0 is the last to get a chain, as it holds the most."""
     level, owner, left = np.zeros(len(top), np.int64), np.zeros(len(top), np.int64), np.arange(len(top))
     best, spent, dealt = Schedule(level, owner, np.inf), 0.0, 1
     for _ in range(ranks.bit_length() + 2):
         vertices = top[left]
-        alone, shared = float(cost[vertices].sum()), strips_seconds(int(width[vertices].sum()), ranks)
+        alone, shared = float(cost[vertices].sum()), settings.root_seconds(int(width[vertices].sum()), ranks)
         if spent + min(alone, shared) < best.seconds:
             owner[left] = ALL if shared < alone else ranks - 1
             best = Schedule(level.copy(), owner.copy(), spent + min(alone, shared))
-        if not len(left) or spent + LEVEL_SECONDS >= best.seconds:
+        if not len(left) or spent + settings.level_seconds >= best.seconds:
             break
         taken, chain, ends = _chains(np.append(inverse(vertices, len(parent)), -1)[parent[vertices]])
-        seconds = sums(chain, cost[vertices[taken]], len(ends)) + HAND_OVER * below[vertices[ends]] ** 2
+        seconds = sums(chain, cost[vertices[taken]], len(ends)) + settings.hand_over * below[vertices[ends]] ** 2
         rank = (deal_out(seconds, np.zeros(ranks)) - dealt) % ranks  # in turn, to even out the memory
         owner[left[taken]] = rank[chain]
-        spent += LEVEL_SECONDS + float(np.bincount(rank, seconds).max())
+        spent += settings.level_seconds + float(np.bincount(rank, seconds).max())
         left, dealt = np.delete(left, taken), dealt + len(ends)
         level[left] += 1
     return best

@@ -5,6 +5,8 @@ Several limits are tried, since a lower one balances the ranks better but makes 
 """
 
 import heapq
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +14,38 @@ import numpy as np
 from ..data.arrays import F64, I64, cuts_at, owners, ranges
 from ..graphs import elimination_kernels
 from ..graphs.elimination_kernels import Subtrees
+from ..runtime.rates import WORD
 from .strip_layout import strips_seconds
 
 TOP = -1  # in place of an owner
-LARGEST_SUBTREES = (1.4, 1.2, 1.1, 1.05, 1.02, 1.0, 0.95, 0.9, 0.7, 0.5, 0.25, 0.1)  # to try, of a rank's fair share
+
 FEW_SUBTREES = 16  # for each rank
+
+
+@dataclass(frozen=True)
+class TreeSettings:
+    """These steer the division of the tree among ranks. They are the `plan.tree` field of `methods.settings`."""
+
+    largest_subtrees: tuple[float, ...] = (
+        1.4,
+        1.2,
+        1.1,
+        1.05,
+        1.02,
+        1.0,
+        0.95,
+        0.9,
+        0.7,
+        0.5,
+        0.25,
+        0.1,
+    )  # fair shares
+    level_seconds: float = 1e-3  # for a tree level's exchanges in an iteration
+    hand_over: float = 3 * WORD  # for each element of the square of an update matrix
+    root_seconds: Callable[[int, int], float] = strips_seconds  # for a dense root of some order, on so many ranks
+
+
+TREE = TreeSettings()
 
 
 class Mapping(NamedTuple):
@@ -49,7 +78,9 @@ def deal_out(costs: F64, loads: F64) -> I64:
     return rank
 
 
-def map_subtrees(parent: I64, cost: F64, ranks: int, top_cost: F64, width: I64) -> Mapping:
+def map_subtrees(
+    parent: I64, cost: F64, ranks: int, top_cost: F64, width: I64, settings: TreeSettings = TREE
+) -> Mapping:
     """Return the mapping with the least predicted time.
 
     `cost` is each vertex's whole work. In the top, its part `top_cost` is serial, unless the top is factored as one
@@ -57,14 +88,14 @@ def map_subtrees(parent: I64, cost: F64, ranks: int, top_cost: F64, width: I64) 
     """
     sums = subtrees(parent, cost)
     best, least = Mapping(np.full(len(parent), TOP), np.inf, np.inf), np.inf
-    for share in LARGEST_SUBTREES:
+    for share in settings.largest_subtrees:
         light = sums.cost <= share * cost.sum() / ranks
         roots = np.flatnonzero(light & ((parent < 0) | ~light[parent]))
         rank = deal_out(sums.cost[roots], np.zeros(ranks))
         shared, top = (cost - top_cost)[~light], float(top_cost[~light].sum())
         loads = np.bincount(rank, sums.cost[roots], ranks)
         busiest = max(loads.max(), loads.min() + shared.max(initial=0.0), (loads.sum() + shared.sum()) / ranks)
-        if (seconds := busiest + min(top, strips_seconds(int(width[~light].sum()), ranks))) < least:
+        if (seconds := busiest + min(top, settings.root_seconds(int(width[~light].sum()), ranks))) < least:
             owner = np.full(len(parent), TOP)
             owner[ranges(roots + 1 - sums.size[roots], sums.size[roots])] = np.repeat(rank, sums.size[roots])
             best, least = Mapping(owner, float(busiest), top), seconds

@@ -1,6 +1,7 @@
 """The top of the tree, factored in levels on real ranks. Each check runs in every rank of one job."""
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,18 +12,20 @@ from processes import mpiexec
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from sdpara_core import Problem, solve
+from sdpara_core import Problem
 from sdpara_core.cholesky import separators as top
 from sdpara_core.cholesky.subtrees import Subtrees
 from sdpara_core.methods.ipm.distribution import Distribution
 from sdpara_core.methods.ipm.plan import Analysis, in_order, workload_of
+from sdpara_core.methods.settings import PlanSettings, Settings
 from sdpara_core.options import Options
 from sdpara_core.problem import program_of
 from sdpara_core.runtime.parallel.mpi import MpiTeam
 from sdpara_core.runtime.parallel.threads import Threads
-from sdpara_core.schur import levels as levels
-from sdpara_core.schur import mapping
+from sdpara_core.schur import levels
 from sdpara_core.schur.elements import Elements
+from sdpara_core.schur.mapping import TreeSettings
+from sdpara_core.solver import solve_program
 
 
 @given(seed=st.integers(0, 1000), ranks=st.integers(2, 20))
@@ -50,7 +53,7 @@ def inequalities(shape, rng):
     return grid if shape == "grid" else sparse.block_diag([grid, grid, sparse.eye_array(3)])
 
 
-def the_factor_solves_like_scipy(comm):
+def the_factor_solves_like_scipy(comm, settings):
     """Return the number of levels, and whether there was a root, for each shape."""
     rng, team, seen = np.random.default_rng(0), MpiTeam(comm), []
     for shape in ("band", "grid", "forest"):
@@ -58,7 +61,7 @@ def the_factor_solves_like_scipy(comm):
         A = sparse.vstack([A, sparse.eye_array(m := A.shape[1])]).tocoo()
         entries = (A.col + 1, 0 * A.row, A.row, A.row, A.data)
         program = program_of(Problem.from_entries(np.ones(m), [-A.shape[0]], *entries))
-        plan = Analysis(program, comm.size).plan(Options(cholesky="supernodal"), ["mumps"])
+        plan = Analysis(program, comm.size, settings=settings).plan(Options(cholesky="supernodal"), ["mumps"])
         own = Distribution(in_order(program, plan).reduced, plan).subproblem(comm.rank)
         variables, rhs = plan.constraints[own.subdomain.variables], rng.standard_normal(m)
         expected = spsolve((A.T @ A).tocsc(), rhs)[variables]
@@ -80,13 +83,14 @@ def the_factor_solves_like_scipy(comm):
     return seen
 
 
-def solves_and_faults(comm):
+def solves_and_faults(comm, settings):
     dense, add_columns = chain(links=30), top.add_columns
+    arguments = (dense.program(), {"comm": comm, "cholesky": "supernodal"}, Settings(plan=settings))
     top.add_columns = lambda *given: 1 / 0
     with pytest.raises((RuntimeError, ZeroDivisionError), match="division by zero"):
-        solve(dense.problem(), comm=comm, cholesky="supernodal")
+        solve_program(*arguments)
     top.add_columns = add_columns
-    dense.assert_solved(solve(dense.problem(), comm=comm, cholesky="supernodal"))
+    dense.assert_solved(solve_program(*arguments))
 
 
 def test_levels_on_ranks():
@@ -97,11 +101,10 @@ def test_levels_on_ranks():
 if __name__ == "__main__":
     from mpi4py import MPI
 
-    levels.LEVEL_SECONDS = levels.HAND_OVER = 0.0  # so that even a small top has many levels
-    mapping.LARGEST_SUBTREES = (0.25,)
-    assert any(count >= 3 and not root for count, root in the_factor_solves_like_scipy(MPI.COMM_WORLD))
-    solves_and_faults(MPI.COMM_WORLD)
-    levels.strips_seconds = lambda order, ranks: 1e-9 if order < 500 else 1.0
-    assert any(count and root for count, root in the_factor_solves_like_scipy(MPI.COMM_WORLD))
-    solves_and_faults(MPI.COMM_WORLD)
+    many_levels = TreeSettings(largest_subtrees=(0.25,), level_seconds=0.0, hand_over=0.0)  # even in a small top
+    with_a_root = replace(many_levels, root_seconds=lambda order, ranks: 1e-9 if order < 500 else 1.0)
+    for tree, fewest, wanted in ((many_levels, 3, False), (with_a_root, 1, True)):
+        seen = the_factor_solves_like_scipy(MPI.COMM_WORLD, PlanSettings(tree=tree))
+        assert any(count >= fewest and root == wanted for count, root in seen)
+        solves_and_faults(MPI.COMM_WORLD, PlanSettings(tree=tree))
     print("passed")

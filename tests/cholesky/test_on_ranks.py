@@ -1,7 +1,6 @@
 """The back ends that divide the SCM, on real ranks. Each check runs in every rank of one job."""
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +10,16 @@ from processes import mpiexec
 
 from sdpara_core import Problem, pop, solve
 from sdpara_core.cholesky.strips import Strips
-from sdpara_core.methods.ipm import plan, workspace
+from sdpara_core.methods.ipm import workspace
+from sdpara_core.methods.ipm.plan import Analysis
 from sdpara_core.methods.ipm.workspace import PathFollower
+from sdpara_core.methods.settings import PlanSettings, Settings
+from sdpara_core.options import Options
 from sdpara_core.problem import problem_of, program_of
 from sdpara_core.runtime.parallel.mpi import MpiTeam
 from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.schur import distribution
+from sdpara_core.solver import solve_program
 
 
 def strips_solve_like_numpy(comm, folder):
@@ -37,22 +40,27 @@ def strips_solve_like_numpy(comm, folder):
 
 def every_back_end_in_either_precision(comm, folder):
     with_equalities = planted(1, 80, (("psd", 4), ("zero", 1), ("diagonal", 3), ("soc", 3)) * 16, reach=6)
-    smallest = distribution.SMALLEST_BATCH
-    distribution.SMALLEST_BATCH = 1
     for single_from in (np.inf, 0):
         for cholesky in ("supernodal", "mumps", "strips", "scalapack"):
             for dense, threads in ((chain(links=20), 1), (with_equalities, 2 if comm.size == 2 else 1)):
                 options = {"comm": comm, "cholesky": cholesky, "threads": threads}
                 dense.assert_solved(solve_with(dense.problem(), options, single_from=single_from, single_pays=0.0))
-    distribution.SMALLEST_BATCH = smallest
+
+    # Each element of X is a variable, so X ends at zero. ScaLAPACK gets this SCM in several batches.
+    rng, (i, j) = np.random.default_rng(0), np.triu_indices(n := 62)
+    C, Y, k = rng.standard_normal(len(i)), np.cov(rng.standard_normal((n, 3 * n))), np.arange(len(i))
+    entries = (np.append(0 * k, k + 1), np.tile(0 * k, 2), np.tile(i, 2), np.tile(j, 2), np.append(C, np.ones(len(k))))
+    assert len(distribution.batched_columns(len(k), comm.rank, comm.size, 1)[0].batches) > 2
+    problem = Problem.from_entries(Y[i, j] * (1 + (i != j)), [n], *entries)
+    assert solve(problem, comm=comm, cholesky="scalapack", threads=1).x == pytest.approx(C, abs=1e-5)
 
 
 def a_top_in_mumps(comm, folder):
-    planned = plan.Analysis.plan
-    plan.Analysis.plan = lambda *given: replace(planned(*given), top_in_mumps=True)
-    dense = chain(links=20)
-    dense.assert_solved(solve(dense.problem(), comm=comm, cholesky="supernodal"))
-    plan.Analysis.plan = planned
+    dense, settings = chain(links=20), PlanSettings(mumps_margin=0.0)
+    assert Analysis(dense.program(), comm.size, settings=settings).plan(Options(cholesky="supernodal")).top_in_mumps
+    dense.assert_solved(
+        solve_program(dense.program(), {"comm": comm, "cholesky": "supernodal"}, Settings(plan=settings))
+    )
 
 
 def rays(comm, folder):

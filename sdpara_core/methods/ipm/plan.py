@@ -149,7 +149,9 @@ class Analysis:
     def _for_ranks(self, plan: Plan, has_mumps: bool, may_switch: bool) -> Plan:
         """Divide the plan by subtrees, unless MUMPS with the paper's distribution is predicted to be faster."""
         ranks, settings = self.ranks, self.settings
-        divided = divide(self.program, plan.constraints, plan.panels, plan.panel_parent, ranks, plan.long_terms > 0)
+        divided = divide(
+            self.program, plan.constraints, plan.panels, plan.panel_parent, ranks, plan.long_terms > 0, settings.tree
+        )
         speed_up = ranks**settings.mumps_scaling
 
         # MUMPS factors the whole SCM, and the blocks are dealt out freely.
