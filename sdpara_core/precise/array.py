@@ -55,19 +55,12 @@ class Vector(_Array):  # type: ignore[misc]
         return cls(np.zeros((count, limbs + 1), np.int32))
 
     @classmethod
-    def _from_places(cls, values: I64, tops: I64, limbs: int) -> "Vector":
-        out = cls.zeros(len(tops), limbs)
-        limb_kernels.from_places(small_work(limbs), len(tops), values.shape[1], values, tops, out.words)
-        return out
-
-    @classmethod
     def of_doubles(cls, values: F64, limbs: int) -> "Vector":
         """Convert exactly."""
-        fraction, power = np.frexp(np.asarray(values, np.float64))
-        whole = (fraction * 2.0**53).astype(np.int64)
-        lowest, shift = np.divmod(power.astype(np.int64) - 53, BITS)
-        places = np.column_stack([whole >> 2 * BITS, (whole >> BITS) % BASE, whole % BASE]) << shift[:, None]
-        return cls._from_places(places, lowest + 2, limbs)
+        fractions, powers = np.frexp(np.ascontiguousarray(values, np.float64))
+        out = cls.zeros(len(fractions), limbs)
+        limb_kernels.from_doubles(small_work(limbs), len(out), fractions, powers.astype(np.int32), out.words)
+        return out
 
     @classmethod
     def of_fractions(cls, values: Sequence[Fraction], limbs: int) -> "Vector":
@@ -75,7 +68,10 @@ class Vector(_Array):  # type: ignore[misc]
         wholes = [_shifted(value, BITS * (limbs - 1 - top)) for value, top in zip(values, tops)]
         shifts = range(BITS * (limbs - 2), -1, -BITS)
         places = [[whole >> BITS * (limbs - 1), *((whole >> shift) % BASE for shift in shifts)] for whole in wholes]
-        return cls._from_places(np.array(places, np.int64).reshape(-1, limbs), np.array(tops, np.int64), limbs)
+        out = cls.zeros(len(values), limbs)
+        arrays = np.array(places, np.int64), np.array(tops, np.int64)
+        limb_kernels.from_places(small_work(limbs), len(out), *arrays, out.words)
+        return out
 
     def with_limbs(self, limbs: int) -> "Vector":
         out = Vector.zeros(len(self), limbs)
@@ -89,9 +85,8 @@ class Vector(_Array):  # type: ignore[misc]
         return Vector.of_doubles(value, self.limbs) if np.ndim(value) else _scalar(value, self.limbs)
 
     def rounded(self) -> F64:
-        leading = np.zeros(len(self))
-        for limb in range(min(self.limbs, 5), 0, -1):
-            leading = leading / BASE + self.words[:, limb]
+        leading = np.empty(len(self))
+        limb_kernels.significands(self.limbs, len(self), self.words, leading)
         return np.ldexp(leading, BITS * self.words[:, 0])
 
     def decimals(self) -> np.ndarray:

@@ -172,13 +172,36 @@ def reciprocal_root(work: Work, out: I32, a: I32) -> None:
 
 
 @kernel
-def from_places(work: Work, count: int, places: int, values: I64, tops: I64, out: I32) -> None:
+def from_places(work: Work, count: int, values: I64, tops: I64, out: I32) -> None:
     """Make numbers from rows of integers, which may be larger than limbs."""
     for i in range(count):
         begin(work)
-        for t in range(places):
-            work.total[HEAD + t] = values[i * places + t]
+        for t in range(work.limbs):
+            work.total[HEAD + t] = values[i * work.limbs + t]
         store(work, tops[i], out[i * (work.limbs + 1) :])
+
+
+@kernel
+def from_doubles(work: Work, count: int, fractions: F64, powers: I32, out: I32) -> None:
+    """Make numbers from doubles, as `frexp` splits them. `out` must be zero."""
+    for i in range(count):
+        if fractions[i] != 0:
+            whole, lowest, shift = int(fractions[i] * 2.0**53), (powers[i] - 53) // BITS, (powers[i] - 53) % BITS
+            begin(work)
+            work.total[HEAD] = (whole >> 2 * BITS) << shift
+            work.total[HEAD + 1] = ((whole >> BITS) & (BASE - 1)) << shift
+            work.total[HEAD + 2] = (whole & (BASE - 1)) << shift
+            store(work, lowest + 2, out[i * (work.limbs + 1) :])
+
+
+@kernel
+def significands(limbs: int, count: int, a: I32, out: F64) -> None:
+    """Round each number, without its exponent, to a double."""
+    for i in range(count):
+        leading = 0.0
+        for limb in range(min(limbs, 5), 0, -1):
+            leading = leading / BASE + a[i * (limbs + 1) + limb]
+        out[i] = leading
 
 
 class Operand(NamedTuple):

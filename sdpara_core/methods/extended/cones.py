@@ -1,7 +1,7 @@
 """The cones in extended precision. Only the PSD cone needs code of its own; its formulas are those of `cones.psd`."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,14 @@ from ...precise.workers import Workers
 from ...runtime.parallel.team import Team
 
 STEP_BITS = 12  # to which a step's length is computed
+
+
+class _Root(NamedTuple):
+    """A W whose WW' is the inverse of X or of Y, with what each step length needs of it."""
+
+    W: Vector
+    transposed: Vector
+    largest: float
 
 
 class _Semidefinite:
@@ -33,9 +41,10 @@ class _Semidefinite:
     def linearise(self, X: Vector, Y: Vector, left: Vector, right: Vector) -> tuple[bool, bool]:
         of_X, of_Y = self.blocks.factors([X, Y], inverts=True)
         if of_X.is_definite and of_Y.is_definite:
-            self.roots = of_X.inverse_root(), of_Y.inverse_root()
+            roots = of_X.inverse_root(), of_Y.inverse_root()
+            self.roots = [_Root(W, W[self.blocks.mirror], W.largest()) for W in roots]
             self.X_inverse, self.Y = left, Y
-            left[:] = self.blocks.product(self.roots[0], self.roots[0], transposed=True)
+            left[:] = self.blocks.product(roots[0], roots[0], transposed=True)
         return of_X.is_definite, of_Y.is_definite
 
     def apply_scaling(self, dX: Vector, centring: Centring, out: Vector, sampled: bool) -> None:
@@ -50,13 +59,14 @@ class _Semidefinite:
     def second_order(self, dX: Vector, dY: Vector, out: Vector) -> None:
         out[:] = self.blocks.product(dX, dY)
 
-    def _max_step(self, W: Vector, change: Vector, cap: float) -> float:
+    def _max_step(self, root: _Root, change: Vector, cap: float) -> float:
         """Find the step from the least eigenvalue of W' change W. Only the digits that survive are computed."""
-        sizes = (W.largest(), W.largest(), change.largest(), float(self.layout.sizes.max()))
+        W, transposed, largest = root
+        sizes = (largest, largest, change.largest(), float(self.layout.sizes.max()))
         cancelling = sum(math.log2(max(size, 1e-300)) for size in sizes)
         depth = min(W.limbs, 2 + math.ceil((max(cancelling, 0) + STEP_BITS) / BITS))
         half = self.blocks.product(change, W, depth=depth)
-        seen = self.blocks.product(W[self.blocks.mirror], half, depth=depth).rounded()
+        seen = self.blocks.product(transposed, half, depth=depth).rounded()
         least = min(float(np.linalg.eigvalsh(stack)[:, 0].min()) for stack in self.layout.stacks(seen))
         return 1 / max(1 / cap, -least)
 
