@@ -92,7 +92,8 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=[*TIMED, "memory", "balance"])
     given = parser.parse_args()
     warm_up()
-    two_ranks(given.folder, [name for name in TIMED if name in given.parts])
+    if names := [name for name in TIMED if name in given.parts]:
+        two_ranks(given.folder, names)
     if "memory" in given.parts:
         memory(given.folder)
     if "balance" in given.parts:
