@@ -137,6 +137,24 @@ def test_tiles_factor_like_numpy(m, count, precision):
         assert not tiles.factor(values, m, threads, single)
 
 
+@pytest.mark.parametrize("precision", [np.float64, np.float32])
+@pytest.mark.parametrize(("m", "count"), [(100, 1), (777, 2), (1024, 3), (1500, 9)])
+def test_tiles_solve_like_numpy(m, count, precision):
+    rng = np.random.default_rng(m)
+    B, rhs = np.cov(rng.standard_normal((m, 3 * m))), rng.standard_normal(m)
+
+    def fill(batch, values):
+        values.view(precision)[: m * m] = np.triu(B).ravel()
+
+    with Threads(count) as threads:
+        back_end = Lapack(m, threads)
+        back_end.single = precision == np.float32
+        assert back_end.factor(fill)
+        assert back_end.solve(rhs) == pytest.approx(np.linalg.solve(B, rhs), abs=1000 * float(np.finfo(precision).eps))
+        B[m // 2, m // 2] = -1
+        assert not back_end.factor(fill)
+
+
 @pytest.mark.parametrize(("m", "count"), [(5, 1), (96, 2), (97, 2), (313, 3), (tiles.SMALL_TILES_UP_TO + 50, 2)])
 def test_tiles_invert_like_numpy(m, count):
     B = definite(m)

@@ -17,7 +17,7 @@ BLOCKS = st.lists(st.tuples(st.sampled_from(["psd", "soc", "diagonal"]), st.inte
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_full_places_are_kept_as_a_matrix(threads):
-    dense = planted(3, 150, (("psd", 50), ("diagonal", 9), ("zero", 3)), density=0.6)
+    dense = planted(3, 150, (("psd", 50), ("diagonal", 9), ("soc", 4), ("zero", 3)), density=0.6)
     program, rng = dense.program(), np.random.default_rng(0)
     program = in_order(program, Analysis(program, 1).plan(Options())).reduced
     x, Y = rng.standard_normal(program.m), program.combination(1.0, rng.standard_normal(program.m))
@@ -27,6 +27,8 @@ def test_full_places_are_kept_as_a_matrix(threads):
         assert data.products(Y) == pytest.approx(program.products(Y))
         assert data.add_combination(data.zeros(), x, 2.0) == pytest.approx(program.combination(2.0, x))
         data.cone.linearise(*[data.cone.identity()] * 2)
-        squares = [(program.combination(0.0, unit)[: data.equalities.start] ** 2).sum() for unit in np.eye(program.m)]
-        assert data.scm_diagonal() == pytest.approx(squares)
+        places = np.arange(data.equalities.start)
+        weights = data.cone.diagonal_weights(*program.layout.diagonals_of(places))
+        expected = [weights @ program.combination(0.0, unit)[places] ** 2 for unit in np.eye(program.m)]
+        assert data.scm_diagonal() == pytest.approx(expected)
     dense.assert_solved(solve(dense.problem(), threads=threads))
