@@ -18,7 +18,6 @@ from ..runtime.rates import WORD
 from .strip_layout import strips_seconds
 
 TOP = -1  # in place of an owner
-
 FEW_SUBTREES = 16  # for each rank
 
 
@@ -26,20 +25,8 @@ FEW_SUBTREES = 16  # for each rank
 class TreeSettings:
     """These steer the division of the tree among ranks. They are the `plan.tree` field of `methods.settings`."""
 
-    largest_subtrees: tuple[float, ...] = (
-        1.4,
-        1.2,
-        1.1,
-        1.05,
-        1.02,
-        1.0,
-        0.95,
-        0.9,
-        0.7,
-        0.5,
-        0.25,
-        0.1,
-    )  # fair shares
+    # The limits on a subtree's work that are tried, as multiples of a rank's fair share.
+    largest_subtrees: tuple[float, ...] = (1.4, 1.2, 1.1, 1.05, 1.02, 1.0, 0.95, 0.9, 0.7, 0.5, 0.25, 0.1)
     level_seconds: float = 1e-3  # for a tree level's exchanges in an iteration
     hand_over: float = 3 * WORD  # for each element of the square of an update matrix
     root_seconds: Callable[[int, int], float] = strips_seconds  # for a dense root of some order, on so many ranks
@@ -78,9 +65,7 @@ def deal_out(costs: F64, loads: F64) -> I64:
     return rank
 
 
-def map_subtrees(
-    parent: I64, cost: F64, ranks: int, top_cost: F64, width: I64, settings: TreeSettings = TREE
-) -> Mapping:
+def map_subtrees(parent: I64, cost: F64, ranks: int, top_cost: F64, width: I64, settings: TreeSettings) -> Mapping:
     """Return the mapping with the least predicted time.
 
     `cost` is each vertex's whole work. In the top, its part `top_cost` is serial, unless the top is factored as one

@@ -16,7 +16,7 @@ from ..graphs.lists import reordered
 from ..runtime.rates import CALL, SPARSE_FLOP, WORD
 from .cliques import Cliques
 from .levels import level_top
-from .mapping import TOP, map_subtrees, subtrees
+from .mapping import TOP, TREE, TreeSettings, map_subtrees, subtrees
 
 MAX_GRAPH = 3e8  # edges that METIS may be given
 METIS_EDGE = 3e-7  # seconds
@@ -47,12 +47,13 @@ class Elimination(NamedTuple):
         roots = self.parent < 0
         return float(max(self.sums.cost[roots].sum() / workers, self.sums.path.max(initial=0.0)))
 
-    def seconds_on_ranks(self, ranks: int, other_work: F64) -> float:
+    def seconds_on_ranks(self, ranks: int, other_work: F64, settings: TreeSettings) -> float:
         """Predict an iteration, in which each group also brings some work on its blocks."""
         factoring = column_seconds(self.weight, self.below)
-        mapping = map_subtrees(self.parent, factoring + other_work[self.order], ranks, factoring, self.weight)
+        mapping = map_subtrees(self.parent, factoring + other_work[self.order], ranks, factoring, self.weight, settings)
         top = np.flatnonzero(mapping.owner == TOP)
-        return mapping.busiest_seconds + level_top(self.parent, top, factoring, self.weight, self.below, ranks).seconds
+        schedule = level_top(self.parent, top, factoring, self.weight, self.below, ranks, settings)
+        return mapping.busiest_seconds + schedule.seconds
 
 
 def column_flops(width: I64, below: I64) -> F64:
@@ -121,7 +122,9 @@ def _halving_rounds(parent: I64, subdomain: I64) -> F64:
     return np.where(depth > 1, (depth - 1) & (1 - depth), np.inf)[number[subdomain]]  # its lowest bit
 
 
-def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int, other_work: F64) -> Elimination:
+def _cut_for_ranks(
+    cliques: Cliques, tree: Elimination, ranks: int, other_work: F64, settings: TreeSettings
+) -> Elimination:
     """Cut a tree with few branches into a subdomain for each rank, and order the separators between them last.
 
     A subdomain between two separators carries the lower one along as fill, so those at the ends are made larger.
@@ -143,7 +146,7 @@ def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int, other_work: 
         return _analyse(cliques, tree.order[np.argsort(turn, kind="stable")])
 
     def seconds(each: Elimination) -> float:
-        return each.seconds_on_ranks(ranks, other_work)
+        return each.seconds_on_ranks(ranks, other_work, settings)
 
     is_long = tree.weight.sum() > LONG_SUBDOMAIN * ranks * tree.below.mean()  # then that fill is likely to die away
     halved = ((share, cut(share, halving=True)) for share in ((1.0,) if is_long else LEAF_SHARES))
@@ -151,7 +154,9 @@ def _cut_for_ranks(cliques: Cliques, tree: Elimination, ranks: int, other_work: 
     return min(cut(leaf_share, halving=False), best, key=seconds)
 
 
-def choose_order(cliques: Cliques, ranks: int, other_work: F64 | None = None) -> Elimination:
+def choose_order(
+    cliques: Cliques, ranks: int, other_work: F64 | None = None, settings: TreeSettings = TREE
+) -> Elimination:
     """Return the fastest order. Nested dissection is tried only if it could save more time than it takes.
 
     `other_work` is the time of each group outside the factorization. With it, the tree may be cut so that every rank
@@ -159,7 +164,7 @@ def choose_order(cliques: Cliques, ranks: int, other_work: F64 | None = None) ->
     """
 
     def seconds(tree: Elimination) -> float:
-        return tree.seconds(ranks) if other_work is None else tree.seconds_on_ranks(ranks, other_work)
+        return tree.seconds(ranks) if other_work is None else tree.seconds_on_ranks(ranks, other_work, settings)
 
     candidates = [_from_root(cliques, 0)]
     candidates.insert(0, _centred(cliques, candidates[0]))
@@ -167,7 +172,7 @@ def choose_order(cliques: Cliques, ranks: int, other_work: F64 | None = None) ->
     ideal = best.seconds() / ranks * (cliques.nonzeros / max(best.nonzeros, 1)) ** 2
     if other_work is not None:
         ideal += other_work.sum() / ranks
-        best = min(best, _cut_for_ranks(cliques, best, ranks, other_work), key=seconds)
+        best = min(best, _cut_for_ranks(cliques, best, ranks, other_work, settings), key=seconds)
     edges = float((np.diff(cliques.members.start).astype(np.float64) ** 2).sum())
     gain = TYPICAL_FACTORIZATIONS * (seconds(best) - ideal)
     if edges < MAX_GRAPH and gain > METIS_EDGE * min(edges, 2 * cliques.nonzeros):

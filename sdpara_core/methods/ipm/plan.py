@@ -89,9 +89,8 @@ class Analysis:
         cliques = self.cliques
         if self.ranks <= 2:  # even a chain has two ends
             return choose_order(cliques, self.ranks)
-        return choose_order(
-            cliques, self.ranks, sums(cliques.group, work_by_variable(self.program), len(cliques.weight))
-        )
+        other_work = sums(cliques.group, work_by_variable(self.program), len(cliques.weight))
+        return choose_order(cliques, self.ranks, other_work, self.settings.tree)
 
     @cached_property
     def sizes(self) -> ConeSizes:
