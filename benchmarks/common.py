@@ -30,6 +30,11 @@ class Finished(NamedTuple):
 PLAIN_IPM = ("--method", "ipm", "--precision", "53", "--symmetry", "off")
 
 
+def per_iteration(result: sdpara_core.Result) -> float:
+    seconds = result.seconds
+    return (seconds.total - seconds.presolve - seconds.plan - seconds.check) / result.iterations
+
+
 def find(folder: Path, name: str) -> Path:
     """Return the problem file with this stem, anywhere under the folder."""
     return next(path for path in sorted(folder.rglob(f"{name}.*")) if path.suffixes[0] in (".dat-s", ".mat"))

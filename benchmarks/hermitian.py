@@ -5,12 +5,11 @@ import sys
 
 import cvxpy as cp
 import numpy as np
-from common import header, row, warm_up
+from common import header, per_iteration, row, warm_up
 from models import normal
 
 from cvxpy_sdpara import SDPARA
 from cvxpy_sdpara.models import program_in
-from sdpara_core import Result
 from sdpara_core.methods.settings import IpmSettings, Settings
 from sdpara_core.solver import solve_program
 
@@ -28,10 +27,6 @@ def phase_cut(n: int) -> cp.Problem:
     return cp.Problem(cp.Maximize(cp.real(cp.sum(cp.multiply(hermitian(n), X)))), [X >> 0, cp.real(cp.diag(X)) == 1])
 
 
-def _per_iteration(run: Result) -> float:
-    return (run.seconds.total - run.seconds.presolve - run.seconds.plan - run.seconds.check) / run.iterations
-
-
 def main() -> None:
     warm_up()
     header("order", "complex, s", "real form, s", "ratio", "per iteration")
@@ -41,7 +36,7 @@ def main() -> None:
         runs = [solve_program(program, {"method": "ipm"}, each) for each in settings]
         assert all(run.status == "optimal" for run in runs)
         ours, real = (min(runs[first::2], key=lambda run: run.seconds.total) for first in (0, 1))
-        ratios = (real.seconds.total / ours.seconds.total, _per_iteration(real) / _per_iteration(ours))
+        ratios = (real.seconds.total / ours.seconds.total, per_iteration(real) / per_iteration(ours))
         row(n, f"{ours.seconds.total:.2f}", f"{real.seconds.total:.2f}", *(f"{ratio:.2f}×" for ratio in ratios))
 
 

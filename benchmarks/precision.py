@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from common import find, header, row
+from common import find, header, per_iteration, row
 
 import sdpara_core
 
@@ -13,11 +13,6 @@ SMALL = ("control3", "theta2", "mcp124-1", "qap7", "truss5", "arch0")
 
 def fastest(problem: sdpara_core.Problem, runs: int, **options: Any) -> sdpara_core.Result:
     return min((sdpara_core.solve(problem, **options) for _ in range(runs)), key=lambda result: result.seconds.total)
-
-
-def per_iteration(result: sdpara_core.Result) -> float:
-    seconds = result.seconds
-    return (seconds.total - seconds.presolve - seconds.plan - seconds.check) / result.iterations
 
 
 def digits(folder: Path, names: list[str]) -> None:

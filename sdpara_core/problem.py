@@ -127,7 +127,8 @@ def program_of(problem: Problem) -> Program:
 
 
 def _with_costs(program: Program, c: ArrayLike) -> Program:
-    exact, changed = _exact(c, "c"), replace(program, c=_costs(c))
+    exact = _exact(c, "c")
+    changed = replace(program, c=_costs(c if exact is None else doubles_of(exact)))
     if exact is None and not program.digits:
         return changed
     return changed.with_digits(partial(with_costs, program.digits, () if exact is None else exact))

@@ -30,6 +30,7 @@ from ..verdict.dimacs import Grade
 from ..verdict.judge import INACCURATE_UP_TO
 from ..verdict.precise_errors import PreciseGrader
 from .leader import Leader
+from .report import shown_objectives
 
 BEYOND = 1e-4  # times eps; if a point this good fails after rounding, better ones will too
 BEYOND_DOUBLES = 1e-17  # nor is one below this error improved by more iterations
@@ -184,10 +185,7 @@ class Extension:
         if self.best is None or self.presolver.splits_blocks:
             return replace(result, precision=self.bits or result.precision)
         point = self._ray() if self.judge.status in INFEASIBLE else self.best
-        primal, dual = self.best_grader.objectives(point)
-        primal, dual = (-dual, -primal) if written.swapped else (primal, dual)
-        if written.sense:
-            primal, dual = (written.sense * (value + Fraction(written.constant)) for value in (primal, dual))
+        primal, dual = shown_objectives(written, *self.best_grader.objectives(point), Fraction(written.constant))
         objectives = Vector.of_fractions([primal, dual], self.best.x.limbs)
         precise = PreciseSolution(joined(*point, objectives), written.layout)
         result = replace(result, precision=self.bits, precise=precise)

@@ -1,8 +1,10 @@
 """Turns what the judge holds into a result."""
 
+from typing import TYPE_CHECKING, TypeVar
+
 import numpy as np
 
-from ..data.program import Point
+from ..data.program import Point, Program
 from ..methods.base import Attempt
 from ..options import BACK_END_PATHS
 from ..presolve import Choices, Presolver
@@ -11,6 +13,10 @@ from ..result import INFEASIBLE, Answer, RankReport, Result, Seconds, Status
 from ..verdict.dimacs import Grade, grade
 from .leader import Leader
 
+if TYPE_CHECKING:
+    from fractions import Fraction
+
+Number = TypeVar("Number", float, "Fraction")
 _OTHER_SIDE = {Status.PRIMAL_INFEASIBLE: Status.DUAL_INFEASIBLE, Status.DUAL_INFEASIBLE: Status.PRIMAL_INFEASIBLE}
 _NO_ATTEMPT = Attempt("ipm", Choices(facial=0, as_stated=True), None)
 
@@ -33,6 +39,15 @@ def _graded(presolver: Presolver, choices: Choices, best: Point, solution: Solut
     return solution, presolver.judge.grade or grade(written, solution.point)
 
 
+def shown_objectives(program: Program, primal: Number, dual: Number, constant: Number) -> tuple[Number, Number]:
+    """Return the objectives as a result gives them: from the user's side, and a model's in its own sense."""
+    if program.swapped:
+        primal, dual = -dual, -primal
+    if program.sense:
+        return program.sense * (primal + constant), program.sense * (dual + constant)
+    return primal, dual
+
+
 def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result:
     presolver = leader.best_presolver()
     judge, written, attempt = presolver.judge, presolver.written, leader.best_attempts.get(presolver, _NO_ATTEMPT)
@@ -49,11 +64,9 @@ def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result
     else:
         with leader.clock.timing("check"):
             solution, figures = _graded(presolver, attempt.choices, judge.best, solution)
-    primal, dual = figures.primal_objective, figures.dual_objective
+    primal, dual = shown_objectives(written, figures.primal_objective, figures.dual_objective, written.constant)
     if written.swapped:
-        status, primal, dual = _OTHER_SIDE.get(status, status), -dual, -primal
-    if written.sense:
-        primal, dual = (written.sense * (value + written.constant) for value in (primal, dual))
+        status = _OTHER_SIDE.get(status, status)
     cholesky, m = leader.factored.get(attempt.method) or (leader.selection.usual_back_end(), 0)
     return Result(
         status,

@@ -34,6 +34,11 @@ def asks_for_digits(options: Options, settings: ExtendedSettings = DEFAULTS.exte
     return options.precision not in ("auto", DOUBLE) or options.eps < settings.finest_in_double
 
 
+def uses_digits(options: Options) -> bool:
+    """Return whether a solve or its proof will read the data's further digits."""
+    return options.rigorous or asks_for_digits(options)
+
+
 def _bits_for(eps: float, settings: ExtendedSettings) -> int:
     return min(MOST_BITS, max(settings.least_bits, math.ceil(-2 * math.log2(eps))))
 

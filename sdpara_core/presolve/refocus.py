@@ -12,7 +12,7 @@ from ..cones.geometry import scales_of
 from ..data.arrays import F64, maxima
 from ..data.entries import Entries
 from ..data.layout import Kind
-from ..data.program import LINEAR, Point, Program
+from ..data.program import Point, Program
 from .base import Reduction
 from .equilibrate import Scaling, equilibrate, line_factors
 
@@ -77,7 +77,7 @@ class WithoutObjective(Reduction):
 
     def __init__(self, program: Program) -> None:
         self.original = program
-        self.reduced = replace(program, c=np.zeros(program.m), quadratic=LINEAR, constant=0.0)
+        self.reduced = replace(program.without_objective(), constant=0.0)
 
     def undo(self, point: Point, ray: bool) -> Point:
         return point

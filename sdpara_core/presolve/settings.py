@@ -23,9 +23,7 @@ class PresolveSettings:
     fullest_split: float = 0.3  # the share of its elements that are not zero
     split_gain: float = 1.5  # an iteration must be so much faster, as a converted program takes more of them
     sure_split_gain: float = 20.0  # with less, the pattern of the new SCM is consulted too
-    restorable: float = (
-        1e3  # times eps; with a smaller error, Y is moved back onto the equations once the cliques agree
-    )
+    restorable: float = 1e3  # times eps; below this error, Y is moved back onto the equations once cliques agree
 
     # Symmetry. Amounts of work are in operations.
     symmetry_from: float = 2e7  # in an iteration; a smaller problem is not searched

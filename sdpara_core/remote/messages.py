@@ -12,7 +12,7 @@ from ..data.layout import Layout
 from ..data.program import FORMS, Digits, Point, Program, Quadratic
 from ..errors import InputError, MemoryLimitError, SdparaError, WorkerError
 from ..formats.checkpoint import Checkpoint, checked_recipe, checked_words
-from ..methods.precision import asks_for_digits
+from ..methods.precision import uses_digits
 from ..options import Options, parse_options
 from ..presolve.solution import Solution
 from ..problem import Problem, program_of
@@ -70,7 +70,7 @@ def request(program: Program, options: Options) -> tuple[dict[str, Any], list[np
 
 def _digits_as_array(program: Program, options: Options) -> np.ndarray:
     """Return as JSON, padded to whole words, the numbers that are not doubles, if the options ask for their digits."""
-    longer = digits_of(program) if program.digits and (options.rigorous or asks_for_digits(options)) else ()
+    longer = digits_of(program) if program.digits and uses_digits(options) else ()
     text = json.dumps([(places.tolist(), which.tolist(), list(map(str, exact))) for places, which, exact in longer])
     return np.frombuffer(text.ljust(-(-len(text) // 8) * 8).encode(), np.int64)
 

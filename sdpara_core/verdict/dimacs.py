@@ -64,7 +64,7 @@ def worst_in_unit(program: Program, figures: Grade) -> float:
     return float((np.abs(figures.dimacs)[[0, 1, 4, 5]] * (1 + sizes) / (unit + sizes)).max())
 
 
-def _denominators(program: Program, primal: float, dual: float) -> F64:
+def denominators(program: Program, primal: float, dual: float) -> F64:
     return np.repeat([*data_sizes(program), 1 + abs(primal) + abs(dual)], 2)
 
 
@@ -78,7 +78,7 @@ def grade(program: Program, point: Point) -> Grade:
     slope = program.quadratic.times(x)
     primal = float((program.c + slope / 2) @ x)
     dual = float(products[0] - slope @ x / 2)
-    sizes = _denominators(program, primal, dual)
+    sizes = denominators(program, primal, dual)
     errors: F64 = np.array([
         norm(products[1:] - program.c - slope),
         cone_violation(layout, Y, dual=True),
@@ -125,7 +125,7 @@ def second_opinion(program: Program, point: Point, first: Grade) -> Grade:
     # Keep the larger of the two figures, plus their difference.
     errors = np.array(first.dimacs)
     again = np.array([norm(products[1:] - c), outside[0], residual, outside[1], c @ x - products[0], X @ Y])
-    again = again.astype(np.float64) / _denominators(program, first.primal_objective, first.dual_objective)
+    again = again.astype(np.float64) / denominators(program, first.primal_objective, first.dual_objective)
     again[[1, 3]] = np.maximum(again[[1, 3]], errors[[1, 3]])
     errors = np.copysign(np.maximum(np.abs(errors), np.abs(again)) + np.abs(errors - again), errors)
     return first._replace(dimacs=tuple(errors.tolist()), worst=float(np.abs(errors).max()))

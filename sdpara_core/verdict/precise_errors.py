@@ -11,7 +11,7 @@ from ..data.program import Program
 from ..precise.array import Vector, rounding_unit
 from ..precise.operators import PreciseOperators, numbers_of
 from ..precise.workers import Workers
-from .dimacs import ROUNDING, Grade, data_sizes, worst_in_unit
+from .dimacs import ROUNDING, Grade, denominators, worst_in_unit
 from .membership import Membership
 
 
@@ -40,7 +40,7 @@ class PreciseGrader:
             operators.products(Y)[1:] - operators.c - operators.quadratic @ x,
             operators.combination(-1, x) - X,
         )
-        sizes = np.repeat([*data_sizes(self.program), 1 + abs(float(primal)) + abs(float(dual))], 2)
+        sizes = denominators(self.program, float(primal), float(dual))
         errors = [residuals[0].norm(), self._violation(Y, True), residuals[1].norm(), self._violation(X, False)]
         dimacs = np.array([*errors, float(primal - dual), float(X @ Y)]) / sizes
         figures = Grade(float(primal), float(dual), tuple(dimacs.tolist()), np.inf)

@@ -33,7 +33,7 @@ def _with_hermitian_marked(program: Program, settings: IpmSettings) -> Program:
         return program
     numbers = np.maximum(layout.lengths, np.bincount(program.entries.block, minlength=layout.count))
     hermitian = hermitian_blocks(program, layout.widths**3.0 > settings.complex_pays * numbers)
-    return replace(program, layout=layout.with_hermitian(hermitian))
+    return replace(program, layout=layout.with_hermitian(hermitian)) if hermitian.any() else program
 
 
 class _Setup(Setup):

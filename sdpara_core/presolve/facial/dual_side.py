@@ -70,9 +70,8 @@ def _from_singular_minors(program: Program) -> F64:
     coincide.
     """
     entries, count = program.entries, program.m + 1
-    fixes = (np.bincount(entries.matrix, minlength=count) == 1) & np.append(
-        False, ~program.quadratic.support(program.m)
-    )
+    is_linear = np.append(False, ~program.quadratic.support(program.m))
+    fixes = is_linear & (np.bincount(entries.matrix, minlength=count) == 1)
     own = np.flatnonzero(fixes[entries.matrix] & (program.layout.widths > 0)[entries.block])
     k, value, (row, col) = entries.matrix[own], entries.value[own], (line[own] for line in program.lines)
     on = row == col
@@ -193,16 +192,17 @@ class DualFace(Reduction):
         return np.asarray(factor * sums(leader, factor * x, len(x))[leader] / sums(leader, factor**2, len(x))[leader])
 
     def undo(self, point: Point, ray: bool) -> Point:
-        program, on_face = self.original, cone_violation(self.reduced.layout, point.X, False)
+        program, layout = self.original, self.original.layout
         x, X, Y = self.inner.undo(point if ray else point._replace(x=self._shared(point.x)), ray)
         Z = program.combination(0.0, self.direction)
         allowed = VIOLATION * data_sizes(program)[1]
         if self.strict and not ray:
-            t = strict_lift(program.layout, program.combination(-1.0, x), Z, allowed)
-        elif ray:
-            t = least_lift(program.layout, X, Z, allowed + 2 * on_face, 0.0)
+            t = strict_lift(layout, program.combination(-1.0, x), Z, allowed)
         else:
-            return lifted(program, Point(x, X, Y), self.direction, allowed + 2 * on_face)
+            allowed += 2 * cone_violation(self.reduced.layout, point.X, False)
+            if not ray:
+                return lifted(program, Point(x, X, Y), self.direction, Z, allowed)
+            t = least_lift(layout, X, Z, allowed, noise=0.0)
         return Point(x + t * self.direction, X + t * Z, Y)
 
 

@@ -46,12 +46,12 @@ def _towards_identity(program: Program, identity: F64) -> F64 | None:
     return x if is_exact and not program.quadratic.times(x).any() else None
 
 
-def lifted(program: Program, point: Point, direction: F64, allowed: float) -> Point:
-    """Move x along a direction that costs nothing, until X is nearly enough PSD.
+def lifted(program: Program, point: Point, direction: F64, Z: F64, allowed: float) -> Point:
+    """Move x along a direction that costs nothing and gives Z, until X is nearly enough PSD.
 
     Rounding may stop that short. Then a multiple of I makes up the rest, if the gap that it opens is the smaller error.
     """
-    (x, X, Y), layout, Z = point, program.layout, program.combination(0.0, direction)
+    (x, X, Y), layout = point, program.layout
     noise = ROUNDING * norm(Z)
     t = least_lift(layout, X, Z, allowed, noise)
     if noise * t > allowed and np.isin(layout.kinds, (Kind.PSD, Kind.DIAGONAL)).all():
