@@ -59,6 +59,14 @@ def sums(index: NDArray, values: NDArray, size: int) -> F64:
     return np.bincount(index, values, size).astype(np.float64, copy=False)
 
 
+def accurate_sums(index: NDArray, values: F64, size: int) -> F64:
+    """Add up values by index, as if in twice the precision (Rump, Ogita and Oishi 2008)."""
+    # Adding and subtracting a large power of two leaves parts whose sum has no rounding error.
+    large = np.ldexp(2.0, np.frexp(sums(index, np.abs(values), size))[1])[index]
+    leading = (values + large) - large
+    return sums(index, leading, size) + sums(index, values - leading, size)
+
+
 def maxima(index: NDArray, values: NDArray, size: int) -> F64:
     """Return the largest value at each index, and at least zero."""
     result = np.zeros(size)

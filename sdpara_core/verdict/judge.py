@@ -11,7 +11,7 @@ from ..data.program import Point, Program
 from ..result import CONCLUSIVE, INFEASIBLE, Status
 from .dimacs import Grade, data_sizes, grade, second_opinion, worst_in_unit
 from .own_units import own_errors, primal_error
-from .rays import dual_infeasibility_ray, holds_in_norm, primal_infeasibility_ray
+from .rays import Effort, dual_infeasibility_ray, holds_in_norm, primal_infeasibility_ray
 from .units import Units
 
 INACCURATE_UP_TO = 1e-4
@@ -44,6 +44,7 @@ class Judge:
         self.grade: Grade | None = None
         self.status = Status.STALLED
         self.seen_feasible = False
+        self.effort = Effort()
 
     @property
     def settled(self) -> bool:
@@ -99,12 +100,12 @@ class Judge:
 
         Return whether the search can end. For a file, the ray must for that also be accurate in the units as written.
         """
-        if ray := primal_infeasibility_ray(self.program, self.units, point.Y):
+        if ray := primal_infeasibility_ray(self.program, self.units, point, self.effort):
             self.status = Status.PRIMAL_INFEASIBLE
         elif self.wants_feasible_point:  # another ray in x says nothing new
             return False
         elif self.status != Status.PRIMAL_INFEASIBLE and (
-            ray := dual_infeasibility_ray(self.program, self.units, point.x)
+            ray := dual_infeasibility_ray(self.program, self.units, point, self.effort)
         ):
             self.status = Status.DUAL_INFEASIBLE
         else:
@@ -146,7 +147,7 @@ class Judge:
         """Return whether x would be a ray but for the far bounds."""
         entries = self.program.entries
         without = replace(self.program, entries=entries.take(~self.units.far[self.program.lines[0]]))
-        return dual_infeasibility_ray(without, self.units, x) is not None
+        return dual_infeasibility_ray(without, self.units, without.origin()._replace(x=x), Effort()) is not None
 
     def far_bounds_ahead(self, x: F64) -> Mask:
         """Mark the far bounds that a point on its way from the origin to x meets first, or nearly first."""

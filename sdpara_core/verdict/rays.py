@@ -4,9 +4,12 @@
     no feasible Y:    Σ x_k F_k in the cone,  Px = 0,  c'x = -1
 
 An iterate is a large multiple of a ray, plus a point of ordinary size. So its small elements are set to zero before the
-test. The natural units only say which elements are small; the test does not use them.
+test. The natural units only say which elements are small; the test does not use them. A candidate that meets a
+tolerance counts only once it has been sharpened to the rounding of the data.
 """
 
+import math
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,86 +20,110 @@ from ..data.program import Point, Program, Quadratic
 from .dimacs import ROUNDING, norm
 from .units import Units
 
-TOLERANCE, FOR_A_MODEL = 1e-8, 1e-10  # each equation holds to this share of its own terms
+TOLERANCE = 1e-8  # of a ray, relative to the norms of the data
+CANDIDATE = 1e-6  # each equation of a candidate holds to this share of its own terms
 MARGIN = 1e-3  # and to this share of the objective's, relative to its terms
 NOISE = 100 * ROUNDING
+SPURIOUS = 100.0  # times the error of a candidate; a smaller eigenvalue is taken for zero
+TRIES = 3  # to sharpen candidates whose errors are in one decade
 CUTS = (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)  # of the largest element
 
 
-def _supports(sizes: F64) -> Iterator[Mask]:
+def supports(sizes: F64, cuts: tuple[float, ...] = CUTS) -> Iterator[Mask]:
     """Yield masks of the elements above each of a rising series of thresholds."""
     previous = -1
-    for cut in CUTS:
+    for cut in cuts:
         kept = sizes > cut * sizes.max(initial=0.0)
         if kept.sum() != previous:
             yield kept
         previous = kept.sum()
 
 
-def _allowed(program: Program, gain: float, terms: float, natural_terms: float) -> float:
+def _allowed(gain: float, terms: float, natural_terms: float) -> float:
     """Return the relative error that a ray may have, or -1 if its objective `gain` could be mere rounding.
 
     `terms` is the sum of the sizes of that objective's terms. `natural_terms` is the same sum if all data had their
     natural size.
     """
-    tolerance = FOR_A_MODEL if program.is_model else TOLERANCE
-    return min(tolerance, MARGIN * gain / terms) if gain > NOISE * (terms + natural_terms) else -1.0
+    return min(CANDIDATE, MARGIN * gain / terms) if gain > NOISE * (terms + natural_terms) else -1.0
 
 
-def _inside(program: Program, flat: F64, sizes: F64, allowed: float, dual: bool) -> bool:
+def _outside(program: Program, flat: F64, sizes: F64, dual: bool) -> float:
+    """Return how far a point is outside the cone, in the units in which `sizes` are 1."""
     scales = scales_of(program.layout)
     if flat[scales.of_places(sizes) == 0].any():
-        return False
-    return cone_violation(program.layout, scales.relative(flat, sizes, dual), dual) <= allowed
+        return np.inf
+    return cone_violation(program.layout, scales.relative(flat, sizes, dual), dual)
 
 
-def _is_flat(P: Quadratic, x: F64, allowed: float) -> bool:
-    """Return whether Px = 0. Any curvature that the rounding of P's entries cannot explain bounds the objective."""
-    if not (np.abs(P.times(x)) <= allowed * P.times(x, absolute=True)).all():
-        return False
+def _largest_share(parts: F64, terms: F64) -> float:
+    return float((np.abs(parts) / np.where(terms > 0, terms, 1.0)).max(initial=0.0))
+
+
+class Effort:
+    """Limits the work on candidates that are not rays. An iteration offers many, which are all much alike."""
+
+    def __init__(self) -> None:
+        self.tries: Counter[int] = Counter()
+
+    def allows(self, error: float) -> bool:
+        self.tries[decade := int(math.log10(max(error, ROUNDING)))] += 1
+        return self.tries[decade] <= TRIES
+
+
+def _is_flat(P: Quadratic, x: F64) -> bool:
+    """Return whether x'Px = 0. Any curvature that the rounding of P's entries cannot explain bounds the objective."""
     terms = P.value.astype(np.longdouble) * x[P.row] * x[P.col]
     return bool(terms.sum() <= ROUNDING * min(np.abs(terms).sum(), 10 * np.sqrt(terms @ terms)))
 
 
-def primal_infeasibility_ray(program: Program, units: Units, Y: F64) -> Point | None:
-    """Return Y scaled to F_0•Y = 1, if it lies in the cone and F_k•Y = 0."""
-    scales = scales_of(program.layout)
+def primal_infeasibility_ray(program: Program, units: Units, point: Point, effort: Effort) -> Point | None:
+    """Return a point near Y in the dual cone, with F_k•Y = 0 and F_0•Y = 1, if there is one."""
+    scales, Y = scales_of(program.layout), point.Y
     if not np.isfinite(Y).all() or not program.products(Y)[0] > 0:
         return None
     whole = scales.sizes(Y)
-    for kept in _supports(whole * units.line):
+    for kept in supports(whole * units.line):
         yardstick = scales.of_places(whole * kept)
         ray = Y * (yardstick > 0)
-        products = program.products(ray)
-        terms = program.products(yardstick, absolute=True)
-        allowed = _allowed(program, products[0], terms[0], float((whole * kept) @ units.line))
-        if (
-            allowed >= 0
-            and (np.abs(products[1:]) <= allowed * terms[1:]).all()
-            and _inside(program, ray, whole * kept, allowed, True)
-        ):
-            return program.origin()._replace(Y=ray / products[0])
+        products, terms = program.products(ray), program.products(yardstick, absolute=True)
+        allowed = _allowed(products[0], terms[0], float((whole * kept) @ units.line))
+        error = _largest_share(products[1:], terms[1:])
+        if not error <= allowed or not (error := max(error, _outside(program, ray, whole * kept, True))) <= allowed:
+            continue
+        if effort.allows(error):
+            from .sharpening import sharpened_Y  # it needs SciPy, and most solves start faster without that
+
+            exact = sharpened_Y(
+                program, units.line, point._replace(Y=ray / products[0]), SPURIOUS * max(error, ROUNDING)
+            )
+            if exact and 0.5 < (gain := program.products(exact.Y)[0]) < 2:
+                return exact._replace(Y=exact.Y / gain)
     return None
 
 
-def dual_infeasibility_ray(program: Program, units: Units, x: F64) -> Point | None:
-    """Return x scaled to c'x = -1, with X = Σ F_k x_k, if X lies in the cone and Px = 0."""
-    scales = scales_of(program.layout)
-    P = program.quadratic
+def dual_infeasibility_ray(program: Program, units: Units, point: Point, effort: Effort) -> Point | None:
+    """Return a point near x with X = Σ F_k x_k in the cone, Px = 0 and c'x = -1, if there is one."""
+    scales, P, x = scales_of(program.layout), program.quadratic, point.x
     if not np.isfinite(x).all() or not program.c @ x < 0:
         return None
-    for kept in _supports(np.abs(x) / units.variable):
+    for kept in supports(np.abs(x) / units.variable):
         ray = x * kept
         descent = -float(program.c @ ray)
         natural_terms = units.objective * float((np.abs(ray) / units.variable).sum())
-        allowed = _allowed(program, descent, float(np.abs(program.c) @ np.abs(ray)), natural_terms)
-        if allowed < 0 or not _is_flat(P, ray, allowed):
+        allowed = _allowed(descent, float(np.abs(program.c) @ np.abs(ray)), natural_terms)
+        if not (error := _largest_share(P.times(ray), P.times(ray, absolute=True))) <= allowed:
             continue
-        X = program.combination(0.0, ray)
-        terms = program.combination(0.0, ray, absolute=True)
-        X[np.abs(X) <= allowed * terms] = 0.0
-        if _inside(program, X, scales.sizes(terms), allowed, dual=False):
-            return program.origin()._replace(x=ray / descent, X=X / descent)
+        X, terms = program.combination(0.0, ray), program.combination(0.0, ray, absolute=True)
+        X[np.abs(X) <= ROUNDING * terms] = 0.0
+        if not (error := max(error, _outside(program, X, scales.sizes(terms), False))) <= allowed:
+            continue
+        if effort.allows(error):
+            from .sharpening import sharpened_x
+
+            exact = sharpened_x(program, units.line, point._replace(x=ray / descent), SPURIOUS * max(error, ROUNDING))
+            if exact and 0.5 < (gain := -float(program.c @ exact.x)) < 2 and _is_flat(P, exact.x):
+                return exact._replace(x=exact.x / gain, X=exact.X / gain)
     return None
 
 

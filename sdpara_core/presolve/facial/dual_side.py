@@ -18,7 +18,7 @@ from ...data.selection import without_lines
 from ...graphs.lists import stable_order
 from ...graphs.search_kernels import components
 from ...verdict.dimacs import data_sizes
-from ...verdict.rays import dual_infeasibility_ray
+from ...verdict.rays import Effort, dual_infeasibility_ray
 from ...verdict.units import natural_units
 from ..base import Reduction, Weights
 from ..parallel_rows import parallel_rows
@@ -270,4 +270,7 @@ def is_ray_on_face(pipeline: Pipeline, point: Point) -> bool:
     ):  # the model's own dual is infeasible, which says nothing of its value
         return False
     rest = Pipeline(face.reduced, pipeline.steps[faces[-1] + 1 :])
-    return dual_infeasibility_ray(rest.original, natural_units(rest.original), rest.undo(point, True).x) is not None
+    return (
+        dual_infeasibility_ray(rest.original, natural_units(rest.original), rest.undo(point, True), Effort())
+        is not None
+    )

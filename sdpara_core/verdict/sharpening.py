@@ -1,0 +1,193 @@
+"""Turns a ray that meets a tolerance into one that is exact but for the last bits of the data.
+
+A tolerance is not enough. A feasible problem of condition κ has near-rays that miss their equations by only 1 / κ of
+their terms. Those cannot be improved, whereas a true ray can.
+
+The ray's point in the cone is written as a square r∘r, so that it stays there. Gauss-Newton steps then solve its
+equations, each in the units of its own terms. Small eigenvalues are set to zero first, as they may have to vanish.
+
+If all rays lie on the boundary, those equations can have a double root, and the steps stall. The Lyapunov inequality
+of an unstable system is such a case. The other half of the iterate, the ray's *partner*, then exposes the face. With it
+the root is simple, so `complementary` goes first.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..cones.geometry import cone_violation, scales_of
+from ..cones.packing import Packing
+from ..cones.rotated import Rotated
+from ..cones.soc import SecondOrder
+from ..cones.spectrum import Operator, Spectrum
+from ..data.arrays import F64, Mask, accurate_sums, maxima, owners
+from ..data.layout import Kind, Layout
+from ..data.program import Point, Program, Quadratic
+from .complementary import complementary
+from .dimacs import ROUNDING, norm
+
+EXACT = 4 * ROUNDING  # of an equation's terms
+NEWTON_STEPS = 8
+FORCING, MOST_STEPS = 1e-5, 1000  # of a linear solve by conjugate gradients
+FLAT = 1e-6  # a smaller singular value counts as zero there
+LARGEST_FACTOR = 10_000  # its order
+
+
+def _least_change(times: Operator, transposed: Operator, rhs: F64, steps: int) -> F64:
+    """Return the shortest v that minimises ‖rhs - times(v)‖, by conjugate gradients on the normal equations."""
+    residual, direction = rhs, (gradient := transposed(rhs))
+    v, slope, enough = 0 * gradient, gradient @ gradient, max(FORCING * np.abs(rhs).max(), EXACT / 4)
+    for _ in range(min(2 * steps + 30, MOST_STEPS)):
+        if np.abs(residual).max() <= enough or not slope**0.5 > FLAT * norm(residual):
+            break
+        image = times(direction)
+        length = slope / (image @ image)
+        v, residual = v + length * direction, residual - length * image
+        gradient = transposed(residual)
+        direction, slope = gradient + (gradient @ gradient) / slope * direction, gradient @ gradient
+    return v
+
+
+def _gauss_newton(residual_at: Operator, step_at: Callable[[F64, F64], F64], u: F64, m: int) -> F64 | None:
+    """Return a point near u whose residuals are only rounding, or None if the steps stop gaining."""
+    last, allowed = np.inf, EXACT * max(m, 1) ** 0.25  # among more variables, the worst rounding error is larger
+    for _ in range(NEWTON_STEPS):
+        residual = residual_at(u)
+        if np.abs(residual).max(initial=0.0) <= allowed:
+            return u
+        if not norm(residual) < last / 2:
+            break
+        u, last = u - step_at(u, residual), norm(residual)
+    return None
+
+
+def _reciprocal(values: F64) -> F64:
+    return 1 / np.where(values > 0, values, np.inf)
+
+
+def _with_unit_columns(B: Any) -> tuple[sparse.csc_array, F64]:
+    lengths = np.sqrt(B.power(2).sum(axis=0))
+    return sparse.csc_array(B * _reciprocal(lengths)), lengths
+
+
+class _Frame:
+    """Packed coordinates in which the lines of the cone have the given sizes, and rotated cones are ordinary ones."""
+
+    def __init__(self, program: Program, sizes: F64, dual: bool) -> None:
+        self.layout, self.sizes, self.dual = (layout := program.layout), sizes, dual
+        rotated = layout.kinds == Rotated.code
+        kinds = np.where(rotated, SecondOrder.code, layout.kinds)
+        self.packing = packing = Packing(Layout(kinds, layout.sizes), np.zeros(layout.count, bool))
+        self.kind = kinds[owners(np.diff(packing.starts))]
+        self.unit = np.divide(*packing.packed(scales_of(layout).of_places(sizes), np.ones(layout.length)))
+        self.A = packing.data(program)[0]
+
+        heads = packing.starts[:-1][rotated]
+        diagonal = np.ones(packing.length)
+        diagonal[heads], diagonal[heads + 1] = 0.5**0.5, -(0.5**0.5)
+        beside = sparse.csr_array((diagonal[heads], (heads, heads + 1)), (packing.length, packing.length))
+        self.turn: Any = beside + beside.T + sparse.diags_array(diagonal)
+
+    def packed(self, flat: F64, partner: bool = False) -> F64:
+        return np.asarray(
+            self.turn @ (self.packing.packed(flat)[0] * (self.unit if partner else _reciprocal(self.unit)))
+        )
+
+    def root(self, z: F64, cut: float) -> tuple[F64, Spectrum]:
+        """Return the root of a point, without its eigenvalues up to `cut`."""
+        spectrum = Spectrum(self.packing, z)
+        return spectrum.function(lambda a, b: (np.minimum(a, b) > cut) / np.sqrt(a.clip(cut)), 1.0)(z), spectrum
+
+    def flat(self, z: F64) -> F64:
+        return self.packing.unpacked(self.unit * (self.turn @ z))[0]
+
+    def checked(self, z: F64) -> F64 | None:
+        """Return a point in the program's terms, or None if a block that is not a square is outside its cone."""
+        flat = self.flat(z)
+        is_square = np.isin(self.packing.layout.kinds, (Kind.PSD, Kind.DIAGONAL, SecondOrder.code))
+        others = scales_of(self.layout).relative(flat, self.sizes, self.dual) * self.layout.spread(~is_square)
+        return flat if cone_violation(self.layout, others, self.dual) <= EXACT else None
+
+    def for_Y(self) -> tuple[sparse.csc_array, F64]:
+        """Return the B of the equations B'y = 0, and the lengths by which its columns were divided."""
+        return _with_unit_columns(self.turn @ (self.A * self.unit[:, None]))
+
+    def for_x(self, P: Quadratic, x: F64) -> tuple[sparse.csc_array, Mask]:
+        """Return the B that maps factors on x to X and to Px, and which of its rows are not equalities."""
+        values = P.value * _reciprocal(P.times(x, absolute=True))[P.row]
+        curvature = sparse.csr_array((values, P[:2]), (len(x), len(x)))
+        rows = [self.turn @ (self.A * _reciprocal(self.unit)[:, None]), curvature[np.diff(curvature.indptr) > 0]]
+        return sparse.csc_array(sparse.vstack(rows) * x), np.pad(self.kind != Kind.ZERO, (0, rows[1].shape[0]))
+
+
+def _exact_Y(program: Program, Y: F64, cut: float) -> F64 | None:
+    frame = _Frame(program, scales_of(program.layout).sizes(Y), dual=True)
+    B, (root, spectrum) = frame.for_Y()[0], frame.root(frame.packed(Y), cut)  # rounding errors add up like a norm
+    Bt, column = B.T, owners(np.diff(B.indptr))
+
+    def residual_at(root: F64) -> F64:
+        return accurate_sums(column, B.data * spectrum.square(root)[B.indices], program.m)
+
+    def step_at(root: F64, residual: F64) -> F64:
+        W = Spectrum(frame.packing, root).function(np.add, 1.0)
+        return _least_change(lambda v: Bt @ W(v), lambda v: W(B @ v), residual, program.m)
+
+    found = _gauss_newton(residual_at, step_at, root, program.m)
+    return None if found is None else frame.checked(spectrum.square(found))
+
+
+def _exact_x(program: Program, x: F64, cut: float) -> Point | None:
+    """The unknowns are factors on x, and the root of X.
+
+    The root can make up for any residual, except between two eigenvalues of zero. So a step of the factors needs to
+    cancel only that part.
+    """
+    frame = _Frame(program, scales_of(program.layout).sizes(program.combination(0.0, x, absolute=True)), dual=False)
+    (B, has_root), m, zero = frame.for_x(program.quadratic, x), program.m, cut**0.5 / 2
+    Bt, (root, spectrum) = B.T, frame.root(has_root * (B @ np.ones(m)), cut)
+
+    def step_at(u: F64, residual: F64) -> F64:
+        now = Spectrum(frame.packing, u[m:])
+        W = now.function(lambda a, b: 1.0 * (np.maximum(a, b) < zero), 1.0 * ~has_root)
+        step = _least_change(lambda v: W(B @ v), lambda v: Bt @ W(v), W(residual), m)
+        divided = now.function(lambda a, b: (np.maximum(a, b) >= zero) / (a + b).clip(zero / 2), 1.0 * has_root)
+        return np.append(step, divided(B @ step - residual))
+
+    u = _gauss_newton(lambda u: B @ u[:m] - spectrum.square(u[m:]), step_at, np.append(np.ones(m), root), m)
+    if u is None or (X := frame.checked(spectrum.square(u[m:])[: frame.packing.length])) is None:
+        return None
+    return Point(x * u[:m], X, 0 * X)
+
+
+def _evened(layout: Layout, sizes: F64, units: F64) -> F64:
+    """Give the used lines of each PSD block one size, in these units. A small line would magnify the iterate's error."""
+    largest = maxima(layout.line_cone, sizes / units, layout.lines)[layout.line_cone] * units
+    return np.where((layout.line_kind == Kind.PSD) & (sizes > 0), largest, sizes)
+
+
+def sharpened_Y(program: Program, line_units: F64, point: Point, cut: float) -> Point | None:
+    """Return a ray near the point's Y: in the dual cone, with F_k•Y = 0. The point's x is its partner."""
+    if (Y := _exact_Y(program, point.Y, cut)) is None and 0 < program.m <= LARGEST_FACTOR:
+        sizes = scales_of(program.layout).sizes(point.Y)
+        frame = _Frame(program, _evened(program.layout, sizes, 1 / line_units), dual=True)
+        (B, lengths), y = frame.for_Y(), frame.packed(point.Y)
+        x = point.x * lengths
+        y = complementary(frame.packing, B, x / (np.abs(B @ x).max() or 1.0), y, 0 * y)[1]
+        Y = _exact_Y(program, frame.flat(y), cut)
+    return None if Y is None else Point(0 * point.x, 0 * Y, Y)
+
+
+def sharpened_x(program: Program, line_units: F64, point: Point, cut: float) -> Point | None:
+    """Return a ray near the point's x: with Px = 0, and X = Σ x_k F_k in the cone. The point's Y is its partner."""
+    x = point.x
+    if (ray := _exact_x(program, x, cut)) or program.m > LARGEST_FACTOR:
+        return ray
+    sizes = scales_of(program.layout).sizes(program.combination(0.0, x, absolute=True))
+    frame = _Frame(program, _evened(program.layout, sizes, line_units), dual=False)
+    (B, has_root), y = frame.for_x(program.quadratic, x), frame.packed(point.Y, partner=True)
+    B, lengths = _with_unit_columns(B)
+    y = np.pad(y / (np.abs(y).max(initial=0.0) or 1.0), (0, len(has_root) - len(y)))
+    factors = complementary(frame.packing, B, lengths, y, 1.0 * has_root)[0] * _reciprocal(lengths)
+    return _exact_x(program, x * factors, cut)
