@@ -12,7 +12,7 @@ from sdpara_core.options import Options
 
 from .solver import NAME, core_options
 
-_OURS = {"form", *(option.name for option in fields(Options))}
+_OURS = {"form", "solver_verbose", *(option.name for option in fields(Options))}
 
 
 def _has_psd_constraint(problem: cvxpy.Problem) -> bool:

@@ -8,11 +8,12 @@ import numpy as np
 from cvxpylayers.interfaces.base import SolverInterface
 from scipy import sparse
 
-from sdpara_core.data.arrays import F64
+from sdpara_core.data.arrays import F64, I64, generic
 from sdpara_core.driver.series import Series
+from sdpara_core.presolve.dual_form.conic import Cones
 
 from .errors import as_solver_errors
-from .gradients import Optimum, data_gradients
+from .gradients import Optimum
 from .models import solve_conic
 from .solver import NAME, SDPARA, STATUSES, cones_for, core_options
 from .statement import finite_conic
@@ -23,6 +24,12 @@ __all__ = ["solver"]
 def _matrix(listed: Any, values: F64) -> sparse.csc_array:
     rows, starts, shape = listed.problem_data_index
     return sparse.csc_array((np.asarray(values, np.float64), rows, starts), shape)
+
+
+def _by_lower_triangles(cones: Cones) -> I64:
+    """Return the order in which cvxpylayers reads duals. It lists a PSD block's lower triangle, column by column."""
+    block, row, col = cones.coordinates
+    return np.lexsort((col, row, block))
 
 
 class _LayerSolver(SolverInterface):  # type: ignore[misc]
@@ -37,6 +44,7 @@ class _LayerSolver(SolverInterface):  # type: ignore[misc]
         if self.layer is not None:
             raise ValueError("this solver already belongs to a layer; call layers.solver() for each")
         self.layer, self.cones = layer, cones_for(layer.cone_dims)
+        self.order = _by_lower_triangles(self.cones)
         layer.solver_ctx = layer.solver_ctx or self  # the JAX layer of cvxpylayers 1.2 calls only this
 
     def solve_numpy(
@@ -51,10 +59,13 @@ class _LayerSolver(SolverInterface):  # type: ignore[misc]
             )
         if x is None or y is None or STATUSES.get(outcome) not in (cvxpy.OPTIMAL, cvxpy.OPTIMAL_INACCURATE):
             raise cvxpy.SolverError(f"{NAME} ended with the status {outcome}, so the layer has no value")
-        return x, y, Optimum(conic, x, y)
+        return x, y[self.order], Optimum(conic, x, y)
 
     def derivative_numpy(self, for_x: F64, for_y: F64, optimum: Optimum) -> tuple[F64 | None, F64, F64]:
-        for_P, for_q, for_M = data_gradients(optimum, self.layer, np.asarray(for_x, float), np.asarray(for_y, float))
+        in_our_order = np.empty(len(self.order))
+        in_our_order[self.order] = for_y
+        probe = np.append(generic(self.layer.q.shape[1] - 1) - 1.5, 0.0)
+        for_P, for_q, for_M = optimum.backward(self.layer, np.asarray(for_x, float), in_our_order, probe)
         return for_P if len(for_P) else None, for_q, for_M
 
     def jax_to_data(self, P: Any, q: Any, A: Any) -> "_JaxBatch":

@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
 from sdpara_core import InputError, Result, Status
+from sdpara_core.cones.catalogue import first_nonsymmetric
+from sdpara_core.cones.nonsymmetric.cone import Exponential, Power
 from sdpara_core.data.arrays import F64, I64, generic
 from sdpara_core.data.layout import Kind
 from sdpara_core.data.magnitudes import extreme_number
@@ -23,6 +26,7 @@ from sdpara_core.verdict.dropped import NAMED, warning_for
 from .first_release import existing_checkpoint, migrate
 
 EXP_ERROR = 1e-15  # bounds the rounding of the exponential function
+DOMAIN_ROUNDS, LONGEST_MOVE = 4, 1e-8  # the second is relative to x
 SAME_ROW = 1e-11
 LONGEST_NAME = 80  # characters of a constraint in a message
 
@@ -68,6 +72,30 @@ def _shared_evenly(conic: Conic, z: F64, mirror: I64) -> F64:
     return even
 
 
+def _in_domains(conic: Conic, x: F64) -> F64:
+    """Move x by as little as it takes to make the arguments of logarithms and powers positive.
+
+    A tolerance allows them to be slightly negative, and the modelling language would then find the value -∞.
+    """
+    if not first_nonsymmetric(conic.cones.layout):
+        return x
+    block, row, _ = conic.cones.coordinates
+    kind = conic.cones.layout.kinds[block]
+    rows = np.flatnonzero(((kind == Exponential.code) & (row > 0)) | ((kind == Power.code) & (row < 2)))
+    A, b, moved, is_held = sparse.csr_array(conic.A)[rows], conic.b[rows], x, np.zeros(len(rows), bool)
+    for _ in range(DOMAIN_ROUNDS):
+        slack = b - A @ moved
+        if not (slack < 0).any():
+            return moved
+        is_held |= slack < 0
+        margin = np.abs(slack) + EXP_ERROR * (np.abs(b) + abs(A) @ np.abs(moved))
+        step = lsqr(A[is_held], ((slack - margin) * (slack < 0))[is_held], iter_lim=100)[0]
+        if not np.abs(step).max() <= LONGEST_MOVE * np.abs(x).max():
+            break
+        moved = moved + step
+    return x
+
+
 def solve_conic(
     conic: Conic, mirror: I64, series: Series | None = None, /, form: str = "auto", **options: Any
 ) -> Solved:
@@ -84,7 +112,7 @@ def solve_conic(
     z = _shared_evenly(conic, conic.cones.packed(answer.Y), mirror)
     if result.status == Status.PRIMAL_INFEASIBLE:
         return Solved("infeasible", None, z, answer.error, result)
-    return Solved(result.status, answer.x, z, answer.error, result)
+    return Solved(result.status, _in_domains(conic, answer.x), z, answer.error, result)
 
 
 def in_own_sense(result: Result, maximises: bool, is_logarithm: bool = False) -> Result:
@@ -98,16 +126,18 @@ def in_own_sense(result: Result, maximises: bool, is_logarithm: bool = False) ->
     return replace(result, bounds=(lower, upper))
 
 
-def warn_of_dropped_rows(result: Result, constraints: Sequence[Any], first_lines: I64) -> None:
+def warn_of_dropped_rows(result: Result, constraints: Sequence[Any], first_lines: I64, noisy: Sequence[bool]) -> None:
     """Name the rows of rounding noise that the answer does not meet.
 
-    `first_lines` says where each constraint begins.
+    `first_lines` says where each constraint begins. `noisy` marks those in which such rows are to be expected.
     """
-    if lines := broken_in(result).lines:
-        owners = (np.searchsorted(first_lines, lines, side="right") - 1).tolist()
+    lines = np.array(broken_in(result).lines, np.int64)
+    owners = np.searchsorted(first_lines, lines, side="right") - 1
+    is_named = ~np.isin(owners, np.flatnonzero(noisy))
+    if len(lines := lines[is_named]):
         names = [
             f"row {line - first_lines[k]} of the constraint {textwrap.shorten(str(constraints[k]), LONGEST_NAME)} "
             f"(id {constraints[k].id})"
-            for line, k in zip(lines[:NAMED], owners)
+            for line, k in zip(lines[:NAMED], owners[is_named])
         ]
         warnings.warn(warning_for(names + [""] * (len(lines) - len(names))), stacklevel=2)

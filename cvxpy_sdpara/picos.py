@@ -215,7 +215,11 @@ class SdparaSolver(Solver):
             outcome, x, z, error, result = solve_conic(self.int, self._mirror(self.int), **options)
         if outcome == Status.INACCURATE and not self._tolerances() and error <= OUR_EPS:
             outcome = Status.OPTIMAL
-        warn_of_dropped_rows(result, self.constraints + self.limits, self.int.cones.layout.first_line)
+        constraints = self.constraints + self.limits
+        # A complex equality reaches us as one real vector, in which some rows are mere rounding.
+        warn_of_dropped_rows(
+            result, constraints, self.int.cones.layout.first_line, [len(each) > 1 for each in constraints]
+        )
         result = in_own_sense(result, self.ext.no.direction == "max")
         primals = {}
         duals = {}

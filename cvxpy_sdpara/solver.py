@@ -2,6 +2,8 @@
 
 import os
 import re
+import textwrap
+import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,7 +12,7 @@ import cvxpy
 import numpy as np
 from cvxpy import settings
 from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
-from cvxpy.reductions import Dgp2Dcp
+from cvxpy.reductions import Dgp2Dcp, FlipObjective
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
@@ -23,12 +25,14 @@ from sdpara_core.formats import write_program
 from sdpara_core.options import METHODS
 from sdpara_core.presolve.dual_form.conic import Cones, Conic
 from sdpara_core.presolve.dual_form.form import DualForm, iteration_cost
+from sdpara_core.result import broken_in
 
-from .caller import problem_being_solved
+from .caller import problem_being_solved, problem_being_unpacked
 from .errors import as_solver_errors, stalled
 from .first_release import existing_checkpoint, finish_restated
 from .gradients import Optimum
-from .models import Solved, in_own_sense, mirror_rows, program_in, solve_conic, warn_of_dropped_rows
+from .models import LONGEST_NAME, Solved, in_own_sense, mirror_rows, program_in, solve_conic, warn_of_dropped_rows
+from .quad_forms import misstated_form
 from .statement import cones_of, finite_conic
 
 NAME = "SDPARA"
@@ -46,6 +50,7 @@ STATUSES = {
     "unbounded": settings.UNBOUNDED,
     "infeasible_or_unbounded": settings.INFEASIBLE_OR_UNBOUNDED,
 }
+_IN_DOUBT = {settings.OPTIMAL: settings.OPTIMAL_INACCURATE, settings.UNBOUNDED: settings.UNBOUNDED_INACCURATE}
 # Other solvers' names for our options. When several are given, the strictest value counts.
 _SPELLINGS = {
     "eps": ("eps_abs", "eps_rel", "tol", "tol_gap_abs", "tol_gap_rel", "tol_feas", "abstol", "reltol", "feastol"),
@@ -56,7 +61,7 @@ _SPELLINGS = {
 
 
 _OFF_AT_ZERO = (*_SPELLINGS["eps"], "time_limit_secs", "max_threads")  # for their owners, 0 means no such criterion
-_MIRROR = "sdpara_mirror"
+_MIRROR, _IS_QUADRATIC = "sdpara_mirror", "sdpara_is_quadratic"
 
 
 @dataclass
@@ -112,13 +117,29 @@ def _cache_in(solver_cache: dict[str, Any] | None, data: dict[str, Any]) -> Cach
     return cache
 
 
-def _sense_of_caller() -> tuple[bool, bool]:
+def _sense(steps: list[tuple[Any, Any]]) -> tuple[bool, bool]:
     """Return whether the model is a maximisation, and whether cvxpy has taken its logarithm."""
-    problem, chain = problem_being_solved()
-    if not problem:
-        return False, False
-    is_geometric = any(isinstance(reduction, Dgp2Dcp) for reduction in chain.reductions)
-    return isinstance(problem.objective, cvxpy.Maximize), is_geometric
+    kinds = {type(reduction) for reduction, _ in steps}
+    return FlipObjective in kinds, Dgp2Dcp in kinds
+
+
+def _may_be_noise(problem: Any, equalities: list[Any]) -> list[bool]:
+    """Mark the equalities that stand for complex ones. Those have rows of mere rounding, as on a Hermitian diagonal."""
+    real = {each.id for each in problem.constraints if not any(side.is_complex() for side in each.args)}
+    return [each.id not in real for each in equalities] if len(real) < len(problem.constraints) else []
+
+
+def _checked(solution: Solution, with_objective: bool, problem: Any, steps: list[tuple[Any, Any]]) -> Solution:
+    """Take back a status that holds only for cvxpy's statement of the model."""
+    if (form := misstated_form(problem, with_objective, solution, steps)) is None:
+        return solution
+    warnings.warn(
+        f"cvxpy has dropped the smallest pivots of {textwrap.shorten(str(form), LONGEST_NAME)}, which changes the answer. "
+        "Write it as sum_squares of a factor of its matrix, or rescale its variables",
+        stacklevel=2,
+    )
+    solution.status = _IN_DOUBT[solution.status]
+    return solution
 
 
 def _mirror(equalities: list[Any], count: int) -> I64:
@@ -159,6 +180,7 @@ class SDPARA(ConicSolver):
     def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
         data, inverse_data = super().apply(problem)
         data[settings.OFFSET] = float(np.sum(inverse_data[settings.OFFSET]))
+        inverse_data[_IS_QUADRATIC] = data.get(settings.P) is not None
         data[_MIRROR] = _mirror(inverse_data[self.EQ_CONSTR], len(data[settings.B]))
         return data, inverse_data
 
@@ -184,8 +206,6 @@ class SDPARA(ConicSolver):
             cache.optimum = Optimum(conic, solved.x, solved.z)
         if solved.outcome == Status.STALLED and solver_opts.get("accept_unknown"):
             solved = solved._replace(outcome=Status.INACCURATE)
-        if solved.result.bounds:
-            solved = solved._replace(result=in_own_sense(solved.result, *_sense_of_caller()))
         x = solved.x
         with np.errstate(all="ignore"):
             return solved, 0.0 if x is None else float((conic.c + conic.quadratic.times(x) / 2) @ x)
@@ -195,7 +215,11 @@ class SDPARA(ConicSolver):
         if outcome not in STATUSES:
             raise stalled(result, error)
         equalities = inverse_data[self.EQ_CONSTR]
-        warn_of_dropped_rows(result, equalities, np.cumsum([0, *(each.size for each in equalities)]))
+        problem, steps = problem_being_unpacked()
+        result = in_own_sense(result, *_sense(steps))
+        if broken_in(result).lines:
+            first_lines = np.cumsum([0, *(each.size for each in equalities)])
+            warn_of_dropped_rows(result, equalities, first_lines, _may_be_noise(problem, equalities) if problem else [])
         duals: dict[int, Any] = {}
         if z is not None:
             zero = inverse_data[self.DIMS].zero
@@ -207,12 +231,14 @@ class SDPARA(ConicSolver):
             settings.EXTRA_STATS: result,
         }
         if x is None:
-            failure = failure_solution(STATUSES[outcome], stats)
-            failure.dual_vars = duals
-            return failure
-        return Solution(
-            STATUSES[outcome], value + inverse_data[settings.OFFSET], {inverse_data[self.VAR_ID]: x}, duals, stats
-        )
+            found = failure_solution(STATUSES[outcome], stats)
+            found.dual_vars = duals
+        else:
+            value += inverse_data[settings.OFFSET]
+            found = Solution(STATUSES[outcome], value, {inverse_data[self.VAR_ID]: x}, duals, stats)
+        if problem and inverse_data[self.DIMS].soc and found.status in _IN_DOUBT:
+            return _checked(found, not inverse_data[_IS_QUADRATIC], problem, steps)
+        return found
 
 
 def _solve_by(method: str, problem: cvxpy.Problem, solver: Any = NAME, *arguments: Any, **options: Any) -> Any:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .cones.catalogue import HERMITIAN, codes_of, names_of, with_exponents
 from .data.arrays import F64
 from .data.blockwise import entries_of_blocks
-from .data.digits import doubles_of, fractions_of, has_long_numbers, with_costs
+from .data.digits import doubles_of, exact_array, fractions_of, has_long_numbers, loses_digits, with_costs
 from .data.entries import checked_layout, describe_nonfinite
 from .data.hermitian import in_real_form, real_form
 from .data.program import Digits, Program
@@ -38,8 +38,7 @@ class Problem:
         costs = _costs(c)
         if len(F) != len(costs) + 1:
             raise InputError(f"F has {len(F)} matrices; with {len(costs)} costs it needs F_0 to F_{len(costs)}")
-        sizes, columns = entries_of_blocks(F, kinds)
-        vars(self).update(vars(Problem.from_entries(c, sizes, *columns, kinds=kinds, exponents=exponents)))
+        vars(self).update(vars(problem_of_blocks(c, F, kinds, exponents)))
 
     @classmethod
     def from_entries(
@@ -78,6 +77,7 @@ class Problem:
             hermitian = (signed > 0) & np.isin(np.arange(len(signed)), columns[1][values.imag != 0])
         complex_blocks = tuple(np.flatnonzero(hermitian).tolist())
         program = Program(costs, *real_form(columns, layout, hermitian, len(costs)), complex_blocks=complex_blocks)
+        program = replace(program, is_rounded=exact is not None and loses_digits(exact))
         digits = None
         if exact is not None:
             given = Digits._make([(), *(column.astype(np.int64) for column in columns[:4]), exact])
@@ -113,6 +113,20 @@ class Problem:
         return f"Problem(m={self.m}, blocks={self._program.layout.count}, nonzeros={len(self._program.entries.value)})"
 
 
+def problem_of_blocks(
+    c: ArrayLike,
+    F: Sequence[Sequence[Any]],
+    kinds: Sequence[str] | None,
+    exponents: ArrayLike,
+    orders: Sequence[int] = (),
+) -> Problem:
+    """With `orders`, the blocks must have those."""
+    sizes, columns, is_rounded = entries_of_blocks(F, kinds, orders)
+    problem = Problem.from_entries(c, sizes, *columns, kinds=kinds, exponents=exponents)
+    program = program_of(problem)
+    return problem_of(replace(program, is_rounded=True).with_digits(program.digits)) if is_rounded else problem
+
+
 def problem_of(program: Program) -> Problem:
     """Wrap a program that is known to be valid."""
     problem = Problem.__new__(Problem)
@@ -135,7 +149,7 @@ def _with_costs(program: Program, c: ArrayLike) -> Program:
 
 
 def _exact(given: ArrayLike, name: str) -> np.ndarray | None:
-    array = np.asarray(given)
+    array = exact_array(given)
     return fractions_of(array, name) if has_long_numbers(array) else None
 
 

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .data.blockwise import entries_of_blocks
-from .data.digits import merged_digits
+from .data.digits import exact_array, merged_digits
 from .data.entries import Entries
 from .data.program import Program
 from .driver.series import Series
 from .errors import InputError
 from .options import parse_options
-from .problem import Problem, problem_of, program_of
+from .problem import Problem, problem_of, problem_of_blocks, program_of
 from .result import Result
 from .solver import solve_problem
 
@@ -34,7 +33,7 @@ class Solver:
         self._options, self._series = options, Series()
 
     def update(self, c: ArrayLike | None = None, F: Sequence[Sequence[Any]] | Problem | None = None) -> None:
-        """Replace the costs, or the matrices, or both. The sizes and kinds of the blocks must stay.
+        """Replace the costs, or the matrices, or both. The sizes, kinds and exponents of the blocks must stay.
 
         `F` is given as for `Problem`, and an F[k] that is None keeps its matrix. It may also be a `Problem`, whose
         matrices are then taken.
@@ -42,7 +41,7 @@ class Solver:
         if not (problem := self._problem):
             return  # this rank holds no data
         old = program_of(problem)
-        costs = np.array(problem.c if c is None else c)
+        costs = exact_array(problem.c if c is None else c).copy()
         if costs.shape != problem.c.shape:
             raise InputError(f"c must have the shape {problem.c.shape}, not {costs.shape}")
         changed = problem_of(old if F is None else _with_matrices(problem, F))
@@ -61,11 +60,13 @@ def _with_matrices(problem: Problem, F: Sequence[Sequence[Any] | None] | Problem
             raise InputError(f"F has {len(F)} matrices; it needs F_0 to F_{problem.m}, with None for those that stay")
         stays = np.array([blocks is None for blocks in F])
         given = [[None] * len(kinds) if each is None else each for each in F]
-        sizes, columns = entries_of_blocks(given, kinds, problem.sizes)
-        F = Problem.from_entries(problem.c, sizes, *columns, kinds=kinds, exponents=problem.exponents)
-    if (F.m, F.sizes, F.kinds) != (problem.m, problem.sizes, kinds):
-        raise InputError("the new matrices must be as many as the old, with the same sizes and kinds of blocks")
+        F = problem_of_blocks(problem.c, given, kinds, problem.exponents, problem.sizes)
+    if (F.m, F.sizes, F.kinds, F.exponents) != (problem.m, problem.sizes, kinds, problem.exponents):
+        raise InputError(
+            "the new matrices must be as many as the old, with the same sizes, kinds and exponents of blocks"
+        )
     new = program_of(F)
     entries = Entries.joined([old.entries.take(stays[old.entries.matrix]), new.entries])
-    program = replace(old, entries=entries.take(np.argsort(entries.matrix, kind="stable")))
+    entries = entries.take(np.argsort(entries.matrix, kind="stable"))
+    program = replace(old, entries=entries, is_rounded=old.is_rounded or new.is_rounded)
     return program.with_digits(merged_digits(old, new, stays))

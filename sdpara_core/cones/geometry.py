@@ -22,6 +22,8 @@ def _shapes_in(layout: Layout) -> Iterator[type[Shape]]:
 
 def cone_violation(layout: Layout, flat: F64, dual: bool) -> float:
     """Return how far the smallest eigenvalue is below zero. A ZERO block binds X alone."""
+    if not np.isfinite(flat).all():
+        return np.inf
     worst = 0.0
     for shape in _shapes_in(layout):
         worst = max(worst, shape.violation(layout, np.flatnonzero(layout.kinds == shape.code), flat, dual))

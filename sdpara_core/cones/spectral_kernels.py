@@ -36,6 +36,7 @@ from ..runtime.native.routines import (
 
 BATCH = "projections"
 ROOT_2 = math.sqrt(2.0)
+LARGEST_ORDER = 32_750  # above it, the length of LAPACK's workspace does not fit in 32 bits
 
 
 class Blocks(NamedTuple):

@@ -1,12 +1,12 @@
 """Turns F_0, ..., F_m, given block by block as NumPy or SciPy arrays, into lists of non-zeros."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
-from .digits import doubles_of, fractions_of, has_long_numbers
+from .digits import doubles_of, exact_array, fractions_of, has_long_numbers
 from .entries import describe_nonfinite
 
 MATRICES = ("psd", "hermitian")
@@ -21,17 +21,40 @@ def _listed(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return listed.row, listed.col, listed.data
 
 
-def _nonzeros(given: Any, name: str, kind: str | None) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-    """Return the signed size, and the rows, columns and values of the upper triangle."""
+class _Block(NamedTuple):
+    """The upper triangle of one matrix."""
+
+    size: int  # negative for a vector
+    row: np.ndarray
+    col: np.ndarray
+    value: np.ndarray
+    is_rounded: bool = False  # whether its triangles differed, so that their mean was taken
+
+
+def _with_all_digits(array: Any, name: str, kind: str | None) -> _Block:
+    if not isinstance(array, np.ndarray):  # it is sparse
+        if array.ndim == 1 or array.shape[0] != array.shape[1]:
+            return _with_all_digits(array.toarray(), name, kind)
+        array = array.tocsr()
+        block = _nonzeros(array.astype(np.complex128 if array.dtype.kind == "c" else np.float64), name, kind)
+    else:
+        array = fractions_of(array, name)
+        block = _nonzeros(doubles_of(array), name, kind)
+    if array.ndim != 2 or array.shape[0] != array.shape[1]:
+        return block._replace(value=array.ravel()[block.row])
+    if not len(block.row):
+        return block
+    places = (block.row, block.col), (block.col, block.row)
+    upper, lower = (fractions_of(np.asarray(array[place]).ravel(), name) for place in places)
+    return block._replace(value=(upper + np.conj(lower)) / 2)
+
+
+def _nonzeros(given: Any, name: str, kind: str | None) -> _Block:
     from scipy import sparse
 
-    array: Any = given if sparse.issparse(given) else np.atleast_1d(np.asarray(given))
-    if not sparse.issparse(array) and has_long_numbers(array):
-        exact = fractions_of(array, name)
-        size, row, col, _ = _nonzeros(doubles_of(exact), name, kind)
-        if exact.ndim == 2 and exact.shape[0] == exact.shape[1]:
-            return size, row, col, (exact[row, col] + np.conj(exact[col, row])) / 2
-        return size, row, col, exact.ravel()[row]
+    array: Any = given if sparse.issparse(given) else np.atleast_1d(exact_array(given))
+    if has_long_numbers(array.tocsr().data if sparse.issparse(array) else array):
+        return _with_all_digits(array, name, kind)
     if array.dtype.kind not in "biufc":
         raise InputError(f"{name} must hold numbers, not {array.dtype}")
     is_complex = array.dtype.kind == "c"
@@ -47,7 +70,8 @@ def _nonzeros(given: Any, name: str, kind: str | None) -> tuple[int, np.ndarray,
     if (bad := stored[~np.isfinite(stored)]).size:
         raise InputError(f"{name} has an element that is {describe_nonfinite(bad[0])}")
     if array.ndim == 1:
-        return -len(array), (index := np.flatnonzero(array)), index, array[index]
+        index = np.flatnonzero(array)
+        return _Block(-len(array), index, index, array[index])
     row, col, skew = _listed(array - array.T.conj())
     if len(skew) and np.abs(skew).max() > ASYMMETRY * np.abs(stored).max():
         i, j = row[np.abs(skew).argmax()], col[np.abs(skew).argmax()]
@@ -55,13 +79,14 @@ def _nonzeros(given: Any, name: str, kind: str | None) -> tuple[int, np.ndarray,
         kind = "Hermitian" if is_complex else "symmetric"
         raise InputError(f"{name} is not {kind}: elements ({i}, {j}) and ({j}, {i}) {cause}")
     row, col, value = _listed((array + array.T.conj()) / 2)
-    return (-1 if vector else 1) * array.shape[0], row[row <= col], col[row <= col], value[row <= col]
+    size, upper = (-1 if vector else 1) * array.shape[0], row <= col
+    return _Block(size, row[upper], col[upper], value[upper], bool(skew.any()))
 
 
 def entries_of_blocks(
     F: Sequence[Sequence[Any]], kinds: Sequence[str] | None, orders: Sequence[int] = ()
-) -> tuple[list[int], list[np.ndarray]]:
-    """Return the block sizes, negative for vectors, and the arrays (matrix, block, row, col, value).
+) -> tuple[list[int], list[np.ndarray], bool]:
+    """Return the block sizes, negative for vectors; the arrays (matrix, block, row, col, value); and whether any was rounded.
 
     With `orders`, the blocks of these `kinds` must have those.
     """
@@ -69,18 +94,18 @@ def entries_of_blocks(
         raise InputError("each F[k] must be a list of blocks; for a single block write [matrix]")
     count = len(F[0]) if kinds is None else len(kinds)
     sizes = [n if kind in MATRICES else -n for n, kind in zip(orders, kinds or ())] or [0] * count
-    parts = [[np.zeros(0)] * 5]
+    parts, is_rounded = [[np.zeros(0)] * 5], False
     for k, blocks in enumerate(F):
         if len(blocks) != count:
             raise InputError(f"F[{k}] has {len(blocks)} blocks, not {count}")
         for b, given in enumerate(blocks):
             if given is None:
                 continue
-            size, row, col, value = _nonzeros(given, f"F[{k}][{b}]", None if kinds is None else kinds[b])
+            size, row, col, value, mean = _nonzeros(given, f"F[{k}][{b}]", None if kinds is None else kinds[b])
             if sizes[b] not in (0, size) or (kinds is not None and kinds[b] in MATRICES and size < -1):
                 raise InputError(f"F[{k}][{b}] has shape {np.shape(given)}, which does not fit block {b}")
-            sizes[b] = size
+            sizes[b], is_rounded = size, is_rounded or mean
             parts.append([np.full(len(value), k), np.full(len(value), b), row, col, value])
     if 0 in sizes:
         raise InputError(f"block {sizes.index(0)} is empty or None in every matrix, so it has no size")
-    return sizes, [np.concatenate(column) for column in zip(*parts)]
+    return sizes, [np.concatenate(column) for column in zip(*parts)], is_rounded

@@ -31,21 +31,45 @@ def fraction_of(number: Any) -> Fraction:
         number = Decimal(number.lower().replace("d", "e"))
     if isinstance(number, Decimal) and number and abs(number.adjusted()) > LARGEST_POWER:
         raise ValueError(number)
+    if isinstance(number, np.floating):
+        return Fraction(*number.as_integer_ratio())
     return Fraction(number.item() if isinstance(number, np.generic) else number)
+
+
+def exact_array(given: Any) -> np.ndarray:
+    """Return an array that holds each number as it is. NumPy would round the numbers of a list to a common type."""
+    array = np.asarray(given)
+    if isinstance(given, np.ndarray) or array.dtype.kind not in "fcUS":
+        return array
+    may_be_rounded = array.dtype.kind in "US" or bool((np.abs(array) >= 2**53).any())
+    return np.array(given, object) if may_be_rounded and _is_finite(array) else array
+
+
+def _is_finite(array: np.ndarray) -> bool:
+    return array.dtype.kind in "US" or bool(np.isfinite(array).all())
 
 
 def has_long_numbers(array: np.ndarray) -> bool:
     """Return whether an array may hold more than doubles can."""
-    return array.dtype.kind in "OUS" or (array.dtype.kind in "iu" and bool((np.abs(array) > 2**53).any()))
+    if array.dtype in (np.longdouble, np.clongdouble):
+        return _is_finite(array) and bool((array != array.astype(np.complex128)).any())
+    return array.dtype.kind in "OUS" or (
+        array.dtype.kind in "iu" and bool(((array > 2**53) | (array < -(2**53))).any())
+    )
+
+
+def loses_digits(fractions: np.ndarray) -> bool:
+    """Return whether some of `fractions_of` are complex numbers that a pair of doubles cannot hold."""
+    return any(isinstance(number, np.clongdouble) and number != complex(number) for number in fractions.flat)
 
 
 def fractions_of(array: np.ndarray, name: str) -> np.ndarray:
     """Return an array of `Fraction`. Complex numbers stay as they are."""
 
-    def converted(number: Any) -> Fraction | complex:
+    def converted(number: Any) -> Any:
         try:
-            if isinstance(number, complex):
-                return number if number.imag else Fraction(number.real)
+            if isinstance(number, complex | np.complexfloating):
+                return number if number.imag else fraction_of(number.real)
             double = float(value := fraction_of(number))
         except (ArithmeticError, TypeError, ValueError):
             raise InputError(f"{name} must hold finite numbers, but has {str(number)[:30]!r}") from None

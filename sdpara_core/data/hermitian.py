@@ -3,6 +3,8 @@
 The F_k and X are stored so. Y is stored as half its real form, so that F_k•Y stays the trace of the complex product.
 """
 
+from numbers import Real
+
 import numpy as np
 
 from .arrays import F64, Mask
@@ -34,7 +36,7 @@ def real_form(columns: tuple[np.ndarray, ...], layout: Layout, hermitian: Mask, 
 def in_real_form(digits: Digits, layout: Layout, hermitian: Mask) -> Digits:
     """Return where the real ones among some exact values go. A complex value is a pair of doubles already."""
     values = np.asarray(digits.values)
-    real = np.flatnonzero([not isinstance(value, complex) for value in values.tolist()])
+    real = np.flatnonzero([isinstance(value, Real) for value in values.tolist()])
     twice = real[hermitian[digits.block[real]]]
     source, shift = np.append(real, twice), np.append(0 * real, layout.sizes[digits.block[twice]])
     matrix, block, row, col = (index[source] for index in digits[1:5])

@@ -102,6 +102,7 @@ class Program:
     form: str | None = None  # a model from cvxpy or PICOS asks for "auto", "primal" or "dual"
     sense: int = 0  # of a model from a file: results give its own variables, and its objective times this, 1 or -1
     complex_blocks: tuple[int, ...] = ()  # those that the user gave as Hermitian; they are stored in their real form
+    is_rounded: bool = False  # whether some numbers were rounded on their way into this form
     digits: Callable[[], Digits] | None = field(default=None, init=False)  # no program made from this one has them
 
     def with_digits(self, digits: Callable[[], Digits] | None) -> "Program":

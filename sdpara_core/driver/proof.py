@@ -64,7 +64,7 @@ class _Proof:
         self.program, limbs = self.scaled.program, workers.limbs
         self.operators = PreciseOperators(self.program, self.scaled.numbers(limbs), workers)
         self.answer: Any = self.scaled.forward(answer, limbs)
-        self.uncertainty = CONVERTED if program.is_model or program.swapped else 0.0
+        self.uncertainty = CONVERTED if program.is_rounded else 0.0
         self.bounds: dict[bool, Fraction] = {}  # by whether it is the dual side's
         self.causes: list[str] = []
         self.sides: dict[bool, Side] = {}

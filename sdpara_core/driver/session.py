@@ -7,6 +7,7 @@ its set-up can then take new numbers into it, for the next solve.
 from ..cholesky.libraries import lack_on_any_rank
 from ..data.magnitudes import overflow_explained
 from ..data.program import Program
+from ..errors import InputError
 from ..methods.base import Instruction, Outcome, Workspace
 from ..options import Options
 from ..result import RankReport, Result
@@ -33,6 +34,10 @@ class Session:
         team, threads, count = self.team, self.threads, self.threads.count
         kept, self.kept = self.kept, None
         threads.count, threads.shared = options.threads or team.default_threads(), not options.threads
+        if threads.count > 1 and not team.allows_threads:
+            raise InputError(
+                "MPI was started for one thread only; use threads=1, or mpi4py.rc.thread_level = 'funneled'"
+            )
         self.clock.restart()
         try:
             with overflow_explained(program), threads:

@@ -6,7 +6,7 @@ from ..runtime.native.routines import strtod
 
 OTHER, SEPARATOR, NEWLINE, COMMENT = 0, 1, 2, 3
 PLUS, MINUS, POINT, ZERO, NINE, EXPONENT, FORTRAN_EXPONENT = b"+-.09ed"
-KEPT_DIGITS = 40
+KEPT_DIGITS = 800  # a number halfway between two doubles has up to 768
 EXACT_DIGITS, EXACT_POWER = 15, 22  # up to here one multiplication or division is correctly rounded
 
 
@@ -39,6 +39,8 @@ def _number(text: U8, at: int, powers: F64, digits: U8, out: F64) -> int:
             power -= fraction
             if count == KEPT_DIGITS:
                 power += 1
+                if text[at] != ZERO:  # the rest only decides a tie
+                    digits[count - 1] |= 1
             elif count > 0 or text[at] != ZERO:
                 digits[count] = text[at]
                 count += 1

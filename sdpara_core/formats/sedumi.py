@@ -2,7 +2,8 @@
 
 SeDuMi's x is our Y, with F_0 = -c and F_k the k-th row of A. Its y is minus our x. With complex data, only the real
 parts of c'x and of Ax = b count. K.ycomplex lists the equations whose imaginary part must hold too, K.scomplex the
-Hermitian blocks, and K.xcomplex the other elements of x that are complex.
+Hermitian blocks, and K.xcomplex the other elements of x that are complex. Where a cone bounds an element's sign, that
+holds for its real part, and its imaginary part is free. K.z lists the orders of more Hermitian blocks, after K.s.
 """
 
 import warnings
@@ -12,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ..cones.soc import SecondOrder
-from ..data.arrays import I64, Mask, offsets
+from ..data.arrays import I64, Mask, inverse, offsets
 from ..data.entries import checked_layout, describe_nonfinite
 from ..data.hermitian import real_form
 from ..data.layout import Kind, Layout
@@ -48,7 +49,7 @@ def _matrix(variables: dict[str, Any], *names: str) -> sparse.coo_array:
 def _cone_sizes(K: Any) -> dict[str, np.ndarray]:
     if K is None or not K.dtype.names or K.size != 1:
         raise InputError("K is missing or is not a structure; a SeDuMi file has A or At, b, c and K")
-    sizes = {field: np.zeros(0) for field in (*_FIELDS, *_COMPLEX)}
+    sizes = {field: np.zeros(0) for field in (*_FIELDS, *_COMPLEX, "z")}
     for field in K.dtype.names:
         given = K[field].item()
         values = (given.toarray() if sparse.issparse(given) else np.asarray(given)).ravel()
@@ -57,10 +58,13 @@ def _cone_sizes(K: Any) -> dict[str, np.ndarray]:
             raise InputError(f"K.{field} must hold numbers")
         if field in sizes and numeric:
             sizes[field] = values[values != 0].astype(np.float64)
-        elif numeric and values.any() and field in ("e", "p", "z"):
-            raise InputError(f"K.{field} is not supported; only K.f, K.l, K.q, K.r and K.s are")
+        elif numeric and values.any() and field in ("e", "p"):
+            raise InputError(f"K.{field} is not supported; only K.f, K.l, K.q, K.r, K.s and K.z are")
     if (sizes["r"] < 2).any():
         raise InputError("a rotated cone in K.r needs at least 2 elements")
+    hermitian = sizes.pop("z")
+    sizes["scomplex"] = np.append(sizes["scomplex"], len(sizes["s"]) + 1 + np.arange(len(hermitian)))
+    sizes["s"] = np.append(sizes["s"], hermitian)
     return sizes
 
 
@@ -82,11 +86,19 @@ def _listed(numbers: np.ndarray, name: str, count: int) -> I64:
     return np.unique(numbers).astype(np.int64) - 1
 
 
-def _with_imaginary_elements(F: sparse.coo_array, layout: Layout, elements: I64) -> tuple[sparse.coo_array, Layout]:
-    """Give the imaginary part of each of these elements of x a column of its own, at the end of its block."""
-    block = layout.locate(elements)[0]
+def _with_imaginary_elements(
+    F: sparse.coo_array, layout: Layout, elements: I64, is_signed: Mask
+) -> tuple[sparse.coo_array, Layout]:
+    """Give the imaginary part of each of these elements of x a column of its own.
+
+    That is at the end of its block or, for an element with a sign, in a last block of free ones.
+    """
+    block = np.where(is_signed, layout.count, layout.locate(elements)[0])
+    if is_signed.any():
+        layout = layout.followed_by(Layout(np.array([Kind.ZERO]), np.zeros(1)))
     longer = Layout(layout.kinds, layout.sizes + np.bincount(block, minlength=layout.count))
-    new = longer.starts[block] + layout.sizes[block] + np.arange(len(block)) - np.searchsorted(block, block)
+    rank = inverse(np.argsort(block, kind="stable")) - np.searchsorted(np.sort(block), block)
+    new = longer.starts[block] + layout.sizes[block] + rank
     own = np.isin(F.col, elements)
     moved = F.col + (longer.starts - layout.starts)[layout.locate(F.col)[0]]
     places = np.append(F.row, F.row[own]), np.append(moved, new[np.searchsorted(elements, F.col[own])])
@@ -141,12 +153,10 @@ def _program(F: sparse.coo_array, b: np.ndarray, layout: Layout, first: I64, par
     equations = _listed(parts["ycomplex"], "ycomplex", len(b))
     elements = _listed(parts["xcomplex"], "xcomplex", layout.starts[first[4]])
 
-    # Refuse what would otherwise be ignored in silence.
     block, row, _ = layout.locate(elements)
-    if (
-        bad := elements[(layout.kinds[block] == Kind.DIAGONAL) | (row < (block >= first[2]) * 1 + (block >= first[3]))]
-    ).size:
-        raise InputError(f"K.xcomplex has {bad[0] + 1}, but that element must be real and not negative")
+    is_signed = (layout.kinds[block] == Kind.DIAGONAL) | (row < (block >= first[2]) * 1 + (block >= first[3]))
+
+    # Refuse what would otherwise be ignored in silence.
     if (bad := np.setdiff1d(np.flatnonzero(b.imag), equations)).size:
         raise InputError(f"b({bad[0] + 1}) is complex, but K.ycomplex does not list it")
     columns = F.col[(F.data.imag != 0) & ~np.isin(F.row, equations + 1)]
@@ -156,11 +166,14 @@ def _program(F: sparse.coo_array, b: np.ndarray, layout: Layout, first: I64, par
     if len(equations):  # the imaginary part of f* x is the real part of (if)* x
         F = sparse.vstack([F, 1j * F.tocsr()[equations + 1]], format="coo")
     if len(elements):
-        F, layout = _with_imaginary_elements(F, layout, elements)
+        F, layout = _with_imaginary_elements(F, layout, elements, is_signed)
+        hermitian = np.pad(hermitian, (0, layout.count - len(hermitian)))
     c = np.append(b.real, b.imag[equations])
     entries = _symmetrised(_unrotated(F, layout.starts[first[3] : first[4]]), layout, hermitian)
     complex_blocks = tuple(np.flatnonzero(hermitian).tolist())
-    return Program(c, *real_form(entries, layout, hermitian, len(c)), swapped=True, complex_blocks=complex_blocks)
+    return Program(
+        c, *real_form(entries, layout, hermitian, len(c)), swapped=True, complex_blocks=complex_blocks, is_rounded=True
+    )
 
 
 def parse_sedumi(name: str, content: bytes) -> Program:

@@ -102,5 +102,5 @@ def maximize(
     started = time.perf_counter() - seconds_compiling()
     translator = Translator(objective, constraints)
     negated = translator.statement._replace(objective=times(translator.statement.objective, -1.0))
-    solution = _solution(translator, negated, -np.inf, order, dense, scale, started, options)
+    solution = _solution(translator, negated, translator.floor_of_negative, order, dense, scale, started, options)
     return replace(solution, bound=-solution.bound, value=-solution.value)

@@ -7,25 +7,21 @@ import numpy as np
 
 from ..data.arrays import F64, sums
 from ..data.layout import Kind
+from ..verdict.membership import proved_definite
 from .moments import Moments
 from .terms import ROUNDING
 
 LEAST_SHIFT, MOST_SHIFT, HALVINGS = 1e-18, 1e4, 6  # of a matrix's largest element
 
 
-def _are_definite(stack: F64) -> np.ndarray:
-    root = np.sqrt(np.maximum(np.einsum("bii->bi", stack), 1e-150))
-    return np.asarray(np.linalg.eigvalsh(stack / root[:, :, None] / root[:, None, :])[:, 0] > ROUNDING * stack.shape[1])
-
-
 def _least_shifts(stack: F64, weights: F64) -> F64:
     """Return, to a factor of about 2, the least δ for which each matrix plus δ diag(weights) is definite."""
     shifts = np.zeros(len(stack))
     size = np.maximum(np.abs(stack).max(axis=(1, 2)), 1e-100)
-    own = np.flatnonzero(~_are_definite(stack))
+    own = np.flatnonzero(~proved_definite(stack))
 
     def suffices(shift: F64) -> np.ndarray:
-        return _are_definite(stack[own] + (shift[:, None] * weights[own])[:, :, None] * np.eye(stack.shape[1]))
+        return proved_definite(stack[own] + (shift[:, None] * weights[own])[:, :, None] * np.eye(stack.shape[1]))
 
     low, high = LEAST_SHIFT * size[own], MOST_SHIFT * size[own]
     if not suffices(high).all():
@@ -47,8 +43,9 @@ class Certificate:
         Y[scalars] = np.maximum(Y[scalars], 0.0)
         lack = np.zeros(layout.count)
         for (_, alike), stack in zip(layout.matrices_by_order, layout.stacks(Y)):
-            lack[alike] = np.maximum(-np.linalg.eigvalsh(stack)[:, 0], 0.0)
-        Y[layout.diagonal] += lack[layout.line_block]
+            lack[alike] = _least_shifts(stack, np.ones(stack.shape[:2]))
+        self.is_in_cone = bool(np.isfinite(lack).all())
+        Y[layout.diagonal] += np.nan_to_num(lack, posinf=0.0)[layout.line_block]
         products = program.products(Y)
         self.objective = float(products[0] - ROUNDING * program.products(Y, absolute=True)[0])
         self.residual = c - products[1:]
@@ -92,6 +89,8 @@ class Certificate:
 
     def bound(self, reach: F64) -> float:
         """Return a number that c'y is not below, at any feasible point whose |z| is within `reach`, finite or not."""
+        if not self.is_in_cone:
+            return -np.inf
         with np.errstate(over="ignore", invalid="ignore"):
             return self.objective - min(self._charge(reach, self.residual), self._loss_in_squares(reach))
 

@@ -4,12 +4,14 @@ Substitution can cancel many digits, and the proofs allow only for the rounding 
 work is done in decimal arithmetic of high precision, and rounded once at the end.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from decimal import Context, Decimal, localcontext
+from itertools import compress
 from typing import Any, NamedTuple
 
 from ..data.arrays import F64
 from .cliques import Size, cliques_of
+from .frame import is_simple_bound
 from .polynomial import Terms
 from .special import Special
 from .statement import Statement
@@ -108,7 +110,24 @@ class _Elimination:
         return image
 
 
+def _with_tight_epigraphs(statement: Statement) -> Statement:
+    """Turn t >= f(x) into an equality where the objective rises with t, and nothing else has t."""
+    uses = Counter(v for terms in statement.polynomials for monomial in terms for v in monomial)
+    costs = statement.objective
+
+    def is_tight(terms: Terms) -> bool:
+        linear = (monomial for monomial in terms if len(monomial) == 1 and uses[monomial[0]] == 2)
+        return not is_simple_bound(terms) and any(costs.get(each, 0.0) * terms[each] > 0 for each in linear)
+
+    tight = list(map(is_tight, statement.inequalities))
+    return statement._replace(
+        inequalities=[terms for terms, is_so in zip(statement.inequalities, tight) if not is_so],
+        equalities=[*statement.equalities, *compress(statement.inequalities, tight)],
+    )
+
+
 def eliminate(statement: Statement, dense: bool) -> Reduced:
+    statement = _with_tight_epigraphs(statement)
     if not statement.equalities:
         return Reduced(statement, [])
     with localcontext(Context(prec=DIGITS)):

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from ..formats.source import plain_text, read_bytes
 from ..runtime.atomic import PathLike
 from .answer import maximize, minimize
-from .gams_expressions import Expressions
+from .gams_expressions import ZERO, Expressions
 from .gams_source import Token
-from .polynomial import Constraint, Polynomial, terms_of, variables
+from .polynomial import Constraint, Polynomial, terms_of, variables, with_range_of
 from .solution import Solution
 
 _RANGES = {
@@ -60,6 +60,7 @@ class _Parser(Expressions):
         self.declared: dict[str, Token] = {}
         self.equations: dict[str, Constraint | None] = {}
         self.mentioned: dict[str, set[str]] = {}  # the names in each equation
+        self.starts: dict[str, int] = {}  # the first token of each equation
         self.models: dict[str, list[str]] = {}
         self.goal: _Goal | None = None
 
@@ -90,13 +91,35 @@ class _Parser(Expressions):
                 self.variables[name.word], self.spelling[name.word] = self.unused.pop(), name.text
             self.types[name.word] = kind or self.types.get(name.word, "free")
 
+    def _relation(self) -> tuple[Polynomial, str]:
+        """Read an equation's two sides. Return the difference that must be zero or not negative, and its relation."""
+        left, relation, right = self.sum(), self.expect("=e=", "=l=", "=g=", "=n=").word, self.sum()
+        return right - left if relation == "=l=" else left - right, relation
+
+    def _objective(self, name: str, equations: list[str]) -> Polynomial:
+        """Return the objective variable, with the bound that the way its equation is written shows.
+
+        The equation is read again without that variable, so that squares are still seen as such.
+        """
+        variable = self.variables[name]
+        (monomial,) = terms_of(variable)
+        for equation in equations:
+            if name not in self.mentioned[equation] or (rule := self.equations[equation]) is None:
+                continue
+            terms = terms_of(rule.polynomial)
+            if [each for each in terms if monomial[0] in each] == [monomial]:
+                self.at, self.variables[name], self.products_left = self.starts[equation], ZERO, math.inf
+                rest, slope = self._relation()[0], terms[monomial]
+                self.variables[name] = variable
+                return with_range_of(variable, rest / -slope, rule.equality or slope > 0, rule.equality or slope < 0)
+        return variable
+
     def _define(self, name: Token) -> None:
         if name.word not in self.declared or name.word in self.equations:
             raise self.fault(name, f"the equation {name.text[:30]} is not declared, or is defined twice")
-        start = self.at
-        left, relation, right = self.sum(), self.expect("=e=", "=l=", "=g=", "=n=").word, self.sum()
+        start = self.starts[name.word] = self.at
+        difference, relation = self._relation()
         self.mentioned[name.word] = {token.word for token in self.tokens[start : self.at] if token.kind == "name"}
-        difference = right - left if relation == "=l=" else left - right
         if not all(map(math.isfinite, terms_of(difference).values())):
             raise self.fault(name, f"a coefficient of {name.text[:30]} is too large for double precision")
         self.equations[name.word] = None if relation == "=n=" else Constraint(difference, relation == "=e=")
@@ -236,7 +259,7 @@ class _Parser(Expressions):
             if name in in_model or low <= high:  # GAMS does not look at the bounds of a variable outside the model
                 constraints += self._constraints_on(name, low, high, relaxed or name not in in_model)
         named = {self.spelling[name]: x for name, x in self.variables.items()}
-        return Model(self.variables[objective], constraints, sense, named)
+        return Model(self._objective(objective, chosen), constraints, sense, named)
 
     def _count_variables(self) -> int:
         """They are made in one array, so that a solution lists them all, in order."""

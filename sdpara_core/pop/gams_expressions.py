@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ..errors import InputError
 from ..formats.scan import fault
 from .gams_source import Token, tokens_of
-from .polynomial import Polynomial, terms_of
+from .polynomial import NOT_NEGATIVE, Polynomial, terms_of
 
 _OF_CONSTANTS: dict[str, Callable[..., float]] = {
     "sqrt": math.sqrt,
@@ -17,6 +17,7 @@ _OF_CONSTANTS: dict[str, Callable[..., float]] = {
     "cos": math.cos,
 }
 _CONSTANTS = {"eps": 0.0, "pi": math.pi}
+ZERO = Polynomial(limits=(0.0, 0.0))
 MOST_DEGREE, DEEPEST = 100, 100
 # Multiplying out may take so many products of two terms, and so many more for each token of the file. A product of
 # high degree counts as several.
@@ -105,7 +106,7 @@ class Expressions:
             if sign.text == "*":
                 total = self._times(total, factor, sign)
             elif divisor := self.constant(factor, sign, "a divisor"):
-                total = self._times(total, Polynomial() + 1 / divisor, sign)
+                total = self._times(total, ZERO + 1 / divisor, sign)
             else:
                 raise self.fault(sign, "this divides by zero")
         return total
@@ -124,7 +125,7 @@ class Expressions:
 
     def _evaluated(self, at: Token, function: Callable[..., float], *arguments: float) -> Polynomial:
         try:
-            return Polynomial() + function(*arguments)
+            return ZERO + function(*arguments)
         except (ValueError, OverflowError):
             raise self.fault(at, f"{at.text} has no real value here") from None
 
@@ -139,7 +140,7 @@ class Expressions:
         total = Polynomial({(): 1.0})
         for _ in range(int(power)):
             total = total * base
-        return total
+        return total if power % 2 else Polynomial(terms_of(total), (), NOT_NEGATIVE)
 
     def _call(self, function: Token, depth: int) -> Polynomial:
         if function.word not in ("sqr", "power", *_OF_CONSTANTS):
@@ -160,7 +161,7 @@ class Expressions:
         if self.next.kind == "number":
             if math.isinf(value := float((token := self.take()).text)):
                 raise self.fault(token, "a number is too large for double precision")
-            return Polynomial() + value
+            return ZERO + value
         if self.accept("("):
             inside = self.sum(depth + 1)
         elif self.next.kind != "name":
@@ -170,7 +171,7 @@ class Expressions:
         elif token.word in self.variables:
             return self.variables[token.word]
         elif token.word in _CONSTANTS:
-            return Polynomial() + _CONSTANTS[token.word]
+            return ZERO + _CONSTANTS[token.word]
         else:
             raise self.fault(token, f"{token.text[:30]!r} is not a declared variable")
         self.expect(")")

@@ -15,6 +15,8 @@ from ..errors import InputError
 
 Monomial = tuple[int, ...]  # its variables, sorted, each as often as its power
 Terms = dict[Monomial, float]
+Range = tuple[float, float]  # a lower and an upper bound
+ANY, NOT_NEGATIVE = (-math.inf, math.inf), (0.0, math.inf)
 EAGER_TERMS = 32
 
 _serials = itertools.count()
@@ -33,6 +35,11 @@ class Constraint:
             "a constraint is not true or false; write a <= x <= b as two constraints, "
             "and compare only polynomials or arrays from `variables`"
         )
+
+
+def _scaled(limits: Range, factor: float) -> Range:
+    low, high = sorted(factor * limit if factor else 0.0 for limit in limits)
+    return low, high
 
 
 def multiplied(first: Terms, second: Terms) -> Terms:
@@ -67,13 +74,13 @@ class Polynomial:
     A long sum only records its parts, and adds them up when first needed, so that `sum` takes linear time.
     """
 
-    __slots__ = ("_floor", "_parts", "_serial", "_terms")
+    __slots__ = ("_parts", "_range", "_serial", "_terms")
     __hash__ = None  # type: ignore[assignment]
 
     def __init__(
-        self, terms: Terms | None = None, parts: tuple[tuple[float, "Polynomial"], ...] = (), floor: float = -math.inf
+        self, terms: Terms | None = None, parts: tuple[tuple[float, "Polynomial"], ...] = (), limits: Range = ANY
     ) -> None:
-        self._floor = floor  # what the way it was written shows, as a square is never negative
+        self._range = limits  # what the way it was written shows, as a square is never negative
         self._terms = terms or {}
         self._parts = parts
         self._serial = next(_serials)
@@ -103,15 +110,14 @@ class Polynomial:
     def _plus(self, other: Any, own: float, theirs: float) -> Any:
         if (addend := as_polynomial(other)) is None:
             return NotImplemented
-        floor = (
-            own * self._floor + theirs * addend._floor if own > 0 and (theirs > 0 or addend is not other) else -math.inf
-        )
+        (low, high), (lower, higher) = _scaled(self._range, own), _scaled(addend._range, theirs)
+        limits = low + lower, high + higher
         if self._parts or addend._parts or len(self._terms) + len(addend._terms) > EAGER_TERMS:
-            return Polynomial(None, ((own, self), (theirs, addend)), floor)
+            return Polynomial(None, ((own, self), (theirs, addend)), limits)
         total = {monomial: own * value for monomial, value in self._terms.items()}
         for monomial, value in addend._terms.items():
             total[monomial] = total.get(monomial, 0.0) + theirs * value
-        return Polynomial({monomial: value for monomial, value in total.items() if value}, (), floor)
+        return Polynomial({monomial: value for monomial, value in total.items() if value}, (), limits)
 
     def __add__(self, other: Any) -> Any:
         return self._plus(other, 1.0, 1.0)
@@ -131,8 +137,15 @@ class Polynomial:
     def __mul__(self, other: Any) -> Any:
         if not isinstance(other, Polynomial):
             return NotImplemented if as_polynomial(other) is None else self._plus(0, _real(other), 0.0)
-        floor = 0.0 if other is self or (self._floor >= 0 and other._floor >= 0) else -math.inf
-        return Polynomial(multiplied(self._expanded(), other._expanded()), (), floor)
+        if factor := other._as_number():
+            return self._plus(0, factor, 0.0)
+        if factor := self._as_number():
+            return other._plus(0, factor, 0.0)
+        limits = NOT_NEGATIVE if other is self or (self._range[0] >= 0 and other._range[0] >= 0) else ANY
+        return Polynomial(multiplied(self._expanded(), other._expanded()), (), limits)
+
+    def _as_number(self) -> float | None:
+        return self._terms.get(()) if len(self._terms) == 1 and not self._parts else None
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -147,7 +160,7 @@ class Polynomial:
         if not isinstance(power, numbers.Real) or not float(power).is_integer() or power < 0:
             raise InputError(f"a polynomial's power must be a whole number from 0 up, not {power!r}")
         if power < 2:
-            return self if power else Polynomial({(): 1.0}, (), 1.0)
+            return self if power else Polynomial({(): 1.0}, (), (1.0, 1.0))
         half = self ** (int(float(power)) // 2)
         return half * half * self if float(power) % 2 else half * half
 
@@ -198,7 +211,7 @@ def as_polynomial(value: Any) -> Polynomial | None:
             raise InputError(f"the coefficient {value} is complex; state real and imaginary parts as real polynomials")
         value = value.real
     return (
-        Polynomial({(): float(value)} if value else {}, (), float(value))
+        Polynomial({(): float(value)} if value else {}, (), (float(value),) * 2)
         if isinstance(value, int | float | numbers.Real | np.bool_)
         else None
     )
@@ -227,4 +240,11 @@ def terms_of(polynomial: Polynomial) -> Terms:
 
 def floor_of(polynomial: Polynomial) -> float:
     """Return a lower bound on a polynomial. It is finite if that was written as squares and constants."""
-    return polynomial._floor
+    return polynomial._range[0]
+
+
+def with_range_of(polynomial: Polynomial, other: Polynomial, below: bool, above: bool) -> Polynomial:
+    """Return a polynomial that is known not to be below, or above, what another one can be."""
+    return Polynomial(
+        terms_of(polynomial), (), (other._range[0] if below else ANY[0], other._range[1] if above else ANY[1])
+    )

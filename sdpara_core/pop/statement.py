@@ -57,7 +57,7 @@ class Translator:
         ordered = sorted(symbols, key=lambda symbol: re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(symbol)))
         self.symbols = dict(zip(ordered, variables(len(ordered))))
         goal = self._polynomial(objective, "the objective")
-        self.floor = floor_of(goal)
+        self.floor, self.floor_of_negative = floor_of(goal), floor_of(-goal)
         rules = [self._constraint(item, f"constraint {index}") for index, item in enumerate(given)]
         used = {
             v for each in (goal, *(rule.polynomial for rule in rules)) for monomial in terms_of(each) for v in monomial

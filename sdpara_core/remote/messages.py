@@ -63,6 +63,7 @@ def request(program: Program, options: Options) -> tuple[dict[str, Any], list[np
         "form": program.form,
         "constant": program.constant,
         "sense": program.sense,
+        "rounded": program.is_rounded,
     }
     arrays = [program.c, *_layout_arrays(program.layout), *program.entries, *program.quadratic]
     return header, [*arrays, _digits_as_array(program, options)]
@@ -106,6 +107,7 @@ def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Pro
         swapped=bool(header["swapped"]),
         form=header["form"],
         sense=int(np.sign(header["sense"])),
+        is_rounded=bool(header.get("rounded", True)),
     )
     if digits := _digits_in(arrays[12], c, columns):
         program = program.with_digits(lambda: digits)

@@ -12,7 +12,7 @@ SMALL = 50e6  # needs below this are not worth the time of asking the system
 
 
 def available_bytes() -> int:
-    """Return how much more this process can allocate, within the machine, its cgroups and its address-space limit."""
+    """Return how much more this process can allocate, within the machine, its cgroups and its resource limits."""
     import psutil
 
     limits = list(memory_headrooms())
@@ -21,8 +21,9 @@ def available_bytes() -> int:
     with suppress(ImportError, OSError, psutil.Error):
         import resource
 
-        if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-            limits.append(address_space - psutil.Process().memory_info().vms)
+        for name, counted in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+            if (limit := resource.getrlimit(name)[0]) != resource.RLIM_INFINITY:
+                limits.append(limit - getattr(psutil.Process().memory_info(), counted, 0))
     return max(0, int(min(limits, default=sys.maxsize)))
 
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..cones.catalogue import in_tail
-from ..data.arrays import F64, ranges, run_bounds
+from ..data.arrays import F64, Mask, ranges, run_bounds
 from ..data.layout import Kind, Layout
 from ..precise.array import Vector, rounding_unit
 from ..precise.blocks import Blocks
@@ -28,16 +28,39 @@ def _factors(stack: F64, shifts: F64) -> F64 | None:
         return None
 
 
-def _holds_in_double(stack: F64, radius: float) -> bool | None:
-    """Decide for some matrices of one order, whose elements have been rounded. Return None if that takes more bits."""
-    n = stack.shape[1]
+def _shifts(stack: F64, radius: float) -> tuple[F64, F64]:
+    """Return each matrix's δ, and the size that bounds its rounding."""
     sizes = np.abs(np.trace(stack, axis1=1, axis2=2)) + np.linalg.norm(stack, axis=(1, 2))
-    shifts = 2 * radius + 4 * (n + 4) * ROUNDING * sizes + UNDERFLOW
+    return 2 * radius + 4 * (stack.shape[1] + 4) * ROUNDING * sizes + UNDERFLOW, sizes
+
+
+def _proved(stack: F64, radius: float) -> Mask | None:
+    """Mark the matrices for which the proof holds. Return None if some factorization fails."""
+    n, (shifts, sizes) = stack.shape[1], _shifts(stack, radius)
     if (R := _factors(stack, shifts)) is None:
-        return False if _factors(stack, -shifts) is None else None
+        return None
     miss = np.linalg.norm(stack - shifts[:, None, None] * np.eye(n) - R @ R.transpose(0, 2, 1), axis=(1, 2))
     rounding = (n + 4) * ROUNDING * (np.square(R).sum(axis=(1, 2)) + sizes + shifts)
-    return bool((2 * miss + rounding <= 0.99 * shifts - radius).all()) or None
+    return np.asarray(2 * miss + rounding <= 0.99 * shifts - radius)
+
+
+def proved_definite(stack: F64) -> Mask:
+    """Mark the matrices that are proved definite, even if their elements have been rounded."""
+    is_finite = np.isfinite(stack).all(axis=(1, 2))
+    scale = np.exp2(-(np.frexp(np.einsum("bii->bi", stack).clip(1e-150))[1] // 2))  # powers of two round nothing
+    stack = np.nan_to_num(stack * scale[:, :, None] * scale[:, None, :]).clip(-4.0, 4.0)
+    # The eigenvalues only choose which matrices to try, as one failure would spoil the factorization of all.
+    marked = is_finite & (np.linalg.eigvalsh(stack)[:, 0] > 1.25 * _shifts(stack, 0.0)[0])
+    proved = _proved(stack[marked], 0.0)
+    marked[marked] = False if proved is None else proved
+    return np.asarray(marked)
+
+
+def _holds_in_double(stack: F64, radius: float) -> bool | None:
+    """Decide for some matrices of one order, whose elements have been rounded. Return None if that takes more bits."""
+    if (proved := _proved(stack, radius)) is None:
+        return False if _factors(stack, -_shifts(stack, radius)[0]) is None else None
+    return bool(proved.all()) or None
 
 
 class Membership:

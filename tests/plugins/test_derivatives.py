@@ -8,7 +8,6 @@ from parametric import MODELS, max_cut, nearest_correlation, parameter
 import cvxpy_sdpara
 from sdpara_core import InputError
 
-IS_OLD = cp.__version__.startswith("1.6")
 pytestmark = pytest.mark.filterwarnings("error:the solution is not differentiable")
 
 
@@ -44,11 +43,7 @@ def check(problem, expected, **options):
     for variable, change in zip(problem.variables(), expected):
         assert variable.delta == pytest.approx(change, abs=1e-4 * size)
     terms = np.concatenate([np.ravel(each.gradient * change) for each, change in zip(problem.variables(), expected)])
-    # From 1.9, cvxpy gives both elements of a symmetric parameter's pair the gradient for the two together.
-    products = [
-        (each.gradient * each.delta, each.attributes["symmetric"] and not IS_OLD) for each in problem.parameters()
-    ]
-    along = sum(np.sum(np.triu(product) if is_symmetric else product) for product, is_symmetric in products)
+    along = sum(np.sum(each.gradient * each.delta) for each in problem.parameters())
     assert along == pytest.approx(terms.sum(), abs=1e-4 * np.abs(terms).sum())
 
 

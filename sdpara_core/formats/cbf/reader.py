@@ -129,7 +129,15 @@ class _Reader:
         sense = self.sense()
         c = sense * sums(*self._linear_part("OBJ")[1:], scalars.shape[1] - 1)
         constant = self.sections["OBJBCOORD"].number() if "OBJBCOORD" in self.sections else 0.0
-        return Program(c, layout, entries.take(entries.value != 0), constant=sense * constant, form="auto", sense=sense)
+        return Program(
+            c,
+            layout,
+            entries.take(entries.value != 0),
+            constant=sense * constant,
+            form="auto",
+            sense=sense,
+            is_rounded=True,
+        )
 
 
 def parse_cbf(name: str, content: bytes) -> Program:

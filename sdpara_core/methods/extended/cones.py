@@ -67,6 +67,8 @@ class _Semidefinite:
         depth = min(W.limbs, 2 + math.ceil((max(cancelling, 0) + STEP_BITS) / BITS))
         half = self.blocks.product(change, W, depth=depth)
         seen = self.blocks.product(transposed, half, depth=depth).rounded()
+        if not np.isfinite(seen).all():
+            return 0.0
         least = min(float(np.linalg.eigvalsh(stack)[:, 0].min()) for stack in self.layout.stacks(seen))
         return 1 / max(1 / cap, -least)
 

@@ -102,4 +102,4 @@ class Conic(NamedTuple):
         value /= (-self.cones.weights)[index]
         block, row, col = (part[index] for part in self.cones.coordinates)
         entries = Entries(matrix, block, row, col, value)
-        return Program(self.c, self.cones.layout, entries, self.quadratic, self.constant, form=form)
+        return Program(self.c, self.cones.layout, entries, self.quadratic, self.constant, form=form, is_rounded=True)

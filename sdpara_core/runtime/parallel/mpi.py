@@ -87,6 +87,7 @@ class MpiTeam(Team):
         self.MPI = library()
         self.comm = comm
         self.rank, self.size = comm.Get_rank(), comm.Get_size()
+        self.allows_threads = self.MPI.Query_thread() >= self.MPI.THREAD_FUNNELED
         cores = own_cores()
         places = comm.allgather((self.host, cores))
         self.neighbours = sum(host == self.host for host, _ in places)
@@ -103,7 +104,7 @@ class MpiTeam(Team):
             yield
 
     def default_threads(self) -> int:
-        return default_threads(self.rivals, self.neighbours)
+        return default_threads(self.rivals, self.neighbours) if self.allows_threads else 1
 
     def _round(self, failed: bool, value: float = 0.0) -> tuple[float, float]:
         sent = np.array([failed, value], np.float64)
@@ -121,9 +122,10 @@ class MpiTeam(Team):
         self.total(0.0)
 
     def _reduce(self, values: F64, operation: Any) -> F64:
-        out = np.empty_like(values)
+        out = np.empty(values.shape, values.dtype)
         self.check()
-        self._wait(self.comm.Iallreduce(np.ascontiguousarray(values), out, operation))
+        for sent, received in zip(_messages(values.ravel()), _messages(out.reshape(-1))):
+            self._wait(self.comm.Iallreduce(sent, received, operation))
         return out
 
     def sum(self, values: F64) -> F64:
@@ -238,6 +240,11 @@ def _common_error(reports: list[tuple[type[BaseException], str] | None]) -> Base
 @contextmanager
 def copy_of(comm: Any) -> Iterator[MpiTeam]:
     """Yield a team on a copy of a communicator, so that our messages cannot meet the caller's."""
+    if not library().Is_thread_main() and library().Query_thread() < library().THREAD_SERIALIZED:
+        raise InputError(
+            "MPI was started for calls from its main thread only; solve in that thread, or start MPI with "
+            "mpi4py.rc.thread_level = 'multiple'"
+        )
     if comm == library().COMM_NULL or comm.Is_inter():
         raise InputError("comm must be an intra-communicator that this process belongs to")
     own = comm.Dup()

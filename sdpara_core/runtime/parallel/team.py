@@ -22,6 +22,7 @@ class Team:
     size = 1
     neighbours = 1  # ranks on this host, this one included
     crowded = False  # whether they outnumber the cores
+    allows_threads = True  # whether MPI was started for a process with several threads
     comm: Any = None
     lacking: Mapping[str, str] = {}  # the back ends that some rank cannot use, and what they need
 

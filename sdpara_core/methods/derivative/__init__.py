@@ -1,0 +1,89 @@
+"""The derivative of a solution, from the linearised optimality conditions (Agrawal and others 2019).
+
+The problem is min x'Px / 2 + c'x subject to s = b - Ax in the cone, with the dual y. With z = s - y, the solution has
+s = Π(z) and y = Π(z) - z. Let D be the Jacobian of the projection Π. Then changes δc and δb of the data give
+
+    P dx + A'(D - I) dz = -δc,    A dx + D dz = δb,    dy = (D - I) dz.
+
+The map from (-δc, δb) to (dx, dy) is symmetric, so it serves the adjoint too. It is built on the model as it was
+stated, and so does not depend on the method, the form or presolve.
+
+D is right only if the solution is accurate in each constraint's own units, which `eps` does not promise. So the same
+system first refines the solution, by the semismooth Newton method.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...cones.catalogue import in_tail
+from ...cones.jacobian import Jacobian
+from ...data.arrays import F64, maxima
+from ...presolve.dual_form.conic import Conic
+from ...runtime.parallel.threads import Threads
+from .scaling import Scaled, scaled_at
+from .system import System
+
+NEWTON_STEPS, FAILURES = 12, 3  # the refinement ends after so many steps, or so many that gain nothing
+REFINED = 1e-13  # of each equation's terms
+RESOLUTION = 1e-10  # of a constraint's terms; a slack and a multiplier below this are both zero
+AT_KINK = 1e-5  # of dz
+SINGULAR = 1e-2  # the solution's error times the system's gain, from which the answer means nothing
+
+
+class Change(NamedTuple):
+    x: F64
+    y: F64
+    trouble: str | None  # why the solution is not differentiable in this direction
+
+
+def _refined(data: Scaled, x: F64, z: F64, threads: Threads) -> tuple[float, F64, F64]:
+    """Return the best error that Newton's method reaches, with its x and z."""
+    best, failures = (np.inf, x, z), 0
+    for _ in range(NEWTON_STEPS):
+        D = Jacobian(data.packing, z, 0.0, threads)
+        s = D.projected
+        residual = np.append(-data.c - data.P @ x - data.A.T @ (s - z), data.b - data.A @ x - s)
+        error = float(np.abs(residual / data.unit).max(initial=0.0))
+        failures += not error < best[0] / 2
+        best = min(best, (error, x, z), key=lambda each: each[0])
+        if not REFINED < error < np.inf or failures == FAILURES:
+            break
+        step = System(data, D, threads).newton_step(residual)
+        x, z = x + step[: len(x)], z + step[len(x) :]
+    return best
+
+
+def _without_idle_tails(data: Scaled, z: F64, s: F64, resolution: float) -> F64:
+    """At the apex of a second-order cone, a multiplier's tail may act on no variable. Then zero serves as well."""
+    layout, lines, m = data.packing.layout, data.packing.lines(), len(data.c)
+    is_apex = maxima(layout.line_cone[lines], np.abs(s) / data.unit[m:], layout.lines) <= resolution
+    tails = (s - z) * (in_tail(layout) & is_apex[layout.line_cone])[lines]
+    return np.where(tails != 0, 0.0, z) if (np.abs(data.A.T @ tails) <= 1e-6 * data.unit[:m]).all() else z
+
+
+class Derivative:
+    def __init__(self, conic: Conic, x: F64, y: F64) -> None:
+        self.data, self.threads = (data := scaled_at(conic, x, y)), Threads(1)
+        with self.threads, np.errstate(all="ignore"):
+            z = data.row * (conic.b - conic.A @ x) - y / data.row
+            self.error, x, z = _refined(data, x / data.column, z, self.threads)
+            unit, resolution = data.unit[len(x) :], max(RESOLUTION, min(10 * self.error, 1e-4))
+            z = _without_idle_tails(data, z, Jacobian(data.packing, z, 0.0, self.threads).projected, resolution)
+            self.D = Jacobian(data.packing, z / unit, resolution, self.threads)
+            self.system = System(data, self.D, self.threads)
+        self.x, self.y = data.column * x, data.row * (unit * self.D.projected - z)
+
+    def solve(self, for_x: F64, for_y: F64) -> Change:
+        """Return dx and dy, given -δc and δb."""
+        data, m = self.data, len(self.x)
+        rhs = np.append(data.column * for_x, data.row * for_y)
+        with self.threads, np.errstate(all="ignore"):
+            v, is_solved = self.system.solve(rhs, SINGULAR / max(self.error, 1e-15))
+        dx, dz, trouble = v[:m], v[m:], None
+        at_kinks = np.abs(self.D.function(lambda _, kink: kink)(dz) / data.unit[m:]).max(initial=0.0)
+        if not is_solved:
+            trouble = "it is not unique, or is ill-conditioned"
+        elif at_kinks > AT_KINK * np.abs(v / data.unit).max(initial=0.0):
+            trouble = "a constraint is active with a zero multiplier"
+        return Change(data.column * dx, data.row * (self.system.times_D(dz) - dz), trouble)

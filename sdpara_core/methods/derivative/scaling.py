@@ -1,0 +1,84 @@
+"""Units for the optimality conditions, taken from the solution itself.
+
+Each variable has a size ξ, and the terms of its dual equation a size δ. Each cone's slack has a size σ, and its
+multiplier a size η. Multiplying the columns by √(ξ / δ) and the rows by √(η / σ) then keeps the system symmetric, brings
+no entry above 1, and puts each slack and its multiplier on one scale, so that the larger shows which of them is zero.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...cones.geometry import scales_of
+from ...cones.packing import Packing
+from ...data.arrays import F64, I64, maxima
+from ...data.layout import Kind
+from ...presolve.dual_form.conic import Conic
+from ...presolve.equilibrate import line_factors
+from ...verdict.units import natural_units
+
+BIAS = 10.0  # towards the multiplier, which a solve gets right in its own terms, while a cheap slack may be far off
+
+
+class Scaled(NamedTuple):
+    packing: Packing
+    c: F64
+    P: sparse.csr_array
+    A: sparse.csr_array
+    b: F64
+    column: F64  # the factors
+    row: F64
+    unit: F64  # the size of the terms in each dual equation, and then in each row
+
+
+def _minima(index: I64, values: F64, size: int) -> F64:
+    result = np.full(size, np.inf)
+    np.minimum.at(result, index, values)
+    return result
+
+
+def _least(values: F64) -> float:
+    usable = values[(values > 0) & (values < np.inf)]
+    return float(usable.min()) if len(usable) else 1.0
+
+
+def _variable_sizes(x: F64, natural: F64, lengths: F64) -> F64:
+    """Where a variable vanishes, the `lengths` that the data define stand in for it, up to the extent of x."""
+    extent = max(float(np.abs(x / natural).max(initial=0.0)), _least(lengths / natural))
+    return np.abs(x) + np.minimum(lengths, extent * natural)
+
+
+def scaled_at(conic: Conic, x: F64, y: F64) -> Scaled:
+    layout, m = conic.cones.layout, len(x)
+    packing, units = Packing(layout, np.zeros(layout.count, bool)), natural_units(program := conic.program("auto"))
+    cone = layout.line_cone[packing.lines()]
+
+    def by_cone(values: F64) -> F64:
+        return maxima(cone, np.abs(values), layout.lines)[cone]
+
+    # Only the rows of a PSD block can have units of their own.
+    factors = np.where(layout.line_kind == Kind.PSD, line_factors(program, units.line), 1.0)
+    within = scales_of(layout).of_places(factors)[conic.cones.places[0]]
+    A: Any = sparse.coo_array(abs(conic.A) * within[:, None])
+    P = sparse.csr_array((conic.quadratic.value, conic.quadratic[:2]), (m, m))
+    b, c, y, curvature = np.abs(conic.b) * within, np.abs(conic.c), y / within, P.diagonal()
+
+    terms = np.where(by_cone(b) > 0, by_cone(b + A @ np.abs(x)), np.inf)
+    lengths = _minima(A.col, terms[A.row] / A.data, m)
+    np.minimum(lengths, c / np.where(c * curvature > 0, curvature, 1.0), out=lengths, where=c * curvature > 0)
+    xi = _variable_sizes(x, units.variable, lengths)
+
+    # A variable without a cost is measured by the least cost of any.
+    costs = c + abs(P) @ xi
+    least = _least(costs * xi)
+    delta = np.where(costs > 0, costs, least / xi) + A.T @ np.abs(y)
+    sigma = by_cone(b + A @ xi)
+    sigma[sigma == 0] = 1.0
+    eta = _minima(cone[A.row], delta[A.col] / A.data, layout.lines)[cone]
+    eta = np.maximum(np.where(eta < np.inf, eta, least / sigma), by_cone(y))
+
+    column, row = np.sqrt(xi / delta), within * np.sqrt(eta / (BIAS * sigma))
+    P, A = sparse.csr_array(P * column * column[:, None]), sparse.csr_array(conic.A * column * row[:, None])
+    unit = np.sqrt(np.append(xi * delta, sigma * eta))
+    return Scaled(packing, conic.c * column, P, A, conic.b * row, column, row, unit)
