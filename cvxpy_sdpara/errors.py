@@ -28,6 +28,8 @@ def stalled(result: Result, error: float) -> StalledError:
         f"SDPARA stalled after {result.iterations} iterations, with an error of {error:.1e} in the model's own units "
         f"and DIMACS errors {dimacs}. accept_unknown=True returns the best point, and this error's `result` holds it. "
         "Try bounding the variables or rescaling the data."
+        + "".join(f"\n  attempt {number}: {each}" for number, each in enumerate(result.attempts, 1))
+        + "".join(f"\n  over the budget: {each}" for each in result.advice)
     )
     failure.result = result
     return failure

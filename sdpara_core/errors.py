@@ -16,6 +16,8 @@ class WorkerError(SdparaError, RuntimeError):
 class MemoryLimitError(SdparaError, MemoryError):
     """The problem does not fit in the memory that is available."""
 
+    need = float("inf")  # the predicted bytes, if they are known
+
 
 def gigabytes(count: float) -> str:
     """Format a number of bytes for a message."""

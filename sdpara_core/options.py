@@ -18,6 +18,7 @@ SCM_PATHS = ("auto", "dense", "sparse")
 METHODS = ("auto", "ipm", "admm")
 PRESOLVE = ("auto", "off")
 DOUBLE, MOST_BITS = 53, 4096
+FINEST_IN_DOUBLE = 1e-13  # a smaller eps begins in extended precision
 SWITCH = ("auto", "on", "off")
 BACK_END_PATHS = {"lapack": "dense", "scalapack": "dense", "strips": "dense", "supernodal": "sparse", "mumps": "sparse"}
 _MEANINGS = {
@@ -57,6 +58,15 @@ class Options:
     warm_start: bool = True
     precision: int | str = "auto"
     rigorous: bool = False
+
+    @property
+    def asks_for_digits(self) -> bool:
+        """Whether the user wants more than doubles. Only then do the data's further digits count."""
+        return self.precision not in ("auto", DOUBLE) or self.eps < FINEST_IN_DOUBLE
+
+    @property
+    def may_extend(self) -> bool:
+        return self.precision != DOUBLE and self.method in ("auto", "ipm")
 
 
 def _number(name: str, value: Any, *, zero: bool = False, finite: bool = True) -> float:

@@ -61,6 +61,27 @@ class RankReport:
         return asdict(self)[name]
 
 
+@dataclass(frozen=True)
+class AttemptReport:
+    """One attempt of a solve. `outcome` is a status, or "feasible", "paused" or "given_up"."""
+
+    method: str
+    reason: str
+    iterations: int
+    seconds: float
+    error: float  # of its best point, as `eps` bounds it; infinite if it offered none
+    outcome: str
+    precision: int
+
+    def __getitem__(self, name: str) -> Any:
+        return asdict(self)[name]
+
+    def __str__(self) -> str:
+        method = self.method + f" in {self.precision} bits" * (self.precision > 53)
+        end = self.outcome + f" at {self.error:.1e}" * (self.error < math.inf)
+        return f"{method}, {self.iterations} iterations, {self.seconds:.2f} s, {end} ({self.reason})"
+
+
 class Seconds(dict[str, float]):
     """Wall-clock seconds by phase, as keys or as attributes."""
 
@@ -136,6 +157,8 @@ class Result:
     precise: "PreciseSolution | None" = field(default=None, repr=False)  # all its digits, if those were more than 53
     bounds: tuple[float, float] | None = None  # on the optimum, with `rigorous`
     _unproved: tuple[str, ...] = field(default=(), repr=False)  # why one of them is infinite
+    attempts: list[AttemptReport] = field(default_factory=list, repr=False)
+    advice: tuple[str, ...] = field(default=(), repr=False)  # the remedies that the budget ruled out, and their options
 
     @cached_property
     def x(self) -> F64:
@@ -188,7 +211,7 @@ def summary(result: Result) -> dict[str, Any]:
     """Return the result without x, X and Y, in types that JSON has."""
     plain = {item.name: getattr(result, item.name) for item in fields(result) if not item.name.startswith("_")}
     del plain["precise"]
-    return plain | {"per_rank": [asdict(report) for report in result.per_rank]}
+    return plain | {name: [asdict(report) for report in plain[name]] for name in ("per_rank", "attempts")}
 
 
 def strict(value: Any) -> Any:

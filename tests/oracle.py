@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdpara_core import Problem
-from sdpara_core.methods.settings import DEFAULTS, IpmSettings, Settings
+from sdpara_core.methods.settings import IpmSettings, PlannerSettings, Settings
 from sdpara_core.problem import program_of
 from sdpara_core.solver import solve_program
 
@@ -187,7 +187,9 @@ def disguised(dense, seed, decades=6):
     return Dense(objective * mix @ dense.c, F, [dense.kinds[b] for b in order], optimum)
 
 
-def solve_with(problem, options=None, *, max_attempts=DEFAULTS.max_attempts, **changes):
+def solve_with(problem, options=None, *, remedies=True, **changes):
     """Solve with some settings of the interior-point method changed."""
-    settings = Settings(ipm=IpmSettings(**changes), max_attempts=max_attempts)
+    settings = Settings(
+        ipm=IpmSettings(**changes), planner=PlannerSettings(least_budget=3.5e10 * remedies, times_first=4 * remedies)
+    )
     return solve_program(program_of(problem), options or {}, settings)

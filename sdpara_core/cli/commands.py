@@ -65,7 +65,7 @@ def solve(parsed: argparse.Namespace, signals: Signals) -> int:
 
 
 def inspect(parsed: argparse.Namespace, signals: Signals) -> int:
-    from ..methods.inspection import describe, predict
+    from ..driver.inspection import describe, predict
 
     with overflow_explained(program := read_program(parsed.file)):
         prediction = predict(program, parse_options(given_options(parsed)))

@@ -24,7 +24,7 @@ def extreme_number(program: Program) -> str | None:
     worst = int(decades.argmax())
     if worst >= len(entries.value):
         place = "the objective"
-    elif program.is_model:
+    elif program.form:  # the blocks of a model mean nothing to its author
         place = "a constraint"
     else:
         place = f"block {entries.block[worst] + 1} of F_{entries.matrix[worst]}"

@@ -10,6 +10,7 @@ import numpy as np
 from .arrays import F64, I64, Mask, inverse, maxima, numbered, sums
 from .entries import CANCELLATION, Entries
 from .layout import Layout
+from .tolerance import DIMACS, Tolerance
 
 
 class Point(NamedTuple):
@@ -99,7 +100,8 @@ class Program:
     constant: float = 0.0
     softness: F64 | None = None  # by line
     swapped: bool = False  # whether results call Y's side primal, and minimise it
-    form: str | None = None  # a model from cvxpy or PICOS asks for "auto", "primal" or "dual"
+    form: str | None = None  # "auto" takes the cheaper one; None keeps the written one, except as a remedy
+    tolerance: Tolerance = DIMACS
     sense: int = 0  # of a model from a file: results give its own variables, and its objective times this, 1 or -1
     complex_blocks: tuple[int, ...] = ()  # those that the user gave as Hermitian; they are stored in their real form
     is_rounded: bool = False  # whether some numbers were rounded on their way into this form
@@ -118,9 +120,9 @@ class Program:
         return len(self.c)
 
     @property
-    def is_model(self) -> bool:
-        """A model is judged in its own units, and any other program by the DIMACS errors."""
-        return self.form is not None
+    def shows_digits(self) -> bool:
+        """Whether a result gives this program's own point. cvxpy and PICOS take only doubles from it."""
+        return not self.tolerance.in_own_units or self.sense != 0
 
     @property
     def has_objective(self) -> bool:

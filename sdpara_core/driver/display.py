@@ -41,12 +41,14 @@ def closing_summary(result: Result) -> str:
         ]
     if result.bounds:
         lines.append(f"proved bounds     {result.bounds[0]!r} to {result.bounds[1]!r}")
-    method = "ADMM" if result.method == "admm" else f"{result.scm} SCM, {result.cholesky}"
+    method = result.method.upper() if result.scm == "none" else f"{result.scm} SCM, {result.cholesky}"
     method += f", {result.precision} bits" * (result.precision > DOUBLE)
     peak = max(rank.peak_bytes for rank in result.per_rank)
     phases = ", ".join(f"{phase} {seconds:.2f}" for phase, seconds in result.seconds.items() if phase != "total")
     return "\n".join([
         *lines,
+        *(f"attempt {number:<9} {each}" for number, each in enumerate(result.attempts, 1) if len(result.attempts) > 1),
+        *(f"over the budget   {each}" for each in result.advice),
         f"iterations        {result.iterations}",
         f"method            {method}, ranks = {result.ranks}, threads = {result.threads}",
         f"seconds           {result.seconds['total']:.2f} ({phases})",

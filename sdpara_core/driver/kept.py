@@ -11,7 +11,6 @@ from ..data.program import Program
 from ..methods.base import Attempt, Setup
 from ..methods.goal import goal_for
 from ..options import Options
-from ..presolve import Presolver
 
 
 def _bearing_on_setup(options: Options) -> Options:
@@ -19,14 +18,13 @@ def _bearing_on_setup(options: Options) -> Options:
 
 
 class Kept(NamedTuple):
-    presolver: Presolver
     attempt: Attempt
     setup: Setup
     is_solved: bool  # whether the workspaces hold a solution to start from
 
     def updated(self, given: Program, options: Options) -> "Kept | None":
         """Return the same for a program with other numbers, or None if it needs a set-up of its own."""
-        earlier, choices = self.presolver, self.attempt.choices
+        earlier, choices = self.attempt.presolver, self.attempt.choices
         if _bearing_on_setup(options) != _bearing_on_setup(earlier.options):
             return None
         if not (found := earlier.updated(given, options, choices, self.setup.pipeline)):
@@ -34,4 +32,4 @@ class Kept(NamedTuple):
         presolver, pipeline = found
         with presolver.clock.timing("plan"):
             setup = self.setup.updated(pipeline, goal_for(presolver, choices, pipeline))
-        return self._replace(presolver=presolver, setup=setup) if setup else None
+        return self._replace(attempt=self.attempt._replace(presolver=presolver), setup=setup) if setup else None

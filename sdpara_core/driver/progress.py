@@ -13,15 +13,13 @@ class Tracker:
         self.options, self.hooks, self.clock = options, hooks, clock
         self.sense, self.swapped = program.sense or 1, program.swapped
         self.attempts = 0
-        self.first_cold_attempt = 1
+        self.is_first = False  # whether the current attempt is the first full one
         self.iterations = hooks.resume.iterations if hooks.resume else 0
         self.limit: Status | None = None
         self.saved_at = 0.0
 
-    @property
-    def is_first(self) -> bool:
-        """Whether the current attempt is the one that a solve from scratch would begin with."""
-        return self.attempts == self.first_cold_attempt
+    def begin(self, is_first: bool) -> None:
+        self.attempts, self.is_first = self.attempts + 1, is_first
 
     def step(self, count: int, errors: Errors, steps: tuple[float, float], most: int) -> tuple[bool, bool]:
         """Report an attempt's iterate number `count`. Return whether the attempt must stop, and whether to save."""

@@ -1,16 +1,20 @@
 """Turns what the judge holds into a result."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from ..data.program import Point, Program
-from ..methods.base import Attempt
-from ..options import BACK_END_PATHS
-from ..presolve import Choices, Presolver
+from ..methods.base import Attempt, Description
+from ..methods.ipm.plan import back_end_for
+from ..methods.settings import DEFAULTS
+from ..options import BACK_END_PATHS, DOUBLE, Options
 from ..presolve.solution import Solution
 from ..result import INFEASIBLE, Answer, RankReport, Result, Seconds, Status
+from ..runtime.parallel.team import Team
 from ..verdict.dimacs import Grade, grade
+from .incumbent import Incumbent
 from .leader import Leader
 
 if TYPE_CHECKING:
@@ -18,25 +22,29 @@ if TYPE_CHECKING:
 
 Number = TypeVar("Number", float, "Fraction")
 _OTHER_SIDE = {Status.PRIMAL_INFEASIBLE: Status.DUAL_INFEASIBLE, Status.DUAL_INFEASIBLE: Status.PRIMAL_INFEASIBLE}
-_NO_ATTEMPT = Attempt("ipm", Choices(facial=0, as_stated=True), None)
 
 
-def _answer(presolver: Presolver, solution: Solution) -> Answer:
+def _answer(incumbent: Incumbent, solution: Solution) -> Answer:
     """Return a model's answer in its own variables."""
-    program, judge, (x, _, Y) = presolver.written, presolver.judge, solution.point
+    program, judge, (x, _, Y) = incumbent.presolver.written, incumbent.judge, solution.point
     dual = float(program.products(Y)[0] - program.quadratic.times(x) @ x / 2 + program.constant)
     return Answer(
         solution.x(), solution.flat(dual=True), judge.error, judge.seen_feasible, (program.objective(x), dual)
     )
 
 
-def _graded(presolver: Presolver, choices: Choices, best: Point, solution: Solution) -> tuple[Solution, Grade]:
+def _graded(incumbent: Incumbent, attempt: Attempt | None, best: Point, solution: Solution) -> tuple[Solution, Grade]:
     """Return what the result shows, and its errors. For cvxpy and PICOS that is the form which was solved."""
-    written = presolver.written
-    if written.is_model and not written.sense and (form := presolver.form(choices)).reduced.swapped:
+    presolver, written = incumbent.presolver, incumbent.presolver.written
+    if (
+        attempt
+        and attempt.bits == DOUBLE
+        and not written.shows_digits
+        and (form := presolver.form(attempt.choices)).reduced.swapped
+    ):
         solution = Solution(form.forward(best), form.reduced.layout)
         return solution, grade(form.reduced, solution.point)
-    return solution, presolver.judge.grade or grade(written, solution.point)
+    return solution, incumbent.judge.grade or grade(written, solution.point)
 
 
 def shown_objectives(program: Program, primal: Number, dual: Number, constant: Number) -> tuple[Number, Number]:
@@ -48,41 +56,59 @@ def shown_objectives(program: Program, primal: Number, dual: Number, constant: N
     return primal, dual
 
 
-def result_of(leader: Leader, reports: list[RankReport], threads: int) -> Result:
-    presolver = leader.best_presolver()
-    judge, written, attempt = presolver.judge, presolver.written, leader.best_attempts.get(presolver, _NO_ATTEMPT)
+def _usual_description(options: Options, team: Team) -> Description:
+    """Return what to report when presolve has left nothing to set up."""
+    path = BACK_END_PATHS.get(options.cholesky, "sparse" if options.scm == "sparse" else "dense")
+    return Description("ipm", path, back_end_for(options, DEFAULTS.plan, path, 0, team.size, team.lacking), 0)
+
+
+def _with_digits(result: Result, answer: Incumbent) -> Result:
+    from fractions import Fraction
+
+    from ..precise.array import Vector
+    from ..precise.solution import PreciseSolution, joined
+
+    point, written = answer.digits, answer.presolver.written
+    primal, dual = shown_objectives(
+        written, *answer.grader(point.x.limbs).objectives(point), Fraction(written.constant)
+    )
+    words = joined(*point, Vector.of_fractions([primal, dual], point.x.limbs))
+    return replace(result, precise=PreciseSolution(words, written.layout))
+
+
+def result_of(leader: Leader, incumbent: Incumbent, reports: list[RankReport], team: Team) -> Result:
+    presolver, judge, written = incumbent.presolver, incumbent.judge, incumbent.presolver.written
     if judge.best is None:
         judge.offer_point(judge.program.origin())
     assert judge.best
+    last = leader.setup.description if leader.progress.attempts else _usual_description(leader.options, team)
+    attempt, description = incumbent.source or (None, last)
     status = judge.status if judge.settled else leader.progress.limit or judge.status
     solution = presolver.solution(judge.best, ray=status in INFEASIBLE)
-    answer = _answer(presolver, solution) if written.is_model and not written.sense else None
+    answer = None if written.shows_digits else _answer(incumbent, solution)
     broken = presolver.broken_by(solution)
     if status in INFEASIBLE:
         objective = np.inf if status == Status.PRIMAL_INFEASIBLE else -np.inf
         figures = Grade(objective, objective, (np.nan,) * 6, np.inf)
     else:
         with leader.clock.timing("check"):
-            solution, figures = _graded(presolver, attempt.choices, judge.best, solution)
+            solution, figures = _graded(incumbent, attempt, judge.best, solution)
     primal, dual = shown_objectives(written, figures.primal_objective, figures.dual_objective, written.constant)
-    if written.swapped:
-        status = _OTHER_SIDE.get(status, status)
-    cholesky, m = leader.factored.get(attempt.method) or (leader.selection.usual_back_end(), 0)
-    return Result(
-        status,
+    result = Result(
+        _OTHER_SIDE.get(status, status) if written.swapped else status,
         primal,
         dual,
         figures.dimacs,
         leader.progress.iterations,
-        scm="none" if attempt.method == "admm" else BACK_END_PATHS[cholesky],
-        cholesky=cholesky,
+        **description._asdict(),
         ranks=len(reports),
-        threads=threads,
+        threads=leader.threads,
         seconds=Seconds(leader.clock.seconds()),
         per_rank=reports,
-        m=m,
-        method=attempt.method,
         _solution=solution,
         _broken=broken,
         _answer=answer,
+        precision=attempt.bits if attempt else DOUBLE,
+        attempts=leader.reports,
     )
+    return result if incumbent.digits is None or presolver.splits_blocks else _with_digits(result, incumbent)

@@ -4,11 +4,11 @@ Each rank keeps the workspace of the last set-up, and runs the attempts that the
 its set-up can then take new numbers into it, for the next solve.
 """
 
-from ..cholesky.libraries import lack_on_any_rank
 from ..data.magnitudes import overflow_explained
 from ..data.program import Program
 from ..errors import InputError
 from ..methods.base import Instruction, Outcome, Workspace
+from ..methods.ipm.schur_system import lack_on_any_rank
 from ..options import Options
 from ..result import RankReport, Result
 from ..runtime.clock import Clock
@@ -17,7 +17,8 @@ from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from .hooks import Hooks
 from .kept import Kept
-from .monitor import Leads, TeamMonitor
+from .leader import Leader
+from .monitor import TeamMonitor
 from .solve import Solve
 
 
@@ -65,12 +66,10 @@ class Session:
         reports = team.allgather(RankReport(team.host, self.clock.phases["elements"], self.most_bytes, peak_bytes()))
         return solve.result(reports) if solve else None
 
-    def _lead(self, leader: Leads) -> None:
-        instruction = leader.first_instruction()
-        while instruction:
-            instruction = leader.next_instruction(self._attempt(self.team.broadcast(instruction), leader))
+    def _lead(self, leader: Leader, instruction: Instruction) -> Outcome:
+        return self._attempt(self.team.broadcast(instruction), leader)
 
-    def _attempt(self, instruction: Instruction, leader: Leads | None) -> Outcome:
+    def _attempt(self, instruction: Instruction, leader: Leader | None) -> Outcome:
         if instruction.new_setup or instruction.new_numbers:
             self._set_up(leader, instruction.new_numbers)
         assert self.workspace
@@ -78,7 +77,7 @@ class Session:
         self.most_bytes = max(self.most_bytes, self.workspace.nbytes)
         return outcome
 
-    def _set_up(self, leader: Leads | None, updates: bool) -> None:
+    def _set_up(self, leader: Leader | None, updates: bool) -> None:
         if not updates:
             self.close(failed=False)
         with self.clock.timing("plan"):

@@ -1,32 +1,43 @@
-"""The course of a solve on rank 0: attempts in double precision, attempts in extended precision, and a proof."""
+"""The course of a solve on rank 0: the loop over the planner's attempts, and a proof if one is asked for."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
+from ..cones.catalogue import first_nonsymmetric
 from ..data.program import Point, Program
-from ..errors import MemoryLimitError
-from ..methods import precision
+from ..errors import InputError, MemoryLimitError
+from ..methods.base import Instruction, Outcome
 from ..options import DOUBLE, Options
 from ..result import INFEASIBLE, RankReport, Result, Status
-from ..runtime.clock import Clock
+from ..runtime.clock import Clock, TimeIsUp, deadline
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from .hooks import Hooks
+from .incumbent import Incumbent
 from .kept import Kept
 from .leader import Leader
-from .monitor import Leads
+from .planner import Planner
+from .remedies import REMEDIES
 from .report import result_of
 
 if TYPE_CHECKING:
-    from .extension import Extension
     from .proof import Bounds
 
 
-class Solve:
-    """`run` has the whole team carry out the attempts of a leader."""
+def _begins_in_more_bits(program: Program, options: Options, hooks: Hooks) -> bool:
+    kind = first_nonsymmetric(program.layout)
+    if kind and options.precision not in ("auto", DOUBLE):
+        raise InputError(f"precision={options.precision} cannot be used with {kind!r} cones, which need precision=53")
+    is_wanted = options.asks_for_digits or (hooks.resume is not None and hooks.resume.words is not None)
+    return is_wanted and options.may_extend and not kind
 
-    leader: Leader
+
+class Solve:
+    """`iterate` has the whole team carry out an instruction of a leader."""
+
+    answer: Incumbent
 
     def __init__(
         self,
@@ -36,75 +47,80 @@ class Solve:
         team: Team,
         threads: Threads,
         clock: Clock,
-        run: Callable[[Leads], None],
+        iterate: Callable[[Leader, Instruction], Outcome],
     ) -> None:
-        self.program, self.options, self.hooks, self.run = program, options, hooks, run
+        self.program, self.options, self.hooks, self.iterate = program, options, hooks, iterate
         self.team, self.threads, self.clock = team, threads, clock
-        self.extension: Extension | None = None
+        self.leader = Leader(program, options, hooks, threads.count, clock)
+        self.planner = Planner(options, hooks.settings, team, self.leader.presolve)
         self.bounds: Bounds | None = None
         self.kept: Kept | None = None  # from the last solve, and then for the next
 
-    def _leader(self, program: Program, options: Options, hooks: Hooks) -> Leader:
-        kept, self.kept = self.kept, None  # if it is of no use, its memory is
-        return Leader(program, options, hooks, self.team, self.threads.count, self.clock, kept)
-
-    def _extend(self, attempts: list[precision.ExtendedAttempt], by_digits: bool) -> None:
-        """Run attempts in extended precision. Unless the user has named the bits, lack of memory only ends them."""
-        from .extension import Extension
-
-        self.kept, self.extension = None, Extension(self.leader, attempts, by_digits, self.threads)
-        try:
-            self.run(self.extension)
-        except MemoryLimitError as refusal:
-            if self.options.precision != "auto":
-                raise
-            self.extension = None
-            self.hooks.note(f"staying in double precision: {refusal}")
+    def _run_attempts(self) -> None:
+        leader, planner = self.leader, self.planner
+        # Drop our reference to the old set-up, so that an unusable one can be freed.
+        kept, self.kept = self.kept and not self.hooks.resume and self.kept.updated(self.program, self.options), None
+        if kept:
+            leader.adopt(kept, planner.method(kept.attempt.method).setup_key(kept.attempt))
+        attempts = planner.attempts(
+            kept or None, self.hooks.resume, _begins_in_more_bits(self.program, self.options, self.hooks)
+        )
+        del kept
+        attempt = next(attempts)
+        while True:
+            try:
+                record = leader.run(attempt, planner.method(attempt.method), partial(self.iterate, leader))
+            except MemoryLimitError as refusal:
+                attempt = attempts.throw(refusal)
+                continue
+            if leader.progress.limit:
+                planner.history.incumbents.append(record.incumbent)
+                return
+            attempt = attempts.send(record)
 
     def carry_out(self, keeps: bool) -> None:
-        program, options, hooks, settings = self.program, self.options, self.hooks, self.hooks.settings.extended
-        saved = hooks.resume
-        if attempts := precision.asked_for(program, options, saved is not None and saved.words is not None, settings):
-            whole = hooks._replace(resume=None) if saved and saved.groups is not None else hooks
-            self.leader = self._leader(program, replace(options, presolve="off", chordal="off"), whole)
-            reads_digits = precision.asks_for_digits(options, settings)
-            self._extend(attempts, reads_digits and (not program.is_model or program.sense != 0))
-        if not self.extension:
-            self.run(leader := self._leader(program, options, hooks))
-            self.leader, self.kept = leader, leader.to_keep() if keeps and not options.rigorous else None
-            presolver = leader.best_presolver()
-            judge = presolver.judge
-            if not (judge.settled or judge.finished or leader.progress.limit):
-                work = leader.spent, leader.iteration_operations
-                if attempts := precision.as_remedy(presolver.written, options, judge.error, *work, settings):
-                    self._extend(attempts, by_digits=False)
-        if options.rigorous:
+        try:
+            with deadline(self.clock, self.options.time_limit):
+                self._run_attempts()
+        except StopIteration:
+            pass
+        except TimeIsUp:
+            self.leader.progress.limit = Status.TIME_LIMIT
+        history = self.planner.history
+        self.answer = history.answer if history.incumbents else [*self.leader.incumbents.values()][-1]
+        self.kept = self.leader.to_keep(self.answer) if keeps and not self.options.rigorous else None
+        if self.options.rigorous:
             self._prove()
 
     def _roughly_solved(self, program: Program, eps: float) -> Point | None:
         if self.leader.progress.limit in (Status.INTERRUPTED, Status.TIME_LIMIT):
             return None
         self.hooks.note("solving again with a margin, for the proof")
-        options = replace(self.options, eps=eps, precision=DOUBLE, max_iters=None)
-        hooks = Hooks(interrupted=self.hooks.interrupted, settings=replace(self.hooks.settings, max_attempts=1))
+        options, settings = (
+            replace(self.options, eps=eps, precision=DOUBLE, max_iters=None, rigorous=False),
+            self.hooks.settings,
+        )
+        planner = replace(settings.planner, switched_off=frozenset(remedy.name for remedy in REMEDIES))
+        hooks = Hooks(interrupted=self.hooks.interrupted, settings=replace(settings, planner=planner))
+        solve = Solve(program, options, hooks, self.team, self.threads, self.clock, self.iterate)
         try:
-            self.run(leader := self._leader(program, options, hooks))
+            solve.carry_out(keeps=False)
         except MemoryLimitError:  # that may cost a bound, but not the answer
             return None
-        return _whole_point(leader)
+        return _whole_point(solve.answer)
 
     def _prove(self) -> None:
         from .proof import Bounds, proved_bounds
 
-        judge, best = self.leader.best_presolver().judge, self.extension.best if self.extension else None
-        if judge.status in INFEASIBLE or not judge.best:
+        answer = self.answer
+        if answer.judge.status in INFEASIBLE or not answer.judge.best:
             self.bounds = Bounds(causes=("the solve found no solution to start from",))
             return
-        digits = best if not self.leader.best_presolver().splits_blocks else None
+        digits = None if answer.presolver.splits_blocks else answer.digits
         with self.clock.timing("check"):
             self.bounds = proved_bounds(
                 self.program,
-                lambda: digits or _whole_point(self.leader) or self.program.origin(),
+                lambda: digits or _whole_point(answer) or self.program.origin(),
                 digits.x.limbs if digits else None,
                 self.threads,
                 self.options.memory_limit,
@@ -112,15 +128,15 @@ class Solve:
             )
 
     def result(self, reports: list[RankReport]) -> Result:
-        result = result_of(self.leader, reports, self.threads.count)
-        result = self.extension.completed(result) if self.extension else result
+        result = result_of(self.leader, self.answer, reports, self.team)
+        if not self.answer.judge.settled:
+            result = replace(result, advice=tuple(self.planner.ruled_out.values()))
         return replace(result, bounds=self.bounds[:2], _unproved=self.bounds.causes) if self.bounds else result
 
 
-def _whole_point(leader: Leader) -> Point | None:
-    """Return a leader's best point with the blocks of the problem that it was given, unless that is a ray."""
-    presolver = leader.best_presolver()
-    if not presolver.judge.best or presolver.judge.error == float("inf"):
+def _whole_point(answer: Incumbent) -> Point | None:
+    """Return the best point with the blocks of the problem that was given, unless that is a ray."""
+    if not answer.judge.best or answer.judge.error == float("inf"):
         return None
-    solution = presolver.solution(presolver.judge.best, ray=False)
+    solution = answer.presolver.solution(answer.judge.best, ray=False)
     return Point(solution.x(), solution.flat(dual=False), solution.flat(dual=True))

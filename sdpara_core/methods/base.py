@@ -5,31 +5,47 @@ its part of that into a *workspace*, which runs the iteration and reports to a *
 serve all attempts with the same key.
 """
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from ..data.program import Point
-from ..options import Options
-from ..presolve import Choices, Pipeline, Presolver, Restart
+from ..options import DOUBLE, Options
+from ..presolve import Choices, Pipeline, Presolver
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from .goal import Errors, Goal
+from .settings import Settings
 
-if TYPE_CHECKING:
-    from .history import History, Retry
+
+class Start(Enum):
+    COLD = auto()
+    LAST_SOLUTION = auto()  # near that of the last solve, which the workspace has kept
+    BEST_POINT = auto()  # near the best of this solve
+    CHECKPOINT = auto()
+    PAUSED = auto()  # where an attempt on the same set-up was paused
 
 
 class Attempt(NamedTuple):
     """How one attempt states the problem, and how it solves it."""
 
     method: str
+    presolver: Presolver
     choices: Choices
-    variant: Any  # a named tuple that only the method reads
-    focus: int = 0  # if not zero, the number of the attempt whose best point becomes the origin and sets the units
-    restart: Restart | None = None  # a change to the presolver, after which earlier attempts no longer count
+    variant: Any = None  # a named tuple that only the method reads
+    reason: str = ""  # for the log and the result
+    start: Start = Start.COLD
+    bits: int = DOUBLE
+    centre: Point | None = None  # a point that becomes the origin, and sets the units
+    budget: float = math.inf  # the operations after which it stops
+    is_first: bool = False  # whether it is the first full attempt, at whose iteration limit the solve ends
+
+    @property
+    def presolved(self) -> Pipeline:
+        return self.presolver.presolved(self.choices)
 
     def with_choices(self, **changes: Any) -> "Attempt":
         return self._replace(choices=self.choices._replace(**changes))
@@ -37,20 +53,24 @@ class Attempt(NamedTuple):
     def with_variant(self, **changes: Any) -> "Attempt":
         return self._replace(variant=self.variant._replace(**changes))
 
+    def again(self) -> "Attempt":
+        """Return the same attempt as a later one, from the usual start."""
+        return self._replace(start=Start.COLD, budget=math.inf, is_first=False)
+
     def for_feasibility(self) -> "Attempt":
-        return self.with_choices(objective=False, unattained=False)._replace(focus=0)
+        return self.again().with_choices(objective=False, unattained=False)._replace(centre=None)
 
 
 class Instruction(NamedTuple):
     """What the leader tells all ranks before an attempt."""
 
     variant: Any
+    start: Start
+    budget: float
+    is_first: bool
+    bounds_aside: bool  # whether presolve has left out some big-M bounds
     new_setup: bool  # or they keep the workspace that they have
-    bounds_aside: bool  # whether presolve has left out some far bounds
-    first: bool
-    resumes: bool = False  # whether the monitor has a starting point
-    new_numbers: bool = False  # whether they must update their workspace from the set-up
-    warm: bool = False  # whether to start near the last solution
+    new_numbers: bool  # whether they must update their workspace from the set-up
 
 
 class Claim(Enum):
@@ -66,26 +86,29 @@ class Symptoms(NamedTuple):
     """What an attempt shows about why it fell short."""
 
     converged: bool = False  # by its own estimate, at some time
+    exhausted: bool = False  # whether its own errors became so small that more digits cannot help
     inexact: int = 0  # directions that missed their tolerance
-    infeasibility: float = float("inf")  # how nearly the user's Y was a ray; zero would be a proof
+    infeasibility: float = math.inf  # how nearly the user's Y was a ray; zero would be a proof
     size: float = 1.0  # of the best iterate, in the equilibrated problem
     growth: float = 1.0  # of that size, while the last digits were gained
-    cut_short: bool = False  # whether it was given up while it still made progress
+    x_growth: float = 1.0  # the same for x alone
+    cut_short: bool = False  # whether it was paused or given up while it still made progress
 
 
 class Outcome(NamedTuple):
-    """How an attempt ended. Its effort is counted in operations, not in seconds, so that retries are repeatable."""
+    """How an attempt ended. Its effort is counted in operations, not in seconds, so that solves are repeatable."""
 
     symptoms: Symptoms
     operations: float
     iteration_operations: float
+    state: float = 0.0  # what the method needs, besides its last point, to go on
 
 
 class Monitor(Protocol):
     """The driver, as an iteration sees it. All ranks call each method. Only the leader's points need to be whole."""
 
     def start(self) -> tuple[Point, float]:
-        """Return this rank's part of the point to resume from, and the embedding's κ or zero."""
+        """Return this rank's part of the point to start from, and the `state` that goes with it or zero."""
 
     def step(self, count: int, errors: Errors, steps: tuple[float, float], most: int) -> tuple[bool, bool]:
         """Report iterate number `count`, of at most `most` by default. Return whether to stop, and whether to save."""
@@ -111,8 +134,7 @@ class Workspace(ABC):
     @abstractmethod
     def run(self, instruction: Instruction, monitor: Monitor) -> Outcome: ...
 
-    @abstractmethod
-    def close(self, failed: bool) -> None:
+    def close(self, failed: bool) -> None:  # noqa: B027
         """Release what a library holds. After a failure this must not communicate."""
 
 
@@ -123,16 +145,37 @@ class LocalProblem(Protocol):
         """`earlier` is None, or the workspace of the set-up that this one is an update of. It is used up."""
 
 
+class Description(NamedTuple):
+    """What a result says of the set-up that gave it."""
+
+    method: str
+    scm: str
+    cholesky: str
+    m: int
+
+
 class Setup(ABC):
     """A program that is ready to iterate on. Only the leader has it."""
 
-    pipeline: Pipeline  # from the judged program to this one
+    pipeline: Pipeline  # from the judged program to the one whose points `rounded` gives
     goal: Goal
-    cholesky: str  # the back end that factors the method's linear system
+    description: Description
 
-    @abstractmethod
     def updated(self, pipeline: Pipeline, goal: Goal) -> "Setup | None":
         """Return the set-up for the same pipeline with other numbers, or None if those need one of their own."""
+        return None
+
+    def rounded(self, point: Point) -> Point:
+        """Return a point of the iteration in doubles, at the end of the `pipeline`."""
+        return point
+
+    def digits(self, point: Point) -> Any:
+        """Return it with all its digits in the written program's terms, or None if it has only doubles."""
+        return None
+
+    def start_at(self, point: Point, digits: Point | None) -> Point:
+        """Map a point of the judged program to the iteration. `digits` are as that method gives them."""
+        return self.pipeline.forward(point)
 
     @abstractmethod
     def local_problem(self, rank: int) -> LocalProblem: ...
@@ -149,21 +192,29 @@ class Method(ABC):
     """A way to solve a presolved program. Only the leader has one."""
 
     name: ClassVar[str]
+    title: ClassVar[str]  # in messages
 
-    def __init__(self, options: Options, team: Team, clock: Clock) -> None:
-        self.options, self.team, self.clock = options, team, clock
+    def __init__(self, options: Options, settings: Settings, team: Team) -> None:
+        self.options, self.settings, self.team = options, settings, team
 
     @abstractmethod
     def first_attempt(self, presolver: Presolver) -> Attempt: ...
 
+    def trial(self, presolver: Presolver, rival: Callable[[float], float]) -> Attempt | None:
+        """Return an attempt that pauses unless it is on course to beat another method, or None if there is no hope.
+
+        `rival` predicts that method's operations. Above its argument, a lower bound will do.
+        """
+        return None
+
     @abstractmethod
-    def setup_key(self, presolver: Presolver, attempt: Attempt) -> Hashable:
+    def iteration_operations(self, attempt: Attempt, planned: float = 0.0) -> float:
+        """Predict an iteration, without a set-up. `planned` is that of the first attempt, if it was another method's."""
+
+    @abstractmethod
+    def setup_key(self, attempt: Attempt) -> Hashable:
         """Return a key that is equal for attempts which can use the same set-up."""
 
     @abstractmethod
-    def set_up(self, presolver: Presolver, attempt: Attempt) -> Setup:
+    def set_up(self, attempt: Attempt) -> Setup:
         """Prepare an attempt. Raise `MemoryLimitError` if it would not fit."""
-
-    @abstractmethod
-    def retry(self, history: "History") -> "Retry | None":
-        """Return what to try after this method has fallen short."""

@@ -60,10 +60,10 @@ def _floors(presolver: Presolver, has_objective: bool, weights: Weights) -> tupl
 
 def goal_for(presolver: Presolver, choices: Choices, pipeline: Pipeline) -> Goal:
     """Return the goal of the program at the end of a pipeline."""
-    written, eps = presolver.written, presolver.judge.eps
+    written, eps = presolver.written, presolver.options.eps
     other_side = pipeline.reduced.swapped != written.swapped
     weights = pipeline.carry(_dimacs_weights(pipeline.original, written, 1.0))
-    if not written.is_model:
+    if not written.tolerance.in_own_units:
         return Goal(eps, *weights, None, objective_unit(written), other_side)
     if other_side and not written.sense:  # the result reports the DIMACS errors of the dual form
         form = presolver.form(choices)
@@ -78,6 +78,6 @@ def goal_on_written(presolver: Presolver, pipeline: Pipeline, has_objective: boo
     written = presolver.written
     weights = pipeline.carry(_dimacs_weights(written, written, 1.0))
     unit = objective_unit(written)
-    if not written.is_model:
-        return Goal(presolver.judge.eps, *weights, None, unit, False)
-    return Goal(presolver.judge.eps, *weights, *_floors(presolver, has_objective, weights), False)
+    if not written.tolerance.in_own_units:
+        return Goal(presolver.options.eps, *weights, None, unit, False)
+    return Goal(presolver.options.eps, *weights, *_floors(presolver, has_objective, weights), False)

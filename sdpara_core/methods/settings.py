@@ -52,9 +52,6 @@ class IpmSettings:
     complex_pays: float = 150.0  # the n³ of a real form over its entries or elements, from which products are complex
 
     faces_pay: float = 5.0  # times cheaper; otherwise a large file gets one round of facial reduction first
-    sparsest_for_dual_form: float = (
-        20.0  # elements of X for each entry of a file; the dual form has an equation for each
-    )
 
     # The starting point.
     smallest_start: float = 10.0  # the least multiple of the unit element
@@ -90,8 +87,8 @@ class IpmSettings:
     # The refinement of a direction.
     accuracy: float = 1e-3  # its residual, relative to what would harm the next iterate
     predictor_slack: float = 30.0  # times that for the predictor, which enters the step only indirectly
-    tolerable: float = 50.0  # times that will do,
-    slow: float = 0.3  # once a refinement leaves this share of the residual
+    tolerable: float = 50.0  # when refinement is slow, accept a residual this many times the target
+    slow: float = 0.3  # refinement is slow if a step leaves this share of the residual
     stagnant_steps: int = 4  # refinement gives up when so many steps
     stagnant_share: float = 0.7  # leave this share
     max_refinements: int = 20
@@ -146,15 +143,6 @@ class IpmSettings:
     crawl_growth: float = 2.5  # while the iterates grow by this factor,
     crawl_scores: tuple[float, float] = (1e-5, 1e-3)  # at an error in this range
 
-    # Which retry is chosen.
-    rough: float = 1e-4  # an error above this is more than a loss of the last digits,
-    far_off: float = 1e-2  # and one above this suggests infeasibility
-    large: float = 30.0  # iterates of this size,
-    drift: float = 2.0  # that grew by this factor during the last digits, suggest that there is no interior
-    first_start_scale: float = 10**2.5
-    start_scale_steps: tuple[float, ...] = (1.0, -1.0, 0.5, -0.5)  # in decades from the best start so far
-    spoilt: int = 15  # after so many inexact directions, smaller starts are tried first
-
 
 @dataclass(frozen=True)
 class AdmmSettings:
@@ -194,22 +182,19 @@ class AdmmSettings:
     patience: int = 200  # after so many iterations,
     least_gain: float = 0.7  # their later half must have shrunk the error by this factor
 
-    # Against the interior-point method. Shares are of the operations that it is predicted to need.
-    rival_iterations: float = 8.0  # it takes twice as many, but mostly in single precision and at full speed
-    least_rival: float = 2e10  # operations, below which ADMM is not tried
+    # A trial's budget is the predicted cost of the interior-point method.
     set_up_per_entry: float = 2e4  # operations
-    fewest_steps: float = 26.0  # nor if the trial would have fewer exact steps after its set-up,
+    fewest_steps: float = 26.0  # there is no trial if it would have fewer exact steps after its set-up,
     finest_eps: float = 1e-9  # or eps is below this,
     fewest_iterations: int = 200  # or max_iters is
-    trial_share: float = 0.09  # after this, ADMM goes on only if its rate says that it will finish
-    finish_share: float = 0.5  # within this
+    trial_share: float = 0.09  # of its budget, after which ADMM is paused unless its rate is good enough
+    finish_share: float = 0.5  # ADMM goes on only if it should finish within this share of its budget
 
 
 @dataclass(frozen=True)
 class ExtendedSettings:
     """Extended precision. It shares the steps and the tests of `IpmSettings`."""
 
-    finest_in_double: float = 1e-13  # a smaller eps begins in extended precision
     least_bits: int = 106  # that are chosen unasked
     penalty_bits: int = 50  # the equalities' weight in the SCM, above that of the cones
     bits_for_equalities: int = 66  # which so many more bits make up for
@@ -217,23 +202,36 @@ class ExtendedSettings:
     iterations_per_digit: float = 5.0  # and so many more for each digit of eps
     patience: Patience = Patience(gain=0.9, once_solved=3, nearly_solved=10, otherwise=20, inexact_weight=1.0)
     largest_iterate: float = 1e100  # a larger one could overflow the doubles that steer the iteration
-    start_scale: float = 1e4  # of the attempt without the embedding
-
-    # As a remedy.
-    slower: float = 12.0  # times the operations of an iteration in double precision, at `least_bits`,
-    per_element: float = 1e5  # and so many more for each element of X
-    per_product: float = 1e3  # and for each product in the terms of vector cones
-    usual_iterations: int = 50  # in an attempt
-    budget: float = 1.5e11  # operations that any problem may take,
-    times_spent: float = 4.0  # or so many times those of double precision
-    fewest_iterations: int = 6  # if the budget has only a few, they start from the best point,
-    finishing_bits: int = 66  # and have at least so many bits,
-    warm_below: float = 1e-3  # provided that its error is below this
-    warmest: float = 1e-12  # the least weight of the usual start then
-    model_budget: float = 4e12  # operations, above which a model whose answer is rounded stays in double precision
+    warmest: float = 1e-12  # the least weight of the usual start in a warm one
 
     def spare_bits(self, program: Program) -> int:
         return self.bits_for_equalities * bool((program.layout.kinds == Kind.ZERO).any())
+
+
+@dataclass(frozen=True)
+class PlannerSettings:
+    # The first attempt.
+    rival_iterations: float = 8.0  # of the interior-point method; it takes twice as many, but many in single precision
+    least_rival: float = 2e10  # operations of that method, below which no other gets a trial
+
+    # The budget of all remedies.
+    times_first: float = 4.0  # the operations of the first full attempt
+    least_budget: float = 3.5e10
+    warm_iterations: int = 6  # that an attempt from the best point is expected to take
+    switched_off: frozenset[str] = frozenset()  # the names of some remedies
+
+    # The symptoms.
+    rough: float = 1e-4  # an error above this is more than a loss of the last digits
+    far_off: float = 1e-2  # an error above this suggests infeasibility
+    large: float = 30.0  # iterates of this size may mean that there is no interior
+    drift: float = 2.0  # they do if they grew by this factor during the last digits
+    diverging: float = 1e3  # iterates of this size may be on their way to a big-M bound
+    spoilt: int = 15  # after so many inexact directions, smaller starts are tried first
+    warm_below: float = 1e-3  # the error of a point that can start an attempt
+
+    first_start_scale: float = 10**2.5
+    extended_start_scale: float = 1e4
+    finishing_bits: int = 66
 
 
 @dataclass(frozen=True)
@@ -243,17 +241,7 @@ class Settings:
     ipm: IpmSettings = IpmSettings()
     admm: AdmmSettings = AdmmSettings()
     extended: ExtendedSettings = ExtendedSettings()
-
-    max_attempts: int = 5  # not counting those that a far bound ends
-    attempts_at_any_cost: int = 3
-    near: float = 1000.0  # an answer within so many times eps is worth less effort:
-    budget_when_near: float = 7e10  # no retry is begun after so many operations,
-    budget_otherwise: float = 3.5e11  # or so many if the answer is further off
-    costlier: float = 5.0  # an iteration of a retry may take so many times the operations,
-    unnoticed: float = 1e9  # or this many in any case
-    whole_blocks_when_near: float = 1.5e10  # operations in an iteration that are worth leaving the cliques for
-    whole_blocks_otherwise: float = 1e11
-    diverging: float = 1e3  # iterates of this size may be on their way to a far bound
+    planner: PlannerSettings = PlannerSettings()
 
 
 DEFAULTS = Settings()

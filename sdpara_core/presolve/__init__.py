@@ -4,7 +4,7 @@ It may import: verdict, schur, cones, graphs, runtime, data.
 """
 
 from .pipeline import Pipeline
-from .presolver import Presolver, Restart
+from .presolver import Presolver
 from .sequence import ALL_FACES, BASIC, Choices, for_iteration
 
-__all__ = ["ALL_FACES", "BASIC", "Choices", "Pipeline", "Presolver", "Restart", "for_iteration"]
+__all__ = ["ALL_FACES", "BASIC", "Choices", "Pipeline", "Presolver", "for_iteration"]

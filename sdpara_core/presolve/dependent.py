@@ -1,16 +1,20 @@
 """Drops empty and dependent constraints and equalities. Those that contradict the others give a certificate."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..data.arrays import F64, I64, sums
+from ..data.entries import Entries
 from ..data.layout import Kind
 from ..data.program import Point, Program
 from ..data.selection import without_lines
-from .base import Ray
+from .base import Ray, Reduction
 from .equilibrate import equilibrate
 from .null_space import Dependencies, dependencies, entangled
 from .rearrange import Rearrangement
 
+DEPENDENT, ROUNDING = 1e-11, 2e-15  # of the terms of a combination
 CONTRADICTION = 1e-9  # relative to the equilibrated right-hand sides
 
 
@@ -25,7 +29,37 @@ def _contradiction(found: Dependencies, rhs: F64) -> tuple[I64, F64] | None:
     return found.row[worst], found.weight[worst] / mismatch[relative.argmax()]
 
 
-def drop_dependent_constraints(program: Program) -> Rearrangement | Ray | None:
+class Differences(Reduction):
+    """Puts its small difference from the others in the place of each F_k that is nearly their combination.
+
+    The SCM squares the condition of the F_k, so it could not tell them apart. With x = Tu, the new F are F T.
+    """
+
+    def __init__(self, program: Program, found: Dependencies, weight: F64) -> None:
+        from scipy import sparse
+
+        m, (matrix, _, _, _, value) = program.m, program.entries
+        self.original, self.changed, stays = program, found.redundant, np.ones(m, bool)
+        stays[self.changed] = False
+        combinations = sparse.csr_array((weight, (found.row, self.changed[found.combination])), (m, m))
+        self.T, own = combinations + sparse.diags_array(1.0 * stays), matrix > 0
+        F = sparse.csr_array((value[own], (matrix[own] - 1, program.places[0][own])), (m, program.layout.length))
+        new = sparse.coo_array(combinations.T @ F)
+        differences = Entries(new.row.astype(np.int64) + 1, *program.layout.locate(new.col.astype(np.int64)), new.data)
+        entries = Entries.joined(
+            [program.entries.take(np.append(True, stays)[matrix]), differences.take(new.data != 0)]
+        )
+        self.reduced = replace(program, c=self.T.T @ program.c, entries=entries)
+
+    def undo(self, point: Point, ray: bool) -> Point:
+        return point._replace(x=self.T @ point.x)
+
+    def forward(self, point: Point) -> Point:
+        amounts = sums(self.changed, (point.x / self.T.diagonal())[self.changed], len(point.x))
+        return point._replace(x=point.x - self.T @ amounts + amounts)
+
+
+def drop_dependent_constraints(program: Program) -> Reduction | Ray | None:
     layout = program.layout
     k = program.entries.matrix - 1
     place = program.places[0]
@@ -37,8 +71,14 @@ def drop_dependent_constraints(program: Program) -> Rearrangement | Ray | None:
     scaling = equilibrate(program)
     used = (k >= 0) & suspects[k]
     found = dependencies(k[used], place[used], scaling.reduced.entries.value[used], suspects)
+    # Where the promise is about x, a direction that the data barely see may still be the one that matters.
+    is_exact = program.tolerance.keeps_x_feasible and not program.swapped
+    near, found = found, found.take(found.residual <= (ROUNDING if is_exact else DEPENDENT))
     if clash := _contradiction(found, scaling.reduced.c):
         return Ray.in_x(program, -scaling.constraint * sums(*clash, program.m))
+    if is_exact and len(found.redundant) < len(near.redundant):
+        near = near.take(near.residual > ROUNDING)
+        return Differences(program, near, near.weight * scaling.constraint[near.row])
     if not len(found.redundant):
         return None
     return Rearrangement(program, layout, np.arange(layout.lines), np.delete(np.arange(program.m), found.redundant))
@@ -58,6 +98,7 @@ def drop_dependent_equalities(program: Program) -> Rearrangement | Ray | None:
     used = used & suspects[line]
     value = scaling.reduced.entries.value
     found = dependencies(line[used], k[used], value[used], suspects)
+    found = found.take(found.residual <= DEPENDENT)
     constant = (k == 0) & (program.entries.row == program.entries.col)
     if clash := _contradiction(found, sums(line[constant], value[constant], layout.lines)):
         return Ray.on_lines(program, clash[0], clash[1] * scaling.line[clash[0]])

@@ -15,16 +15,12 @@ from .rearrange import Rearrangement
 ROUNDING_LEVEL = 4e-15  # of a row's largest entry, next to the largest in its columns
 EACH_ENTRY = 1e-11  # of every entry, next to the largest in its own column
 TYPED_DIGITS = 6
-LEAST_IN_A_FILE = 1e-18  # a short decimal below this is not what rounding leaves of numbers near 1
 
 
-def _looks_typed(value: F64, is_model: bool) -> Mask:
-    """Mark the values that a person seems to have typed: short decimals, which rounding errors almost never are.
-
-    A file may hold rounding errors that were printed with few digits, so there only very small values count.
-    """
+def _looks_typed(value: F64, program: Program) -> Mask:
+    """Mark the values that a person seems to have typed: short decimals, which rounding errors almost never are."""
     digits = np.abs(value) / 10 ** (np.floor(np.log10(np.abs(value))) + 1 - TYPED_DIGITS)
-    return (np.abs(digits - np.round(digits)) < 1e-8) & (is_model | (np.abs(value) < LEAST_IN_A_FILE))
+    return (np.abs(digits - np.round(digits)) < 1e-8) & (np.abs(value) < program.tolerance.least_printed)
 
 
 def _noise_lines(program: Program) -> Mask:
@@ -49,7 +45,7 @@ def _noise_lines(program: Program) -> Mask:
     noise = tiny & (peak <= ROUNDING_LEVEL * maxima(line, column_peak, layout.lines))
     noise &= sums(line, variable & (size > EACH_ENTRY * column_peak), layout.lines) == 0
     suspect = np.flatnonzero(noise[line] & variable)
-    noise &= sums(line[suspect], ~_looks_typed(value[suspect], program.is_model), layout.lines) > 0
+    noise &= sums(line[suspect], ~_looks_typed(value[suspect], program), layout.lines) > 0
     # With a constant it could be a real row in small units, unless it shadows an equality of ordinary size.
     shadow = maxima(line, beside(equality[line] & ~tiny[line]), layout.lines)
     binding = size[~variable & (equality[line] | (value > 0))]
@@ -58,7 +54,7 @@ def _noise_lines(program: Program) -> Mask:
 
     # A row without variables is noise if its constant is negligible, and does not look typed.
     leftover = layout.line_is_scalar & (peak == 0) & negligible
-    leftover[leftover & (constant > 0)] = ~_looks_typed(constant[leftover & (constant > 0)], program.is_model)
+    leftover[leftover & (constant > 0)] = ~_looks_typed(constant[leftover & (constant > 0)], program)
     return noise | leftover
 
 
@@ -71,20 +67,20 @@ class _WithoutNoise(Rearrangement):
 
 
 def _noise_matrices(program: Program) -> Mask:
-    """Mark the k of a file for which F_k and c_k are both rounding.
+    """Mark the k for which F_k and c_k are both rounding.
 
-    A model has none, as its x_k may be in large units.
+    There are none if the promise is about x, as x_k may be in large units.
     """
     peaks, (matrix, _, _, _, value) = program.peaks, program.entries
     noise = (peaks.matrix > 0) & (peaks.matrix <= ROUNDING_LEVEL * peaks.line.max(initial=0.0))
     noise[0] = False
-    if program.is_model or not noise.any():
+    if program.tolerance.keeps_x_feasible or not noise.any():
         return np.zeros(program.m, bool)
     own = np.flatnonzero(noise[matrix])
     layout = program.layout
     beside = maxima(layout.line_cone, peaks.line, layout.lines)[layout.line_cone[program.lines[0][own]]]
     noise &= sums(matrix[own], np.abs(value[own]) > ROUNDING_LEVEL * beside, program.m + 1) == 0
-    noise &= sums(matrix[own], ~_looks_typed(value[own], is_model=False), program.m + 1) > 0
+    noise &= sums(matrix[own], ~_looks_typed(value[own], program), program.m + 1) > 0
     return noise[1:] & (np.abs(program.c) <= ROUNDING_LEVEL * np.abs(program.c).max())
 
 

@@ -18,19 +18,25 @@ MAX_GRAM = 4000  # rows in one dense Gram matrix; larger dependent sets are left
 BATCH, BANDED_FROM = 300, 1000
 DENSE_FROM = 0.05  # of the elements
 MANY_ENTRIES = 200_000  # of dense rows; sorting them would take longer than their Gram matrix
-PIVOT, RESIDUAL = 1e-11, 1e-11
+PIVOT = 1e-11
 
 
 class Dependencies(NamedTuple):
-    """Linear combinations of rows that are zero, as triples (combination, row, weight).
+    """Linear combinations of rows that are zero or nearly, as triples (combination, row, weight).
 
-    Combination d includes the row redundant[d], which can therefore be dropped.
+    Combination d includes the row redundant[d]. It misses zero by residual[d] of its terms.
     """
 
     redundant: I64
     combination: I64
     row: I64
     weight: F64
+    residual: F64
+
+    def take(self, kept: Mask) -> "Dependencies":
+        own = kept[self.combination]
+        combination = (np.cumsum(kept) - 1)[self.combination[own]]
+        return Dependencies(self.redundant[kept], combination, self.row[own], self.weight[own], self.residual[kept])
 
 
 def entangled(row: I64, col: I64, count: int, columns: int) -> Mask:
@@ -83,7 +89,7 @@ def _by_gram_matrix(row: I64, col: I64, value: F64) -> Dependencies:
         A = sparse.csr_array((value / lengths[row], (row, col)))
     gram = A @ A.T
     if not dense and len(names) >= BANDED_FROM and _definite_in_a_band(gram):
-        return Dependencies(names[:0], names[:0], names[:0], lengths[:0])
+        return Dependencies(names[:0], names[:0], names[:0], lengths[:0], lengths[:0])
     gram = gram if dense else gram.toarray()
 
     # The pivots that Cholesky accepts are a basis, and the other rows are candidates.
@@ -92,19 +98,18 @@ def _by_gram_matrix(row: I64, col: I64, value: F64) -> Dependencies:
     rest = pivots[rank:] - 1
     factor = (np.asfortranarray(L[:rank, :rank]), True)
 
-    # Write each candidate in that basis, and keep it if the residual vanishes.
+    # Write each candidate in that basis.
     combinations = np.zeros((len(names), len(rest)))
-    verified = np.zeros(len(rest), bool)
+    residual = np.zeros(len(rest))
     combinations[rest, np.arange(len(rest))] = 1.0
     for first in range(0, len(rest), step := max(1, int(1e7 // A.shape[1]))):
         some = combinations[:, first : first + step]
-        for _ in range(2):  # the Gram matrix squares the condition, so correct once against the data
+        for _ in range(3):  # the Gram matrix squares the condition, so correct against the data
             some[basis] -= linalg.cho_solve(factor, (A @ (A.T @ some))[basis], check_finite=False)
-        verified[first : first + step] = np.linalg.norm(A.T @ some, axis=0) <= RESIDUAL
-    combinations = combinations[:, verified]
+        residual[first : first + step] = np.linalg.norm(A.T @ some, axis=0) / np.linalg.norm(some, axis=0)
     used, combination = np.nonzero(np.abs(combinations) > 1e-14)
     return Dependencies(
-        names[rest[verified]], combination, names[used], combinations[used, combination] / lengths[used]
+        names[rest], combination, names[used], combinations[used, combination] / lengths[used], residual
     )
 
 
@@ -137,8 +142,8 @@ def dependencies(row: I64, col: I64, value: F64, suspects: Mask) -> Dependencies
     copies = np.flatnonzero(leader != np.arange(count))
     pairs = (np.concatenate([copies, leader[copies]]), np.concatenate([np.ones(len(copies)), -factor[copies]]))
     found = [
-        Dependencies(empty, np.arange(len(empty)), empty, np.ones(len(empty))),
-        Dependencies(copies, np.tile(np.arange(len(copies)), 2), *pairs),
+        Dependencies(empty, np.arange(len(empty)), empty, np.ones(len(empty)), np.zeros(len(empty))),
+        Dependencies(copies, np.tile(np.arange(len(copies)), 2), *pairs, np.zeros(len(copies))),
     ]
     rest = np.flatnonzero(leader[row] == row)
     rest = rest[entangled(row[rest], col[rest], count, columns)[row[rest]]]

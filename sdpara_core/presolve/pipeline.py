@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from ..data.program import Point, Program
+from ..runtime.clock import check_time
 from .base import Ray, Reduction, Rule, Weights
 
 
@@ -25,6 +26,7 @@ class Pipeline:
         """Apply each rule once. Return whether any changed the problem."""
         before = len(self.steps)
         for rule in rules:
+            check_time()
             outcome = rule(self.reduced)
             if isinstance(outcome, Ray):
                 self.rays.append((Pipeline(self.original, self.steps), outcome.point))

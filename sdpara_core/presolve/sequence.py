@@ -8,11 +8,12 @@ import numpy as np
 from ..data.arrays import Mask
 from ..data.layout import Kind
 from ..data.program import Point, Program
+from ..data.tolerance import OWN_UNITS
 from ..schur.cost import block_operations
 from ..verdict.units import Units, natural_units, objective_power
 from .base import Reduction
 from .definitions import eliminate_defined_variables, soften
-from .dependent import drop_dependent_constraints, drop_dependent_equalities
+from .dependent import Differences, drop_dependent_constraints, drop_dependent_equalities
 from .equilibrate import Scaling, equilibrate, in_units
 from .facial.dual_side import dual_face
 from .facial.primal_side import primal_face
@@ -108,26 +109,32 @@ class Reductions:
     def __init__(self, program: Program, reduces: bool, symmetry: str, settings: PresolveSettings) -> None:
         self.symmetry = symmetry if reduces or symmetry == "on" else "off"
         self.program, self.reduces, self.settings = program, reduces, settings
-        self.active: Mask = np.full(program.layout.lines, not reduces)  # the far bounds that are not set aside
+        self.active: Mask = np.full(program.layout.lines, not reduces)  # the big-M bounds that are not set aside
         self.fit_units(self.active)
 
     def fit_units(self, bounds: Mask) -> None:
-        """Fit the units, with the marked far bounds brought back. If some already are, all are brought back."""
-        self.active = self.active | (self.units.far if self.active.any() and self.reduces else bounds)
+        """Fit the units, with the marked big-M bounds brought back. If some already are, all are brought back."""
+        self.active = self.active | (self.units.big_m if self.active.any() and self.reduces else bounds)
         self.units, self.fitted_to = natural_units(self.program, self.active), self.program
         self._assess_units()
 
     @property
     def sets_bounds_aside(self) -> bool:
-        return bool(self.units.far.any())
+        return bool(self.units.big_m.any())
 
     def _assess_units(self) -> None:
-        units, settings = self.units, self.settings
+        units = self.units
         bits = np.abs(np.log2(np.concatenate([units.variable, units.line]))).max(initial=0.0)
-        odd_from = settings.odd_for_a_model if self.program.is_model else settings.odd_for_a_file
-        self.odd = not units.tame and bool(bits > odd_from)
-        self.has_two_units = self.odd or bool(bits > settings.odd_for_a_model)
+        self.odd = not units.tame and bool(bits > self.program.tolerance.odd_units)
+        self.has_two_units = self.odd or bool(bits > OWN_UNITS.odd_units)
         self.known: dict[tuple[object, ...], Pipeline] = {}
+
+    @property
+    def has_other_form(self) -> bool:
+        """Whether the form is ours to change. The dual form has an equation for each element of X."""
+        program = self.program
+        is_dense = program.layout.length <= self.settings.sparsest_for_dual_form * len(program.entries.value)
+        return self.reduces and (program.form == "auto" or (program.form is None and is_dense))
 
     def uses_fitted_units(self, choices: Choices) -> bool:
         return self.odd != (choices.other_units and self.has_two_units)
@@ -149,10 +156,10 @@ class Reductions:
             )
         if not objective:
             pipeline = pipeline.then(WithoutObjective(pipeline.reduced))
-        if self.units.far.any():
-            pipeline = pipeline.then(set_aside(pipeline.reduced, self.units.far))
+        if self.units.big_m.any():
+            pipeline = pipeline.then(set_aside(pipeline.reduced, self.units.big_m))
             pipeline.repeat(drop_slack_variables, self.settings.rounds)
-        if program.is_model and self.reduces:
+        if program.tolerance.keeps_x_feasible and self.reduces:
             pipeline.repeat(eliminate_ties, self.settings.rounds)
         return self.known.setdefault(key, pipeline)
 
@@ -171,7 +178,7 @@ class Reductions:
         """Symmetry goes before the reductions that pick pivots, as those would hide it."""
         start = self._scaled(choices.objective, self.uses_fitted_units(choices))
         start = self._symmetric(start) if symmetric else start
-        if not self.program.is_model or not self.reduces:
+        if not self.program.tolerance.keeps_x_feasible or not self.reduces:
             return start
         if (defined := ("defined", start)) not in self.known:
             self.known[defined] = start.then()
@@ -251,6 +258,11 @@ class Reductions:
                 every_bound = np.full(pipeline.reduced.layout.lines, self.active.any())
                 pipeline = pipeline.then(in_units(pipeline.reduced, natural_units(pipeline.reduced, every_bound)))
             pipeline.apply(BASIC if self.reduces else ())
+            for _ in range(self.settings.rounds):  # differences may be nearly dependent in their turn
+                if not any(isinstance(step, Differences) for step in pipeline.steps[-2:]) or not pipeline.apply(
+                    [drop_dependent_constraints]
+                ):
+                    break
             self.known[key] = pipeline
         return self._on_its_faces(self.known[key], choices.facial * self.reduces)
 
@@ -274,7 +286,11 @@ class Reductions:
         """
         if (key := ("faces", basic, rounds)) not in self.known:
             # A face of a model's own Y leaves x only nearly feasible, which could hide a duality gap.
-            face = (dual_face if basic.reduced.swapped else _slack_variables) if self.program.is_model else _either_face
+            face = (
+                (dual_face if basic.reduced.swapped else _slack_variables)
+                if self.program.tolerance.keeps_x_feasible
+                else _either_face
+            )
             start, left = basic, rounds
             if rounds > 1:
                 start = self._on_its_faces(basic, 1)

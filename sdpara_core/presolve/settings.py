@@ -7,15 +7,13 @@ from dataclasses import dataclass
 class PresolveSettings:
     rounds: int = 4  # of a reduction that may open the way for itself
 
-    # The fitted units replace the written ones if they differ by more than so many bits.
-    odd_for_a_model: float = 5.0
-    odd_for_a_file: float = 14.0
-    odd_objective: float = 2.0**7  # otherwise only an objective that is this far from 1 is scaled
+    odd_objective: float = 2.0**7  # in the written units, only an objective that is this far from 1 is scaled
 
     # The form of a model.
     tiny_m: int = 40  # with so few variables,
     tiny_entries: int = 5000  # and so few entries, building the dual form would take longer than it could save
     dual_form_per_entry: float = 5e3  # likewise if symmetry leaves an iteration so few operations for each entry
+    sparsest_for_dual_form: float = 20.0  # elements of X for each entry, if the form is changed as a remedy
     face_pays: float = 5.0  # the dual form may cost this many times as much, if only it shows a face
 
     # Splitting a block into cliques.
@@ -23,7 +21,6 @@ class PresolveSettings:
     fullest_split: float = 0.3  # the share of its elements that are not zero
     split_gain: float = 1.5  # an iteration must be so much faster, as a converted program takes more of them
     sure_split_gain: float = 20.0  # with less, the pattern of the new SCM is consulted too
-    restorable: float = 1e3  # times eps; below this error, Y is moved back onto the equations once cliques agree
 
     # Symmetry. Amounts of work are in operations.
     symmetry_from: float = 2e7  # in an iteration; a smaller problem is not searched

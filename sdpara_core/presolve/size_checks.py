@@ -4,6 +4,7 @@ from ..data.program import Program
 from ..runtime.memory import require
 
 PER_LINE = 1000  # bytes, at the least: the search for cliques and the iteration each hold dozens of numbers for a row
+TO_JUDGE, TO_SOLVE = 40.0, 120.0  # bytes for each element of X; presolve may shrink the blocks, but not for the judge
 
 
 def check_lines_fit(program: Program, limit: int | None) -> None:
@@ -15,5 +16,6 @@ def check_lines_fit(program: Program, limit: int | None) -> None:
 def check_blocks_fit(program: Program, limit: int | None) -> None:
     """Check the least that any solve needs, before anything of the blocks' size is allocated."""
     layout = program.layout
-    what = f"holding X and Y, whose largest block has order {layout.sizes.max(initial=0):,},"
-    require(40.0 * layout.length + 100.0 * layout.lines, limit, what, "check the block sizes, or split the blocks")
+    what = f"a solve whose largest block has order {layout.sizes.max(initial=0):,}"
+    least, need = (per_element * layout.length + 100.0 * layout.lines for per_element in (TO_JUDGE, TO_SOLVE))
+    require(need, limit, what, "check the block sizes, or split the blocks", refused_from=least)

@@ -10,15 +10,16 @@ from ..cones.catalogue import names_of
 from ..data.digits import digits_of, fractions_of
 from ..data.layout import Layout
 from ..data.program import FORMS, Digits, Point, Program, Quadratic
+from ..data.tolerance import DIMACS, OWN_UNITS
 from ..errors import InputError, MemoryLimitError, SdparaError, WorkerError
 from ..formats.checkpoint import Checkpoint, checked_recipe, checked_words
-from ..methods.precision import uses_digits
 from ..options import Options, parse_options
 from ..presolve.solution import Solution
 from ..problem import Problem, program_of
 from ..result import (
     INFEASIBLE,
     Answer,
+    AttemptReport,
     Dropped,
     RankReport,
     Result,
@@ -71,7 +72,7 @@ def request(program: Program, options: Options) -> tuple[dict[str, Any], list[np
 
 def _digits_as_array(program: Program, options: Options) -> np.ndarray:
     """Return as JSON, padded to whole words, the numbers that are not doubles, if the options ask for their digits."""
-    longer = digits_of(program) if program.digits and uses_digits(options) else ()
+    longer = digits_of(program) if program.digits and (options.rigorous or options.asks_for_digits) else ()
     text = json.dumps([(places.tolist(), which.tolist(), list(map(str, exact))) for places, which, exact in longer])
     return np.frombuffer(text.ljust(-(-len(text) // 8) * 8).encode(), np.int64)
 
@@ -106,6 +107,7 @@ def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Pro
         constant=float(header["constant"]),
         swapped=bool(header["swapped"]),
         form=header["form"],
+        tolerance=OWN_UNITS if header["form"] else DIMACS,
         sense=int(np.sign(header["sense"])),
         is_rounded=bool(header.get("rounded", True)),
     )
@@ -162,6 +164,8 @@ def parse_result(program: Program, header: dict[str, Any], arrays: list[np.ndarr
         "dimacs": tuple(plain["dimacs"]),
         "seconds": Seconds(plain["seconds"]),
         "per_rank": [RankReport(**report) for report in plain["per_rank"]],
+        "attempts": [AttemptReport(**report) for report in plain.get("attempts", ())],
+        "advice": tuple(plain.get("advice", ())),
         "bounds": plain["bounds"] and tuple(plain["bounds"]),
     }
     if "precise" in header:

@@ -1,10 +1,14 @@
 """Wall-clock time by phase."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from time import perf_counter
 
 from .native.loader import seconds_compiling
 
 PHASES = ("presolve", "plan", "elements", "cholesky", "solve", "blocks", "steps", "check")
+LEAST_SECONDS = 0.2
 
 
 class Clock:
@@ -41,3 +45,25 @@ class Clock:
     def seconds(self) -> dict[str, float]:
         total = self.elapsed()
         return dict(total=total, **self.phases, other=total - sum(self.phases.values()))
+
+
+class TimeIsUp(Exception):
+    """The time limit has passed before an iteration could begin."""
+
+
+_deadline: ContextVar[tuple[Clock, float] | None] = ContextVar("deadline", default=None)
+
+
+@contextmanager
+def deadline(clock: Clock, limit: float | None) -> Iterator[None]:
+    """Have `check_time` watch a limit in this block. A small problem gets as far as its starting point in any case."""
+    token = _deadline.set(None if limit is None else (clock, max(limit, LEAST_SECONDS)))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def check_time() -> None:
+    if (watched := _deadline.get()) and watched[0].elapsed() - watched[0].compiling() > watched[1]:
+        raise TimeIsUp

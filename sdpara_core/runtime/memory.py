@@ -44,12 +44,24 @@ def peak_bytes() -> int:
     return 0
 
 
-def require(need: float, limit: int | None, what: str, advice: str | Callable[[float], str], sharers: int = 1) -> None:
-    """Refuse a need above `limit` or, without one, above this process's share of what is available."""
+def require(
+    need: float,
+    limit: int | None,
+    what: str,
+    advice: str | Callable[[float], str],
+    sharers: int = 1,
+    refused_from: float | None = None,
+) -> None:
+    """Refuse a need above `limit` or, without one, above this process's share of what is available.
+
+    With `refused_from`, the need is uncertain, and only that lower bound on it is tested.
+    """
     if limit is None and need < SMALL:
         return
     allowed = available_bytes() / sharers if limit is None else limit
-    if need > allowed:
+    if (refused_from or need) > allowed:
         bound = f"only {gigabytes(allowed)} is available" if limit is None else f"memory_limit is {gigabytes(limit)}"
         remedy = advice if isinstance(advice, str) else advice(allowed)
-        raise MemoryLimitError(f"{what} needs about {gigabytes(need)} of memory, but {bound}; {remedy}")
+        refusal = MemoryLimitError(f"{what} needs about {gigabytes(need)} of memory, but {bound}; {remedy}")
+        refusal.need = need
+        raise refusal

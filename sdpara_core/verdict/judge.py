@@ -8,9 +8,10 @@ import numpy as np
 from ..cones.geometry import cone_violation, scales_of
 from ..data.arrays import F64, Mask, maxima
 from ..data.program import Point, Program
-from ..result import CONCLUSIVE, INFEASIBLE, Status
+from ..result import CONCLUSIVE, INFEASIBLE, Dropped, Status
 from .dimacs import Grade, data_sizes, grade, second_opinion, worst_in_unit
-from .own_units import own_errors, primal_error
+from .dropped import broken as broken_equations
+from .own_units import is_inside, own_errors, primal_error, runs_far
 from .rays import Effort, dual_infeasibility_ray, holds_in_norm, primal_infeasibility_ray
 from .units import Units
 
@@ -18,6 +19,8 @@ INACCURATE_UP_TO = 1e-4
 # Huge numbers elsewhere in a file can hide a broken constraint from the DIMACS errors.
 BROKEN_FROM = 1e-3
 FEASIBLE_UP_TO = 1e-6  # for the point that turns a ray into a proof of unboundedness
+ROUNDED_UP_TO = 1e-7  # in a model's own units, for an answer whose digits are read
+GROWING = 1.5
 NEARLY_FIRST = 500.0  # times as far as the nearest bound
 
 
@@ -42,9 +45,18 @@ class Judge:
         self.best: Point | None = None
         self.error = np.inf  # of the best point
         self.grade: Grade | None = None
-        self.status = Status.STALLED
-        self.seen_feasible = False
+        self.earned = Status.STALLED  # by the best point alone
+        self.seen_feasible = self.seen_interior = False
+        self.is_refuted = False  # whether a ray on a face has shown that there is no solution, though none was kept
+        self.is_in_doubt = self.wants_check = False  # see `doubt`
+        self.dropped, self.needs_dropped_equations = Dropped(), False  # as noise; and whether a ray relied on that
         self.effort = Effort()
+
+    @property
+    def status(self) -> Status:
+        if self.earned == Status.OPTIMAL and self.is_in_doubt and not self.seen_interior:
+            return Status.INACCURATE if self.seen_feasible else Status.STALLED
+        return Status.INACCURATE if self.is_refuted and self.earned == Status.OPTIMAL else self.earned
 
     @property
     def settled(self) -> bool:
@@ -53,18 +65,18 @@ class Judge:
     @property
     def finished(self) -> bool:
         """Whether no attempt could find anything better."""
-        return self.limited_by_data or (self.settled and not self.wants_feasible_point)
+        return self.limited_by_data or (self.earned in CONCLUSIVE and not self.wants_feasible_point)
 
     @property
     def wants_feasible_point(self) -> bool:
         """Whether a ray in x has been found, but not the feasible point that a model needs in order to be unbounded."""
-        return self.status == Status.DUAL_INFEASIBLE and self.program.is_model and not self.seen_feasible
+        return self.status == Status.DUAL_INFEASIBLE and self.program.tolerance.in_own_units and not self.seen_feasible
 
     def offer_point(self, point: Point) -> float:
         """Keep a point if it is the best yet. Return its error."""
         if self.status in INFEASIBLE:
             return np.inf
-        if self.program.is_model:
+        if self.program.tolerance.in_own_units:
             dimacs = None
             errors = own_errors(self.program, self.units, point)
             close = errors.rough <= INACCURATE_UP_TO
@@ -79,10 +91,37 @@ class Judge:
             if close and (broken := self._violation(point, dimacs)) > BROKEN_FROM:
                 error = max(error, broken)
                 close = False
-        if self.best is None or (not close, error) < (self.status == Status.STALLED, self.error):
-            self.best, self.error, self.grade = point, error, dimacs
-            self.status = Status.OPTIMAL if error <= self.eps else Status.INACCURATE if close else Status.STALLED
+        return self._keep(point, error, dimacs, close)
+
+    def _keep(self, point: Point, error: float, dimacs: Grade | None, close: bool) -> float:
+        if self.best is None or (not close, error) < (self.earned == Status.STALLED, self.error):
+            self.best, self.error, self.grade, self.is_in_doubt = point, error, dimacs, False
+            self.earned = Status.OPTIMAL if error <= self.eps else Status.INACCURATE if close else Status.STALLED
         return error
+
+    def offer_graded(self, rounded: Point, dimacs: Grade) -> float:
+        """Like `offer_point`, for a point that was graded in extended precision."""
+        if self.status in INFEASIBLE:
+            return np.inf
+        error = dimacs.worst
+        if self.program.tolerance.in_own_units:
+            in_own_units = own_errors(self.program, self.units, rounded).worst
+            error = max(error, in_own_units if in_own_units > max(self.eps, ROUNDED_UP_TO) else 0.0)
+        return self._keep(rounded, error, dimacs, error <= INACCURATE_UP_TO)
+
+    def doubt(self, x_growth: float, growth: float, was_presolved: bool) -> None:
+        """Look again at an answer from extended precision, given how its iterates grew during the last digits.
+
+        More bits let x run far out. Small errors can then hide that a model is weakly infeasible, or has a duality gap.
+        Neither is possible if it has an interior, so `optimal` waits until one is seen. By the DIMACS errors, it only
+        waits for presolve to look for a face.
+        """
+        if self.best is None or self.earned != Status.OPTIMAL:
+            return
+        if self.program.tolerance.in_own_units:
+            self.is_in_doubt = self.wants_check = x_growth > GROWING or runs_far(self.program, self.units, self.best.x)
+        else:
+            self.wants_check = growth > GROWING and not was_presolved
 
     def _violation(self, point: Point, dimacs: Grade) -> float:
         """Return the worst violation in a constraint's own units, or a bound on it if that is small enough."""
@@ -101,19 +140,25 @@ class Judge:
         Return whether the search can end. For a file, the ray must for that also be accurate in the units as written.
         """
         if ray := primal_infeasibility_ray(self.program, self.units, point, self.effort):
-            self.status = Status.PRIMAL_INFEASIBLE
-        elif self.wants_feasible_point:  # another ray in x says nothing new
+            status, matrices = Status.PRIMAL_INFEASIBLE, self.dropped._replace(lines=())
+            if any(matrices) and any(broken_equations(self.written, matrices, self.restore(ray, True), ray=True)):
+                self.needs_dropped_equations = True  # a variable in tiny units may make the problem feasible
+                return True
+        elif self.wants_feasible_point or self.status == Status.PRIMAL_INFEASIBLE:  # a ray in x says nothing new
             return False
-        elif self.status != Status.PRIMAL_INFEASIBLE and (
-            ray := dual_infeasibility_ray(self.program, self.units, point, self.effort)
-        ):
-            self.status = Status.DUAL_INFEASIBLE
+        elif ray := dual_infeasibility_ray(self.program, self.units, point, self.effort):
+            status = Status.DUAL_INFEASIBLE
         else:
             return False
-        self.best = ray
-        self.error = np.inf
-        self.grade = None
-        return self.program.is_model or holds_in_norm(self.written, self.restore(ray, True))
+        self.accept_ray(status, ray)
+        return self.program.tolerance.in_own_units or holds_in_norm(self.written, self.restore(ray, True))
+
+    def accept_ray(self, status: Status, ray: Point) -> bool:
+        """Keep a ray that has been tested. Return whether it is news."""
+        if status == Status.DUAL_INFEASIBLE and (self.wants_feasible_point or self.status == Status.PRIMAL_INFEASIBLE):
+            return False
+        self.earned, self.best, self.error, self.grade = status, ray, np.inf, None
+        return True
 
     def offer_limit_of_rays(self, point: Point, status: Status) -> bool:
         """Keep an approximate ray for a status that was proved on a face of the cone; no exact one may exist."""
@@ -122,41 +167,39 @@ class Judge:
         else:
             x = point.x / -(self.program.c @ point.x)
             ray = self.program.origin()._replace(x=x, X=self.program.combination(0.0, x))
-        if not all(np.isfinite(part).all() for part in ray) or not holds_in_norm(self.program, ray):
-            return False
-        self.status = status
-        self.best = ray
-        self.error = np.inf
-        self.grade = None
-        return True
+        self.is_refuted = True
+        is_accurate = all(np.isfinite(part).all() for part in ray) and holds_in_norm(self.program, ray)
+        return is_accurate and self.accept_ray(status, ray)
 
     def offer_feasible(self, point: Point) -> bool:
         """Note whether x satisfies the constraints, and return whether any point so far has."""
         if np.isfinite(point.x).all():
-            self.seen_feasible |= primal_error(self.program, self.units, point.x) <= FEASIBLE_UP_TO
+            is_feasible = primal_error(self.program, self.units, point.x) <= FEASIBLE_UP_TO
+            self.seen_feasible |= is_feasible
+            self.seen_interior |= is_feasible and self.is_in_doubt and is_inside(self.program, self.units, point.x)
         return self.seen_feasible
 
-    def _outside_far_bounds(self, slack: F64) -> bool:
-        far = scales_of(self.program.layout).of_places(self.units.far.astype(np.float64))
+    def _outside_big_m_bounds(self, slack: F64) -> bool:
+        far = scales_of(self.program.layout).of_places(self.units.big_m.astype(np.float64))
         return cone_violation(self.program.layout, slack * far, dual=False) > 0
 
-    def crosses_far_bound(self, x: F64) -> bool:
-        return bool(np.isfinite(x).all()) and self._outside_far_bounds(self.program.combination(-1.0, x))
+    def crosses_big_m_bound(self, x: F64) -> bool:
+        return bool(np.isfinite(x).all()) and self._outside_big_m_bounds(self.program.combination(-1.0, x))
 
-    def is_blocked_by_far_bound(self, x: F64) -> bool:
-        """Return whether x would be a ray but for the far bounds."""
+    def is_blocked_by_big_m_bound(self, x: F64) -> bool:
+        """Return whether x would be a ray but for the big-M bounds."""
         entries = self.program.entries
-        without = replace(self.program, entries=entries.take(~self.units.far[self.program.lines[0]]))
+        without = replace(self.program, entries=entries.take(~self.units.big_m[self.program.lines[0]]))
         return dual_infeasibility_ray(without, self.units, without.origin()._replace(x=x), Effort()) is not None
 
-    def far_bounds_ahead(self, x: F64) -> Mask:
-        """Mark the far bounds that a point on its way from the origin to x meets first, or nearly first."""
+    def big_m_bounds_ahead(self, x: F64) -> Mask:
+        """Mark the big-M bounds that a point on its way from the origin to x meets first, or nearly first."""
         layout, cone = self.program.layout, self.program.layout.line_cone
         constants, change = (self.program.combination(*at)[layout.diagonal] for at in ((1.0, 0 * x), (0.0, x)))
-        outwards = np.where(layout.line_is_scalar, -change, np.abs(change)) * self.units.far
+        outwards = np.where(layout.line_is_scalar, -change, np.abs(change)) * self.units.big_m
         off_diagonal = self.program.entries.row != self.program.entries.col
         across = np.abs(self.program.entries.value * np.append(0.0, x)[self.program.entries.matrix]) * off_diagonal
-        outwards = np.maximum(outwards, maxima(self.program.lines[0], across, layout.lines) * self.units.far)
+        outwards = np.maximum(outwards, maxima(self.program.lines[0], across, layout.lines) * self.units.big_m)
         distance = maxima(cone, np.abs(constants), layout.lines)
         share = (maxima(cone, outwards, layout.lines) / np.where(distance > 0, distance, np.inf))[cone]
-        return self.units.far & (share >= share.max() / NEARLY_FIRST)
+        return self.units.big_m & (share >= share.max() / NEARLY_FIRST)

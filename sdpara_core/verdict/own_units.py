@@ -24,6 +24,8 @@ from .units import Units
 SMALLEST_FLOOR = 1e-4  # of a natural unit
 LARGEST_TERMS = 100.0  # times a constraint's constant and unit; an x that runs off must not excuse every violation
 CANCELLED_SHARE = 1e-3  # of the objective's terms, when they add up to zero
+LEADING_DIGITS = 1e-2  # the relative error of a value that is small enough to count as zero
+CLEARLY_ZERO = 1e-6  # times eps; such a value needs no digits
 NEGLIGIBLE_COST = 4e-15  # of the largest cost
 
 
@@ -82,7 +84,20 @@ def objective_scale(program: Program, costs: F64, x: F64) -> float:
     return max(typical, CANCELLED_SHARE * terms)
 
 
-def primal_error(program: Program, units: Units, x: F64) -> float:
+def runs_far(program: Program, units: Units, x: F64) -> bool:
+    """Return whether x makes the terms of some cone far larger than its constants and its natural unit."""
+    scales = scales_of(program.layout)
+    terms, constants = (scales.sizes(program.combination(1.0, part, absolute=True)) for part in (x, 0 * x))
+    return bool((terms > LARGEST_TERMS * (constants + units.line))[~program.layout.line_is_scalar].any())
+
+
+def is_inside(program: Program, units: Units, x: F64) -> bool:
+    """Return whether x is inside all cones but the scalar ones, by far more than it misses any constraint."""
+    error = primal_error(program, units, x)
+    return primal_error(program, units, x, margin=max(1e3 * error, 1e-12)) <= error
+
+
+def primal_error(program: Program, units: Units, x: F64, margin: float = 0.0) -> float:
     """Return the worst violation of a constraint, relative to its terms or, where they vanish, to its floor."""
     layout = program.layout
     scales = scales_of(layout)
@@ -97,9 +112,10 @@ def primal_error(program: Program, units: Units, x: F64) -> float:
     sizes = np.minimum(terms, LARGEST_TERMS * (constants + units.line)) + floor
     # In a block, one runaway line would forgive the others anything: [[0, 1], [1, t]] is nearly PSD for a huge t.
     runaway = maxima(scales.cone, terms / sizes / LARGEST_TERMS, scales.lines)[scales.cone]
-    if program.is_model:
+    if program.tolerance.in_own_units:
         sizes /= np.where(layout.line_is_scalar | (terms > sizes), 1.0, np.maximum(runaway, 1.0))
     slack = scales.relative(program.combination(-1.0, x), sizes, dual=False)
+    slack[layout.diagonal[scales.on_axis & ~layout.line_is_scalar]] -= margin
     return cone_violation(layout, slack, dual=False)
 
 
@@ -127,6 +143,8 @@ def _objective_errors(program: Program, units: Units, x: F64, error: float) -> t
         return error, error
     costs = unit_costs(program, units, x)
     as_zero = (value + error) / objective_scale(program, costs, x)
+    if LEADING_DIGITS * value < error < value / 2:  # it is not zero, and its first digits are not yet known
+        as_zero /= CLEARLY_ZERO
     return min(error / value, as_zero) if value else as_zero, error / (value + costs.max())
 
 

@@ -150,9 +150,11 @@ def _exact_x(program: Program, x: F64, cut: float) -> Point | None:
 
     def step_at(u: F64, residual: F64) -> F64:
         now = Spectrum(frame.packing, u[m:])
-        W = now.function(lambda a, b: 1.0 * (np.maximum(a, b) < zero), 1.0 * ~has_root)
+        W = now.function(lambda a, b: 1.0 * (np.maximum(a, b) < zero), np.where(has_root, 0.0, 1.0))
         step = _least_change(lambda v: W(B @ v), lambda v: Bt @ W(v), W(residual), m)
-        divided = now.function(lambda a, b: (np.maximum(a, b) >= zero) / (a + b).clip(zero / 2), 1.0 * has_root)
+        divided = now.function(
+            lambda a, b: (np.maximum(a, b) >= zero) / (a + b).clip(zero / 2), np.where(has_root, 1.0, 0.0)
+        )
         return np.append(step, divided(B @ step - residual))
 
     u = _gauss_newton(lambda u: B @ u[:m] - spectrum.square(u[m:]), step_at, np.append(np.ones(m), root), m)
@@ -189,5 +191,5 @@ def sharpened_x(program: Program, line_units: F64, point: Point, cut: float) -> 
     (B, has_root), y = frame.for_x(program.quadratic, x), frame.packed(point.Y, partner=True)
     B, lengths = _with_unit_columns(B)
     y = np.pad(y / (np.abs(y).max(initial=0.0) or 1.0), (0, len(has_root) - len(y)))
-    factors = complementary(frame.packing, B, lengths, y, 1.0 * has_root)[0] * _reciprocal(lengths)
+    factors = complementary(frame.packing, B, lengths, y, np.where(has_root, 1.0, 0.0))[0] * _reciprocal(lengths)
     return _exact_x(program, x * factors, cut)

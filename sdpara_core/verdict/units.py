@@ -20,7 +20,7 @@ from .fit_kernels import Equations
 TAME = 7.0  # data whose rows and columns all peak this near to 1 are well scaled
 ROUNDING_LEVEL = 46.0  # an entry this far below the peaks of both its row and its column says nothing
 OUTLIER = 8.0  # an entry this far below the fit has half the weight
-FAR, FAR_AS_WRITTEN = 9.0, 9.0  # a far bound, in natural units and in the user's
+FAR, FAR_AS_WRITTEN = 9.0, 9.0  # a big-M bound, in natural units and in the user's
 SETTLED, EXACTLY = 0.02, 1e-13
 
 FEWEST_STEPS, MOST_STEPS, EQUATION_VISITS = 10, 60, 3e6  # in one fit
@@ -35,9 +35,9 @@ class Units(NamedTuple):
     variable: F64
     line: F64
     objective: float
-    far: Mask  # the lines of bounds that lie so far out that they probably stand for infinity
+    big_m: Mask  # the lines of bounds that lie so far out that they probably stand for infinity
     tame: bool  # whether the data are well scaled as they are; then the fit would only chase their small entries
-    least_variable: F64  # the smaller of `variable` and what the far bounds would make it
+    least_variable: F64  # the smaller of `variable` and what the big-M bounds would make it
 
 
 def _sample(*unknowns: I64) -> I64:
@@ -124,7 +124,7 @@ def _origin_clearance(program: Program, line_units: F64) -> F64:
 
 
 def _fitted(program: Program, usable: I64, cone_peak: F64, active: Mask) -> tuple[F64, F64, float, Mask]:
-    """Return the units of the variables, of the lines and of the objective, and the lines of the far bounds."""
+    """Return the units of the variables, of the lines and of the objective, and the lines of the big-M bounds."""
     fit = _Fit(program, usable)
     written = np.where(active, 0.0, _origin_clearance(program, np.ones(program.layout.lines)))
     line = np.clip(fit.equations.b - fit.lines.start, 0, program.layout.lines)
@@ -166,7 +166,7 @@ def natural_units(program: Program, active: Mask | None = None) -> Units:
     peaks = np.append(column_peak, row_peak)
     tame = bool((np.abs(np.log2(peaks[peaks > 0])) <= TAME).all())
     power = objective_power(program)
-    if tame and not program.is_model:
+    if tame and not program.tolerance.in_own_units:
         ones = np.ones(program.m)
         return Units(ones, np.ones(layout.lines), power, np.zeros(layout.lines, bool), tame, ones)
     count = len(entries.value)
@@ -180,7 +180,7 @@ def natural_units(program: Program, active: Mask | None = None) -> Units:
     active = np.zeros(layout.lines, bool) if active is None else active
     fit = partial(_fitted, normalised, usable, maxima(cone, row_peak, layout.lines)[cone])
     variable, line, objective, far = fit(active)
-    least = np.minimum(variable, fit(active | far)[0]) if far.any() and program.is_model else variable
+    least = np.minimum(variable, fit(active | far)[0]) if far.any() and program.tolerance.in_own_units else variable
     return Units(variable, line, objective * power, far, tame, least)
 
 

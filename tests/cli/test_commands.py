@@ -12,7 +12,7 @@ from processes import SAMPLE, SDPARA, run, sdpara, start, strict_json
 
 from sdpara_core import __version__, read, solve, write
 from sdpara_core.cli import main
-from sdpara_core.methods.inspection import predict
+from sdpara_core.driver.inspection import predict
 from sdpara_core.options import Options
 from sdpara_core.problem import program_of
 

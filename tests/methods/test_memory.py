@@ -5,7 +5,7 @@ from oracle import planted
 from processes import run
 
 from sdpara_core import MemoryLimitError, Problem, pop, solve
-from sdpara_core.methods.inspection import predict
+from sdpara_core.driver.inspection import predict
 from sdpara_core.options import Options
 from sdpara_core.problem import program_of
 
@@ -32,7 +32,7 @@ def test_a_refusal_names_the_fewest_ranks_that_would_do():
 
 PEAK = """
 import sys, numpy as np, sdpara_core
-from sdpara_core.methods.inspection import predict
+from sdpara_core.driver.inspection import predict
 from sdpara_core.options import Options
 from sdpara_core.problem import program_of
 n, m = int(sys.argv[1]), int(sys.argv[2])

@@ -69,7 +69,7 @@ def test_a_power_cone_is_checked(size, exponents, cause):
 @pytest.mark.parametrize(("embedded", "balanced"), [(True, True), (False, True), (False, False)])
 def test_each_variant_of_the_method_converges_alone(embedded, balanced, start_scale):
     dense, variant = chain(links=4), Variant(embedded, balanced, start_scale)
-    dense.assert_solved(solve_with(dense.problem(), first_variant=variant, max_attempts=1))
+    dense.assert_solved(solve_with(dense.problem(), first_variant=variant, remedies=False))
 
 
 def unit(n, i, j):

@@ -46,7 +46,7 @@ def test_a_symptom_selects_its_remedy(symptoms, error, is_model, change):
 def test_a_far_bound_in_the_way_is_brought_back(capsys):
     result = solve(Problem([-1, 0], [[[1, -1e12, -2]], [[1, -1, 0]], [[1, 0, -1]]]), verbose=True)
     assert result.status == "optimal" and result.primal_objective == pytest.approx(-1e12)
-    assert "a far bound matters after all" in capsys.readouterr().out
+    assert "a big-M bound matters after all" in capsys.readouterr().out
 
 
 def test_a_file_that_got_one_round_of_facial_reduction_gets_the_rest():

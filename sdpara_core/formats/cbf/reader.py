@@ -11,6 +11,7 @@ from ...data.arrays import F64, I64, offsets, owners, ranges, sums
 from ...data.entries import MAX_ORDER, Entries
 from ...data.layout import Kind, Layout
 from ...data.program import Program
+from ...data.tolerance import OWN_UNITS
 from ...runtime.memory import require
 from .domains import Blocks, domains_of, power_weights
 from .sections import Section, Table, split_sections
@@ -135,6 +136,7 @@ class _Reader:
             entries.take(entries.value != 0),
             constant=sense * constant,
             form="auto",
+            tolerance=OWN_UNITS,
             sense=sense,
             is_rounded=True,
         )

@@ -1,32 +1,32 @@
 """The leader's side of ADMM: it packs a presolved program, plans the linear system, and divides the blocks."""
 
-from collections.abc import Hashable, Iterator
+import math
+from collections.abc import Callable, Hashable, Iterator
 from copy import copy
 
 import numpy as np
 
 from ...cones.packing import Packing
 from ...cones.projection import CHEAPER_DERIVATIVE, projection_operations
+from ...cones.spectral_kernels import LARGEST_ORDER
 from ...data.arrays import sums
 from ...data.program import Point, Program
-from ...options import Options
+from ...errors import MemoryLimitError
 from ...partition.blocks import deal_blocks, in_one_process
 from ...presolve import ALL_FACES, Choices, Pipeline, Presolver, for_iteration
 from ...presolve.objective_rows import without_repeated_blocks, without_soft_equalities
 from ...presolve.rearrange import Rearrangement
 from ...presolve.refocus import Recentring
 from ...presolve.structure import hermitian_blocks
-from ...runtime.clock import Clock
 from ...runtime.memory import INTERPRETER_BYTES, require
 from ...runtime.parallel.team import Team
 from ...schur.cost import PASS
-from ..base import Attempt, Method, Setup
+from ..base import Attempt, Description, Method, Setup
 from ..goal import Goal, goal_for
-from ..history import History, Retry, Rule, remedies
-from ..settings import AdmmSettings, Settings
+from ..settings import AdmmSettings
 from .data import constraints_of, objective_of
 from .linear_system import linear_system
-from .pace import Variant, Work
+from .pace import Work
 from .workspace import LocalProblem
 
 # A step passes so often over a packed vector, over x and over the data, and spends this long in the interpreter.
@@ -57,20 +57,20 @@ def bytes_without_factor(packing: Packing, program: Program) -> float:
 
 
 class _Setup(Setup):
-    def __init__(self, presolver: Presolver, attempt: Attempt, settings: AdmmSettings, team: Team) -> None:
+    def __init__(self, attempt: Attempt, settings: AdmmSettings, team: Team) -> None:
         self.settings, self.team = settings, team
-        pipeline = presolver.presolved(attempt.choices).then()
+        pipeline = attempt.presolved.then()
         pipeline.apply([without_repeated_blocks])
-        if attempt.focus and presolver.judge.best:
-            pipeline = pipeline.then(Recentring(pipeline.reduced, pipeline.forward(presolver.judge.best)))
+        if attempt.centre:
+            pipeline = pipeline.then(Recentring(pipeline.reduced, pipeline.forward(attempt.centre)))
         pipeline = for_iteration(pipeline)
         self.with_soft_equalities = len(pipeline.steps) - 1
         pipeline.apply([without_soft_equalities])
         pipeline = self._divided(pipeline)
         program = pipeline.reduced
-        self._pack(pipeline, goal_for(presolver, attempt.choices, pipeline))
+        self._pack(pipeline, goal_for(attempt.presolver, attempt.choices, pipeline))
         self.system = linear_system(self.constraints.A, self.objective)
-        self.cholesky = self.system.cholesky
+        self.description = Description("admm", "none", self.system.cholesky, program.m)
         self.work = work_of(self.constraints.packing, program, self.system.solve_operations)
         self.nbytes = bytes_without_factor(self.constraints.packing, program) + self.system.nbytes
 
@@ -118,63 +118,56 @@ class _Setup(Setup):
         )
 
 
-def _stated_anew(history: History, **choices: object) -> list[Attempt]:
-    return [history.last.attempt.with_choices(objective=True, **choices)]
-
-
-# The first remedy that applies and has not been tried is taken.
-RETRIES = (
-    Rule(
-        lambda h: h.best is h.last and np.isfinite(h.last.error) and len(h.trials) < h.settings.attempts_at_any_cost,
-        lambda h: [h.last.attempt.with_choices(objective=True)._replace(focus=len(h.trials))],
-        "progress stopped; moving the origin to the best point",
-    ),
-    Rule(
-        lambda h: h.presolver.has_two_units,
-        lambda h: _stated_anew(h, other_units=True),
-        "progress stopped in these units; changing between the written and the fitted ones",
-    ),
-    Rule(
-        lambda h: not h.judge.seen_feasible and h.best.error > h.settings.ipm.far_off,
-        lambda h: [h.last.attempt.for_feasibility()],
-        "no feasible point was found; looking for one, or for a proof",
-    ),
-)
-
-
 class Admm(Method):
-    name = "admm"
-
-    def __init__(self, options: Options, settings: Settings, team: Team, clock: Clock) -> None:
-        super().__init__(options, team, clock)
-        self.settings = settings.admm
+    name, title = "admm", "ADMM"
 
     def first_attempt(self, presolver: Presolver) -> Attempt:
         """Keep the model's form. ADMM takes the same steps in either, so building the dual one would gain nothing."""
-        return Attempt(
-            self.name, Choices(facial=ALL_FACES if presolver.program.is_model else 1, as_stated=True), Variant()
-        )
+        facial = ALL_FACES if presolver.program.tolerance.keeps_x_feasible else 1
+        return Attempt(self.name, presolver, Choices(facial=facial, as_stated=True))
 
-    def setup_key(self, presolver: Presolver, attempt: Attempt) -> Hashable:
-        return self.name, presolver.presolved(attempt.choices), attempt.focus
+    def trial(self, presolver: Presolver, rival: Callable[[float], float]) -> Attempt | None:
+        options, settings, attempt = self.options, self.settings.admm, self.first_attempt(presolver)
+        if options.eps < settings.finest_eps or (
+            options.max_iters is not None and options.max_iters < settings.fewest_iterations
+        ):
+            return None
+        program, least = presolver.form(attempt.choices).reduced, self.settings.planner.least_rival
+        set_up = settings.set_up_per_entry * len(program.entries.value)
+        if rival(math.inf) < max(least, set_up / settings.trial_share):  # whatever a step costs
+            return None
+        step = step_operations(program)
+        needed = max(least, (set_up + settings.fewest_steps * step) / settings.trial_share)
+        if (operations := rival(needed)) < needed:
+            return None
+        reason = f"the interior-point method would cost about as much as {operations / step:,.0f} steps of ADMM"
+        return attempt._replace(budget=operations, reason=f"trying ADMM first: {reason}")
 
-    def set_up(self, presolver: Presolver, attempt: Attempt) -> Setup:
-        program = presolver.presolved(attempt.choices).reduced
+    def iteration_operations(self, attempt: Attempt, planned: float = 0.0) -> float:
+        return step_operations(attempt.presolved.reduced)
+
+    def setup_key(self, attempt: Attempt) -> Hashable:
+        return self.name, attempt.presolved, id(attempt.centre)
+
+    def set_up(self, attempt: Attempt) -> Setup:
+        program = attempt.presolved.reduced
+        if (order := program.layout.widths.max(initial=0)) > LARGEST_ORDER:
+            cause = "LAPACK counts its workspace in 32 bits"
+            raise MemoryLimitError(f"ADMM takes blocks up to order {LARGEST_ORDER:,}, not {order:,}, as {cause}")
         # Hermitian blocks take least, so this refuses a hopeless problem before its data are packed.
-        least = Packing(program.layout, (program.layout.widths > 0) & (program.layout.sizes % 2 == 0))
-        self._require(bytes_without_factor(least, program), program)
-        setup = _Setup(presolver, attempt, self.settings, self.team)
-        self._require(setup.nbytes, setup.pipeline.reduced)
+        is_even = (program.layout.widths > 0) & (program.layout.sizes % 2 == 0)
+        least, need = (
+            bytes_without_factor(Packing(program.layout, each), program) for each in (is_even, is_even & False)
+        )
+        self._require(need, program, least)
+        setup = _Setup(attempt, self.settings.admm, self.team)
+        self._require(setup.nbytes, setup.pipeline.reduced, setup.nbytes)
         return setup
 
-    def _require(self, nbytes: float, program: Program) -> None:
+    def _require(self, nbytes: float, program: Program, least: float) -> None:
         limit, advice = self.options.memory_limit, "try a larger machine, or smaller blocks"
-        require(nbytes + INTERPRETER_BYTES * bool(limit), limit, f"ADMM (m = {program.m:,})", advice)
+        more = INTERPRETER_BYTES * bool(limit)
+        require(nbytes + more, limit, f"ADMM (m = {program.m:,})", advice, refused_from=least + more)
 
     def peak_bytes(self, presolver: Presolver) -> int:
-        return int(
-            INTERPRETER_BYTES + _Setup(presolver, self.first_attempt(presolver), self.settings, self.team).nbytes
-        )
-
-    def retry(self, history: History) -> Retry | None:
-        return next((retry for retry in remedies(RETRIES, history) if history.is_new(retry.attempt, self)), None)
+        return int(INTERPRETER_BYTES + _Setup(self.first_attempt(presolver), self.settings.admm, self.team).nbytes)

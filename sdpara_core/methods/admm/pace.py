@@ -6,16 +6,6 @@ from typing import NamedTuple
 from ..settings import AdmmSettings
 
 
-class Variant(NamedTuple):
-    rival_operations: float = math.inf  # that the interior-point method is predicted to need
-    trial_iterations: float = math.inf  # a trial gives way before it would reach the limit
-    continues: bool = False  # from where the last attempt stopped, if that had the same set-up
-
-    @property
-    def path(self) -> tuple[object, ...]:
-        return ()
-
-
 class Work(NamedTuple):
     """The operations in the parts of a step. They depend on the problem alone, so a solve is repeatable."""
 
@@ -28,9 +18,8 @@ class Work(NamedTuple):
 
 
 class Pace:
-    def __init__(self, eps: float, variant: Variant, settings: AdmmSettings) -> None:
-        self.rival, self.settings, self.eps = variant.rival_operations, settings, eps
-        self.trial_iterations = variant.trial_iterations
+    def __init__(self, eps: float, budget: float, settings: AdmmSettings) -> None:
+        self.budget, self.settings, self.eps = budget, settings, eps
         self.target = eps  # for the score
         self.best_scores: list[float] = []  # up to each iteration
         self.score = self.residual = math.inf
@@ -71,10 +60,9 @@ class Pace:
 
     def gives_up(self) -> bool:
         settings, scores = self.settings, self.best_scores
-        if self.spent > settings.trial_share * self.rival:
+        if self.spent > settings.trial_share * self.budget:
             self.is_over_budget = (
-                self.spent > self.rival or self._operations_left() > settings.finish_share * self.rival
+                self.spent > self.budget or self._operations_left() > settings.finish_share * self.budget
             )
-        self.is_over_budget |= len(scores) > self.trial_iterations
         stalled = len(scores) > settings.patience and not scores[-1] < settings.least_gain * scores[len(scores) // 2]
         return self.is_over_budget or stalled or not 0 < self.score < math.inf

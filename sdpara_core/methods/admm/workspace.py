@@ -11,13 +11,13 @@ from ...data.program import Point
 from ...runtime.clock import Clock
 from ...runtime.parallel.team import Team
 from ...runtime.parallel.threads import Threads
-from ..base import Claim, Instruction, Monitor, Outcome, Symptoms, Workspace
+from ..base import Claim, Instruction, Monitor, Outcome, Start, Symptoms, Workspace
 from ..goal import Goal
 from ..settings import AdmmSettings
 from .data import Constraints, Objective
 from .linear_system import LinearSystem
 from .measures import Measures, measure
-from .pace import Pace, Variant, Work
+from .pace import Pace, Work
 from .penalty import Penalty
 from .splitting import Splitting
 
@@ -47,20 +47,18 @@ class Splitter(Workspace):
     def nbytes(self) -> int:
         return self.system.nbytes if self.system else 0
 
-    def close(self, failed: bool) -> None:
-        """Do nothing, as ADMM uses no library that holds memory."""
-
     def run(self, instruction: Instruction, monitor: Monitor) -> Outcome:
-        variant: Variant = instruction.variant
         s, settings, team, weights = self.splitting, self.settings, self.team, self.constraints.weights
-        pace, penalty = Pace(self.goal.eps, variant, settings), Penalty(settings)
+        pace, penalty = Pace(self.goal.eps, instruction.budget, settings), Penalty(settings)
         best: tuple[F64, F64, F64] | None = None
         with self.clock.timing("steps"):
             solution, self.solution = self.solution, None
-            if instruction.warm and solution:
+            if instruction.start is Start.LAST_SOLUTION and solution:
                 s.restart(solution[0] * weights, solution[1] / weights, solution[2])
-            elif not (variant.continues and s.penalty):
-                self._start(monitor if instruction.resumes else None)
+            else:
+                self._start(
+                    monitor if instruction.start in (Start.CHECKPOINT, Start.PAUSED) else None, instruction.start
+                )
             spent_before = self._operations()
             for count in itertools.count():
                 now = measure(s, self.goal)
@@ -74,7 +72,9 @@ class Splitter(Workspace):
                     break
                 if save and math.isfinite(score):
                     monitor.save(self._whole(now.x, s.X, now.Y), 0.0)
-                if stop or pace.gives_up():
+                if pace.gives_up() or stop:
+                    pace.is_over_budget |= stop and instruction.budget < math.inf
+                    best = (now.x, s.X, now.Y) if pace.is_over_budget and math.isfinite(score) else best  # it may go on
                     break
                 if factor := penalty.change(s, now.Y):
                     s.restart(s.X, now.Y, factor * s.penalty)
@@ -83,18 +83,19 @@ class Splitter(Workspace):
             if best and not answered:
                 monitor.offer(self._whole(*best), Claim.BEST_SO_FAR)
         symptoms = Symptoms(size=team.broadcast(1 + float(np.linalg.norm(s.x))), cut_short=pace.is_over_budget)
-        return Outcome(symptoms, self._operations() - spent_before, self.work.step + self.work.projection)
+        return Outcome(symptoms, self._operations() - spent_before, self.work.of(1, settings.steps), s.penalty)
 
     def _operations(self) -> float:
         return self.work.of(self.splitting.projections, self.splitting.linear_steps)
 
-    def _start(self, monitor: Monitor | None) -> None:
+    def _start(self, monitor: Monitor | None, start: Start) -> None:
         s, weights = self.splitting, self.constraints.weights
         s.single, s.newton_length = not monitor, 0.0
         if monitor:
-            X, Y = self.constraints.packing.packed(*monitor.start()[0][1:])
+            point, penalty = monitor.start()
+            X, Y = self.constraints.packing.packed(*point[1:])
             X, Y = X * weights, Y / weights
-            s.restart(X, Y, self._penalty_for(s.norm(X), s.norm(Y)))
+            s.restart(X, Y, penalty if start is Start.PAUSED else self._penalty_for(s.norm(X), s.norm(Y)))
         else:
             slope = s.objective.at(np.zeros(len(s.objective.c)))[1]
             s.restart(0 * weights, 0 * weights, self._penalty_for(s.norm(s.b / weights), float(np.linalg.norm(slope))))

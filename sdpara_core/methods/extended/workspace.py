@@ -1,5 +1,6 @@
 """A rank's side of the method in extended precision."""
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,14 +13,14 @@ from ...precise.workers import Workers
 from ...runtime.clock import Clock
 from ...runtime.parallel.team import Team
 from ...runtime.parallel.threads import Threads
-from ..base import Instruction, Monitor
+from ...verdict.precise_rays import ray_tolerance
+from ..base import Instruction, Monitor, Start
 from ..goal import Goal
 from ..ipm.effort import Effort
 from ..ipm.start import starting_point
 from ..ipm.state import Iterate
 from ..ipm.warm_start import warm_start
 from ..ipm.workspace import PathFollower
-from ..precision import ExtendedAttempt
 from ..settings import IpmSettings, Settings
 from .data import ExtendedData
 from .newton import ExtendedNewton
@@ -37,27 +38,31 @@ class ExtendedProblem(NamedTuple):
     long_from: float
     goal: Goal
     settings: Settings
-    attempt: ExtendedAttempt
+    reads_digits: bool  # whether the status rests on all digits of the answer
+    is_asked: bool  # or it is a remedy
+    operations: float = 0.0  # in an iteration
 
     def workspace(self, team: Team, threads: Threads, clock: Clock, earlier: Any) -> "ExtendedFollower":
         return ExtendedFollower(self, team, threads, clock)
 
 
-def _scaled_to(eps: float, settings: Settings, attempt: ExtendedAttempt) -> IpmSettings:
-    """Return the settings without the limits that rounding to doubles sets."""
-    ipm, ray_quality = settings.ipm, min(eps, 2.0 ** -min(attempt.bits / 2, 900))
+def _without_limits_of_doubles(local: ExtendedProblem) -> IpmSettings:
+    ipm, extended, eps = local.settings.ipm, local.settings.extended, local.goal.eps
+    most = extended.max_iters + round(extended.iterations_per_digit * max(0.0, -math.log10(eps)))
+    ray_quality = ray_tolerance(local.numbers.c.limbs) ** 0.5 if local.is_asked else ipm.ray_quality**2
     return replace(
         ipm,
-        max_iters=attempt.max_iters,
-        search_iterations=attempt.max_iters,
-        minor=ipm.minor * attempt.is_remedy,
-        exhausted=0.0,
+        max_iters=most,
+        search_iterations=most,
+        minor=ipm.minor * (not local.is_asked),
+        # If a point this good fails after rounding, better ones will too.
+        exhausted=0.0 if local.reads_digits else max(1e-4 * eps, min(eps, 1e-17)),
         ray_quality=ray_quality,
         rough_ray_quality=ray_quality * ipm.rough_ray_quality / ipm.ray_quality,
-        ray_exhausted=ray_quality**2,
-        patient=settings.extended.patience,
-        largest_iterate=settings.extended.largest_iterate,
-        warmest=settings.extended.warmest,
+        ray_exhausted=0.0,
+        patient=extended.patience,
+        largest_iterate=extended.largest_iterate,
+        warmest=extended.warmest,
     )
 
 
@@ -71,15 +76,15 @@ class ExtendedFollower(PathFollower):
         self.goal, self.clock, self.settings = (
             local.goal,
             clock,
-            _scaled_to(local.goal.eps, settings, local.attempt),
+            _without_limits_of_doubles(local),
         )
         self.data, self.scm = (
             ExtendedData(operators, team),
             ExtendedScm(operators, local.panels, local.long_from, team, clock),
         )
         self.newton = ExtendedNewton(self.data, self.scm, self.settings, settings.extended)
-        self.operations, self.is_small, self.solution = 0.0, True, None
-        self.centres = not local.attempt.is_warm and not program.layout.line_is_scalar.all()
+        self.operations, self.is_small, self.solution = local.operations, True, None
+        self.centres = not program.layout.line_is_scalar.all()
 
         blocks = PRODUCTS * float((1.0 * program.layout.widths**3).sum()) * workers.per_product_in_blas
         others = (
@@ -103,12 +108,12 @@ class ExtendedFollower(PathFollower):
         data, embedded = self.data, instruction.variant.embedded
         rough = starting_point(data.rough, instruction.variant, self.settings)
         usual = Iterate._make([*map(data.operators.vector, rough[:3]), rough.kappa])
-        if not instruction.resumes:
+        if instruction.start is Start.COLD:
             return usual, False
         saved = self.resumed(monitor, embedded)
-        if not instruction.warm and all(data.cone.linearise(saved.X, saved.Y)):
+        if instruction.start is Start.CHECKPOINT and all(data.cone.linearise(saved.X, saved.Y)):
             return saved, False
         near = warm_start(data, saved, usual, self.settings)
-        if instruction.warm:  # its few iterations could not finish from the usual start; outside the cone it has none
+        if instruction.start is Start.BEST_POINT:  # its few iterations could not finish from the usual start
             return near, False
         return (near if all(data.cone.linearise(near.X, near.Y)) else usual), False

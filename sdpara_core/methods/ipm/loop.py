@@ -42,14 +42,21 @@ def iterates(
 
 def centred(newton: Newton, state: State, clock: Clock) -> Iterate:
     """Move to the central path. There x and Y are within about μ of a solution, and elsewhere only within √μ."""
-    point = state.point._replace(kappa=0.0)
+    point = given = state.point._replace(kappa=0.0)
+    error = _objective_error(state)
     for _ in range(newton.settings.centring_steps):
         if not newton.prepare(state := measure(newton.data, point)):
             break
         point, _, inside = _advance(newton, point, Search(newton, state, PLAIN, clock).level_move(0.0), PLAIN)
         if not inside:
             break
-    return point
+    return (
+        point if _objective_error(measure(newton.data, point)) <= 10 * error else given
+    )  # rounding may spoil the steps
+
+
+def _objective_error(state: State) -> float:
+    return state.complementarity + state.primal_norm * state.y_norm + state.dual_norm * state.x_norm
 
 
 def _advance(newton: Newton, point: Iterate, move: Move, variant: Variant) -> tuple[Iterate, tuple[float, float], bool]:

@@ -1,6 +1,5 @@
-"""The leader's side of the interior-point method: it plans an attempt, checks that it fits, and picks retries."""
+"""The leader's side of the interior-point method: it plans an attempt, and checks that it fits."""
 
-import math
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,17 +10,15 @@ from ...data.program import Point, Program
 from ...options import Options
 from ...presolve import ALL_FACES, Choices, Pipeline, Presolver, for_iteration
 from ...presolve.structure import hermitian_blocks
-from ...runtime.clock import Clock
+from ...presolve.symmetry.search import iteration_operations
 from ...runtime.parallel.team import Team
 from ...schur.cost import operations_without_low_rank
-from ..base import Attempt, Method, Setup
+from ..base import Attempt, Description, Method, Setup
 from ..goal import Goal, goal_for
-from ..history import History, Retry, remedies
 from ..settings import IpmSettings, Settings
 from .distribution import Distribution
 from .memory import check_indices_fit, check_plan_fits
 from .plan import Analysis, Plan, in_order, workload_of
-from .retries import RETRIES
 from .variant import PLAIN, Variant
 from .workspace import LocalProblem
 
@@ -38,7 +35,8 @@ def _with_hermitian_marked(program: Program, settings: IpmSettings) -> Program:
 
 class _Setup(Setup):
     def __init__(self, pipeline: Pipeline, plan: Plan, goal: Goal, settings: Settings, team: Team) -> None:
-        self.pipeline, self.goal, self.cholesky = pipeline, goal, plan.cholesky
+        self.pipeline, self.goal = pipeline, goal
+        self.description = Description("ipm", plan.scm, plan.cholesky, pipeline.reduced.m)
         self.plan, self.settings, self.team = plan, settings, team
         self.distribution = Distribution(_with_hermitian_marked(pipeline.reduced, settings.ipm), plan)
         self.same_matrices = False  # as in the set-up that this one is an update of
@@ -71,11 +69,10 @@ class _Setup(Setup):
 
 
 class InteriorPoint(Method):
-    name = "ipm"
+    name, title = "ipm", "the interior-point method"
 
-    def __init__(self, options: Options, settings: Settings, team: Team, clock: Clock) -> None:
-        super().__init__(options, team, clock)
-        self.settings = settings
+    def __init__(self, options: Options, settings: Settings, team: Team) -> None:
+        super().__init__(options, settings, team)
         self.with_low_rank: set[Pipeline] = set()  # the programs whose plans have had low-rank terms
 
     def first_attempt(self, presolver: Presolver) -> Attempt:
@@ -84,7 +81,7 @@ class InteriorPoint(Method):
         There a step length for each side saves a third of the iterations.
         """
         variant = self.settings.ipm.first_variant or (PLAIN if presolver.splits_blocks else Variant())
-        return Attempt(self.name, Choices(facial=self._facial_rounds(presolver)), variant)
+        return Attempt(self.name, presolver, Choices(facial=self._facial_rounds(presolver)), variant)
 
     def _facial_rounds(self, presolver: Presolver) -> int:
         """Return how many rounds of facial reduction the first attempt gets.
@@ -92,41 +89,39 @@ class InteriorPoint(Method):
         A file's answer must be lifted from the face, and each round loses digits in that. So a large file gets all
         rounds at once only if that makes it far cheaper. Otherwise they are a retry.
         """
-        if presolver.program.is_model or presolver.program.m**3 / 3 < self.settings.ipm.small_below:
+        if presolver.program.tolerance.keeps_x_feasible or presolver.program.m**3 / 3 < self.settings.ipm.small_below:
             return ALL_FACES
         one, every = (presolver.presolved(Choices(facial=rounds)).reduced.m for rounds in (1, ALL_FACES))
         return ALL_FACES if self.settings.ipm.faces_pay * every**3 < one**3 else 1
 
-    def operations_as_stated(self, presolver: Presolver) -> float:
-        """Predict an iteration's work on the SCM, without building a model's dual form."""
-        from ...presolve.dual_form.form import iteration_cost
+    def least_operations(self, presolver: Presolver, enough: float) -> float:
+        """Predict an iteration's work on the SCM in the cheaper form. Below `enough`, an upper bound will do."""
+        from ...presolve.dual_form.form import iteration_cost, least_dual_cost
 
-        choices = self.first_attempt(presolver).choices._replace(as_stated=True)
-        return iteration_cost((presolver.form if presolver.program.is_model else presolver.presolved)(choices).reduced)
-
-    def operations_in_dual_form(self, presolver: Presolver, enough: float) -> float:
-        """Predict that work for the dual form, or infinity if it is ruled out.
-
-        Above `enough`, a lower bound will do.
-        """
-        from ...presolve.dual_form.form import least_dual_cost
-
-        if presolver.program.form != "auto" or not presolver.reduces:
-            return math.inf
-        choices = self.first_attempt(presolver).choices
+        choices, is_free = self.first_attempt(presolver).choices, presolver.program.form == "auto"
+        stated = (presolver.form if presolver.program.form else presolver.presolved)(
+            choices._replace(as_stated=True)
+        ).reduced
+        if (cost := iteration_cost(stated)) < enough or not is_free or not presolver.reduces:
+            return cost
         if presolver.has_symmetry(choices):
-            return math.inf if presolver.is_cheap(choices) else presolver.costs(choices)[1]
-        least = least_dual_cost(presolver.form(choices._replace(as_stated=True)).reduced)
-        return least if least >= enough else presolver.costs(choices)[1]
+            return cost if presolver.is_cheap(choices) else min(cost, presolver.costs(choices)[1])
+        least = least_dual_cost(stated)
+        return min(cost, least if least >= enough else presolver.costs(choices)[1])
 
-    def setup_key(self, presolver: Presolver, attempt: Attempt) -> Hashable:
-        presolved = presolver.presolved(attempt.choices)
-        return self.name, presolved, attempt.focus, attempt.variant.shortcuts and presolved in self.with_low_rank
+    def iteration_operations(self, attempt: Attempt, planned: float = 0.0) -> float:
+        program = attempt.presolved.reduced
+        return max(
+            iteration_operations(program), 0.0 if attempt.variant.shortcuts else operations_without_low_rank(program)
+        )
 
-    def set_up(self, presolver: Presolver, attempt: Attempt) -> Setup:
-        options, team = self.options, self.team
-        presolved = presolver.presolved(attempt.choices)
-        pipeline = for_iteration(presolved, presolver.judge.best if attempt.focus else None)
+    def setup_key(self, attempt: Attempt) -> Hashable:
+        presolved = attempt.presolved
+        return self.name, presolved, id(attempt.centre), attempt.variant.shortcuts and presolved in self.with_low_rank
+
+    def set_up(self, attempt: Attempt) -> Setup:
+        options, team, presolver, presolved = self.options, self.team, attempt.presolver, attempt.presolved
+        pipeline = for_iteration(presolved, attempt.centre)
         analysis = Analysis(pipeline.reduced, team.size, attempt.variant.shortcuts, self.settings.plan)
         plan = analysis.plan(options, team.lacking)
         pipeline = pipeline.then(in_order(pipeline.reduced, plan))
@@ -138,49 +133,3 @@ class InteriorPoint(Method):
         if plan.scm == "sparse" and plan.long_terms:
             self.with_low_rank.add(presolved)
         return _Setup(pipeline, plan, goal_for(presolver, attempt.choices, pipeline), self.settings, team)
-
-    def retry(self, history: History) -> Retry | None:
-        judge, first = history.judge, history.first
-        gave_up_in_vain = len(history.trials) == 2 and judge.error > self.settings.ipm.far_from_eps * judge.eps
-        if gave_up_in_vain and first.outcome.symptoms.cut_short and first.attempt.method == self.name:
-            return Retry(first.attempt, "that start was no better; following the first path to its end")
-        if not history.symptoms.cut_short and not self._is_worth_more(history):
-            return None
-        if not history.symptoms.cut_short and not history.exhausted:
-            return Retry(self.first_attempt(history.presolver), "the given point led nowhere; starting afresh")
-        for attempt, reason in remedies(RETRIES, history):
-            possible = self._affordable(attempt.for_feasibility() if judge.wants_feasible_point else attempt, history)
-            if possible and history.is_new(possible, self):
-                return Retry(possible, reason)
-        return None
-
-    def _is_worth_more(self, history: History) -> bool:
-        settings, spent = self.settings, sum(trial.outcome.operations for trial in history.trials)
-        if history.is_near:
-            return spent < settings.budget_when_near
-        return len(history.trials) < settings.attempts_at_any_cost or spent < settings.budget_otherwise
-
-    def _affordable(self, attempt: Attempt, history: History) -> Attempt | None:
-        """Return the attempt less any change that makes iterations far costlier, or None if it is ruled out."""
-        presolver, settings = history.presolver, self.settings
-        if attempt.choices.other_form and not self._other_form_fits(presolver, attempt.choices):
-            return None
-        allowed = max(settings.unnoticed, settings.costlier * history.last.outcome.iteration_operations)
-        if (
-            not attempt.variant.shortcuts
-            and operations_without_low_rank(presolver.presolved(attempt.choices).reduced) > allowed
-        ):
-            return attempt.with_variant(shortcuts=True)
-        return attempt
-
-    def _other_form_fits(self, presolver: Presolver, choices: Choices) -> bool:
-        program = presolver.program
-        if program.form in ("primal", "dual") or not presolver.reduces:
-            return False
-        sparsest = self.settings.ipm.sparsest_for_dual_form
-        if not program.is_model and program.layout.length > sparsest * len(program.entries.value):
-            return False
-        primal, dual = presolver.costs(choices)
-        is_primal = presolver.form(choices._replace(other_form=False)).reduced.swapped == program.swapped
-        usual, other = (primal, dual) if is_primal else (dual, primal)
-        return other <= max(self.settings.unnoticed, self.settings.costlier * usual)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...cholesky.base import BackEnd
 from ...cholesky.lapack import Lapack
+from ...cholesky.libraries import lack_on_any_rank as lack_on_any_rank
 from ...cholesky.supernodal import Supernodal
 from ...cholesky.system import SchurSystem
 from ...options import BACK_END_PATHS

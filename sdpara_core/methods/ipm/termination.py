@@ -39,6 +39,7 @@ class Termination:
         self.ray_objectives = 0.0, 0.0  # the largest F_0•Y and -c'x so far
         self.infeasibility = np.inf
         self.history: list[tuple[float, float]] = []  # the score and the size of each iterate
+        self.x_sizes: list[float] = []
 
     def observe(self, state: State, accurate: bool, step: float) -> Errors:
         """Record an iterate, and return its errors. `accurate` says whether the direction to it met its tolerance."""
@@ -67,6 +68,7 @@ class Termination:
         size = 1 + max(state.x_norm, state.y_norm)
         self.finite &= not size > settings.largest_iterate
         self.history.append((score, size))
+        self.x_sizes.append(1 + state.x_norm)
         self.diverging = size > settings.diverging * (1 + abs(state.primal_objective) + abs(state.dual_objective))
 
         watched = (
@@ -77,7 +79,7 @@ class Termination:
         )
         self.idle += self._idleness(accurate, step)
         for k, (now, record) in enumerate(zip(watched, self.records)):
-            if now < self.patience.gain * record and record > settings.exhausted:
+            if now < self.patience.gain * record and (record > settings.exhausted or k > 2):
                 self.records[k], self.idle = now, 0.0
         self.spoilt = not accurate and self._is_stuck_far_out()
         return errors.from_other_side() if goal.other_side else errors
@@ -201,7 +203,16 @@ class Termination:
     def symptoms(self) -> Symptoms:
         settings = self.settings
         scores, sizes = np.fmin(np.array(self.history or [(np.inf, 1.0)]).T, sys.float_info.max)  # NaN counts as huge
-        size = sizes[scores.argmin()]
-        earlier = sizes[np.argmax(scores / settings.last_digits <= scores.min())]
-        growth = float(size / earlier)
-        return Symptoms(self.ever_converged, self.inexact, self.infeasibility, float(size), growth, self.cut_short)
+        best, earlier = int(scores.argmin()), int(np.argmax(scores / settings.last_digits <= scores.min()))
+        x_sizes = self.x_sizes or [1.0]
+        growths = float(sizes[best] / sizes[earlier]), x_sizes[best] / x_sizes[max(earlier - 1, 0)]
+        exhausted = bool(scores[best] <= settings.exhausted)
+        return Symptoms(
+            self.ever_converged,
+            exhausted,
+            self.inexact,
+            self.infeasibility,
+            float(sizes[best]),
+            *growths,
+            self.cut_short,
+        )

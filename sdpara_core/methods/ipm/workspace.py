@@ -8,7 +8,7 @@ from ...operators.variables import Variables
 from ...runtime.clock import Clock
 from ...runtime.parallel.team import Team
 from ...runtime.parallel.threads import Threads
-from ..base import Claim, Instruction, Monitor, Outcome, Workspace
+from ..base import Claim, Instruction, Monitor, Outcome, Start, Workspace
 from ..goal import Goal
 from ..settings import IpmSettings
 from .distribution import Subproblem
@@ -70,8 +70,8 @@ class PathFollower(Workspace):
         patience = settings.patient if self.operations < settings.patient_below else settings.brisk
         end = Termination(self.data, self.goal, patience, settings)
         start, is_warm = self._start(instruction, monitor)
-        starts_cold = not instruction.resumes and not is_warm
-        may_give_up = instruction.first and starts_cold and not self.is_small
+        starts_cold = instruction.start is Start.COLD
+        may_give_up = instruction.is_first and starts_cold and not self.is_small
         newton.restart(variant.shortcuts and effort.single, effort.gradient_steps * (variant.shortcuts and starts_cold))
         path = iterates(newton, start, variant, effort.correctors, lambda: end.gap_is_closed, self.clock)
         del start
@@ -86,21 +86,30 @@ class PathFollower(Workspace):
                 if save and end.finite:
                     monitor.save(self._whole(state.point), state.point.kappa)
                 lost = variant.embedded and (end.spoilt or (may_give_up and end.gives_up_early()))
-                if stop or end.stalled or lost or (is_warm and end.warm_start_fails()):
+                if (
+                    stop
+                    or self._spent(count) > instruction.budget
+                    or end.stalled
+                    or lost
+                    or (is_warm and end.warm_start_fails())
+                ):
                     break
             if end.best and not answered:
                 monitor.offer(self._whole(end.best), Claim.BEST_SO_FAR)
-        return Outcome(
-            end.symptoms(), self.operations * (count + self.scm.solves * effort.solve_share), self.operations
-        )
+        return Outcome(end.symptoms(), self._spent(count), self.operations)
+
+    def _spent(self, iterations: int) -> float:
+        return float(self.operations * (iterations + self.scm.solves * self.effort.solve_share))
 
     def _start(self, instruction: Instruction, monitor: Monitor) -> tuple[Iterate, bool]:
         """Return the first iterate, and whether it is a warm start."""
         solution, self.solution = self.solution, None
-        if instruction.resumes:
+        if instruction.start is Start.CHECKPOINT:
             return self.resumed(monitor, instruction.variant.embedded), False
         usual = starting_point(self.data, instruction.variant, self.settings)
-        if instruction.warm and solution:
+        if instruction.start is Start.BEST_POINT:
+            solution = self.resumed(monitor, embedded=False)
+        if instruction.start is not Start.COLD and solution:
             return warm_start(self.data, solution, usual, self.settings), True
         return usual, False
 
@@ -112,7 +121,7 @@ class PathFollower(Workspace):
 
     def _is_answer(self, state: State, end: Termination, instruction: Instruction, monitor: Monitor) -> bool:
         """Offer an iterate that may end the attempt. Return whether it does."""
-        if end.converged and self.centres:
+        if end.converged and self.centres and instruction.start is not Start.BEST_POINT:
             if monitor.offer(self._whole(centred(self.newton, state, self.clock)), Claim.SOLUTION):
                 return True
             self.data.cone.linearise(state.point.X, state.point.Y)

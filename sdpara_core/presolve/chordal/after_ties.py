@@ -18,7 +18,7 @@ from .pattern import Pattern
 
 def ties_before_cliques(program: Program) -> Rearrangement | None:
     """Return the elimination of a model's ties, unless one of them might be rounding noise."""
-    if not program.is_model:
+    if not program.tolerance.keeps_x_feasible:
         return None
     has_noise = (clean := drop_noise(program)) and len(clean.reduced.entries.value) < len(program.entries.value)
     return None if has_noise else eliminate_ties(program)

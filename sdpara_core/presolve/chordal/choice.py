@@ -36,7 +36,7 @@ def _candidates(program: Program, choice: str, settings: PresolveSettings) -> Ma
         return large
     matrix, block = program.entries[:2]
     counted = large[block]
-    if program.is_model:
+    if program.tolerance.keeps_x_feasible:
         uses = np.bincount(matrix, minlength=program.m + 1)
         line = program.lines[0]
         is_zero = (layout.line_kind == Kind.ZERO) & (np.bincount(line, minlength=layout.lines) == 1)
@@ -88,7 +88,7 @@ class _Forest:
         self.whole_operations = _whole_operations(
             layout.widths.astype(np.float64), self._by_block(shared * rows**2), self.constraints
         )
-        self.completed = bool(pattern.completed.any()) and program.is_model
+        self.completed = bool(pattern.completed.any()) and program.tolerance.keeps_x_feasible
 
     def _by_block(self, values: np.ndarray) -> F64:
         return sums(self.block, values, self.count)

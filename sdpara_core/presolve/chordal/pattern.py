@@ -23,12 +23,14 @@ class Pattern:
         entries = program.entries.take(blocks[program.entries.block])
         self.hermitian, original, factor = block_structure(program, blocks)
         # A block that only repeats an earlier one has that one here.
-        self.original = np.where(program.is_model & (np.abs(factor - 1) < AGREEMENT), original, np.arange(layout.count))
+        self.original = np.where(
+            program.tolerance.keeps_x_feasible & (np.abs(factor - 1) < AGREEMENT), original, np.arange(layout.count)
+        )
         self.repeats = self.original != np.arange(layout.count)
         entries = entries.take(~self.repeats[entries.block]) if self.repeats.any() else entries
 
         # A block is completed if most of its elements are free.
-        self.private = self._private(entries) if program.is_model else np.zeros(program.m + 1, bool)
+        self.private = self._private(entries) if program.tolerance.keeps_x_feasible else np.zeros(program.m + 1, bool)
         free = self.private[entries.matrix]
         self.completed = sums(entries.block, free, layout.count) > MOSTLY * layout.sizes**2 / 2
         free &= self.completed[entries.block]

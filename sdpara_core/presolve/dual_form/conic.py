@@ -11,6 +11,7 @@ from ...data.arrays import F64, I64, Mask, offsets, owners
 from ...data.entries import Entries
 from ...data.layout import Kind, Layout
 from ...data.program import LINEAR, Program, Quadratic
+from ...data.tolerance import DIMACS, OWN_UNITS
 
 
 def triangle_index(row: np.ndarray, col: np.ndarray) -> I64:
@@ -102,4 +103,13 @@ class Conic(NamedTuple):
         value /= (-self.cones.weights)[index]
         block, row, col = (part[index] for part in self.cones.coordinates)
         entries = Entries(matrix, block, row, col, value)
-        return Program(self.c, self.cones.layout, entries, self.quadratic, self.constant, form=form, is_rounded=True)
+        return Program(
+            self.c,
+            self.cones.layout,
+            entries,
+            self.quadratic,
+            self.constant,
+            form=form,
+            tolerance=OWN_UNITS if form else DIMACS,
+            is_rounded=True,
+        )

@@ -19,8 +19,10 @@ from ...cones.catalogue import in_tail
 from ...data.arrays import F64, I64, scramble
 from ...data.layout import Kind, Layout
 from ...data.program import Program
+from ...runtime.clock import check_time
 from .colour_kernels import Elements, Terms, mix, refine
 
+SLOW = 16  # rounds
 SIGN_ONLY = 63  # as the number of low bits to ignore in each datum
 
 
@@ -108,12 +110,37 @@ class Refinement:
     def classes(self) -> Classes:
         return Classes(count_classes(self.x[1:]), count_classes(self.z[self.graph.matrix_lines]))
 
+    def _add_distances(self) -> None:
+        """Hash into the colours each one's distance from the smallest classes of variables.
+
+        A round passes news on by one link, so a chain would need as many rounds as it has links. A link counts for
+        more the more neighbours its ends have, so that a row with all variables is no short cut.
+        """
+        from scipy import sparse
+        from scipy.sparse.csgraph import dijkstra
+
+        data, elements, count = self.data, self.graph.elements, len(self.x)
+        own, each = data.col > 0, count + np.arange(elements.size)
+        a = np.concatenate([data.col[own], self.quadratic.row, each, each])
+        b = np.concatenate([count + data.row[own], self.quadratic.col, count + elements.first, count + elements.second])
+        degree = np.bincount(np.append(a, b), minlength=count + elements.size).astype(np.float64)
+        links = sparse.csr_array((degree[a] * degree[b], (a, b)), (len(degree),) * 2)
+        _, label, sizes = np.unique(np.abs(self.x[1:]), return_inverse=True, return_counts=True)
+        sources = 1 + np.flatnonzero(sizes[label] == sizes.min())
+        distance = np.nan_to_num(dijkstra(links, directed=False, indices=sources, min_only=True), posinf=0.0)
+        odd = _hashed(distance.astype(np.int64)) | 1
+        self.x[1:] *= odd[1:count]
+        self.z *= odd[count:]
+
     def settle(self, is_promising: Callable[[Classes], bool], most_rounds: float) -> bool:
         """Run cheap rounds. Return whether the classes stopped splitting, in time and while they were promising."""
         before, elements_before = None, None
         while self.rounds < most_rounds:
             refine(len(self.x), self.data, self.quadratic, self.graph.elements, self.x, self.z, self.sums)
             self.rounds += 1
+            check_time()
+            if self.rounds % SLOW == 0:
+                self._add_distances()
             if not is_promising(now := self.classes()):
                 return False
             elements = count_classes(self.z) if now == before else None  # they are many, so count them late

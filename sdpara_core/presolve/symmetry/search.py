@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 ROUNDED_BITS, FITTED_BITS = 12, 20
 # A cheap round, or a step of the fit, passes so often over each entry and each element.
 ROUND_PASSES = 6
+MOST_FORCED_ROUNDS = 2000
 # A solve takes at least so many iterations, each of which passes so often over the entries.
 FEWEST_ITERATIONS, ENTRY_PASSES = 15, 50
 
@@ -43,7 +44,7 @@ class _Search:
         self.graph = Graph(program)
         budget = max(settings.least_search, settings.search_share * FEWEST_ITERATIONS * _without_scm(program))
         round_operations = PASS * (ROUND_PASSES * (len(program.entries.value) + self.graph.elements.size) + 2e4)
-        self.rounds_left = np.inf if forced else max(budget / round_operations, settings.fewest_rounds)
+        self.rounds_left = MOST_FORCED_ROUNDS if forced else max(budget / round_operations, settings.fewest_rounds)
         self.shrinkage = 1.0 if forced else settings.promising
 
     @cached_property
@@ -91,7 +92,7 @@ class _Search:
         scaling, found = None, self._settled(self.program, ROUNDED_BITS)
         if rescaled := self._in_other_units(found):
             scaling, found = rescaled
-        most_rounds = np.inf if self.forced else self.settings.most_rounds
+        most_rounds = MOST_FORCED_ROUNDS if self.forced else self.settings.most_rounds
         if not found or not (colours := found.closed(self._is_promising, most_rounds)):
             return []
         from .restriction import Restriction

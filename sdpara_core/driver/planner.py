@@ -1,0 +1,239 @@
+"""Says which attempt comes next: its method, its form and reductions, its start, and its bits.
+
+The planner is a generator. The driver runs each attempt that it yields, and sends back how that ended. An attempt that
+does not fit in memory raises `MemoryLimitError` at its `yield`. The driver stops asking once a limit is reached.
+
+The interior-point method takes a steady number of iterations, so its cost can be predicted. That of the others cannot.
+So they may get a share of that cost as a *trial*, which pauses unless its rate promises to finish first.
+"""
+
+import math
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
+from typing import Any, TypeVar
+
+from ..errors import MemoryLimitError
+from ..formats.checkpoint import Checkpoint
+from ..methods.base import Attempt, Method, Start
+from ..methods.settings import Settings
+from ..options import DOUBLE, Options
+from ..presolve import ALL_FACES, Choices, Presolver
+from ..runtime.parallel.team import Team
+from ..runtime.rates import FLOP
+from .history import History, Record
+from .kept import Kept
+from .remedies import REMEDIES, Remedy, heads_for_a_bound
+
+# The class of each method, in the folder of its name. It is imported when it is needed, which keeps start-up short.
+METHODS = {"ipm": "InteriorPoint", "admm": "Admm", "extended": "Extended"}
+ON_TRIAL = ("admm",)
+
+Value = TypeVar("Value")
+Attempts = Generator[Attempt, Record, Value]
+
+
+class Planner:
+    def __init__(self, options: Options, settings: Settings, team: Team, presolve: Callable[..., Presolver]) -> None:
+        """`presolve` states the problem, with some options changed."""
+
+        @cache
+        def method(name: str) -> Any:
+            return getattr(import_module(f"..methods.{name}.method", __package__), METHODS[name])(
+                options, settings, team
+            )
+
+        self.options, self.settings, self.ranks, self.presolve = options, settings.planner, team.size, presolve
+        self.method: Callable[[str], Method] = method
+        self.history = History(self.settings, method, presolve)
+        self.usual = "ipm" if options.method == "auto" else options.method
+        self.others = ON_TRIAL * ((options.method, options.scm, options.cholesky) == ("auto",) * 3)
+        self.budget = math.inf  # the operations that remedies may still take
+        self.ruled_out: dict[str, str] = {}  # a message for each remedy that the budget did not allow
+
+    def attempts(self, kept: Kept | None, saved: Checkpoint | None, extends: bool) -> Attempts[None]:
+        """The policy. With `extends`, the solve begins in extended precision, and has no budget."""
+        if kept and (yield from self._on_kept_setup(kept)):
+            return
+        if not (extends and (yield from self._in_more_bits(saved))):
+            yield from self._first_that_fits(saved)
+            self.budget = 0.0
+            self._fund(self.history.first)
+        while True:
+            yield from self._completed()
+            if self.history.answer.judge.finished or not (attempt := self._remedy()):
+                return
+            self.history.tried.add(self.history.key(attempt))
+            with suppress(MemoryLimitError):
+                record = yield attempt._replace(budget=min(attempt.budget, self.budget))
+                self.budget -= record.outcome.operations
+                self.history.add(record)
+
+    def _fund(self, first: Record) -> None:
+        self.budget = max(self.budget, self.settings.least_budget, self.settings.times_first * first.outcome.operations)
+
+    def _on_kept_setup(self, kept: Kept) -> Attempts[bool]:
+        """Repeat the attempt that answered the last problem. Return whether it answers this one."""
+        attempt, is_warm = kept.attempt.again(), self.options.warm_start and kept.is_solved
+        reason = "keeping the set-up of the last solve" + ", and starting from its solution" * is_warm
+        record = yield attempt._replace(reason=reason, start=Start.LAST_SOLUTION if is_warm else Start.COLD)
+        if is_warm and record.outcome.symptoms.cut_short:
+            record = yield attempt._replace(reason="the warm start does not help; starting cold")
+        if record.incumbent.judge.finished:
+            self.history.incumbents.append(record.incumbent)
+        return record.incumbent.judge.finished
+
+    def _in_more_bits(self, saved: Checkpoint | None) -> Attempts[bool]:
+        """Return whether the attempt fits in memory. It must if the user has named the bits."""
+        is_named = self.options.precision != "auto"
+        attempt = self.method("extended").first_attempt(self.presolve(presolve="off", chordal="off"))
+        start = Start.CHECKPOINT if saved and saved.groups is None else Start.COLD
+        reason = "as asked" if is_named else f"eps = {self.options.eps:g} needs more bits"
+        with suppress(*[MemoryLimitError] * (not is_named)):
+            self.history.add((yield attempt._replace(reason=reason, start=start, is_first=True)), anew=True)
+            return True
+        return False
+
+    def choice(self, presolver: Presolver, ranks: int) -> Attempt:
+        """Return a trial if one is worth making, and else the usual attempt."""
+        usual, program, settings = self.method(self.usual).first_attempt(presolver), presolver.program, self.settings
+        if not self.others:
+            return usual._replace(reason="the options call for this method")
+        if settings.rival_iterations * program.m**3 / 3 < settings.least_rival or not program.layout.widths.any():
+            return usual._replace(reason="the problem is small, or has no PSD block")
+        iterations = settings.rival_iterations / max(1.0, ranks / 2)  # it was measured on two cores
+
+        def rival(enough: float) -> float:
+            return float(iterations * self.method("ipm").least_operations(presolver, enough / iterations))  # type: ignore[attr-defined]
+
+        trials = filter(None, (self.method(name).trial(presolver, rival) for name in self.others))
+        return next(trials, None) or usual._replace(reason="the SCM is cheap beside the steps of other methods")
+
+    def _ways(self, presolver: Presolver, saved: Checkpoint | None) -> Iterator[Attempt]:
+        """Yield the best way to begin, and then every method and form that the options allow."""
+        first, usual = self.choice(presolver, self.ranks), self.method(self.usual).first_attempt(presolver)
+        if saved:
+            name = next((name for name in self.others if saved.recipe.get(name)), self.usual)
+            first = _as_saved(first if first.method == name else self.method(name).first_attempt(presolver), saved)
+        yield first
+        if (trial := self.history.paused) and trial.attempt.presolver is presolver:
+            cause = "would take longer" if trial.paused_at else "has stopped making progress"
+            yield usual._replace(
+                reason=f"{self.method(first.method).title} {cause}; changing to the interior-point method"
+            )
+            if trial.paused_at:
+                reason = "the interior-point method does not fit in memory; going on with the trial"
+                yield trial.attempt.again()._replace(start=Start.PAUSED, reason=reason)
+        others = [
+            self.method(name).first_attempt(presolver) for name in (self.usual, *self.others) if name != first.method
+        ]
+        for attempt in others + [usual.with_choices(other_form=True)] * (
+            self.usual == "ipm" and presolver.has_other_form
+        ):
+            yield attempt._replace(reason="the first choice does not fit in memory")
+
+    def _first_that_fits(self, saved: Checkpoint | None) -> Attempts[None]:
+        """Make the first full attempt, after a trial if there is one. Refuse the problem only if nothing fits."""
+        refusals: list[MemoryLimitError] = []
+        may_split = self.options.chordal == "auto" and not saved
+        for changes in [{}, *[{"chordal": "on"}] * may_split]:
+            try:
+                presolver = self.presolve(**changes)
+            except MemoryLimitError as refusal:
+                refusals.append(refusal)
+                continue
+            for attempt in self._ways(presolver, saved) if presolver.splits_blocks or not changes else ():
+                attempt = (
+                    attempt._replace(reason="whole blocks do not fit in memory; splitting them") if changes else attempt
+                )
+                try:
+                    record = yield attempt._replace(is_first=attempt.budget == math.inf)
+                except MemoryLimitError as refusal:
+                    refusals.append(refusal)
+                    continue
+                self.history.add(record, anew=True)
+                if attempt.method == self.usual or refusals or record.incumbent.has_news:
+                    return
+                self.history.paused = record
+        if not self.history.incumbents:
+            causes = dict.fromkeys(map(str, sorted(refusals, key=lambda refusal: refusal.need)))
+            raise MemoryLimitError("; and ".join(causes)) from None
+
+    def _completed(self) -> Attempts[None]:
+        """Supply what a verdict still needs. These attempts are no remedies, so the budget does not limit them."""
+        history = self.history
+        while True:
+            (attempt, incumbent, *_), judge = history.last, history.last.incumbent.judge
+            is_blocked = incumbent.ran_to_bound and not judge.seen_feasible  # a huge x could hide a clash
+            if judge.needs_dropped_equations:
+                reason = "the ray breaks an equation that was taken for noise; keeping all equations"
+                yield from self._first_that_fits_again(self.presolve(presolve="off"), reason)
+            elif (judge.wants_feasible_point or is_blocked) and attempt.choices.objective:
+                reason = "the objective falls along a ray; looking for a feasible point"
+                history.add((yield attempt.for_feasibility()._replace(reason=reason)))
+            elif not judge.finished and (incumbent.bounds_in_the_way is not None or heads_for_a_bound(history)):
+                incumbent.bring_back_bounds()
+                yield from self._first_that_fits_again(
+                    incumbent.presolver, "a big-M bound matters after all; fitting the units to it"
+                )
+            elif judge.wants_check:
+                judge.wants_check, in_own_units = False, judge.program.tolerance.in_own_units
+                check = self.method("ipm").first_attempt(incumbent.presolver if in_own_units else self.presolve())
+                reason = "the answer needs ever larger entries; checking that the problem has a solution"
+                record = yield check.with_choices(objective=not in_own_units, facial=ALL_FACES)._replace(reason=reason)
+                judge.is_refuted |= record.incumbent.judge.is_refuted
+            else:
+                return
+
+    def _first_that_fits_again(self, presolver: Presolver, reason: str) -> Attempts[None]:
+        first, self.history.paused = self.choice(presolver, self.ranks), None
+        if self.history.first.attempt.method == self.usual:
+            first = self.method(self.usual).first_attempt(presolver)
+        record = yield first._replace(reason=reason)
+        if first.method != self.usual and not record.incumbent.has_news:
+            record = yield self.method(self.usual).first_attempt(presolver)._replace(reason=reason)
+        self.history.add(record, anew=True)
+        self._fund(record)
+
+    def _remedy(self) -> Attempt | None:
+        history, last = self.history, self.history.last
+        for remedy in REMEDIES:
+            if remedy.name in self.settings.switched_off or last.attempt.method not in remedy.methods:
+                continue
+            if not remedy.symptom(history) or (remedy.cost and not self._affords(remedy, remedy.cost(history))):
+                continue
+            for attempt in remedy.attempts(history):
+                attempt = attempt.for_feasibility() if last.incumbent.judge.wants_feasible_point else attempt
+                if history.key(attempt) not in history.tried and (
+                    remedy.cost or self._affords(remedy, self._cost(attempt), attempt)
+                ):
+                    return attempt._replace(reason=remedy.reason)
+        return None
+
+    def _cost(self, attempt: Attempt) -> float:
+        """Predict an iteration. The first attempt shows by how much such a prediction errs for this problem."""
+        first, method = self.history.first, self.method(attempt.method)
+        if attempt.method != first.attempt.method:
+            return method.iteration_operations(attempt, first.outcome.iteration_operations)
+        ratio = method.iteration_operations(attempt) / max(method.iteration_operations(first.attempt), 1.0)
+        return max(ratio, 1.0) * first.outcome.iteration_operations
+
+    def _affords(self, remedy: Remedy, iteration: float, attempt: Attempt | None = None) -> bool:
+        is_cold = not attempt or attempt.start is Start.COLD
+        operations = iteration * (max(self.history.first.iterations, 1) if is_cold else self.settings.warm_iterations)
+        if operations > self.budget and remedy.option and is_cold:
+            option = remedy.option.format(bits=attempt.bits if attempt else DOUBLE)
+            self.ruled_out.setdefault(
+                remedy.name, f"{option} would try {remedy.name}, in about {FLOP * operations:,.0f} s"
+            )
+        return operations <= self.budget
+
+
+def _as_saved(attempt: Attempt, saved: Checkpoint) -> Attempt:
+    """Return the attempt that a checkpoint was written in."""
+    recipe = saved.recipe
+    attempt = attempt.with_choices(**{name: recipe[name] for name in Choices._fields if name in recipe})
+    if attempt.variant:
+        attempt = attempt.with_variant(**{name: recipe[name] for name in attempt.variant._fields if name in recipe})
+    return attempt._replace(start=Start.CHECKPOINT, reason="resuming")

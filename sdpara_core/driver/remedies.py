@@ -1,0 +1,266 @@
+"""The remedies for an attempt that falls short: each has a symptom, and the attempts that may cure it.
+
+The planner takes the first that applies, has not been tried, and fits the budget. `benchmarks/remedies.py` switches
+them off in turn, and counts what each wins.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from ..cones.catalogue import first_nonsymmetric
+from ..methods.base import Attempt, Start
+from ..methods.ipm.variant import Variant
+from ..options import DOUBLE, MOST_BITS
+from ..presolve import ALL_FACES
+from .history import History
+
+
+class Remedy(NamedTuple):
+    name: str
+    methods: tuple[str, ...]  # whose attempts it follows
+    symptom: Callable[[History], object]
+    attempts: Callable[[History], Iterable[Attempt]]
+    reason: str  # the symptom, a semicolon, and the cure
+    option: str | None = None  # that runs it whatever it costs
+    cost: Callable[[History], float] | None = None  # of an iteration, if it is costly even to state the attempt
+
+
+def _usual(history: History) -> Attempt:
+    """Return the first attempt, in the form of the last, and in the units that have done best."""
+    best, last = history.best.attempt.choices, history.last.attempt.choices
+    attempt = history.first.attempt.again()._replace(centre=None, choices=last)
+    attempt = attempt.with_choices(objective=True, other_units=best.other_units, unattained=best.unattained)
+    return attempt._replace(variant=attempt.variant and Variant(shortcuts=history.last.attempt.variant.shortcuts))
+
+
+def _with(**choices: object) -> Callable[[History], list[Attempt]]:
+    return lambda history: [_usual(history).with_choices(**choices)]
+
+
+def _larger_starts(history: History) -> Iterator[Attempt]:
+    """Yield attempts without the embedding, from starting points near the best so far in size.
+
+    Without an interior, their iterates stay about as large as their start. Larger ones come nearer to the optimum,
+    until rounding spoils the directions.
+    """
+    settings = history.settings
+    scales = [settings.first_start_scale]
+    if earlier := [record for record in history.records if record.attempt.variant.start_scale > 1]:
+        best = min(earlier, key=lambda record: record.error)
+        sense = -1 if best.outcome.symptoms.inexact >= settings.spoilt else 1
+        half_decades = round(2 * math.log10(best.attempt.variant.start_scale))
+        scales = [10 ** (half_decades / 2 + sense * decades) for decades in (1.0, -1.0, 0.5, -0.5)]
+    attempt = _usual(history).with_choices(facial=0, other_form=False, unattained=False)
+    return (attempt._replace(variant=Variant(False, True, float(scale), shortcuts=False)) for scale in scales)
+
+
+def _other_form(history: History) -> list[Attempt]:
+    attempt = _usual(history).with_choices(other_form=not history.last.attempt.choices.other_form)
+    return [attempt] * history.presolver.has_other_form
+
+
+def _recentred(history: History) -> list[Attempt]:
+    return [
+        history.best.attempt.again().with_choices(objective=True)._replace(centre=history.last.incumbent.judge.best)
+    ]
+
+
+def _may_be_infeasible(history: History) -> bool:
+    settings, error = history.settings, history.best.error
+    nearly_a_ray = error > settings.rough and history.symptoms.infeasibility < settings.rough
+    return not history.last.incumbent.judge.seen_feasible and (error > settings.far_off or nearly_a_ray)
+
+
+def _grew_large(history: History) -> bool:
+    return history.first.outcome.symptoms.size > history.settings.large
+
+
+def _may_lack_an_interior(history: History) -> bool:
+    """Errors that are relative to each term allow for a large solution, so there the iterates must not have stopped."""
+    settings = history.settings
+    still_growing = history.first.outcome.symptoms.growth > settings.drift and history.best.error <= settings.rough
+    return _grew_large(history) and (still_growing or not history.presolver.program.tolerance.in_own_units)
+
+
+def _found_better(history: History) -> bool:
+    return history.best is history.last and math.isfinite(history.last.error)
+
+
+def heads_for_a_bound(history: History) -> bool:
+    """Return whether a big-M bound that was set aside may be needed: the iterates grew huge, or no remedy came near."""
+    settings, attempt = history.settings, history.last.attempt
+    is_lost = len(history.records) > 2 and history.best.error > settings.far_off
+    is_watched = history.presolver.sets_bounds_aside and attempt.choices.objective and attempt.bits == DOUBLE
+    return is_watched and (history.symptoms.size > settings.diverging or is_lost)
+
+
+def _anew(**changes: str) -> Callable[[History], list[Attempt]]:
+    return lambda history: [history.method(history.first.attempt.method).first_attempt(history.restated(**changes))]
+
+
+def _resumed(history: History) -> list[Attempt]:
+    trial = history.paused
+    return [trial.attempt.again()._replace(start=Start.PAUSED)] if trial and trial.paused_at else []
+
+
+def _may_extend(history: History) -> bool:
+    presolver = history.presolver
+    return presolver.options.may_extend and not first_nonsymmetric(presolver.program.layout)
+
+
+def _in_more_bits(history: History) -> list[Attempt]:
+    return [history.method("extended").first_attempt(history.answer.presolver)]
+
+
+def _finishing(history: History) -> list[Attempt]:
+    (attempt,), settings = _in_more_bits(history), history.settings
+    bits = max(settings.finishing_bits, math.ceil(-2 * math.log2(attempt.presolver.options.eps)))
+    attempt = attempt._replace(start=Start.BEST_POINT, bits=bits)
+    iteration = history.method("extended").iteration_operations(attempt, history.first.outcome.iteration_operations)
+    return [attempt._replace(budget=3 * settings.warm_iterations * iteration)]
+
+
+def _twice_the_bits(history: History) -> list[Attempt]:
+    (attempt,) = _in_more_bits(history)
+    is_free = attempt.presolver.options.precision == "auto"
+    return [attempt._replace(bits=min(MOST_BITS, 2 * attempt.bits)) if is_free else attempt]
+
+
+def _further_out_in_more_bits(history: History) -> list[Attempt]:
+    return [_twice_the_bits(history)[0]._replace(variant=Variant(False, True, history.settings.extended_start_scale))]
+
+
+IPM, BOTH, EXTENDED, ALL = ("ipm",), ("ipm", "admm"), ("extended",), ("ipm", "admm", "extended")
+_RESUMING = "the interior-point method fell short; going on with the trial"
+_FURTHER_OUT = "the iterates run far out; starting further out"
+_RECENTRING = "the solution is out of scale with the data; re-centring and re-scaling at the best point"
+_UNITS = "progress stopped in these units; changing between the written and the fitted ones"
+
+REMEDIES = (
+    Remedy("the paused trial", IPM, lambda h: h.best.error > h.settings.rough, _resumed, _RESUMING, 'method="admm"'),
+    Remedy(
+        "whole blocks",
+        BOTH,
+        lambda h: h.last.attempt.choices.objective and h.presolver.whole_operations < math.inf,
+        _anew(chordal="off"),
+        "progress stopped on the cliques; splitting no block",
+        'chordal="off"',
+        lambda h: h.presolver.whole_operations,
+    ),
+    Remedy(
+        "no symmetry",
+        BOTH,
+        lambda h: (
+            h.last.attempt.choices.objective
+            and h.presolver.symmetry == "auto"
+            and h.presolver.has_symmetry(h.last.attempt.choices)
+        ),
+        _anew(symmetry="off"),
+        "progress stopped; doing without symmetry",
+        'symmetry="off"',
+        lambda h: h.presolver.operations_without_symmetry(h.last.attempt.choices),
+    ),
+    Remedy(
+        "afresh",
+        BOTH,
+        lambda h: h.first.attempt.start is Start.CHECKPOINT,
+        lambda h: [h.method(h.first.attempt.method).first_attempt(h.presolver)],
+        "the given point led nowhere; starting afresh",
+    ),
+    Remedy(
+        "first path",
+        IPM,
+        lambda h: (
+            len(h.records) == 2 and h.first.outcome.symptoms.cut_short and h.best.error > 10 * h.presolver.options.eps
+        ),
+        lambda h: [h.first.attempt.again()],
+        "that start was no better; following the first path to its end",
+    ),
+    Remedy("early larger start", IPM, lambda h: h.symptoms.cut_short, _larger_starts, _FURTHER_OUT),
+    Remedy("admm centre", ("admm",), lambda h: _found_better(h) and len(h.records) < 3, _recentred, _RECENTRING),
+    Remedy("other units", BOTH, lambda h: h.presolver.has_two_units, _with(other_units=True), _UNITS),
+    Remedy(
+        "unattained",
+        IPM,
+        lambda h: h.presolver.program.tolerance.in_own_units and _grew_large(h),
+        _with(unattained=True),
+        "the iterates run far out; dropping what only needs x to be large",
+    ),
+    Remedy(
+        "no faces (lost)",
+        IPM,
+        lambda h: h.symptoms.converged and h.last.error > h.settings.rough,
+        _with(facial=0),
+        "the answer did not survive undoing presolve; doing without facial reduction",
+    ),
+    Remedy(
+        "feasibility",
+        BOTH,
+        _may_be_infeasible,
+        lambda h: [_usual(h).for_feasibility()],
+        "no feasible point was found; looking for one, or for a proof",
+    ),
+    Remedy(
+        "no low rank",
+        IPM,
+        lambda h: h.symptoms.inexact and h.last.attempt.variant.shortcuts,
+        lambda h: [_usual(h).with_variant(shortcuts=False)],
+        "the directions were inexact; using no low-rank terms",
+    ),
+    Remedy(
+        "no faces (digits)",
+        IPM,
+        lambda h: h.last.error <= h.settings.rough and not h.presolver.program.tolerance.in_own_units,
+        _with(facial=0),
+        "the last digits were lost on a face; doing without facial reduction",
+    ),
+    Remedy(
+        "all faces",
+        IPM,
+        lambda h: h.first.attempt.with_choices(facial=ALL_FACES).presolved is not h.first.attempt.presolved,
+        _with(facial=ALL_FACES),
+        "the face still has no interior; running facial reduction to its end",
+    ),
+    Remedy("larger start", IPM, _may_lack_an_interior, _larger_starts, _FURTHER_OUT),
+    Remedy(
+        "other form (inexact)",
+        IPM,
+        lambda h: h.symptoms.inexact,
+        _other_form,
+        "the directions were inexact; solving the other form",
+    ),
+    Remedy("centre", IPM, lambda h: _found_better(h) and not h.last.attempt.centre, _recentred, _RECENTRING),
+    Remedy("other form", IPM, lambda h: True, _other_form, "progress stopped in this form; solving the other"),
+    Remedy("centre again", IPM, _found_better, _recentred, _RECENTRING),
+    Remedy(
+        "a finish in more bits",
+        IPM,
+        lambda h: _may_extend(h) and h.answer.iterate and h.answer.judge.error < h.settings.warm_below,
+        _finishing,
+        "the last digits were lost; finishing in more bits",
+    ),
+    Remedy(
+        "more bits",
+        ALL,
+        _may_extend,
+        _in_more_bits,
+        "double precision fell short; going on to more bits",
+        "precision={bits}",
+    ),
+    Remedy(
+        "twice the bits",
+        EXTENDED,
+        lambda h: not h.symptoms.exhausted,
+        _twice_the_bits,
+        "progress stopped; doubling the bits",
+    ),
+    Remedy(
+        "more bits further out",
+        EXTENDED,
+        lambda h: not h.symptoms.exhausted,
+        _further_out_in_more_bits,
+        "progress stopped; starting further out",
+    ),
+    Remedy("the paused trial", ALL, lambda h: True, _resumed, _RESUMING, 'method="admm"'),
+)
