@@ -44,6 +44,13 @@ class Incumbent:
         self.presolver.fit_units(bounds)
         self.judge.units, self.bounds_in_the_way, self.ran_to_bound = self.presolver.units, None, False
 
+    def whole_point(self) -> Point | None:
+        """Return the best point with the blocks of the problem that was given, unless that is a ray."""
+        if not self.judge.best or self.judge.error == float("inf"):
+            return None
+        solution = self.presolver.solution(self.judge.best, ray=False)
+        return Point(solution.x(), solution.flat(dual=False), solution.flat(dual=True))
+
     def grader(self, limbs: int) -> "PreciseGrader":
         from ..precise.workers import Workers
         from ..runtime.parallel.threads import Threads

@@ -157,9 +157,13 @@ class Leader:
             return self.setup.start_at(point, digits), saved.kappa / self.setup.goal.objective
         if self.attempt.start is Start.PAUSED and self.paused and self.paused.paused_at:
             return self.paused.paused_at, self.paused.outcome.state
-        if self.attempt.start is Start.BEST_POINT and self.incumbent.iterate:
-            return self.setup.start_at(self.incumbent.iterate, None), 0.0
-        return None
+        if self.attempt.start is not Start.BEST_POINT:
+            return None
+        point = self.incumbent.iterate
+        if not point:  # it comes from another statement of the problem
+            best = min(self.incumbents.values(), key=lambda each: each.judge.error)
+            point = self.incumbent.presolver.resumed(best.whole_point() or self.program.origin())
+        return self.setup.start_at(point, None), 0.0
 
     def local_problem(self, rank: int) -> LocalProblem:
         return self.setup.local_problem(rank)

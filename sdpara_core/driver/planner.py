@@ -29,6 +29,7 @@ from .remedies import REMEDIES, Remedy, heads_for_a_bound
 # The class of each method, in the folder of its name. It is imported when it is needed, which keeps start-up short.
 METHODS = {"ipm": "InteriorPoint", "admm": "Admm", "extended": "Extended"}
 ON_TRIAL = ("admm",)
+GRACE = 1.5  # times the budget that is left, after which a remedy that has begun is stopped
 
 Value = TypeVar("Value")
 Attempts = Generator[Attempt, Record, Value]
@@ -66,7 +67,7 @@ class Planner:
                 return
             self.history.tried.add(self.history.key(attempt))
             with suppress(MemoryLimitError):
-                record = yield attempt._replace(budget=min(attempt.budget, self.budget))
+                record = yield attempt._replace(budget=min(attempt.budget, GRACE * self.budget))
                 self.budget -= record.outcome.operations
                 self.history.add(record)
 

@@ -96,7 +96,16 @@ def heads_for_a_bound(history: History) -> bool:
 
 
 def _anew(**changes: str) -> Callable[[History], list[Attempt]]:
-    return lambda history: [history.method(history.first.attempt.method).first_attempt(history.restated(**changes))]
+    """Return the remedy that states the problem with other options. It starts from an answer that is nearly there."""
+
+    def attempts(history: History) -> list[Attempt]:
+        attempt = history.method(history.first.attempt.method).first_attempt(history.restated(**changes))
+        is_near = history.answer.judge.error < history.settings.warm_below and attempt.method == "ipm"
+        return [
+            attempt._replace(start=Start.BEST_POINT) if is_near and not attempt.presolver.splits_blocks else attempt
+        ]
+
+    return attempts
 
 
 def _resumed(history: History) -> list[Attempt]:
@@ -164,7 +173,7 @@ REMEDIES = (
     Remedy(
         "afresh",
         BOTH,
-        lambda h: h.first.attempt.start is Start.CHECKPOINT,
+        lambda h: h.first.attempt.start in (Start.CHECKPOINT, Start.BEST_POINT),
         lambda h: [h.method(h.first.attempt.method).first_attempt(h.presolver)],
         "the given point led nowhere; starting afresh",
     ),
@@ -179,7 +188,13 @@ REMEDIES = (
     ),
     Remedy("early larger start", IPM, lambda h: h.symptoms.cut_short, _larger_starts, _FURTHER_OUT),
     Remedy("admm centre", ("admm",), lambda h: _found_better(h) and len(h.records) < 3, _recentred, _RECENTRING),
-    Remedy("other units", BOTH, lambda h: h.presolver.has_two_units, _with(other_units=True), _UNITS),
+    Remedy(
+        "other units",
+        BOTH,
+        lambda h: h.presolver.has_two_units or h.presolver.has_small_entries,
+        _with(other_units=True),
+        _UNITS,
+    ),
     Remedy(
         "unattained",
         IPM,

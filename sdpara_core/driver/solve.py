@@ -107,7 +107,7 @@ class Solve:
             solve.carry_out(keeps=False)
         except MemoryLimitError:  # that may cost a bound, but not the answer
             return None
-        return _whole_point(solve.answer)
+        return solve.answer.whole_point()
 
     def _prove(self) -> None:
         from .proof import Bounds, proved_bounds
@@ -120,7 +120,7 @@ class Solve:
         with self.clock.timing("check"):
             self.bounds = proved_bounds(
                 self.program,
-                lambda: digits or _whole_point(answer) or self.program.origin(),
+                lambda: digits or answer.whole_point() or self.program.origin(),
                 digits.x.limbs if digits else None,
                 self.threads,
                 self.options.memory_limit,
@@ -132,11 +132,3 @@ class Solve:
         if not self.answer.judge.settled:
             result = replace(result, advice=tuple(self.planner.ruled_out.values()))
         return replace(result, bounds=self.bounds[:2], _unproved=self.bounds.causes) if self.bounds else result
-
-
-def _whole_point(answer: Incumbent) -> Point | None:
-    """Return the best point with the blocks of the problem that was given, unless that is a ray."""
-    if not answer.judge.best or answer.judge.error == float("inf"):
-        return None
-    solution = answer.presolver.solution(answer.judge.best, ray=False)
-    return Point(solution.x(), solution.flat(dual=False), solution.flat(dual=True))

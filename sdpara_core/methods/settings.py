@@ -89,9 +89,9 @@ class IpmSettings:
     predictor_slack: float = 30.0  # times that for the predictor, which enters the step only indirectly
     tolerable: float = 50.0  # when refinement is slow, accept a residual this many times the target
     slow: float = 0.3  # refinement is slow if a step leaves this share of the residual
-    stagnant_steps: int = 4  # refinement gives up when so many steps
+    stagnant_steps: int = 12  # refinement gives up when so many steps
     stagnant_share: float = 0.7  # leave this share
-    max_refinements: int = 20
+    max_refinements: int = 100
     refinement_bytes: float = 3e8  # fewer are taken if their changes of Y would need more memory than this,
     min_refinements: int = 3  # but at least so many
     single_refinements: int = 8  # with more, double precision is cheaper

@@ -4,16 +4,20 @@ Scaling would magnify such an equation until it is enforced like any other. A mo
 file may also state it as F_k•Y = c_k. Whether the answer meets a dropped equation is checked in `verdict/dropped.py`.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..data.arrays import F64, Mask, maxima, sums
 from ..data.layout import Kind
 from ..data.program import Point, Program
 from ..data.selection import without_lines
+from .base import Reduction
 from .rearrange import Rearrangement
 
 ROUNDING_LEVEL = 4e-15  # of a row's largest entry, next to the largest in its columns
 EACH_ENTRY = 1e-11  # of every entry, next to the largest in its own column
+SMALL_ENTRY = 2.0**-46
 TYPED_DIGITS = 6
 
 
@@ -89,3 +93,31 @@ def drop_noise(program: Program) -> Rearrangement | None:
     if not lines.any() and not matrices.any():
         return None
     return _WithoutNoise(program, *without_lines(program.layout, lines), np.flatnonzero(~matrices))
+
+
+class _WithoutSmallEntries(Reduction):
+    rounds_data = True
+
+    def __init__(self, program: Program, small: Mask) -> None:
+        self.original, self.reduced = program, replace(program, entries=program.entries.take(~small))
+
+    def undo(self, point: Point, ray: bool) -> Point:
+        return point
+
+    def forward(self, point: Point) -> Point:
+        return point
+
+
+def drop_small_entries(program: Program) -> Reduction | None:
+    """Drop the coefficients that are rounding beside both their row and their column. The judge still sees them.
+
+    Such coefficients hide faces, and mislead the scaling.
+    """
+    (matrix, _, _, _, value), peaks, size = program.entries, program.peaks, np.abs(program.entries.value)
+    suspects = np.flatnonzero(size < SMALL_ENTRY * peaks.line.max(initial=0.0))
+    row, col = (peaks.line[line[suspects]] for line in program.lines)
+    level = np.minimum(peaks.matrix[matrix[suspects]], np.minimum(row, col))
+    suspects = suspects[
+        (matrix[suspects] > 0) & (size[suspects] < SMALL_ENTRY * level) & ~_looks_typed(value[suspects], program)
+    ]
+    return _WithoutSmallEntries(program, np.bincount(suspects, minlength=len(size)) > 0) if len(suspects) else None

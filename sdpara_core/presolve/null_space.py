@@ -18,7 +18,7 @@ MAX_GRAM = 4000  # rows in one dense Gram matrix; larger dependent sets are left
 BATCH, BANDED_FROM = 300, 1000
 DENSE_FROM = 0.05  # of the elements
 MANY_ENTRIES = 200_000  # of dense rows; sorting them would take longer than their Gram matrix
-PIVOT = 1e-11
+PIVOT = 1e-9
 
 
 class Dependencies(NamedTuple):

@@ -19,6 +19,7 @@ from .facial.dual_side import dual_face
 from .facial.primal_side import primal_face
 from .far_bounds import drop_slack_variables, set_aside
 from .light_cone import leave_light_cone
+from .noise import drop_small_entries
 from .opposites import merge_opposite_inequalities, merge_split_variables
 from .pipeline import Pipeline
 from .refocus import Recentring, WithoutObjective, balanced_at
@@ -41,7 +42,9 @@ class Choices(NamedTuple):
     """What an attempt may ask of presolve."""
 
     objective: bool = True  # or look for any feasible point
-    other_units: bool = False  # the written ones where they seem odd, and the fitted ones where they do not
+    other_units: bool = (
+        False  # the written ones where they seem odd, and the fitted ones where they do not; it keeps small entries
+    )
     facial: int = 0  # the most rounds of facial reduction
     unattained: bool = False  # reduce a model's Y too, as an optimum that is not attained needs
     other_form: bool = False
@@ -127,6 +130,9 @@ class Reductions:
         bits = np.abs(np.log2(np.concatenate([units.variable, units.line]))).max(initial=0.0)
         self.odd = not units.tame and bool(bits > self.program.tolerance.odd_units)
         self.has_two_units = self.odd or bool(bits > OWN_UNITS.odd_units)
+        self.has_small_entries = (
+            self.reduces and self.program.tolerance.in_own_units and bool(drop_small_entries(self.program))
+        )
         self.known: dict[tuple[object, ...], Pipeline] = {}
 
     @property
@@ -143,11 +149,18 @@ class Reductions:
         pipeline.repeat(eliminate_ties, self.settings.rounds)
         pipeline.repeat(eliminate_defined_variables, self.settings.rounds)
 
-    def _scaled(self, objective: bool, fitted: bool) -> Pipeline:
-        if (key := ("scaled", objective, fitted)) in self.known:
+    def _scaled(self, choices: Choices) -> Pipeline:
+        objective, fitted, is_cleaned = (
+            choices.objective,
+            self.uses_fitted_units(choices),
+            self.has_small_entries and not choices.other_units,
+        )
+        if (key := ("scaled", objective, fitted, is_cleaned)) in self.known:
             return self.known[key]
         program, odd = self.program, self.settings.odd_objective
         pipeline = Pipeline(program)
+        pipeline.apply([drop_small_entries] * is_cleaned)
+        program = pipeline.reduced
         if fitted:  # blocks keep one scale for now, or Hermitian and repeated ones would not be recognised
             pipeline = pipeline.then(in_units(program, self.units, even_within=np.inf))
         elif not 1 / odd < (power := objective_power(program)) < odd:
@@ -171,12 +184,12 @@ class Reductions:
         return self.known[key]
 
     def has_symmetry(self, choices: Choices) -> bool:
-        scaled = self._scaled(choices.objective, self.uses_fitted_units(choices))
+        scaled = self._scaled(choices)
         return self._symmetric(scaled) is not scaled
 
     def _in_primal_form(self, choices: Choices, symmetric: bool = True) -> Pipeline:
         """Symmetry goes before the reductions that pick pivots, as those would hide it."""
-        start = self._scaled(choices.objective, self.uses_fitted_units(choices))
+        start = self._scaled(choices)
         start = self._symmetric(start) if symmetric else start
         if not self.program.tolerance.keeps_x_feasible or not self.reduces:
             return start

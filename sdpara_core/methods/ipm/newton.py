@@ -69,6 +69,7 @@ class Newton:
         self.changes = np.empty((self.depth, data.layout.length))
         self.no_change = np.zeros(data.layout.length)
         self.basis = np.empty((self.depth, data.m + equalities))
+        self.corrections, self.triangle = np.empty((self.depth, data.m)), np.zeros((self.depth, self.depth))
 
     def restart(self, single: bool, budget: int = 0) -> None:
         """Begin an attempt. The SCM is not built for as long as an iteration needs at most `budget` conjugate
@@ -84,7 +85,7 @@ class Newton:
         """Build and factor the SCM at the point where the cone was last linearised."""
         self.state = state
         data = self.data
-        self.reweighings = 0
+        self.reweighings = self.known = 0
         if self.equalities_lag and self.refinements >= self.settings.many_refinements:
             self.penalty.adapt(equalities_lag=True)
         # A residual r moves the gap by x'r, so it has to stay well below the gap, or the infeasibility that is left.
@@ -102,7 +103,7 @@ class Newton:
         return float(np.sqrt(self.team.total(float(part @ part)))) if self.has_equalities else 0.0
 
     def _factor(self) -> bool:
-        self.budget, self.gradients = 0, None
+        self.budget, self.gradients, self.known = 0, None, 0
         if self.has_equalities:
             self.penalty.weigh()
         self.scm.load(self.data.cone.left, self.data.cone.right, self.data.scm_diagonal)
@@ -148,7 +149,7 @@ class Newton:
         if self.gradients:
             return self._factor()
         if self.scm.back_end.single:
-            self.scm.back_end.single = False
+            self.scm.back_end.single, self.known = False, 0
             return self.scm.factor()
         if not (
             self.has_equalities
@@ -190,24 +191,25 @@ class Newton:
         return dx, self._weighted(Direction(dx, dX, dY), 0.0)
 
     def _refine(self, direction: Direction, wanted: F64, slack: float) -> bool:
-        """Improve a direction in place by generalised conjugate residuals. Return whether it is accurate enough."""
-        data = self.data
+        """Improve a direction in place by generalised conjugate residuals. Return whether it is accurate enough.
+
+        All directions at an iterate have the same matrix, so each starts from the corrections of those before it.
+        """
+        data, settings, basis, triangle = self.data, self.settings, self.basis, self.triangle
         dot, norm = self.variables.dot, self.variables.norm
         residual = self._weighted(direction, wanted)
-        sizes = [norm(residual)]
-        limit = min(self.depth, self.settings.single_refinements) if self.scm.back_end.single else self.depth
-        corrections: list[F64] = []
-        basis = self.basis
-        triangle = np.zeros((limit, limit))
-        along = []
-        while (
-            not _good_enough(sizes, slack, self.settings)
-            and len(corrections) < limit
-            and not _stagnant(sizes, self.settings)
-        ):
-            dx, image = self._correction(residual, self.changes[len(corrections)])
-            k = len(corrections)
-            length = norm(image)
+        sizes, along, known = [norm(residual)], np.zeros(self.depth), 0
+        if sizes[0] > slack and (known := self.known):
+            along[:known] = dot(basis[:known], residual)
+            residual -= along[:known] @ basis[:known]
+            sizes = [norm(residual)]
+        k, limit = (
+            known,
+            min(self.depth, known + settings.single_refinements) if self.scm.back_end.single else self.depth,
+        )
+        while k < limit and not _good_enough(sizes, slack, settings) and not _stagnant(sizes, settings):
+            self.corrections[k], image = self._correction(residual, self.changes[k])
+            length, triangle[:, k] = norm(image), 0.0
             for _ in range(2 if k else 0):
                 overlap = dot(basis[:k], image)
                 triangle[:k, k] += overlap
@@ -216,19 +218,17 @@ class Newton:
             if not triangle[k, k] > DEPENDENT * length:
                 break
             np.divide(image, triangle[k, k], out=basis[k])
-            along.append(dot(basis[k], residual))
+            along[k] = dot(basis[k], residual)
             residual -= np.multiply(along[k], basis[k], out=image)
-            corrections.append(dx)
             sizes.append(norm(residual))
-        self.refinements = len(corrections)
+            k += 1
+        self.refinements, self.known = k - known, min(max(k, self.known), self.depth // 2)
         if self.has_equalities:
             self.equalities_lag = 2 * self._norm_of_own(residual[data.m :]) ** 2 > sizes[-1] ** 2
-        if k := len(corrections):
-            weights = self.team.broadcast(np.linalg.solve(triangle[:k, :k], -np.array(along)))
-            total = np.zeros(data.m)
-            for weight, dx, dY in zip(weights, corrections, self.changes):
-                total += weight * dx
+        if k:
+            weights = self.team.broadcast(np.linalg.solve(triangle[:k, :k], -along[:k]))
+            for weight, dY in zip(weights, self.changes):
                 data.combine(1.0, direction.Y, weight, dY, out=direction.Y)
-            direction.x[:] += total
+            direction.x[:] += (total := weights @ self.corrections[:k])
             data.add_combination(direction.X, total)
-        return _good_enough(sizes, slack, self.settings)
+        return _good_enough(sizes, slack, settings)
