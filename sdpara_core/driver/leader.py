@@ -10,6 +10,7 @@ from ..formats.checkpoint import SAVED_CHOICES, Checkpoint
 from ..methods.base import Attempt, Claim, Instruction, LocalProblem, Method, Outcome, Setup, Start, Symptoms
 from ..options import DOUBLE, Options
 from ..presolve import Presolver
+from ..presolve.dependent import weak_directions
 from ..result import AttemptReport, Status
 from ..runtime.clock import Clock
 from .history import Record
@@ -74,6 +75,7 @@ class Leader:
         if attempt.bits == DOUBLE:
             for pipeline, ray in attempt.presolved.rays:
                 incumbent.offer_ray(pipeline, ray)
+            incumbent.judge.directions = incumbent.judge.directions or weak_directions(attempt.presolved)
         judge = incumbent.judge
         if (
             judge.finished
@@ -86,8 +88,10 @@ class Leader:
         self.start = self._start(saved)
         self.progress.begin(attempt.is_first)
         outcome = iterate(instruction)
-        if attempt.bits > DOUBLE and incumbent.source and incumbent.source[0] is attempt:
-            judge.doubt(outcome.symptoms.x_growth, outcome.symptoms.growth, attempt.presolver.reduces)
+        if not attempt.choices.objective:
+            judge.doubt_feasible(outcome.symptoms.x_growth)
+        elif incumbent.source and incumbent.source[0] is attempt:
+            judge.doubt(outcome.symptoms.x_growth, attempt.bits > DOUBLE)
         is_paused = outcome.symptoms.cut_short and outcome.state > 0
         record = Record(
             attempt,
@@ -132,9 +136,7 @@ class Leader:
             self.hooks.note(line)
         new_numbers, self.has_new_numbers = self.has_new_numbers and not new_setup, False
         bounds_aside = attempt.presolver.sets_bounds_aside and attempt.bits == DOUBLE
-        return Instruction(
-            attempt.variant, attempt.start, attempt.budget, attempt.is_first, bounds_aside, new_setup, new_numbers
-        )
+        return Instruction(attempt.variant, attempt.start, attempt.budget, bounds_aside, new_setup, new_numbers)
 
     def _checkpoint(self, incumbent: Incumbent) -> Point:
         """Return the checkpoint's point as one of the judged program, and count it as an answer."""

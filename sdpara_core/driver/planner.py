@@ -20,6 +20,7 @@ from ..methods.base import Attempt, Method, Start
 from ..methods.settings import Settings
 from ..options import DOUBLE, Options
 from ..presolve import ALL_FACES, Choices, Presolver
+from ..result import Status
 from ..runtime.parallel.team import Team
 from ..runtime.rates import FLOP
 from .history import History, Record
@@ -179,13 +180,22 @@ class Planner:
                     incumbent.presolver, "a big-M bound matters after all; fitting the units to it"
                 )
             elif judge.wants_check:
-                judge.wants_check, in_own_units = False, judge.program.tolerance.in_own_units
-                check = self.method("ipm").first_attempt(incumbent.presolver if in_own_units else self.presolve())
-                reason = "the answer needs ever larger entries; checking that the problem has a solution"
-                record = yield check.with_choices(objective=not in_own_units, facial=ALL_FACES)._replace(reason=reason)
-                judge.is_refuted |= record.incumbent.judge.is_refuted
+                judge.wants_check, check = False, self.method("ipm").first_attempt(incumbent.presolver)
+                yield check.for_feasibility()._replace(
+                    reason="x runs far out; checking that the constraints can be met"
+                )
             else:
-                return
+                break
+        # Extended precision goes without presolve, which can show that an answer with huge entries is none.
+        runs_far = attempt.bits > DOUBLE and history.symptoms.growth > self.settings.drift
+        if (
+            runs_far
+            and judge.status == Status.OPTIMAL
+            and attempt.presolver.reduces != (self.options.presolve != "off")
+        ):
+            check = self.method("ipm").first_attempt(self.presolve()).with_choices(facial=ALL_FACES)
+            record = yield check._replace(reason="the iterates run far out; looking for a face")
+            judge.is_refuted |= record.incumbent.judge.is_refuted
 
     def _first_that_fits_again(self, presolver: Presolver, reason: str) -> Attempts[None]:
         first, self.history.paused = self.choice(presolver, self.ranks), None

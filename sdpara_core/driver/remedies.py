@@ -12,7 +12,6 @@ from ..cones.catalogue import first_nonsymmetric
 from ..methods.base import Attempt, Start
 from ..methods.ipm.variant import Variant
 from ..options import DOUBLE, MOST_BITS
-from ..presolve import ALL_FACES
 from .history import History
 
 
@@ -30,7 +29,7 @@ def _usual(history: History) -> Attempt:
     """Return the first attempt, in the form of the last, and in the units that have done best."""
     best, last = history.best.attempt.choices, history.last.attempt.choices
     attempt = history.first.attempt.again()._replace(centre=None, choices=last)
-    attempt = attempt.with_choices(objective=True, other_units=best.other_units, unattained=best.unattained)
+    attempt = attempt.with_choices(objective=True, other_units=best.other_units)
     return attempt._replace(variant=attempt.variant and Variant(shortcuts=history.last.attempt.variant.shortcuts))
 
 
@@ -51,7 +50,7 @@ def _larger_starts(history: History) -> Iterator[Attempt]:
         sense = -1 if best.outcome.symptoms.inexact >= settings.spoilt else 1
         half_decades = round(2 * math.log10(best.attempt.variant.start_scale))
         scales = [10 ** (half_decades / 2 + sense * decades) for decades in (1.0, -1.0, 0.5, -0.5)]
-    attempt = _usual(history).with_choices(facial=0, other_form=False, unattained=False)
+    attempt = _usual(history).with_choices(facial=0, other_form=False)
     return (attempt._replace(variant=Variant(False, True, float(scale), shortcuts=False)) for scale in scales)
 
 
@@ -72,19 +71,13 @@ def _may_be_infeasible(history: History) -> bool:
     return not history.last.incumbent.judge.seen_feasible and (error > settings.far_off or nearly_a_ray)
 
 
-def _grew_large(history: History) -> bool:
-    return history.first.outcome.symptoms.size > history.settings.large
-
-
 def _may_lack_an_interior(history: History) -> bool:
     """Errors that are relative to each term allow for a large solution, so there the iterates must not have stopped."""
     settings = history.settings
     still_growing = history.first.outcome.symptoms.growth > settings.drift and history.best.error <= settings.rough
-    return _grew_large(history) and (still_growing or not history.presolver.program.tolerance.in_own_units)
-
-
-def _found_better(history: History) -> bool:
-    return history.best is history.last and math.isfinite(history.last.error)
+    return history.first.outcome.symptoms.size > settings.large and (
+        still_growing or not history.presolver.program.tolerance.in_own_units
+    )
 
 
 def heads_for_a_bound(history: History) -> bool:
@@ -95,17 +88,10 @@ def heads_for_a_bound(history: History) -> bool:
     return is_watched and (history.symptoms.size > settings.diverging or is_lost)
 
 
-def _anew(**changes: str) -> Callable[[History], list[Attempt]]:
-    """Return the remedy that states the problem with other options. It starts from an answer that is nearly there."""
-
-    def attempts(history: History) -> list[Attempt]:
-        attempt = history.method(history.first.attempt.method).first_attempt(history.restated(**changes))
-        is_near = history.answer.judge.error < history.settings.warm_below and attempt.method == "ipm"
-        return [
-            attempt._replace(start=Start.BEST_POINT) if is_near and not attempt.presolver.splits_blocks else attempt
-        ]
-
-    return attempts
+def _on_whole_blocks(history: History) -> list[Attempt]:
+    attempt = history.method(history.first.attempt.method).first_attempt(history.restated(chordal="off"))
+    is_near = history.answer.judge.error < history.settings.warm_below and attempt.method == "ipm"
+    return [attempt._replace(start=Start.BEST_POINT) if is_near else attempt]
 
 
 def _resumed(history: History) -> list[Attempt]:
@@ -136,118 +122,73 @@ def _twice_the_bits(history: History) -> list[Attempt]:
     return [attempt._replace(bits=min(MOST_BITS, 2 * attempt.bits)) if is_free else attempt]
 
 
-def _further_out_in_more_bits(history: History) -> list[Attempt]:
-    return [_twice_the_bits(history)[0]._replace(variant=Variant(False, True, history.settings.extended_start_scale))]
+def _loses_digits_on_a_face(history: History) -> bool:
+    is_lost = history.symptoms.converged and history.last.error > history.settings.rough
+    return is_lost or (
+        history.last.error <= history.settings.rough and not history.presolver.program.tolerance.in_own_units
+    )
 
 
-IPM, BOTH, EXTENDED, ALL = ("ipm",), ("ipm", "admm"), ("extended",), ("ipm", "admm", "extended")
+IPM, DOUBLES, ALL = ("ipm",), ("ipm", "admm"), ("ipm", "admm", "extended")
 _RESUMING = "the interior-point method fell short; going on with the trial"
-_FURTHER_OUT = "the iterates run far out; starting further out"
-_RECENTRING = "the solution is out of scale with the data; re-centring and re-scaling at the best point"
-_UNITS = "progress stopped in these units; changing between the written and the fitted ones"
 
 REMEDIES = (
     Remedy("the paused trial", IPM, lambda h: h.best.error > h.settings.rough, _resumed, _RESUMING, 'method="admm"'),
     Remedy(
         "whole blocks",
-        BOTH,
+        DOUBLES,
         lambda h: h.last.attempt.choices.objective and h.presolver.whole_operations < math.inf,
-        _anew(chordal="off"),
+        _on_whole_blocks,
         "progress stopped on the cliques; splitting no block",
         'chordal="off"',
         lambda h: h.presolver.whole_operations,
     ),
     Remedy(
-        "no symmetry",
-        BOTH,
-        lambda h: (
-            h.last.attempt.choices.objective
-            and h.presolver.symmetry == "auto"
-            and h.presolver.has_symmetry(h.last.attempt.choices)
-        ),
-        _anew(symmetry="off"),
-        "progress stopped; doing without symmetry",
-        'symmetry="off"',
-        lambda h: h.presolver.operations_without_symmetry(h.last.attempt.choices),
-    ),
-    Remedy(
-        "afresh",
-        BOTH,
+        "a cold start",
+        DOUBLES,
         lambda h: h.first.attempt.start in (Start.CHECKPOINT, Start.BEST_POINT),
         lambda h: [h.method(h.first.attempt.method).first_attempt(h.presolver)],
         "the given point led nowhere; starting afresh",
     ),
     Remedy(
-        "first path",
-        IPM,
-        lambda h: (
-            len(h.records) == 2 and h.first.outcome.symptoms.cut_short and h.best.error > 10 * h.presolver.options.eps
-        ),
-        lambda h: [h.first.attempt.again()],
-        "that start was no better; following the first path to its end",
-    ),
-    Remedy("early larger start", IPM, lambda h: h.symptoms.cut_short, _larger_starts, _FURTHER_OUT),
-    Remedy("admm centre", ("admm",), lambda h: _found_better(h) and len(h.records) < 3, _recentred, _RECENTRING),
-    Remedy(
         "other units",
-        BOTH,
+        DOUBLES,
         lambda h: h.presolver.has_two_units or h.presolver.has_small_entries,
         _with(other_units=True),
-        _UNITS,
+        "progress stopped in these units; changing between the written and the fitted ones",
     ),
     Remedy(
-        "unattained",
-        IPM,
-        lambda h: h.presolver.program.tolerance.in_own_units and _grew_large(h),
-        _with(unattained=True),
-        "the iterates run far out; dropping what only needs x to be large",
-    ),
-    Remedy(
-        "no faces (lost)",
-        IPM,
-        lambda h: h.symptoms.converged and h.last.error > h.settings.rough,
-        _with(facial=0),
-        "the answer did not survive undoing presolve; doing without facial reduction",
-    ),
-    Remedy(
-        "feasibility",
-        BOTH,
+        "no objective",
+        DOUBLES,
         _may_be_infeasible,
         lambda h: [_usual(h).for_feasibility()],
         "no feasible point was found; looking for one, or for a proof",
     ),
     Remedy(
-        "no low rank",
+        "no low-rank terms",
         IPM,
         lambda h: h.symptoms.inexact and h.last.attempt.variant.shortcuts,
         lambda h: [_usual(h).with_variant(shortcuts=False)],
         "the directions were inexact; using no low-rank terms",
     ),
     Remedy(
-        "no faces (digits)",
+        "no faces",
         IPM,
-        lambda h: h.last.error <= h.settings.rough and not h.presolver.program.tolerance.in_own_units,
+        _loses_digits_on_a_face,
         _with(facial=0),
-        "the last digits were lost on a face; doing without facial reduction",
+        "digits were lost on a face; doing without facial reduction",
     ),
     Remedy(
-        "all faces",
-        IPM,
-        lambda h: h.first.attempt.with_choices(facial=ALL_FACES).presolved is not h.first.attempt.presolved,
-        _with(facial=ALL_FACES),
-        "the face still has no interior; running facial reduction to its end",
+        "a larger start", IPM, _may_lack_an_interior, _larger_starts, "the iterates run far out; starting further out"
     ),
-    Remedy("larger start", IPM, _may_lack_an_interior, _larger_starts, _FURTHER_OUT),
+    Remedy("the other form", IPM, lambda h: True, _other_form, "progress stopped in this form; solving the other"),
     Remedy(
-        "other form (inexact)",
-        IPM,
-        lambda h: h.symptoms.inexact,
-        _other_form,
-        "the directions were inexact; solving the other form",
+        "a new origin",
+        DOUBLES,
+        lambda h: h.best.error < math.inf and not h.last.attempt.centre,
+        _recentred,
+        "the solution is out of scale with the data; re-centring and re-scaling at the best point",
     ),
-    Remedy("centre", IPM, lambda h: _found_better(h) and not h.last.attempt.centre, _recentred, _RECENTRING),
-    Remedy("other form", IPM, lambda h: True, _other_form, "progress stopped in this form; solving the other"),
-    Remedy("centre again", IPM, _found_better, _recentred, _RECENTRING),
     Remedy(
         "a finish in more bits",
         IPM,
@@ -265,17 +206,10 @@ REMEDIES = (
     ),
     Remedy(
         "twice the bits",
-        EXTENDED,
+        ("extended",),
         lambda h: not h.symptoms.exhausted,
         _twice_the_bits,
         "progress stopped; doubling the bits",
-    ),
-    Remedy(
-        "more bits further out",
-        EXTENDED,
-        lambda h: not h.symptoms.exhausted,
-        _further_out_in_more_bits,
-        "progress stopped; starting further out",
     ),
     Remedy("the paused trial", ALL, lambda h: True, _resumed, _RESUMING, 'method="admm"'),
 )

@@ -58,7 +58,7 @@ class Attempt(NamedTuple):
         return self._replace(start=Start.COLD, budget=math.inf, is_first=False)
 
     def for_feasibility(self) -> "Attempt":
-        return self.again().with_choices(objective=False, unattained=False)._replace(centre=None)
+        return self.again().with_choices(objective=False)._replace(centre=None)
 
 
 class Instruction(NamedTuple):
@@ -67,7 +67,6 @@ class Instruction(NamedTuple):
     variant: Any
     start: Start
     budget: float
-    is_first: bool
     bounds_aside: bool  # whether presolve has left out some big-M bounds
     new_setup: bool  # or they keep the workspace that they have
     new_numbers: bool  # whether they must update their workspace from the set-up

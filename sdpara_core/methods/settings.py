@@ -134,14 +134,7 @@ class IpmSettings:
     largest_iterate: float = math.inf  # one of this size ends the attempt
     diverging: float = 1e3  # an iterate this many times as large as its objectives diverges without becoming a ray
 
-    # The signs that a file has no interior: the last digits come slowly, and only as the iterates grow.
-    last_digits: float = 100.0  # times the best error
-    stuck_for: int = 2  # iterations without progress end the attempt,
-    runaway: float = 4.0  # if the iterates grew by this factor during the last digits,
-    far_from_eps: float = 10.0  # and the error is above so many times eps
-    crawl_for: int = 4  # a costly first attempt is given up if so many iterations gain less than a digit
-    crawl_growth: float = 2.5  # while the iterates grow by this factor,
-    crawl_scores: tuple[float, float] = (1e-5, 1e-3)  # at an error in this range
+    last_digits: float = 100.0  # the growth of the iterates is measured from an error this many times the best
 
 
 @dataclass(frozen=True)
@@ -230,7 +223,6 @@ class PlannerSettings:
     warm_below: float = 1e-3  # the error of a point that can start an attempt
 
     first_start_scale: float = 10**2.5
-    extended_start_scale: float = 1e4
     finishing_bits: int = 66
 
 

@@ -12,9 +12,11 @@ from ..data.selection import without_lines
 from .base import Ray, Reduction
 from .equilibrate import equilibrate
 from .null_space import Dependencies, dependencies, entangled
+from .pipeline import Pipeline
 from .rearrange import Rearrangement
 
 DEPENDENT, ROUNDING = 1e-11, 2e-15  # of the terms of a combination
+WEAK = 8  # directions that the judge looks along
 CONTRADICTION = 1e-9  # relative to the equilibrated right-hand sides
 
 
@@ -115,3 +117,17 @@ class _FewerEqualities(Rearrangement):
         layout = self.original.layout
         point.X[layout.diagonal[layout.line_kind == Kind.ZERO]] = 0.0
         return point
+
+
+def weak_directions(pipeline: Pipeline) -> list[F64]:
+    """Return the last few directions of the original x that `Differences` have made variables of."""
+    found = [
+        (k, v) for k, step in enumerate(pipeline.steps) if isinstance(step, Differences) for v in step.changed[-WEAK:]
+    ]
+    directions = []
+    for k, variable in found[-WEAK:]:
+        start = Pipeline(pipeline.original, pipeline.steps[: k + 1])
+        point = start.reduced.origin()
+        point.x[variable] = 1.0
+        directions.append(start.undo(point, ray=True).x)
+    return directions

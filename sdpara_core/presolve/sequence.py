@@ -9,7 +9,6 @@ from ..data.arrays import Mask
 from ..data.layout import Kind
 from ..data.program import Point, Program
 from ..data.tolerance import OWN_UNITS
-from ..schur.cost import block_operations
 from ..verdict.units import Units, natural_units, objective_power
 from .base import Reduction
 from .definitions import eliminate_defined_variables, soften
@@ -46,7 +45,6 @@ class Choices(NamedTuple):
         False  # the written ones where they seem odd, and the fitted ones where they do not; it keeps small entries
     )
     facial: int = 0  # the most rounds of facial reduction
-    unattained: bool = False  # reduce a model's Y too, as an optimum that is not attained needs
     other_form: bool = False
     as_stated: bool = False  # keep the primal form, unless the user has asked for the dual one
 
@@ -77,13 +75,6 @@ def _slack_variables(program: Program) -> list[Reduction]:
 
 def _either_face(program: Program) -> list[Reduction]:
     return dual_face(program) or primal_face(program)
-
-
-def _unattained_face(program: Program) -> list[Reduction]:
-    """Return one round for either side of a model. X goes first, as a face of Y keeps the value only if X has an
-    interior.
-    """
-    return primal_face(program) or dual_face(program, strict=True)
 
 
 def _has_like_sizes(program: Program, other: Program, settings: PresolveSettings) -> bool:
@@ -196,9 +187,8 @@ class Reductions:
         if (defined := ("defined", start)) not in self.known:
             self.known[defined] = start.then()
             self.known[defined].repeat(eliminate_defined_variables, self.settings.rounds)
-        if (key := ("primal", start, choices.facial, choices.unattained)) not in self.known:
-            face = _unattained_face if choices.unattained else primal_face
-            self.known[key] = _on_faces(self.known[defined], choices.facial, face, self._substitute)
+        if (key := ("primal", start, choices.facial)) not in self.known:
+            self.known[key] = _on_faces(self.known[defined], choices.facial, primal_face, self._substitute)
         return self.known[key]
 
     def _in_dual_form(self, choices: Choices) -> Pipeline:
@@ -248,17 +238,6 @@ class Reductions:
         """Return whether an iteration in the primal form costs less than the dual form would to build."""
         building = self.settings.dual_form_per_entry * len(self.program.entries.value)
         return iteration_operations(self._in_primal_form(choices).reduced) < building
-
-    def operations_without_symmetry(self, choices: Choices) -> float:
-        """Predict an iteration if symmetry were not used. Return infinity if it is not used, or is forced."""
-        if self.symmetry != "auto" or not self.has_symmetry(choices):
-            return np.inf
-        plain = iteration_operations(self._in_primal_form(choices, symmetric=False).reduced)
-        if self.program.form != "auto":
-            return plain
-        from .dual_form.form import least_dual_cost
-
-        return min(plain, block_operations(self.program.layout) + least_dual_cost(self.program))
 
     def presolved(self, choices: Choices) -> Pipeline:
         """Return all reductions that do not depend on an earlier attempt."""

@@ -48,13 +48,18 @@ class Judge:
         self.earned = Status.STALLED  # by the best point alone
         self.seen_feasible = self.seen_interior = False
         self.is_refuted = False  # whether a ray on a face has shown that there is no solution, though none was kept
-        self.is_in_doubt = self.wants_check = False  # see `doubt`
+        self.is_in_doubt = self.wants_check = self.needs_interior = False  # see `doubt`
         self.dropped, self.needs_dropped_equations = Dropped(), False  # as noise; and whether a ray relied on that
         self.effort = Effort()
+        self.directions: list[F64] = []  # of x, along which the F_k nearly cancel
 
     @property
     def status(self) -> Status:
-        if self.earned == Status.OPTIMAL and self.is_in_doubt and not self.seen_interior:
+        if (
+            self.earned == Status.OPTIMAL
+            and self.is_in_doubt
+            and not (self.seen_interior if self.needs_interior else self.seen_feasible)
+        ):
             return Status.INACCURATE if self.seen_feasible else Status.STALLED
         return Status.INACCURATE if self.is_refuted and self.earned == Status.OPTIMAL else self.earned
 
@@ -78,9 +83,13 @@ class Judge:
             return np.inf
         if self.program.tolerance.in_own_units:
             dimacs = None
-            errors = own_errors(self.program, self.units, point)
+            errors = own_errors(self.program, self.units, point, None, self.directions)
             close = errors.rough <= INACCURATE_UP_TO
-            error = own_errors(self.program, self.units, point, self.lost).worst if self.lost else errors.worst
+            error = (
+                own_errors(self.program, self.units, point, self.lost, self.directions).worst
+                if self.lost
+                else errors.worst
+            )
             if limited := errors.worst <= self.eps and error > 2 * self.eps:
                 self.limited_by_data, self.best = limited, None
         else:
@@ -109,19 +118,22 @@ class Judge:
             error = max(error, in_own_units if in_own_units > max(self.eps, ROUNDED_UP_TO) else 0.0)
         return self._keep(rounded, error, dimacs, error <= INACCURATE_UP_TO)
 
-    def doubt(self, x_growth: float, growth: float, was_presolved: bool) -> None:
-        """Look again at an answer from extended precision, given how its iterates grew during the last digits.
+    def doubt(self, x_growth: float, is_extended: bool) -> None:
+        """Look again at an `optimal` answer in a model's own units, given how x grew during the last digits.
 
-        More bits let x run far out. Small errors can then hide that a model is weakly infeasible, or has a duality gap.
-        Neither is possible if it has an interior, so `optimal` waits until one is seen. By the DIMACS errors, it only
-        waits for presolve to look for a face.
+        If x runs far out, small errors can hide that the model is weakly infeasible. So `optimal` waits for a feasible
+        point that did not grow. With more bits they can also hide a duality gap, so it then waits for an interior one.
         """
-        if self.best is None or self.earned != Status.OPTIMAL:
+        if self.best is None or self.earned != Status.OPTIMAL or not self.program.tolerance.in_own_units:
             return
-        if self.program.tolerance.in_own_units:
-            self.is_in_doubt = self.wants_check = x_growth > GROWING or runs_far(self.program, self.units, self.best.x)
-        else:
-            self.wants_check = growth > GROWING and not was_presolved
+        if x_growth > GROWING or (is_extended and runs_far(self.program, self.units, self.best.x)):
+            is_curved = not self.program.layout.line_is_scalar.all()
+            self.is_in_doubt, self.wants_check, self.needs_interior = is_curved, is_curved, is_extended
+
+    def doubt_feasible(self, x_growth: float) -> None:
+        """Take back a feasible point that was only reached by growing, unless it is inside the cone."""
+        if x_growth > GROWING and not self.seen_interior and not self.program.layout.line_is_scalar.all():
+            self.seen_feasible = False
 
     def _violation(self, point: Point, dimacs: Grade) -> float:
         """Return the worst violation in a constraint's own units, or a bound on it if that is small enough."""
@@ -176,7 +188,7 @@ class Judge:
         if np.isfinite(point.x).all():
             is_feasible = primal_error(self.program, self.units, point.x) <= FEASIBLE_UP_TO
             self.seen_feasible |= is_feasible
-            self.seen_interior |= is_feasible and self.is_in_doubt and is_inside(self.program, self.units, point.x)
+            self.seen_interior |= is_feasible and is_inside(self.program, self.units, point.x)
         return self.seen_feasible
 
     def _outside_big_m_bounds(self, slack: F64) -> bool:

@@ -11,6 +11,7 @@ An optimum of zero has no relative error. It counts as found once |value| + e is
 All these measures stay the same when the objective is multiplied by a number.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -119,7 +120,7 @@ def primal_error(program: Program, units: Units, x: F64, margin: float = 0.0) ->
     return cone_violation(layout, slack, dual=False)
 
 
-def _dual_error(program: Program, units: Units, point: Point, residual: F64) -> float:
+def _dual_error(program: Program, units: Units, point: Point, residual: F64, directions: Sequence[F64]) -> float:
     x, _, Y = point
     scales = scales_of(program.layout)
     P = program.quadratic
@@ -132,7 +133,11 @@ def _dual_error(program: Program, units: Units, point: Point, residual: F64) -> 
         variable_floor = np.minimum(variable_floor, np.maximum(largest_term, peaks.matrix[1:] * largest_Y))
         line_floor = np.minimum(line_floor, np.maximum(largest_Y, largest_term / peaks.line))
     outside = cone_violation(program.layout, scales.relative(Y, sizes + line_floor, dual=True), dual=True)
-    return max(float(np.abs(residual / (terms + variable_floor)).max(initial=0.0)), outside)
+    errors = [float(np.abs(residual / (terms + variable_floor)).max(initial=0.0)), outside]
+    for w in directions:
+        in_cones = np.abs(program.combination(0.0, w)) @ scales.of_places(sizes + SMALLEST_FLOOR * line_floor)
+        errors.append(float(abs(w @ residual) / (abs(w @ program.c) + in_cones)))
+    return max(errors)
 
 
 def _objective_errors(program: Program, units: Units, x: F64, error: float) -> tuple[float, float]:
@@ -148,9 +153,13 @@ def _objective_errors(program: Program, units: Units, x: F64, error: float) -> t
     return min(error / value, as_zero) if value else as_zero, error / (value + costs.max())
 
 
-def own_errors(program: Program, units: Units, point: Point, lost: Program | None = None) -> OwnErrors:
-    """Return the errors of a point. The entries of `lost` bound what rounding took from the data before they reached
-    us.
+def own_errors(
+    program: Program, units: Units, point: Point, lost: Program | None = None, directions: Sequence[F64] = ()
+) -> OwnErrors:
+    """Return the errors of a point.
+
+    The entries of `lost` bound what rounding took from the data before they reached us. Along the `directions` of x the
+    F_k nearly cancel, so a dual residual that is small beside each of them may still be large.
     """
     if not all(np.isfinite(part).all() for part in point):
         return OwnErrors(np.inf, np.inf, np.inf, np.inf)
@@ -163,5 +172,7 @@ def own_errors(program: Program, units: Units, point: Point, lost: Program | Non
         noise += float(np.abs(Y) @ lost.combination(1.0, x, absolute=True))
     with np.errstate(divide="ignore", invalid="ignore"):
         objective = _objective_errors(program, units, x, np.abs(parts).sum() + noise)
-        errors = np.array([primal_error(program, units, x), _dual_error(program, units, point, residual), *objective])
+        errors = np.array(
+            [primal_error(program, units, x), _dual_error(program, units, point, residual, directions), *objective]
+        )
     return OwnErrors(*np.where(np.isnan(errors), np.inf, errors).tolist())

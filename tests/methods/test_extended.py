@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from processes import sdpara
 from scipy.linalg import hilbert
+from sdpara_core.methods.precision import as_remedy
 
 import cvxpy_sdpara  # noqa: F401
 from sdpara_core import InputError, MemoryLimitError, Problem, Solver, read, solve
-from sdpara_core.methods.precision import as_remedy
 from sdpara_core.methods.settings import DEFAULTS, ExtendedSettings, Settings
 from sdpara_core.options import Options
 from sdpara_core.problem import program_of

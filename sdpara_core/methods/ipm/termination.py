@@ -14,7 +14,7 @@ from ..base import Symptoms
 from ..goal import Errors, Goal
 from ..settings import IpmSettings, Patience
 from .scaled_data import ScaledData
-from .state import Iterate, State
+from .state import State
 
 
 def _errors(state: State, objective: float, constant: float, primal: float, dual: float, unit: float) -> Errors:
@@ -29,7 +29,7 @@ class Termination:
     def __init__(self, data: ScaledData, goal: Goal, patience: Patience, settings: IpmSettings) -> None:
         self.settings = settings
         self.data, self.goal, self.patience = data, goal, patience
-        self.best: Iterate | None = None
+        self.best: State | None = None
         self.best_score = np.inf
         self.records = [math.inf] * 5
         self.idle = 0.0
@@ -55,7 +55,7 @@ class Termination:
         else:
             score, infeasibility, negligible_gap = self._as_model(state, errors, goal.objective_floor)
         if self.best is None or score < self.best_score:
-            self.best = state.point
+            self.best = state
             self.best_score = score
         rays = self._ray_qualities(state)
         self.sees_ray = (
@@ -81,34 +81,7 @@ class Termination:
         for k, (now, record) in enumerate(zip(watched, self.records)):
             if now < self.patience.gain * record and (record > settings.exhausted or k > 2):
                 self.records[k], self.idle = now, 0.0
-        self.spoilt = not accurate and self._is_stuck_far_out()
         return errors.from_other_side() if goal.other_side else errors
-
-    def _is_stuck_far_out(self) -> bool:
-        """Return whether a file's iterates have grown until rounding stopped them, as they do without an interior."""
-        settings = self.settings
-        if (
-            self.goal.objective_floor is not None
-            or not self.goal.eps * settings.far_from_eps < self.best_score < settings.nearly_solved
-        ):
-            return False
-        earlier = min((score for score, _ in self.history[: -settings.stuck_for]), default=np.inf)
-        return self.best_score > settings.quickly * earlier and self.symptoms().growth > settings.runaway
-
-    def gives_up_early(self) -> bool:
-        """Return whether a file's iterates gain digits slowly and only by growing, which is an early sign of no
-        interior.
-        """
-        settings = self.settings
-        if self.goal.objective_floor is None and len(self.history) > settings.crawl_for:
-            slow = self.best_score > min(self.history[: -settings.crawl_for])[0] / 10
-            grown = self.history[-1][1] > settings.crawl_growth * self.history[-1 - settings.crawl_for][1]
-            self.cut_short = (
-                slow
-                and grown
-                and max(settings.crawl_scores[0], self.goal.eps) < self.best_score < settings.crawl_scores[1]
-            )
-        return self.cut_short
 
     def warm_start_fails(self) -> bool:
         """Return whether the first iterations from a warm start have gained too little to go on."""

@@ -71,7 +71,6 @@ class PathFollower(Workspace):
         end = Termination(self.data, self.goal, patience, settings)
         start, is_warm = self._start(instruction, monitor)
         starts_cold = instruction.start is Start.COLD
-        may_give_up = instruction.is_first and starts_cold and not self.is_small
         newton.restart(variant.shortcuts and effort.single, effort.gradient_steps * (variant.shortcuts and starts_cold))
         path = iterates(newton, start, variant, effort.correctors, lambda: end.gap_is_closed, self.clock)
         del start
@@ -81,21 +80,19 @@ class PathFollower(Workspace):
                 errors = end.observe(state, newton.accurate, min(steps))
                 stop, save = monitor.step(count, errors, steps, settings.max_iters)
                 if answered := self._is_answer(state, end, instruction, monitor):
-                    self.solution = state.point
+                    self.solution = (end.best or state).point
                     break
                 if save and end.finite:
                     monitor.save(self._whole(state.point), state.point.kappa)
-                lost = variant.embedded and (end.spoilt or (may_give_up and end.gives_up_early()))
                 if (
                     stop
                     or self._spent(count) > instruction.budget
                     or end.stalled
-                    or lost
                     or (is_warm and end.warm_start_fails())
                 ):
                     break
             if end.best and not answered:
-                monitor.offer(self._whole(end.best), Claim.BEST_SO_FAR)
+                monitor.offer(self._whole(end.best.point), Claim.BEST_SO_FAR)
         return Outcome(end.symptoms(), self._spent(count), self.operations)
 
     def _spent(self, iterations: int) -> float:
@@ -121,6 +118,8 @@ class PathFollower(Workspace):
 
     def _is_answer(self, state: State, end: Termination, instruction: Instruction, monitor: Monitor) -> bool:
         """Offer an iterate that may end the attempt. Return whether it does."""
+        if end.converged and end.best and end.history[-1][0] > 2 * end.best_score:  # rounding has spoilt the last step
+            return monitor.offer(self._whole(end.best.point), Claim.SOLUTION)
         if end.converged and self.centres and instruction.start is not Start.BEST_POINT:
             if monitor.offer(self._whole(centred(self.newton, state, self.clock)), Claim.SOLUTION):
                 return True

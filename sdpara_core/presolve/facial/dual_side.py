@@ -25,7 +25,7 @@ from ..parallel_rows import parallel_rows
 from ..pipeline import Pipeline
 from ..rearrange import Rearrangement
 from .congruence import Congruence, LineMatrix, terms_in_congruence
-from .lifting import VIOLATION, least_lift, lifted, strict_lift
+from .lifting import VIOLATION, least_lift, lifted
 
 RANK_TOLERANCE = 1e-13
 SINGULAR = 1e-15  # the determinant of a minor, over the product of its diagonal
@@ -150,14 +150,11 @@ def _null_space(program: Program, direction: F64) -> tuple[Mask, LineMatrix, Mas
 class DualFace(Reduction):
     """In the given basis, Y is zero in the `dropped` lines, and Σ direction_k F_k is definite there and zero elsewhere.
 
-    If the problem has a duality gap, the smaller one has the dual's value. With `strict`, undoing therefore lifts x
-    only if that makes X definite, which proves that x is feasible; otherwise the verdict sees the violation.
+    If the problem has a duality gap, the smaller one has the dual's value.
     """
 
-    def __init__(
-        self, program: Program, direction: F64, dropped: Mask, strict: bool, basis: Congruence | None = None
-    ) -> None:
-        self.original, self.direction, self.strict, self.rounds_data = program, direction[1:], strict, bool(basis)
+    def __init__(self, program: Program, direction: F64, dropped: Mask, basis: Congruence | None = None) -> None:
+        self.original, self.direction, self.rounds_data = program, direction[1:], bool(basis)
         self.inner = Pipeline(program, [basis] if basis else [])
         program = self.inner.reduced
         row, col = program.lines
@@ -195,14 +192,10 @@ class DualFace(Reduction):
         program, layout = self.original, self.original.layout
         x, X, Y = self.inner.undo(point if ray else point._replace(x=self._shared(point.x)), ray)
         Z = program.combination(0.0, self.direction)
-        allowed = VIOLATION * data_sizes(program)[1]
-        if self.strict and not ray:
-            t = strict_lift(layout, program.combination(-1.0, x), Z, allowed)
-        else:
-            allowed += 2 * cone_violation(self.reduced.layout, point.X, False)
-            if not ray:
-                return lifted(program, Point(x, X, Y), self.direction, Z, allowed)
-            t = least_lift(layout, X, Z, allowed, noise=0.0)
+        allowed = VIOLATION * data_sizes(program)[1] + 2 * cone_violation(self.reduced.layout, point.X, False)
+        if not ray:
+            return lifted(program, Point(x, X, Y), self.direction, Z, allowed)
+        t = least_lift(layout, X, Z, allowed, noise=0.0)
         return Point(x + t * self.direction, X + t * Z, Y)
 
 
@@ -211,33 +204,33 @@ def _direction(program: Program, sign: F64) -> F64:
     return sign / np.where(sign != 0, program.peaks.matrix, 1.0)
 
 
-def _on_diagonal(program: Program, sign: F64, strict: bool) -> DualFace | None:
+def _on_diagonal(program: Program, sign: F64) -> DualFace | None:
     if not sign.any():
         return None
     dropped = np.bincount(program.lines[0][sign[program.entries.matrix] != 0], minlength=program.layout.lines) > 0
-    return DualFace(program, _direction(program, sign), dropped, strict)
+    return DualFace(program, _direction(program, sign), dropped)
 
 
 def shrink_to_diagonal_face(program: Program) -> Rearrangement | None:
     """Return the reduction by the diagonal candidates alone, which needs no change of basis."""
     sign, diagonal = _signs(program)
-    face = _on_diagonal(program, sign * diagonal, strict=False)
+    face = _on_diagonal(program, sign * diagonal)
     return face.selection if face else None
 
 
-def _in_null_space(program: Program, direction: F64, dropped: Mask, U: LineMatrix, strict: bool) -> list[Reduction]:
+def _in_null_space(program: Program, direction: F64, dropped: Mask, U: LineMatrix) -> list[Reduction]:
     if not len(U.value):
-        return [DualFace(program, direction, dropped, strict)]
+        return [DualFace(program, direction, dropped)]
     affordable = MAX_GROWTH * (len(program.entries.value) + program.layout.length) + ALWAYS_AFFORDABLE
     if terms_in_congruence(program, U) > affordable:
         return []
-    return [DualFace(program, direction, dropped, strict, Congruence(program, U))]
+    return [DualFace(program, direction, dropped, Congruence(program, U))]
 
 
-def dual_face(program: Program, strict: bool = False) -> list[Reduction]:
+def dual_face(program: Program) -> list[Reduction]:
     """Return one round of the reduction, which is empty if no candidate serves."""
     sign, diagonal = _signs(program)
-    if face := _on_diagonal(program, sign * diagonal, strict):
+    if face := _on_diagonal(program, sign * diagonal):
         return [face]
     if sign.any():
         sign *= _plausibly_semidefinite(program, sign != 0)
@@ -247,12 +240,12 @@ def dual_face(program: Program, strict: bool = False) -> list[Reduction]:
         direction = _direction(program, sign)
         dropped, U, indefinite = _null_space(program, direction)
         if not indefinite.any():
-            return _in_null_space(program, direction, dropped, U, strict)
+            return _in_null_space(program, direction, dropped, U)
         sign *= sums(program.entries.matrix, indefinite[program.lines[0]], program.m + 1) == 0
     if (direction := _from_singular_minors(program)).any():
         dropped, U, indefinite = _null_space(program, direction)
         if not indefinite.any():
-            return _in_null_space(program, direction, dropped, U, strict)
+            return _in_null_space(program, direction, dropped, U)
     return []
 
 
@@ -265,10 +258,6 @@ def is_ray_on_face(pipeline: Pipeline, point: Point) -> bool:
     if not faces or any(step.rounds_data for step in pipeline.steps):
         return False
     face = pipeline.steps[faces[-1]]
-    if (
-        isinstance(face, DualFace) and face.strict
-    ):  # the model's own dual is infeasible, which says nothing of its value
-        return False
     rest = Pipeline(face.reduced, pipeline.steps[faces[-1] + 1 :])
     return (
         dual_infeasibility_ray(rest.original, natural_units(rest.original), rest.undo(point, True), Effort())

@@ -63,20 +63,3 @@ def lifted(program: Program, point: Point, direction: F64, Z: F64, allowed: floa
             t = least_lift(layout, X, Z, allowed, noise)
             x, X = x + noise * t * inwards, X + noise * t * identity
     return Point(x + t * direction, X + t * Z, Y)
-
-
-def strict_lift(layout: Layout, M: F64, Z: F64, smallest: float) -> float:
-    """Return a t that makes the blocks which Z meets definite by more than rounding, or 0 if there is none."""
-    lines = np.flatnonzero(Z[layout.diagonal])
-    met = np.bincount(layout.line_cone[lines], minlength=layout.lines)[layout.line_cone] > 0
-    others = layout.diagonal[~met]
-
-    def suffices(t: float) -> bool:
-        moved = M + t * Z
-        moved[layout.diagonal] *= 1 - 100 * ROUNDING
-        moved[others] += 1 + 2 * np.abs(M).max() * layout.sizes.max()  # makes the other blocks pass
-        return _is_inside(layout, moved)
-
-    candidates = smallest * RATIO ** np.arange(STEPS + 1)
-    step = bisect_left(candidates, True, key=suffices)
-    return 2 * float(candidates[step]) if step <= STEPS else 0.0
