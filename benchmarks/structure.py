@@ -32,7 +32,7 @@ def clarabel_alone(path: str) -> None:
     import clarabel
     from scipy import sparse
 
-    from sdpara_core.presolve.dual_form.conic import Conic
+    from sdpara_core.data.conic import Conic
 
     conic = Conic.of(program := program_of(sdpara_core.read(path)))
     shapes = zip(program.layout.sizes.tolist(), program.layout.widths.tolist())

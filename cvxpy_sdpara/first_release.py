@@ -21,10 +21,10 @@ from scipy import sparse
 from sdpara_core import InputError
 from sdpara_core.cones.catalogue import names_of
 from sdpara_core.data.arrays import F64, generic
+from sdpara_core.data.conic import Conic
 from sdpara_core.data.layout import Kind
 from sdpara_core.data.program import Point
 from sdpara_core.formats.checkpoint import Checkpoint, CheckpointFile
-from sdpara_core.presolve.dual_form.conic import Conic
 from sdpara_core.presolve.dual_form.form import DualForm
 
 from .caller import problem_being_solved

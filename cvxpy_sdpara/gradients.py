@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from sdpara_core.data.arrays import F64, I64, owners, sums
-from sdpara_core.presolve.dual_form.conic import Conic
+from sdpara_core.data.conic import Conic
 
 if TYPE_CHECKING:
     from sdpara_core.methods.derivative import Change, Derivative

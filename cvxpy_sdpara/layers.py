@@ -9,8 +9,8 @@ from cvxpylayers.interfaces.base import SolverInterface
 from scipy import sparse
 
 from sdpara_core.data.arrays import F64, I64, generic
+from sdpara_core.data.conic import Cones
 from sdpara_core.driver.series import Series
-from sdpara_core.presolve.dual_form.conic import Cones
 
 from .errors import as_solver_errors
 from .gradients import Optimum

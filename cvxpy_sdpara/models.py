@@ -14,11 +14,11 @@ from sdpara_core import InputError, Result, Status
 from sdpara_core.cones.catalogue import first_nonsymmetric
 from sdpara_core.cones.nonsymmetric.cone import Exponential, Power
 from sdpara_core.data.arrays import F64, I64, generic
+from sdpara_core.data.conic import Conic
 from sdpara_core.data.layout import Kind
 from sdpara_core.data.magnitudes import extreme_number
 from sdpara_core.data.program import FORMS, Program
 from sdpara_core.driver.series import Series
-from sdpara_core.presolve.dual_form.conic import Conic
 from sdpara_core.result import CONCLUSIVE, answer_of, broken_in
 from sdpara_core.solver import solve_program
 from sdpara_core.verdict.dropped import NAMED, warning_for

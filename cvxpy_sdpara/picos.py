@@ -24,7 +24,7 @@ from scipy import sparse
 
 from sdpara_core import Status
 from sdpara_core.data.arrays import F64, I64
-from sdpara_core.presolve.dual_form.conic import Conic
+from sdpara_core.data.conic import Conic
 
 from .models import in_own_sense, mirror_rows, solve_conic, warn_of_dropped_rows
 from .statement import cones_of, finite_conic

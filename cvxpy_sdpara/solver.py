@@ -20,10 +20,10 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from sdpara_core import Status
 from sdpara_core.data.arrays import I64
+from sdpara_core.data.conic import Cones, Conic
 from sdpara_core.driver.series import Series
 from sdpara_core.formats import write_program
 from sdpara_core.options import METHODS
-from sdpara_core.presolve.dual_form.conic import Cones, Conic
 from sdpara_core.presolve.dual_form.form import DualForm, iteration_cost
 from sdpara_core.result import broken_in
 

@@ -9,9 +9,9 @@ from scipy import sparse
 from sdpara_core import InputError
 from sdpara_core.cones.catalogue import codes_of, with_exponents
 from sdpara_core.data.arrays import F64, numbered, owners, sums
+from sdpara_core.data.conic import Cones, Conic
 from sdpara_core.data.layout import Kind, Layout
 from sdpara_core.data.program import LINEAR, Quadratic
-from sdpara_core.presolve.dual_form.conic import Cones, Conic
 
 
 def cones_of(names: list[str] | np.ndarray, sizes: list[int], exponents: ArrayLike = ()) -> Cones:

@@ -9,7 +9,7 @@ from scipy import io, sparse
 
 import cvxpy_sdpara.picos  # noqa: F401
 from sdpara_core import InputError, Problem, Solver, read, solve, write
-from sdpara_core.presolve.structure import block_structure
+from sdpara_core.data.structure import block_structure
 from sdpara_core.problem import program_of
 
 

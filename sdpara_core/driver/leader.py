@@ -10,7 +10,7 @@ from ..formats.checkpoint import SAVED_CHOICES, Checkpoint
 from ..methods.base import Attempt, Claim, Instruction, LocalProblem, Method, Outcome, Setup, Start, Symptoms
 from ..options import DOUBLE, Options
 from ..presolve import Presolver
-from ..presolve.dependent import weak_directions
+from ..presolve.linear.dependent import weak_directions
 from ..result import AttemptReport, Status
 from ..runtime.clock import Clock
 from .history import Record

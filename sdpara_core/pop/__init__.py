@@ -3,11 +3,11 @@
 It may import: methods, formats, presolve, graphs, runtime, data.
 """
 
+from .algebra.polynomial import Polynomial, variables
 from .answer import maximize, minimize
 from .families import family
-from .gams import read
-from .polynomial import Polynomial, variables
-from .relaxation import Relaxation, relax
+from .gams.parser import read
+from .relax.relaxation import Relaxation, relax
 from .solution import Solution
 
 __all__ = ["Polynomial", "Relaxation", "Solution", "family", "maximize", "minimize", "read", "relax", "variables"]

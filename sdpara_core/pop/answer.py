@@ -11,14 +11,14 @@ import numpy as np
 
 from ..errors import MemoryLimitError
 from ..runtime.native.loader import seconds_compiling
-from .first_release import saved_relaxation
-from .frame import Noise
+from .algebra.statement import Statement, Translator
+from .algebra.terms import times
 from .hierarchy import Hierarchy
-from .relaxation import checked_order
+from .relax.first_release import saved_relaxation
+from .relax.frame import Noise
+from .relax.relaxation import checked_order
+from .relax.strengthening import Strength
 from .solution import Solution
-from .statement import Statement, Translator
-from .strengthening import Strength
-from .terms import times
 
 AUTO_SECONDS = 30.0
 MORE_ORDERS = 6  # beyond these, double precision gives out

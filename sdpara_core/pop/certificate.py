@@ -8,8 +8,8 @@ import numpy as np
 from ..data.arrays import F64, sums
 from ..data.layout import Kind
 from ..verdict.membership import proved_definite
-from .moments import Moments
-from .terms import ROUNDING
+from .algebra.terms import ROUNDING
+from .relax.moments import Moments
 
 LEAST_SHIFT, MOST_SHIFT, HALVINGS = 1e-18, 1e4, 6  # of a matrix's largest element
 

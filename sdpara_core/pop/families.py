@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from .polynomial import variables
+from .algebra.polynomial import variables
 
 
 class Instance(NamedTuple):

@@ -12,17 +12,17 @@ from ..options import parse_options
 from ..result import INFEASIBLE, Result, Status, point_of
 from ..runtime.native.loader import seconds_compiling
 from ..solver import solve_program
-from . import extraction
+from .algebra.statement import Statement
+from .algebra.system import System
+from .algebra.terms import largest
 from .certificate import Certificate
-from .cliques import Size, cliques_of
-from .frame import Frame, Noise, in_frame, is_simple_bound
-from .moments import Moments
-from .region import Region
-from .search import Search
-from .statement import Statement
-from .strengthening import Strength
-from .system import System
-from .terms import largest
+from .relax.cliques import Size, cliques_of
+from .relax.frame import Frame, Noise, in_frame, is_simple_bound
+from .relax.moments import Moments
+from .relax.region import Region
+from .relax.strengthening import Strength
+from .search import extraction
+from .search.local import Search
 
 TOLERANCE, LOOSEST = 1e-6, 1e-5  # of the value; the latter where the objective varies by far more
 ACCURATE, WITH_MARGIN = 1e-6, 1e-11  # DIMACS errors

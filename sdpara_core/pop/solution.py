@@ -7,8 +7,8 @@ import numpy as np
 
 from ..data.arrays import F64
 from ..result import Result
-from .statement import Translator
-from .system import System
+from .algebra.statement import Translator
+from .algebra.system import System
 
 _MESSAGES = {
     "certified": "x is feasible and its value meets the bound, so it is a global optimum",

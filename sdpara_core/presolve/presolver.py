@@ -18,9 +18,9 @@ from ..result import Dropped
 from ..runtime.clock import Clock
 from ..verdict.dropped import broken
 from .chordal.choice import conversion_by, conversion_for, describe_splits, fitting_conversion
-from .light_cone import digits_lost, enter_light_cone
-from .noise import drop_noise
+from .linear.noise import drop_noise
 from .pipeline import Pipeline
+from .scaling.light_cone import digits_lost, enter_light_cone
 from .sequence import Choices, Reductions
 from .settings import PresolveSettings
 from .size_checks import check_blocks_fit

@@ -11,21 +11,21 @@ from ..data.program import Point, Program
 from ..data.tolerance import OWN_UNITS
 from ..verdict.units import Units, natural_units, objective_power
 from .base import Reduction
-from .definitions import eliminate_defined_variables, soften
-from .dependent import Differences, drop_dependent_constraints, drop_dependent_equalities
-from .equilibrate import Scaling, equilibrate, in_units
 from .facial.dual_side import dual_face
 from .facial.primal_side import primal_face
-from .far_bounds import drop_slack_variables, set_aside
-from .light_cone import leave_light_cone
-from .noise import drop_small_entries
-from .opposites import merge_opposite_inequalities, merge_split_variables
+from .linear.bounds import drop_slack_variables, set_aside
+from .linear.definitions import eliminate_defined_variables, soften
+from .linear.dependent import Differences, drop_dependent_constraints, drop_dependent_equalities
+from .linear.noise import drop_small_entries
+from .linear.opposites import merge_opposite_inequalities, merge_split_variables
+from .linear.split import split_blocks
+from .linear.ties import eliminate_ties
 from .pipeline import Pipeline
-from .refocus import Recentring, WithoutObjective, balanced_at
+from .scaling.equilibrate import Scaling, equilibrate, in_units
+from .scaling.light_cone import leave_light_cone
+from .scaling.refocus import Recentring, WithoutObjective, balanced_at
 from .settings import PresolveSettings
-from .split import split_blocks
 from .symmetry.search import iteration_operations, symmetry_steps
-from .ties import eliminate_ties
 
 BASIC = (
     split_blocks,

@@ -13,7 +13,7 @@ from processes import ROOT
 from scipy import optimize
 
 from sdpara_core import InputError, pop
-from sdpara_core.pop.polynomial import floor_of, terms_of
+from sdpara_core.pop.algebra.polynomial import floor_of, terms_of
 
 
 def random_problem(seed):

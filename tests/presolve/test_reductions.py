@@ -7,12 +7,12 @@ from scipy.linalg import block_diag
 
 from sdpara_core import presolve, solve
 from sdpara_core.presolve import Pipeline
-from sdpara_core.presolve.equilibrate import equilibrate
 from sdpara_core.presolve.facial.dual_side import dual_face
 from sdpara_core.presolve.facial.primal_side import primal_face
-from sdpara_core.presolve.null_space import dependencies
+from sdpara_core.presolve.linear.null_space import dependencies
+from sdpara_core.presolve.linear.ties import eliminate_ties
+from sdpara_core.presolve.scaling.equilibrate import equilibrate
 from sdpara_core.presolve.solution import Solution
-from sdpara_core.presolve.ties import eliminate_ties
 from sdpara_core.problem import problem_of
 from sdpara_core.result import point_of
 from sdpara_core.verdict.dimacs import grade

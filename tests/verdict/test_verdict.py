@@ -8,7 +8,7 @@ from oracle import planted, planted_ray
 
 from sdpara_core import solve
 from sdpara_core.data.program import Point
-from sdpara_core.presolve.equilibrate import Scaling
+from sdpara_core.presolve.scaling.equilibrate import Scaling
 from sdpara_core.result import point_of
 from sdpara_core.verdict.own_units import own_errors
 from sdpara_core.verdict.rays import dual_infeasibility_ray, primal_infeasibility_ray

@@ -11,13 +11,13 @@ from ...cones.projection import CHEAPER_DERIVATIVE, projection_operations
 from ...cones.spectral_kernels import LARGEST_ORDER
 from ...data.arrays import sums
 from ...data.program import Point, Program
+from ...data.structure import hermitian_blocks
 from ...errors import MemoryLimitError
 from ...partition.blocks import deal_blocks, in_one_process
 from ...presolve import ALL_FACES, Choices, Pipeline, Presolver, for_iteration
-from ...presolve.objective_rows import without_repeated_blocks, without_soft_equalities
+from ...presolve.linear.objective_rows import without_repeated_blocks, without_soft_equalities
 from ...presolve.rearrange import Rearrangement
-from ...presolve.refocus import Recentring
-from ...presolve.structure import hermitian_blocks
+from ...presolve.scaling.refocus import Recentring
 from ...runtime.memory import INTERPRETER_BYTES, require
 from ...runtime.parallel.team import Team
 from ...schur.cost import PASS

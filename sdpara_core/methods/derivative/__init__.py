@@ -19,7 +19,7 @@ import numpy as np
 from ...cones.catalogue import in_tail
 from ...cones.jacobian import Jacobian
 from ...data.arrays import F64, maxima
-from ...presolve.dual_form.conic import Conic
+from ...data.conic import Conic
 from ...runtime.parallel.threads import Threads
 from .scaling import Scaled, scaled_at
 from .system import System

@@ -13,9 +13,9 @@ from scipy import sparse
 from ...cones.geometry import scales_of
 from ...cones.packing import Packing
 from ...data.arrays import F64, I64, maxima
+from ...data.conic import Conic
 from ...data.layout import Kind
-from ...presolve.dual_form.conic import Conic
-from ...presolve.equilibrate import line_factors
+from ...presolve.scaling.equilibrate import line_factors
 from ...verdict.units import natural_units
 
 BIAS = 10.0  # towards the multiplier, which a solve gets right in its own terms, while a cheap slack may be far off

@@ -12,7 +12,7 @@ from ...precise.array import Vector
 from ...precise.matrix_kernels import TILE
 from ...precise.operators import Numbers, numbers_of
 from ...presolve import Pipeline
-from ...presolve.equilibrate import equilibrate
+from ...presolve.scaling.equilibrate import equilibrate
 from ...runtime.memory import INTERPRETER_BYTES, require
 from ..ipm.plan import Analysis, in_order
 from ..settings import Settings

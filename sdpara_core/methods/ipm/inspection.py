@@ -10,7 +10,7 @@ from ...options import Options
 from ...partition.sizes import BLOCK_PASSES, product_seconds
 from ...presolve import Choices, Presolver
 from ...presolve.chordal.choice import describe_splits
-from ...presolve.light_cone import leave_light_cone
+from ...presolve.scaling.light_cone import leave_light_cone
 from ...runtime.cores import default_threads
 from ...runtime.memory import available_bytes
 from ...runtime.rates import FLOP, SPARSE_FLOP

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from ...data.program import Point, Program
+from ...data.structure import hermitian_blocks
 from ...options import Options
 from ...presolve import ALL_FACES, Choices, Pipeline, Presolver, for_iteration
-from ...presolve.structure import hermitian_blocks
 from ...presolve.symmetry.search import iteration_operations
 from ...runtime.parallel.team import Team
 from ...schur.cost import operations_without_low_rank

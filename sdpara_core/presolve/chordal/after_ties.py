@@ -9,9 +9,9 @@ import numpy as np
 from ...data.arrays import F64, I64
 from ...data.layout import flattened
 from ...data.program import Point, Program
-from ..noise import drop_noise
+from ..linear.noise import drop_noise
+from ..linear.ties import eliminate_ties
 from ..rearrange import Rearrangement
-from ..ties import eliminate_ties
 from .conversion import Conversion
 from .pattern import Pattern
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...data.arrays import F64, I64, inverse, owners, ranges, scramble, upper_pairs
 from ...data.layout import Kind, Layout
+from ...data.structure import twins
 from ...graphs.elimination import chained, elimination_tree, filled_rows
-from ..structure import twins
 from .pattern import Pattern
 
 

@@ -16,8 +16,8 @@ from ...data.arrays import F64, I64, Mask, inverse, offsets, ranges, sums
 from ...data.entries import Entries
 from ...data.layout import Kind, Layout
 from ...data.program import Point, Program
+from ...data.structure import twins
 from ...graphs.clique_kernels import add_upwards
-from ..structure import twins
 from .cliques import Cliques
 from .completion import completed
 from .pattern import Pattern

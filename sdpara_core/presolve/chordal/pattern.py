@@ -5,7 +5,7 @@ import numpy as np
 from ...data.arrays import I64, Mask, distinct, sums
 from ...data.entries import Entries
 from ...data.program import Program
-from ..structure import AGREEMENT, block_structure
+from ...data.structure import AGREEMENT, block_structure
 
 MOSTLY = 0.5  # of a block's elements
 

@@ -13,16 +13,16 @@ from scipy import sparse
 
 from ...cones.geometry import from_dual
 from ...data.arrays import F64, I64, Mask, distinct, generic, sums
+from ...data.conic import Cones, Conic, triangle_index
 from ...data.entries import Entries
 from ...data.layout import Kind, Layout
 from ...data.program import Point, Program
+from ...data.structure import block_structure, twins
 from ...runtime.rates import FLOP
 from ...schur.cost import elements_seconds, variables_by_cone
 from ...schur.terms import LONG_TERMS_SHARE, long_term_length
 from ..base import Reduction, Weights
-from ..definitions import squared_residuals
-from ..structure import block_structure, twins
-from .conic import Cones, Conic, triangle_index
+from ..linear.definitions import squared_residuals
 from .elimination import Elimination
 
 FLOPS_PER_CONSTRAINT = 1e4

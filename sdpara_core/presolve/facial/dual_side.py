@@ -21,7 +21,7 @@ from ...verdict.dimacs import data_sizes
 from ...verdict.rays import Effort, dual_infeasibility_ray
 from ...verdict.units import natural_units
 from ..base import Reduction, Weights
-from ..parallel_rows import parallel_rows
+from ..linear.parallel_rows import parallel_rows
 from ..pipeline import Pipeline
 from ..rearrange import Rearrangement
 from .congruence import Congruence, LineMatrix, terms_in_congruence

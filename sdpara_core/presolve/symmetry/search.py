@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...data.program import Program
+from ...data.structure import block_structure
 from ...schur.cost import PASS, block_operations
 from ...verdict.units import exact_units
 from ..base import Reduction
-from ..equilibrate import Scaling
+from ..scaling.equilibrate import Scaling
 from ..settings import PresolveSettings
-from ..structure import block_structure
 from .refinement import SIGN_ONLY, Classes, Graph, Refinement
 
 if TYPE_CHECKING:

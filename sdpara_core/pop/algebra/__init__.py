@@ -1,0 +1,1 @@
+"""Polynomials, intervals, and the statement of a problem."""

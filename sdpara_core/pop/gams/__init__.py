@@ -1,0 +1,1 @@
+"""Reads GAMS files in scalar format."""

@@ -1,0 +1,1 @@
+"""Finds feasible points and minimizers."""

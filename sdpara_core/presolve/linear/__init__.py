@@ -1,0 +1,1 @@
+"""Reductions by linear algebra: of equalities, variables and bounds."""

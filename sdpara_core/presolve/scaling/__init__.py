@@ -1,0 +1,1 @@
+"""Changes of units, of the origin and of the coordinates of cones."""
