@@ -10,7 +10,7 @@ from scipy import sparse
 
 from sdpara_core.data.arrays import F64, I64, generic
 from sdpara_core.data.conic import Cones
-from sdpara_core.driver.series import Series
+from sdpara_core.driver.session_cache import SessionCache
 
 from .errors import as_solver_errors
 from .gradients import Optimum
@@ -37,7 +37,7 @@ class _LayerSolver(SolverInterface):  # type: ignore[misc]
     supports_quad_obj = SDPARA().supports_quad_obj()
 
     def __init__(self, options: dict[str, Any]) -> None:
-        self.options, self.series = options, Series()
+        self.options, self.sessions = options, SessionCache()
         self.layer: Any = None
 
     def setup(self, layer: Any) -> None:
@@ -55,7 +55,7 @@ class _LayerSolver(SolverInterface):  # type: ignore[misc]
         conic = finite_conic(q[:-1], -M[:, :-1], M[:, [-1]].toarray().ravel(), self.cones, curvature, float(q[-1]))
         with as_solver_errors():
             outcome, x, y, *_ = solve_conic(
-                conic, np.zeros(0, np.int64), self.series, **core_options(self.options | solver_args)
+                conic, np.zeros(0, np.int64), self.sessions, **core_options(self.options | solver_args)
             )
         if x is None or y is None or STATUSES.get(outcome) not in (cvxpy.OPTIMAL, cvxpy.OPTIMAL_INACCURATE):
             raise cvxpy.SolverError(f"{NAME} ended with the status {outcome}, so the layer has no value")

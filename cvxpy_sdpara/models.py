@@ -18,7 +18,7 @@ from sdpara_core.data.conic import Conic
 from sdpara_core.data.layout import Kind
 from sdpara_core.data.magnitudes import extreme_number
 from sdpara_core.data.program import FORMS, Program
-from sdpara_core.driver.series import Series
+from sdpara_core.driver.session_cache import SessionCache
 from sdpara_core.result import CONCLUSIVE, answer_of, broken_in
 from sdpara_core.solver import solve_program
 from sdpara_core.verdict.dropped import NAMED, warning_for
@@ -97,12 +97,12 @@ def _in_domains(conic: Conic, x: F64) -> F64:
 
 
 def solve_conic(
-    conic: Conic, mirror: I64, series: Series | None = None, /, form: str = "auto", **options: Any
+    conic: Conic, mirror: I64, sessions: SessionCache | None = None, /, form: str = "auto", **options: Any
 ) -> Solved:
     program = program_in(conic, form)
     if path := existing_checkpoint(options):
         migrate(path, conic)
-    result = solve_program(program, options, series=series)
+    result = solve_program(program, options, sessions=sessions)
     if result.status not in CONCLUSIVE and (cause := extreme_number(program)):
         warnings.warn(cause, stacklevel=2)
     answer = answer_of(result)
@@ -126,18 +126,18 @@ def in_own_sense(result: Result, maximises: bool, is_logarithm: bool = False) ->
     return replace(result, bounds=(lower, upper))
 
 
-def warn_of_dropped_rows(result: Result, constraints: Sequence[Any], first_lines: I64, noisy: Sequence[bool]) -> None:
+def warn_of_dropped_rows(result: Result, constraints: Sequence[Any], first_rows: I64, noisy: Sequence[bool]) -> None:
     """Name the rows of rounding noise that the answer does not meet.
 
-    `first_lines` says where each constraint begins. `noisy` marks those in which such rows are to be expected.
+    `first_rows` says where each constraint begins. `noisy` marks those in which such rows are to be expected.
     """
-    lines = np.array(broken_in(result).lines, np.int64)
-    owners = np.searchsorted(first_lines, lines, side="right") - 1
+    rows = np.array(broken_in(result).rows, np.int64)
+    owners = np.searchsorted(first_rows, rows, side="right") - 1
     is_named = ~np.isin(owners, np.flatnonzero(noisy))
-    if len(lines := lines[is_named]):
+    if len(rows := rows[is_named]):
         names = [
-            f"row {line - first_lines[k]} of the constraint {textwrap.shorten(str(constraints[k]), LONGEST_NAME)} "
+            f"row {row - first_rows[k]} of the constraint {textwrap.shorten(str(constraints[k]), LONGEST_NAME)} "
             f"(id {constraints[k].id})"
-            for line, k in zip(lines[:NAMED], owners[is_named])
+            for row, k in zip(rows[:NAMED], owners[is_named])
         ]
-        warnings.warn(warning_for(names + [""] * (len(lines) - len(names))), stacklevel=2)
+        warnings.warn(warning_for(names + [""] * (len(rows) - len(names))), stacklevel=2)

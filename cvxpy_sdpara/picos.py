@@ -218,7 +218,7 @@ class SdparaSolver(Solver):
         constraints = self.constraints + self.limits
         # A complex equality reaches us as one real vector, in which some rows are mere rounding.
         warn_of_dropped_rows(
-            result, constraints, self.int.cones.layout.first_line, [len(each) > 1 for each in constraints]
+            result, constraints, self.int.cones.layout.first_row, [len(each) > 1 for each in constraints]
         )
         result = in_own_sense(result, self.ext.no.direction == "max")
         primals = {}

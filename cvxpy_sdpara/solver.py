@@ -21,7 +21,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from sdpara_core import Status
 from sdpara_core.data.arrays import I64
 from sdpara_core.data.conic import Cones, Conic
-from sdpara_core.driver.series import Series
+from sdpara_core.driver.session_cache import SessionCache
 from sdpara_core.formats import write_program
 from sdpara_core.options import METHODS
 from sdpara_core.presolve.dual_form.form import DualForm, iteration_cost
@@ -70,7 +70,7 @@ class Cache:
 
     dims: Any  # cvxpy's description of the cones
     cones: Cones
-    series: Series
+    sessions: SessionCache
     optimum: Optimum | None = None  # of the last solve, for derivatives
 
 
@@ -112,7 +112,7 @@ def _cache_in(solver_cache: dict[str, Any] | None, data: dict[str, Any]) -> Cach
         return None
     cache, dims = solver_cache.get(NAME), data[ConicSolver.DIMS]
     if not cache or cache.dims is not dims:
-        cache = solver_cache[NAME] = Cache(dims, cones_for(dims), cache.series if cache else Series())
+        cache = solver_cache[NAME] = Cache(dims, cones_for(dims), cache.sessions if cache else SessionCache())
     cache.optimum = None
     return cache
 
@@ -201,7 +201,7 @@ class SDPARA(ConicSolver):
             return None
         options = core_options({"verbose": verbose, "warm_start": warm_start} | solver_opts)
         with as_solver_errors():
-            solved = solve_conic(conic, data[_MIRROR], cache.series if cache else None, **options)
+            solved = solve_conic(conic, data[_MIRROR], cache.sessions if cache else None, **options)
         if cache and solved.x is not None and solved.z is not None and solved.outcome != Status.STALLED:
             cache.optimum = Optimum(conic, solved.x, solved.z)
         if solved.outcome == Status.STALLED and solver_opts.get("accept_unknown"):
@@ -217,9 +217,9 @@ class SDPARA(ConicSolver):
         equalities = inverse_data[self.EQ_CONSTR]
         problem, steps = problem_being_unpacked()
         result = in_own_sense(result, *_sense(steps))
-        if broken_in(result).lines:
-            first_lines = np.cumsum([0, *(each.size for each in equalities)])
-            warn_of_dropped_rows(result, equalities, first_lines, _may_be_noise(problem, equalities) if problem else [])
+        if broken_in(result).rows:
+            first_rows = np.cumsum([0, *(each.size for each in equalities)])
+            warn_of_dropped_rows(result, equalities, first_rows, _may_be_noise(problem, equalities) if problem else [])
         duals: dict[int, Any] = {}
         if z is not None:
             zero = inverse_data[self.DIMS].zero

@@ -103,9 +103,9 @@ class Answer(NamedTuple):
 
 
 class Dropped(NamedTuple):
-    """Some equalities on x, by their lines, and some equations F_k•Y = c_k, by k - 1."""
+    """Some equalities on x, by their rows, and some equations F_k•Y = c_k, by k - 1."""
 
-    lines: tuple[int, ...] = ()
+    rows: tuple[int, ...] = ()
     matrices: tuple[int, ...] = ()
 
 

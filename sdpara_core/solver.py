@@ -10,13 +10,13 @@ from .data.magnitudes import extreme_number
 from .data.program import Point, Program
 from .driver.display import Display
 from .driver.hooks import Hooks
-from .driver.series import Series, session_for
 from .driver.session import Session
+from .driver.session_cache import SessionCache, session_for
 from .errors import InputError
 from .formats.checkpoint import Checkpoint, CheckpointFile
 from .methods.settings import DEFAULTS, Settings
 from .options import Options, parse_options
-from .presolve.size_checks import check_lines_fit
+from .presolve.size_checks import check_rows_fit
 from .problem import Problem, program_of
 from .result import CONCLUSIVE, Progress, Result, broken_in, unproved_in, with_complex_blocks
 from .runtime.atomic import check_writable
@@ -38,7 +38,9 @@ def solve(problem: Problem | None, **options: Any) -> Result | None:
     return solve_problem(problem, options)
 
 
-def solve_problem(problem: Problem | None, options: dict[str, Any], series: Series | None = None) -> Result | None:
+def solve_problem(
+    problem: Problem | None, options: dict[str, Any], sessions: SessionCache | None = None
+) -> Result | None:
     def program(team: Team) -> Program | None:
         if isinstance(problem, Problem):
             return program_of(problem)
@@ -46,7 +48,7 @@ def solve_problem(problem: Problem | None, options: dict[str, Any], series: Seri
             return None
         raise InputError(f"solve takes a Problem, not {type(problem).__name__}; for a file use solve(read(path))")
 
-    if (result := _solve(program, options, series=series)) and problem:
+    if (result := _solve(program, options, sessions=sessions)) and problem:
         warn_about(program_of(problem), result)
         return with_complex_blocks(result, program_of(problem).complex_blocks)
     return result
@@ -61,10 +63,10 @@ def warn_about(program: Program, result: Result) -> None:
 
 
 def solve_program(
-    program: Program, options: dict[str, Any], settings: Settings = DEFAULTS, series: Series | None = None
+    program: Program, options: dict[str, Any], settings: Settings = DEFAULTS, sessions: SessionCache | None = None
 ) -> Result:
     """`settings` apply unless other processes do the solving."""
-    result = _solve(lambda _: program, options, settings, series)
+    result = _solve(lambda _: program, options, settings, sessions)
     assert result
     return result
 
@@ -73,16 +75,16 @@ def _solve(
     program_for: Callable[[Team], Program | None],
     options: dict[str, Any],
     settings: Settings = DEFAULTS,
-    series: Series | None = None,
+    sessions: SessionCache | None = None,
 ) -> Result | None:
     """The arguments are checked inside the team, so that a fault on one rank is raised on all."""
-    with session_for(options.get("comm"), series) as session, (team := session.team).together():
+    with session_for(options.get("comm"), sessions) as session, (team := session.team).together():
         program, checked = program_for(team), parse_options(options)
         if team.size > 1:
             checked = replace(team.broadcast(replace(checked, comm=None, callback=None)), callback=checked.callback)
         wanted = team.allgather(program is not None)
         if program and team.leads:
-            result = lead(program, replace(checked, comm=None), session, settings=settings, series=series)
+            result = lead(program, replace(checked, comm=None), session, settings=settings, sessions=sessions)
             return team.scatter(lambda rank: result if wanted[rank] else None)
         session.solve(None, checked, Hooks())
         return team.scatter(None)
@@ -96,11 +98,11 @@ def lead(
     start: Point | None = None,
     stream: TextIO | None = None,
     settings: Settings = DEFAULTS,
-    series: Series | None = None,
+    sessions: SessionCache | None = None,
 ) -> Result:
     """Solve as the leader of a team. `interrupted` is asked once an iteration, and a checkpoint overrides `start`."""
     if not options.connect:
-        check_lines_fit(program, None)
+        check_rows_fit(program, None)
     display = Display(stream or sys.stdout, options.eps) if options.verbose else None
 
     def progress(now: Progress) -> None:
@@ -112,7 +114,7 @@ def lead(
     hooks = Hooks(
         progress, interrupted=interrupted, resume=Checkpoint(start, 0.0, {}, 0) if start else None, settings=settings
     )
-    hooks = hooks._replace(series=series.name) if series else hooks
+    hooks = hooks._replace(sessions=sessions.name) if sessions else hooks
     if display:
         display.begin(program)
         hooks = hooks._replace(note=display.note)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .data.digits import exact_array, merged_digits
 from .data.entries import Entries
 from .data.program import Program
-from .driver.series import Series
+from .driver.session_cache import SessionCache
 from .errors import InputError
 from .options import parse_options
 from .problem import Problem, problem_of, problem_of_blocks, program_of
@@ -30,7 +30,7 @@ class Solver:
         if options.get("comm") is None:  # on ranks, `solve` raises a fault on all of them
             parse_options(options)
         self._problem = problem_of(program_of(problem)) if problem else None
-        self._options, self._series = options, Series()
+        self._options, self._series = options, SessionCache()
 
     def update(self, c: ArrayLike | None = None, F: Sequence[Sequence[Any]] | Problem | None = None) -> None:
         """Replace the costs, or the matrices, or both. The sizes, kinds and exponents of the blocks must stay.

@@ -1,5 +1,4 @@
 import pytest
-from oracle import solve_with
 
 from sdpara_core import read, solve
 
@@ -53,22 +52,16 @@ def test_weakly_infeasible(public):
     assert solve(read(public("degenerate/Example4"))).status == "dual_infeasible"
 
 
-def test_barely_infeasible_is_not_optimal(public):
-    assert solve(read(public("dimacs/filtinf1"))).status != "optimal"
+def test_barely_infeasible(public):
+    assert solve(read(public("dimacs/filtinf1"))).status == "primal_infeasible"
 
 
-def test_a_lost_interior_is_noticed_early(public):
-    problem = read(public("sdplib/qap7"))
-    patient = solve(problem)
-    hasty = solve_with(problem, small_below=0.0)  # as if it were large
-    assert hasty.status == "optimal"
-    assert hasty.primal_objective == pytest.approx(patient.primal_objective, rel=1e-6)
-    assert hasty.iterations < patient.iterations - 5
+def test_a_lost_interior_gets_a_larger_start(public):
+    result = solve(read(public("sdplib/qap7")))
+    assert result.status == "optimal" and result.primal_objective == pytest.approx(-424.82, abs=0.01)
+    assert "starting further out" in result.attempts[-1].reason
 
 
-def test_the_first_path_is_followed_to_its_end_if_another_start_fails(public):
-    seen = []
-    solve_with(read(public("dimacs/minphase")), {"callback": seen.append}, small_below=0.0)
-    first, third = ([step.primal_objective for step in seen if step.attempt == number] for number in (1, 3))
-    assert len(third) > len(first)
-    assert third[: len(first)] == pytest.approx(first, rel=1e-4)
+def test_diverging_iterates_end_in_a_result(public):
+    result = solve(read(public("forms/CompactDim2R7")))
+    assert result.status == "dual_infeasible" or (result.status == "inaccurate" and max(map(abs, result.dimacs)) < 1e-6)

@@ -39,7 +39,7 @@ class Scalapack(BackEnd):
         grid_rows, grid_columns, block = process_grid(m, ranks)
         with exclusively(team):
             handle = library.blacs.sys2blacs_handle_(ctypes.byref(ctypes.c_int(comm.py2f())))
-            self.line = library.make_blacs_context(handle, 1, ranks)
+            self.row = library.make_blacs_context(handle, 1, ranks)
             self.grid = library.make_blacs_context(handle, grid_rows, grid_columns)
             library.blacs.free_blacs_system_handle_(ctypes.byref(ctypes.c_int(handle)))  # the grids have their own
             self._lay_out(grid_rows, block)
@@ -49,7 +49,7 @@ class Scalapack(BackEnd):
         most_threads = max(team.allgather(threads.count))  # all ranks must cut their columns alike
         self.storage, self.width = batched_columns(m, team.rank, ranks, most_threads)
         self.batch = np.zeros(self.width * m)
-        self.batch_layout = library.make_blacs_desc(self.line, m, self.width * ranks, m, 1)
+        self.batch_layout = library.make_blacs_desc(self.row, m, self.width * ranks, m, 1)
 
         self.layout = library.make_blacs_desc(self.grid, m, m, block, block)
         self.rhs_layout = library.make_blacs_desc(self.grid, m, 1, block, block)
@@ -75,7 +75,7 @@ class Scalapack(BackEnd):
             source = (self._typed(self.batch, m), first + 1, 1, self.batch_layout)
             target = (matrix, first + 1, first + 1, self.layout)
             with exclusively(self.team):
-                self._routine("gemr2d")(m - first, min(step, m - first), *source, *target, self.line)
+                self._routine("gemr2d")(m - first, min(step, m - first), *source, *target, self.row)
         with exclusively(self.team), self.threads.in_blas():
             self._routine("potrf")("L", m, matrix, 1, 1, self.layout, info := ctypes.c_int())
         if info.value < 0:
@@ -98,4 +98,4 @@ class Scalapack(BackEnd):
     def close(self) -> None:
         with exclusively(self.team):
             self.library.close_blacs_context(self.grid)
-            self.library.close_blacs_context(self.line)
+            self.library.close_blacs_context(self.row)

@@ -43,8 +43,8 @@ class TermStructure(NamedTuple):
     damped: Mask
 
     @classmethod
-    def by_line(cls, place: I64, damped: bool) -> "TermStructure":
-        """Return one term for each line, whose u is that line's row of the data."""
+    def by_row(cls, place: I64, damped: bool) -> "TermStructure":
+        """Return one term for each row, whose u is that row's row of the data."""
         count = len(place)
         role = np.zeros(count, np.int64)
         return cls(np.arange(count), place, role, np.ones(count), np.full(count, -1), np.full(count, damped))
@@ -62,7 +62,7 @@ class Shear(NamedTuple):
 
 
 class Shape(ABC):
-    """The geometry of one kind of block. In its methods, `index` holds the rows of some lines within their blocks."""
+    """The geometry of one kind of block. In its methods, `index` holds the rows of some rows within their blocks."""
 
     code: ClassVar[int]  # in layouts and checkpoints
     tail_from: ClassVar[int] = 2**31  # the rows from here on enter only through their Euclidean norm
@@ -75,7 +75,7 @@ class Shape(ABC):
 
     @staticmethod
     def scale_rows(index: I64) -> tuple[I64, I64]:
-        """Say how the cone may be equilibrated: return for each line the two rows whose scales multiply it."""
+        """Say how the cone may be equilibrated: return for each row the two rows whose scales multiply it."""
         return index, index
 
     @staticmethod
@@ -85,7 +85,7 @@ class Shape(ABC):
 
     @staticmethod
     def on_axis(index: I64) -> Mask:
-        """Mark the lines of the cone's axis.
+        """Mark the rows of the cone's axis.
 
         A point is in the cone if each of them exceeds the sum of all other sizes.
         """
@@ -93,7 +93,7 @@ class Shape(ABC):
 
     @staticmethod
     def from_dual(index: I64, exponent: F64) -> tuple[I64, F64]:
-        """Describe a symmetric linear map from the dual cone onto the cone, by each line's source row and factor."""
+        """Describe a symmetric linear map from the dual cone onto the cone, by each row's source row and factor."""
         return index, np.ones(len(index))
 
 
@@ -102,7 +102,7 @@ class Cone(Shape):
     only_size: ClassVar[int | None] = None
     has_exponent: ClassVar[bool] = False
     rewrites_right: ClassVar[bool] = False  # whether `linearise` changes `right`
-    has_line_terms: ClassVar[bool] = False  # whether H is diag(right), but for a few terms that join all lines
+    has_row_terms: ClassVar[bool] = False  # whether H is diag(right), but for a few terms that join all rows
     degree: int  # X•Y / degree is the average complementarity
 
     @abstractmethod
@@ -119,7 +119,7 @@ class Cone(Shape):
     @staticmethod
     def scm_terms(start: I64, row: I64) -> TermStructure:
         """Say what some entries add to the SCM, given the flat start of their blocks and their rows."""
-        return TermStructure.by_line(start + row, damped=False)
+        return TermStructure.by_row(start + row, damped=False)
 
     def diagonal_weights(self, left: F64, right: F64, row: I64, col: I64) -> F64:
         """Estimate the diagonal of H for some entries, given the places of the diagonal in their row and column."""

@@ -37,10 +37,10 @@ def positions(codes: I64) -> I64:
 
 
 def in_tail(layout: Layout) -> Mask:
-    """Mark the lines that their cone sees only through a Euclidean norm, so that they may change places and signs."""
+    """Mark the rows that their cone sees only through a Euclidean norm, so that they may change places and signs."""
     starts = np.zeros(len(SHAPES), np.int64)
     starts[[shape.code for shape in SHAPES]] = [shape.tail_from for shape in SHAPES]
-    return np.asarray(layout.line_index >= starts[layout.line_kind])
+    return np.asarray(layout.row_index >= starts[layout.row_kind])
 
 
 def names_of(codes: I64) -> list[str]:

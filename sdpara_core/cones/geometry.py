@@ -40,55 +40,55 @@ def block_seconds(layout: Layout) -> F64:
 
 
 def from_dual(layout: Layout) -> tuple[I64, F64]:
-    """Map the dual cone onto the cone. Return for each line how far on its source lies, and the factor."""
-    shift = np.zeros(layout.lines, np.int64)
-    factor = np.ones(layout.lines)
+    """Map the dual cone onto the cone. Return for each row how far on its source lies, and the factor."""
+    shift = np.zeros(layout.rows, np.int64)
+    factor = np.ones(layout.rows)
     for shape in _shapes_in(layout):
-        own = np.flatnonzero(layout.line_kind == shape.code)
-        source, factor[own] = shape.from_dual(layout.line_index[own], layout.exponents[layout.line_block[own]])
-        shift[own] = source - layout.line_index[own]
+        own = np.flatnonzero(layout.row_kind == shape.code)
+        source, factor[own] = shape.from_dual(layout.row_index[own], layout.exponents[layout.row_block[own]])
+        shift[own] = source - layout.row_index[own]
     return shift, factor
 
 
 class Scales:
     """The changes of units that leave a layout's cone as it is.
 
-    Some lines carry a scale s. An element in the row of line i and the column of line j may be multiplied by
+    Some rows carry a scale s. An element in the row of row i and the column of row j may be multiplied by
     √(s[left[i]] s[right[j]]). For a PSD block that is D X D. A cone may ask for other powers than ½, or for a shear.
     """
 
     def __init__(self, layout: Layout) -> None:
-        self.lines, self.length = layout.lines, layout.length
-        self.diagonal, self.cone = layout.diagonal, layout.line_cone
-        self.stacks = [(n, layout.starts[alike], layout.first_line[alike]) for n, alike in layout.matrices_by_order]
-        self.left, self.right = layout.first_line[layout.line_block], layout.first_line[layout.line_block]
-        self.on_axis = np.zeros(layout.lines, bool)
-        self.left_power = np.full(layout.lines, 0.5)
-        self.shears = np.zeros((3, 0), np.int64)  # lines, in the order of `Shear`
+        self.rows, self.length = layout.rows, layout.length
+        self.diagonal, self.cone = layout.diagonal, layout.row_cone
+        self.stacks = [(n, layout.starts[alike], layout.first_row[alike]) for n, alike in layout.matrices_by_order]
+        self.left, self.right = layout.first_row[layout.row_block], layout.first_row[layout.row_block]
+        self.on_axis = np.zeros(layout.rows, bool)
+        self.left_power = np.full(layout.rows, 0.5)
+        self.shears = np.zeros((3, 0), np.int64)  # rows, in the order of `Shear`
         for shape in _shapes_in(layout):
-            own = np.flatnonzero(layout.line_kind == shape.code)
-            left, right = shape.scale_rows(layout.line_index[own])
+            own = np.flatnonzero(layout.row_kind == shape.code)
+            left, right = shape.scale_rows(layout.row_index[own])
             self.left[own] += left
             self.right[own] += right
-            self.on_axis[own] = shape.on_axis(layout.line_index[own])
-            self.left_power[own] = shape.left_power(layout.exponents[layout.line_block[own]])
+            self.on_axis[own] = shape.on_axis(layout.row_index[own])
+            self.left_power[own] = shape.left_power(layout.exponents[layout.row_block[own]])
             if shape.shear:
-                first = layout.first_line[:-1][layout.kinds == shape.code]
+                first = layout.first_row[:-1][layout.kinds == shape.code]
                 self.shears = np.hstack([self.shears, np.add.outer(shape.shear, first)])
         self.tilted = np.flatnonzero((self.left_power != 0.5) & (self.left != self.right))
 
     @cached_property
     def carriers(self) -> I64:
-        """The lines that carry a scale."""
-        return np.flatnonzero((self.left == np.arange(self.lines)) & (self.left == self.right))
+        """The rows that carry a scale."""
+        return np.flatnonzero((self.left == np.arange(self.rows)) & (self.left == self.right))
 
     def of_entries(self, scale: F64, row: I64, col: I64) -> F64:
         factors = scale[self.left][row]
         factors *= scale[self.right][col]
         np.sqrt(factors, out=factors)
-        return np.where(row == col, self.of_lines(scale)[row], factors) if len(self.tilted) else factors
+        return np.where(row == col, self.of_rows(scale)[row], factors) if len(self.tilted) else factors
 
-    def of_lines(self, scale: F64) -> F64:
+    def of_rows(self, scale: F64) -> F64:
         factors = np.sqrt(scale[self.left] * scale[self.right])
         if len(own := self.tilted):
             power = self.left_power[own]
@@ -97,12 +97,12 @@ class Scales:
 
     def of_places(self, scale: F64) -> F64:
         flat = np.empty(self.length)
-        for n, starts, first_lines in self.stacks:
-            rows = scale[first_lines[:, None] + np.arange(n)]
+        for n, starts, first_rows in self.stacks:
+            rows = scale[first_rows[:, None] + np.arange(n)]
             windows = np.lib.stride_tricks.sliding_window_view(flat, n * n, writeable=True)
             products = (rows[:, :, None] * rows[:, None, :]).reshape(-1, n * n)
             windows[starts] = np.sqrt(products, out=products)
-        flat[self.diagonal] = self.of_lines(scale)
+        flat[self.diagonal] = self.of_rows(scale)
         return flat
 
     def _shear_amounts(self, scale: F64) -> F64:
@@ -121,11 +121,11 @@ class Scales:
         return flat
 
     def shear_entries(self, entries: Entries, row: I64, scale: F64) -> Entries:
-        """Return what the shears add to the data, given each entry's line."""
+        """Return what the shears add to the data, given each entry's row."""
         moved, along, _ = self.shears
-        amount = sums(along, self._shear_amounts(scale), self.lines)[row]
+        amount = sums(along, self._shear_amounts(scale), self.rows)[row]
         own = np.flatnonzero(amount)
-        target = entries.row[own] + sums(along, moved - along, self.lines)[row[own]].astype(np.int64)
+        target = entries.row[own] + sums(along, moved - along, self.rows)[row[own]].astype(np.int64)
         return Entries(entries.matrix[own], entries.block[own], target, target, amount[own] * entries.value[own])
 
     def relative(self, flat: F64, sizes: F64, dual: bool) -> F64:
@@ -134,20 +134,20 @@ class Scales:
         return self.sheared(flat / np.where(yardstick == 0, 1.0, yardstick), sizes, dual, undo=not dual)
 
     def sizes(self, flat: F64) -> F64:
-        """Return for each line that carries a scale the largest diagonal element that only this scale multiplies.
+        """Return for each row that carries a scale the largest diagonal element that only this scale multiplies.
 
         For a point in the cone, these bound all other elements.
         """
         alone = self.left == self.right
-        return maxima(self.left[alone], np.abs(flat[self.diagonal[alone]]), self.lines)
+        return maxima(self.left[alone], np.abs(flat[self.diagonal[alone]]), self.rows)
 
     def clearance(self, row: I64, col: I64, value: F64) -> F64:
-        """Return for each line the Gershgorin bound on the least eigenvalue of its cone, given a point's non-zeros."""
+        """Return for each row the Gershgorin bound on the least eigenvalue of its cone, given a point's non-zeros."""
         central = (row == col) & self.on_axis[row]
-        least = np.full(self.lines, np.inf)
-        np.minimum.at(least, self.cone, np.where(self.on_axis, sums(row, value * central, self.lines), np.inf))
+        least = np.full(self.rows, np.inf)
+        np.minimum.at(least, self.cone, np.where(self.on_axis, sums(row, value * central, self.rows), np.inf))
         least[np.isinf(least)] = 0.0
-        return (least - sums(self.cone[row], np.abs(value) * ~central, self.lines))[self.cone]
+        return (least - sums(self.cone[row], np.abs(value) * ~central, self.rows))[self.cone]
 
 
 _known: WeakKeyDictionary[Layout, Scales] = WeakKeyDictionary()

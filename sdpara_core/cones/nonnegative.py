@@ -15,7 +15,7 @@ class NonNegative(Cone):
     name = "diagonal"
 
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
-        self.degree = layout.lines
+        self.degree = layout.rows
 
     @staticmethod
     def violation(layout: Layout, blocks: I64, flat: F64, dual: bool) -> float:
@@ -23,7 +23,7 @@ class NonNegative(Cone):
 
     @staticmethod
     def scm_terms(start: I64, row: I64) -> TermStructure:
-        return TermStructure.by_line(start + row, damped=True)
+        return TermStructure.by_row(start + row, damped=True)
 
     def identity(self, out: F64) -> None:
         out[:] = 1.0

@@ -44,12 +44,12 @@ class Packing:
         place, factor = self._all()
         return [factor * vector[place] for vector in vectors]
 
-    def lines(self) -> I64:
-        """Return a line that each packed element lies in."""
+    def rows(self) -> I64:
+        """Return a row that each packed element lies in."""
         layout = self.layout
-        index, block = layout.line_index, layout.line_block
+        index, block = layout.row_index, layout.row_block
         in_column = np.where(layout.widths[block] > 0, self.parts[block] * index + 1, 1)
-        return np.repeat(np.arange(layout.lines), in_column * (index < self.orders[block]))
+        return np.repeat(np.arange(layout.rows), in_column * (index < self.orders[block]))
 
     def data(self, program: Program) -> tuple[sparse.csr_array, F64]:
         """Return A and b, for which Ax - b is Σ x_k F_k - F_0."""

@@ -17,12 +17,12 @@ def tail_squares(layout: Layout, blocks: I64, flat: F64, skip: int) -> F64:
 class SecondOrder(Cone):
     code, name = 1, "soc"
     tail_from = 1
-    rewrites_right = has_line_terms = True
+    rewrites_right = has_row_terms = True
 
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
         self.degree = layout.count
         self.heads = layout.starts[:-1]
-        self.cone = layout.line_block
+        self.cone = layout.row_block
         self.J = np.full(len(self.cone), -1.0)
         self.J[self.heads] = 1.0
         self.tails = (self.J < 0).astype(np.float64)
@@ -42,7 +42,7 @@ class SecondOrder(Cone):
 
     @staticmethod
     def scm_terms(start: I64, row: I64) -> TermStructure:
-        """Return a term for each line and two more, with u = Aw and u = Ae, as H = η (I + 2ww' - 2ee')."""
+        """Return a term for each row and two more, with u = Aw and u = Ae, as H = η (I + 2ww' - 2ee')."""
         every = np.arange(len(row))
         head = np.flatnonzero(row == 0)
         role = np.repeat(np.arange(3), [len(row), len(row), len(head)])

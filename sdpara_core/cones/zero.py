@@ -20,7 +20,7 @@ class Zero(Cone):
     degree = 0
 
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
-        self.weights = np.ones(layout.lines)
+        self.weights = np.ones(layout.rows)
 
     @staticmethod
     def violation(layout: Layout, blocks: I64, flat: F64, dual: bool) -> float:

@@ -23,7 +23,7 @@ class Kind(IntEnum):
 class Layout:
     """A PSD block of order n takes n * n places, row by row; any other block is a vector of n.
 
-    The *lines* are the rows of all blocks, numbered consecutively. `exponents` is zero but for power cones.
+    The *rows* are the rows of all blocks, numbered consecutively. `exponents` is zero but for power cones.
     `hermitian` marks the real forms whose products are taken in complex arithmetic. It is set after presolve.
     """
 
@@ -37,33 +37,33 @@ class Layout:
         self.widths: I64 = np.where(self.kinds == Kind.PSD, self.sizes, 0)
         self.lengths: I64 = self.sizes * np.maximum(self.widths, 1)
         self.starts = offsets(self.lengths)
-        self.first_line = offsets(self.sizes)
+        self.first_row = offsets(self.sizes)
         self.count = len(self.sizes)
         self.length = int(self.starts[-1])
-        self.lines = int(self.first_line[-1])
+        self.rows = int(self.first_row[-1])
 
     @cached_property
-    def line_block(self) -> I64:
+    def row_block(self) -> I64:
         return owners(self.sizes)
 
     @cached_property
-    def line_index(self) -> I64:
-        """The row of each line within its block."""
+    def row_index(self) -> I64:
+        """The row of each row within its block."""
         return ranges(np.zeros_like(self.sizes), self.sizes)
 
     @cached_property
-    def line_kind(self) -> I64:
-        return self.kinds[self.line_block]
+    def row_kind(self) -> I64:
+        return self.kinds[self.row_block]
 
     @cached_property
-    def line_is_scalar(self) -> Mask:
-        """Whether each line is a constraint by itself."""
-        return (self.line_kind == Kind.DIAGONAL) | (self.line_kind == Kind.ZERO)
+    def row_is_scalar(self) -> Mask:
+        """Whether each row is a constraint by itself."""
+        return (self.row_kind == Kind.DIAGONAL) | (self.row_kind == Kind.ZERO)
 
     @cached_property
-    def line_cone(self) -> I64:
-        """The first line of the *cone* that each line is in: its block, or itself if it is scalar."""
-        return np.where(self.line_is_scalar, np.arange(self.lines), self.first_line[self.line_block])
+    def row_cone(self) -> I64:
+        """The first row of the *cone* that each row is in: its block, or itself if it is scalar."""
+        return np.where(self.row_is_scalar, np.arange(self.rows), self.first_row[self.row_block])
 
     @cached_property
     def matrices_by_order(self) -> list[tuple[int, I64]]:
@@ -72,13 +72,13 @@ class Layout:
 
     @cached_property
     def diagonal(self) -> I64:
-        """The flat place of each line's diagonal entry."""
-        return self.place(self.line_block, self.line_index, self.line_index)
+        """The flat place of each row's diagonal entry."""
+        return self.place(self.row_block, self.row_index, self.row_index)
 
     @cached_property
-    def line_starts(self) -> I64:
-        """The flat place at which each line begins, and the last one ends."""
-        return offsets(np.maximum(self.widths[self.line_block], 1))
+    def row_starts(self) -> I64:
+        """The flat place at which each row begins, and the last one ends."""
+        return offsets(np.maximum(self.widths[self.row_block], 1))
 
     def take(self, blocks: np.ndarray | slice) -> "Layout":
         return Layout(self.kinds[blocks], self.sizes[blocks], self.exponents[blocks], self.hermitian[blocks])

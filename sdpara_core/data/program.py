@@ -58,10 +58,10 @@ class Quadratic(NamedTuple):
 
 
 class Peaks(NamedTuple):
-    """The largest entry of each F_k, and the largest in each line among F_1 to F_m, in absolute value."""
+    """The largest entry of each F_k, and the largest in each row among F_1 to F_m, in absolute value."""
 
     matrix: F64
-    line: F64
+    row: F64
 
 
 class Digits(NamedTuple):
@@ -98,7 +98,7 @@ class Program:
     entries: Entries
     quadratic: Quadratic = LINEAR
     constant: float = 0.0
-    softness: F64 | None = None  # by line
+    softness: F64 | None = None  # by row
     swapped: bool = False  # whether results call Y's side primal, and minimise it
     form: str | None = None  # "auto" takes the cheaper one; None keeps the written one, except as a remedy
     tolerance: Tolerance = DIMACS
@@ -133,7 +133,7 @@ class Program:
         matrix, size = self.entries.matrix, np.abs(self.entries.value)
         by_matrix = maxima(matrix, size, self.m + 1)
         size[matrix == 0] = 0.0
-        by_row, by_col = (maxima(line, size, self.layout.lines) for line in self.lines)
+        by_row, by_col = (maxima(row, size, self.layout.rows) for row in self.rows)
         return Peaks(by_matrix, np.maximum(by_row, by_col))
 
     @cached_property
@@ -143,16 +143,16 @@ class Program:
         return self.layout.place(block, row, col), self.layout.place(block, col, row)
 
     @cached_property
-    def lines(self) -> tuple[I64, I64]:
-        """The line of each entry's row, and of its column."""
+    def rows(self) -> tuple[I64, I64]:
+        """The row of each entry's row, and of its column."""
         if self.layout.count == 1:
             return self.entries.row, self.entries.col
-        first = self.layout.first_line[self.entries.block]
+        first = self.layout.first_row[self.entries.block]
         return first + self.entries.row, first + self.entries.col
 
     def lend_positions(self, other: "Program") -> None:
-        """Spare a program whose entries lie at the same positions from finding their places and lines again."""
-        vars(other).update({name: known for name, known in vars(self).items() if name in ("places", "lines")})
+        """Spare a program whose entries lie at the same positions from finding their places and rows again."""
+        vars(other).update({name: known for name, known in vars(self).items() if name in ("places", "rows")})
 
     def combination(self, constant: float, x: F64, absolute: bool = False) -> F64:
         """Return constant F_0 + Σ x_k F_k, flat. With `absolute`, add up the sizes of the terms instead."""

@@ -1,4 +1,4 @@
-"""Selects and regroups the lines and the variables of a program."""
+"""Selects and regroups the rows and the variables of a program."""
 
 from dataclasses import replace
 
@@ -10,27 +10,27 @@ from .layout import Layout
 from .program import Program
 
 
-def keeps_blocks(old: Layout, new: Layout, lines: I64) -> bool:
-    return np.array_equal(new.lengths, old.lengths) and np.array_equal(lines, np.arange(old.lines))
+def keeps_blocks(old: Layout, new: Layout, rows: I64) -> bool:
+    return np.array_equal(new.lengths, old.lengths) and np.array_equal(rows, np.arange(old.rows))
 
 
-def selected(original: Program, layout: Layout, lines: I64, constraints: I64) -> Program:
-    """Return the program whose line i is the original's lines[i], and whose variable k is constraints[k]."""
+def selected(original: Program, layout: Layout, rows: I64, constraints: I64) -> Program:
+    """Return the program whose row i is the original's rows[i], and whose variable k is constraints[k]."""
     old = original.layout
     matrix = np.concatenate([[0], np.where((k := inverse(constraints, original.m)) < 0, -1, k + 1)])
     entries = original.entries._replace(matrix=matrix[original.entries.matrix])
     kept = entries.matrix >= 0
-    if not keeps_blocks(old, layout, lines):
-        new_line = inverse(lines, old.lines)
-        row, col = (new_line[line] for line in original.lines)
+    if not keeps_blocks(old, layout, rows):
+        new_row = inverse(rows, old.rows)
+        row, col = (new_row[global_row] for global_row in original.rows)
         kept &= (row >= 0) & (col >= 0)
         row, col = np.minimum(row, col)[kept], np.maximum(row, col)[kept]
-        where = (layout.line_block[row], layout.line_index[row], layout.line_index[col])
+        where = (layout.row_block[row], layout.row_index[row], layout.row_index[col])
         entries = Entries(entries.matrix[kept], *where, entries.value[kept])
     elif not kept.all():
         entries = entries.take(kept)
     quadratic = original.quadratic.among(constraints, original.m)
-    softness = None if original.softness is None else original.softness[lines]
+    softness = None if original.softness is None else original.softness[rows]
     reduced = replace(
         original, c=original.c[constraints], layout=layout, entries=entries, quadratic=quadratic, softness=softness
     )
@@ -40,14 +40,14 @@ def selected(original: Program, layout: Layout, lines: I64, constraints: I64) ->
 
 
 def grouped(layout: Layout, labels: I64, kinds: I64) -> tuple[Layout, I64]:
-    """Return blocks made of the lines that share a label, and the order of those lines. Label -1 drops a line."""
-    lines = np.flatnonzero(labels >= 0)
-    lines = lines[np.argsort(labels[lines], kind="stable")]
-    _, first, sizes = np.unique(labels[lines], return_index=True, return_counts=True)
-    return Layout(kinds[lines[first]], sizes, layout.exponents[layout.line_block[lines[first]]]), lines
+    """Return blocks made of the rows that share a label, and the order of those rows. Label -1 drops a row."""
+    rows = np.flatnonzero(labels >= 0)
+    rows = rows[np.argsort(labels[rows], kind="stable")]
+    _, first, sizes = np.unique(labels[rows], return_index=True, return_counts=True)
+    return Layout(kinds[rows[first]], sizes, layout.exponents[layout.row_block[rows[first]]]), rows
 
 
-def without_lines(layout: Layout, dropped: Mask | I64) -> tuple[Layout, I64]:
-    labels = layout.line_block.copy()
+def without_rows(layout: Layout, dropped: Mask | I64) -> tuple[Layout, I64]:
+    labels = layout.row_block.copy()
     labels[dropped] = -1
-    return grouped(layout, labels, layout.line_kind)
+    return grouped(layout, labels, layout.row_kind)

@@ -103,7 +103,7 @@ def block_structure(program: Program, blocks: Mask) -> BlockStructure:
     """Find the structure of the marked blocks, which must be PSD."""
     layout, even = program.layout, _may_be_hermitian(program, blocks)
     counts = np.bincount(program.entries.block, minlength=layout.count)
-    keys = np.where(blocks, counts * (layout.lines + 1) + layout.sizes, -1)
+    keys = np.where(blocks, counts * (layout.rows + 1) + layout.sizes, -1)
     _, kind, copies = np.unique(keys, return_inverse=True, return_counts=True)
     alike = blocks & (copies[kind] > 1)
     if not (even | alike).any():

@@ -8,7 +8,7 @@ from ..methods.ipm.inspection import describe_scm, predict_scm
 from ..methods.settings import DEFAULTS
 from ..options import Options
 from ..presolve import Presolver
-from ..presolve.size_checks import check_lines_fit
+from ..presolve.size_checks import check_rows_fit
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
 from .planner import Planner
@@ -16,7 +16,7 @@ from .planner import Planner
 
 def predict(program: Program, options: Options) -> dict[str, Any]:
     """Return the facts that `inspect` shows. Keys without `admm` in their names describe the interior-point method."""
-    check_lines_fit(program, None)
+    check_rows_fit(program, None)
     clock = Clock()
     presolver = Presolver(program, options, DEFAULTS.presolve, clock)
     planner = Planner(options, DEFAULTS, Team(), lambda **changes: presolver)

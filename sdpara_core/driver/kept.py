@@ -17,12 +17,12 @@ def _bearing_on_setup(options: Options) -> Options:
     return replace(options, verbose=False, callback=None, time_limit=None, warm_start=True, checkpoint=None)
 
 
-class Kept(NamedTuple):
+class KeptSetup(NamedTuple):
     attempt: Attempt
     setup: Setup
     is_solved: bool  # whether the workspaces hold a solution to start from
 
-    def updated(self, given: Program, options: Options) -> "Kept | None":
+    def updated(self, given: Program, options: Options) -> "KeptSetup | None":
         """Return the same for a program with other numbers, or None if it needs a set-up of its own."""
         earlier, choices = self.attempt.presolver, self.attempt.choices
         if _bearing_on_setup(options) != _bearing_on_setup(earlier.options):

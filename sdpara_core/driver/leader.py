@@ -16,7 +16,7 @@ from ..runtime.clock import Clock
 from .history import Record
 from .hooks import Hooks
 from .incumbent import Incumbent
-from .kept import Kept
+from .kept import KeptSetup
 from .progress import Tracker
 
 
@@ -47,11 +47,11 @@ class Leader:
         self.incumbents[presolver] = Incumbent(presolver)
         return presolver
 
-    def adopt(self, kept: Kept, key: Hashable) -> None:
+    def adopt(self, kept: KeptSetup, key: Hashable) -> None:
         self.incumbents[kept.attempt.presolver] = Incumbent(kept.attempt.presolver)
         self.setup, self.setup_key, self.has_new_numbers = kept.setup, key, True
 
-    def to_keep(self, answer: Incumbent) -> Kept | None:
+    def to_keep(self, answer: Incumbent) -> KeptSetup | None:
         """Return the last set-up, if it gave the answer and would suit other numbers."""
         if not self.progress.attempts or not answer.judge.settled or self.incumbent is not answer:
             return None
@@ -61,7 +61,7 @@ class Leader:
         steps = attempt.presolved.steps
         if pipeline.original is not answer.presolver.program or pipeline.steps[: len(steps)] != steps:
             return None  # presolve gave the answer, before any set-up
-        return Kept(attempt, self.setup, answer.judge.status == Status.OPTIMAL)
+        return KeptSetup(attempt, self.setup, answer.judge.status == Status.OPTIMAL)
 
     def run(self, attempt: Attempt, method: Method, iterate: Callable[[Instruction], Outcome]) -> Record:
         """Set up an attempt, and have the team `iterate`. Raise `MemoryLimitError` if it does not fit."""

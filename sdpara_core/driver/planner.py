@@ -24,7 +24,7 @@ from ..result import Status
 from ..runtime.parallel.team import Team
 from ..runtime.rates import FLOP
 from .history import History, Record
-from .kept import Kept
+from .kept import KeptSetup
 from .remedies import REMEDIES, Remedy, heads_for_a_bound
 
 # The class of each method, in the folder of its name. It is imported when it is needed, which keeps start-up short.
@@ -54,7 +54,7 @@ class Planner:
         self.budget = math.inf  # the operations that remedies may still take
         self.ruled_out: dict[str, str] = {}  # a message for each remedy that the budget did not allow
 
-    def attempts(self, kept: Kept | None, saved: Checkpoint | None, extends: bool) -> Attempts[None]:
+    def attempts(self, kept: KeptSetup | None, saved: Checkpoint | None, extends: bool) -> Attempts[None]:
         """The policy. With `extends`, the solve begins in extended precision, and has no budget."""
         if kept and (yield from self._on_kept_setup(kept)):
             return
@@ -75,7 +75,7 @@ class Planner:
     def _fund(self, first: Record) -> None:
         self.budget = max(self.budget, self.settings.least_budget, self.settings.times_first * first.outcome.operations)
 
-    def _on_kept_setup(self, kept: Kept) -> Attempts[bool]:
+    def _on_kept_setup(self, kept: KeptSetup) -> Attempts[bool]:
         """Repeat the attempt that answered the last problem. Return whether it answers this one."""
         attempt, is_warm = kept.attempt.again(), self.options.warm_start and kept.is_solved
         reason = "keeping the set-up of the last solve" + ", and starting from its solution" * is_warm

@@ -49,11 +49,11 @@ class Bounds(NamedTuple):
 def _with_margins(program: Program, primal: float, dual: float) -> tuple[Program, np.ndarray]:
     """Return the program for X - primal I and Y - dual I, and the flat I."""
     layout = program.layout
-    lines = np.flatnonzero(scales_of(layout).on_axis)
+    rows = np.flatnonzero(scales_of(layout).on_axis)
     unit = np.zeros(layout.length)
-    unit[layout.diagonal[lines]] = 1.0
-    index = layout.line_index[lines]
-    shift = Entries(0 * lines, layout.line_block[lines], index, index, np.full(len(lines), primal))
+    unit[layout.diagonal[rows]] = 1.0
+    index = layout.row_index[rows]
+    shift = Entries(0 * rows, layout.row_block[rows], index, index, np.full(len(rows), primal))
     entries = summed(Entries.joined([program.entries, shift]), layout) if primal else program.entries
     return replace(program, c=program.c - dual * program.products(unit)[1:], entries=entries), unit
 
@@ -104,7 +104,7 @@ class _Proof:
         if not self.is_double:  # the answer itself is inside
             return 2 * radius + float((flat - self.answer[1 + side.dual]).norm())
         layout, rounded = self.program.layout, flat.rounded()
-        rounded[layout.diagonal[layout.line_kind == Kind.ZERO]] = 0.0
+        rounded[layout.diagonal[layout.row_kind == Kind.ZERO]] = 0.0
         return 2 * radius + cone_violation(layout, rounded, side.dual) + 1e-15 * flat.largest()
 
     def _mix(self, side: Side, inner: Vector, margin: float) -> None:

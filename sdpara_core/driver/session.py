@@ -16,7 +16,7 @@ from ..runtime.memory import peak_bytes
 from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from .hooks import Hooks
-from .kept import Kept
+from .kept import KeptSetup
 from .leader import Leader
 from .monitor import TeamMonitor
 from .solve import Solve
@@ -28,7 +28,7 @@ class Session:
     def __init__(self, team: Team, keeps: bool = False) -> None:
         self.team, self.keeps, self.clock, self.threads = team, keeps, Clock(), Threads(1)
         self.workspace: Workspace | None = None
-        self.kept: Kept | None = None  # on the leader
+        self.kept: KeptSetup | None = None  # on the leader
 
     def solve(self, program: Program | None, options: Options, hooks: Hooks) -> Result | None:
         """Only the leader has the problem, and gets the result."""

@@ -16,7 +16,7 @@ from ..runtime.parallel.team import Team
 from ..runtime.parallel.threads import Threads
 from .hooks import Hooks
 from .incumbent import Incumbent
-from .kept import Kept
+from .kept import KeptSetup
 from .leader import Leader
 from .planner import Planner
 from .remedies import REMEDIES
@@ -54,7 +54,7 @@ class Solve:
         self.leader = Leader(program, options, hooks, threads.count, clock)
         self.planner = Planner(options, hooks.settings, team, self.leader.presolve)
         self.bounds: Bounds | None = None
-        self.kept: Kept | None = None  # from the last solve, and then for the next
+        self.kept: KeptSetup | None = None  # from the last solve, and then for the next
 
     def _run_attempts(self) -> None:
         leader, planner = self.leader, self.planner

@@ -142,7 +142,7 @@ class CheckpointFile:
             raise self._refusal("belongs to another problem")
         m, length, groups, body = self.program.m, self.program.layout.length, None, body[:-32]
         if header["version"] == 2:
-            end = len(body) - 8 * self.program.layout.lines
+            end = len(body) - 8 * self.program.layout.rows
             m, length, groups, body = (
                 int(header["m"]),
                 -1,

@@ -102,7 +102,7 @@ def closing_lines(program: Program, result: Result, parameters: Parameters) -> I
     gap = abs(primal - dual)
     size = (abs(primal) + abs(dual)) / 2
     figures: dict[str, Any] = {
-        "          mu": X @ Y / max(program.layout.lines, 1),
+        "          mu": X @ Y / max(program.layout.rows, 1),
         "relative gap": gap / max(1.0, size),
         "        gap ": gap,
         "     digits ": -math.log10(gap / size) if gap and size else 16.0,
@@ -115,7 +115,7 @@ def closing_lines(program: Program, result: Result, parameters: Parameters) -> I
         c_size, constant_size = data_sizes(program)
         gap = abs(float(Fraction(precise.primal_objective) - Fraction(precise.dual_objective)))
         figures |= {
-            "          mu": result.dimacs[5] * (1 + 2 * size) / max(program.layout.lines, 1),
+            "          mu": result.dimacs[5] * (1 + 2 * size) / max(program.layout.rows, 1),
             "relative gap": gap / max(1.0, size),
             "        gap ": gap,
             "     digits ": -math.log10(gap / size) if gap and size else result.precision * math.log10(2),

@@ -18,7 +18,7 @@ HOPED_SHARE = 1e-8  # of a typical cost; a smaller optimum is not worth its rela
 class Goal(NamedTuple):
     eps: float
     constraint: F64  # turns each dual residual into its part of a DIMACS error
-    line: F64  # the same for each line of the primal residual
+    row: F64  # the same for each row of the primal residual
     objective: float  # turns the objective into the user's
     objective_floor: float | None  # for a model, a guess at the size next to which its value counts as zero
     hoped_floor: float  # for a model, a lower one that is worth reaching; for a file, the 1 of the DIMACS errors
@@ -44,7 +44,7 @@ class Errors(NamedTuple):
 
 def _dimacs_weights(program: Program, written: Program, objective: float) -> Weights:
     c_size = objective_unit(written) + np.abs(written.c).max(initial=0.0)
-    return Weights(np.full(program.m, 1 / c_size), np.full(program.layout.lines, 1 / data_sizes(written)[1]), objective)
+    return Weights(np.full(program.m, 1 / c_size), np.full(program.layout.rows, 1 / data_sizes(written)[1]), objective)
 
 
 def _floors(presolver: Presolver, has_objective: bool, weights: Weights) -> tuple[float, float]:

@@ -35,7 +35,7 @@ def _rows(row: I64, index: I64, value: F64) -> tuple[Rows, I64]:
 
 def _sparse_pattern(layout: Layout, touched: I64) -> I64 | None:
     """Return the places at which X, dX and their residual can differ from zero, if those are few."""
-    if layout.length < SHORT or len(touched) + layout.lines > SPARSE * layout.length:
+    if layout.length < SHORT or len(touched) + layout.rows > SPARSE * layout.length:
         return None
     return distinct(np.concatenate([touched, layout.diagonal]), layout.length)
 
@@ -80,14 +80,14 @@ class Operators:
         self.constant = program.constant
         self.quadratic_diagonal = variables.assembled(program.quadratic.diagonal(self.m))
         self.quadratic = _rows(*program.quadratic)[0]
-        softness = np.zeros(layout.lines) if program.softness is None else program.softness
-        self.softness = softness[layout.line_kind == Kind.ZERO]
+        softness = np.zeros(layout.rows) if program.softness is None else program.softness
+        self.softness = softness[layout.row_kind == Kind.ZERO]
         self.is_soft = bool(team.total(bool(softness.any())))
         self.is_quadratic = self.is_soft or bool(team.total(len(program.quadratic.value)))
-        self.line_starts = layout.line_starts
+        self.row_starts = layout.row_starts
         flat_parts = parts_of_sum(1.5 * WORD * layout.length)
         self.flat_cuts = spans(np.linspace(0, layout.length, flat_parts + 1).astype(int).tolist())
-        self.line_cuts = spans(balanced_cuts(np.diff(self.line_starts) + 2, flat_parts).tolist())
+        self.line_cuts = spans(balanced_cuts(np.diff(self.row_starts) + 2, flat_parts).tolist())
         self.matrix_cuts, self.place_cuts = (
             spans(balanced_cuts(np.diff(start) + 2, threads.parts(3 * WORD * start[-1], per_thread=4)).tolist())
             for start in (self.by_matrix.start, self.by_place.start)
@@ -130,7 +130,7 @@ class Operators:
         return self.team.total(float(X[self.pattern] @ V[self.pattern]))
 
     def weighted_norm(self, U: F64, line_weights: F64) -> float:
-        squares = self.in_parallel(self.line_cuts, vector_kernels.weighted_squares, self.line_starts, line_weights, U)
+        squares = self.in_parallel(self.line_cuts, vector_kernels.weighted_squares, self.row_starts, line_weights, U)
         return float(np.sqrt(self.team.total(squares)))
 
     def products(self, Y: F64) -> F64:

@@ -14,55 +14,55 @@ from ..schur.mapping import FEW_SUBTREES, deal_out
 
 
 class BlockOwners(NamedTuple):
-    """Line i of `layout` is the program's lines[i].
+    """Line i of `layout` is the program's rows[i].
 
     Rank r owns the blocks from rank_blocks[r] to rank_blocks[r + 1].
     """
 
     layout: Layout
-    lines: I64
+    rows: I64
     rank_blocks: I64
 
     def layout_of(self, rank: int) -> Layout:
         return self.layout.take(slice(*self.rank_blocks[rank : rank + 2]))
 
-    def lines_of(self, rank: int) -> slice:
-        return slice(*self.layout.first_line[self.rank_blocks[rank : rank + 2]])
+    def rows_of(self, rank: int) -> slice:
+        return slice(*self.layout.first_row[self.rank_blocks[rank : rank + 2]])
 
     def part_of(self, flat: F64, rank: int) -> F64:
         return flat[slice(*self.layout.starts[self.rank_blocks[rank : rank + 2]])].copy()
 
     def entry_counts(self, program: Program) -> F64:
         """Return how many entries each rank owns, for a program that is not yet in this order."""
-        owner = owners(np.diff(self.layout.first_line[self.rank_blocks]))[inverse(self.lines)]
-        return np.bincount(owner[program.lines[0]], minlength=len(self.rank_blocks) - 1).astype(np.float64)
+        owner = owners(np.diff(self.layout.first_row[self.rank_blocks]))[inverse(self.rows)]
+        return np.bincount(owner[program.rows[0]], minlength=len(self.rank_blocks) - 1).astype(np.float64)
 
 
 def in_one_process(layout: Layout) -> BlockOwners:
     order = np.argsort(positions(layout.kinds), kind="stable")
     return BlockOwners(
-        layout.take(order), ranges(layout.first_line[order], layout.sizes[order]), np.array([0, len(order)])
+        layout.take(order), ranges(layout.first_row[order], layout.sizes[order]), np.array([0, len(order)])
     )
 
 
 def by_owner(layout: Layout, line_owner: I64, ranks: int) -> BlockOwners:
     """Sort the blocks by rank, and within a rank by kind."""
-    block = np.where(layout.line_is_scalar, 0, layout.line_block)
-    labels = (line_owner * len(CONES) + positions(layout.line_kind)) * layout.count + block
-    regrouped, lines = grouped(layout, labels, layout.line_kind)
-    rank_blocks = np.searchsorted(line_owner[lines[regrouped.first_line[:-1]]], np.arange(ranks + 1))
-    return BlockOwners(regrouped, lines, rank_blocks)
+    block = np.where(layout.row_is_scalar, 0, layout.row_block)
+    labels = (line_owner * len(CONES) + positions(layout.row_kind)) * layout.count + block
+    regrouped, rows = grouped(layout, labels, layout.row_kind)
+    rank_blocks = np.searchsorted(line_owner[rows[regrouped.first_row[:-1]]], np.arange(ranks + 1))
+    return BlockOwners(regrouped, rows, rank_blocks)
 
 
 def deal_blocks(seconds: F64, layout: Layout, ranks: int) -> BlockOwners:
     """Deal out the costly cones largest first. The cheap ones fill up in order, as neighbours share constraints."""
-    every = np.unique(layout.line_cone)
+    every = np.unique(layout.row_cone)
     is_large = seconds[every] > seconds[every].sum() / (FEW_SUBTREES * ranks)
-    owner, loads = np.full(layout.lines, -1), np.zeros(ranks)
+    owner, loads = np.full(layout.rows, -1), np.zeros(ranks)
     for cones in (every[is_large], every[~is_large]):
         owner[cones] = deal_out(seconds[cones], loads)
         loads += sums(owner[cones], seconds[cones], ranks)
-    return by_owner(layout, owner[layout.line_cone], ranks)
+    return by_owner(layout, owner[layout.row_cone], ranks)
 
 
 def local_program(
@@ -83,5 +83,5 @@ def local_program(
         layout=program.layout.take(slice(first, last)),
         entries=entries._replace(matrix=np.append(0, number + 1)[entries.matrix]),
         quadratic=Quadratic(number[P.row[own]], number[P.col[own]], P.value[own]),
-        softness=None if program.softness is None else program.softness[block_owners.lines_of(rank)],
+        softness=None if program.softness is None else program.softness[block_owners.rows_of(rank)],
     )

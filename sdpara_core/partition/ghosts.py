@@ -33,11 +33,11 @@ class Ghosts:
     def __init__(self, program: Program, long_from: float) -> None:
         layout = program.layout
         long = with_long_terms(layout, Terms(program), long_from)
-        self.program = program = by_lines(replace(program, quadratic=LINEAR), long[layout.first_line[:-1]])
+        self.program = program = by_lines(replace(program, quadratic=LINEAR), long[layout.first_row[:-1]])
         if program.layout is not layout:
             long = with_long_terms(program.layout, Terms(program), long_from)
-        self.wanted = ~(long & program.layout.line_is_scalar)
-        self.cone = program.layout.line_cone[program.lines[0]]
+        self.wanted = ~(long & program.layout.row_is_scalar)
+        self.cone = program.layout.row_cone[program.rows[0]]
 
     def of(self, columns: Mask, panels: Panels) -> Ghost:
         """Return the ghost data for the marked columns. The program must be in the plan's order."""

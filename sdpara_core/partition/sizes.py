@@ -1,5 +1,5 @@
 """The size and the cost of each *cone* of a program: a block, or one scalar constraint. A cone is indexed by its first
-line.
+row.
 """
 
 from dataclasses import replace
@@ -12,7 +12,7 @@ from ..cones.geometry import block_seconds
 from ..data.arrays import F64, Mask, sums
 from ..data.layout import Kind, Layout
 from ..data.program import Program
-from ..data.selection import selected, without_lines
+from ..data.selection import selected, without_rows
 from ..runtime.rates import WORD, block_product_seconds
 from ..schur.terms import Terms
 from .exchange import Runs
@@ -29,10 +29,10 @@ class ConeSizes(NamedTuple):
 
 def cone_sizes(program: Program) -> ConeSizes:
     layout = program.layout
-    entries = np.bincount(program.lines[0], minlength=layout.lines)
-    seconds = (BLOCK_PASSES * block_seconds(layout) / layout.sizes)[layout.line_block] + WORD * ENTRY_PASSES * entries
-    by_line = (entries, np.diff(layout.line_starts), seconds)
-    return ConeSizes._make(sums(layout.line_cone, values, layout.lines) for values in by_line)
+    entries = np.bincount(program.rows[0], minlength=layout.rows)
+    seconds = (BLOCK_PASSES * block_seconds(layout) / layout.sizes)[layout.row_block] + WORD * ENTRY_PASSES * entries
+    by_row = (entries, np.diff(layout.row_starts), seconds)
+    return ConeSizes._make(sums(layout.row_cone, values, layout.rows) for values in by_row)
 
 
 def product_seconds(layout: Layout) -> float:
@@ -43,24 +43,24 @@ def product_seconds(layout: Layout) -> float:
 def with_long_terms(layout: Layout, terms: Terms, long_from: float) -> Mask:
     """Mark the cones that add a long term to the SCM."""
     block, row, _ = layout.locate(terms.place[terms.longer_than(long_from)])
-    return np.bincount(layout.line_cone[layout.first_line[block] + row], minlength=layout.lines) > 0
+    return np.bincount(layout.row_cone[layout.first_row[block] + row], minlength=layout.rows) > 0
 
 
 def by_lines(program: Program, blocks: Mask) -> Program:
-    """Relabel as equalities those of the marked blocks that add one term to the SCM for each line.
+    """Relabel as equalities those of the marked blocks that add one term to the SCM for each row.
 
-    ELEMENTS treats both alike, and the lines of such a block can then be copied one by one.
+    ELEMENTS treats both alike, and the rows of such a block can then be copied one by one.
     """
     layout = program.layout
-    apart = blocks & np.isin(layout.kinds, [cone.code for cone in CONES if cone.has_line_terms])
+    apart = blocks & np.isin(layout.kinds, [cone.code for cone in CONES if cone.has_row_terms])
     if not apart.any():
         return program
     return replace(program, layout=Layout(np.where(apart, Kind.ZERO, layout.kinds), layout.sizes, layout.exponents))
 
 
 def with_cones(program: Program, marked: Mask) -> tuple[Program, Runs]:
-    """Return the program of some cones, and where their lines lie in the whole X."""
+    """Return the program of some cones, and where their rows lie in the whole X."""
     layout = program.layout
-    part, lines = without_lines(layout, ~marked[layout.line_cone])
-    runs = Runs(layout.line_starts[lines], np.diff(part.line_starts))
-    return selected(program, part, lines, np.arange(program.m)), runs
+    part, rows = without_rows(layout, ~marked[layout.row_cone])
+    runs = Runs(layout.row_starts[rows], np.diff(part.row_starts))
+    return selected(program, part, rows, np.arange(program.m)), runs

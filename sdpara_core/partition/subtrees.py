@@ -16,7 +16,7 @@ from .sizes import cone_sizes
 
 
 class Cones(NamedTuple):
-    """The first variable and the time of each cone, indexed by the cone's first line."""
+    """The first variable and the time of each cone, indexed by the cone's first row."""
 
     home: I64  # its first variable, or m
     seconds: F64  # in one iteration, ELEMENTS included
@@ -33,9 +33,9 @@ class SubtreePlan(NamedTuple):
 
 def cones_of(program: Program, place: I64) -> Cones:
     """Describe the cones. `place` gives each F_k its place in the order of elimination, and F_0 the place m."""
-    layout, lines = program.layout, program.layout.lines
-    cone, variable = layout.line_cone[program.lines[0]], place[program.entries.matrix]
-    home = np.full(lines, program.m)
+    layout, rows = program.layout, program.layout.rows
+    cone, variable = layout.row_cone[program.rows[0]], place[program.entries.matrix]
+    home = np.full(rows, program.m)
     np.minimum.at(home, cone, variable)
     return Cones(home, elements_seconds(program, variables_by_cone(program)) + cone_sizes(program).seconds)
 
@@ -43,7 +43,7 @@ def cones_of(program: Program, place: I64) -> Cones:
 def work_by_variable(program: Program) -> F64:
     """Spread each cone's seconds over the variables of its entries."""
     cones = cones_of(program, np.append(program.m, np.arange(program.m)))
-    cone = program.layout.line_cone[program.lines[0]]
+    cone = program.layout.row_cone[program.rows[0]]
     return sums(program.entries.matrix, cones.seconds[cone] / np.bincount(cone)[cone], program.m + 1)[1:]
 
 
@@ -66,11 +66,11 @@ def divide(
     variable_owner = np.append(owner, TOP)[panel]
     cone_owner = variable_owner[cones.home]
     loads = sums(owner[owner != TOP], cost[owner != TOP], ranks)
-    homeless = np.flatnonzero((cone_owner == TOP) & (layout.line_cone == np.arange(layout.lines)))
-    homeless = homeless[np.argsort(cones.home[homeless], kind="stable")]
-    cone_owner[homeless] = deal_out(cones.seconds[homeless], loads)
-    loads += sums(cone_owner[homeless], cones.seconds[homeless], ranks) * (not whole_vectors)
-    line_owner = cone_owner[layout.line_cone]
+    unmatched = np.flatnonzero((cone_owner == TOP) & (layout.row_cone == np.arange(layout.rows)))
+    unmatched = unmatched[np.argsort(cones.home[unmatched], kind="stable")]
+    cone_owner[unmatched] = deal_out(cones.seconds[unmatched], loads)
+    loads += sums(cone_owner[unmatched], cones.seconds[unmatched], ranks) * (not whole_vectors)
+    line_owner = cone_owner[layout.row_cone]
 
     if whole_vectors:
         touched = np.flatnonzero(variable_owner[:m] == TOP)
@@ -80,7 +80,7 @@ def divide(
         variable = place[program.entries.matrix]
         in_top = np.flatnonzero(np.append(variable_owner[:m] == TOP, False)[variable])
         quadratic_owner = np.maximum(variable_owner[np.minimum(row, col)], 0)  # an entry of P goes with its column
-        touching = np.concatenate([line_owner[program.lines[0][in_top]], quadratic_owner])
+        touching = np.concatenate([line_owner[program.rows[0][in_top]], quadratic_owner])
         touched = np.concatenate([variable[in_top], row])
     busiest = loads.max() + whole_vectors * cones.seconds.sum() / ranks
     return SubtreePlan(

@@ -39,13 +39,13 @@ class Certificate:
         self.moments, self.c = moments, c
         program, layout = moments.program, moments.program.layout
         self.Y = Y = np.nan_to_num(Y, posinf=0.0, neginf=0.0)
-        scalars = layout.diagonal[layout.line_kind == Kind.DIAGONAL]
+        scalars = layout.diagonal[layout.row_kind == Kind.DIAGONAL]
         Y[scalars] = np.maximum(Y[scalars], 0.0)
         lack = np.zeros(layout.count)
         for (_, alike), stack in zip(layout.matrices_by_order, layout.stacks(Y)):
             lack[alike] = _least_shifts(stack, np.ones(stack.shape[:2]))
         self.is_in_cone = bool(np.isfinite(lack).all())
-        Y[layout.diagonal] += np.nan_to_num(lack, posinf=0.0)[layout.line_block]
+        Y[layout.diagonal] += np.nan_to_num(lack, posinf=0.0)[layout.row_block]
         products = program.products(Y)
         self.objective = float(products[0] - ROUNDING * program.products(Y, absolute=True)[0])
         self.residual = c - products[1:]
@@ -60,7 +60,7 @@ class Certificate:
         Return that Y, and the residuals of the moments that are in no moment matrix.
         """
         program = self.moments.program
-        layout, (row, col) = program.layout, program.lines
+        layout, (row, col) = program.layout, program.rows
         own = np.flatnonzero(self.moments.in_moment_matrix[row] & (program.entries.matrix > 0))
         k, root = program.entries.matrix[own] - 1, np.sqrt(self.Y[layout.diagonal].clip(1e-100))
         margin = root[row[own]] * root[col[own]]
@@ -77,13 +77,11 @@ class Certificate:
         A moment matrix with the basis m adds m'Ym. If Y + δ diag(1 / max m²) is PSD, that is at least -δ for each row.
         """
         moments, layout = self.moments, self.moments.program.layout
-        Y, homeless = self._absorbed()
-        loss = self._charge(reach, homeless)
+        Y, unmatched = self._absorbed()
+        loss = self._charge(reach, unmatched)
         for (n, alike), stack in zip(layout.matrices_by_order, layout.stacks(Y)):
-            if loss < np.inf and (own := moments.in_moment_matrix[layout.first_line[alike]]).any():
-                weights = (
-                    Moments.sizes(reach, moments.basis[layout.first_line[alike[own], None] + np.arange(n)]) ** -2.0
-                )
+            if loss < np.inf and (own := moments.in_moment_matrix[layout.first_row[alike]]).any():
+                weights = Moments.sizes(reach, moments.basis[layout.first_row[alike[own], None] + np.arange(n)]) ** -2.0
                 loss += float(_least_shifts(stack[own], weights) @ (weights > 0).sum(axis=1))
         return loss
 
@@ -94,7 +92,7 @@ class Certificate:
         with np.errstate(over="ignore", invalid="ignore"):
             return self.objective - min(self._charge(reach, self.residual), self._loss_in_squares(reach))
 
-    def blur(self, noise: float) -> float:
+    def noise_loss(self, noise: float) -> float:
         """Return what the bound may lose if each constraint is off by `noise`."""
         layout = self.moments.program.layout
         return noise * float(np.abs(self.Y[layout.diagonal][~self.moments.in_moment_matrix]).sum())

@@ -196,7 +196,7 @@ class Hierarchy:
     def _prove(self, moments: Moments, Y: F64, noise: Noise) -> float:
         """Record the bound that Y proves. Return the one that it would give if it had no errors."""
         certificate = Certificate(moments, moments.program.c, Y)
-        proved = certificate.bound(moments.frame.reach) - noise.objective - certificate.blur(noise.constraints)
+        proved = certificate.bound(moments.frame.reach) - noise.objective - certificate.noise_loss(noise.constraints)
         self.bounds += [proved + moments.constant, self.floor]
         return certificate.objective + moments.constant
 
@@ -220,11 +220,11 @@ class Hierarchy:
             if not margin @ X > self.tolerance / 2:
                 return
 
-    def _take_ray(self, moments: Moments, result: Result, blur: float) -> None:
+    def _take_ray(self, moments: Moments, result: Result, noise_loss: float) -> None:
         self.status = "unbounded" if result.status == Status.DUAL_INFEASIBLE and self.bound == -np.inf else "unsolved"
         if result.status == Status.PRIMAL_INFEASIBLE and not self.search.found:
             certificate = Certificate(moments, 0 * moments.program.c, point_of(result).Y)
-            if certificate.bound(moments.frame.reach) > certificate.blur(blur):
+            if certificate.bound(moments.frame.reach) > certificate.noise_loss(noise_loss):
                 self.status = "infeasible"
 
     def _is_one_valley(self, moments: Moments, mean: F64, spread: F64) -> bool:

@@ -72,12 +72,12 @@ class Blocks:
             if inverts:
                 tall[(places + self.block_length)[layout.diagonal]] = 1
         first, last = (each.values for each in self.workers.tasks(self.factor_seconds, per_thread=1))
-        pivots = [Vector.zeros(layout.lines, limbs) for _ in matrices]
+        pivots = [Vector.zeros(layout.rows, limbs) for _ in matrices]
         definite = self.workers.run(
             matrix_kernels.factor_blocks,
             *(ByTask([*bounds] * len(matrices)) for bounds in (first, last)),
             offsets(copies * layout.lengths),
-            layout.first_line,
+            layout.first_row,
             copies,
             *(ByTask([each.words for each in vectors for _ in first]) for vectors in (talls, pivots)),
         )

@@ -8,8 +8,8 @@ aligned to its largest element. Then limb s of all elements is a matrix A_s of s
 without rounding, in one call for each t. An element of AB is Σ C_t B^-t. Its error is relative to the largest elements
 of its row of A and its column of B.
 
-Both factors are passed as *lines*, the rows of A and the columns of B: an array, the step from line to line, and the
-step along a line, in words.
+Both factors are passed as *rows*, the rows of A and the columns of B: an array, the step from row to row, and the
+step along a row, in words.
 """
 
 from typing import NamedTuple
@@ -20,28 +20,28 @@ from ..runtime.native.routines import NO, TRANS, gemm
 from .limb_kernels import HEAD, LOWEST, Work, add_number, begin, dot, exponent, multiply, reciprocal_root, store
 
 BATCH = "extended"
-TILE = 96  # lines of each factor in one call
+TILE = 96  # rows of each factor in one call
 EXACT_TERMS = 2048  # products of limbs whose sum a double holds
-SMALL = 4  # with fewer lines, or shorter ones, splitting costs more than it saves
+SMALL = 4  # with fewer rows, or shorter ones, splitting costs more than it saves
 STRIP = 8  # columns that Cholesky's factorization finishes without matrix products
 
 
 @device
 def _split(
-    work: Work, lines: I32, step: int, along: int, count: int, length: int, flips: bool, out: F64, tops: I64
+    work: Work, rows: I32, step: int, along: int, count: int, length: int, flips: bool, out: F64, tops: I64
 ) -> None:
-    """Write each line as its first limbs, then its second limbs, and so on, or in the opposite order."""
+    """Write each row as its first limbs, then its second limbs, and so on, or in the opposite order."""
     depth = work.depth
     for i in range(count):
         top = LOWEST
         for k in range(length):
-            top = max(top, exponent(lines[i * step + k * along :]))
+            top = max(top, exponent(rows[i * step + k * along :]))
         tops[i] = top
         row = out[i * depth * length :]
         for at in range(depth * length):
             row[at] = 0.0
         for k in range(length):
-            number = lines[i * step + k * along :]
+            number = rows[i * step + k * along :]
             shift = top - exponent(number) if number[1] != 0 else depth
             for s in range(shift, depth):
                 row[(depth - 1 - s if flips else s) * length + k] = number[1 + s - shift]
@@ -170,11 +170,11 @@ def multiply_blocks(work: Work, first: int, last: int, strips: Strips, A: I32, B
 
 
 @kernel
-def factor_blocks(work: Work, first: int, last: int, start: I64, line: I64, copies: int, A: I32, pivots: I32) -> bool:
+def factor_blocks(work: Work, first: int, last: int, start: I64, row: I64, copies: int, A: I32, pivots: I32) -> bool:
     """Factor some blocks, each of which is `copies` times as tall as it is wide. Return whether all are definite."""
     width = work.limbs + 1
     for b in range(first, last):
-        n = line[b + 1] - line[b]
-        if not factor_rows(work, A[start[b] * width :], n, 0, copies * n, n, pivots[line[b] * width :]):
+        n = row[b + 1] - row[b]
+        if not factor_rows(work, A[start[b] * width :], n, 0, copies * n, n, pivots[row[b] * width :]):
             return False
     return True

@@ -14,7 +14,7 @@ class Weights(NamedTuple):
     """Factors that turn a reduced program's residuals and objectives into estimates of the user's."""
 
     constraint: F64
-    line: F64
+    row: F64
     objective: float
 
 
@@ -61,9 +61,9 @@ class Ray(NamedTuple):
         return cls(Point(x, program.combination(0.0, x), np.zeros(program.layout.length)))
 
     @classmethod
-    def on_lines(cls, program: Program, lines: np.ndarray, values: np.ndarray) -> "Ray":
+    def on_rows(cls, program: Program, rows: np.ndarray, values: np.ndarray) -> "Ray":
         Y = np.zeros(program.layout.length)
-        Y[program.layout.diagonal[lines]] = values
+        Y[program.layout.diagonal[rows]] = values
         return cls(Point(np.zeros(program.m), np.zeros_like(Y), Y))
 
 

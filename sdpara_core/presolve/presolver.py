@@ -50,9 +50,9 @@ class Presolver(Reductions):
         self.cleaning, self.dropped = Pipeline(written), Dropped()
         if reduces and (noise := drop_noise(written)):
             self.cleaning = self.cleaning.then(noise)
-            lines = np.delete(np.arange(written.layout.lines), noise.lines)
+            rows = np.delete(np.arange(written.layout.rows), noise.rows)
             matrices = np.delete(np.arange(written.m), noise.constraints)
-            self.dropped = Dropped(tuple(lines.tolist()), tuple(matrices.tolist()))
+            self.dropped = Dropped(tuple(rows.tolist()), tuple(matrices.tolist()))
         self.lost = digits_lost(self.cleaning.steps[-1]) if self.cleaning.apply([enter_light_cone]) else None
         return self.cleaning.reduced
 
@@ -91,7 +91,7 @@ class Presolver(Reductions):
 
     @property
     def groups(self) -> I64 | None:
-        """The clique of each line, as checkpoints have it."""
+        """The clique of each row, as checkpoints have it."""
         return self.conversion.groups if self.conversion else None
 
     def splits(self) -> list[dict[str, int]]:
@@ -132,5 +132,5 @@ class Presolver(Reductions):
         unmet = broken(self.written, self.dropped, solution.point, solution.ray)
         if not self.conversion or not any(unmet):
             return unmet
-        lines = self.conversion.original_lines(np.array(unmet.lines, np.int64))
-        return Dropped(tuple(lines.tolist()), tuple(self.conversion.variables[list(unmet.matrices)].tolist()))
+        rows = self.conversion.original_rows(np.array(unmet.rows, np.int64))
+        return Dropped(tuple(rows.tolist()), tuple(self.conversion.variables[list(unmet.matrices)].tolist()))

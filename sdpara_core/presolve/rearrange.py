@@ -1,4 +1,4 @@
-"""Selecting and regrouping lines and constraints: the mechanism under most reductions."""
+"""Selecting and regrouping rows and constraints: the mechanism under most reductions."""
 
 from copy import copy
 from dataclasses import replace
@@ -15,16 +15,16 @@ from .base import Reduction, Weights
 
 
 class Rearrangement(Reduction):
-    """Keeps some lines and variables, in a new order and new blocks.
+    """Keeps some rows and variables, in a new order and new blocks.
 
-    Line i of `layout` is the original's lines[i], and variable k is its constraints[k]. Undoing sets the dropped parts
+    Line i of `layout` is the original's rows[i], and variable k is its constraints[k]. Undoing sets the dropped parts
     of x and Y to zero, and computes those of X from x.
     """
 
-    def __init__(self, original: Program, layout: Layout, lines: I64, constraints: I64) -> None:
-        self.original, self.lines, self.constraints = original, lines, constraints
-        self.same_blocks = keeps_blocks(original.layout, layout, lines)
-        self.reduced = selected(original, layout, lines, constraints)
+    def __init__(self, original: Program, layout: Layout, rows: I64, constraints: I64) -> None:
+        self.original, self.rows, self.constraints = original, rows, constraints
+        self.same_blocks = keeps_blocks(original.layout, layout, rows)
+        self.reduced = selected(original, layout, rows, constraints)
 
     @cached_property
     def sources(self) -> tuple[I64, I64]:
@@ -32,7 +32,7 @@ class Rearrangement(Reduction):
         entries, P = self.original.entries, self.original.quadratic
         entries, P = (part._replace(value=np.arange(len(part.value), dtype=np.float64)) for part in (entries, P))  # type: ignore[assignment]
         moved = selected(
-            replace(self.original, entries=entries, quadratic=P), self.reduced.layout, self.lines, self.constraints
+            replace(self.original, entries=entries, quadratic=P), self.reduced.layout, self.rows, self.constraints
         )
         return moved.entries.value.astype(np.int64), moved.quadratic.value.astype(np.int64)
 
@@ -46,7 +46,7 @@ class Rearrangement(Reduction):
             layout=old.layout,
             entries=old.entries._replace(value=program.entries.value[in_entries]),
             quadratic=old.quadratic._replace(value=program.quadratic.value[in_P]),
-            softness=None if program.softness is None else program.softness[self.lines],
+            softness=None if program.softness is None else program.softness[self.rows],
         )
         old.lend_positions(new.reduced)
         return new
@@ -56,18 +56,18 @@ class Rearrangement(Reduction):
         return self.moved(program) if type(self) is Rearrangement else super().again(program)
 
     def carry(self, weights: Weights) -> Weights:
-        return Weights(weights.constraint[self.constraints], weights.line[self.lines], weights.objective)
+        return Weights(weights.constraint[self.constraints], weights.row[self.rows], weights.objective)
 
     def places(self) -> I64 | slice:
         """Return the original flat place of each new one."""
         if self.same_blocks:
             return slice(None)
         old, new = self.original.layout, self.reduced.layout
-        column = old.line_index[self.lines]
-        square = new.line_kind == Kind.PSD
-        counts = np.where(square, new.sizes[new.line_block], 1)
-        partners = ranges(np.where(square, new.first_line[new.line_block], np.arange(new.lines)), counts)
-        return np.repeat(old.diagonal[self.lines] - column, counts) + column[partners]
+        column = old.row_index[self.rows]
+        square = new.row_kind == Kind.PSD
+        counts = np.where(square, new.sizes[new.row_block], 1)
+        partners = ranges(np.where(square, new.first_row[new.row_block], np.arange(new.rows)), counts)
+        return np.repeat(old.diagonal[self.rows] - column, counts) + column[partners]
 
     def undo(self, point: Point, ray: bool) -> Point:
         x = np.zeros(self.original.m)
@@ -75,7 +75,7 @@ class Rearrangement(Reduction):
         x[self.constraints] = point.x
         if self.same_blocks:
             return Point(x, point.X, point.Y)
-        dropped = len(self.lines) < layout.lines
+        dropped = len(self.rows) < layout.rows
         X = self.original.combination(0.0 if ray else -1.0, x) if dropped else np.zeros(layout.length)
         Y = np.zeros(layout.length)
         places = self.places()

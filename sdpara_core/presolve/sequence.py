@@ -52,8 +52,8 @@ class Choices(NamedTuple):
 def _may_hide_a_face(program: Program) -> bool:
     """Whether some equality has no constant. In the dual form it may be a semidefinite F_k that costs nothing."""
     layout = program.layout
-    has_constant = np.bincount(program.lines[0][program.entries.matrix == 0], minlength=layout.lines) > 0
-    return bool(layout.widths.any() and ((layout.line_kind == Kind.ZERO) & ~has_constant).any())
+    has_constant = np.bincount(program.rows[0][program.entries.matrix == 0], minlength=layout.rows) > 0
+    return bool(layout.widths.any() and ((layout.row_kind == Kind.ZERO) & ~has_constant).any())
 
 
 def _on_faces(
@@ -103,7 +103,7 @@ class Reductions:
     def __init__(self, program: Program, reduces: bool, symmetry: str, settings: PresolveSettings) -> None:
         self.symmetry = symmetry if reduces or symmetry == "on" else "off"
         self.program, self.reduces, self.settings = program, reduces, settings
-        self.active: Mask = np.full(program.layout.lines, not reduces)  # the big-M bounds that are not set aside
+        self.active: Mask = np.full(program.layout.rows, not reduces)  # the big-M bounds that are not set aside
         self.fit_units(self.active)
 
     def fit_units(self, bounds: Mask) -> None:
@@ -118,7 +118,7 @@ class Reductions:
 
     def _assess_units(self) -> None:
         units = self.units
-        bits = np.abs(np.log2(np.concatenate([units.variable, units.line]))).max(initial=0.0)
+        bits = np.abs(np.log2(np.concatenate([units.variable, units.row]))).max(initial=0.0)
         self.odd = not units.tame and bool(bits > self.program.tolerance.odd_units)
         self.has_two_units = self.odd or bool(bits > OWN_UNITS.odd_units)
         self.has_small_entries = (
@@ -155,9 +155,7 @@ class Reductions:
         if fitted:  # blocks keep one scale for now, or Hermitian and repeated ones would not be recognised
             pipeline = pipeline.then(in_units(program, self.units, even_within=np.inf))
         elif not 1 / odd < (power := objective_power(program)) < odd:
-            pipeline = pipeline.then(
-                Scaling(program, np.ones(program.layout.lines), np.ones(program.m), 1.0, 1 / power)
-            )
+            pipeline = pipeline.then(Scaling(program, np.ones(program.layout.rows), np.ones(program.m), 1.0, 1 / power))
         if not objective:
             pipeline = pipeline.then(WithoutObjective(pipeline.reduced))
         if self.units.big_m.any():
@@ -247,7 +245,7 @@ class Reductions:
         if (key := ("basic", form)) not in self.known:
             pipeline = form.then()
             if self.uses_fitted_units(choices):
-                every_bound = np.full(pipeline.reduced.layout.lines, self.active.any())
+                every_bound = np.full(pipeline.reduced.layout.rows, self.active.any())
                 pipeline = pipeline.then(in_units(pipeline.reduced, natural_units(pipeline.reduced, every_bound)))
             pipeline.apply(BASIC if self.reduces else ())
             for _ in range(self.settings.rounds):  # differences may be nearly dependent in their turn

@@ -29,7 +29,7 @@ class PresolveSettings:
     fewest_rounds: int = 5  # or so many cheap rounds
     most_rounds: int = 60  # after each squaring
     most_fit_steps: int = 1000
-    promising: float = 0.8  # the search ends once variables and lines both have more classes than this share of them
+    promising: float = 0.8  # the search ends once variables and rows both have more classes than this share of them
     symmetry_gain: float = 1.3  # an iteration must be so much faster
     smallest_diagonalised: int = 8  # the order of a block,
     most_diagonalised: int = 32  # and the number of blocks

@@ -91,13 +91,13 @@ def scatter_seconds(later: np.ndarray) -> F64:
 
 
 def variables_by_cone(program: Program, counted: np.ndarray | None = None) -> I64:
-    """Return how many variables have an entry in each cone, by its first line. `counted` marks those to count."""
-    lines, matrix = program.layout.lines, program.entries.matrix
-    keys = matrix * lines + program.layout.line_cone[program.lines[0]]
-    keys = distinct(keys[run_bounds(keys)[:-1]], (program.m + 1) * lines)
-    matrix, cone = np.divmod(keys, max(lines, 1))
+    """Return how many variables have an entry in each cone, by its first row. `counted` marks those to count."""
+    rows, matrix = program.layout.rows, program.entries.matrix
+    keys = matrix * rows + program.layout.row_cone[program.rows[0]]
+    keys = distinct(keys[run_bounds(keys)[:-1]], (program.m + 1) * rows)
+    matrix, cone = np.divmod(keys, max(rows, 1))
     return np.bincount(
-        cone[np.append(False, np.ones(program.m, bool) if counted is None else counted)[matrix]], minlength=lines
+        cone[np.append(False, np.ones(program.m, bool) if counted is None else counted)[matrix]], minlength=rows
     )
 
 
@@ -105,8 +105,8 @@ def elements_seconds(program: Program, variables: np.ndarray) -> F64:
     """Predict ELEMENTS in each cone, given how many variables meet there. An average F_i meets half of the others."""
     layout = program.layout
     seconds = variables * scatter_seconds(variables / 2)
-    blocks = np.flatnonzero((layout.widths > 0) & (variables[layout.first_line[:-1]] > 0))
-    heads, n = layout.first_line[blocks], layout.sizes[blocks].astype(np.float64)
+    blocks = np.flatnonzero((layout.widths > 0) & (variables[layout.first_row[:-1]] > 0))
+    heads, n = layout.first_row[blocks], layout.sizes[blocks].astype(np.float64)
     entries = np.bincount(program.entries.block[program.entries.matrix > 0], minlength=layout.count)[blocks]
     own = entries / variables[heads]
     costs = formula_seconds(n, own, np.minimum(2 * own, n), entries / 2, variables[heads] / 2, all_tiles(n))
@@ -124,11 +124,11 @@ def iteration_operations(program: Program, factor_nonzeros: float, factor_flops:
     """Count the operations of an interior-point iteration."""
     blocks, entries = block_operations(program.layout), len(program.entries.value)
     column_length = 2 * factor_nonzeros / max(program.m, 1)
-    vectors = 150 * (program.m + program.layout.lines)
+    vectors = 150 * (program.m + program.layout.rows)
     return blocks + factor_flops + PASS * (4e5 + vectors + 5 * factor_nonzeros + entries * (20 + column_length / 7))
 
 
 def operations_without_low_rank(program: Program) -> float:
     """Return a lower bound on the operations of an iteration whose SCM holds all long terms."""
-    longest = float(variables_by_cone(program)[program.layout.line_kind != Kind.PSD].max(initial=0))
+    longest = float(variables_by_cone(program)[program.layout.row_kind != Kind.PSD].max(initial=0))
     return longest**3 / 3 + PASS * longest**2

@@ -79,13 +79,13 @@ def _add_rows(
         gather_entries(submatrices, tasks, count, n, inputs.X_inverse[place:], inputs.Y[place:], scratch.matrices)
         formula_2_in_lanes(submatrices, first, end, 2, scratch.matrices, sums)
     else:
-        lines = gather_submatrices(submatrices, tasks, count, n, depth, inputs, scratch)
+        rows = gather_submatrices(submatrices, tasks, count, n, depth, inputs, scratch)
         if formula == F2_IN_LANES:
-            formula_2_in_lanes(submatrices, first, end, depth, lines, sums)
+            formula_2_in_lanes(submatrices, first, end, depth, rows, sums)
         elif tiles.first[clique] == tiles.first[clique + 1]:
-            formula_1_in_lanes(submatrices, first, end, n, depth, lines, sums)
+            formula_1_in_lanes(submatrices, first, end, n, depth, rows, sums)
         else:
-            formula_1_by_tiles(tiles, clique, first, end, n, depth, lines, sums)
+            formula_1_by_tiles(tiles, clique, first, end, n, depth, rows, sums)
     lane = 0
     for item in range(count):
         submatrix, base = tasks[item], own.base[submatrices.constraint[tasks[item]]]

@@ -48,22 +48,22 @@ def find_factors(
     value: F64,
     rank: I64,
     out: F64,
-    lines: I64,
+    rows: I64,
     work: F64,
 ) -> None:
     """Try to write each submatrix as Σ u v', with at most rank[i] terms.
 
     Submatrix i has the entries from first[i] to last[i], and the order order[i]. The pairs u, v go one after another
-    into `out`. Afterwards rank[i] is their number, or zero on failure. `lines` is scratch of twice the largest order,
+    into `out`. Afterwards rank[i] is their number, or zero on failure. `rows` is scratch of twice the largest order,
     filled with -1.
     """
     for run in range(count):
         n, s = order[run], 0
-        slot, touched = lines, lines[n:]
+        slot, touched = rows, rows[n:]
         for e in range(first[run], last[run]):
-            for line in (row[e], col[e]):
-                if slot[line] < 0:
-                    slot[line], touched[s] = s, line
+            for global_row in (row[e], col[e]):
+                if slot[global_row] < 0:
+                    slot[global_row], touched[s] = s, global_row
                     s += 1
         if s * s > 4 * (last[run] - first[run]):  # too sparse
             rank[run] = 0

@@ -45,17 +45,17 @@ def _cross(a: F64, b: F64, width: int) -> float:
 def formula_2(submatrices: Submatrices, submatrix: int, end: int, n: int, rank: int, scratch: Scratch) -> None:
     """Only those elements of X⁻¹ (F_i Y) that some F_j needs, each as an inner product."""
     width = (rank + 3) // 4 * 4
-    by_line = scratch.matrices[2 * rank * n :]
+    by_row = scratch.matrices[2 * rank * n :]
     for a in range(n):
-        line = by_line[2 * width * a :]
+        row = by_row[2 * width * a :]
         for t in range(rank):
-            line[t], line[width + t] = scratch.matrices[t * n + a], scratch.matrices[(rank + t) * n + a]
+            row[t], row[width + t] = scratch.matrices[t * n + a], scratch.matrices[(rank + t) * n + a]
         for t in range(rank, width):
-            line[t] = line[width + t] = 0.0
+            row[t] = row[width + t] = 0.0
     for j in range(submatrix, end):
         total = 0.0
         for e in range(submatrices.start[j], submatrices.start[j + 1]):
-            upper, lower = by_line[2 * width * submatrices.row[e] :], by_line[2 * width * submatrices.col[e] :]
+            upper, lower = by_row[2 * width * submatrices.row[e] :], by_row[2 * width * submatrices.col[e] :]
             total += submatrices.value[e] * _cross(upper, lower, width)
         scratch.sums[j - submatrix] = total
 

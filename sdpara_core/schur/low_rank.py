@@ -37,8 +37,8 @@ def factors_of(entries: Entries, bounds: I64, sizes: I64) -> Factors:
 
     own = np.flatnonzero(rank)
     found, values = rank[own], np.empty(2 * rank @ n)
-    lines, work = np.full(2 * n.max(), -1), np.empty(4 * counts.max() + n.max())
-    find_factors(len(own), bounds[own], bounds[own + 1], n[own], *entries[2:], found, values, lines, work)
+    rows, work = np.full(2 * n.max(), -1), np.empty(4 * counts.max() + n.max())
+    find_factors(len(own), bounds[own], bounds[own + 1], n[own], *entries[2:], found, values, rows, work)
     rank[own] = found
     start = offsets(2 * rank * n)
     return Factors(in_majority(rank), start, values[: start[-1]].copy())

@@ -96,11 +96,11 @@ def choose_factors(submatrices: Submatrices, count: int, marks: I64, degree: I64
     for submatrix in range(count):
         first, last, touched, hubs = submatrices.start[submatrix], submatrices.start[submatrix + 1], 0, 0
         for e in range(first, last):
-            for line in (submatrices.row[e], submatrices.col[e]):
-                if marks[line] != 2 * submatrix:
-                    marks[line], degree[line] = 2 * submatrix, 0
+            for row in (submatrices.row[e], submatrices.col[e]):
+                if marks[row] != 2 * submatrix:
+                    marks[row], degree[row] = 2 * submatrix, 0
                     touched += 1
-                degree[line] += 1
+                degree[row] += 1
         for e in range(first, last):
             hub = submatrices.hub[e] = (
                 submatrices.row[e] if degree[submatrices.row[e]] >= degree[submatrices.col[e]] else submatrices.col[e]
@@ -121,9 +121,9 @@ def _gather_full(
     clear(F, rank * rank)
     for e in range(submatrices.start[submatrix], submatrices.start[submatrix + 1]):
         row, col = submatrices.row[e], submatrices.col[e]
-        for line in (row, col):
-            if slot[line] < 0:
-                slot[line], scratch.touched[used] = used, line
+        for global_row in (row, col):
+            if slot[global_row] < 0:
+                slot[global_row], scratch.touched[used] = used, global_row
                 used += 1
         F[slot[row] * rank + slot[col]] += submatrices.value[e]
         F[slot[col] * rank + slot[row]] += submatrices.value[e]
@@ -160,15 +160,15 @@ def gather(
     clear(P, 2 * rank * n)
     for e in range(submatrices.start[submatrix], submatrices.start[submatrix + 1]):
         for side in range(2):
-            line = submatrices.hub[e] if by_hubs else submatrices.col[e] if side else submatrices.row[e]
-            other = submatrices.row[e] + submatrices.col[e] - line
-            if slot[line] < 0:
-                slot[line], scratch.touched[used] = used, line
+            row = submatrices.hub[e] if by_hubs else submatrices.col[e] if side else submatrices.row[e]
+            other = submatrices.row[e] + submatrices.col[e] - row
+            if slot[row] < 0:
+                slot[row], scratch.touched[used] = used, row
                 used += 1
             if by_hubs and side:
-                axpy(submatrices.value[e], X_inverse[other * n :], Q[(rank // 2 + slot[line]) * n :], n)
+                axpy(submatrices.value[e], X_inverse[other * n :], Q[(rank // 2 + slot[row]) * n :], n)
             else:
-                axpy(submatrices.value[e], Y[other * n :], P[slot[line] * n :], n)
+                axpy(submatrices.value[e], Y[other * n :], P[slot[row] * n :], n)
     for t in range(used):
         slot[scratch.touched[t]] = -1
         copy(X_inverse[scratch.touched[t] * n :], Q[t * n :], n)

@@ -45,16 +45,16 @@ def build(network: Network) -> Problem:
     anchor = anchors[other[~mutual] - count].T
     constant = distance**2
     constant[~mutual] -= (anchor**2).sum(axis=0)
-    for sign, line in ((1.0, 2 * edge), (-1.0, 2 * edge + 1)):  # bound ± error >= 0
+    for sign, row in ((1.0, 2 * edge), (-1.0, 2 * edge + 1)):  # bound ± error >= 0
         for matrix, at, value in (
-            (0, line, constant),
-            (gram_of(sensor, sensor), line, 1.0),
-            (gram_of(other[mutual], other[mutual]), line[mutual], 1.0),
-            (gram_of(sensor[mutual], other[mutual]), line[mutual], -2.0),
-            (1 + sensor[~mutual] * d + axis, line[~mutual], -2 * anchor),
+            (0, row, constant),
+            (gram_of(sensor, sensor), row, 1.0),
+            (gram_of(other[mutual], other[mutual]), row[mutual], 1.0),
+            (gram_of(sensor[mutual], other[mutual]), row[mutual], -2.0),
+            (1 + sensor[~mutual] * d + axis, row[~mutual], -2 * anchor),
         ):
             add(matrix, len(sizes), at, at, sign * value)  # type: ignore[arg-type, operator]
-        add(first_error + edge, len(sizes), line, line, 1.0)
+        add(first_error + edge, len(sizes), row, row, 1.0)
 
     entries = Entries.joined(parts)
     layout = Layout(np.append(np.full(len(sizes), Kind.PSD), Kind.DIAGONAL), np.append(d + sizes, 2 * len(edge)))

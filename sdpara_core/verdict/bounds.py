@@ -87,10 +87,10 @@ class UpperBound(Side):
         super().__init__(operators, membership, uncertainty, merges)
         program, layout = self.program, self.program.layout
         own = np.flatnonzero(layout.kinds[program.entries.block] == Kind.ZERO)
-        where = (program.lines[0][own], program.entries.matrix[own])
-        rows = sparse.csr_array((program.entries.value[own], where), (layout.lines, program.m + 1))
-        lines = self._equations(rows)
-        self.places, self.A = layout.diagonal[lines], rows[lines][:, 1:]
+        where = (program.rows[0][own], program.entries.matrix[own])
+        rows = sparse.csr_array((program.entries.value[own], where), (layout.rows, program.m + 1))
+        global_rows = self._equations(rows)
+        self.places, self.A = layout.diagonal[global_rows], rows[global_rows][:, 1:]
         self.enclosure = Enclosure(self.A, "the equalities")
 
     def _residual(self, u: Vector) -> Vector:

@@ -39,7 +39,7 @@ def is_interior(layout: Layout, flat: F64) -> bool:
 
 
 def _eigenvalue_noise(layout: Layout, flat: F64) -> float:
-    squares = layout.block_sums(flat * flat)[~layout.line_is_scalar[layout.first_line[:-1]]]
+    squares = layout.block_sums(flat * flat)[~layout.row_is_scalar[layout.first_row[:-1]]]
     return ROUNDING * float(np.sqrt(squares.max(initial=0.0)))
 
 

@@ -14,15 +14,15 @@ def broken(program: Program, dropped: Dropped, point: Point, ray: bool) -> Dropp
     """Return those of the dropped equations that a point or a ray does not meet."""
     if not any(dropped):
         return dropped
-    lines, matrices = (np.array(part, np.int64) for part in dropped)
+    rows, matrices = (np.array(part, np.int64) for part in dropped)
     constant = 0.0 if ray else 1.0
     terms = program.entries.value * np.append(-constant, point.x)[program.entries.matrix]
-    miss, size = (sums(program.lines[0], part, program.layout.lines)[lines] for part in (terms, np.abs(terms)))
-    has_variables = program.peaks.line[lines] > 0  # no answer can change the others
-    lines = lines[has_variables & (np.abs(miss) > BROKEN_FROM * size)]
+    miss, size = (sums(program.rows[0], part, program.layout.rows)[rows] for part in (terms, np.abs(terms)))
+    has_variables = program.peaks.row[rows] > 0  # no answer can change the others
+    rows = rows[has_variables & (np.abs(miss) > BROKEN_FROM * size)]
     miss = (program.products(point.Y)[1:] - constant * program.c)[matrices]
     size = (program.products(point.Y, absolute=True)[1:] + constant * np.abs(program.c))[matrices]
-    return Dropped(tuple(lines.tolist()), tuple(matrices[np.abs(miss) > BROKEN_FROM * size].tolist()))
+    return Dropped(tuple(rows.tolist()), tuple(matrices[np.abs(miss) > BROKEN_FROM * size].tolist()))
 
 
 def warning_for(names: list[str]) -> str:
@@ -36,5 +36,5 @@ def warning_for(names: list[str]) -> str:
 def names_in_file(program: Program, dropped: Dropped) -> list[str]:
     """Count from 1, as files do."""
     layout = program.layout
-    rows = [f"row {layout.line_index[line] + 1} of block {layout.line_block[line] + 1}" for line in dropped.lines]
+    rows = [f"row {layout.row_index[row] + 1} of block {layout.row_block[row] + 1}" for row in dropped.rows]
     return rows + [f"equation {k + 1}, F_{k + 1}•Y = c_{k + 1}" for k in dropped.matrices]

@@ -127,18 +127,18 @@ class Judge:
         if self.best is None or self.earned != Status.OPTIMAL or not self.program.tolerance.in_own_units:
             return
         if x_growth > GROWING or (is_extended and runs_far(self.program, self.units, self.best.x)):
-            is_curved = not self.program.layout.line_is_scalar.all()
+            is_curved = not self.program.layout.row_is_scalar.all()
             self.is_in_doubt, self.wants_check, self.needs_interior = is_curved, is_curved, is_extended
 
     def doubt_feasible(self, x_growth: float) -> None:
         """Take back a feasible point that was only reached by growing, unless it is inside the cone."""
-        if x_growth > GROWING and not self.seen_interior and not self.program.layout.line_is_scalar.all():
+        if x_growth > GROWING and not self.seen_interior and not self.program.layout.row_is_scalar.all():
             self.seen_feasible = False
 
     def _violation(self, point: Point, dimacs: Grade) -> float:
         """Return the worst violation in a constraint's own units, or a bound on it if that is small enough."""
         absolute = (dimacs.dimacs[2] + dimacs.dimacs[3]) * data_sizes(self.written)[1]
-        bound = absolute / self.units.line.min(initial=1.0)
+        bound = absolute / self.units.row.min(initial=1.0)
         return bound if bound <= BROKEN_FROM else primal_error(self.program, self.units, point.x)
 
     def _graded(self, point: Point) -> Grade:
@@ -152,7 +152,7 @@ class Judge:
         Return whether the search can end. For a file, the ray must for that also be accurate in the units as written.
         """
         if ray := primal_infeasibility_ray(self.program, self.units, point, self.effort):
-            status, matrices = Status.PRIMAL_INFEASIBLE, self.dropped._replace(lines=())
+            status, matrices = Status.PRIMAL_INFEASIBLE, self.dropped._replace(rows=())
             if any(matrices) and any(broken_equations(self.written, matrices, self.restore(ray, True), ray=True)):
                 self.needs_dropped_equations = True  # a variable in tiny units may make the problem feasible
                 return True
@@ -201,17 +201,17 @@ class Judge:
     def is_blocked_by_big_m_bound(self, x: F64) -> bool:
         """Return whether x would be a ray but for the big-M bounds."""
         entries = self.program.entries
-        without = replace(self.program, entries=entries.take(~self.units.big_m[self.program.lines[0]]))
+        without = replace(self.program, entries=entries.take(~self.units.big_m[self.program.rows[0]]))
         return dual_infeasibility_ray(without, self.units, without.origin()._replace(x=x), Effort()) is not None
 
     def big_m_bounds_ahead(self, x: F64) -> Mask:
         """Mark the big-M bounds that a point on its way from the origin to x meets first, or nearly first."""
-        layout, cone = self.program.layout, self.program.layout.line_cone
+        layout, cone = self.program.layout, self.program.layout.row_cone
         constants, change = (self.program.combination(*at)[layout.diagonal] for at in ((1.0, 0 * x), (0.0, x)))
-        outwards = np.where(layout.line_is_scalar, -change, np.abs(change)) * self.units.big_m
+        outwards = np.where(layout.row_is_scalar, -change, np.abs(change)) * self.units.big_m
         off_diagonal = self.program.entries.row != self.program.entries.col
         across = np.abs(self.program.entries.value * np.append(0.0, x)[self.program.entries.matrix]) * off_diagonal
-        outwards = np.maximum(outwards, maxima(self.program.lines[0], across, layout.lines) * self.units.big_m)
-        distance = maxima(cone, np.abs(constants), layout.lines)
-        share = (maxima(cone, outwards, layout.lines) / np.where(distance > 0, distance, np.inf))[cone]
+        outwards = np.maximum(outwards, maxima(self.program.rows[0], across, layout.rows) * self.units.big_m)
+        distance = maxima(cone, np.abs(constants), layout.rows)
+        share = (maxima(cone, outwards, layout.rows) / np.where(distance > 0, distance, np.inf))[cone]
         return self.units.big_m & (share >= share.max() / NEARLY_FIRST)

@@ -71,9 +71,9 @@ class Membership:
         square = np.flatnonzero(layout.widths)
         self.blocks = Blocks(layout.sizes[square], workers)
         self.in_squares = ranges(layout.starts[square], layout.lengths[square])
-        lines = np.flatnonzero(~np.isin(layout.line_kind, (Kind.PSD, Kind.ZERO)))
-        self.in_vectors, self.is_tail = layout.diagonal[lines], in_tail(layout)[lines]
-        self.cone_start = run_bounds(layout.line_cone[lines])
+        rows = np.flatnonzero(~np.isin(layout.row_kind, (Kind.PSD, Kind.ZERO)))
+        self.in_vectors, self.is_tail = layout.diagonal[rows], in_tail(layout)[rows]
+        self.cone_start = run_bounds(layout.row_cone[rows])
 
     def _holds_in_vectors(self, flat: Vector, radius: float) -> bool:
         """The first element of each cone must exceed the norm of the others."""

@@ -52,9 +52,9 @@ def _extent(program: Program, x: F64) -> float:
     the result away from zero where x = 0 is the solution.
     """
     constant = program.entries.matrix == 0
-    row = program.lines[0][constant]
-    cone = program.layout.line_cone
-    slope = maxima(cone, program.peaks.line, program.layout.lines)[cone[row]]
+    row = program.rows[0][constant]
+    cone = program.layout.row_cone
+    slope = maxima(cone, program.peaks.row, program.layout.rows)[cone[row]]
     curvature = program.quadratic.diagonal(program.m)
     lengths = np.concatenate([
         np.abs(program.entries.value[constant][slope > 0]) / slope[slope > 0],
@@ -89,7 +89,7 @@ def runs_far(program: Program, units: Units, x: F64) -> bool:
     """Return whether x makes the terms of some cone far larger than its constants and its natural unit."""
     scales = scales_of(program.layout)
     terms, constants = (scales.sizes(program.combination(1.0, part, absolute=True)) for part in (x, 0 * x))
-    return bool((terms > LARGEST_TERMS * (constants + units.line))[~program.layout.line_is_scalar].any())
+    return bool((terms > LARGEST_TERMS * (constants + units.row))[~program.layout.row_is_scalar].any())
 
 
 def is_inside(program: Program, units: Units, x: F64) -> bool:
@@ -103,20 +103,20 @@ def primal_error(program: Program, units: Units, x: F64, margin: float = 0.0) ->
     layout = program.layout
     scales = scales_of(layout)
 
-    # The floor of a line is its natural unit, limited by the size that the data and x give its cone.
-    cone_peak = maxima(layout.line_cone, program.peaks.line, layout.lines)[layout.line_cone]
+    # The floor of a row is its natural unit, limited by the size that the data and x give its cone.
+    cone_peak = maxima(layout.row_cone, program.peaks.row, layout.rows)[layout.row_cone]
     in_norm = np.where(cone_peak > 0, cone_peak * _extent(program, x), 1.0)
-    floor = np.minimum(in_norm, np.clip(1.0, SMALLEST_FLOOR * units.line, units.line))
+    floor = np.minimum(in_norm, np.clip(1.0, SMALLEST_FLOOR * units.row, units.row))
 
     # Its size is that of its terms at x, plus the floor.
     terms, constants = (scales.sizes(program.combination(1.0, part, absolute=True)) for part in (x, 0 * x))
-    sizes = np.minimum(terms, LARGEST_TERMS * (constants + units.line)) + floor
-    # In a block, one runaway line would forgive the others anything: [[0, 1], [1, t]] is nearly PSD for a huge t.
-    runaway = maxima(scales.cone, terms / sizes / LARGEST_TERMS, scales.lines)[scales.cone]
+    sizes = np.minimum(terms, LARGEST_TERMS * (constants + units.row)) + floor
+    # In a block, one runaway row would forgive the others anything: [[0, 1], [1, t]] is nearly PSD for a huge t.
+    runaway = maxima(scales.cone, terms / sizes / LARGEST_TERMS, scales.rows)[scales.cone]
     if program.tolerance.in_own_units:
-        sizes /= np.where(layout.line_is_scalar | (terms > sizes), 1.0, np.maximum(runaway, 1.0))
+        sizes /= np.where(layout.row_is_scalar | (terms > sizes), 1.0, np.maximum(runaway, 1.0))
     slack = scales.relative(program.combination(-1.0, x), sizes, dual=False)
-    slack[layout.diagonal[scales.on_axis & ~layout.line_is_scalar]] -= margin
+    slack[layout.diagonal[scales.on_axis & ~layout.row_is_scalar]] -= margin
     return cone_violation(layout, slack, dual=False)
 
 
@@ -126,16 +126,16 @@ def _dual_error(program: Program, units: Units, point: Point, residual: F64, dir
     P = program.quadratic
     sizes = scales.sizes(Y)
     terms = np.abs(program.c) + P.times(x, absolute=True) + program.products(scales.of_places(sizes), absolute=True)[1:]
-    variable_floor, line_floor = units.objective / units.variable, units.objective / units.line
+    variable_floor, row_floor = units.objective / units.variable, units.objective / units.row
     if program.has_objective:  # without one, Y = 0 solves the dual exactly
         peaks, largest_Y = program.peaks, float(sizes.max(initial=0.0))
         largest_term = float((terms + P.diagonal(program.m) * min(1.0, _extent(program, x))).max(initial=0.0))
         variable_floor = np.minimum(variable_floor, np.maximum(largest_term, peaks.matrix[1:] * largest_Y))
-        line_floor = np.minimum(line_floor, np.maximum(largest_Y, largest_term / peaks.line))
-    outside = cone_violation(program.layout, scales.relative(Y, sizes + line_floor, dual=True), dual=True)
+        row_floor = np.minimum(row_floor, np.maximum(largest_Y, largest_term / peaks.row))
+    outside = cone_violation(program.layout, scales.relative(Y, sizes + row_floor, dual=True), dual=True)
     errors = [float(np.abs(residual / (terms + variable_floor)).max(initial=0.0)), outside]
     for w in directions:
-        in_cones = np.abs(program.combination(0.0, w)) @ scales.of_places(sizes + SMALLEST_FLOOR * line_floor)
+        in_cones = np.abs(program.combination(0.0, w)) @ scales.of_places(sizes + SMALLEST_FLOOR * row_floor)
         errors.append(float(abs(w @ residual) / (abs(w @ program.c) + in_cones)))
     return max(errors)
 

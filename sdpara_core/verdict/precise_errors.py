@@ -30,7 +30,7 @@ class PreciseGrader:
         layout, rounded = self.program.layout, flat.rounded()
         if not self.membership.holds(flat):
             return cone_violation(layout, rounded, dual) + ROUNDING * flat.norm()
-        return 0.0 if dual else flat[layout.diagonal[layout.line_kind == Kind.ZERO]].largest()
+        return 0.0 if dual else flat[layout.diagonal[layout.row_kind == Kind.ZERO]].largest()
 
     def grade(self, point: Any) -> Grade:
         """`worst` includes what rounding could hide, and holds a tiny objective to its own size."""

@@ -1,6 +1,6 @@
 """The tests of `rays`, in extended precision and on the data with all their digits.
 
-An iterate is inside the cone, and so is what remains of it without its small lines. So only the equations are tested.
+An iterate is inside the cone, and so is what remains of it without its small rows. So only the equations are tested.
 The iteration has the bits to meet them, and no ray is sharpened.
 """
 

@@ -83,11 +83,11 @@ def primal_infeasibility_ray(program: Program, units: Units, point: Point, effor
     if not np.isfinite(Y).all() or not program.products(Y)[0] > 0:
         return None
     whole = scales.sizes(Y)
-    for kept in supports(whole * units.line):
+    for kept in supports(whole * units.row):
         yardstick = scales.of_places(whole * kept)
         ray = Y * (yardstick > 0)
         products, terms = program.products(ray), program.products(yardstick, absolute=True)
-        allowed = _allowed(products[0], terms[0], float((whole * kept) @ units.line))
+        allowed = _allowed(products[0], terms[0], float((whole * kept) @ units.row))
         error = _largest_share(products[1:], terms[1:])
         if not error <= allowed or not (error := max(error, _outside(program, ray, whole * kept, True))) <= allowed:
             continue
@@ -95,7 +95,7 @@ def primal_infeasibility_ray(program: Program, units: Units, point: Point, effor
             from .sharpening import sharpened_Y  # it needs SciPy, and most solves start faster without that
 
             exact = sharpened_Y(
-                program, units.line, point._replace(Y=ray / products[0]), SPURIOUS * max(error, ROUNDING)
+                program, units.row, point._replace(Y=ray / products[0]), SPURIOUS * max(error, ROUNDING)
             )
             if exact and 0.5 < (gain := program.products(exact.Y)[0]) < 2:
                 return exact._replace(Y=exact.Y / gain)
@@ -121,7 +121,7 @@ def dual_infeasibility_ray(program: Program, units: Units, point: Point, effort:
         if effort.allows(error):
             from .sharpening import sharpened_x
 
-            exact = sharpened_x(program, units.line, point._replace(x=ray / descent), SPURIOUS * max(error, ROUNDING))
+            exact = sharpened_x(program, units.row, point._replace(x=ray / descent), SPURIOUS * max(error, ROUNDING))
             if exact and 0.5 < (gain := -float(program.c @ exact.x)) < 2 and _is_flat(P, exact.x):
                 return exact._replace(x=exact.x / gain, X=exact.X / gain)
     return None

@@ -73,7 +73,7 @@ def _with_unit_columns(B: Any) -> tuple[sparse.csc_array, F64]:
 
 
 class _Frame:
-    """Packed coordinates in which the lines of the cone have the given sizes, and rotated cones are ordinary ones."""
+    """Packed coordinates in which the rows of the cone have the given sizes, and rotated cones are ordinary ones."""
 
     def __init__(self, program: Program, sizes: F64, dual: bool) -> None:
         self.layout, self.sizes, self.dual = (layout := program.layout), sizes, dual
@@ -164,16 +164,16 @@ def _exact_x(program: Program, x: F64, cut: float) -> Point | None:
 
 
 def _evened(layout: Layout, sizes: F64, units: F64) -> F64:
-    """Give the used lines of each PSD block one size, in these units. A small line would magnify the iterate's error."""
-    largest = maxima(layout.line_cone, sizes / units, layout.lines)[layout.line_cone] * units
-    return np.where((layout.line_kind == Kind.PSD) & (sizes > 0), largest, sizes)
+    """Give the used rows of each PSD block one size, in these units. A small row would magnify the iterate's error."""
+    largest = maxima(layout.row_cone, sizes / units, layout.rows)[layout.row_cone] * units
+    return np.where((layout.row_kind == Kind.PSD) & (sizes > 0), largest, sizes)
 
 
-def sharpened_Y(program: Program, line_units: F64, point: Point, cut: float) -> Point | None:
+def sharpened_Y(program: Program, row_units: F64, point: Point, cut: float) -> Point | None:
     """Return a ray near the point's Y: in the dual cone, with F_k•Y = 0. The point's x is its partner."""
     if (Y := _exact_Y(program, point.Y, cut)) is None and 0 < program.m <= LARGEST_FACTOR:
         sizes = scales_of(program.layout).sizes(point.Y)
-        frame = _Frame(program, _evened(program.layout, sizes, 1 / line_units), dual=True)
+        frame = _Frame(program, _evened(program.layout, sizes, 1 / row_units), dual=True)
         (B, lengths), y = frame.for_Y(), frame.packed(point.Y)
         x = point.x * lengths
         y = complementary(frame.packing, B, x / (np.abs(B @ x).max() or 1.0), y, 0 * y)[1]
@@ -181,13 +181,13 @@ def sharpened_Y(program: Program, line_units: F64, point: Point, cut: float) -> 
     return None if Y is None else Point(0 * point.x, 0 * Y, Y)
 
 
-def sharpened_x(program: Program, line_units: F64, point: Point, cut: float) -> Point | None:
+def sharpened_x(program: Program, row_units: F64, point: Point, cut: float) -> Point | None:
     """Return a ray near the point's x: with Px = 0, and X = Σ x_k F_k in the cone. The point's Y is its partner."""
     x = point.x
     if (ray := _exact_x(program, x, cut)) or program.m > LARGEST_FACTOR:
         return ray
     sizes = scales_of(program.layout).sizes(program.combination(0.0, x, absolute=True))
-    frame = _Frame(program, _evened(program.layout, sizes, line_units), dual=False)
+    frame = _Frame(program, _evened(program.layout, sizes, row_units), dual=False)
     (B, has_root), y = frame.for_x(program.quadratic, x), frame.packed(point.Y, partner=True)
     B, lengths = _with_unit_columns(B)
     y = np.pad(y / (np.abs(y).max(initial=0.0) or 1.0), (0, len(has_root) - len(y)))

@@ -30,12 +30,12 @@ SAMPLE_FROM = 50_000
 
 
 class Units(NamedTuple):
-    """The typical size of each variable, of X on each line that carries a scale, and of the objective."""
+    """The typical size of each variable, of X on each row that carries a scale, and of the objective."""
 
     variable: F64
-    line: F64
+    row: F64
     objective: float
-    big_m: Mask  # the lines of bounds that lie so far out that they probably stand for infinity
+    big_m: Mask  # the rows of bounds that lie so far out that they probably stand for infinity
     tame: bool  # whether the data are well scaled as they are; then the fit would only chase their small entries
     least_variable: F64  # the smaller of `variable` and what the big-M bounds would make it
 
@@ -58,22 +58,22 @@ def _sample(*unknowns: I64) -> I64:
 class _Fit:
     """The least-squares problem that asks for the logarithm of each scaled datum to be zero.
 
-    Its unknowns `u` are the logarithms of: 1, each variable's unit, each line's unit^-1/2, and 1 / the objective's
+    Its unknowns `u` are the logarithms of: 1, each variable's unit, each row's unit^-1/2, and 1 / the objective's
     unit.
     """
 
     def __init__(self, program: Program, usable: I64, samples: bool = True) -> None:
         m = program.m
-        row, col = program.lines
+        row, col = program.rows
         scales = scales_of(program.layout)
         self.variables = slice(1, m + 1)
-        self.lines = slice(m + 1, m + 1 + program.layout.lines)
-        self.u = np.zeros(self.lines.stop + 1)
+        self.rows = slice(m + 1, m + 1 + program.layout.rows)
+        self.u = np.zeros(self.rows.stop + 1)
 
         # There is an equation u[a] + u[b] + u[c] = -log |datum| for each entry of the F_k, of c and of P.
         costed = np.flatnonzero(program.c)
         P = program.quadratic
-        objective = self.lines.stop
+        objective = self.rows.stop
         upper = P.row <= P.col
         left, right = m + 1 + scales.left[row[usable]], m + 1 + scales.right[col[usable]]
         a = np.concatenate([program.entries.matrix[usable], costed + 1, P.row[upper] + 1])
@@ -108,33 +108,33 @@ class _Fit:
     def enlarge(self, bits: float) -> None:
         """Enlarge all units together. Only F_0 and P notice, and they may be too few to move the fit by themselves."""
         self.u[self.variables] += bits
-        self.u[self.lines] -= bits / 2
+        self.u[self.rows] -= bits / 2
         self.u[-1] -= bits
 
-    def line_units(self) -> F64:
-        return np.exp2(-2 * self.u[self.lines])
+    def row_units(self) -> F64:
+        return np.exp2(-2 * self.u[self.rows])
 
 
-def _origin_clearance(program: Program, line_units: F64) -> F64:
-    """Return for each line a lower bound on how far inside its cone the point x = 0 lies, in the given units."""
+def _origin_clearance(program: Program, row_units: F64) -> F64:
+    """Return for each row a lower bound on how far inside its cone the point x = 0 lies, in the given units."""
     scales = scales_of(program.layout)
     constant = program.entries.matrix == 0
-    row, col = (line[constant] for line in program.lines)
-    return scales.clearance(row, col, -program.entries.value[constant] / scales.of_entries(line_units, row, col))
+    row, col = (global_row[constant] for global_row in program.rows)
+    return scales.clearance(row, col, -program.entries.value[constant] / scales.of_entries(row_units, row, col))
 
 
 def _fitted(program: Program, usable: I64, cone_peak: F64, active: Mask) -> tuple[F64, F64, float, Mask]:
-    """Return the units of the variables, of the lines and of the objective, and the lines of the big-M bounds."""
+    """Return the units of the variables, of the rows and of the objective, and the rows of the big-M bounds."""
     fit = _Fit(program, usable)
-    written = np.where(active, 0.0, _origin_clearance(program, np.ones(program.layout.lines)))
-    line = np.clip(fit.equations.b - fit.lines.start, 0, program.layout.lines)
+    written = np.where(active, 0.0, _origin_clearance(program, np.ones(program.layout.rows)))
+    row = np.clip(fit.equations.b - fit.rows.start, 0, program.layout.rows)
     # A constraint that x = 0 satisfies may be a stand-in for infinity, so at first only the others set the scale.
-    optional = fit.constants & np.append(written > 0, False)[line]
+    optional = fit.constants & np.append(written > 0, False)[row]
     binding = (fit.constants & ~optional) | fit.curvatures
 
     # Fit the coefficients first, and then move all units together to suit the constants.
     fit.improve(1.0 * ~(binding | optional))
-    if (proved := fit.constants & np.append(active, False)[line]).any():
+    if (proved := fit.constants & np.append(active, False)[row]).any():
         binding = proved
     if binding.any():
         fit.enlarge(float(np.median(np.where(fit.constants, 1, -1)[binding] * fit.misfit()[binding])))
@@ -143,14 +143,14 @@ def _fitted(program: Program, usable: I64, cone_peak: F64, active: Mask) -> tupl
         fit.enlarge(float(fit.misfit()[optional].min()))
 
     # A bound is far if it is so both in these units and as written. The last fits ignore it.
-    far = (_origin_clearance(program, fit.line_units()) > 2**FAR) & (written > 2**FAR_AS_WRITTEN * cone_peak)
-    counted = 1.0 * ~(fit.constants & np.append(far, False)[line])
+    far = (_origin_clearance(program, fit.row_units()) > 2**FAR) & (written > 2**FAR_AS_WRITTEN * cone_peak)
+    counted = 1.0 * ~(fit.constants & np.append(far, False)[row])
     fit.improve(counted)
 
     # Tiny entries would pull the fit down, so they get less weight.
     for _ in range(REWEIGHTINGS):
         fit.improve(counted / (1 + (np.minimum(fit.misfit(), 0.0) / OUTLIER) ** 4))
-    return np.exp2(fit.u[fit.variables]), fit.line_units(), float(np.exp2(-fit.u[-1])), far
+    return np.exp2(fit.u[fit.variables]), fit.row_units(), float(np.exp2(-fit.u[-1])), far
 
 
 def objective_power(program: Program) -> float:
@@ -160,36 +160,36 @@ def objective_power(program: Program) -> float:
 
 
 def natural_units(program: Program, active: Mask | None = None) -> Units:
-    """Fit the units. `active` marks the lines of large bounds that have proved to matter, and so must set the units."""
-    layout, entries, cone = program.layout, program.entries, program.layout.line_cone
+    """Fit the units. `active` marks the rows of large bounds that have proved to matter, and so must set the units."""
+    layout, entries, cone = program.layout, program.entries, program.layout.row_cone
     column_peak, row_peak = program.peaks
     peaks = np.append(column_peak, row_peak)
     tame = bool((np.abs(np.log2(peaks[peaks > 0])) <= TAME).all())
     power = objective_power(program)
     if tame and not program.tolerance.in_own_units:
         ones = np.ones(program.m)
-        return Units(ones, np.ones(layout.lines), power, np.zeros(layout.lines, bool), tame, ones)
+        return Units(ones, np.ones(layout.rows), power, np.zeros(layout.rows, bool), tame, ones)
     count = len(entries.value)
-    usable = _sample(entries.matrix, *program.lines) if count > 10 * SAMPLE_FROM else np.arange(count)
-    level = np.minimum(column_peak[entries.matrix[usable]], row_peak[program.lines[0][usable]])
+    usable = _sample(entries.matrix, *program.rows) if count > 10 * SAMPLE_FROM else np.arange(count)
+    level = np.minimum(column_peak[entries.matrix[usable]], row_peak[program.rows[0][usable]])
     usable = usable[np.abs(entries.value[usable]) >= 2**-ROUNDING_LEVEL * level]
     # The fit stops before it has converged, so it must not have to find the objective's factor itself.
     P = program.quadratic
     normalised = replace(program, c=program.c / power, quadratic=P._replace(value=P.value / power))
     program.lend_positions(normalised)
-    active = np.zeros(layout.lines, bool) if active is None else active
-    fit = partial(_fitted, normalised, usable, maxima(cone, row_peak, layout.lines)[cone])
-    variable, line, objective, far = fit(active)
+    active = np.zeros(layout.rows, bool) if active is None else active
+    fit = partial(_fitted, normalised, usable, maxima(cone, row_peak, layout.rows)[cone])
+    variable, row, objective, far = fit(active)
     least = np.minimum(variable, fit(active | far)[0]) if far.any() and program.tolerance.in_own_units else variable
-    return Units(variable, line, objective * power, far, tame, least)
+    return Units(variable, row, objective * power, far, tame, least)
 
 
 def exact_units(program: Program, steps: int) -> tuple[F64, F64] | None:
-    """Return the units of the variables and of the lines from the plain fit, or None if it needs more steps.
+    """Return the units of the variables and of the rows from the plain fit, or None if it needs more steps.
 
     The data in these units are the same, to rounding, in whatever units they were written.
     """
     fit = _Fit(program, np.arange(len(program.entries.value)), samples=False)
     if steps < 1 or not fit.improve(fit.equations.weight, steps, EXACTLY):
         return None
-    return np.exp2(fit.u[fit.variables]), fit.line_units()
+    return np.exp2(fit.u[fit.variables]), fit.row_units()

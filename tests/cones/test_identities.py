@@ -93,7 +93,7 @@ def test_the_distance_is_the_least_eigenvalue(case, dual):
 
 
 def test_its_changes_of_units_keep_the_cone_and_its_boundary(case):
-    scales, sizes = scales_of(case.layout), 10 ** case.rng.uniform(-1, 1, case.layout.lines)
+    scales, sizes = scales_of(case.layout), 10 ** case.rng.uniform(-1, 1, case.layout.rows)
     X, Y = scales.relative(case.X, sizes, False), scales.relative(case.Y, 1 / sizes, True)
     assert pytest.approx(case.X @ case.Y) == X @ Y
     assert cone_violation(case.layout, X, False) == cone_violation(case.layout, Y, True) == 0

@@ -44,7 +44,7 @@ def test_packing_keeps_values_and_inner_products(kind, hermitian):
     packing, (U, V) = packing_and_points(kind, hermitian, 0, 2)
     u, v = packing.packed(U, V)
     assert u @ v == pytest.approx(U @ V) and packing.unpacked(u)[0] == pytest.approx(U)
-    assert len(packing.lines()) == packing.length
+    assert len(packing.rows()) == packing.length
 
 
 @pytest.mark.parametrize(("kind", "hermitian"), CASES)

@@ -133,7 +133,7 @@ def test_a_solved_problem_can_be_copied_and_pickled_and_frees_what_it_kept():
     twin = pickle.loads(pickle.dumps(problem))
     cvxpy_sdpara.backward(twin)
     assert outcome(twin)[1] == pytest.approx(value)
-    workspace = weakref.ref(problem._solver_cache["SDPARA"].series.session.workspace)
+    workspace = weakref.ref(problem._solver_cache["SDPARA"].sessions.session.workspace)
     del problem
     gc.collect()
     assert workspace() is None

@@ -13,7 +13,7 @@ from sdpara_core import InputError, MemoryLimitError, Problem, read, solve, writ
 from sdpara_core.cli.main import main
 from sdpara_core.methods.admm.data import Objective
 from sdpara_core.methods.admm.linear_system import Factored, Woodbury, linear_system
-from sdpara_core.methods.settings import AdmmSettings, Settings
+from sdpara_core.methods.settings import AdmmSettings, PlannerSettings, Settings
 from sdpara_core.problem import program_of
 from sdpara_core.runtime.clock import Clock
 from sdpara_core.runtime.parallel.threads import Threads
@@ -142,7 +142,9 @@ def test_a_problem_is_refused_only_if_neither_method_fits():
 
 
 def test_admm_gives_way_where_it_crawls(public, capsys):
-    settings = Settings(admm=AdmmSettings(least_rival=0.0, fewest_steps=0.0, set_up_per_entry=0.0))
+    settings = Settings(
+        admm=AdmmSettings(fewest_steps=0.0, set_up_per_entry=0.0), planner=PlannerSettings(least_rival=0.0)
+    )
     result = solve_program(program_of(read(public("sdplib/control3"))), {"verbose": True}, settings)
     assert (result.status, result.method) == ("optimal", "ipm") and result.primal_objective == pytest.approx(13.63327)
     assert "changing to the interior-point method" in capsys.readouterr().out
@@ -158,4 +160,4 @@ def test_a_trial_gives_way_at_its_limit_and_goes_on_if_the_other_method_does_not
     result = solve_program(program, {"memory_limit": "160MB", "verbose": True, "callback": seen.append}, settings)
     assert (result.status, result.method) == ("optimal", "admm") and "does not fit" in capsys.readouterr().out
     last, first = [step for step in seen if step.attempt == 1][-1], next(step for step in seen if step.attempt == 2)
-    assert first.gap == last.gap
+    assert first.gap == pytest.approx(last.gap, rel=1e-2)

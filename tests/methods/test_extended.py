@@ -9,12 +9,11 @@ import numpy as np
 import pytest
 from processes import sdpara
 from scipy.linalg import hilbert
-from sdpara_core.methods.precision import as_remedy
 
 import cvxpy_sdpara  # noqa: F401
 from sdpara_core import InputError, MemoryLimitError, Problem, Solver, read, solve
-from sdpara_core.methods.settings import DEFAULTS, ExtendedSettings, Settings
-from sdpara_core.options import Options
+from sdpara_core.driver.remedies import REMEDIES
+from sdpara_core.methods.settings import PlannerSettings, Settings
 from sdpara_core.problem import program_of
 from sdpara_core.solver import solve_program
 
@@ -246,7 +245,9 @@ def test_more_bits_are_a_remedy_where_double_precision_falls_short():
 
 
 def test_a_split_problem_is_finished_from_its_last_iterate(public):
-    settings = Settings(extended=ExtendedSettings(usual_iterations=10**6), max_attempts=1)
+    settings = Settings(
+        planner=PlannerSettings(switched_off=frozenset(each.name for each in REMEDIES) - {"a finish in more bits"})
+    )
     result = solve_program(program_of(read(public("power/opf118"))), {"eps": 1e-10}, settings)
     assert result.status == "optimal" and 53 < result.precision < 106
 
@@ -261,13 +262,3 @@ def test_long_rows_stay_out_of_a_sparse_scm():
     result = solve(problem, eps=1e-20)
     assert (result.status, result.scm) == ("optimal", "sparse") and result.per_rank[0].scm_bytes < n**2 * 10
     assert error(result.precise.primal_objective, -root(n)) < 1e-18
-
-
-def test_the_remedy_shrinks_with_the_cost_of_the_planned_factor():
-    def remedy(iterations, planned):
-        return as_remedy(program_of(EIGENVALUE), Options(), 1e-6, iterations * planned, planned, DEFAULTS.extended)
-
-    assert not remedy(50, 1e6)[0].is_warm
-    (finish,) = remedy(50, 1e11)
-    assert finish.is_warm and finish.max_iters < 50
-    assert remedy(2, 1e11) == []

@@ -12,7 +12,7 @@ def test_each_line_has_one_owner_and_the_loads_are_even(seed, ranks):
     program = planted(seed, 10, (("psd", 4), ("diagonal", 7), ("soc", 3), ("psd", 2)) * 6).program()
     seconds = cone_sizes(program).seconds
     owners = deal_blocks(seconds, program.layout, ranks)
-    assert sorted(owners.lines) == list(range(program.layout.lines))
+    assert sorted(owners.rows) == list(range(program.layout.rows))
     assert sum(owners.layout_of(rank).length for rank in range(ranks)) == program.layout.length
-    loads = [seconds[owners.lines[owners.lines_of(rank)]].sum() for rank in range(ranks)]
+    loads = [seconds[owners.rows[owners.rows_of(rank)]].sum() for rank in range(ranks)]
     assert np.ptp(loads) <= 2 * seconds.max()

@@ -1,5 +1,3 @@
-import contextlib
-
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -41,11 +39,11 @@ def test_many_restatements_give_no_false_answer(seed, status, ways):
     if "far origin" not in ways:
         return check(model, ways, seed)
     problem, x, planted_value = restated(model, ways, seed)  # together these can exhaust double precision
-    with contextlib.suppress(cp.SolverError):
-        problem.solve(solver="SDPARA")
-    assert problem.status == status or problem.status not in OUTCOMES
-    if problem.status == "optimal":
-        assert planted_value(problem.value) == pytest.approx(model.value, rel=1e-5, abs=1e-5)
+    problem.solve(solver="SDPARA")
+    assert problem.status == status or (status, problem.status) == ("optimal", "optimal_inaccurate")
+    if status == "optimal":
+        tolerance = 1e-5 if problem.status == "optimal" else 1e-3
+        assert planted_value(problem.value) == pytest.approx(model.value, rel=tolerance, abs=tolerance)
 
 
 @given(seed=SEEDS, way=st.sampled_from(WAYS))

@@ -1,6 +1,5 @@
 """Models of the kinds on which a solver is easily wrong, each with a value that comes from elsewhere."""
 
-import contextlib
 import shutil
 import time
 
@@ -286,6 +285,10 @@ def test_an_objective_that_runs_to_huge_bounds_hides_no_clash(bound):
 def test_a_duality_gap_gives_the_models_own_value_or_none(form, turned):
     x, y, Q = cp.Variable(), cp.Variable(), linalg.qr(np.eye(3) + turned * np.arange(9).reshape(3, 3))[0]
     problem = cp.Problem(cp.Minimize(x), [Q @ cp.bmat([[0, x, 0], [x, y, 0], [0, 0, x + 1]]) @ Q.T >> 0])
-    with contextlib.suppress(cp.SolverError):
+    try:
         problem.solve(solver="SDPARA", form=form)
+    except cp.SolverError as stall:
+        assert stall.result.status == "stalled" and stall.result.iterations > 10
+    if not turned:  # presolve finds the face
+        assert problem.status == "optimal"
     assert problem.status in (None, "optimal_inaccurate") or problem.value == pytest.approx(0, abs=1e-5)

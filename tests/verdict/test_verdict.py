@@ -17,7 +17,7 @@ from sdpara_core.verdict.units import natural_units
 
 def in_other_units(dense, seed):
     rng, program = np.random.default_rng(seed), replace(dense.program(), form="auto")
-    line, constraint, objective = (10.0 ** rng.uniform(-6, 6, size) for size in (program.layout.lines, program.m, None))
+    line, constraint, objective = (10.0 ** rng.uniform(-6, 6, size) for size in (program.layout.rows, program.m, None))
     return program, Scaling(program, line, constraint, 1.0, objective)
 
 

@@ -29,7 +29,7 @@ class _Nonsymmetric(Cone):
 
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
         self.exponents, self.threads = layout.exponents, threads
-        self.degree = layout.lines
+        self.degree = layout.rows
         parts = threads.parts(CONE_SECONDS * layout.count, per_thread=2)
         self.cuts = spans(np.linspace(0, layout.count, parts + 1).astype(int).tolist())
         self.derivatives = np.empty((3, layout.length))

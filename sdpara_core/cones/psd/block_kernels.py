@@ -30,9 +30,9 @@ LANCZOS_FROM = 64  # larger blocks keep their factor, for the step length
 class Blocks(NamedTuple):
     size: I64
     start: I64
-    first_line: I64
+    first_row: I64
     free_rows: I64  # the first rows, from which the others follow: half of a Hermitian block, else all
-    sparse: I64  # whether X and dX have few non-zeros, listed by line in the two arrays below
+    sparse: I64  # whether X and dX have few non-zeros, listed by row in the two arrays below
     pattern_start: I64
     pattern: I32
 
@@ -144,7 +144,7 @@ def _times_direction(blocks: Blocks, block: int, rows: F64, height: int, D: F64,
     if not blocks.sparse[block]:
         gemm(NO, NO, n, height, n, 1.0, D, n, rows, n, 1.0, out, n)
         return
-    bounds, pattern = blocks.pattern_start[blocks.first_line[block] :], blocks.pattern
+    bounds, pattern = blocks.pattern_start[blocks.first_row[block] :], blocks.pattern
     for j in range(n):
         for e in range(bounds[j], bounds[j + 1]):
             work[e - bounds[0]] = D[j * n + pattern[e]]
@@ -226,7 +226,7 @@ def apply_scaling(blocks: Blocks, block_rows: BlockRows, first: int, last: int, 
             spare = work[(height * n + LANES - 1) // LANES * LANES :]
             _times_direction(blocks, block, job.Y[at:], height, job.dX[start:], work, spare)
         if job.sampled and blocks.sparse[block]:
-            bounds = blocks.pattern_start[blocks.first_line[block] :]
+            bounds = blocks.pattern_start[blocks.first_row[block] :]
             for i in range(top, bottom):
                 for e in range(bounds[i], bounds[i + 1]):
                     j = blocks.pattern[e]

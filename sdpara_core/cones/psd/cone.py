@@ -45,7 +45,7 @@ class Semidefinite(Cone):
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
         self.layout = layout
         self.threads = threads
-        self.degree = layout.lines
+        self.degree = layout.rows
         self.tasks = Tasks(layout, touched, threads)
         self.sparse = self.tasks.sparse
         self.has_sparse = bool(self.sparse.chosen.any())

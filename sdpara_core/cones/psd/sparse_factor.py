@@ -20,55 +20,59 @@ def patterns(layout: Layout, touched: I64) -> Blocks:
     sparse = counts + layout.sizes < SPARSE_DENSITY * layout.lengths
     places = np.zeros(0, np.int64)
     if sparse.any():
-        places = np.union1d(touched[np.repeat(sparse, counts)], layout.diagonal[sparse[layout.line_block]])
+        places = np.union1d(touched[np.repeat(sparse, counts)], layout.diagonal[sparse[layout.row_block]])
     block, row, col = layout.locate(places)
-    per_line = np.bincount(layout.first_line[block] + row, minlength=layout.lines)
+    per_line = np.bincount(layout.first_row[block] + row, minlength=layout.rows)
     pattern = sparse.astype(np.int64), offsets(per_line), col.astype(np.int32)
-    return Blocks(layout.sizes, layout.starts, layout.first_line, layout.sizes // (1 + layout.hermitian), *pattern)
+    return Blocks(layout.sizes, layout.starts, layout.first_row, layout.sizes // (1 + layout.hermitian), *pattern)
 
 
-def _lines(line: I64, index: I64, count: int) -> Lines:
-    return Lines(offsets(np.bincount(line, minlength=count)), index.astype(np.int32), np.empty(len(index)))
+def _lines(row: I64, index: I64, count: int) -> Lines:
+    return Lines(offsets(np.bincount(row, minlength=count)), index.astype(np.int32), np.empty(len(index)))
 
 
-def _filled(line: I64, other: I64, count: int) -> tuple[I64, I64]:
+def _filled(row: I64, other: I64, count: int) -> tuple[I64, I64]:
     """Return the row and column of L's entries below the diagonal, column by column."""
-    ends = line[line > other], other[line > other]
+    ends = row[row > other], other[row > other]
     _, start, rows = filled_rows(*ends, np.arange(count), elimination_tree(*ends, count).parent)
     columns = owners(np.diff(start))
     return rows[rows > columns], columns[rows > columns]
 
 
 class SparseFactor:
-    """`chosen` marks the blocks. Their lines are renumbered, within each block, in the order of elimination."""
+    """`chosen` marks the blocks. Their rows are renumbered, within each block, in the order of elimination."""
 
     def __init__(self, layout: Layout, blocks: Blocks) -> None:
-        count = layout.lines
-        head = layout.first_line[layout.line_block]
+        count = layout.rows
+        head = layout.first_row[layout.row_block]
         self.chosen: Mask = (blocks.sparse > 0) & (layout.sizes >= SMALLEST)
         if not self.chosen.any():
             self.fill, self.places = np.zeros(layout.count), np.zeros(0, np.int64)
             self.pattern = self.rows = self.columns = _lines(self.places, self.places, 0)
             self.pivots = Pivots(self.pattern.index, self.pattern.index, self.fill)
             return
-        line = owners(np.diff(blocks.pattern_start))
-        line, other = (part[self.chosen[layout.line_block[line]]] for part in (line, head[line] + blocks.pattern))
+        global_row = owners(np.diff(blocks.pattern_start))
+        global_row, other = (
+            part[self.chosen[layout.row_block[global_row]]] for part in (global_row, head[global_row] + blocks.pattern)
+        )
         order = np.arange(count)
-        if (off := line != other).any():
-            order = fill_reducing_order(offsets(np.bincount(line[off], minlength=count)), other[off])
-            order = order[np.argsort(layout.line_block[order], kind="stable")]
+        if (off := global_row != other).any():
+            order = fill_reducing_order(offsets(np.bincount(global_row[off], minlength=count)), other[off])
+            order = order[np.argsort(layout.row_block[order], kind="stable")]
         position = inverse(order)
-        tree = elimination_tree(position[line[line > other]], position[other[line > other]], count)
-        fill = sums(layout.line_block, tree.below, layout.count)
+        tree = elimination_tree(position[global_row[global_row > other]], position[other[global_row > other]], count)
+        fill = sums(layout.row_block, tree.below, layout.count)
         self.chosen &= fill < FULLEST * layout.lengths
         self.fill = fill + layout.sizes
 
-        kept = np.flatnonzero(self.chosen[layout.line_block[line]])
-        kept = kept[np.argsort(position[line[kept]], kind="stable")]
-        line, other = line[kept], other[kept]
-        self.places = layout.place(layout.line_block[line], line - head[line], other - head[line])
-        self.pattern = _lines(position[line], position[other] - head[line], count)
-        row, column = _filled(position[line], position[other], count)
+        kept = np.flatnonzero(self.chosen[layout.row_block[global_row]])
+        kept = kept[np.argsort(position[global_row[kept]], kind="stable")]
+        global_row, other = global_row[kept], other[kept]
+        self.places = layout.place(
+            layout.row_block[global_row], global_row - head[global_row], other - head[global_row]
+        )
+        self.pattern = _lines(position[global_row], position[other] - head[global_row], count)
+        row, column = _filled(position[global_row], position[other], count)
         self.twin = np.argsort(row, kind="stable")
         self.columns = _lines(column, row - head[row], count)
         self.rows = _lines(row, (column - head[column])[self.twin], count)

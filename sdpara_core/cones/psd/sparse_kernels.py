@@ -18,7 +18,7 @@ AHEAD = 6  # rows; the processor does not prefetch across pages by itself
 
 
 class Lines(NamedTuple):
-    """A sparse matrix with a row for each line. Indices count places in the block's elimination order."""
+    """A sparse matrix with a row for each row. Indices count places in the block's elimination order."""
 
     start: I64
     index: I32  # type: ignore[assignment]
@@ -44,7 +44,7 @@ def factor(
 ) -> bool:
     """Factor X = LL' row by row. `rows` and `columns` get -L without its diagonal; `twin` links their entries."""
     for item in range(group.size):
-        n, first = blocks.size[group.blocks[item]], blocks.first_line[group.blocks[item]]
+        n, first = blocks.size[group.blocks[item]], blocks.first_row[group.blocks[item]]
         clear(work, n)
         for i in range(n):
             for e in range(X.start[first + i], X.start[first + i + 1]):
@@ -65,10 +65,10 @@ def factor(
 
 
 @device
-def add_line(A: Lines, line: int, column_block: F64, scale: float, out: F64) -> None:
+def add_line(A: Lines, global_row: int, column_block: F64, scale: float, out: F64) -> None:
     """Write out = scale (out + a V), where a is one row of the sparse A, and V is a block of WIDTH columns."""
     a, b, c, d = load_lanes(out), load_lanes(out[LANES:]), load_lanes(out[2 * LANES :]), load_lanes(out[3 * LANES :])
-    for e in range(A.start[line], A.start[line + 1]):
+    for e in range(A.start[global_row], A.start[global_row + 1]):
         value, row = splat(A.value[e]), column_block[A.index[e] * WIDTH :]
         a, b = multiply_add(value, load_lanes(row), a), multiply_add(value, load_lanes(row[LANES:]), b)
         c = multiply_add(value, load_lanes(row[2 * LANES :]), c)
@@ -132,7 +132,7 @@ def invert(
 ) -> None:
     for task in range(low, high):
         block, left = column_blocks.block[task], column_blocks.left[task]
-        n, first = blocks.size[block], blocks.first_line[block]
+        n, first = blocks.size[block], blocks.first_row[block]
         clear(work, n * WIDTH)
         for j in range(WIDTH):
             work[pivots.place[first + left + j] * WIDTH + j] = 1.0
@@ -155,7 +155,7 @@ def multiply(
     """Write the product dX dY."""
     for task in range(low, high):
         block = column_blocks.block[task]
-        n, first, at = blocks.size[block], blocks.first_line[block], blocks.start[block] + column_blocks.left[task]
+        n, first, at = blocks.size[block], blocks.first_row[block], blocks.start[block] + column_blocks.left[task]
         clear(work, n * WIDTH)
         _add_product(dX, pivots, first, n, dY[at:], work)
         _put(work, pivots.place[first:], n, out[at:])
@@ -172,8 +172,8 @@ def _sample_by_inverse(
         for j in range(WIDTH):
             columns[j * n + i] = row[j]
     for j in range(WIDTH):
-        line = first + pivots.place[first + left + j]
-        for e in range(dX.start[line], dX.start[line + 1]):
+        global_row = first + pivots.place[first + left + j]
+        for e in range(dX.start[global_row], dX.start[global_row + 1]):
             i = pivots.row[first + dX.index[e]]
             place = start + (left + j) * n + i
             value = job.target * job.X_inverse[place] - job.keep * job.Y[place]
@@ -196,7 +196,7 @@ def apply_scaling(
     """Write X⁻¹ (dX Y + extra), which `finish` turns into dY. If `sampled`, write dY itself, on X's pattern only."""
     for task in range(low, high):
         block, left = column_blocks.block[task], column_blocks.left[task]
-        n, first, start = blocks.size[block], blocks.first_line[block], blocks.start[block]
+        n, first, start = blocks.size[block], blocks.first_row[block], blocks.start[block]
         if job.has_extra:
             _fetch(job.extra[start + left :], pivots.place[first:], n, work)
         else:
@@ -212,17 +212,17 @@ def apply_scaling(
             _put(work, pivots.place[first:], n, job.out[start + left :])
             continue
         for j in range(WIDTH):
-            line = first + pivots.place[first + left + j]
-            for e in range(dX.start[line], dX.start[line + 1]):
+            row = first + pivots.place[first + left + j]
+            for e in range(dX.start[row], dX.start[row + 1]):
                 place = start + (left + j) * n + pivots.row[first + dX.index[e]]
                 value = job.target * job.X_inverse[place] - job.keep * job.Y[place]
                 job.out[place] = value - work[dX.index[e] * WIDTH + j]
 
 
 @device
-def _line_times(A: Lines, line: int, vector: F64) -> float:
+def _line_times(A: Lines, row: int, vector: F64) -> float:
     total = 0.0
-    for e in range(A.start[line], A.start[line + 1]):
+    for e in range(A.start[row], A.start[row + 1]):
         total += A.value[e] * vector[A.index[e]]
     return total
 

@@ -141,7 +141,7 @@ def _lanczos(blocks: Blocks, block: int, ray: Ray, dA: Lines, rows: Lines, colum
         following = basis[k * n :]
         copy(basis[(k - 1) * n :], solved, n)
         if ray.sparse[block]:
-            congruence(dA, rows, columns, ray.reciprocal, blocks.first_line[block], n, solved, following)
+            congruence(dA, rows, columns, ray.reciprocal, blocks.first_row[block], n, solved, following)
         elif single:
             copy(solved, buffer, n)
             _dense_congruence(buffer[2 * n :], buffer[(n + 2) * n :], n, buffer, buffer[n:])

@@ -152,4 +152,4 @@ class Blocks:
         block, row, scalar, factor = map(np.concatenate, zip(*self.terms))
         order = np.argsort(domain, kind="stable")
         layout = Layout(kinds, sizes, exponents).take(order)
-        return layout, layout.first_line[inverse(order)[block]] + row, scalar, factor
+        return layout, layout.first_row[inverse(order)[block]] + row, scalar, factor

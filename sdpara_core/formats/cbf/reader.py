@@ -117,11 +117,11 @@ class _Reader:
         blocks = Blocks(self.domains)
         vectors, line, scalar, factor = blocks.in_order()
         scalars = self._scalars(blocks.scalars)
-        F = (sparse.csr_array((factor, (line, scalar)), (vectors.lines, blocks.scalars)) @ scalars).tocsc().tocoo()
-        index = vectors.line_index[F.row]
+        F = (sparse.csr_array((factor, (line, scalar)), (vectors.rows, blocks.scalars)) @ scalars).tocsc().tocoo()
+        index = vectors.row_index[F.row]
         first_constraint = vectors.count + len(self.variable_orders)
         entries = Entries.joined([
-            Entries(F.col.astype(np.int64), vectors.line_block[F.row], index, index, F.data),
+            Entries(F.col.astype(np.int64), vectors.row_block[F.row], index, index, F.data),
             self._psd_variables(vectors.count),
             *(self._psd_constraints(first_constraint, constant) for constant in (True, False)),
         ])  # fmt: skip

@@ -30,7 +30,7 @@ def _structure(m: int, sense: int, vectors: Layout, matrices: Layout) -> Iterato
     yield (f"\nVAR\n{m} 1\nF {m}\n" if m else "\nVAR\n0 0\n").encode()
     yield from _table("PSDCON", matrices.sizes)
     if vectors.count:
-        yield f"\nCON\n{vectors.lines} {vectors.count}\n".encode()
+        yield f"\nCON\n{vectors.rows} {vectors.count}\n".encode()
     prefixes = (f"@{number}:" for number in which.tolist())
     for kind, size in zip(vectors.kinds.tolist(), vectors.sizes.tolist()):
         yield f"{next(prefixes) if kind == Power.code else ''}{_NAMES[kind]} {size}\n".encode()
@@ -48,7 +48,7 @@ def cbf_lines(program: Program) -> Iterator[bytes]:
     if program.constant:
         yield f"\nOBJBCOORD\n{sense * float(program.constant)!r}\n".encode()
     matrix, block, row, _, value = entries.take(~square[entries.block])
-    row = vectors.first_line[number[block]] + np.where(layout.kinds[block] == Exponential.code, 2 - row, row)
+    row = vectors.first_row[number[block]] + np.where(layout.kinds[block] == Exponential.code, 2 - row, row)
     yield from _table("ACOORD", *(column[matrix > 0] for column in (row, matrix - 1, value)))
     yield from _table("BCOORD", row[matrix == 0], -value[matrix == 0])
     matrix, block, row, col, value = entries.take(square[entries.block])

@@ -71,10 +71,11 @@ def objective_of(program: Program) -> Objective:
     if program.softness is None:
         return Objective(program.c, P, sparse.csr_array((0, m)), np.zeros(0), program.constant)
     soft = program.softness > 0
-    own = soft[program.lines[0]]
-    matrix, line, value = program.entries.matrix[own], program.lines[0][own], program.entries.value[own]
+    own = soft[program.rows[0]]
+    matrix, global_row, value = program.entries.matrix[own], program.rows[0][own], program.entries.value[own]
     rows = sparse.csr_array(
-        (value / np.sqrt(program.softness[line]), ((np.cumsum(soft) - 1)[line], matrix)), (soft.sum(), m + 1)
+        (value / np.sqrt(program.softness[global_row]), ((np.cumsum(soft) - 1)[global_row], matrix)),
+        (soft.sum(), m + 1),
     )
     return Objective(program.c, P, rows[:, 1:], rows[:, [0]].toarray().ravel(), program.constant)
 

@@ -132,7 +132,7 @@ class Factored(LinearSystem):
             objective.c, layout, entries, Quadratic(P.row.astype(np.int64), P.col.astype(np.int64), P.data)
         )
         self.from_constraints, self.squares, self.curvature = (
-            np.arange(layout.lines) < A.shape[0],
+            np.arange(layout.rows) < A.shape[0],
             rows.power(2),
             P.diagonal(),
         )

@@ -24,7 +24,7 @@ class Measures(NamedTuple):
 def measure(splitting: Splitting, goal: Goal) -> Measures:
     """Return the answer that the iterate stands for, and its errors.
 
-    `goal.line` has a weight for each packed element.
+    `goal.row` has a weight for each packed element.
     """
     s, team = splitting, splitting.team
     u = s.solve(s.adjoint(s.g))
@@ -38,7 +38,7 @@ def measure(splitting: Splitting, goal: Goal) -> Measures:
     errors = Errors(
         p,
         d,
-        s.norm(primal_residual * goal.line),
+        s.norm(primal_residual * goal.row),
         float(np.linalg.norm(dual_residual * goal.constraint)),
         abs(p - d) / ((goal.objective_floor or goal.hoped_floor) + abs(p) + abs(d)),
     )

@@ -96,16 +96,16 @@ class _Setup(Setup):
         if ranks == 1:
             owners = in_one_process(layout)
         else:
-            by_line = (projection_operations(Packing(layout, hermitian)) / layout.sizes)[layout.line_block]
-            owners = deal_blocks(sums(layout.line_cone, by_line, layout.lines), layout, ranks)
-        self.owners, self.hermitian = owners, hermitian[layout.line_block[owners.lines[owners.layout.first_line[:-1]]]]
-        return pipeline.then(Rearrangement(program, owners.layout, owners.lines, np.arange(program.m)))
+            by_row = (projection_operations(Packing(layout, hermitian)) / layout.sizes)[layout.row_block]
+            owners = deal_blocks(sums(layout.row_cone, by_row, layout.rows), layout, ranks)
+        self.owners, self.hermitian = owners, hermitian[layout.row_block[owners.rows[owners.layout.first_row[:-1]]]]
+        return pipeline.then(Rearrangement(program, owners.layout, owners.rows, np.arange(program.m)))
 
     def local_problem(self, rank: int) -> LocalProblem:
         own = self.constraints.of_blocks(slice(*self.owners.rank_blocks[rank : rank + 2].tolist()))
-        line = self.goal.line[self.owners.lines_of(rank)][own.packing.lines()] / own.weights
+        row = self.goal.row[self.owners.rows_of(rank)][own.packing.rows()] / own.weights
         system = self.system if rank == 0 else None
-        return LocalProblem(self.objective, own, system, self.goal._replace(line=line), self.work, self.settings)
+        return LocalProblem(self.objective, own, system, self.goal._replace(row=row), self.work, self.settings)
 
     def part_of(self, point: Point, rank: int) -> Point:
         return Point(point.x, self.owners.part_of(point.X, rank), self.owners.part_of(point.Y, rank))

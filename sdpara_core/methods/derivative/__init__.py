@@ -56,9 +56,9 @@ def _refined(data: Scaled, x: F64, z: F64, threads: Threads) -> tuple[float, F64
 
 def _without_idle_tails(data: Scaled, z: F64, s: F64, resolution: float) -> F64:
     """At the apex of a second-order cone, a multiplier's tail may act on no variable. Then zero serves as well."""
-    layout, lines, m = data.packing.layout, data.packing.lines(), len(data.c)
-    is_apex = maxima(layout.line_cone[lines], np.abs(s) / data.unit[m:], layout.lines) <= resolution
-    tails = (s - z) * (in_tail(layout) & is_apex[layout.line_cone])[lines]
+    layout, rows, m = data.packing.layout, data.packing.rows(), len(data.c)
+    is_apex = maxima(layout.row_cone[rows], np.abs(s) / data.unit[m:], layout.rows) <= resolution
+    tails = (s - z) * (in_tail(layout) & is_apex[layout.row_cone])[rows]
     return np.where(tails != 0, 0.0, z) if (np.abs(data.A.T @ tails) <= 1e-6 * data.unit[:m]).all() else z
 
 

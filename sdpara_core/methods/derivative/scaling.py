@@ -15,7 +15,7 @@ from ...cones.packing import Packing
 from ...data.arrays import F64, I64, maxima
 from ...data.conic import Conic
 from ...data.layout import Kind
-from ...presolve.scaling.equilibrate import line_factors
+from ...presolve.scaling.equilibrate import row_factors
 from ...verdict.units import natural_units
 
 BIAS = 10.0  # towards the multiplier, which a solve gets right in its own terms, while a cheap slack may be far off
@@ -52,13 +52,13 @@ def _variable_sizes(x: F64, natural: F64, lengths: F64) -> F64:
 def scaled_at(conic: Conic, x: F64, y: F64) -> Scaled:
     layout, m = conic.cones.layout, len(x)
     packing, units = Packing(layout, np.zeros(layout.count, bool)), natural_units(program := conic.program("auto"))
-    cone = layout.line_cone[packing.lines()]
+    cone = layout.row_cone[packing.rows()]
 
     def by_cone(values: F64) -> F64:
-        return maxima(cone, np.abs(values), layout.lines)[cone]
+        return maxima(cone, np.abs(values), layout.rows)[cone]
 
     # Only the rows of a PSD block can have units of their own.
-    factors = np.where(layout.line_kind == Kind.PSD, line_factors(program, units.line), 1.0)
+    factors = np.where(layout.row_kind == Kind.PSD, row_factors(program, units.row), 1.0)
     within = scales_of(layout).of_places(factors)[conic.cones.places[0]]
     A: Any = sparse.coo_array(abs(conic.A) * within[:, None])
     P = sparse.csr_array((conic.quadratic.value, conic.quadratic[:2]), (m, m))
@@ -75,7 +75,7 @@ def scaled_at(conic: Conic, x: F64, y: F64) -> Scaled:
     delta = np.where(costs > 0, costs, least / xi) + A.T @ np.abs(y)
     sigma = by_cone(b + A @ xi)
     sigma[sigma == 0] = 1.0
-    eta = _minima(cone[A.row], delta[A.col] / A.data, layout.lines)[cone]
+    eta = _minima(cone[A.row], delta[A.col] / A.data, layout.rows)[cone]
     eta = np.maximum(np.where(eta < np.inf, eta, least / sigma), by_cone(y))
 
     column, row = np.sqrt(xi / delta), within * np.sqrt(eta / (BIAS * sigma))

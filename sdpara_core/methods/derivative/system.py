@@ -85,7 +85,7 @@ class System:
             return
 
         # One product gives column k of √H in every cone at once.
-        is_scalar, lengths = layout.line_is_scalar[layout.first_line[:-1]], np.diff(self.packing.starts)
+        is_scalar, lengths = layout.row_is_scalar[layout.first_row[:-1]], np.diff(self.packing.starts)
         block = owners(lengths)
         is_close = (is_scalar | (lengths <= LONGEST_EXACT))[block]
         self.is_close = bool(is_close.all())

@@ -32,7 +32,7 @@ class _Semidefinite:
     rewrites_right = False
 
     def __init__(self, layout: Layout, workers: Workers) -> None:
-        self.layout, self.workers, self.degree = layout, workers, layout.lines
+        self.layout, self.workers, self.degree = layout, workers, layout.rows
         self.blocks = Blocks(layout.sizes, workers)
 
     def identity(self, out: Any) -> None:

@@ -49,7 +49,7 @@ def _submatrices(program: Program, values: Vector, workers: Workers) -> tuple[Su
     source = np.append(np.arange(len(own)), off_diagonal)
     owner, rows = owners(np.diff(entry_start))[source], np.append(row, col[off_diagonal])
     order = np.lexsort((rows, owner))
-    element_start = run_bounds((owner * layout.lines + rows)[order])
+    element_start = run_bounds((owner * layout.rows + rows)[order])
     leading = order[element_start[:-1]]
     r, elements = (np.bincount(each, minlength=len(home)) for each in (owner[leading], owner))
 

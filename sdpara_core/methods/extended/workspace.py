@@ -84,7 +84,7 @@ class ExtendedFollower(PathFollower):
         )
         self.newton = ExtendedNewton(self.data, self.scm, self.settings, settings.extended)
         self.operations, self.is_small, self.solution = local.operations, True, None
-        self.centres = not program.layout.line_is_scalar.all()
+        self.centres = not program.layout.row_is_scalar.all()
 
         blocks = PRODUCTS * float((1.0 * program.layout.widths**3).sum()) * workers.per_product_in_blas
         others = (

@@ -89,8 +89,8 @@ class Distribution:
         return part._replace(program=local_program(program, plan.block_owners, rank, variables, columns))
 
     def goal_of(self, goal: Goal, rank: int) -> Goal:
-        lines = self.plan.block_owners.lines_of(rank)
-        return goal._replace(constraint=goal.constraint[self._variables(rank)], line=goal.line[lines])
+        rows = self.plan.block_owners.rows_of(rank)
+        return goal._replace(constraint=goal.constraint[self._variables(rank)], row=goal.row[rows])
 
     def part_of(self, point: Point, rank: int) -> Point:
         X, Y = (self.plan.block_owners.part_of(flat, rank) for flat in (point.X, point.Y))

@@ -61,7 +61,7 @@ def predict_scm(presolver: Presolver, options: Options, choices: Choices) -> dic
         })  # fmt: skip
     return {
         "m": program.m,
-        "n": layout.lines,
+        "n": layout.rows,
         "blocks": layout.count,
         "largest_block": int(layout.sizes.max(initial=0)),
         "nonzeros": len(program.entries.value),

@@ -116,7 +116,7 @@ def _leader_bytes(original: Program, presolved: Program, plan: Plan) -> float:
     block_owners, layout = plan.block_owners, presolved.layout
     reduced = presolved.entries.row is not original.entries.row
     regrouped = block_owners.layout.count != layout.count or not np.array_equal(
-        block_owners.lines, np.arange(layout.lines)
+        block_owners.rows, np.arange(layout.rows)
     )
     points = 8 * (TO_JUDGE * original.layout.length + TO_UNDO * (reduced + regrouped) * layout.length)
     return points + (TO_PRESOLVE + TO_LOCATE * (original.layout.count > 1)) * len(original.entries.value)

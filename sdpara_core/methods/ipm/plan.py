@@ -177,7 +177,7 @@ class Analysis:
 
 
 def in_order(program: Program, plan: Plan) -> Rearrangement:
-    return Rearrangement(program, plan.block_owners.layout, plan.block_owners.lines, plan.constraints)
+    return Rearrangement(program, plan.block_owners.layout, plan.block_owners.rows, plan.constraints)
 
 
 def workload_of(program: Program, long_from: float) -> Workload:

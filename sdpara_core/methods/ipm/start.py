@@ -29,8 +29,8 @@ def starting_point(data: ScaledData, variant: Variant, settings: IpmSettings) ->
     )
     primal, dual = team.broadcast((float(primal * variant.start_scale), float(dual * variant.start_scale)))
     x = np.zeros(data.m)
-    matrix_lines = int(data.layout.sizes[data.layout.widths > 0].sum())
-    if variant.embedded and team.total(matrix_lines) > settings.mostly_matrices * data.cone.degree:
+    matrix_rows = int(data.layout.sizes[data.layout.widths > 0].sum())
+    if variant.embedded and team.total(matrix_rows) > settings.mostly_matrices * data.cone.degree:
         primal, dual = primal**0.5, 1.0
         x = primal * _towards_unit(data, unit)
     return Iterate(x, primal * unit, dual * unit, primal * dual if variant.embedded else 0.0)

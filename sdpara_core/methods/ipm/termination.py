@@ -45,7 +45,7 @@ class Termination:
         """Record an iterate, and return its errors. `accurate` says whether the direction to it met its tolerance."""
         settings = self.settings
         data, goal = self.data, self.goal
-        primal = data.weighted_norm(state.primal_residual, goal.line)
+        primal = data.weighted_norm(state.primal_residual, goal.row)
         dual = data.variables.norm(state.dual_residual * goal.constraint)
         errors = _errors(state, goal.objective, data.constant, primal, dual, goal.objective_floor or goal.hoped_floor)
         scaled = _errors(state, 1.0, 0.0, state.primal_norm / 2, state.dual_norm / 2, 1.0)

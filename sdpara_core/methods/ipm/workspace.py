@@ -52,7 +52,7 @@ class PathFollower(Workspace):
         self.newton = Newton(self.data, self.scm, self.settings)
         self.is_small = self.operations < self.settings.small_below
         # In a polyhedral cone, x and Y are as near to a solution off the central path as on it.
-        self.centres = self.is_small and bool(team.total(not part.program.layout.line_is_scalar.all()))
+        self.centres = self.is_small and bool(team.total(not part.program.layout.row_is_scalar.all()))
         self.solution: Iterate | None = earlier.solution if earlier else None  # the last one that was accepted
 
     @property

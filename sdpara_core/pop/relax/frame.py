@@ -156,7 +156,7 @@ def in_frame(statement: Statement, frame: Frame, cautious: bool) -> tuple[Statem
 
     inequalities: list[Terms] = []
     equalities: list[Terms] = []
-    blur = 0.0
+    noise_loss = 0.0
     for is_equality, rules in enumerate((statement.inequalities, statement.equalities)):
         for terms in rules:
             if not is_equality and is_simple_bound(terms) and frame.sides(support(terms)[0]):
@@ -168,6 +168,6 @@ def in_frame(statement: Statement, frame: Frame, cautious: bool) -> tuple[Statem
                 inequalities += [normalised(plus(times(terms, sign), noise)) for sign in (1.0, -1.0)[: 1 + is_equality]]
             else:
                 (equalities if is_equality else inequalities).append(normalised(terms))
-                blur = max(blur, noise / largest(terms))
+                noise_loss = max(noise_loss, noise / largest(terms))
     noise = ROUNDING * magnitude(statement.objective, sizes) if images else 0.0
-    return Statement(statement.count, moved(statement.objective), inequalities, equalities), Noise(noise, blur)
+    return Statement(statement.count, moved(statement.objective), inequalities, equalities), Noise(noise, noise_loss)

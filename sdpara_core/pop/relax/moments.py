@@ -31,7 +31,7 @@ def lowest_order(statement: Statement) -> int:
 class Moments:
     """A relaxation of a `statement` in its frame.
 
-    Variable k is the moment of the monomial rows[k], and line i of a moment matrix belongs to the monomial basis[i].
+    Variable k is the moment of the monomial rows[k], and row i of a moment matrix belongs to the monomial basis[i].
     """
 
     def __init__(
@@ -73,17 +73,17 @@ class Moments:
         kinds = np.select([is_matrix, is_equality], [Kind.PSD, Kind.ZERO], Kind.DIAGONAL)
         owner = owners(sizes)
         labels = np.where(is_matrix, np.arange(len(sizes)), len(sizes) + is_equality)[owner]
-        lines = np.argsort(labels, kind="stable")
-        _, first, counts = np.unique(labels[lines], return_index=True, return_counts=True)
-        layout = Layout(kinds[owner[lines[first]]], counts)
+        rows = np.argsort(labels, kind="stable")
+        _, first, counts = np.unique(labels[rows], return_index=True, return_counts=True)
+        layout = Layout(kinds[owner[rows[first]]], counts)
         owner, basis = (
-            owner[lines],
-            np.vstack([basis[lines], 0 * basis[:1]]) if len(basis) else np.zeros((1, 1), np.int64),
+            owner[rows],
+            np.vstack([basis[rows], 0 * basis[:1]]) if len(basis) else np.zeros((1, 1), np.int64),
         )
 
         # There is an entry for each element of a block and each term of its polynomial.
         row, col = upper_pairs(
-            np.concatenate([counts[layout.kinds == Kind.PSD], np.ones(layout.line_is_scalar.sum(), int)])
+            np.concatenate([counts[layout.kinds == Kind.PSD], np.ones(layout.row_is_scalar.sum(), int)])
         )
         lengths = np.array(list(map(len, polynomials)), np.int64)
         term = ranges(offsets(lengths)[owner[row]], lengths[owner[row]])
@@ -102,18 +102,18 @@ class Moments:
 
         # The monomial 1 goes into F_0, with the opposite sign.
         value = np.array([value for each in polynomials for value in each.values()])[term]
-        where = (layout.line_block[row], layout.line_index[row], layout.line_index[col])
+        where = (layout.row_block[row], layout.row_index[row], layout.row_index[col])
         entries = Entries(matrix, *where, np.where(matrix == 0, -value, value))
         costed = self._find(costs)
         c = sums(costed + 1, np.array(list(self.statement.objective.values())), len(self.keys) + 1)[1:]
         self.program = Program(c, layout, entries)
         if (zero := self.monomials.vanish(self.rows)).any():
-            self._keep(Rearrangement(self.program, layout, np.arange(layout.lines), np.flatnonzero(~zero)))
+            self._keep(Rearrangement(self.program, layout, np.arange(layout.rows), np.flatnonzero(~zero)))
 
     def _keep(self, step: Rearrangement) -> None:
         self.program = step.reduced
         self.keys, self.rows = self.keys[step.constraints], self.rows[step.constraints]
-        self.basis, self.in_moment_matrix = self.basis[step.lines], self.in_moment_matrix[step.lines]
+        self.basis, self.in_moment_matrix = self.basis[step.rows], self.in_moment_matrix[step.rows]
 
     def _prune(self, least_share: float) -> None:
         """Drop each basis monomial whose square no term can cancel, as no sum of squares has it (Kojima, Kim and Waki
@@ -126,7 +126,7 @@ class Moments:
             program = face.reduced
         used = np.flatnonzero((np.bincount(program.entries.matrix, minlength=program.m + 1)[1:] > 0) | (program.c != 0))
         if self.program.m - len(used) > least_share * self.program.m:
-            for step in (*steps, Rearrangement(program, program.layout, np.arange(program.layout.lines), used)):
+            for step in (*steps, Rearrangement(program, program.layout, np.arange(program.layout.rows), used)):
                 self._keep(step)
 
     def _bound_moments(self) -> None:
@@ -144,10 +144,10 @@ class Moments:
         # Each gets two rows: top - y >= 0, and y >= 0 if all its variables are, or else y + top >= 0.
         top = self.sizes(frame.reach, self.rows[own])
         positive = np.append(True, frame.low >= 0)[self.rows[own]].all(axis=1)
-        line = np.tile(np.arange(2 * len(own)), 2)
+        row = np.tile(np.arange(2 * len(own)), 2)
         matrix = np.concatenate([own + 1, own + 1, 0 * own, 0 * own])
         value = np.concatenate([-np.ones(len(own)), np.ones(len(own)), -top, -top * ~positive])
-        bounds = Entries(matrix, np.full(len(line), program.layout.count), line, line, value).take(value != 0)
+        bounds = Entries(matrix, np.full(len(row), program.layout.count), row, row, value).take(value != 0)
         if len(own):
             layout = program.layout.followed_by(Layout(np.array([Kind.DIAGONAL]), np.array([2 * len(own)])))
             self.program = replace(program, layout=layout, entries=Entries.joined([program.entries, bounds]))

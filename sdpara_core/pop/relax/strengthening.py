@@ -5,8 +5,8 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 from ...graphs.chordal import CliqueTree
-from .. import terms as algebra
 from ..algebra import polynomial
+from ..algebra import terms as algebra
 from ..algebra.polynomial import Terms
 from ..algebra.statement import Statement
 from .frame import Frame

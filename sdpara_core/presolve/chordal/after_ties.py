@@ -25,13 +25,13 @@ def ties_before_cliques(program: Program) -> Rearrangement | None:
 
 
 class ConversionAfterTies(Conversion):
-    """Its constructor takes `groups` for the lines of the reduced program. All else refers to the program with ties."""
+    """Its constructor takes `groups` for the rows of the reduced program. All else refers to the program with ties."""
 
     def __init__(self, ties: Rearrangement, groups: I64, pattern: Pattern | None = None) -> None:
         super().__init__(ties.reduced, groups, pattern)
         self.ties, self.layout = ties, ties.original.layout
-        self.groups, groups = np.full(self.layout.lines, -1), self.groups
-        self.groups[ties.lines] = groups
+        self.groups, groups = np.full(self.layout.rows, -1), self.groups
+        self.groups[ties.rows] = groups
 
     def whole_x(self, point: Point, ray: bool) -> F64:
         return self.ties.undo(self.original.origin()._replace(x=super().whole_x(point, ray)), ray).x
@@ -42,8 +42,8 @@ class ConversionAfterTies(Conversion):
         return self.layout.split(Y if dual else X)
 
     def summary(self) -> list[dict[str, int]]:
-        blocks = self.layout.line_block[self.ties.lines[self.original.layout.first_line[:-1]]]
+        blocks = self.layout.row_block[self.ties.rows[self.original.layout.first_row[:-1]]]
         return [split | {"block": int(blocks[split["block"]])} for split in super().summary()]
 
-    def original_lines(self, lines: I64) -> I64:
-        return self.ties.lines[super().original_lines(lines)]
+    def original_rows(self, rows: I64) -> I64:
+        return self.ties.rows[super().original_rows(rows)]

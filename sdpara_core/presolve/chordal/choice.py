@@ -38,9 +38,9 @@ def _candidates(program: Program, choice: str, settings: PresolveSettings) -> Ma
     counted = large[block]
     if program.tolerance.keeps_x_feasible:
         uses = np.bincount(matrix, minlength=program.m + 1)
-        line = program.lines[0]
-        is_zero = (layout.line_kind == Kind.ZERO) & (np.bincount(line, minlength=layout.lines) == 1)
-        is_masked = np.bincount(matrix[is_zero[line]], minlength=program.m + 1) > 0
+        row = program.rows[0]
+        is_zero = (layout.row_kind == Kind.ZERO) & (np.bincount(row, minlength=layout.rows) == 1)
+        is_masked = np.bincount(matrix[is_zero[row]], minlength=program.m + 1) > 0
         counted &= (((uses > 4) | np.append(True, program.c != 0)) & ~is_masked)[matrix]
     block = layout.locate(distinct(program.places[0][counted], layout.length))[0]
     return large & (np.bincount(block, minlength=layout.count) < settings.fullest_split * layout.lengths / 2)
@@ -62,14 +62,14 @@ class _Forest:
         self.count = layout.count
 
         # Order the vertices by minimum degree. Each is then a clique with the vertices below it in the factor.
-        lines = np.flatnonzero(blocks[layout.line_block] & (layout.line_index < pattern.vertices[layout.line_block]))
-        a, b = (inverse(lines, layout.lines)[end] for end in pattern.edges)
-        self.line = lines[minimum_degree_order(a, b, len(lines))]
-        self.block = layout.line_block[self.line]
-        position = inverse(self.line, layout.lines)
-        parent, below = elimination_tree(position[pattern.edges[0]], position[pattern.edges[1]], len(lines))
+        global_rows = np.flatnonzero(blocks[layout.row_block] & (layout.row_index < pattern.vertices[layout.row_block]))
+        a, b = (inverse(global_rows, layout.rows)[end] for end in pattern.edges)
+        self.row = global_rows[minimum_degree_order(a, b, len(global_rows))]
+        self.block = layout.row_block[self.row]
+        position = inverse(self.row, layout.rows)
+        parent, below = elimination_tree(position[pattern.edges[0]], position[pattern.edges[1]], len(global_rows))
         # A vertex that shares all of its parent's clique has the same separator as any sibling that does.
-        parent = chained(parent, np.where(below == below[parent] + 1, -1, np.arange(len(lines))))
+        parent = chained(parent, np.where(below == below[parent] + 1, -1, np.arange(len(global_rows))))
         shared, rows = below.astype(np.float64), np.where(pattern.hermitian[self.block], 2.0, 1.0)
         overlaps = np.where(rows > 1, shared**2, shared * (shared + 1) / 2)
 
@@ -77,13 +77,13 @@ class _Forest:
         matrix, block, row, col, _ = pattern.fixed.take(pattern.fixed.matrix > 0)
         home = np.minimum(position[pattern.vertex(block, row)], position[pattern.vertex(block, col)])
         share = 1 / np.bincount(matrix)[matrix]
-        constraints = sums(home, share, len(lines))
-        touching = overlaps + sums(parent + 1, overlaps, len(lines) + 1)[1:] + CLIQUES_TOUCHED * constraints
-        self.nodes = Nodes(parent, np.ones(len(lines)), shared, rows, overlaps, touching)
+        constraints = sums(home, share, len(global_rows))
+        touching = overlaps + sums(parent + 1, overlaps, len(global_rows) + 1)[1:] + CLIQUES_TOUCHED * constraints
+        self.nodes = Nodes(parent, np.ones(len(global_rows)), shared, rows, overlaps, touching)
 
         # For comparison, predict the blocks as they are.
         constraints = self._by_block(constraints)
-        in_dual_form = np.minimum(constraints, layout.lines - layout.widths.sum())
+        in_dual_form = np.minimum(constraints, layout.rows - layout.widths.sum())
         self.constraints = np.where(pattern.completed, in_dual_form, constraints)
         self.whole_operations = _whole_operations(
             layout.widths.astype(np.float64), self._by_block(shared * rows**2), self.constraints
@@ -97,7 +97,7 @@ class _Forest:
         """Return each vertex's clique, and the seconds of each block."""
         from ...graphs.clique_kernels import merge
 
-        into, seconds = np.arange(len(self.line)), np.empty(len(self.line))
+        into, seconds = np.arange(len(self.row)), np.empty(len(self.row))
         nodes = self.nodes._replace(own=self.nodes.own.copy(), touching=self.nodes.touching.copy())
         merge(len(into), nodes, cap, into, seconds)
         return into, self._by_block(seconds)
@@ -151,8 +151,8 @@ def _split(
     chosen = forest.is_divided(into) & (pays | (choice == "on"))
     if not chosen.any():
         return None, 0.0
-    groups = np.full(program.layout.lines, -1)
-    groups[forest.line] = np.where(chosen[forest.block], into, -1)
+    groups = np.full(program.layout.rows, -1)
+    groups[forest.row] = np.where(chosen[forest.block], into, -1)
     conversion = convert(groups, pattern)
     operations = float(forest.whole_operations[chosen].sum())
     whole, split = FLOP * operations, float(seconds[chosen].sum())
@@ -169,15 +169,12 @@ def fitting_conversion(program: Program, groups: I64, point: Point) -> "Conversi
     from .after_ties import ConversionAfterTies, ties_before_cliques
     from .conversion import Conversion
 
-    if (
-        len(groups) == program.layout.lines
-        and (groups[program.layout.widths[program.layout.line_block] > 0] >= 0).any()
-    ):
+    if len(groups) == program.layout.rows and (groups[program.layout.widths[program.layout.row_block] > 0] >= 0).any():
         conversion = Conversion(program, groups)
         if conversion.reduced.has_sizes_of(point):
             return conversion
-        if (ties := ties_before_cliques(program)) and (groups[ties.lines] >= 0).any():
-            conversion = ConversionAfterTies(ties, groups[ties.lines])
+        if (ties := ties_before_cliques(program)) and (groups[ties.rows] >= 0).any():
+            conversion = ConversionAfterTies(ties, groups[ties.rows])
             if conversion.reduced.has_sizes_of(point):
                 return conversion
     return None

@@ -22,7 +22,7 @@ def completed(cliques: Cliques, flat: F64, block: int) -> F64:
     own = range(*np.searchsorted(cliques.source, [block, block + 1]))
     parts = [flat[layout.starts[c] : layout.starts[c + 1]].reshape(-1, layout.sizes[c]) for c in own]
     parts = list(map(complex_form, parts)) if hermitian else parts
-    rows = [cliques.rows[layout.first_line[c] :][: cliques.sizes[c]] for c in own]
+    rows = [cliques.rows[layout.first_row[c] :][: cliques.sizes[c]] for c in own]
     n = cliques.pattern.vertices[block]
     diagonal = np.zeros(n)
     diagonal[np.concatenate(rows)] = np.concatenate([part.diagonal().real for part in parts])

@@ -33,15 +33,15 @@ class Conversion:
     def __init__(self, original: Program, groups: I64, pattern: Pattern | None = None) -> None:
         whole = original.layout
         self.original = original
-        self.split: Mask = sums(whole.line_block, groups >= 0, whole.count) > 0
+        self.split: Mask = sums(whole.row_block, groups >= 0, whole.count) > 0
         self.pattern = pattern = pattern or Pattern(
             original, (whole.kinds == Kind.PSD) & np.isin(whole.sizes, whole.sizes[self.split])
         )
 
         # Find the cliques, and the elements that they share.
         self.split &= (whole.kinds == Kind.PSD) & ~pattern.repeats
-        is_vertex = self.split[whole.line_block] & (whole.line_index < pattern.vertices[whole.line_block])
-        self.groups: I64 = np.where(is_vertex, groups % whole.lines, -1)
+        is_vertex = self.split[whole.row_block] & (whole.row_index < pattern.vertices[whole.row_block])
+        self.groups: I64 = np.where(is_vertex, groups % whole.rows, -1)
         self.cliques = cliques = Cliques(pattern, self.groups)
         self.copies = copies = cliques.copies()
 
@@ -135,14 +135,14 @@ class Conversion:
         clique, row, col = reduced.layout.locate(copies.place)
         mirror = reduced.layout.place(clique, col, row)
 
-        # Shared elements of Y take the value that they have at home.
+        # Shared elements of Y take the value that they have in the clique that owns them.
         in_Y = ~self.by_equality[copies.link]
-        Y[copies.place[in_Y]] = Y[mirror[in_Y]] = Y[copies.at_home[in_Y]]
+        Y[copies.place[in_Y]] = Y[mirror[in_Y]] = Y[copies.at_owner[in_Y]]
 
-        # The links' variables pass each clique's primal residual up to the element's home.
+        # The links' variables pass each clique's primal residual up to the clique that owns the element.
         slack = reduced.combination(0.0 if ray else -1.0, x)
         moved = 0.0 if ray else self._subtree_sums((slack - X)[copies.place[copies.first]])
-        x[links] = np.where(self.by_equality, slack[copies.at_home[copies.first]], x[links] - moved)
+        x[links] = np.where(self.by_equality, slack[copies.at_owner[copies.first]], x[links] - moved)
         if self.by_equality.any():
             multipliers = sums(copies.link, copies.sign * Y[copies.place] * (1 + (row != col)), len(copies.first))
             Y[reduced.layout.starts[-2] :] = -self._subtree_sums(multipliers)[self.by_equality]
@@ -152,7 +152,7 @@ class Conversion:
         """Return for each flat place of Y the one from which `reconciled` copies it, which may be itself."""
         copies, home = self.copies, np.arange(self.reduced.layout.length)
         in_Y = ~self.by_equality[copies.link]
-        home[copies.place[in_Y]] = copies.at_home[in_Y]
+        home[copies.place[in_Y]] = copies.at_owner[in_Y]
         return home
 
     def relinked(self, point: Point) -> Point:
@@ -204,9 +204,9 @@ class Conversion:
             for block, order, part in zip(blocks.tolist(), self.original.layout.sizes[blocks].tolist(), parts)
         ]
 
-    def original_lines(self, lines: I64) -> I64:
-        """Return the original's number of some lines, leaving out those that belong to cliques or links."""
+    def original_rows(self, rows: I64) -> I64:
+        """Return the original's number of some rows, leaving out those that belong to cliques or links."""
         layout, whole = self.reduced.layout, self.original.layout
-        place = layout.line_block[lines] - self.cliques.layout.count
+        place = layout.row_block[rows] - self.cliques.layout.count
         stayed = (place >= 0) & (place < len(self.kept))
-        return whole.first_line[self.kept[place[stayed]]] + layout.line_index[lines[stayed]]
+        return whole.first_row[self.kept[place[stayed]]] + layout.row_index[rows[stayed]]

@@ -15,7 +15,7 @@ class Pattern:
 
     In most blocks those are the non-zeros of X. But a model's matrix variable is a full X, most of whose elements are
     variables that appear nowhere else. Such a block is `completed`, and its pattern is that of the other elements. A
-    `hermitian` block has one vertex for each two lines.
+    `hermitian` block has one vertex for each two rows.
     """
 
     def __init__(self, program: Program, blocks: Mask) -> None:
@@ -47,8 +47,8 @@ class Pattern:
         # Those off the diagonal are the edges.
         self.vertices = np.where(self.hermitian, layout.sizes // 2, layout.sizes)
         row, col = self.vertex(block, row), self.vertex(block, col)
-        keys = distinct((np.minimum(row, col) * layout.lines + np.maximum(row, col))[row != col], layout.lines**2)
-        self.edges: tuple[I64, I64] = np.divmod(keys, layout.lines)
+        keys = distinct((np.minimum(row, col) * layout.rows + np.maximum(row, col))[row != col], layout.rows**2)
+        self.edges: tuple[I64, I64] = np.divmod(keys, layout.rows)
 
     def _private(self, entries: Entries) -> Mask:
         """Mark the variables that cost nothing, and appear only as one element off the diagonal (with its twin, if
@@ -65,5 +65,5 @@ class Pattern:
         return costless & (here == elsewhere) & (elements == 1)
 
     def vertex(self, block: I64, row: I64) -> I64:
-        """Return the vertex of each row, which is numbered as the first of its lines."""
-        return self.program.layout.first_line[block] + row % self.vertices[block]
+        """Return the vertex of each row, which is numbered as the first of its rows."""
+        return self.program.layout.first_row[block] + row % self.vertices[block]

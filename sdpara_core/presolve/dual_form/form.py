@@ -38,7 +38,7 @@ def iteration_cost(program: Program) -> float:
     counted &= ~squared_residuals(program)
     m = int(counted.sum())
     sizes = variables_by_cone(program, counted).astype(np.float64)
-    low_rank = (layout.line_kind != Kind.PSD) & (sizes > long_term_length(m))
+    low_rank = (layout.row_kind != Kind.PSD) & (sizes > long_term_length(m))
     if low_rank.sum() <= LONG_TERMS_SHARE * m:
         sizes[low_rank] = np.sqrt(sizes[low_rank])
     cubes = (sizes**3).sum() + (np.bincount(P.row).astype(np.float64) ** 2).sum()
@@ -101,7 +101,7 @@ class DualForm(Reduction):
         block, row, _ = self.cones.coordinates
         slacks = np.flatnonzero(in_cones[block])
         shift, factor = (
-            part[program.layout.first_line[block[slacks]] + row[slacks]] for part in from_dual(program.layout)
+            part[program.layout.first_row[block[slacks]] + row[slacks]] for part in from_dual(program.layout)
         )
         self.slacks = slacks + shift
         curved = program.quadratic.support(program.m)
@@ -190,8 +190,8 @@ class DualForm(Reduction):
     def carry(self, weights: Weights) -> Weights:
         typical = [float(np.exp(np.log(part).mean())) if len(part) else 1.0 for part in weights[:2]]
         constraint = np.full(self.reduced.m, typical[1])
-        line = np.full(self.reduced.layout.lines, typical[0])
-        return Weights(constraint, line, weights.objective)
+        row = np.full(self.reduced.layout.rows, typical[0])
+        return Weights(constraint, row, weights.objective)
 
 
 def _with_free_block(layout: Layout, blocks: Mask, free: int) -> Layout:

@@ -2,7 +2,7 @@
 
 If Z = Σ d_k F_k is semidefinite and c'd = 0, then Z•Y = 0, so Y lies in Z's null space. The candidates are the F_k that
 cost nothing and look semidefinite, and Z is their sum. Failing those, they come from the 2×2 minors of Y that are fixed
-and singular. Pivoted Cholesky tests Z, and gives a basis in which it fills only the pivots' lines. Those lines are
+and singular. Pivoted Cholesky tests Z, and gives a basis in which it fills only the pivots' rows. Those rows are
 dropped. Undoing moves x along d until X is PSD.
 """
 
@@ -14,7 +14,7 @@ from ...cones.geometry import cone_violation
 from ...data.arrays import F64, I64, Mask, inverse, numbered, sums
 from ...data.layout import Kind
 from ...data.program import Point, Program
-from ...data.selection import without_lines
+from ...data.selection import without_rows
 from ...graphs.lists import stable_order
 from ...graphs.search_kernels import components
 from ...verdict.dimacs import data_sizes
@@ -24,7 +24,7 @@ from ..base import Reduction, Weights
 from ..linear.parallel_rows import parallel_rows
 from ..pipeline import Pipeline
 from ..rearrange import Rearrangement
-from .congruence import Congruence, LineMatrix, terms_in_congruence
+from .congruence import Congruence, RowMatrix, terms_in_congruence
 from .lifting import VIOLATION, least_lift, lifted
 
 RANK_TOLERANCE = 1e-13
@@ -51,10 +51,10 @@ def _signs(program: Program) -> tuple[F64, Mask]:
 
 def _plausibly_semidefinite(program: Program, candidates: Mask) -> Mask:
     """Keep the candidates whose 2×2 principal minors are not negative."""
-    entries, lines = program.entries, program.layout.lines
+    entries, rows = program.entries, program.layout.rows
     own = np.flatnonzero(candidates[entries.matrix])
-    first_key = np.cumsum(candidates)[entries.matrix[own]] * lines
-    keys, slot = numbered(np.concatenate([first_key + line[own] for line in program.lines]))
+    first_key = np.cumsum(candidates)[entries.matrix[own]] * rows
+    keys, slot = numbered(np.concatenate([first_key + global_row[own] for global_row in program.rows]))
     row = slot[: len(own)]
     col = slot[len(own) :]
     value = entries.value[own]
@@ -73,10 +73,10 @@ def _from_singular_minors(program: Program) -> F64:
     is_linear = np.append(False, ~program.quadratic.support(program.m))
     fixes = is_linear & (np.bincount(entries.matrix, minlength=count) == 1)
     own = np.flatnonzero(fixes[entries.matrix] & (program.layout.widths > 0)[entries.block])
-    k, value, (row, col) = entries.matrix[own], entries.value[own], (line[own] for line in program.lines)
+    k, value, (row, col) = entries.matrix[own], entries.value[own], (global_row[own] for global_row in program.rows)
     on = row == col
     element = program.c[k - 1] / np.where(on, value, 2 * value)
-    diagonal, source = np.zeros(program.layout.lines), np.zeros(program.layout.lines, np.int64)
+    diagonal, source = np.zeros(program.layout.rows), np.zeros(program.layout.rows, np.int64)
     source[row[on]] = np.flatnonzero(on)
     diagonal[row[on]] = element[source[row[on]]]
 
@@ -115,40 +115,38 @@ def _echelon_forms(stack: F64) -> tuple[I64, F64, Mask]:
     return pivots, np.asarray(np.linalg.solve(triangle, R), np.float64), semidefinite
 
 
-def _null_space(program: Program, direction: F64) -> tuple[Mask, LineMatrix, Mask]:
-    """Return the lines of Z's pivots, the change of basis that confines Z to them, and where Z is not semidefinite."""
-    lines = program.layout.lines
+def _null_space(program: Program, direction: F64) -> tuple[Mask, RowMatrix, Mask]:
+    """Return the rows of Z's pivots, the change of basis that confines Z to them, and where Z is not semidefinite."""
+    global_rows = program.layout.rows
 
-    # Split Z into its connected parts. A part of one line is a pivot as it stands.
+    # Split Z into its connected parts. A part of one row is a pivot as it stands.
     own = np.flatnonzero(direction[program.entries.matrix])
-    row, col = (line[own] for line in program.lines)
+    row, col = (global_row[own] for global_row in program.rows)
     value = program.entries.value[own] * direction[program.entries.matrix[own]]
-    label = np.arange(lines)
-    components(len(row), row, col, lines, label)
-    size = np.bincount(label, minlength=lines)[label]
-    is_pivot, indefinite = (size == 1) & (np.bincount(row, minlength=lines) > 0), np.zeros(lines, bool)
+    label = np.arange(global_rows)
+    components(len(row), row, col, global_rows, label)
+    size = np.bincount(label, minlength=global_rows)[label]
+    is_pivot, indefinite = (size == 1) & (np.bincount(row, minlength=global_rows) > 0), np.zeros(global_rows, bool)
 
     # Factor the larger parts, all those of one order together.
-    parts = [LineMatrix(row[:0], col[:0], value[:0])]
+    parts = [RowMatrix(row[:0], col[:0], value[:0])]
     for n in np.unique(size[size > 1]).tolist():
         members: I64 = np.flatnonzero(size == n)
         members = members[stable_order(label[members])]
-        place, inside = inverse(members, lines), size[row] == n
+        place, inside = inverse(members, global_rows), size[row] == n
         stack = sums(place[row[inside]] * n + place[col[inside]] % n, value[inside], len(members) * n).reshape(-1, n, n)
         pivots, rows, semidefinite = _echelon_forms(stack + np.triu(stack, 1).transpose(0, 2, 1))
         members = members.reshape(-1, n)
         indefinite[members[~semidefinite]] = True
-        pivot_lines = np.take_along_axis(members, pivots, axis=1)
-        is_pivot[pivot_lines[pivots >= 0]] = True
+        pivot_rows = np.take_along_axis(members, pivots, axis=1)
+        is_pivot[pivot_rows[pivots >= 0]] = True
         component, step, column = np.nonzero((np.abs(rows) > RANK_TOLERANCE) & ~is_pivot[members][:, None, :])
-        parts.append(
-            LineMatrix(pivot_lines[component, step], members[component, column], -rows[component, step, column])
-        )
-    return is_pivot, LineMatrix(*map(np.concatenate, zip(*parts))), indefinite
+        parts.append(RowMatrix(pivot_rows[component, step], members[component, column], -rows[component, step, column]))
+    return is_pivot, RowMatrix(*map(np.concatenate, zip(*parts))), indefinite
 
 
 class DualFace(Reduction):
-    """In the given basis, Y is zero in the `dropped` lines, and Σ direction_k F_k is definite there and zero elsewhere.
+    """In the given basis, Y is zero in the `dropped` rows, and Σ direction_k F_k is definite there and zero elsewhere.
 
     If the problem has a duality gap, the smaller one has the dual's value.
     """
@@ -157,10 +155,10 @@ class DualFace(Reduction):
         self.original, self.direction, self.rounds_data = program, direction[1:], bool(basis)
         self.inner = Pipeline(program, [basis] if basis else [])
         program = self.inner.reduced
-        row, col = program.lines
+        row, col = program.rows
         remains = sums(program.entries.matrix, ~dropped[row] & ~dropped[col], program.m + 1)[1:] > 0
         variables = np.flatnonzero((self.direction == 0) | remains)
-        self.selection = Rearrangement(program, *without_lines(program.layout, dropped), variables)
+        self.selection = Rearrangement(program, *without_rows(program.layout, dropped), variables)
         self.inner.steps.append(self.selection)
         self.reduced = self.inner.reduced
 
@@ -207,7 +205,7 @@ def _direction(program: Program, sign: F64) -> F64:
 def _on_diagonal(program: Program, sign: F64) -> DualFace | None:
     if not sign.any():
         return None
-    dropped = np.bincount(program.lines[0][sign[program.entries.matrix] != 0], minlength=program.layout.lines) > 0
+    dropped = np.bincount(program.rows[0][sign[program.entries.matrix] != 0], minlength=program.layout.rows) > 0
     return DualFace(program, _direction(program, sign), dropped)
 
 
@@ -218,7 +216,7 @@ def shrink_to_diagonal_face(program: Program) -> Rearrangement | None:
     return face.selection if face else None
 
 
-def _in_null_space(program: Program, direction: F64, dropped: Mask, U: LineMatrix) -> list[Reduction]:
+def _in_null_space(program: Program, direction: F64, dropped: Mask, U: RowMatrix) -> list[Reduction]:
     if not len(U.value):
         return [DualFace(program, direction, dropped)]
     affordable = MAX_GROWTH * (len(program.entries.value) + program.layout.length) + ALWAYS_AFFORDABLE
@@ -241,7 +239,7 @@ def dual_face(program: Program) -> list[Reduction]:
         dropped, U, indefinite = _null_space(program, direction)
         if not indefinite.any():
             return _in_null_space(program, direction, dropped, U)
-        sign *= sums(program.entries.matrix, indefinite[program.lines[0]], program.m + 1) == 0
+        sign *= sums(program.entries.matrix, indefinite[program.rows[0]], program.m + 1) == 0
     if (direction := _from_singular_minors(program)).any():
         dropped, U, indefinite = _null_space(program, direction)
         if not indefinite.any():

@@ -15,7 +15,7 @@ RATIO, STEPS = 2**0.125, 1023  # of the geometric sequence in which t is sought
 
 
 def _is_inside(layout: Layout, flat: F64) -> bool:
-    scalars = layout.diagonal[layout.line_kind == Kind.DIAGONAL]
+    scalars = layout.diagonal[layout.row_kind == Kind.DIAGONAL]
     return bool((flat[scalars] >= 0).all()) and all(map(are_definite, layout.stacks(flat)))
 
 

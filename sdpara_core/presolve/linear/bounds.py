@@ -5,28 +5,28 @@ import numpy as np
 from ...cones.geometry import scales_of
 from ...data.arrays import F64, Mask, maxima, sums
 from ...data.program import Point, Program
-from ...data.selection import without_lines
+from ...data.selection import without_rows
 from ..rearrange import Rearrangement
 
 
-def set_aside(program: Program, lines: Mask) -> Rearrangement:
-    return Rearrangement(program, *without_lines(program.layout, lines), np.arange(program.m))
+def set_aside(program: Program, rows: Mask) -> Rearrangement:
+    return Rearrangement(program, *without_rows(program.layout, rows), np.arange(program.m))
 
 
 class _WithoutSlackVariables(Rearrangement):
     """Drops slack variables and the cones that they are in. Undoing makes each just large enough for its cones."""
 
     def __init__(self, program: Program, sign: F64) -> None:
-        layout, matrix, (row, _) = program.layout, program.entries.matrix, program.lines
+        layout, matrix, (row, _) = program.layout, program.entries.matrix, program.rows
         self.sign = sign
         self.own = np.flatnonzero(sign[matrix] != 0)
-        dropped = (sums(layout.line_cone[row[self.own]], np.ones(len(self.own)), layout.lines) > 0)[layout.line_cone]
+        dropped = (sums(layout.row_cone[row[self.own]], np.ones(len(self.own)), layout.rows) > 0)[layout.row_cone]
         self.inside = np.flatnonzero(dropped[row])
-        super().__init__(program, *without_lines(layout, dropped), np.flatnonzero(sign[1:] == 0))
+        super().__init__(program, *without_rows(layout, dropped), np.flatnonzero(sign[1:] == 0))
 
     def undo(self, point: Point, ray: bool) -> Point:
         x, X, Y = super().undo(point, ray)
-        program, (row, col) = self.original, self.original.lines
+        program, (row, col) = self.original, self.original.rows
         places, first = np.unique(program.places[0][self.inside], return_index=True)
         clearance = scales_of(program.layout).clearance(row[self.inside[first]], col[self.inside[first]], X[places])
         needed = -clearance[row[self.own]] / np.abs(program.entries.value[self.own])
@@ -36,7 +36,7 @@ class _WithoutSlackVariables(Rearrangement):
 
 def drop_slack_variables(program: Program) -> Rearrangement | None:
     """Drop each variable that costs nothing and can satisfy all its cones by growing, like t in |x| <= t."""
-    layout, (matrix, _, _, _, value), (row, col) = program.layout, program.entries, program.lines
+    layout, (matrix, _, _, _, value), (row, col) = program.layout, program.entries, program.rows
     scales = scales_of(layout)
     count = program.m + 1
 
@@ -48,7 +48,7 @@ def drop_slack_variables(program: Program) -> Rearrangement | None:
 
     # It must cover the whole axis of each cone that it is in.
     own = sign[matrix] != 0
-    keys, covered = np.unique(matrix[own] * layout.lines + scales.cone[row[own]], return_counts=True)
-    k, cone = np.divmod(keys, max(layout.lines, 1))
-    sign[k[covered < sums(scales.cone, scales.on_axis, layout.lines)[cone]]] = 0.0
+    keys, covered = np.unique(matrix[own] * layout.rows + scales.cone[row[own]], return_counts=True)
+    k, cone = np.divmod(keys, max(layout.rows, 1))
+    sign[k[covered < sums(scales.cone, scales.on_axis, layout.rows)[cone]]] = 0.0
     return _WithoutSlackVariables(program, sign) if sign.any() else None

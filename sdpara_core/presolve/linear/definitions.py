@@ -12,7 +12,7 @@ from ...data.arrays import F64, I64, Mask, maxima, offsets, ranges, sums
 from ...data.entries import CANCELLATION, Entries, summed
 from ...data.layout import Kind
 from ...data.program import Point, Program
-from ...data.selection import without_lines
+from ...data.selection import without_rows
 from ..rearrange import Rearrangement
 
 MAX_USES = 2  # entries of a variable outside its equality; each becomes a copy of that equality
@@ -24,13 +24,13 @@ def _definitions(program: Program, eligible: Mask) -> I64:
     """Return the pivots: entries of eligible variables that are in one equality only. Each equality gets one."""
     layout = program.layout
     matrix, _, _, _, value = program.entries
-    line = program.lines[0]
-    in_equality = (layout.line_kind == Kind.ZERO)[line] & (matrix > 0)
+    row = program.rows[0]
+    in_equality = (layout.row_kind == Kind.ZERO)[row] & (matrix > 0)
     eligible = np.append(False, eligible) & (np.bincount(matrix[in_equality], minlength=program.m + 1) == 1)
-    peak = maxima(line[in_equality], np.abs(value[in_equality]), layout.lines)
-    found = np.flatnonzero(in_equality & eligible[matrix] & (np.abs(value) >= PIVOT_THRESHOLD * peak[line]))
+    peak = maxima(row[in_equality], np.abs(value[in_equality]), layout.rows)
+    found = np.flatnonzero(in_equality & eligible[matrix] & (np.abs(value) >= PIVOT_THRESHOLD * peak[row]))
     found = found[np.argsort(-np.abs(value[found]), kind="stable")]
-    return found[np.unique(line[found], return_index=True)[1]]
+    return found[np.unique(row[found], return_index=True)[1]]
 
 
 class _Defined(Rearrangement):
@@ -41,11 +41,11 @@ class _Defined(Rearrangement):
 
     def __init__(self, original: Program, pivots: I64, program: Program) -> None:
         self.defined = original.entries.matrix[pivots] - 1
-        self.defining = original.lines[0][pivots]
+        self.defining = original.rows[0][pivots]
         self.pivot: F64 = original.entries.value[pivots]
         self.equalities = original.layout.diagonal[self.defining]
         remaining = np.delete(np.arange(original.m), self.defined)
-        super().__init__(program, *without_lines(original.layout, self.defining), remaining)
+        super().__init__(program, *without_rows(original.layout, self.defining), remaining)
         self.stated = original
 
     def undo(self, point: Point, ray: bool) -> Point:
@@ -61,19 +61,19 @@ class _Defined(Rearrangement):
 def _substituted(program: Program, pivots: I64) -> Program:
     """Subtract multiples of the defining equalities from the objective and from the other uses of their variables."""
     entries = program.entries
-    line = program.lines[0]
+    row = program.rows[0]
     count = program.m + 1
 
-    # Each defined variable has the line of its equality, and its coefficient there.
+    # Each defined variable has the row of its equality, and its coefficient there.
     definition = np.full(count, -1)
     pivot = np.ones(count)
-    definition[entries.matrix[pivots]], pivot[entries.matrix[pivots]] = line[pivots], entries.value[pivots]
+    definition[entries.matrix[pivots]], pivot[entries.matrix[pivots]] = row[pivots], entries.value[pivots]
 
-    # Sort the other terms of those equalities by line.
-    defining = np.isin(line, line[pivots], kind="table")
+    # Sort the other terms of those equalities by row.
+    defining = np.isin(row, row[pivots], kind="table")
     rest = np.flatnonzero(defining & (definition[entries.matrix] < 0))
-    rest = rest[np.argsort(line[rest], kind="stable")]
-    lengths = np.bincount(line[rest], minlength=program.layout.lines)
+    rest = rest[np.argsort(row[rest], kind="stable")]
+    lengths = np.bincount(row[rest], minlength=program.layout.rows)
 
     # Each other use of a defined variable becomes a copy of those terms.
     uses = np.flatnonzero(~defining & (definition[entries.matrix] >= 0))
@@ -84,8 +84,8 @@ def _substituted(program: Program, pivots: I64) -> Program:
     copies = entries.take(use)._replace(matrix=entries.matrix[source], value=value)
 
     # Its cost moves to the other variables of its equality, and to the constant.
-    multiplier = sums(line[pivots], program.c[entries.matrix[pivots] - 1] / entries.value[pivots], program.layout.lines)
-    terms = multiplier[line[rest]] * entries.value[rest]
+    multiplier = sums(row[pivots], program.c[entries.matrix[pivots] - 1] / entries.value[pivots], program.layout.rows)
+    terms = multiplier[row[rest]] * entries.value[rest]
     shift, size = (sums(entries.matrix[rest], part, count) for part in (terms, np.abs(terms)))
     c = program.c - shift[1:]
     c[np.abs(c) <= CANCELLATION * size[1:]] = 0.0
@@ -100,22 +100,22 @@ def _keeps_blocks_apart(program: Program, pivots: I64) -> Mask:
     """Mark the pivots whose substitution would not bring many new variables into a PSD block, and so fill the SCM."""
     layout = program.layout
     entries = program.entries
-    line = program.lines[0]
+    row = program.rows[0]
     count = program.m + 1
 
     # A defined variable's PSD block is the target of all variables in its equality.
     in_matrix = np.flatnonzero((layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0))
     home = np.full(count, -1)
     home[entries.matrix[in_matrix]] = entries.block[in_matrix]
-    target = np.full(layout.lines, -1)
-    target[line[pivots]] = home[entries.matrix[pivots]]
+    target = np.full(layout.rows, -1)
+    target[row[pivots]] = home[entries.matrix[pivots]]
 
     # Count the variables that would be new to each block, against those that it has.
-    entering = np.flatnonzero((target[line] >= 0) & (target[line] != home[entries.matrix]))
-    arrivals = np.unique(target[line[entering]] * count + entries.matrix[entering]) // count
+    entering = np.flatnonzero((target[row] >= 0) & (target[row] != home[entries.matrix]))
+    arrivals = np.unique(target[row[entering]] * count + entries.matrix[entering]) // count
     residents = np.bincount(home[home >= 0], minlength=layout.count)
     crowded = np.bincount(arrivals, minlength=layout.count) > JOINED_FREELY + residents
-    return ~np.append(crowded, False)[target[line[pivots]]]
+    return ~np.append(crowded, False)[target[row[pivots]]]
 
 
 def eliminate_defined_variables(program: Program) -> Rearrangement | None:
@@ -124,8 +124,8 @@ def eliminate_defined_variables(program: Program) -> Rearrangement | None:
     uses = np.bincount(program.entries.matrix, minlength=program.m + 1)[1:] - 1
     curved = program.quadratic.support(program.m)
     pivots = _definitions(program, (uses <= MAX_USES) & ~curved)
-    squared = program.lines[0][_squares(program)]  # these equalities are better left to `soften`
-    pivots = pivots[~np.isin(program.lines[0][pivots], squared)]
+    squared = program.rows[0][_squares(program)]  # these equalities are better left to `soften`
+    pivots = pivots[~np.isin(program.rows[0][pivots], squared)]
     pivots = pivots[_keeps_blocks_apart(program, pivots)]
     return _Defined(program, pivots, _substituted(program, pivots)) if len(pivots) else None
 
@@ -147,9 +147,9 @@ class _Softened(Rearrangement):
     def __init__(self, program: Program, pivots: I64) -> None:
         entries = program.entries
         layout = program.layout
-        line = program.lines[0][pivots]
+        row = program.rows[0][pivots]
         self.defined = entries.matrix[pivots] - 1
-        self.equalities = layout.diagonal[line]
+        self.equalities = layout.diagonal[row]
         self.pivot = entries.value[pivots]
         self.curvature = program.quadratic.diagonal(program.m)[self.defined]
         self.cost = program.c[self.defined]
@@ -158,9 +158,9 @@ class _Softened(Rearrangement):
             program,
             entries=summed(Entries.joined([entries, shifts]), layout) if self.cost.any() else entries,
             constant=program.constant - float(self.cost @ (self.cost / self.curvature)) / 2,
-            softness=sums(line, self.pivot**2 / self.curvature, layout.lines),
+            softness=sums(row, self.pivot**2 / self.curvature, layout.rows),
         )
-        super().__init__(soft, layout, np.arange(layout.lines), np.delete(np.arange(program.m), self.defined))
+        super().__init__(soft, layout, np.arange(layout.rows), np.delete(np.arange(program.m), self.defined))
 
     def undo(self, point: Point, ray: bool) -> Point:
         x, X, Y = super().undo(point, ray)

@@ -8,7 +8,7 @@ from ...data.arrays import F64, I64, sums
 from ...data.entries import Entries
 from ...data.layout import Kind
 from ...data.program import Point, Program
-from ...data.selection import without_lines
+from ...data.selection import without_rows
 from ..base import Ray, Reduction
 from ..pipeline import Pipeline
 from ..rearrange import Rearrangement
@@ -83,30 +83,30 @@ def drop_dependent_constraints(program: Program) -> Reduction | Ray | None:
         return Differences(program, near, near.weight * scaling.constraint[near.row])
     if not len(found.redundant):
         return None
-    return Rearrangement(program, layout, np.arange(layout.lines), np.delete(np.arange(program.m), found.redundant))
+    return Rearrangement(program, layout, np.arange(layout.rows), np.delete(np.arange(program.m), found.redundant))
 
 
 def drop_dependent_equalities(program: Program) -> Rearrangement | Ray | None:
     layout = program.layout
     k = program.entries.matrix
-    line = program.lines[0]
-    if not (equality := layout.line_kind == Kind.ZERO).any():
+    row = program.rows[0]
+    if not (equality := layout.row_kind == Kind.ZERO).any():
         return None
-    used = equality[line] & (k > 0)
-    suspects = equality & entangled(line[used], k[used], layout.lines, program.m + 1)
+    used = equality[row] & (k > 0)
+    suspects = equality & entangled(row[used], k[used], layout.rows, program.m + 1)
     if not suspects.any():
         return None
     scaling = equilibrate(program)
-    used = used & suspects[line]
+    used = used & suspects[row]
     value = scaling.reduced.entries.value
-    found = dependencies(line[used], k[used], value[used], suspects)
+    found = dependencies(row[used], k[used], value[used], suspects)
     found = found.take(found.residual <= DEPENDENT)
     constant = (k == 0) & (program.entries.row == program.entries.col)
-    if clash := _contradiction(found, sums(line[constant], value[constant], layout.lines)):
-        return Ray.on_lines(program, clash[0], clash[1] * scaling.line[clash[0]])
+    if clash := _contradiction(found, sums(row[constant], value[constant], layout.rows)):
+        return Ray.on_rows(program, clash[0], clash[1] * scaling.row[clash[0]])
     if not len(found.redundant):
         return None
-    return _FewerEqualities(program, *without_lines(layout, found.redundant), np.arange(program.m))
+    return _FewerEqualities(program, *without_rows(layout, found.redundant), np.arange(program.m))
 
 
 class _FewerEqualities(Rearrangement):
@@ -115,7 +115,7 @@ class _FewerEqualities(Rearrangement):
     def undo(self, point: Point, ray: bool) -> Point:
         point = super().undo(point, ray)
         layout = self.original.layout
-        point.X[layout.diagonal[layout.line_kind == Kind.ZERO]] = 0.0
+        point.X[layout.diagonal[layout.row_kind == Kind.ZERO]] = 0.0
         return point
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...data.arrays import F64, Mask, maxima, sums
 from ...data.layout import Kind
 from ...data.program import Point, Program
-from ...data.selection import without_lines
+from ...data.selection import without_rows
 from ..base import Reduction
 from ..rearrange import Rearrangement
 
@@ -27,17 +27,17 @@ def _looks_typed(value: F64, program: Program) -> Mask:
     return (np.abs(digits - np.round(digits)) < 1e-8) & (np.abs(value) < program.tolerance.least_printed)
 
 
-def _noise_lines(program: Program) -> Mask:
+def _noise_rows(program: Program) -> Mask:
     """Mark the scalar constraints whose coefficients and constant are all at the level of rounding."""
     layout = program.layout
     matrix, _, _, _, value = program.entries
-    line = program.lines[0]
+    row = program.rows[0]
     size = np.abs(value)
     variable = matrix > 0
-    equality = layout.line_kind == Kind.ZERO
-    peak, constant = (maxima(line, size * part, layout.lines) for part in (variable, ~variable))
+    equality = layout.row_kind == Kind.ZERO
+    peak, constant = (maxima(row, size * part, layout.rows) for part in (variable, ~variable))
     tiny = equality & (peak <= ROUNDING_LEVEL * size.max(initial=0.0))
-    if not (tiny | (layout.line_is_scalar & (peak == 0))).any():
+    if not (tiny | (layout.row_is_scalar & (peak == 0))).any():
         return tiny
 
     def beside(others: Mask) -> F64:
@@ -46,18 +46,18 @@ def _noise_lines(program: Program) -> Mask:
 
     # A row of noise is tiny next to its columns, as a whole and entry by entry, and does not look typed.
     column_peak = beside(variable)
-    noise = tiny & (peak <= ROUNDING_LEVEL * maxima(line, column_peak, layout.lines))
-    noise &= sums(line, variable & (size > EACH_ENTRY * column_peak), layout.lines) == 0
-    suspect = np.flatnonzero(noise[line] & variable)
-    noise &= sums(line[suspect], ~_looks_typed(value[suspect], program), layout.lines) > 0
+    noise = tiny & (peak <= ROUNDING_LEVEL * maxima(row, column_peak, layout.rows))
+    noise &= sums(row, variable & (size > EACH_ENTRY * column_peak), layout.rows) == 0
+    suspect = np.flatnonzero(noise[row] & variable)
+    noise &= sums(row[suspect], ~_looks_typed(value[suspect], program), layout.rows) > 0
     # With a constant it could be a real row in small units, unless it shadows an equality of ordinary size.
-    shadow = maxima(line, beside(equality[line] & ~tiny[line]), layout.lines)
-    binding = size[~variable & (equality[line] | (value > 0))]
+    shadow = maxima(row, beside(equality[row] & ~tiny[row]), layout.rows)
+    binding = size[~variable & (equality[row] | (value > 0))]
     negligible = constant <= ROUNDING_LEVEL * max(1.0, binding.max(initial=0.0))
     noise &= (constant == 0) | (negligible & (peak <= ROUNDING_LEVEL * shadow))
 
     # A row without variables is noise if its constant is negligible, and does not look typed.
-    leftover = layout.line_is_scalar & (peak == 0) & negligible
+    leftover = layout.row_is_scalar & (peak == 0) & negligible
     leftover[leftover & (constant > 0)] = ~_looks_typed(constant[leftover & (constant > 0)], program)
     return noise | leftover
 
@@ -66,7 +66,7 @@ class _WithoutNoise(Rearrangement):
     def undo(self, point: Point, ray: bool) -> Point:
         point = super().undo(point, ray)
         layout = self.original.layout
-        point.X[layout.diagonal[np.delete(np.arange(layout.lines), self.lines)]] = 0.0
+        point.X[layout.diagonal[np.delete(np.arange(layout.rows), self.rows)]] = 0.0
         return point
 
 
@@ -76,23 +76,23 @@ def _noise_matrices(program: Program) -> Mask:
     There are none if the promise is about x, as x_k may be in large units.
     """
     peaks, (matrix, _, _, _, value) = program.peaks, program.entries
-    noise = (peaks.matrix > 0) & (peaks.matrix <= ROUNDING_LEVEL * peaks.line.max(initial=0.0))
+    noise = (peaks.matrix > 0) & (peaks.matrix <= ROUNDING_LEVEL * peaks.row.max(initial=0.0))
     noise[0] = False
     if program.tolerance.keeps_x_feasible or not noise.any():
         return np.zeros(program.m, bool)
     own = np.flatnonzero(noise[matrix])
     layout = program.layout
-    beside = maxima(layout.line_cone, peaks.line, layout.lines)[layout.line_cone[program.lines[0][own]]]
+    beside = maxima(layout.row_cone, peaks.row, layout.rows)[layout.row_cone[program.rows[0][own]]]
     noise &= sums(matrix[own], np.abs(value[own]) > ROUNDING_LEVEL * beside, program.m + 1) == 0
     noise &= sums(matrix[own], ~_looks_typed(value[own], program), program.m + 1) > 0
     return noise[1:] & (np.abs(program.c) <= ROUNDING_LEVEL * np.abs(program.c).max())
 
 
 def drop_noise(program: Program) -> Rearrangement | None:
-    lines, matrices = _noise_lines(program), _noise_matrices(program)
-    if not lines.any() and not matrices.any():
+    rows, matrices = _noise_rows(program), _noise_matrices(program)
+    if not rows.any() and not matrices.any():
         return None
-    return _WithoutNoise(program, *without_lines(program.layout, lines), np.flatnonzero(~matrices))
+    return _WithoutNoise(program, *without_rows(program.layout, rows), np.flatnonzero(~matrices))
 
 
 class _WithoutSmallEntries(Reduction):
@@ -114,8 +114,8 @@ def drop_small_entries(program: Program) -> Reduction | None:
     Such coefficients hide faces, and mislead the scaling.
     """
     (matrix, _, _, _, value), peaks, size = program.entries, program.peaks, np.abs(program.entries.value)
-    suspects = np.flatnonzero(size < SMALL_ENTRY * peaks.line.max(initial=0.0))
-    row, col = (peaks.line[line[suspects]] for line in program.lines)
+    suspects = np.flatnonzero(size < SMALL_ENTRY * peaks.row.max(initial=0.0))
+    row, col = (peaks.row[global_row[suspects]] for global_row in program.rows)
     level = np.minimum(peaks.matrix[matrix[suspects]], np.minimum(row, col))
     suspects = suspects[
         (matrix[suspects] > 0) & (size[suspects] < SMALL_ENTRY * level) & ~_looks_typed(value[suspects], program)

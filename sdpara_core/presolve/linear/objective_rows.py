@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data.arrays import F64
 from ...data.program import Point, Program
-from ...data.selection import without_lines
+from ...data.selection import without_rows
 from ...data.structure import block_structure
 from ..rearrange import Rearrangement
 
@@ -16,7 +16,7 @@ def without_repeated_blocks(program: Program) -> Rearrangement | None:
     repeats = block_structure(program, layout.widths > 0).original != np.arange(layout.count)
     if not repeats.any():
         return None
-    return Rearrangement(program, *without_lines(layout, repeats[layout.line_block]), np.arange(program.m))
+    return Rearrangement(program, *without_rows(layout, repeats[layout.row_block]), np.arange(program.m))
 
 
 class _WithoutSoftEqualities(Rearrangement):
@@ -25,7 +25,7 @@ class _WithoutSoftEqualities(Rearrangement):
     def __init__(self, program: Program, softness: F64) -> None:
         soft = softness > 0
         self.softness, self.equalities = softness[soft], program.layout.diagonal[soft]
-        super().__init__(replace(program, softness=None), *without_lines(program.layout, soft), np.arange(program.m))
+        super().__init__(replace(program, softness=None), *without_rows(program.layout, soft), np.arange(program.m))
 
     def undo(self, point: Point, ray: bool) -> Point:
         x, X, Y = super().undo(point, ray)

@@ -8,7 +8,7 @@ import numpy as np
 from ...data.arrays import F64, I64, sums
 from ...data.layout import Kind
 from ...data.program import Point, Program
-from ...data.selection import grouped, without_lines
+from ...data.selection import grouped, without_rows
 from ..rearrange import Rearrangement
 from .parallel_rows import opposite_pairs, parallel_rows
 
@@ -23,8 +23,8 @@ class _Equalities(Rearrangement):
         self.kept = layout.diagonal[kept]
         self.twins = layout.diagonal[twins]
         self.factor = factor[twins]
-        labels = np.where(np.isin(leader, kept), -1, layout.line_block)
-        kinds = layout.line_kind.copy()
+        labels = np.where(np.isin(leader, kept), -1, layout.row_block)
+        kinds = layout.row_kind.copy()
         labels[kept], kinds[kept] = layout.count, Kind.ZERO
         super().__init__(program, *grouped(layout, labels, kinds), np.arange(program.m))
 
@@ -43,8 +43,8 @@ class _Equalities(Rearrangement):
 def merge_opposite_inequalities(program: Program) -> Rearrangement | None:
     entries = program.entries
     scalar = (program.layout.kinds == Kind.DIAGONAL)[entries.block]
-    rows = program.lines[0][scalar]
-    leader, factor = parallel_rows(rows, entries.matrix[scalar], entries.value[scalar], program.layout.lines)
+    rows = program.rows[0][scalar]
+    leader, factor = parallel_rows(rows, entries.matrix[scalar], entries.value[scalar], program.layout.rows)
     return _Equalities(program, leader, factor) if (factor < 0).any() else None
 
 
@@ -55,7 +55,7 @@ class _FreeVariables(Rearrangement):
         self.kept, self.twins, self.factor = kept, twins, factor
         bounds = bound_line[np.concatenate([kept, twins])]
         self.bounds = program.layout.diagonal[bounds]
-        super().__init__(program, *without_lines(program.layout, bounds), np.delete(np.arange(program.m), twins))
+        super().__init__(program, *without_rows(program.layout, bounds), np.delete(np.arange(program.m), twins))
 
     def undo(self, point: Point, ray: bool) -> Point:
         x, X, Y = super().undo(point, ray)
@@ -74,11 +74,11 @@ def merge_split_variables(program: Program) -> Rearrangement | None:
     layout = program.layout
     entries = program.entries
     m = program.m
-    line = program.lines[0]
+    row = program.rows[0]
 
     # Find the variables that have exactly one bound x_k >= 0, and are not in P.
-    alone = (np.bincount(line, minlength=layout.lines) == 1) & (layout.line_kind == Kind.DIAGONAL)
-    bound = alone[line] & (entries.matrix > 0) & (entries.value > 0)
+    alone = (np.bincount(row, minlength=layout.rows) == 1) & (layout.row_kind == Kind.DIAGONAL)
+    bound = alone[row] & (entries.matrix > 0) & (entries.value > 0)
     signed = sums(entries.matrix, bound, m + 1) == 1
     signed[1:] &= ~program.quadratic.support(m)
     if signed.sum() < 2:
@@ -95,5 +95,5 @@ def merge_split_variables(program: Program) -> Rearrangement | None:
     )
     kept, twins = opposite_pairs(leader, factor)
     bound_line = np.zeros(m, np.int64)
-    bound_line[entries.matrix[bound] - 1] = line[bound]
+    bound_line[entries.matrix[bound] - 1] = row[bound]
     return _FreeVariables(program, kept, twins, factor[twins], bound_line) if len(kept) else None

@@ -17,7 +17,7 @@ class Ties(NamedTuple):
     near: F64
     far: F64
     constant: F64
-    line: I64
+    row: I64
 
 
 class Forest(NamedTuple):

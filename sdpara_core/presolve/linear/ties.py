@@ -13,7 +13,7 @@ from ...data.arrays import I64, offsets, sums
 from ...data.entries import CANCELLATION, Entries, summed
 from ...data.layout import Kind
 from ...data.program import Point, Program
-from ...data.selection import without_lines
+from ...data.selection import without_rows
 from ...graphs.lists import stable_order
 from ..rearrange import Rearrangement
 from .definitions import squared_residuals
@@ -25,31 +25,31 @@ def _ties_of(program: Program) -> Ties | None:
 
     Vertex k is x_k. An equality that fixes a variable ties it to vertex 0.
     """
-    layout, entries, line = program.layout, program.entries, program.lines[0]
+    layout, entries, row = program.layout, program.entries, program.rows[0]
     in_equality = np.flatnonzero((layout.kinds == Kind.ZERO)[entries.block])
-    matrix, line, value = entries.matrix[in_equality], line[in_equality], entries.value[in_equality]
+    matrix, row, value = entries.matrix[in_equality], row[in_equality], entries.value[in_equality]
     squared = np.append(False, squared_residuals(program))  # multiplying their squares out would lose digits
-    short = sums(line, (matrix > 0) + 2 * squared[matrix], layout.lines) <= 2
-    terms = np.flatnonzero(short[line] & (matrix > 0))
+    short = sums(row, (matrix > 0) + 2 * squared[matrix], layout.rows) <= 2
+    terms = np.flatnonzero(short[row] & (matrix > 0))
     if not len(terms):
         return None
 
     # Each short equality has a first and a last term, which are the same if it has only one.
-    constant = sums(line, value * (matrix == 0), layout.lines)
-    terms = terms[stable_order(line[terms])]
-    matrix, line, value = matrix[terms], line[terms], value[terms]
-    first = np.flatnonzero(np.append(True, line[1:] != line[:-1]))
-    last = np.append(first[1:], len(line)) - 1
+    constant = sums(row, value * (matrix == 0), layout.rows)
+    terms = terms[stable_order(row[terms])]
+    matrix, row, value = matrix[terms], row[terms], value[terms]
+    first = np.flatnonzero(np.append(True, row[1:] != row[:-1]))
+    last = np.append(first[1:], len(row)) - 1
     double = last > first
     ends = np.stack([matrix[first], matrix[last] * double])
     coefficients = np.stack([value[first], value[last] * double])
 
     # List each tie from both its ends, sorted by vertex.
     order = stable_order(ends.ravel())
-    lines = np.tile(line[first], 2)[order]
+    rows = np.tile(row[first], 2)[order]
     start = offsets(np.bincount(ends.ravel(), minlength=program.m + 1))
     near, far = coefficients.ravel()[order], coefficients[::-1].ravel()[order]
-    return Ties(start, ends[::-1].ravel()[order], near, far, constant[lines], lines)
+    return Ties(start, ends[::-1].ravel()[order], near, far, constant[rows], rows)
 
 
 def _substituted(program: Program, forest: Forest, used: I64) -> Program:
@@ -60,7 +60,7 @@ def _substituted(program: Program, forest: Forest, used: I64) -> Program:
     changes[0] = True
 
     # With x_k = slope x_root + offset, an entry of F_k moves to the root's matrix, and to F_0.
-    stays = np.bincount(used, minlength=program.layout.lines)[program.lines[0]] == 0
+    stays = np.bincount(used, minlength=program.layout.rows)[program.rows[0]] == 0
     moved = entries.take(stays & changes[entries.matrix])
     on_root = moved._replace(matrix=forest.root[moved.matrix], value=moved.value * forest.slope[moved.matrix])
     on_root.value[moved.matrix == 0] = moved.value[moved.matrix == 0]
@@ -82,12 +82,12 @@ class _Tied(Rearrangement):
     def __init__(self, program: Program, ties: Ties, forest: Forest) -> None:
         self.stated, self.ties, self.forest = program, ties, forest
         self.children = np.flatnonzero(forest.tie >= 0)
-        self.used = ties.line[forest.tie[self.children]]
+        self.used = ties.row[forest.tie[self.children]]
         substituted = _substituted(program, forest, self.used)
         layout = program.layout
-        empty = (layout.line_kind == Kind.ZERO) & (np.bincount(substituted.lines[0], minlength=layout.lines) == 0)
+        empty = (layout.row_kind == Kind.ZERO) & (np.bincount(substituted.rows[0], minlength=layout.rows) == 0)
         self.emptied = layout.diagonal[empty]
-        super().__init__(substituted, *without_lines(layout, empty), np.flatnonzero(forest.tie[1:] < 0))
+        super().__init__(substituted, *without_rows(layout, empty), np.flatnonzero(forest.tie[1:] < 0))
 
     def undo(self, point: Point, ray: bool) -> Point:
         x, X, Y = super().undo(point, ray)

@@ -14,7 +14,7 @@ from ...data.entries import Entries
 from ...data.layout import Kind
 from ...data.program import Point, Program
 from ..base import Reduction
-from .equilibrate import Scaling, equilibrate, line_factors
+from .equilibrate import Scaling, equilibrate, row_factors
 
 LIFT = 1e-2  # of a typical element, added to all, as those that tend to zero say nothing about units
 
@@ -51,25 +51,25 @@ def _lifted(sizes: F64, others: F64) -> F64:
 
 
 def balanced_at(program: Program, point: Point) -> Scaling:
-    """Scale each line so that X and Y are of one size there."""
+    """Scale each row so that X and Y are of one size there."""
     layout = program.layout
     scales = scales_of(program.layout)
-    carriers = scales.carriers[layout.line_kind[scales.carriers] != Kind.ZERO]
-    units = np.ones(layout.lines)
+    carriers = scales.carriers[layout.row_kind[scales.carriers] != Kind.ZERO]
+    units = np.ones(layout.rows)
     X, Y = (scales.sizes(flat)[carriers] for flat in (point.X, point.Y))
     if X.any() and Y.any():
         units[carriers] = np.sqrt(_lifted(X, Y) / _lifted(Y, X))
-    line = line_factors(program, units, even_within=0.0)
+    global_row = row_factors(program, units, even_within=0.0)
     entries = program.entries
-    row, col = program.lines
+    row, col = program.rows
     # Equalities have no X, so they follow their variables.
-    in_equality = (layout.line_kind == Kind.ZERO)[row]
+    in_equality = (layout.row_kind == Kind.ZERO)[row]
     size = np.abs(entries.value)
-    peaks = maxima(entries.matrix, size * scales.of_entries(line, row, col) * ~in_equality, program.m + 1)
+    peaks = maxima(entries.matrix, size * scales.of_entries(global_row, row, col) * ~in_equality, program.m + 1)
     known = in_equality & (entries.matrix > 0) & (peaks[entries.matrix] > 0)
-    peak = maxima(row[known], size[known] / peaks[entries.matrix[known]], layout.lines)
-    line[peak > 0] = np.exp2(-np.round(np.log2(peak[peak > 0])))
-    return equilibrate(program, line)
+    peak = maxima(row[known], size[known] / peaks[entries.matrix[known]], layout.rows)
+    global_row[peak > 0] = np.exp2(-np.round(np.log2(peak[peak > 0])))
+    return equilibrate(program, global_row)
 
 
 class WithoutObjective(Reduction):

@@ -3,7 +3,7 @@
 In a suitable orthogonal basis, every matrix of S consists of the same small blocks, each perhaps repeated.
 
 1. The eigenspaces of a generic matrix A of S each belong to one small block, and have one vector for each copy of it.
-   A is taken to be zero between lines of different colours, so the eigenvectors are as sparse as they can be.
+   A is taken to be zero between rows of different colours, so the eigenvectors are as sparse as they can be.
 2. A second generic matrix B couples two eigenspaces exactly if they belong to the same small block.
 3. One vector of a block's first eigenspace, and its images under B in the others, span one copy of that block. A block
    of complex or quaternion type needs two or four such vectors.
@@ -31,18 +31,18 @@ class Basis(NamedTuple):
 
     transposed: sparse.csr_array
     sizes: I64  # of the small blocks
-    is_alone: np.ndarray  # whether no other column of its small block has entries in the same lines
+    is_alone: np.ndarray  # whether no other column of its small block has entries in the same rows
 
 
 def _eigenspaces(A: F64, line_class: I64) -> tuple[F64, I64, I64]:
-    """Return the eigenvectors of A's part within each class of lines, and the eigenspace and the class of each."""
-    lines = np.argsort(line_class, kind="stable")
+    """Return the eigenvectors of A's part within each class of rows, and the eigenspace and the class of each."""
+    global_rows = np.argsort(line_class, kind="stable")
     sizes = np.bincount(line_class)
     first = offsets(sizes)
     values, vectors = np.empty(len(A)), np.zeros_like(A)
     for size in np.unique(sizes).tolist():
         columns = first[:-1][sizes == size, None] + np.arange(size)
-        rows = lines[columns]
+        rows = global_rows[columns]
         values[columns], vectors[rows[:, :, None], columns[:, None, :]] = np.linalg.eigh(
             A[rows[:, :, None], rows[:, None, :]]
         )

@@ -35,7 +35,7 @@ class Classes(NamedTuple):
     """How many different colours there are, up to sign and without zero."""
 
     variables: int
-    lines: int  # on the diagonals of the PSD blocks
+    rows: int  # on the diagonals of the PSD blocks
 
 
 def count_classes(colours: I64) -> int:
@@ -56,15 +56,15 @@ def _colours_of(values: F64, ignored_bits: int) -> I64:
     return _hashed(np.where(values < 0, -rounded, rounded))
 
 
-def _line_colours(layout: Layout) -> tuple[I64, I64]:
-    """Return the first colour and the tag of each line's diagonal element.
+def _row_colours(layout: Layout) -> tuple[I64, I64]:
+    """Return the first colour and the tag of each row's diagonal element.
 
     One that may change its sign starts at zero.
     """
-    kind, row = layout.line_kind, layout.line_index
+    kind, row = layout.row_kind, layout.row_index
     is_in_tail = in_tail(layout)
-    has_own_role = (kind != Kind.PSD) & ~layout.line_is_scalar & ~is_in_tail
-    role = 1 + kind + 16 * (1 + row) * has_own_role + layout.exponents.view(np.int64)[layout.line_block]
+    has_own_role = (kind != Kind.PSD) & ~layout.row_is_scalar & ~is_in_tail
+    role = 1 + kind + 16 * (1 + row) * has_own_role + layout.exponents.view(np.int64)[layout.row_block]
     tag = _hashed(role) | 1
     return np.where(is_in_tail | (kind == Kind.ZERO), 0, tag), tag
 
@@ -74,7 +74,7 @@ class Graph:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        layout, (row, col) = program.layout, program.lines
+        layout, (row, col) = program.layout, program.rows
         off = np.flatnonzero(row != col)
         slot = np.zeros(layout.length, np.int32)
         slot[program.places[0][off]] = 1 + np.arange(len(off))
@@ -84,11 +84,11 @@ class Graph:
         slot[self.upper] = np.arange(len(self.upper))
         self.entry_element = slot[program.places[0]].astype(np.int64)
 
-        head = np.where(layout.line_kind == Kind.PSD, np.arange(layout.lines), layout.line_cone)
-        self.first_colours, tag = _line_colours(layout)
+        head = np.where(layout.row_kind == Kind.PSD, np.arange(layout.rows), layout.row_cone)
+        self.first_colours, tag = _row_colours(layout)
         tag = np.append(tag, np.ones(len(sample), np.int64))
         self.elements = Elements(len(tag), np.append(head, row[sample]), np.append(head, col[sample]), tag)
-        self.matrix_lines = np.flatnonzero(layout.line_kind == Kind.PSD)
+        self.matrix_rows = np.flatnonzero(layout.row_kind == Kind.PSD)
 
 
 class Refinement:
@@ -103,12 +103,12 @@ class Refinement:
         self.quadratic = Terms(len(P.value), P.row + 1, P.col + 1, _hashed(_colours_of(P.value, ignored_bits)))
         self.x = np.append(scramble(np.ones(1)).view(np.int64), _hashed(3 * _colours_of(program.c, ignored_bits)))
         self.z = np.zeros(graph.elements.size, np.int64)
-        self.z[: program.layout.lines] = graph.first_colours
+        self.z[: program.layout.rows] = graph.first_colours
         self.sums = np.empty(max(len(self.x), len(self.z)), np.int64)
         self.rounds = 0
 
     def classes(self) -> Classes:
-        return Classes(count_classes(self.x[1:]), count_classes(self.z[self.graph.matrix_lines]))
+        return Classes(count_classes(self.x[1:]), count_classes(self.z[self.graph.matrix_rows]))
 
     def _add_distances(self) -> None:
         """Hash into the colours each one's distance from the smallest classes of variables.

@@ -29,10 +29,10 @@ from .refinement import Colours
 NOISE = 1e-10  # of its terms; an entry below this is what the errors of the eigenvectors have left
 
 
-def _merged(program: Program, classes: Partition, lines: Mask) -> Program:
-    """Return the program in the variables u, with the entries of the marked lines only."""
+def _merged(program: Program, classes: Partition, rows: Mask) -> Program:
+    """Return the program in the variables u, with the entries of the marked rows only."""
     entries = program.entries
-    kept = lines[program.lines[0]]
+    kept = rows[program.rows[0]]
     own = entries.take(kept & np.append(False, classes.sign != 0)[entries.matrix])
     own = own._replace(matrix=1 + classes.label[own.matrix - 1], value=own.value * classes.sign[own.matrix - 1])
     entries = Entries.joined([entries.take(kept & (entries.matrix == 0)), summed(own, program.layout)])
@@ -41,19 +41,19 @@ def _merged(program: Program, classes: Partition, lines: Mask) -> Program:
 
 
 def _one_copy(layout: Layout, colours: I64) -> tuple[Layout, I64]:
-    """Cut the PSD blocks into their connected parts. Return one of the cones of each colour, and their lines."""
+    """Cut the PSD blocks into their connected parts. Return one of the cones of each colour, and their rows."""
     block, row, col = layout.locate(np.flatnonzero(colours))
-    row, col = row + layout.first_line[block], col + layout.first_line[block]
-    cone = np.arange(layout.lines)
-    components(len(row), row, col, layout.lines, cone)
-    cone = np.where(layout.line_kind == Kind.PSD, cone, layout.line_cone)
+    row, col = row + layout.first_row[block], col + layout.first_row[block]
+    cone = np.arange(layout.rows)
+    components(len(row), row, col, layout.rows, cone)
+    cone = np.where(layout.row_kind == Kind.PSD, cone, layout.row_cone)
 
     # Two cones that share one colour share them all. An equality with the colour zero says 0 = 0.
     names, line_class = numbered(np.abs(colours[layout.diagonal]))
-    cone_class = maxima(cone, line_class, layout.lines)[cone]
+    cone_class = maxima(cone, line_class, layout.rows)[cone]
     kept = np.isin(cone, cone[np.unique(cone_class, return_index=True)[1]]) & (names[cone_class.astype(np.int64)] != 0)
-    labels = np.where(layout.line_is_scalar, layout.first_line[layout.line_block], cone)
-    return grouped(layout, np.where(kept, labels, -1), layout.line_kind)
+    labels = np.where(layout.row_is_scalar, layout.first_row[layout.row_block], cone)
+    return grouped(layout, np.where(kept, labels, -1), layout.row_kind)
 
 
 def in_small_blocks(program: Program, block: int, basis: Basis, most_terms: float) -> Program | None:
@@ -71,8 +71,8 @@ def in_small_blocks(program: Program, block: int, basis: Basis, most_terms: floa
     small = F @ K
     small = sparse.coo_array(small.multiply(abs(small) > NOISE * (abs(F) @ abs(K))))
     layout = Layout(np.full(len(basis.sizes), Kind.PSD), basis.sizes)
-    row, col = (line[small.col] for line in upper_pairs(basis.sizes))
-    where = layout.line_block[row], layout.line_index[row], layout.line_index[col]
+    row, col = (global_row[small.col] for global_row in upper_pairs(basis.sizes))
+    where = layout.row_block[row], layout.row_index[row], layout.row_index[col]
     return replace(program, layout=layout, entries=Entries(small.row.astype(np.int64), *where, small.data))
 
 
@@ -84,10 +84,10 @@ class Restriction(Reduction):
     def __init__(self, program: Program, colours: Colours) -> None:
         self.original, self.colours = program, colours
         self.variables = Partition(colours.x)
-        layout, lines = _one_copy(program.layout, colours.flat)
-        merged = _merged(program, self.variables, np.bincount(lines, minlength=program.layout.lines) > 0)
-        copy = Rearrangement(merged, layout, lines, np.arange(merged.m))
-        self.lines, self.places = lines, copy.places()
+        layout, rows = _one_copy(program.layout, colours.flat)
+        merged = _merged(program, self.variables, np.bincount(rows, minlength=program.layout.rows) > 0)
+        copy = Rearrangement(merged, layout, rows, np.arange(merged.m))
+        self.rows, self.places = rows, copy.places()
         self.reduced = self.whole = copy.reduced
         self.bases: dict[int, Basis] = {}
         self.stays = np.ones(layout.count, bool)
@@ -174,18 +174,18 @@ class Restriction(Reduction):
 
     @cached_property
     def copies(self) -> F64:
-        """How many copies each line of the reduced program stands for.
+        """How many copies each row of the reduced program stands for.
 
-        Π spreads a cone's first line evenly over them.
+        Π spreads a cone's first row evenly over them.
         """
         layout = self.reduced.layout
-        is_marked = (layout.line_kind == Kind.PSD) | (layout.line_cone == np.arange(layout.lines))
+        is_marked = (layout.row_kind == Kind.PSD) | (layout.row_cone == np.arange(layout.rows))
         marks = np.zeros(layout.length)
         marks[layout.diagonal[is_marked]] = 1.0
-        return np.round(1 / self._restricted(self._embedded(marks))[layout.diagonal[layout.line_cone]])
+        return np.round(1 / self._restricted(self._embedded(marks))[layout.diagonal[layout.row_cone]])
 
-    def _by_place(self, by_line: F64) -> F64:
-        return np.repeat(by_line, np.diff(self.reduced.layout.line_starts))
+    def _by_place(self, by_row: F64) -> F64:
+        return np.repeat(by_row, np.diff(self.reduced.layout.row_starts))
 
     def undo(self, point: Point, ray: bool) -> Point:
         """With a change of basis, only X's residual is taken back through it. Its rounding then counts far less."""
@@ -194,7 +194,7 @@ class Restriction(Reduction):
             residual = self.reduced.combination(constant, point.x) - point.X
             X = self.original.combination(constant, x) - self._embedded(copies * residual)
             layout = self.original.layout
-            X[layout.diagonal[layout.line_kind == Kind.ZERO]] = 0.0
+            X[layout.diagonal[layout.row_kind == Kind.ZERO]] = 0.0
         else:
             X = self._embedded(copies * point.X)
         return Point(x, X, self._embedded(point.Y))
@@ -207,11 +207,11 @@ class Restriction(Reduction):
         """A merged residual is shared among its class, and that of a cone is repeated in each copy."""
         variables, layout = self.variables, self.whole.layout
         constraint = variables.means(variables.sign * weights.constraint) / np.sqrt(variables.sizes)
-        line = weights.line[self.lines]
-        of_block = sums(layout.line_block, line, layout.count) / layout.sizes
+        row = weights.row[self.rows]
+        of_block = sums(layout.row_block, row, layout.count) / layout.sizes
         split = [np.full(basis.sizes.sum(), of_block[block]) for block, basis in self.bases.items()]
-        line = np.concatenate([line[self.stays[layout.line_block]], *split])
-        return Weights(constraint, line * np.sqrt(self.copies), weights.objective)
+        row = np.concatenate([row[self.stays[layout.row_block]], *split])
+        return Weights(constraint, row * np.sqrt(self.copies), weights.objective)
 
     def describe(self) -> str:
         before, after = self.original, self.reduced

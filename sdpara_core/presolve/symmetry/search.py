@@ -48,8 +48,8 @@ class _Search:
         self.shrinkage = 1.0 if forced else settings.promising
 
     @cached_property
-    def distinct_lines(self) -> int:
-        """The classes of lines that a program without symmetry has, given its Hermitian and its repeated blocks."""
+    def distinct_rows(self) -> int:
+        """The classes of rows that a program without symmetry has, given its Hermitian and its repeated blocks."""
         layout = self.program.layout
         hermitian, original, _ = block_structure(self.program, layout.widths > 0)
         return int((layout.widths // (1 + hermitian))[original == np.arange(layout.count)].sum())
@@ -58,8 +58,8 @@ class _Search:
         if classes.variables < self.shrinkage * self.program.m:
             return True
         return (
-            classes.lines < self.shrinkage * len(self.graph.matrix_lines)
-            and classes.lines < self.shrinkage * self.distinct_lines
+            classes.rows < self.shrinkage * len(self.graph.matrix_rows)
+            and classes.rows < self.shrinkage * self.distinct_rows
         )
 
     def _settled(self, program: Program, ignored_bits: int) -> Refinement | None:

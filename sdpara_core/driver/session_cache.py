@@ -12,7 +12,7 @@ from ..runtime.parallel.team import Team
 from .session import Session
 
 
-class Series:
+class SessionCache:
     """Its memory is freed with it. A copy of it is empty, so that whatever holds it can be copied and pickled."""
 
     def __init__(self) -> None:
@@ -23,7 +23,7 @@ class Series:
         weakref.finalize(self, self.resources.close)
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
-        return Series, ()
+        return SessionCache, ()
 
 
 def _opened(comm: Any, keeps: bool, resources: ExitStack) -> Session:
@@ -38,18 +38,18 @@ def _opened(comm: Any, keeps: bool, resources: ExitStack) -> Session:
 
 
 @contextmanager
-def session_for(comm: Any, series: Series | None) -> Iterator[Session]:
-    """Yield the session of a series.
+def session_for(comm: Any, sessions: SessionCache | None) -> Iterator[Session]:
+    """Yield the session that a cache holds.
 
     Without one, or if another thread or process has it, yield one for a single solve.
     """
     with ExitStack() as resources:
-        if series and series.process == os.getpid() and series.lock.acquire(blocking=False):
-            resources.callback(series.lock.release)
-            if not series.session or series.comm is not comm:
-                series.resources.close()
-                series.session, series.comm = _opened(comm, True, series.resources), comm
-            session = series.session
+        if sessions and sessions.process == os.getpid() and sessions.lock.acquire(blocking=False):
+            resources.callback(sessions.lock.release)
+            if not sessions.session or sessions.comm is not comm:
+                sessions.resources.close()
+                sessions.session, sessions.comm = _opened(comm, True, sessions.resources), comm
+            session = sessions.session
         else:
             session = _opened(comm, False, resources)
         if comm is not None:
