@@ -134,8 +134,8 @@ def _checked(solution: Solution, with_objective: bool, problem: Any, steps: list
     if (form := misstated_form(problem, with_objective, solution, steps)) is None:
         return solution
     warnings.warn(
-        f"cvxpy has dropped the smallest pivots of {textwrap.shorten(str(form), LONGEST_NAME)}, which changes the answer. "
-        "Write it as sum_squares of a factor of its matrix, or rescale its variables",
+        f"cvxpy has dropped the smallest pivots of {textwrap.shorten(str(form), LONGEST_NAME)}, which changes the "
+        "answer. Write it as sum_squares of a factor of its matrix, or rescale its variables",
         stacklevel=2,
     )
     solution.status = _IN_DOUBT[solution.status]

@@ -86,7 +86,7 @@ def _nonzeros(given: Any, name: str, kind: str | None) -> _Block:
 def entries_of_blocks(
     F: Sequence[Sequence[Any]], kinds: Sequence[str] | None, orders: Sequence[int] = ()
 ) -> tuple[list[int], list[np.ndarray], bool]:
-    """Return the block sizes, negative for vectors; the arrays (matrix, block, row, col, value); and whether any was rounded.
+    """Return the sizes, negative for vectors; the arrays (matrix, block, row, col, value); and if any was rounded.
 
     With `orders`, the blocks of these `kinds` must have those.
     """

@@ -12,7 +12,7 @@ from ..options import DOUBLE, Options
 from ..presolve import Presolver
 from ..presolve.linear.dependent import weak_directions
 from ..result import AttemptReport, Status
-from ..runtime.clock import Clock
+from ..runtime.clock import Clock, deadline
 from .history import Record
 from .hooks import Hooks
 from .incumbent import Incumbent
@@ -39,9 +39,9 @@ class Leader:
         """State the problem, with some options changed. A checkpoint decides the cliques, unless those do."""
         saved = self.hooks.resume
         cliques = (saved.groups, saved.point) if saved and "chordal" not in changes else None
-        presolver = Presolver(
-            self.program, replace(self.options, **changes), self.hooks.settings.presolve, self.clock, cliques
-        )
+        options = replace(self.options, **changes)
+        with deadline(self.clock, None):  # even a solve without time left needs this, to return a point
+            presolver = Presolver(self.program, options, self.hooks.settings.presolve, self.clock, cliques)
         for line in presolver.describe():
             self.hooks.note(line)
         self.incumbents[presolver] = Incumbent(presolver)

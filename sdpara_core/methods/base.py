@@ -208,7 +208,7 @@ class Method(ABC):
 
     @abstractmethod
     def iteration_operations(self, attempt: Attempt, planned: float = 0.0) -> float:
-        """Predict an iteration, without a set-up. `planned` is that of the first attempt, if it was another method's."""
+        """Predict an iteration, without a set-up. `planned` is that of a first attempt by another method."""
 
     @abstractmethod
     def setup_key(self, attempt: Attempt) -> Hashable:

@@ -12,19 +12,15 @@ the root is simple, so `complementary` goes first.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ..cones.geometry import cone_violation, scales_of
-from ..cones.packing import Packing
-from ..cones.rotated import Rotated
-from ..cones.soc import SecondOrder
+from ..cones.frame import Frame, reciprocal, with_unit_columns
+from ..cones.geometry import scales_of
 from ..cones.spectrum import Operator, Spectrum
-from ..data.arrays import F64, Mask, accurate_sums, maxima, owners
+from ..data.arrays import F64, accurate_sums, maxima, owners
 from ..data.layout import Kind, Layout
-from ..data.program import Point, Program, Quadratic
+from ..data.program import Point, Program
 from .complementary import complementary
 from .dimacs import ROUNDING, norm
 
@@ -63,67 +59,8 @@ def _gauss_newton(residual_at: Operator, step_at: Callable[[F64, F64], F64], u: 
     return None
 
 
-def _reciprocal(values: F64) -> F64:
-    return 1 / np.where(values > 0, values, np.inf)
-
-
-def _with_unit_columns(B: Any) -> tuple[sparse.csc_array, F64]:
-    lengths = np.sqrt(B.power(2).sum(axis=0))
-    return sparse.csc_array(B * _reciprocal(lengths)), lengths
-
-
-class _Frame:
-    """Packed coordinates in which the rows of the cone have the given sizes, and rotated cones are ordinary ones."""
-
-    def __init__(self, program: Program, sizes: F64, dual: bool) -> None:
-        self.layout, self.sizes, self.dual = (layout := program.layout), sizes, dual
-        rotated = layout.kinds == Rotated.code
-        kinds = np.where(rotated, SecondOrder.code, layout.kinds)
-        self.packing = packing = Packing(Layout(kinds, layout.sizes), np.zeros(layout.count, bool))
-        self.kind = kinds[owners(np.diff(packing.starts))]
-        self.unit = np.divide(*packing.packed(scales_of(layout).of_places(sizes), np.ones(layout.length)))
-        self.A = packing.data(program)[0]
-
-        heads = packing.starts[:-1][rotated]
-        diagonal = np.ones(packing.length)
-        diagonal[heads], diagonal[heads + 1] = 0.5**0.5, -(0.5**0.5)
-        beside = sparse.csr_array((diagonal[heads], (heads, heads + 1)), (packing.length, packing.length))
-        self.turn: Any = beside + beside.T + sparse.diags_array(diagonal)
-
-    def packed(self, flat: F64, partner: bool = False) -> F64:
-        return np.asarray(
-            self.turn @ (self.packing.packed(flat)[0] * (self.unit if partner else _reciprocal(self.unit)))
-        )
-
-    def root(self, z: F64, cut: float) -> tuple[F64, Spectrum]:
-        """Return the root of a point, without its eigenvalues up to `cut`."""
-        spectrum = Spectrum(self.packing, z)
-        return spectrum.function(lambda a, b: (np.minimum(a, b) > cut) / np.sqrt(a.clip(cut)), 1.0)(z), spectrum
-
-    def flat(self, z: F64) -> F64:
-        return self.packing.unpacked(self.unit * (self.turn @ z))[0]
-
-    def checked(self, z: F64) -> F64 | None:
-        """Return a point in the program's terms, or None if a block that is not a square is outside its cone."""
-        flat = self.flat(z)
-        is_square = np.isin(self.packing.layout.kinds, (Kind.PSD, Kind.DIAGONAL, SecondOrder.code))
-        others = scales_of(self.layout).relative(flat, self.sizes, self.dual) * self.layout.spread(~is_square)
-        return flat if cone_violation(self.layout, others, self.dual) <= EXACT else None
-
-    def for_Y(self) -> tuple[sparse.csc_array, F64]:
-        """Return the B of the equations B'y = 0, and the lengths by which its columns were divided."""
-        return _with_unit_columns(self.turn @ (self.A * self.unit[:, None]))
-
-    def for_x(self, P: Quadratic, x: F64) -> tuple[sparse.csc_array, Mask]:
-        """Return the B that maps factors on x to X and to Px, and which of its rows are not equalities."""
-        values = P.value * _reciprocal(P.times(x, absolute=True))[P.row]
-        curvature = sparse.csr_array((values, P[:2]), (len(x), len(x)))
-        rows = [self.turn @ (self.A * _reciprocal(self.unit)[:, None]), curvature[np.diff(curvature.indptr) > 0]]
-        return sparse.csc_array(sparse.vstack(rows) * x), np.pad(self.kind != Kind.ZERO, (0, rows[1].shape[0]))
-
-
 def _exact_Y(program: Program, Y: F64, cut: float) -> F64 | None:
-    frame = _Frame(program, scales_of(program.layout).sizes(Y), dual=True)
+    frame = Frame(program, scales_of(program.layout).sizes(Y), dual=True)
     B, (root, spectrum) = frame.for_Y()[0], frame.root(frame.packed(Y), cut)  # rounding errors add up like a norm
     Bt, column = B.T, owners(np.diff(B.indptr))
 
@@ -135,7 +72,7 @@ def _exact_Y(program: Program, Y: F64, cut: float) -> F64 | None:
         return _least_change(lambda v: Bt @ W(v), lambda v: W(B @ v), residual, program.m)
 
     found = _gauss_newton(residual_at, step_at, root, program.m)
-    return None if found is None else frame.checked(spectrum.square(found))
+    return None if found is None else frame.checked(spectrum.square(found), EXACT)
 
 
 def _exact_x(program: Program, x: F64, cut: float) -> Point | None:
@@ -144,7 +81,7 @@ def _exact_x(program: Program, x: F64, cut: float) -> Point | None:
     The root can make up for any residual, except between two eigenvalues of zero. So a step of the factors needs to
     cancel only that part.
     """
-    frame = _Frame(program, scales_of(program.layout).sizes(program.combination(0.0, x, absolute=True)), dual=False)
+    frame = Frame(program, scales_of(program.layout).sizes(program.combination(0.0, x, absolute=True)), dual=False)
     (B, has_root), m, zero = frame.for_x(program.quadratic, x), program.m, cut**0.5 / 2
     Bt, (root, spectrum) = B.T, frame.root(has_root * (B @ np.ones(m)), cut)
 
@@ -158,7 +95,7 @@ def _exact_x(program: Program, x: F64, cut: float) -> Point | None:
         return np.append(step, divided(B @ step - residual))
 
     u = _gauss_newton(lambda u: B @ u[:m] - spectrum.square(u[m:]), step_at, np.append(np.ones(m), root), m)
-    if u is None or (X := frame.checked(spectrum.square(u[m:])[: frame.packing.length])) is None:
+    if u is None or (X := frame.checked(spectrum.square(u[m:])[: frame.packing.length], EXACT)) is None:
         return None
     return Point(x * u[:m], X, 0 * X)
 
@@ -173,7 +110,7 @@ def sharpened_Y(program: Program, row_units: F64, point: Point, cut: float) -> P
     """Return a ray near the point's Y: in the dual cone, with F_k•Y = 0. The point's x is its partner."""
     if (Y := _exact_Y(program, point.Y, cut)) is None and 0 < program.m <= LARGEST_FACTOR:
         sizes = scales_of(program.layout).sizes(point.Y)
-        frame = _Frame(program, _evened(program.layout, sizes, 1 / row_units), dual=True)
+        frame = Frame(program, _evened(program.layout, sizes, 1 / row_units), dual=True)
         (B, lengths), y = frame.for_Y(), frame.packed(point.Y)
         x = point.x * lengths
         y = complementary(frame.packing, B, x / (np.abs(B @ x).max() or 1.0), y, 0 * y)[1]
@@ -187,9 +124,9 @@ def sharpened_x(program: Program, row_units: F64, point: Point, cut: float) -> P
     if (ray := _exact_x(program, x, cut)) or program.m > LARGEST_FACTOR:
         return ray
     sizes = scales_of(program.layout).sizes(program.combination(0.0, x, absolute=True))
-    frame = _Frame(program, _evened(program.layout, sizes, row_units), dual=False)
+    frame = Frame(program, _evened(program.layout, sizes, row_units), dual=False)
     (B, has_root), y = frame.for_x(program.quadratic, x), frame.packed(point.Y, partner=True)
-    B, lengths = _with_unit_columns(B)
+    B, lengths = with_unit_columns(B)
     y = np.pad(y / (np.abs(y).max(initial=0.0) or 1.0), (0, len(has_root) - len(y)))
-    factors = complementary(frame.packing, B, lengths, y, np.where(has_root, 1.0, 0.0))[0] * _reciprocal(lengths)
+    factors = complementary(frame.packing, B, lengths, y, np.where(has_root, 1.0, 0.0))[0] * reciprocal(lengths)
     return _exact_x(program, x * factors, cut)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.io import savemat
 
 from sdpara_core import InputError, read, solve
@@ -50,7 +50,6 @@ def test_infeasibility_is_in_the_files_convention(tmp_path):
         ({"K": {"l": 3}}, "K describes 3"),
         ({"K": {"l": 2, "e": 1}}, "not supported"),
         ({"K": {"l": 2, "scomplex": 1}}, "K.scomplex has 1"),
-        ({"K": {"l": 2, "xcomplex": 1}}, "must be real"),
         ({"K": 2}, "not a structure"),
         ({"K": {"s": 1e9}}, "size 1000000000"),
     ],
@@ -97,3 +96,16 @@ def test_octaves_text_format_gets_the_command_that_converts_it(tmp_path):
     (tmp_path / "p.mat").write_text("# Created by Octave 7.3.0\n# name: b\n# type: scalar\n1\n")
     with pytest.raises(InputError, match="Octave.*-v7"):
         read(tmp_path / "p.mat")
+
+
+def test_k_z_lists_hermitian_blocks_after_the_real_ones(tmp_path):
+    H = np.array([[1, 2 - 1j, 0], [2 + 1j, 0, 3j], [0, -3j, 2]])
+    A, c = linalg.block_diag([1], np.eye(3).ravel()), np.append(5, H.ravel("F"))
+    result = solve(read(saved(tmp_path, {"A": A, "b": [2.0, 1.0], "c": c, "K": {"s": 1, "z": 3}})))
+    assert result.primal_objective == pytest.approx(10 + linalg.eigvalsh(H)[0], rel=1e-6)
+
+
+def test_a_complex_element_with_a_sign_has_a_free_imaginary_part(tmp_path):
+    cones = {"l": 2, "xcomplex": 2, "ycomplex": 1}
+    result = solve(read(saved(tmp_path, {"A": [[1.0, 2]], "b": [4 - 6j], "c": [3.0, 1], "K": cones})))
+    assert result.status == "optimal" and result.primal_objective == pytest.approx(2, rel=1e-6)

@@ -1,10 +1,12 @@
-"""Runs in the environment that has cvxpylayers, diffcp, JAX and toqito."""
+"""Runs in the environment that has cvxpylayers, diffcp, JAX, PyTorch and toqito."""
 
 import cvxpy as cp
 import jax
 import numpy as np
 import pytest
+import torch
 from cvxpylayers.jax import CvxpyLayer
+from cvxpylayers.torch import CvxpyLayer as TorchLayer
 from parametric import MODELS, entropy, max_cut, utility, weighted_ridge
 
 import cvxpy_sdpara
@@ -25,6 +27,8 @@ def test_gradients_agree_with_diffcp(model):
     problem.solve(solver="SDPARA")
     cvxpy_sdpara.backward(problem)
     for each, gradient in zip(problem.parameters(), expected):
+        if each.attributes["symmetric"]:  # cvxpy gives the gradient of a triangle, and mirrors it
+            gradient = (gradient + np.diag(np.diag(gradient))) / 2
         assert each.gradient == pytest.approx(gradient, abs=1e-4 * max(np.abs(each).max() for each in expected))
 
 
@@ -47,6 +51,28 @@ def test_a_layer_has_the_values_and_the_gradients_of_the_usual_one(model, batch)
     assert float(value) == pytest.approx(float(expected_value), rel=1e-5)
     for ours, theirs in zip(gradients, expected):
         assert np.asarray(ours) == pytest.approx(np.asarray(theirs), abs=2e-4 * max(1, np.abs(theirs).max()))
+
+
+@pytest.mark.parametrize("batch", [(), (2,)])
+@pytest.mark.parametrize("order", [2, 3, 5])
+def test_a_pytorch_layer_has_the_psd_dual_and_its_gradient(order, batch):
+    """The projection of M on the PSD cone is X = M₊, and its multiplier is 2 (M₊ - M)."""
+    M, X = cp.Parameter((order, order)), cp.Variable((order, order), symmetric=True)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(X - M)), [X >> 0])
+    outputs = [X, problem.constraints[0].dual_variables[0]]
+    layer = TorchLayer(problem, [M], outputs, solver=cvxpy_sdpara.layers.solver(eps=1e-9))
+
+    def closed_form(given):
+        values, Q = torch.linalg.eigh((given + given.mT) / 2)
+        return Q * values.relu()[..., None, :] @ Q.mT, Q * 2 * (-values).relu()[..., None, :] @ Q.mT
+
+    given, *weights = torch.tensor(np.random.default_rng(order).standard_normal((3, *batch, order, order)))
+    found = []
+    for function in (layer, closed_form):
+        values = function(argument := given.clone().requires_grad_())
+        sum((weight * value).sum() for weight, value in zip(weights, values)).backward()
+        found.append(torch.stack([*values, argument.grad]).detach().numpy())
+    assert found[0] == pytest.approx(found[1], abs=1e-5)
 
 
 def test_a_layer_without_a_solution_raises():

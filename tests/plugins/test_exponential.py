@@ -123,3 +123,10 @@ def test_a_model_goes_to_a_cbf_file_but_not_to_an_sdpa_file(tmp_path, model, for
     with pytest.raises(InputError, match=r"write a \.cbf file"):
         cvxpy_sdpara.write(problem, tmp_path / "model.dat-s", form)
     assert not (tmp_path / "model.dat-s").exists()
+
+
+@pytest.mark.parametrize("scale", [1e-8, 1e4, 1e8])
+def test_an_entropy_with_elements_held_at_zero_has_a_finite_value(scale):
+    x = cp.Variable(4)
+    problem = cp.Problem(cp.Maximize(cp.sum(cp.entr(x))), [cp.sum(x) == scale, x[0] + x[1] <= 0])
+    assert problem.solve(solver="SDPARA") == pytest.approx(-scale * np.log(scale / 2), rel=1e-5)

@@ -134,3 +134,14 @@ def test_what_pyomo_writes(tmp_path, options):
     m.write(str(tmp_path / "model.gms"), io_options=options)
     found = pop.read(tmp_path / "model.gms").solve()
     assert found.certified and found.value == pytest.approx(5.25)
+
+
+@pytest.mark.parametrize("equation", ["cost =E= {}", "cost =G= {}", "{} - cost =L= 0"])
+def test_an_objective_of_squares_is_certified(tmp_path, equation):
+    squares = "30*sqr(v - sqr(u)) + sqr(u - 2) + 5*sqr(w - u*v) + 7"
+    (tmp_path / "model.gms").write_text(
+        f"Variables u, v, w, cost; Equations goal;\ngoal.. {equation.format(squares)};\n"
+        "Model fit / all /; Solve fit using NLP minimizing cost;\n"
+    )
+    solution = pop.read(tmp_path / "model.gms").solve()
+    assert solution.certified and 7 - 1e-3 < solution.bound <= 7

@@ -43,6 +43,7 @@ with pytest.raises(InputError, match="eps"):
 
 mpi.LONGEST_MESSAGE = 100  # as if X did not fit in one message
 dense.assert_solved(solve(dense.problem(), comm=world, cholesky="supernodal"))
+dense.assert_solved(solve(dense.problem(), comm=world, precision=106))  # sums the whole SCM
 
 x = cp.Variable(2)
 assert cp.Problem(cp.Minimize(cp.norm(x - 3)), [x <= [0, -1]]).solve(solver="SDPARA", comm=world) == pytest.approx(5)

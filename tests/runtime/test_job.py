@@ -16,6 +16,18 @@ def test_communicators_and_faults_inside_a_job():
     assert finished.stdout.count("passed") == 3, finished.stderr
 
 
+def test_the_thread_level_of_mpi_is_respected():
+    code = f"""
+import concurrent.futures, mpi4py, sdpara_core
+mpi4py.rc.thread_level = "single"
+from mpi4py import MPI
+solve = lambda: sdpara_core.solve(sdpara_core.read("{SAMPLE}"), comm=MPI.COMM_WORLD)
+print(solve().threads, concurrent.futures.ThreadPoolExecutor().submit(solve).exception())
+"""
+    finished = mpiexec(1, sys.executable, "-c", code)
+    assert finished.stdout.startswith("1 MPI was started for calls from its main thread only"), finished.stderr
+
+
 def test_the_command_is_one_job_with_one_output(tmp_path):
     finished = mpiexec(3, *SDPARA, "solve", SAMPLE, "--json", "--solution", tmp_path / "s")
     assert (finished.returncode, strict_json(finished.stdout)["ranks"]) == (0, 3)

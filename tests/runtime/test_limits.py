@@ -1,5 +1,7 @@
+import sys
+
 import pytest
-from processes import SAMPLE
+from processes import SAMPLE, run
 
 from sdpara_core import read, solve
 from sdpara_core.runtime.cgroups import cpu_quotas, memory_headrooms
@@ -39,3 +41,8 @@ def test_omp_num_threads_caps_only_the_default(monkeypatch, setting, most):
     monkeypatch.setenv("OMP_NUM_THREADS", setting)
     assert solve(read(SAMPLE)).threads == min(most, usable_cores(), 64)
     assert solve(read(SAMPLE), threads=3).threads == 3
+
+
+def test_the_limit_on_data_counts_as_a_limit_on_memory():
+    code = "from sdpara_core.runtime.memory import available_bytes; print(available_bytes())"
+    assert 0 < int(run("prlimit", f"--data={2**31}", sys.executable, "-c", code).stdout) < 2**31

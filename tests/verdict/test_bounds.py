@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import cvxpy_sdpara.picos  # noqa: F401
-from sdpara_core import Problem, solve
+from sdpara_core import Problem, read, solve
 from sdpara_core.data.layout import Layout
 from sdpara_core.precise.array import Vector
 from sdpara_core.precise.workers import Workers
@@ -160,3 +160,38 @@ def test_so_is_one_in_picos():
     solution = problem.solve(solver="sdpara", sdpara_params={"rigorous": True})
     lower, upper = solution.info["sdpara_result"].bounds
     assert 5 - 1e-6 < lower <= 5 <= upper < 5 + 1e-6
+
+
+BIG = 2**60
+
+
+@pytest.mark.parametrize(
+    ("constants", "optimum"),
+    [
+        ([BIG + 3, -float(BIG)], 3),
+        (np.array([BIG + 3, -BIG]), 3),
+        (sparse.coo_array(np.diag([BIG + 3, -BIG])), 3),
+        ([np.int64(BIG + 3), Fraction(-BIG)], 3),
+        (np.array([1, -1], np.longdouble) + [2.0**-60, 0], Fraction(1, BIG) * (np.finfo(np.longdouble).nmant > 60)),
+    ],
+)
+def test_no_way_in_rounds_the_data(constants, optimum):
+    units = [np.diag(row) if sparse.issparse(constants) else row for row in np.eye(2)]
+    lower, upper = solve(Problem([1, 1], [[constants], units[:1], units[1:]]), rigorous=True, eps=1e-40).bounds
+    assert lower <= optimum <= upper and upper - lower < 1e-10
+
+
+def test_every_digit_of_a_file_counts(tmp_path):
+    number = "1." + "0" * 70 + "7"
+    (tmp_path / "p.dat-s").write_text(f"2\n1\n-2\n1 1\n0 1 1 1 {number}\n0 1 2 2 -1\n1 1 1 1 1\n2 1 2 2 1\n")
+    lower, upper = solve(read(tmp_path / "p.dat-s"), rigorous=True, eps=1e-90).bounds
+    assert 0 < lower <= Fraction(number) - 1 <= upper
+
+
+def test_bounds_have_the_models_sense_when_the_steps_are_taken_by_hand():
+    x = cp.Variable()
+    problem = cp.Problem(cp.Maximize(3 - x), [x >= -1])
+    data, chain, inverse = problem.get_problem_data("SDPARA")
+    problem.unpack_results(chain.solve_via_data(problem, data, solver_opts={"rigorous": True}), chain, inverse)
+    lower, upper = problem.solver_stats.extra_stats.bounds
+    assert 4 - 1e-5 < lower <= 4 <= upper < 4 + 1e-5

@@ -1,8 +1,8 @@
 """Units for the optimality conditions, taken from the solution itself.
 
 Each variable has a size ξ, and the terms of its dual equation a size δ. Each cone's slack has a size σ, and its
-multiplier a size η. Multiplying the columns by √(ξ / δ) and the rows by √(η / σ) then keeps the system symmetric, brings
-no entry above 1, and puts each slack and its multiplier on one scale, so that the larger shows which of them is zero.
+multiplier a size η. Multiplying the columns by √(ξ / δ) and the rows by √(η / σ) then keeps the system symmetric,
+brings no entry above 1, and puts each slack and its multiplier on one scale, so that the larger shows which is zero.
 """
 
 from typing import Any, NamedTuple

@@ -82,7 +82,8 @@ class _Setup(Setup):
 
     def describe(self, threads: int) -> Iterator[str]:
         plan = self.statement.plan
-        yield f"in {self.bits} bits: m = {self.description.m:,}, {plan.scm} SCM, {plan.factor_nonzeros:,} entries in its factor"
+        factor = f"{plan.scm} SCM, {plan.factor_nonzeros:,} entries in its factor"
+        yield f"in {self.bits} bits: m = {self.description.m:,}, {factor}"
 
 
 class Extended(Method):

@@ -1,4 +1,4 @@
-"""A sessions of broadcasts that go on while the ranks compute."""
+"""A series of broadcasts that go on while the ranks compute."""
 
 from collections.abc import Sequence
 from typing import Any

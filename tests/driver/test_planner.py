@@ -1,0 +1,76 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from oracle import planted
+
+from sdpara_core import MemoryLimitError, Problem, read, solve
+from sdpara_core.driver.remedies import REMEDIES
+from sdpara_core.methods.settings import DEFAULTS
+from sdpara_core.problem import program_of
+from sdpara_core.runtime import clock
+from sdpara_core.solver import solve_program
+
+
+def with_settings(problem, **changes):
+    return solve_program(program_of(problem), {}, replace(DEFAULTS, planner=replace(DEFAULTS.planner, **changes)))
+
+
+def test_an_easy_problem_takes_one_attempt():
+    result = solve(planted(1).problem())
+    (attempt,) = result.attempts
+    assert (attempt.method, attempt.outcome, attempt.precision) == ("ipm", "optimal", 53)
+    assert attempt.iterations == result.iterations and attempt.seconds > 0 and attempt.error <= 1e-7
+    assert not result.advice
+
+
+def test_the_attempts_account_for_every_iteration(public):
+    result = solve(read(public("sdplib/hinf14")))
+    assert len(result.attempts) > 2 and sum(each.iterations for each in result.attempts) == result.iterations
+    assert {each.reason for each in result.attempts[1:]} <= {each.reason for each in REMEDIES}
+
+
+def test_a_remedy_that_the_budget_rules_out_is_named(public):
+    result = with_settings(read(public("sdplib/hinf14")), times_first=0.0, least_budget=0.0)
+    assert len(result.attempts) == 1 and result.status != "optimal"
+    assert "precision=" in str(result.advice) and " s" in str(result.advice)
+
+
+def test_a_named_precision_has_no_budget(public):
+    result = solve(read(public("sdplib/hinf5")), precision=256)
+    assert result.status == "optimal" and [each.precision for each in result.attempts] == [256]
+
+
+def test_a_remedy_can_be_switched_off(public):
+    result = with_settings(read(public("sdplib/qap7")), switched_off=frozenset({"a larger start"}))
+    assert not any("further out" in each.reason for each in result.attempts)
+
+
+def ring(n):
+    """The max-cut relaxation of an even cycle, and its value, which is the sum of the weights."""
+    k = np.arange(n)
+    first, second = np.minimum(k, (k + 1) % n), np.maximum(k, (k + 1) % n)
+    weights = 1 + k / n  # unequal, so that there is no symmetry
+    degrees = weights + np.roll(weights, 1)
+    entries = np.r_[0 * k, 0 * k, k + 1], np.zeros(3 * n, int), np.r_[first, k, k], np.r_[second, k, k]
+    return Problem.from_entries(np.ones(n), [n], *entries, np.r_[-weights / 4, degrees / 4, np.ones(n)]), weights.sum()
+
+
+def test_a_problem_is_refused_only_if_no_decomposition_fits():
+    problem, value = ring(4000)
+    result = solve(problem, memory_limit="100M")
+    assert result.status == "optimal" and result.primal_objective == pytest.approx(value, rel=1e-6)
+    with pytest.raises(MemoryLimitError):
+        solve(problem, memory_limit="100M", chordal="off")
+
+
+def test_presolve_obeys_the_time_limit(monkeypatch):
+    monkeypatch.setattr(clock, "LEAST_SECONDS", 0.0)
+    result = solve(ring(300)[0], time_limit=1e-9)
+    assert (result.status, result.iterations, result.attempts) == ("time_limit", 0, [])
+
+
+def test_a_big_m_bound_in_the_way_is_brought_back():
+    result = solve(Problem([-1, 0], [[[1, -1e12, -2]], [[1, -1, 0]], [[1, 0, -1]]]))
+    assert result.status == "optimal" and result.primal_objective == pytest.approx(-1e12)
+    assert "a big-M bound matters after all" in result.attempts[-1].reason
