@@ -114,7 +114,7 @@ def lead(
     hooks = Hooks(
         progress, interrupted=interrupted, resume=Checkpoint(start, 0.0, {}, 0) if start else None, settings=settings
     )
-    hooks = hooks._replace(sessions=sessions.name) if sessions else hooks
+    hooks = hooks._replace(session_name=sessions.name) if sessions else hooks
     if display:
         display.begin(program)
         hooks = hooks._replace(note=display.note)

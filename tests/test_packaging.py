@@ -9,6 +9,15 @@ import pytest
 from processes import ROOT, SAMPLE, run
 
 CLEAN = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+ON_AN_OLDER_PROCESSOR = """
+import sys
+from sdpara_core import read, solve
+from sdpara_core.runtime.native import machine
+features = machine.host_features() - {sys.argv[1]}
+machine.host_features = lambda: features
+ways = {}, {"scm": "sparse"}, {"method": "admm"}, {"eps": 1e-20, "rigorous": True}, {"symmetry": "on", "chordal": "on"}
+print(all(abs(solve(read(sys.argv[2]), **way).primal_objective ** 2 - 5) < 1e-5 for way in ways))
+"""
 
 
 def succeed(*command, **options):
@@ -30,12 +39,16 @@ def test_install_from_a_wheel_and_from_git_without_mpi(tmp_path):
         )
 
     succeed(sys.executable, "-m", "venv", tmp_path / "env")
+    no_cache = CLEAN | {"SDPARA_CACHE": str(tmp_path / "cache")}
     example = re.search(r"(?ms)^```python\n(.*?)^```", (ROOT / "README.md").read_text())[1]
     for target in ([wheel, "--no-compile"], [f"git+file://{source}", "--force-reinstall", "--no-deps"]):
         succeed(python, "-m", "pip", "install", "-q", *target)
-        assert succeed(python, "-c", example, cwd=tmp_path).splitlines() == re.findall(
+        assert succeed(python, "-c", example, cwd=tmp_path, env=no_cache).splitlines() == re.findall(
             r"(?m)^print.*  # (.*)$", example
         )
+    for lacking in ("nothing", "avx512f", "fma"):
+        assert succeed(python, "-c", ON_AN_OLDER_PROCESSOR, lacking, SAMPLE, cwd=tmp_path, env=no_cache) == "True\n"
+    assert not (tmp_path / "cache").exists() and not wheel.name.endswith("-any.whl")
     refused = run(tmp_path / "env/bin/sdpara", "solve", SAMPLE, "--ranks", 2, env=CLEAN)
     assert refused.returncode == 2 and refused.stderr.count("\n") == 1
     assert "apt-get install" in refused.stderr and "cvxpy-sdpara[mpi]" in refused.stderr

@@ -14,7 +14,6 @@ from ..driver.session import Session
 from ..errors import InputError
 from ..formats import read_program
 from ..formats.sdpa_writer import write_solution
-from ..methods.precision import uses_digits
 from ..options import parse_options
 from ..result import Progress, digits_of_point, strict, summary
 from ..runtime.atomic import replacing
@@ -46,7 +45,7 @@ def solve(parsed: argparse.Namespace, signals: Signals) -> int:
 
             plot.check(parsed.plot)
         program = read_program(parsed.file)
-        if not uses_digits(options):
+        if not (options.rigorous or options.asks_for_digits):
             program = program.with_digits(None)  # which frees the text of the file
         signals.defer()
         result = lead(

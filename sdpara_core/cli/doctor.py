@@ -11,7 +11,8 @@ from ..problem import Problem
 from ..runtime import installed
 from ..runtime.cores import default_threads, usable_cores
 from ..runtime.memory import available_bytes
-from ..runtime.native.machine import blas_integer_bits
+from ..runtime.native.loader import not_prebuilt
+from ..runtime.native.machine import best_instruction_set, blas_integer_bits
 from ..runtime.native.store import cache_folder
 from ..runtime.parallel import blas, mpi
 from ..solver import solve
@@ -68,9 +69,16 @@ def _describe(library: blas.Library) -> str:
     return f"{found.internal_api} {found.version} ({getattr(found, 'architecture', '')}){limit}"
 
 
-def report() -> str:
+def _source_of_kernels() -> str:
+    if not not_prebuilt():
+        return "built into the package"
     folder = cache_folder()
     writable = os.access(next(path for path in (folder, *folder.absolute().parents) if path.exists()), os.W_OK)
+    advice = "" if writable else ", which is not writable; set SDPARA_CACHE to a folder that is"
+    return f"compiled on first use into {folder}{advice}"
+
+
+def report() -> str:
     packages = ("numpy", "scipy", "numba", "cvxpy")
     rows = [
         ("cvxpy-sdpara", f"{VERSION} on Python {platform.python_version()}"),
@@ -79,7 +87,7 @@ def report() -> str:
         ("memory", f"{gigabytes(available_bytes())} available"),
         *(("BLAS", _describe(library)) for library in blas.libraries()),
         ("  integers", f"{blas_integer_bits()} bits in SciPy's"),
-        ("kernel cache", f"{folder}" + ("" if writable else " is not writable; set SDPARA_CACHE to a folder that is")),
+        ("kernels", f"{best_instruction_set()}, {_source_of_kernels()}"),
         (
             "ordering",
             "METIS" if has_metis() else "our own minimum degree; with a compiler, `pip install pymetis` adds METIS",

@@ -44,7 +44,7 @@ class TermStructure(NamedTuple):
 
     @classmethod
     def by_row(cls, place: I64, damped: bool) -> "TermStructure":
-        """Return one term for each row, whose u is that row's row of the data."""
+        """Return one term for each row, whose u is that row of the data."""
         count = len(place)
         role = np.zeros(count, np.int64)
         return cls(np.arange(count), place, role, np.ones(count), np.full(count, -1), np.full(count, damped))
@@ -62,7 +62,7 @@ class Shear(NamedTuple):
 
 
 class Shape(ABC):
-    """The geometry of one kind of block. In its methods, `index` holds the rows of some rows within their blocks."""
+    """The geometry of one kind of block. In its methods, `index` holds the indices of some rows within their blocks."""
 
     code: ClassVar[int]  # in layouts and checkpoints
     tail_from: ClassVar[int] = 2**31  # the rows from here on enter only through their Euclidean norm

@@ -41,7 +41,7 @@ def summed(entries: Entries, layout: Layout) -> Entries:
 
 
 class EntryError(InputError):
-    """A bad entry. File readers turn `index` and `other` into row numbers."""
+    """A bad entry. File readers turn `index` and `other` into line numbers."""
 
     def __init__(self, cause: str, index: int, other: int | None = None) -> None:
         super().__init__(f"entry {index}: {cause}" + ("" if other is None else f" in entry {other}"))

@@ -48,7 +48,7 @@ class Layout:
 
     @cached_property
     def row_index(self) -> I64:
-        """The row of each row within its block."""
+        """The index of each row within its block."""
         return ranges(np.zeros_like(self.sizes), self.sizes)
 
     @cached_property

@@ -144,7 +144,7 @@ class Program:
 
     @cached_property
     def rows(self) -> tuple[I64, I64]:
-        """The row of each entry's row, and of its column."""
+        """Each entry's row and column, numbered through all blocks."""
         if self.layout.count == 1:
             return self.entries.row, self.entries.col
         first = self.layout.first_row[self.entries.block]

@@ -17,4 +17,4 @@ class Hooks(NamedTuple):
     save: Callable[[Checkpoint], object] | None = None
     resume: Checkpoint | None = None
     settings: Settings = DEFAULTS
-    sessions: str | None = None  # the name under which a server keeps the set-up for the next solve
+    session_name: str | None = None  # the name under which a server keeps the set-up for the next solve

@@ -68,8 +68,8 @@ class Incumbent:
         """Judge a point of an attempt. Return whether the attempt can end."""
         judge, before, digits, point = self.judge, self.judge.best, setup.digits(point), setup.rounded(point)
         is_asked = digits is not None and self.presolver.options.asks_for_digits
-        if claim is Claim.RAY and digits is not None:
-            done, digits = self._offer_precise_ray(digits, point, is_asked)
+        if claim is Claim.RAY and is_asked:  # otherwise a ray must not hang on the last bits of the data
+            done, digits = self._offer_precise_ray(digits)
         elif claim is Claim.RAY:
             done = self.offer_ray(setup.pipeline, point)
         else:
@@ -87,13 +87,12 @@ class Incumbent:
             self.source, self.digits = (attempt, setup.description), digits
         return done
 
-    def _offer_precise_ray(self, digits: Point, point: Point, is_asked: bool) -> tuple[bool, Point]:
-        """Unless the user has asked for the digits, a ray that holds to the last bits of the data will do too."""
+    def _offer_precise_ray(self, digits: Point) -> tuple[bool, Point]:
         from ..verdict.precise_rays import precise_ray
 
         presolver, grader = self.presolver, self.grader(digits.x.limbs)  # type: ignore[attr-defined]
         if not (found := precise_ray(grader.operators, digits)):
-            return not is_asked and self.offer_ray(Pipeline(presolver.program), point), digits
+            return False, digits
         status, ray = found
         rounded = presolver.cleaning.forward(Point._make(part.rounded() for part in ray))
         return self.judge.accept_ray(status, presolver.reconciled(rounded, ray=True)), ray

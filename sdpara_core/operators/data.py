@@ -87,7 +87,7 @@ class Operators:
         self.row_starts = layout.row_starts
         flat_parts = parts_of_sum(1.5 * WORD * layout.length)
         self.flat_cuts = spans(np.linspace(0, layout.length, flat_parts + 1).astype(int).tolist())
-        self.line_cuts = spans(balanced_cuts(np.diff(self.row_starts) + 2, flat_parts).tolist())
+        self.row_cuts = spans(balanced_cuts(np.diff(self.row_starts) + 2, flat_parts).tolist())
         self.matrix_cuts, self.place_cuts = (
             spans(balanced_cuts(np.diff(start) + 2, threads.parts(3 * WORD * start[-1], per_thread=4)).tolist())
             for start in (self.by_matrix.start, self.by_place.start)
@@ -129,8 +129,8 @@ class Operators:
             return self.inner(X, V)
         return self.team.total(float(X[self.pattern] @ V[self.pattern]))
 
-    def weighted_norm(self, U: F64, line_weights: F64) -> float:
-        squares = self.in_parallel(self.line_cuts, vector_kernels.weighted_squares, self.row_starts, line_weights, U)
+    def weighted_norm(self, U: F64, row_weights: F64) -> float:
+        squares = self.in_parallel(self.row_cuts, vector_kernels.weighted_squares, self.row_starts, row_weights, U)
         return float(np.sqrt(self.team.total(squares)))
 
     def products(self, Y: F64) -> F64:

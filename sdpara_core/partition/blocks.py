@@ -14,7 +14,7 @@ from ..schur.mapping import FEW_SUBTREES, deal_out
 
 
 class BlockOwners(NamedTuple):
-    """Line i of `layout` is the program's rows[i].
+    """Row i of `layout` is the program's rows[i].
 
     Rank r owns the blocks from rank_blocks[r] to rank_blocks[r + 1].
     """
@@ -45,12 +45,12 @@ def in_one_process(layout: Layout) -> BlockOwners:
     )
 
 
-def by_owner(layout: Layout, line_owner: I64, ranks: int) -> BlockOwners:
+def by_owner(layout: Layout, row_owner: I64, ranks: int) -> BlockOwners:
     """Sort the blocks by rank, and within a rank by kind."""
     block = np.where(layout.row_is_scalar, 0, layout.row_block)
-    labels = (line_owner * len(CONES) + positions(layout.row_kind)) * layout.count + block
+    labels = (row_owner * len(CONES) + positions(layout.row_kind)) * layout.count + block
     regrouped, rows = grouped(layout, labels, layout.row_kind)
-    rank_blocks = np.searchsorted(line_owner[rows[regrouped.first_row[:-1]]], np.arange(ranks + 1))
+    rank_blocks = np.searchsorted(row_owner[rows[regrouped.first_row[:-1]]], np.arange(ranks + 1))
     return BlockOwners(regrouped, rows, rank_blocks)
 
 

@@ -10,7 +10,7 @@ from ..data.program import LINEAR, Program
 from ..schur.panels import Panels
 from ..schur.terms import Terms
 from .exchange import Runs
-from .sizes import by_lines, cone_sizes, with_cones, with_long_terms
+from .sizes import by_rows, cone_sizes, with_cones, with_long_terms
 
 
 class Ghost(NamedTuple):
@@ -33,7 +33,7 @@ class Ghosts:
     def __init__(self, program: Program, long_from: float) -> None:
         layout = program.layout
         long = with_long_terms(layout, Terms(program), long_from)
-        self.program = program = by_lines(replace(program, quadratic=LINEAR), long[layout.first_row[:-1]])
+        self.program = program = by_rows(replace(program, quadratic=LINEAR), long[layout.first_row[:-1]])
         if program.layout is not layout:
             long = with_long_terms(program.layout, Terms(program), long_from)
         self.wanted = ~(long & program.layout.row_is_scalar)

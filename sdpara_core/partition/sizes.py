@@ -46,7 +46,7 @@ def with_long_terms(layout: Layout, terms: Terms, long_from: float) -> Mask:
     return np.bincount(layout.row_cone[layout.first_row[block] + row], minlength=layout.rows) > 0
 
 
-def by_lines(program: Program, blocks: Mask) -> Program:
+def by_rows(program: Program, blocks: Mask) -> Program:
     """Relabel as equalities those of the marked blocks that add one term to the SCM for each row.
 
     ELEMENTS treats both alike, and the rows of such a block can then be copied one by one.

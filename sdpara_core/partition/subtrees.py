@@ -24,7 +24,7 @@ class Cones(NamedTuple):
 
 class SubtreePlan(NamedTuple):
     tree_partition: TreePartition
-    line_owner: I64
+    row_owner: I64
     busiest_seconds: float
     top_seconds: float  # on one rank
     levels_seconds: float
@@ -70,7 +70,7 @@ def divide(
     unmatched = unmatched[np.argsort(cones.home[unmatched], kind="stable")]
     cone_owner[unmatched] = deal_out(cones.seconds[unmatched], loads)
     loads += sums(cone_owner[unmatched], cones.seconds[unmatched], ranks) * (not whole_vectors)
-    line_owner = cone_owner[layout.row_cone]
+    row_owner = cone_owner[layout.row_cone]
 
     if whole_vectors:
         touched = np.flatnonzero(variable_owner[:m] == TOP)
@@ -80,12 +80,12 @@ def divide(
         variable = place[program.entries.matrix]
         in_top = np.flatnonzero(np.append(variable_owner[:m] == TOP, False)[variable])
         quadratic_owner = np.maximum(variable_owner[np.minimum(row, col)], 0)  # an entry of P goes with its column
-        touching = np.concatenate([line_owner[program.rows[0][in_top]], quadratic_owner])
+        touching = np.concatenate([row_owner[program.rows[0][in_top]], quadratic_owner])
         touched = np.concatenate([variable[in_top], row])
     busiest = loads.max() + whole_vectors * cones.seconds.sum() / ranks
     return SubtreePlan(
         TreePartition(panels, parent, owner, schedule, touching, touched),
-        line_owner,
+        row_owner,
         float(busiest),
         top_seconds,
         schedule.seconds,

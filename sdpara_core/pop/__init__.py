@@ -1,6 +1,6 @@
 """Polynomial optimization by the sparse Lasserre relaxation: builds a problem, solves it, and finds a point.
 
-It may import: methods, formats, presolve, graphs, runtime, data.
+It may import: methods, formats, presolve, verdict, graphs, runtime, data.
 """
 
 from .algebra.polynomial import Polynomial, variables

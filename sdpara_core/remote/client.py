@@ -51,7 +51,7 @@ def solve_over(channel: Channel, program: Program, options: Options, hooks: Hook
 
     header, arrays = messages.request(program, options)
     resume, *saved = messages.saved(hooks.resume) if hooks.resume else [None]
-    header |= {"kind": "solve", "resume": resume, "saves": hooks.save is not None, "sessions": hooks.sessions}
+    header |= {"kind": "solve", "resume": resume, "saves": hooks.save is not None, "series": hooks.session_name}
     while not channel.readable(POLL_SECONDS):  # the server says when it is our turn
         if hooks.interrupted():
             raise KeyboardInterrupt

@@ -113,7 +113,7 @@ def _read_job(channel: Channel, stopping: Callable[[], bool]) -> tuple[Program, 
             interrupted=lambda: stopping() or channel.readable(),  # a client speaks again only to stop, or by leaving
             save=save if header["saves"] else None,
             resume=resume,
-            sessions=str(header["sessions"]) if header.get("sessions") else None,
+            session_name=str(header["series"]) if header.get("series") else None,
         )
     except SdparaError:
         raise
@@ -125,26 +125,26 @@ def _read_job(channel: Channel, stopping: Callable[[], bool]) -> tuple[Program, 
 class _Sessions:
     """A rank's session.
 
-    It is kept while the requests come from one sessions, and until the server has been idle a while.
+    It is kept while the requests give the same name, and until the server has been idle a while.
     """
 
     def __init__(self, team: Team) -> None:
         self.team, self.session = team, Session(team)
-        self.sessions: str | None = None
+        self.name: str | None = None
 
-    def of(self, sessions: str | None) -> Session:
-        if sessions != self.sessions:
+    def of(self, name: str | None) -> Session:
+        if name != self.name:
             self.session.close(failed=False)
-            self.session, self.sessions = Session(self.team, keeps=sessions is not None), sessions
+            self.session, self.name = Session(self.team, keeps=name is not None), name
         return self.session
 
 
 def _serve_client(channel: Channel, sessions: _Sessions, stopping: Callable[[], bool]) -> None:
     try:
         program, options, hooks = _read_job(channel, stopping)
-        sessions.team.broadcast((options, hooks.sessions))
+        sessions.team.broadcast((options, hooks.session_name))
         with sessions.team.together():
-            result = sessions.of(hooks.sessions).solve(program, options, hooks)
+            result = sessions.of(hooks.session_name).solve(program, options, hooks)
         assert result
         channel.send(*messages.reply(result))
     except Exception as error:  # no client and no problem may end the server
@@ -167,18 +167,18 @@ def serve(publish: Callable[[str], object], host: str, port: int, team: Team, st
     sessions = _Sessions(team)
     if door is None:
         while job := team.receive():
-            options, sessions = job
+            options, name = job
             with suppress(Exception), team.together():  # the leader reports a failure
-                session = sessions.of(sessions)
+                session = sessions.of(name)
                 if options:
                     session.solve(None, options, Hooks())
         return
     with closing(door):
         while not stopping():
-            if channel := door.next_client(stopping, KEEP_SECONDS if sessions.sessions else math.inf):
+            if channel := door.next_client(stopping, KEEP_SECONDS if sessions.name else math.inf):
                 with closing(channel):
                     _serve_client(channel, sessions, stopping)
-            elif sessions.sessions:
+            elif sessions.name:
                 team.broadcast((None, None))
                 with team.together():
                     sessions.of(None)

@@ -17,7 +17,7 @@ MIRRORED_UP_TO = 12  # neighbours
 
 
 def _trilaterated(network: Network, positions: F64) -> Mask:
-    """Mark the sensors that can be placed one after another, each from neighbours that are not in a row or plane."""
+    """Mark the sensors that can be placed one after another, each from neighbours that are not in a line or plane."""
     (count, d), (sensor, neighbour, _) = positions.shape, network.both_ways()
     nodes = np.vstack([positions, network.anchors])
     heard_by, start = (

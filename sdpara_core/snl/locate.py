@@ -122,7 +122,7 @@ def locate(
         _warn("no chain of measurements ties these sensors to an anchor, so they are not placed", unanchored)
     if has_rival or unsettled.mean() > 0.5:
         cause = (
-            "the anchors are too few, too close together, or in a row or a plane, so these sensors may lie elsewhere"
+            "the anchors are too few, too close together, or in a line or a plane, so these sensors may lie elsewhere"
         )
         _warn(cause, np.flatnonzero(setup.tied)[unsettled])
     if polish and not robust and (suspects := wild(errors, SUSPECT)).any():

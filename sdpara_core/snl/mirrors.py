@@ -1,4 +1,4 @@
-"""Each sensor on either side of the row or plane that its neighbours are nearest to."""
+"""Each sensor on either side of the line or plane that its neighbours are nearest to."""
 
 from typing import NamedTuple
 

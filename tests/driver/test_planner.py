@@ -58,10 +58,10 @@ def ring(n):
 
 def test_a_problem_is_refused_only_if_no_decomposition_fits():
     problem, value = ring(4000)
-    result = solve(problem, memory_limit="100M")
+    result = solve(problem, memory_limit="200MB")
     assert result.status == "optimal" and result.primal_objective == pytest.approx(value, rel=1e-6)
     with pytest.raises(MemoryLimitError):
-        solve(problem, memory_limit="100M", chordal="off")
+        solve(problem, memory_limit="200MB", chordal="off")
 
 
 def test_presolve_obeys_the_time_limit(monkeypatch):

@@ -134,9 +134,9 @@ def test_a_costly_scm_is_avoided_and_the_log_says_why(capsys, tmp_path):
 
 def test_a_problem_is_refused_only_if_neither_method_fits():
     options = {"max_iters": 100, "memory_limit": "160MB"}  # so few iterations speak for the interior-point method
-    with pytest.raises(MemoryLimitError):
-        solve(cliques_theta(), method="ipm", **options)
-    assert solve(cliques_theta(), **options).primal_objective == pytest.approx(8)
+    for method in ("ipm", "auto"):  # the first has only the other form to turn to
+        result = solve(cliques_theta(), method=method, **options)
+        assert result.primal_objective == pytest.approx(8) and "does not fit" in result.attempts[0].reason
     with pytest.raises(MemoryLimitError):
         solve(cliques_theta(), memory_limit="50MB")
 

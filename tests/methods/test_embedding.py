@@ -26,11 +26,11 @@ def test_a_direction_satisfies_the_embedded_newton_equations(seed, rank, sigma, 
     row, col = np.nonzero(P := root @ root.T)
     stated = replace(planted(seed).program(), quadratic=Quadratic(row, col, P[row, col]))
     method, presolver = (
-        InteriorPoint(Options(), DEFAULTS, Team(), clock),
+        InteriorPoint(Options(), DEFAULTS, Team()),
         Presolver(stated, Options(), DEFAULTS.presolve, clock),
     )
     attempt = method.first_attempt(presolver).with_choices(facial=0)
-    setup = method.set_up(presolver, attempt)
+    setup = method.set_up(attempt)
     with Threads(1) as threads, np.errstate(all="ignore"):
         workspace, program = setup.local_problem(0).workspace(Team(), threads, clock, None), setup.pipeline.reduced
         (newton := workspace.newton).restart(single=False)

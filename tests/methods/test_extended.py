@@ -248,7 +248,7 @@ def test_a_split_problem_is_finished_from_its_last_iterate(public):
     settings = Settings(
         planner=PlannerSettings(switched_off=frozenset(each.name for each in REMEDIES) - {"a finish in more bits"})
     )
-    result = solve_program(program_of(read(public("power/opf118"))), {"eps": 1e-10}, settings)
+    result = solve_program(program_of(read(public("power/opf118"))), {"eps": 1e-12}, settings)
     assert result.status == "optimal" and 53 < result.precision < 106
 
 

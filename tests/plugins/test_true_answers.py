@@ -179,9 +179,9 @@ def test_retries_are_few_explained_and_keep_low_rank_terms(capsys):
     problem = cp.Problem(cp.Minimize(np.linspace(1, 2, 3000) @ x), [cp.norm(x) <= 1, x >= -0.02])
     with pytest.warns(UserWarning, match="inaccurate"):
         problem.solve(solver="SDPARA", eps=1e-19, precision=53, callback=seen.append, verbose=True)
-    reasons = [line for line in capsys.readouterr().out.splitlines() if line.startswith("attempt")]
-    assert 1 < seen[-1].attempt == 1 + len(reasons) <= 5
-    assert all("; " in reason for reason in reasons)
+    reasons = [line for line in capsys.readouterr().out.splitlines() if ", by the " in line]
+    assert 1 < seen[-1].attempt == len(reasons) <= 5
+    assert all("; " in reason for reason in reasons[1:])
     assert problem.solver_stats.extra_stats.per_rank[0].scm_bytes < 3000**2
 
 

@@ -77,7 +77,7 @@ def test_rays_are_the_originals(seed, hermitian, status):
 
 
 def test_nothing_of_the_order_squared_is_made_until_it_is_asked_for(tmp_path):
-    n = 6000
+    n = 10_000
     tracemalloc.start()
     result = solve(banded(n), checkpoint=tmp_path / "saved", checkpoint_interval=0)
     peak = tracemalloc.get_traced_memory()[1]

@@ -50,10 +50,10 @@ class ExtendedData(ScaledData):
     def pairing(self, X: Any, V: Any) -> Any:
         return X @ V if self.pattern is None else X[self.pattern] @ V[self.pattern]
 
-    def weighted_norm(self, U: Any, line_weights: F64) -> float:
+    def weighted_norm(self, U: Any, row_weights: F64) -> float:
         rounded = U.rounded()
         size = float(np.abs(rounded).max(initial=0.0))
-        return size and size * self.rough.weighted_norm(rounded / size, line_weights)
+        return size and size * self.rough.weighted_norm(rounded / size, row_weights)
 
     def products(self, Y: Any) -> Any:
         return self.operators.products(Y)

@@ -142,7 +142,7 @@ class Analysis:
         if cholesky != "mumps":
             plan = self._for_ranks(plan, "mumps" not in lacking, options.cholesky == "auto")
         if plan.divided and plan.divides_data:
-            return replace(plan, block_owners=by_owner(self.program.layout, plan.divided.line_owner, self.ranks))
+            return replace(plan, block_owners=by_owner(self.program.layout, plan.divided.row_owner, self.ranks))
         return replace(plan, block_owners=self._block_owners())
 
     def _for_ranks(self, plan: Plan, has_mumps: bool, may_switch: bool) -> Plan:

@@ -88,10 +88,10 @@ class Cliques:
         layout = self.layout
 
         # List the pairs of shared rows in each clique.
-        line_clique = layout.row_block[self.shared]
-        above = self.row_in(self.parent[line_clique], self.rows[self.shared])
-        i, j = upper_pairs(np.bincount(line_clique, minlength=layout.count))
-        clique, row, col = line_clique[i], layout.row_index[self.shared[i]], layout.row_index[self.shared[j]]
+        row_clique = layout.row_block[self.shared]
+        above = self.row_in(self.parent[row_clique], self.rows[self.shared])
+        i, j = upper_pairs(np.bincount(row_clique, minlength=layout.count))
+        clique, row, col = row_clique[i], layout.row_index[self.shared[i]], layout.row_index[self.shared[j]]
         place = layout.place(clique, row, col)
 
         # An element and its twin have one link, which is named by the first of the two.

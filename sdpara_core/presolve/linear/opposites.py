@@ -51,9 +51,9 @@ def merge_opposite_inequalities(program: Program) -> Rearrangement | None:
 class _FreeVariables(Rearrangement):
     """x_i >= 0 and x_j >= 0 that appear only as x_i - x_j become one free x_i."""
 
-    def __init__(self, program: Program, kept: I64, twins: I64, factor: F64, bound_line: I64) -> None:
+    def __init__(self, program: Program, kept: I64, twins: I64, factor: F64, bound_row: I64) -> None:
         self.kept, self.twins, self.factor = kept, twins, factor
-        bounds = bound_line[np.concatenate([kept, twins])]
+        bounds = bound_row[np.concatenate([kept, twins])]
         self.bounds = program.layout.diagonal[bounds]
         super().__init__(program, *without_rows(program.layout, bounds), np.delete(np.arange(program.m), twins))
 
@@ -94,6 +94,6 @@ def merge_split_variables(program: Program) -> Rearrangement | None:
         m,
     )
     kept, twins = opposite_pairs(leader, factor)
-    bound_line = np.zeros(m, np.int64)
-    bound_line[entries.matrix[bound] - 1] = row[bound]
-    return _FreeVariables(program, kept, twins, factor[twins], bound_line) if len(kept) else None
+    bound_row = np.zeros(m, np.int64)
+    bound_row[entries.matrix[bound] - 1] = row[bound]
+    return _FreeVariables(program, kept, twins, factor[twins], bound_row) if len(kept) else None

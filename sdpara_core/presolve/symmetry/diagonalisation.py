@@ -34,10 +34,10 @@ class Basis(NamedTuple):
     is_alone: np.ndarray  # whether no other column of its small block has entries in the same rows
 
 
-def _eigenspaces(A: F64, line_class: I64) -> tuple[F64, I64, I64]:
+def _eigenspaces(A: F64, row_class: I64) -> tuple[F64, I64, I64]:
     """Return the eigenvectors of A's part within each class of rows, and the eigenspace and the class of each."""
-    global_rows = np.argsort(line_class, kind="stable")
-    sizes = np.bincount(line_class)
+    global_rows = np.argsort(row_class, kind="stable")
+    sizes = np.bincount(row_class)
     first = offsets(sizes)
     values, vectors = np.empty(len(A)), np.zeros_like(A)
     for size in np.unique(sizes).tolist():

@@ -49,8 +49,8 @@ def _one_copy(layout: Layout, colours: I64) -> tuple[Layout, I64]:
     cone = np.where(layout.row_kind == Kind.PSD, cone, layout.row_cone)
 
     # Two cones that share one colour share them all. An equality with the colour zero says 0 = 0.
-    names, line_class = numbered(np.abs(colours[layout.diagonal]))
-    cone_class = maxima(cone, line_class, layout.rows)[cone]
+    names, row_class = numbered(np.abs(colours[layout.diagonal]))
+    cone_class = maxima(cone, row_class, layout.rows)[cone]
     kept = np.isin(cone, cone[np.unique(cone_class, return_index=True)[1]]) & (names[cone_class.astype(np.int64)] != 0)
     labels = np.where(layout.row_is_scalar, layout.first_row[layout.row_block], cone)
     return grouped(layout, np.where(kept, labels, -1), layout.row_kind)

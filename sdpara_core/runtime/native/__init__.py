@@ -1,4 +1,4 @@
-"""Compiled kernels: written in Python, compiled once by numba, loaded from a cache without it.
+"""Compiled kernels: written in Python, compiled once by numba, and loaded without it.
 
 Inside a kernel an array is a bare pointer: `a[i]` and `a[i:]` work, and nothing is allocated or checked.
 """

@@ -75,8 +75,8 @@ def _unpacker(packed: Any) -> Any:
     return intrinsic(lambda typing, words: (packed(words), generate))
 
 
-def compile_kernel(function: Callable[..., Any], symbol: str) -> bytes:
-    """Return an object file that defines `double symbol(int64 *arguments)`."""
+def translate_kernel(function: Callable[..., Any]) -> Any:
+    """Return a kernel in LLVM's language, which is the same for all instruction sets."""
     body = _translate(Device(function))
     unpack = _unpacker(types.Tuple([_type_of(annotation) for annotation in parameters(function)]))
 
@@ -88,19 +88,23 @@ def compile_kernel(function: Callable[..., Any], symbol: str) -> bytes:
         return 0.0
 
     entry = without_result if function.__annotations__["return"] is None else with_result
-    compiled = numba.cfunc(types.float64(types.CPointer(types.int64)), error_model="numpy")(entry)
-    module = llvm.parse_assembly(compiled.inspect_llvm())
+    return numba.cfunc(types.float64(types.CPointer(types.int64)), error_model="numpy")(entry)
+
+
+def compile_kernel(translated: Any, symbol: str, instruction_set: str) -> bytes:
+    """Return an object file that defines `double symbol(int64 *arguments)`."""
+    module = llvm.parse_assembly(translated.inspect_llvm())
     # numba's entry wrapper names its runtime to report exceptions. No kernel raises one, so empty bodies will do.
     runtime = [item.name for item in module.functions if item.is_declaration and item.name.startswith(RUNTIME)]
     stubs = "\n".join(f"define void @{name}() {{ unreachable }}" for name in runtime)
     module.link_in(llvm.parse_assembly(f'target triple = "{module.triple}"\n{stubs}'))
     for item in (*module.functions, *module.global_variables):
-        if item.name == compiled.native_name:
+        if item.name == translated.native_name:
             item.name = symbol
         elif not item.is_declaration:
             item.linkage = "internal"
     # numba is told not to optimise, as it would do so again for every caller of every helper.
-    machine = target_machine()
+    machine = target_machine(instruction_set)
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)
     tuning.loop_vectorization = tuning.loop_interleaving = True
     tuning.slp_vectorization = tuning.loop_unrolling = False

@@ -68,7 +68,7 @@ class Kernel:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function on first use. Its parameters are arrays, numbers, or named tuples of those."""
+    """Mark compiled code that Python calls. Its parameters are arrays, numbers, or named tuples of those."""
     declared.append(function)
     return cast(Function, Kernel(function))
 

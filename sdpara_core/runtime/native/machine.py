@@ -14,26 +14,44 @@ from .marks import External
 
 CHECK_BOUNDS = os.environ.get("SDPARA_CHECK_BOUNDS") == "1"
 
+# The instruction sets that kernels are compiled for, by LLVM's names, best first, with the features that each needs.
+_AVX2 = "avx2 bmi bmi2 cx16 f16c fma lzcnt movbe popcnt sse4.2 xsave"
+_X86 = {"x86-64-v4": f"{_AVX2} avx512bw avx512cd avx512dq avx512f avx512vl", "x86-64-v3": _AVX2, "x86-64": ""}
+
+
+def _architecture() -> str:
+    return llvm.get_process_triple().partition("-")[0]
+
+
+def instruction_sets() -> dict[str, str]:
+    """Return the sets of this platform."""
+    return _X86 if _architecture() == "x86_64" else {"generic": ""}
+
+
+def host_features() -> set[str]:
+    try:
+        return {name for name, is_present in llvm.get_host_cpu_features().items() if is_present}
+    except RuntimeError:  # some systems do not tell
+        return set()
+
 
 @cache
-def processor() -> tuple[str, str]:
-    """Return the processor's name and features."""
+def best_instruction_set() -> str:
+    present = host_features()
+    return next(name for name, needed in instruction_sets().items() if present.issuperset(needed.split()))
+
+
+def identity(instruction_set: str) -> str:
+    """Return what machine code depends on besides its source. Any version of LLVM can link it."""
+    return f"{sys.platform} {_architecture()} {instruction_set} {object.__basicsize__} {CHECK_BOUNDS}"
+
+
+def target_machine(instruction_set: str) -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    try:
-        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    except RuntimeError:  # some systems do not tell
-        return "generic", ""
-
-
-def identity() -> str:
-    return f"{llvm.get_default_triple()}{processor()}{llvm.llvm_version_info}{object.__basicsize__}{CHECK_BOUNDS}"
-
-
-def target_machine() -> Any:
-    name, features = processor()
-    return llvm.Target.from_default_triple().create_target_machine(
-        name, features, opt=3, codemodel="jitdefault", jit=True
+    features = "-prefer-256-bit" * (instruction_set == "x86-64-v4")  # LLVM would use half of each register
+    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+        instruction_set, features, opt=3, codemodel="jitdefault", jit=True
     )
 
 
@@ -82,7 +100,7 @@ def provide_routines() -> None:
 @cache
 def _engine() -> Any:
     provide_routines()
-    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine(best_instruction_set()))
 
 
 def link(code: bytes, symbol: str) -> int:

@@ -1,4 +1,7 @@
-"""The cache of compiled kernels. Each file is named after everything that its machine code depends on."""
+"""Where compiled kernels are kept: in an installed package, or in a cache.
+
+Each file is named after everything that its machine code depends on.
+"""
 
 import hashlib
 import os
@@ -11,6 +14,8 @@ from typing import Any
 
 from ..atomic import replacing
 from .marks import Device, callees, fields, parameters
+
+PREBUILT = "prebuilt"  # the folder beside this file that a wheel has
 
 
 def cache_folder() -> Path:
@@ -36,19 +41,29 @@ def _digest(module: str) -> bytes:
     return hashlib.sha256(source_of(module)).digest()
 
 
-def symbol_of(function: Callable[..., Any]) -> str:
-    from .machine import identity
+def symbol_of(function: Callable[..., Any], instruction_set: str | None = None) -> str:
+    """Return the name of a kernel's machine code, by default of that for this processor."""
+    from .machine import best_instruction_set, identity
 
     shared = {f"{__package__}.{name}" for name in ("compiler", "externals", "routines", "dense")}
-    key = hashlib.sha256(b"".join(sorted(map(_digest, _modules(function) | shared))) + identity().encode())
+    key = hashlib.sha256(b"".join(sorted(map(_digest, _modules(function) | shared))))
+    key.update(identity(instruction_set or best_instruction_set()).encode())
     return f"{function.__name__}_{key.hexdigest()[:24]}"
+
+
+def _intact(content: bytes) -> bytes | None:
+    return content[32:] if hashlib.sha256(content[32:]).digest() == content[:32] else None
 
 
 def fetch(folder: Path, symbol: str) -> bytes | None:
     with suppress(OSError):
-        content = (folder / f"{symbol}.kernel").read_bytes()
-        if hashlib.sha256(content[32:]).digest() == content[:32]:
-            return content[32:]
+        return _intact((folder / f"{symbol}.kernel").read_bytes())
+    return None
+
+
+def prebuilt(symbol: str) -> bytes | None:
+    with suppress(OSError):
+        return _intact(pkgutil.get_data(__package__, f"{PREBUILT}/{symbol}.kernel") or b"")
     return None
 
 
