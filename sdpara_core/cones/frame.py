@@ -67,8 +67,12 @@ class Frame:
         return with_unit_columns(self.turn @ (self.A * self.unit[:, None]))
 
     def for_x(self, P: Quadratic, x: F64) -> tuple[sparse.csc_array, Mask]:
-        """Return the B that maps factors on x to X and to Px, and which of its rows are not equalities."""
-        values = P.value * reciprocal(P.times(x, absolute=True))[P.row]
-        curvature = sparse.csr_array((values, P[:2]), (len(x), len(x)))
-        rows = [self.turn @ (self.A * reciprocal(self.unit)[:, None]), curvature[np.diff(curvature.indptr) > 0]]
+        """Return the B that maps factors on x to X and to what must vanish, and which of its rows are not equalities.
+
+        What must vanish is Px, and each element of X beside a diagonal that has no terms.
+        """
+        curvature = sparse.csr_array((P.value, P[:2]), (len(x), len(x)))
+        vanishing = sparse.vstack([curvature, sparse.csr_array(self.A)[self.unit == 0]], format="csr")
+        terms = abs(vanishing) @ np.abs(x)
+        rows = [self.turn @ (self.A * reciprocal(self.unit)[:, None]), vanishing[terms > 0] / terms[terms > 0, None]]
         return sparse.csc_array(sparse.vstack(rows) * x), np.pad(self.kind != Kind.ZERO, (0, rows[1].shape[0]))

@@ -51,8 +51,6 @@ def _allowed(gain: float, terms: float, natural_terms: float) -> float:
 def _outside(program: Program, flat: F64, sizes: F64, dual: bool) -> float:
     """Return how far a point is outside the cone, in the units in which `sizes` are 1."""
     scales = scales_of(program.layout)
-    if flat[scales.of_places(sizes) == 0].any():
-        return np.inf
     return cone_violation(program.layout, scales.relative(flat, sizes, dual), dual)
 
 
@@ -115,8 +113,11 @@ def dual_infeasibility_ray(program: Program, units: Units, point: Point, effort:
         if not (error := _largest_share(P.times(ray), P.times(ray, absolute=True))) <= allowed:
             continue
         X, terms = program.combination(0.0, ray), program.combination(0.0, ray, absolute=True)
-        X[np.abs(X) <= ROUNDING * terms] = 0.0
-        if not (error := max(error, _outside(program, X, scales.sizes(terms), False))) <= allowed:
+        sizes = scales.sizes(terms)
+        must_vanish = scales.of_places(sizes) == 0
+        error = max(error, _largest_share(X[must_vanish], terms[must_vanish]))
+        X[must_vanish | (np.abs(X) <= ROUNDING * terms)] = 0.0
+        if not (error := max(error, _outside(program, X, sizes, False))) <= allowed:
             continue
         if effort.allows(error):
             from .sharpening import sharpened_x

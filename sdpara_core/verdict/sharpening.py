@@ -4,7 +4,7 @@ A tolerance is not enough. A feasible problem of condition κ has near-rays that
 their terms. Those cannot be improved, whereas a true ray can.
 
 The ray's point in the cone is written as a square r∘r, so that it stays there. Gauss-Newton steps then solve its
-equations, each in the units of its own terms. Small eigenvalues are set to zero first, as they may have to vanish.
+equations, each in the units of its own terms. If they fail, they start again with the small eigenvalues set to zero.
 
 If all rays lie on the boundary, those equations can have a double root, and the steps stall. The Lyapunov inequality
 of an unstable system is such a case. The other half of the iterate, the ray's *partner*, then exposes the face. With it
@@ -108,7 +108,8 @@ def _evened(layout: Layout, sizes: F64, units: F64) -> F64:
 
 def sharpened_Y(program: Program, row_units: F64, point: Point, cut: float) -> Point | None:
     """Return a ray near the point's Y: in the dual cone, with F_k•Y = 0. The point's x is its partner."""
-    if (Y := _exact_Y(program, point.Y, cut)) is None and 0 < program.m <= LARGEST_FACTOR:
+    Y = _exact_Y(program, point.Y, EXACT)
+    if Y is None and (Y := _exact_Y(program, point.Y, cut)) is None and 0 < program.m <= LARGEST_FACTOR:
         sizes = scales_of(program.layout).sizes(point.Y)
         frame = Frame(program, _evened(program.layout, sizes, 1 / row_units), dual=True)
         (B, lengths), y = frame.for_Y(), frame.packed(point.Y)

@@ -95,11 +95,11 @@ def test_the_lovasz_number_of_an_odd_cycle_becomes_a_linear_program(method, caps
     assert np.ptp(problem.constraints[1].dual_value) < 1e-9
 
 
-@pytest.mark.parametrize("blur", [1e-15, 1e-13, 1e-10, 1e-7, 1e-4])
-def test_data_that_are_nearly_symmetric_get_their_own_answer(noise_loss):
-    """The optimum is the least of the costs, which differ only by the blur."""
+@pytest.mark.parametrize("noise", [1e-15, 1e-13, 1e-10, 1e-7, 1e-4])
+def test_data_that_are_nearly_symmetric_get_their_own_answer(noise):
+    """The optimum is the least of the costs, which differ only by the noise."""
     rng, n = np.random.default_rng(0), 12
-    costs = 1 + noise_loss * rng.random(n)
+    costs = 1 + noise * rng.random(n)
     X = cp.Variable((n, n), PSD=True)
     problem = cp.Problem(cp.Minimize(costs @ cp.diag(X)), [cp.trace(X) == 1])
     problem.solve(solver="SDPARA", symmetry="on", eps=1e-9)

@@ -8,17 +8,18 @@ from oracle import planted, planted_ray
 
 from sdpara_core import solve
 from sdpara_core.data.program import Point
+from sdpara_core.data.tolerance import OWN_UNITS
 from sdpara_core.presolve.scaling.equilibrate import Scaling
 from sdpara_core.result import point_of
 from sdpara_core.verdict.own_units import own_errors
-from sdpara_core.verdict.rays import dual_infeasibility_ray, primal_infeasibility_ray
+from sdpara_core.verdict.rays import Effort, dual_infeasibility_ray, primal_infeasibility_ray
 from sdpara_core.verdict.units import natural_units
 
 
 def in_other_units(dense, seed):
-    rng, program = np.random.default_rng(seed), replace(dense.program(), form="auto")
-    line, constraint, objective = (10.0 ** rng.uniform(-6, 6, size) for size in (program.layout.rows, program.m, None))
-    return program, Scaling(program, line, constraint, 1.0, objective)
+    rng, program = np.random.default_rng(seed), replace(dense.program(), form="auto", tolerance=OWN_UNITS)
+    row, constraint, objective = (10.0 ** rng.uniform(-6, 6, size) for size in (program.layout.rows, program.m, None))
+    return program, Scaling(program, row, constraint, 1.0, objective)
 
 
 @given(st.integers(0, 1000))
@@ -34,7 +35,8 @@ def test_units_neither_make_nor_break_a_ray(seed, status):
     def holds(program, point):
         units = natural_units(program)
         return bool(
-            primal_infeasibility_ray(program, units, point.Y) or dual_infeasibility_ray(program, units, point.x)
+            primal_infeasibility_ray(program, units, point, Effort())
+            or dual_infeasibility_ray(program, units, point, Effort())
         )
 
     dense = planted_ray(seed, status)
