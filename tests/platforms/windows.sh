@@ -1,0 +1,15 @@
+#!/bin/sh
+# Unpacks conda-forge's Python for Windows and PyPI's wheels for it into a folder, and writes a script that runs it under Wine.
+# usage: windows.sh FOLDER PIP CONDA
+set -eu
+folder=$(realpath -m "$1")
+CONDA_SUBDIR=win-64 "$3" create -q -y -p "$folder/root" -c conda-forge python=3.11
+"$2" install -q --upgrade --target "$folder/root/Lib/site-packages" --python-version 3.11 --only-binary :all: --no-compile \
+    --platform win_amd64 "cvxpy<1.10" "numba<0.69" "scipy<1.19" "picos<2.7" psutil threadpoolctl \
+    colorama hypothesis joblib pytest pytest-xdist sympy
+cat > "$folder/python" <<END
+#!/bin/sh
+export WINEPREFIX="$folder/wine" WINEDEBUG=-all WINEDLLOVERRIDES="ucrtbase=n,b" WINEPATH="$folder/root/Library/bin"
+exec wine "$folder/root/python.exe" "\$@"
+END
+chmod +x "$folder/python"
