@@ -11,6 +11,8 @@ COUNT_FROM = 2000
 
 def stable_order(keys: I64) -> I64:
     """Return the order that sorts keys, which are not negative. Counting is ten times as fast as NumPy's merging."""
+    if len(keys) >= COUNT_FROM and (keys[1:] >= keys[:-1]).all():
+        return np.arange(len(keys))
     if len(keys) < COUNT_FROM or keys.max() > 8 * len(keys):
         return np.argsort(keys, kind="stable")
     keys, order = np.ascontiguousarray(keys, np.int64), np.empty(len(keys), np.int64)

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ..data.arrays import F64, I32, I64
+from ..runtime.native.routines import LANES
 from . import limb_kernels
 from .limb_kernels import BASE, BITS, HEAD, Operand, Work
 
@@ -33,9 +34,8 @@ def rounding_unit(limbs: int) -> float:
 
 def small_work(limbs: int) -> Work:
     """Return scratch space for all but matrix products."""
-    return Work(
-        limbs, limbs, np.empty(HEAD + limbs, np.int64), np.empty(2 * limbs + 2, np.int32), _NO_SLICES, _NO_PLACES
-    )
+    total, padded = np.empty(HEAD + limbs + LANES, np.int64), np.zeros(limbs + 3 * LANES)
+    return Work(limbs, limbs, total, padded, np.empty(2 * limbs + 2, np.int32), _NO_SLICES, _NO_PLACES)
 
 
 def root(square: Fraction) -> float:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from ..data.arrays import F64, I32, I64
 from ..runtime.native import device, kernel
+from ..runtime.native.routines import LANES, load_lanes, multiply_add, splat, store_lanes
 
 BATCH = "extended"
 BITS = 22
@@ -27,7 +28,8 @@ class Work(NamedTuple):
 
     limbs: int
     depth: int  # the powers of B that a sum of products keeps; fewer than `limbs` give a rough result sooner
-    total: I64  # the sum that is being collected
+    total: I64  # the sum that is being collected, and LANES more places that do not count
+    padded: F64  # LANES of scratch, LANES zeros, a number's limbs, and LANES zeros
     spare: I32  # a few numbers
     slices: F64  # for matrix products
     places: I64
@@ -70,11 +72,18 @@ def add_product(work: Work, top: int, sign: int, a: I32, b: I32) -> None:
             for t in range(work.depth - shift):
                 work.total[HEAD + shift + t] += sign * a[1] * b[1 + t]
             return
-        for t in range(work.depth - shift):
-            column = 0
-            for i in range(min(t + 1, length)):
-                column += a[1 + i] * b[1 + t - i]
-            work.total[HEAD + shift + t] += sign * column
+        # Each lane collects one power of B. The zeros around b's limbs stand in for the ends of the sums.
+        padded = work.padded[2 * LANES :]
+        for t in range(work.limbs):
+            padded[t] = sign * b[1 + t]
+        for first in range(0, work.depth - shift, LANES):
+            powers = splat(0.0)
+            for i in range(min(first + LANES, length)):
+                powers = multiply_add(splat(1.0 * a[1 + i]), load_lanes(padded[first - i :]), powers)
+            store_lanes(work.padded, powers)
+            total = work.total[HEAD + shift + first :]
+            for t in range(LANES):
+                total[t] += int(work.padded[t])
 
 
 @device

@@ -17,7 +17,7 @@ from .base import Reduction, Weights
 class Rearrangement(Reduction):
     """Keeps some rows and variables, in a new order and new blocks.
 
-    Line i of `layout` is the original's rows[i], and variable k is its constraints[k]. Undoing sets the dropped parts
+    Row i of `layout` is the original's rows[i], and variable k is its constraints[k]. Undoing sets the dropped parts
     of x and Y to zero, and computes those of X from x.
     """
 

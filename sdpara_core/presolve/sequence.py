@@ -16,6 +16,7 @@ from .facial.primal_side import primal_face
 from .linear.bounds import drop_slack_variables, set_aside
 from .linear.definitions import eliminate_defined_variables, soften
 from .linear.dependent import Differences, drop_dependent_constraints, drop_dependent_equalities
+from .linear.epigraphs import tighten_epigraphs
 from .linear.noise import drop_small_entries
 from .linear.opposites import merge_opposite_inequalities, merge_split_variables
 from .linear.split import split_blocks
@@ -162,6 +163,7 @@ class Reductions:
             pipeline = pipeline.then(set_aside(pipeline.reduced, self.units.big_m))
             pipeline.repeat(drop_slack_variables, self.settings.rounds)
         if program.tolerance.keeps_x_feasible and self.reduces:
+            pipeline.apply([tighten_epigraphs])
             pipeline.repeat(eliminate_ties, self.settings.rounds)
         return self.known.setdefault(key, pipeline)
 

@@ -4,6 +4,7 @@ A scalar inequality a'x ≥ b adds one term, with u = a and d = Y / X. Other con
 add. A term is *long* if u has many non-zeros. It would fill a sparse SCM, so a few such terms are kept out of it.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,7 @@ class Terms:
         structure = _structure(program)
         m = max(program.m, 1)
         self.data = entries.value[structure.source]
+        self._outer: tuple[Mask, I64] | None = None  # the last choice of terms, and U's places and their sources
         self.scaled = np.flatnonzero(structure.multiplier >= 0)
         self.scaled_place = structure.multiplier[self.scaled]
         names = structure.place * (structure.role.max(initial=0) + 1) + structure.role
@@ -86,14 +88,26 @@ class Terms:
     def evaluate(self, left: F64, right: F64) -> TermValues:
         weight = self.factor * right[self.place]
         weight[self.damped] *= left[self.place[self.damped]]
+        if not len(self.scaled):
+            return TermValues(weight, self._constant)
+        scaled = self.data[self.scaled] * left[self.scaled_place]
+        return TermValues(weight, self._constant + sums(self.slot[self.scaled], scaled, len(self.term)))
+
+    @cached_property
+    def _constant(self) -> F64:
+        """The part of each u that does not depend on the iterate."""
         data = self.data.copy()
-        data[self.scaled] *= left[self.scaled_place]
-        return TermValues(weight, sums(self.slot, data, len(self.term)))
+        data[self.scaled] = 0.0
+        return sums(self.slot, data, len(self.term))
 
     def as_outer(self, values: TermValues, which: Mask, m: int) -> Outer:
-        U = np.zeros((m, int(which.sum())))
-        chosen = which[self.term]
-        U[self.constraint[chosen], np.cumsum(which)[self.term[chosen]] - 1] = values.value[chosen]
+        if self._outer is None or self._outer[0] is not which:
+            chosen = np.flatnonzero(which[self.term])
+            places = self.constraint[chosen] * which.sum() + (np.cumsum(which) - 1)[self.term[chosen]]
+            order = stable_order(places)
+            self._outer = which, np.array([places[order], chosen[order]])
+        U, (places, sources) = np.zeros((m, int(which.sum()))), self._outer[1]
+        U.ravel()[places] = values.value.take(sources)
         return Outer(U, values.weight[which])
 
 

@@ -5,11 +5,14 @@ set -eu
 folder=$(realpath -m "$1")
 CONDA_SUBDIR=win-64 "$3" create -q -y -p "$folder/root" -c conda-forge python=3.11
 "$2" install -q --upgrade --target "$folder/root/Lib/site-packages" --python-version 3.11 --only-binary :all: --no-compile \
-    --platform win_amd64 "cvxpy<1.10" "numba<0.69" "scipy<1.19" "picos<2.7" psutil threadpoolctl \
-    colorama hypothesis joblib pytest pytest-xdist sympy
+    --platform win_amd64 "cvxpy<1.10" "numba<0.69" "scipy<1.19" psutil threadpoolctl \
+    colorama cvxopt hypothesis joblib pytest pytest-xdist sympy
+"$2" install -q --upgrade --target "$folder/root/Lib/site-packages" --no-deps "picos<2.7"  # it has no wheel
 cat > "$folder/python" <<END
-#!/bin/sh
+#!/bin/bash
 export WINEPREFIX="$folder/wine" WINEDEBUG=-all WINEDLLOVERRIDES="ucrtbase=n,b" WINEPATH="$folder/root/Library/bin"
-exec wine "$folder/root/python.exe" "\$@"
+# Python under Wine cannot write to a file that the shell has opened, so its output goes through a pipe.
+set -o pipefail
+wine "$folder/root/python.exe" "\$@" < /dev/null 2>&1 | cat
 END
 chmod +x "$folder/python"

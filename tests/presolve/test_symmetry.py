@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import linalg
 
 import cvxpy_sdpara  # noqa: F401
 from sdpara_core import Problem, solve
@@ -161,3 +162,15 @@ def test_a_checkpoint_without_symmetry_resumes_with_it(tmp_path):
     solve(problem, symmetry="on", max_iters=1, checkpoint=path)
     resumed = solve(problem, symmetry="on", checkpoint=path)
     assert resumed.status == "optimal" and resumed.iterations <= whole.iterations + 2
+
+
+def test_equal_plants_under_one_matrix_variable_are_found_through_rounding():
+    """The exponential's small elements differ in their leading digits, and the products in their last."""
+    rng, ring = np.random.default_rng(0), np.roll(np.eye(8), 1, 0)
+    plant, coupling = rng.standard_normal((2, 3, 3)) / [[[4]], [[20]]]
+    A = linalg.expm(np.kron(np.eye(8), plant - np.eye(3)) + np.kron(ring + ring.T, coupling))
+    P = cp.Variable((24, 24), symmetric=True)
+    problem = cp.Problem(cp.Minimize(cp.trace(P)), [P - A.T @ P @ A >> np.eye(24)])
+    value = problem.solve(solver="SDPARA", symmetry="on")
+    assert value == pytest.approx(np.trace(linalg.solve_discrete_lyapunov(A.T, np.eye(24))), rel=1e-6)
+    assert problem.solver_stats.extra_stats.m <= 30

@@ -19,13 +19,14 @@ from ...data.layout import Kind, Layout
 from ...data.program import Point, Program
 from ...data.structure import block_structure, twins
 from ...runtime.rates import FLOP
-from ...schur.cost import elements_seconds, variables_by_cone
+from ...schur.cost import PASS, elements_seconds, variables_by_cone
 from ...schur.terms import LONG_TERMS_SHARE, long_term_length
 from ..base import Reduction, Weights
 from ..linear.definitions import squared_residuals
 from .elimination import Elimination
 
 FLOPS_PER_CONSTRAINT = 1e4
+SOLVE_PASSES = 30  # over a vector, in a solve with a sparse factor
 
 
 def iteration_cost(program: Program) -> float:
@@ -39,11 +40,16 @@ def iteration_cost(program: Program) -> float:
     m = int(counted.sum())
     sizes = variables_by_cone(program, counted).astype(np.float64)
     low_rank = (layout.row_kind != Kind.PSD) & (sizes > long_term_length(m))
-    if low_rank.sum() <= LONG_TERMS_SHARE * m:
+    in_woodbury = low_rank.sum() * (low_rank.sum() <= LONG_TERMS_SHARE * m)
+    if in_woodbury:
         sizes[low_rank] = np.sqrt(sizes[low_rank])
     cubes = (sizes**3).sum() + (np.bincount(P.row).astype(np.float64) ** 2).sum()
-    elements = elements_seconds(program, sizes).sum() / FLOP
-    return float(min(cubes, float(m) ** 3) / 3 + elements + FLOPS_PER_CONSTRAINT * m)
+    elements = elements_seconds(program, sizes) / FLOP
+    if cubes >= float(m) ** 3:  # in a dense SCM, long terms are added by a matrix product
+        by_product = np.bincount(layout.row_cone, minlength=layout.rows) * (float(m) ** 2 + PASS * m)
+        elements = np.where(layout.row_kind == Kind.PSD, elements, np.minimum(elements, by_product))
+    per_constraint = FLOPS_PER_CONSTRAINT + SOLVE_PASSES * PASS * in_woodbury
+    return float(min(cubes, float(m) ** 3) / 3 + elements.sum() + per_constraint * m)
 
 
 def least_dual_cost(program: Program) -> float:

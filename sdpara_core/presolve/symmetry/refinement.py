@@ -22,6 +22,7 @@ from ...data.program import Program
 from ...runtime.clock import check_time
 from .colour_kernels import Elements, Terms, mix, refine
 
+NOISE = 4e-15  # of an F_k's largest entry; a small entry that was computed beside it may be off by so much
 SLOW = 16  # rounds
 SIGN_ONLY = 63  # as the number of low bits to ignore in each datum
 
@@ -48,12 +49,21 @@ def _hashed(colours: I64) -> I64:
     return colours
 
 
-def _colours_of(values: F64, ignored_bits: int) -> I64:
-    """Give numbers that agree but for their lowest bits the same colour."""
+def _colours_of(values: F64, ignored_bits: int, noise: float = 0.0) -> I64:
+    """Give numbers the same colour if they agree but for their lowest bits, or to within `noise`.
+
+    Rounding would part some equal numbers at a boundary. So they are sorted, and parted where there is a gap.
+    """
     if ignored_bits == SIGN_ONLY:
         return _hashed(np.sign(values).astype(np.int64))
-    rounded = (np.abs(values).view(np.int64) + (1 << ignored_bits - 1)) >> ignored_bits
-    return _hashed(np.where(values < 0, -rounded, rounded))
+    sizes = np.abs(values)
+    ordered = np.sort(np.append(0.0, sizes))
+    gaps = np.diff(ordered)
+    is_parted = gaps > noise + ordered[1:] * 2.0 ** (ignored_bits - 52)
+    if gaps[~is_parted].any():
+        least = np.append(0.0, ordered[1:][is_parted])
+        sizes = least[np.searchsorted(least, sizes, side="right") - 1]
+    return _hashed(np.where(values < 0, -sizes.view(np.int64), sizes.view(np.int64)))
 
 
 def _row_colours(layout: Layout) -> tuple[I64, I64]:
@@ -97,9 +107,9 @@ class Refinement:
     def __init__(self, graph: Graph, program: Program, ignored_bits: int) -> None:
         self.graph, self.program = graph, program
         entries, P = program.entries, program.quadratic
-        self.data = Terms(
-            len(entries.value), graph.entry_element, entries.matrix, _colours_of(entries.value, ignored_bits)
-        )
+        peaks = program.peaks.matrix[program.peaks.matrix > 0]
+        colours = _colours_of(entries.value, ignored_bits, NOISE * peaks.min() if len(peaks) else 0.0)
+        self.data = Terms(len(entries.value), graph.entry_element, entries.matrix, colours)
         self.quadratic = Terms(len(P.value), P.row + 1, P.col + 1, _hashed(_colours_of(P.value, ignored_bits)))
         self.x = np.append(scramble(np.ones(1)).view(np.int64), _hashed(3 * _colours_of(program.c, ignored_bits)))
         self.z = np.zeros(graph.elements.size, np.int64)
