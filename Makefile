@@ -15,7 +15,7 @@ ONE_PROCESS_TESTS ?= tests/cones tests/driver tests/formats tests/methods tests/
 BLAS_KERNELS ?= Prescott Nehalem Sandybridge Haswell SkylakeX
 PLATFORM_TESTS := SDPARA_ENVIRONMENTS=$(abspath $(VENV)) $(BIN)/pytest -q
 
-.PHONY: demo test test-oldest test-blas test-mpich test-platforms lint system clean
+.PHONY: demo test test-oldest test-blas test-windows test-mpich test-platforms lint system clean
 
 demo: $(VENV)/.plain
 	$(BIN)/python examples/demo.py
@@ -30,11 +30,14 @@ lint: $(VENV)/.full
 	$(BIN)/mypy
 
 test-oldest: $(VENV)-oldest/.ready
-	$(VENV)-oldest/bin/pytest -q -n 2 --dist loadfile $(ONE_PROCESS_TESTS)
+	SDPARA_CACHE=$(abspath $(VENV)-oldest/kernels) $(VENV)-oldest/bin/pytest -q -n 2 --dist loadfile $(ONE_PROCESS_TESTS)
 
 # OpenBLAS rounds differently with each of its kernels. Leave out those that this processor cannot run.
 test-blas: $(VENV)/.full
 	for kernel in $(BLAS_KERNELS); do OPENBLAS_CORETYPE=$$kernel $(BIN)/pytest -q -n 2 $(ONE_PROCESS_TESTS) || exit; done
+
+test-windows: $(VENV)-windows/.ready
+	$(VENV)-windows/python -m pytest -q -n 2 --dist loadfile $(ONE_PROCESS_TESTS) -m "not posix"
 
 test-mpich: $(VENV)/.full $(VENV)-mpich/.ready
 	$(PLATFORM_TESTS) tests/platforms/test_other_mpis.py -k "mpich and not wheel"
@@ -75,7 +78,7 @@ $(VENV)-old/.ready: pyproject.toml | system
 $(VENV)-oldest/.ready: pyproject.toml | system
 	$(call create,$(@D))
 	$(@D)/bin/python tests/platforms/lower_bounds.py > $(@D)/bounds.txt
-	$(@D)/bin/pip install -q -c $(@D)/bounds.txt -e ".[dev,mpi]"
+	CFLAGS="-O0 -g0" $(@D)/bin/pip install -q -c $(@D)/bounds.txt -e ".[dev,mpi]"
 	touch $@
 
 # mpi4py's wheel asks for MPICH's library by a name that Debian changes, so it is built here.
@@ -106,6 +109,11 @@ $(VENV)-layers/.ready: pyproject.toml
 $(VENV)-conda/.ready: pyproject.toml
 	$(CONDA) create -q -y -p $(abspath $(@D)) -c conda-forge python pip openmpi mpi4py scalapack mumps-mpi c-compiler
 	$(CONDA) run -p $(abspath $(@D)) pip install -q -e ".[mpi]" pytest hypothesis
+	touch $@
+
+$(VENV)-windows/.ready: tests/platforms/windows.sh $(VENV)/.full
+	@$(call install,wine wine64)
+	sh $< $(@D) $(BIN)/pip $(CONDA)
 	touch $@
 
 $(VENV)-aarch64/.ready: tests/platforms/aarch64.sh $(VENV)/.full

@@ -45,6 +45,7 @@ def closing_summary(result: Result) -> str:
     method += f", {result.precision} bits" * (result.precision > DOUBLE)
     peak = max(rank.peak_bytes for rank in result.per_rank)
     phases = ", ".join(f"{phase} {seconds:.2f}" for phase, seconds in result.seconds.items() if phase != "total")
+    alone = sum(result.seconds[phase] for phase in ("presolve", "plan", "check")) / result.seconds["total"]
     return "\n".join([
         *lines,
         *(f"attempt {number:<9} {each}" for number, each in enumerate(result.attempts, 1) if len(result.attempts) > 1),
@@ -52,6 +53,7 @@ def closing_summary(result: Result) -> str:
         f"iterations        {result.iterations}",
         f"method            {method}, ranks = {result.ranks}, threads = {result.threads}",
         f"seconds           {result.seconds['total']:.2f} ({phases})",
+        *[f"rank 0 alone      {alone:.0%} of that time, in presolve, plan and check"] * (result.ranks > 1),
         f"peak memory       {gigabytes(peak)}" + " per rank" * (result.ranks > 1),
     ])  # fmt: skip
 

@@ -50,8 +50,10 @@ def test_a_wrong_checkpoint_is_refused_and_left_alone(tmp_path, change, cause):
     assert path.read_bytes() == content
 
 
-@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)])
-def test_the_same_command_resumes_after_a_signal(tmp_path, number, code):
+@pytest.mark.posix
+@pytest.mark.parametrize(("name", "code"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
+def test_the_same_command_resumes_after_a_signal(tmp_path, name, code):
+    number = getattr(signal, name)
     write(pop.relax(*pop.family("BroydenBand", 7)[:3]).problem, tmp_path / "p.dat-s")
     command = ["solve", tmp_path / "p.dat-s", "--json", "--verbose", "--checkpoint", tmp_path / "c"]
     with start(*SDPARA, *command, "--checkpoint-interval", 0 if number == signal.SIGKILL else 1000) as process:

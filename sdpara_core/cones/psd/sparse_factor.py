@@ -22,8 +22,8 @@ def patterns(layout: Layout, touched: I64) -> Blocks:
     if sparse.any():
         places = np.union1d(touched[np.repeat(sparse, counts)], layout.diagonal[sparse[layout.row_block]])
     block, row, col = layout.locate(places)
-    per_line = np.bincount(layout.first_row[block] + row, minlength=layout.rows)
-    pattern = sparse.astype(np.int64), offsets(per_line), col.astype(np.int32)
+    per_row = np.bincount(layout.first_row[block] + row, minlength=layout.rows)
+    pattern = sparse.astype(np.int64), offsets(per_row), col.astype(np.int32)
     return Blocks(layout.sizes, layout.starts, layout.first_row, layout.sizes // (1 + layout.hermitian), *pattern)
 
 

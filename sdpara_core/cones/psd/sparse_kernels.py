@@ -18,7 +18,7 @@ AHEAD = 6  # rows; the processor does not prefetch across pages by itself
 
 
 class Lines(NamedTuple):
-    """A sparse matrix with a row for each row. Indices count places in the block's elimination order."""
+    """A sparse matrix of the block's order. Indices count places in the block's elimination order."""
 
     start: I64
     index: I32  # type: ignore[assignment]
@@ -220,7 +220,7 @@ def apply_scaling(
 
 
 @device
-def _line_times(A: Lines, row: int, vector: F64) -> float:
+def _row_times(A: Lines, row: int, vector: F64) -> float:
     total = 0.0
     for e in range(A.start[row], A.start[row + 1]):
         total += A.value[e] * vector[A.index[e]]
@@ -231,6 +231,6 @@ def _line_times(A: Lines, row: int, vector: F64) -> float:
 def congruence(dX: Lines, rows: Lines, columns: Lines, reciprocal: F64, first: int, n: int, v: F64, out: F64) -> None:
     """Write out = -L⁻¹ dX L⁻ᵀ v for one vector v, which is overwritten."""
     for i in range(n - 1, -1, -1):
-        v[i] = (v[i] + _line_times(columns, first + i, v)) * reciprocal[first + i]
+        v[i] = (v[i] + _row_times(columns, first + i, v)) * reciprocal[first + i]
     for i in range(n):
-        out[i] = (_line_times(rows, first + i, out) - _line_times(dX, first + i, v)) * reciprocal[first + i]
+        out[i] = (_row_times(rows, first + i, out) - _row_times(dX, first + i, v)) * reciprocal[first + i]

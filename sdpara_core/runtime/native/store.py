@@ -45,7 +45,7 @@ def symbol_of(function: Callable[..., Any], instruction_set: str | None = None) 
     """Return the name of a kernel's machine code, by default of that for this processor."""
     from .machine import best_instruction_set, identity
 
-    shared = {f"{__package__}.{name}" for name in ("compiler", "externals", "routines", "dense")}
+    shared = {f"{__package__}.{name}" for name in ("compiler", "externals", "machine", "routines", "dense")}
     key = hashlib.sha256(b"".join(sorted(map(_digest, _modules(function) | shared))))
     key.update(identity(instruction_set or best_instruction_set()).encode())
     return f"{function.__name__}_{key.hexdigest()[:24]}"
