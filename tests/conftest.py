@@ -1,4 +1,7 @@
+import inspect
 import os
+import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -8,6 +11,14 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+STARTS_RANKS = re.compile(r"""mpiexec|ranks["']?[=:,] ?(ranks|[2-9])""")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items if sys.platform == "win32" else ():
+        parameters = str(item.callspec.params) if hasattr(item, "callspec") else ""
+        if STARTS_RANKS.search(inspect.getsource(item.function) + parameters):
+            item.add_marker("posix")
 
 
 @pytest.fixture(scope="session")

@@ -13,6 +13,7 @@ from ..presolve import Presolver
 from ..presolve.linear.dependent import weak_directions
 from ..result import AttemptReport, Status
 from ..runtime.clock import Clock, deadline
+from ..verdict.judge import INACCURATE_UP_TO
 from .history import Record
 from .hooks import Hooks
 from .incumbent import Incumbent
@@ -65,11 +66,8 @@ class Leader:
 
     def run(self, attempt: Attempt, method: Method, iterate: Callable[[Instruction], Outcome]) -> Record:
         """Set up an attempt, and have the team `iterate`. Raise `MemoryLimitError` if it does not fit."""
-        started, iterations, incumbent = (
-            self.clock.elapsed(),
-            self.progress.iterations,
-            self.incumbents[attempt.presolver],
-        )
+        started, iterations = self.clock.elapsed(), self.progress.iterations
+        incumbent = self.incumbents[attempt.presolver]
         self.error, self.last_point = math.inf, None  # of this attempt
         saved = self._checkpoint(incumbent) if attempt.start is Start.CHECKPOINT else None
         if attempt.bits == DOUBLE:
@@ -77,11 +75,8 @@ class Leader:
                 incumbent.offer_ray(pipeline, ray)
             incumbent.judge.directions = incumbent.judge.directions or weak_directions(attempt.presolved)
         judge = incumbent.judge
-        if (
-            judge.finished
-            and not judge.is_in_doubt
-            or (attempt.choices.objective and (incumbent.ran_to_bound or judge.wants_feasible_point))
-        ):
+        has_ray = incumbent.ran_to_bound or judge.wants_feasible_point
+        if (judge.finished and not judge.is_in_doubt) or (attempt.choices.objective and has_ray):
             return Record(attempt, incumbent, Outcome(Symptoms(cut_short=True), 0.0, 0.0), judge.error)
         instruction = self._set_up(attempt, method)
         self.attempt, self.incumbent = attempt, incumbent
@@ -117,13 +112,9 @@ class Leader:
             return str(judge.status if judge.settled else self.progress.limit)
         if record.outcome.symptoms.cut_short or record.incumbent.has_news:
             return "paused" if record.paused_at else "given_up"
-        return str(
-            judge.status
-            if record.error <= judge.error
-            else Status.INACCURATE
-            if record.error <= 1e-4
-            else Status.STALLED
-        )
+        if record.error <= judge.error:
+            return str(judge.status)
+        return str(Status.INACCURATE if record.error <= INACCURATE_UP_TO else Status.STALLED)
 
     def _set_up(self, attempt: Attempt, method: Method) -> Instruction:
         lines = []

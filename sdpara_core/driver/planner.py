@@ -42,9 +42,8 @@ class Planner:
 
         @cache
         def method(name: str) -> Any:
-            return getattr(import_module(f"..methods.{name}.method", __package__), METHODS[name])(
-                options, settings, team
-            )
+            module = import_module(f"..methods.{name}.method", __package__)
+            return getattr(module, METHODS[name])(options, settings, team)
 
         self.options, self.settings, self.ranks, self.presolve = options, settings.planner, team.size, presolve
         self.method: Callable[[str], Method] = method
@@ -127,12 +126,11 @@ class Planner:
             if trial.paused_at:
                 reason = "the interior-point method does not fit in memory; going on with the trial"
                 yield trial.attempt.again()._replace(start=Start.PAUSED, reason=reason)
-        others = [
-            self.method(name).first_attempt(presolver) for name in (self.usual, *self.others) if name != first.method
-        ]
-        for attempt in others + [usual.with_choices(other_form=True)] * (
-            self.usual == "ipm" and presolver.has_other_form
-        ):
+        names = [name for name in (self.usual, *self.others) if name != first.method]
+        others = [self.method(name).first_attempt(presolver) for name in names]
+        if self.usual == "ipm" and presolver.has_other_form:
+            others.append(usual.with_choices(other_form=True))
+        for attempt in others:
             yield attempt._replace(reason="the first choice does not fit in memory")
 
     def _first_that_fits(self, saved: Checkpoint | None) -> Attempts[None]:
@@ -146,9 +144,8 @@ class Planner:
                 refusals.append(refusal)
                 continue
             for attempt in self._ways(presolver, saved) if presolver.splits_blocks or not changes else ():
-                attempt = (
-                    attempt._replace(reason="whole blocks do not fit in memory; splitting them") if changes else attempt
-                )
+                if changes:
+                    attempt = attempt._replace(reason="whole blocks do not fit in memory; splitting them")
                 try:
                     record = yield attempt._replace(is_first=attempt.budget == math.inf)
                 except MemoryLimitError as refusal:
@@ -188,11 +185,8 @@ class Planner:
                 break
         # Extended precision goes without presolve, which can show that an answer with huge entries is none.
         runs_far = attempt.bits > DOUBLE and history.symptoms.growth > self.settings.drift
-        if (
-            runs_far
-            and judge.status == Status.OPTIMAL
-            and attempt.presolver.reduces != (self.options.presolve != "off")
-        ):
+        lacked_presolve = self.options.presolve != "off" and not attempt.presolver.reduces
+        if runs_far and lacked_presolve and judge.status == Status.OPTIMAL:
             check = self.method("ipm").first_attempt(self.presolve()).with_choices(facial=ALL_FACES)
             record = yield check._replace(reason="the iterates run far out; looking for a face")
             judge.is_refuted |= record.incumbent.judge.is_refuted
@@ -216,9 +210,9 @@ class Planner:
                 continue
             for attempt in remedy.attempts(history):
                 attempt = attempt.for_feasibility() if last.incumbent.judge.wants_feasible_point else attempt
-                if history.key(attempt) not in history.tried and (
-                    remedy.cost or self._affords(remedy, self._cost(attempt), attempt)
-                ):
+                if history.key(attempt) in history.tried:
+                    continue
+                if remedy.cost or self._affords(remedy, self._cost(attempt), attempt):
                     return attempt._replace(reason=remedy.reason)
         return None
 

@@ -42,9 +42,7 @@ class Choices(NamedTuple):
     """What an attempt may ask of presolve."""
 
     objective: bool = True  # or look for any feasible point
-    other_units: bool = (
-        False  # the written ones where they seem odd, and the fitted ones where they do not; it keeps small entries
-    )
+    other_units: bool = False  # the written ones if they seem odd, and else the fitted ones; it keeps small entries
     facial: int = 0  # the most rounds of facial reduction
     other_form: bool = False
     as_stated: bool = False  # keep the primal form, unless the user has asked for the dual one
@@ -142,11 +140,8 @@ class Reductions:
         pipeline.repeat(eliminate_defined_variables, self.settings.rounds)
 
     def _scaled(self, choices: Choices) -> Pipeline:
-        objective, fitted, is_cleaned = (
-            choices.objective,
-            self.uses_fitted_units(choices),
-            self.has_small_entries and not choices.other_units,
-        )
+        objective, fitted = choices.objective, self.uses_fitted_units(choices)
+        is_cleaned = self.has_small_entries and not choices.other_units
         if (key := ("scaled", objective, fitted, is_cleaned)) in self.known:
             return self.known[key]
         program, odd = self.program, self.settings.odd_objective
@@ -251,9 +246,8 @@ class Reductions:
                 pipeline = pipeline.then(in_units(pipeline.reduced, natural_units(pipeline.reduced, every_bound)))
             pipeline.apply(BASIC if self.reduces else ())
             for _ in range(self.settings.rounds):  # differences may be nearly dependent in their turn
-                if not any(isinstance(step, Differences) for step in pipeline.steps[-2:]) or not pipeline.apply(
-                    [drop_dependent_constraints]
-                ):
+                has_differences = any(isinstance(step, Differences) for step in pipeline.steps[-2:])
+                if not has_differences or not pipeline.apply([drop_dependent_constraints]):
                     break
             self.known[key] = pipeline
         return self._on_its_faces(self.known[key], choices.facial * self.reduces)

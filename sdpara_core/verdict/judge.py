@@ -55,11 +55,8 @@ class Judge:
 
     @property
     def status(self) -> Status:
-        if (
-            self.earned == Status.OPTIMAL
-            and self.is_in_doubt
-            and not (self.seen_interior if self.needs_interior else self.seen_feasible)
-        ):
+        is_confirmed = self.seen_interior if self.needs_interior else self.seen_feasible
+        if self.earned == Status.OPTIMAL and self.is_in_doubt and not is_confirmed:
             return Status.INACCURATE if self.seen_feasible else Status.STALLED
         return Status.INACCURATE if self.is_refuted and self.earned == Status.OPTIMAL else self.earned
 

@@ -21,7 +21,7 @@ from ...cones.jacobian import Jacobian
 from ...data.arrays import F64, maxima
 from ...data.conic import Conic
 from ...runtime.parallel.threads import Threads
-from .scaling import Scaled, scaled_at
+from .scaling import Scaled, balancing, scaled_at
 from .system import System
 
 NEWTON_STEPS, FAILURES = 12, 3  # the refinement ends after so many steps, or so many that gain nothing
@@ -64,6 +64,8 @@ def _without_idle_tails(data: Scaled, z: F64, s: F64, resolution: float) -> F64:
 
 class Derivative:
     def __init__(self, conic: Conic, x: F64, y: F64) -> None:
+        self.T, inverse = balancing(conic)
+        conic, y = conic._replace(A=self.T @ conic.A, b=self.T @ conic.b), inverse.T @ y
         self.data, self.threads = (data := scaled_at(conic, x, y)), Threads(1)
         with self.threads, np.errstate(all="ignore"):
             z = data.row * (conic.b - conic.A @ x) - y / data.row
@@ -72,12 +74,12 @@ class Derivative:
             z = _without_idle_tails(data, z, Jacobian(data.packing, z, 0.0, self.threads).projected, resolution)
             self.D = Jacobian(data.packing, z / unit, resolution, self.threads)
             self.system = System(data, self.D, self.threads)
-        self.x, self.y = data.column * x, data.row * (unit * self.D.projected - z)
+        self.x, self.y = data.column * x, self.T.T @ (data.row * (unit * self.D.projected - z))
 
     def solve(self, for_x: F64, for_y: F64) -> Change:
         """Return dx and dy, given -δc and δb."""
         data, m = self.data, len(self.x)
-        rhs = np.append(data.column * for_x, data.row * for_y)
+        rhs = np.append(data.column * for_x, data.row * (self.T @ for_y))
         with self.threads, np.errstate(all="ignore"):
             v, is_solved = self.system.solve(rhs, SINGULAR / max(self.error, 1e-15))
         dx, dz, trouble = v[:m], v[m:], None
@@ -86,4 +88,4 @@ class Derivative:
             trouble = "it is not unique, or is ill-conditioned"
         elif at_kinks > AT_KINK * np.abs(v / data.unit).max(initial=0.0):
             trouble = "a constraint is active with a zero multiplier"
-        return Change(data.column * dx, data.row * (self.system.times_D(dz) - dz), trouble)
+        return Change(data.column * dx, self.T.T @ (data.row * (self.system.times_D(dz) - dz)), trouble)

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ...cones.catalogue import first_nonsymmetric
 from ...cones.geometry import scales_of
+from ...cones.nonsymmetric.cone import Exponential, Power
 from ...cones.packing import Packing
 from ...data.arrays import F64, I64, maxima
 from ...data.conic import Conic
@@ -47,6 +49,27 @@ def _variable_sizes(x: F64, natural: F64, lengths: F64) -> F64:
     """Where a variable vanishes, the `lengths` that the data define stand in for it, up to the extent of x."""
     extent = max(float(np.abs(x / natural).max(initial=0.0)), _least(lengths / natural))
     return np.abs(x) + np.minimum(lengths, extent * natural)
+
+
+def balancing(conic: Conic) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Return a map of the cone onto itself, and its inverse.
+
+    It gives the rows of each exponential and power cone one natural unit. One factor for the whole cone would not do.
+    """
+    layout, length = conic.cones.layout, len(conic.b)
+    factor, shear = np.ones(length), np.zeros(length)
+    if first_nonsymmetric(layout):
+        units = natural_units(conic.program("auto")).row
+        row, at = (starts[:-1][layout.kinds == Exponential.code] for starts in (layout.first_row, conic.cones.starts))
+        factor[at + 2] = units[row + 1] / units[row + 2]
+        shear[at] = np.log(factor[at + 2])
+        is_power = layout.kinds == Power.code
+        row, at = layout.first_row[:-1][is_power], conic.cones.starts[:-1][is_power]
+        factor[at] = units[row + 1] / units[row]
+        factor[at + 2] = factor[at] ** layout.exponents[is_power]
+    sheared = np.flatnonzero(shear)
+    beside = sparse.csr_array((shear[sheared], (sheared, sheared + 1)), (length, length))
+    return beside + sparse.diags_array(factor), sparse.diags_array(1 / factor) - beside
 
 
 def scaled_at(conic: Conic, x: F64, y: F64) -> Scaled:

@@ -50,9 +50,8 @@ def centred(newton: Newton, state: State, clock: Clock) -> Iterate:
         point, _, inside = _advance(newton, point, Search(newton, state, PLAIN, clock).level_move(0.0), PLAIN)
         if not inside:
             break
-    return (
-        point if _objective_error(measure(newton.data, point)) <= 10 * error else given
-    )  # rounding may spoil the steps
+    is_spoilt = not _objective_error(measure(newton.data, point)) <= 10 * error  # by rounding
+    return given if is_spoilt else point
 
 
 def _objective_error(state: State) -> float:

@@ -125,7 +125,7 @@ def equilibrate(program: Program, row: F64 | None = None) -> Scaling:
 
 
 def row_factors(program: Program, row_units: F64, even_within: float = EVEN_WITHIN) -> F64:
-    """Return powers of two near 1 / line_units.
+    """Return powers of two near 1 / row_units.
 
     The rows of a block get one factor, unless their units differ by more than `even_within` bits. Then they differ by
     powers of four, so that their square roots are exact too.
