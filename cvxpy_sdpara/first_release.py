@@ -8,6 +8,8 @@ A checkpoint belongs to one statement of a model, and 0.1.0 stated models differ
 
 The saved point is carried over to today's statement, and the file is rewritten. Only the cone for a quadratic objective
 stays, which does not change the model. Inferred bounds can be wrong, so they do not stay.
+
+Up to 0.3.0, cvxpy lifted entropies and `log_det` for us. A checkpoint of such a model is finished in that statement.
 """
 
 import os
@@ -69,7 +71,7 @@ def _with_bounds_last(conic: Conic, lower: F64 | None, upper: F64 | None) -> Con
     real = np.flatnonzero(limits != np.inf)
     rows = sparse.vstack([-sparse.eye_array(m), sparse.eye_array(m)], format="csr")[real]
     exponents = layout.exponents[layout.exponents > 0]
-    cones = cones_of([*names_of(layout.kinds), "diagonal"], [*layout.sizes, len(real)], exponents)
+    cones = cones_of([*names_of(layout), "diagonal"], [*layout.sizes, len(real)], exponents)
     A, b = sparse.vstack([conic.A, rows]), np.concatenate([conic.b, limits[real]])
     return finite_conic(conic.c, A, b, cones, constant=conic.constant)
 
@@ -111,13 +113,16 @@ def finish_restated(path: str, conic: Conic, solver: Any, options: dict[str, Any
     if migrate(path, conic) or problem is None:
         return False
     twin = type(problem)(problem.objective, problem.constraints)
-    today = solver.conic(twin.get_problem_data(solver, solver_opts=AS_CONE)[0])
-    if not migrate(path, today):
+    solver = solver if conic.cones.layout.functions is None else solver.lifting()
+    for statement in ({}, AS_CONE):
+        if migrate(path, today := solver.conic(twin.get_problem_data(solver, solver_opts=statement)[0])):
+            break
+    else:
         first = _first_statement(problem, solver)
         if not (saved := _saved_for(path, first)) or not (point := _carried_over(saved.point, first, today)):
             return False  # the solve refuses the file, and says why
         CheckpointFile(path, today.program("auto")).save(saved._replace(point=point))
-    twin.solve(solver=solver, **options | AS_CONE)
+    twin.solve(solver=solver, **options | statement)
 
     def invert_once(*unused: Any) -> Any:
         del chain.invert

@@ -12,6 +12,7 @@ from sdpara_core.data.arrays import F64, I64, generic
 from sdpara_core.data.conic import Cones
 from sdpara_core.driver.session_cache import SessionCache
 
+from .atoms import with_entropies
 from .errors import as_solver_errors
 from .gradients import Optimum
 from .models import solve_conic
@@ -53,6 +54,7 @@ class _LayerSolver(SolverInterface):  # type: ignore[misc]
         M = _matrix(self.layer.reduced_A, A) if len(A) else sparse.csc_array((self.cones.starts[-1], len(q)))
         curvature = None if P is None else _matrix(self.layer.reduced_P, P)
         conic = finite_conic(q[:-1], -M[:, :-1], M[:, [-1]].toarray().ravel(), self.cones, curvature, float(q[-1]))
+        conic = with_entropies(conic)
         with as_solver_errors():
             outcome, x, y, *_ = solve_conic(
                 conic, np.zeros(0, np.int64), self.sessions, **core_options(self.options | solver_args)

@@ -26,6 +26,7 @@ from sdpara_core import Status
 from sdpara_core.data.arrays import F64, I64
 from sdpara_core.data.conic import Conic
 
+from . import picos_entropies
 from .models import in_own_sense, mirror_rows, solve_conic, warn_of_dropped_rows
 from .statement import cones_of, finite_conic
 
@@ -114,6 +115,7 @@ class SdparaSolver(Solver):
             RSOCConstraint,
             LMIConstraint,
             ExpConeConstraint,
+            *picos_entropies.CONSTRAINTS,
         ],
     )
 
@@ -158,11 +160,17 @@ class SdparaSolver(Solver):
         self.limits = [variable.bound_constraint for variable in variables if variable.bound_constraint]
         kinds = []
         sizes = []
+        parameters = []
         rows = [sparse.csr_array((0, bounds[-1]))]
         constants = [np.zeros(0)]
         self.maps = []
         for constraint in self.constraints + self.limits:
-            kind, size, expressions, into_cone = _membership(constraint)
+            if isinstance(constraint, picos_entropies.CONSTRAINTS):
+                kind, own, expressions, into_cone = picos_entropies.block_of(constraint)
+                size = into_cone.shape[0]
+                parameters.append(own)
+            else:
+                kind, size, expressions, into_cone = _membership(constraint)
             matrices, offsets = zip(*map(self._affine, expressions))
             kinds.append(kind)
             sizes.append(size)
@@ -175,7 +183,7 @@ class SdparaSolver(Solver):
         c = sense * gradient.toarray().ravel()
         A = -sparse.vstack(rows)
         b = np.concatenate(constants)
-        self.int = finite_conic(c, A, b, cones_of(kinds, sizes), constant=sense * float(constant[0]))
+        self.int = finite_conic(c, A, b, cones_of(kinds, sizes, (), parameters), constant=sense * float(constant[0]))
 
     def _mirror(self, conic: Conic) -> I64:
         squares = [
@@ -205,7 +213,9 @@ class SdparaSolver(Solver):
         assert self.int
         duals = {each: cvxopt.spmatrix([], [], [], each.size) for each in self.ext.constraints.values()}
         for constraint, into_cone, part in zip(self.constraints, self.maps, np.split(z, self.int.cones.starts[1:-1])):
-            duals[constraint] = cvxopt.matrix(into_cone.T @ part, constraint.size)
+            dual = into_cone.T @ part
+            is_entropy = isinstance(constraint, picos_entropies.CONSTRAINTS)
+            duals[constraint] = cvxopt.matrix(picos_entropies.dual_of(constraint, dual) if is_entropy else dual, constraint.size)
         return duals
 
     def _solve(self) -> Any:

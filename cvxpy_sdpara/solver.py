@@ -4,6 +4,7 @@ import os
 import re
 import textwrap
 import warnings
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -27,6 +28,7 @@ from sdpara_core.options import METHODS
 from sdpara_core.presolve.dual_form.form import DualForm, iteration_cost
 from sdpara_core.result import broken_in
 
+from .atoms import hide_placeholders, keep_value_finite, take_atoms_unlifted, with_entropies
 from .caller import problem_being_solved, problem_being_unpacked
 from .errors import as_solver_errors, stalled
 from .first_release import existing_checkpoint, finish_restated
@@ -61,7 +63,7 @@ _SPELLINGS = {
 
 
 _OFF_AT_ZERO = (*_SPELLINGS["eps"], "time_limit_secs", "max_threads")  # for their owners, 0 means no such criterion
-_MIRROR, _IS_QUADRATIC = "sdpara_mirror", "sdpara_is_quadratic"
+_MIRROR, _IS_QUADRATIC, _HAS_ENTROPIES = "sdpara_mirror", "sdpara_is_quadratic", "sdpara_has_entropies"
 
 
 @dataclass
@@ -83,7 +85,12 @@ def core_options(given: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
+def _stated(dims: Any) -> Any:
+    return getattr(dims, "with_placeholders", dims)
+
+
 def cones_for(dims: Any) -> Cones:
+    dims = _stated(dims)
     counts = {
         "zero": 1,
         "diagonal": 1,
@@ -98,7 +105,7 @@ def cones_for(dims: Any) -> Cones:
 
 def _conic(data: dict[str, Any], cones: Cones | None = None) -> Conic:
     c, A, b, offset = (data[key] for key in (settings.C, settings.A, settings.B, settings.OFFSET))
-    return finite_conic(c, A, b, cones or cones_for(data[ConicSolver.DIMS]), data.get(settings.P), offset)
+    return with_entropies(finite_conic(c, A, b, cones or cones_for(data[ConicSolver.DIMS]), data.get(settings.P), offset))
 
 
 def _cache_in(solver_cache: dict[str, Any] | None, data: dict[str, Any]) -> Cache | None:
@@ -110,7 +117,7 @@ def _cache_in(solver_cache: dict[str, Any] | None, data: dict[str, Any]) -> Cach
         (problem := problem_being_solved()[0]) and problem.parameters()
     ):
         return None
-    cache, dims = solver_cache.get(NAME), data[ConicSolver.DIMS]
+    cache, dims = solver_cache.get(NAME), _stated(data[ConicSolver.DIMS])
     if not cache or cache.dims is not dims:
         cache = solver_cache[NAME] = Cache(dims, cones_for(dims), cache.sessions if cache else SessionCache())
     cache.optimum = None
@@ -149,7 +156,7 @@ def _mirror(equalities: list[Any], count: int) -> I64:
 
 
 class SDPARA(ConicSolver):
-    """Takes zero, non-negative, second-order, PSD, exponential and power cones, and a quadratic objective."""
+    """Takes zero, non-negative, second-order, PSD, exponential and power cones, entropies, and a quadratic objective."""
 
     EXP_CONE_ORDER = [0, 1, 2]
     BOUNDED_VARIABLES = False  # or cvxpy 1.9 would add bounds that it infers for its own variables, some of them wrong
@@ -182,7 +189,15 @@ class SDPARA(ConicSolver):
         data[settings.OFFSET] = float(np.sum(inverse_data[settings.OFFSET]))
         inverse_data[_IS_QUADRATIC] = data.get(settings.P) is not None
         data[_MIRROR] = _mirror(inverse_data[self.EQ_CONSTR], len(data[settings.B]))
+        hide_placeholders(data)
+        inverse_data[_HAS_ENTROPIES] = _stated(data[self.DIMS]) is not data[self.DIMS]
         return data, inverse_data
+
+    def lifting(self) -> "SDPARA":
+        """Return this solver under another name, for which cvxpy lifts entropies and `log_det`."""
+        other = copy(self)
+        other.name = lambda: f"{NAME}_LIFTED"  # type: ignore[method-assign]
+        return other
 
     def conic(self, data: dict[str, Any]) -> Conic:
         return _conic(data)
@@ -235,6 +250,8 @@ class SDPARA(ConicSolver):
             found.dual_vars = duals
         else:
             value += inverse_data[settings.OFFSET]
+            if problem and inverse_data[_HAS_ENTROPIES]:
+                keep_value_finite(problem)
             found = Solution(STATUSES[outcome], value, {inverse_data[self.VAR_ID]: x}, duals, stats)
         if problem and inverse_data[self.DIMS].soc and found.status in _IN_DOUBT:
             return _checked(found, not inverse_data[_IS_QUADRATIC], problem, steps)
@@ -254,6 +271,7 @@ def register() -> None:
     for names in (defines.CONIC_SOLVERS, defines.INSTALLED_SOLVERS, defines.INSTALLED_CONIC_SOLVERS):
         if NAME not in names:
             names.append(NAME)
+    take_atoms_unlifted(NAME)
     for method in METHODS:
         if method not in cvxpy.Problem.REGISTERED_SOLVE_METHODS:
             cvxpy.Problem.register_solve(method, partial(_solve_by, method))
@@ -264,7 +282,7 @@ def write(problem: cvxpy.Problem, path: str | os.PathLike[str], form: str = "aut
 
     Return (scale, offset): the model's value is scale * the file's optimum + offset.
     """
-    conic = _conic(problem.get_problem_data(NAME, solver_opts={"use_quad_obj": False})[0])
+    conic = _conic(problem.get_problem_data(SDPARA().lifting(), solver_opts={"use_quad_obj": False})[0])
     primal = chosen = program_in(conic, form)
     if form != "primal":
         dual = DualForm(primal, conic).reduced

@@ -7,16 +7,18 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sdpara_core import InputError
-from sdpara_core.cones.catalogue import codes_of, with_exponents
+from sdpara_core.cones.catalogue import codes_of, with_exponents, with_functions
 from sdpara_core.data.arrays import F64, numbered, owners, sums
 from sdpara_core.data.conic import Cones, Conic
 from sdpara_core.data.layout import Kind, Layout
 from sdpara_core.data.program import LINEAR, Quadratic
+from sdpara_core.problem import Parameters
 
 
-def cones_of(names: list[str] | np.ndarray, sizes: list[int], exponents: ArrayLike = ()) -> Cones:
+def cones_of(names: list[str] | np.ndarray, sizes: list[int], exponents: ArrayLike = (), parameters: Parameters = ()) -> Cones:
     counts = np.array(sizes, np.int64)
-    return Cones(with_exponents(Layout(codes_of(names), counts).take(counts > 0), np.array(exponents, np.float64)))
+    layout = with_exponents(Layout(codes_of(names), counts).take(counts > 0), np.array(exponents, np.float64))
+    return Cones(with_functions(layout, np.asarray(names)[counts > 0], parameters))
 
 
 def _quadratic(P: Any) -> Quadratic:

@@ -1,6 +1,6 @@
 """A semidefinite program in block-diagonal form."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .cones.catalogue import HERMITIAN, codes_of, names_of, with_exponents
+from .cones.catalogue import HERMITIAN, codes_of, names_of, parameters_of, with_exponents, with_functions
 from .data.arrays import F64
 from .data.blockwise import entries_of_blocks
 from .data.digits import doubles_of, exact_array, fractions_of, has_long_numbers, loses_digits, with_costs
@@ -16,6 +16,8 @@ from .data.entries import checked_layout, describe_nonfinite
 from .data.hermitian import in_real_form, real_form
 from .data.program import Digits, Program
 from .errors import InputError
+
+Parameters = Sequence[Mapping[str, Any]]
 
 
 class Problem:
@@ -27,18 +29,27 @@ class Problem:
     default matrices are "psd", or "hermitian" if some are complex, and vectors are "diagonal". `exponents` has the α of
     each "pow" block. A number may also be a `Fraction`, a `Decimal` or a string; extended precision and proofs then use
     all its digits.
+
+    The kinds "quantum_relative_entropy", "quantum_entropy", "log_det", "conditional_entropy" and "key_distribution" are
+    vector blocks too. `parameters` has a dict for each, as docs/entropies.md describes.
     """
 
     c: F64
     _program: Program
 
     def __init__(
-        self, c: ArrayLike, F: Sequence[Sequence[Any]], kinds: Sequence[str] | None = None, *, exponents: ArrayLike = ()
+        self,
+        c: ArrayLike,
+        F: Sequence[Sequence[Any]],
+        kinds: Sequence[str] | None = None,
+        *,
+        exponents: ArrayLike = (),
+        parameters: Parameters = (),
     ) -> None:
         costs = _costs(c)
         if len(F) != len(costs) + 1:
             raise InputError(f"F has {len(F)} matrices; with {len(costs)} costs it needs F_0 to F_{len(costs)}")
-        vars(self).update(vars(problem_of_blocks(c, F, kinds, exponents)))
+        vars(self).update(vars(problem_of_blocks(c, F, kinds, exponents, parameters)))
 
     @classmethod
     def from_entries(
@@ -53,6 +64,7 @@ class Problem:
         *,
         kinds: Sequence[str] | np.ndarray | None = None,
         exponents: ArrayLike = (),
+        parameters: Parameters = (),
     ) -> "Problem":
         """Build a problem from arrays of non-zeros: F_matrix has `value` at (row, col) of `block`.
 
@@ -67,6 +79,7 @@ class Problem:
         hermitian = names == HERMITIAN
         codes = codes_of(np.where(hermitian, "psd", names))
         layout = with_exponents(checked_layout(np.abs(signed), codes), _real(np.atleast_1d(exponents), "exponents"))
+        layout = with_functions(layout, names, parameters)
         exact = _exact(value, "value")
         values = _complex(value if exact is None else doubles_of(exact), "value")
         labels = ("matrix", "block", "row", "col", "value")
@@ -99,7 +112,7 @@ class Problem:
     @property
     def kinds(self) -> list[str]:
         """The kind of each block."""
-        names = np.array(names_of(self._program.layout.kinds), object)
+        names = np.array(names_of(self._program.layout), object)
         names[list(self._program.complex_blocks)] = HERMITIAN
         return list(names)
 
@@ -108,6 +121,11 @@ class Problem:
         """The exponent of each "pow" block."""
         exponents = self._program.layout.exponents
         return list(exponents[exponents > 0].tolist())
+
+    @property
+    def parameters(self) -> list[dict[str, Any]]:
+        """The parameters of each entropy block."""
+        return parameters_of(self._program.layout)
 
     def __repr__(self) -> str:
         return f"Problem(m={self.m}, blocks={self._program.layout.count}, nonzeros={len(self._program.entries.value)})"
@@ -118,11 +136,12 @@ def problem_of_blocks(
     F: Sequence[Sequence[Any]],
     kinds: Sequence[str] | None,
     exponents: ArrayLike,
+    parameters: Parameters,
     orders: Sequence[int] = (),
 ) -> Problem:
     """With `orders`, the blocks must have those."""
     sizes, columns, is_rounded = entries_of_blocks(F, kinds, orders)
-    problem = Problem.from_entries(c, sizes, *columns, kinds=kinds, exponents=exponents)
+    problem = Problem.from_entries(c, sizes, *columns, kinds=kinds, exponents=exponents, parameters=parameters)
     program = program_of(problem)
     return problem_of(replace(program, is_rounded=True).with_digits(program.digits)) if is_rounded else problem
 

@@ -33,7 +33,7 @@ class Solver:
         self._options, self._series = options, SessionCache()
 
     def update(self, c: ArrayLike | None = None, F: Sequence[Sequence[Any]] | Problem | None = None) -> None:
-        """Replace the costs, or the matrices, or both. The sizes, kinds and exponents of the blocks must stay.
+        """Replace the costs, or the matrices, or both. The sizes, kinds, exponents and parameters of blocks must stay.
 
         `F` is given as for `Problem`, and an F[k] that is None keeps its matrix. It may also be a `Problem`, whose
         matrices are then taken.
@@ -60,10 +60,10 @@ def _with_matrices(problem: Problem, F: Sequence[Sequence[Any] | None] | Problem
             raise InputError(f"F has {len(F)} matrices; it needs F_0 to F_{problem.m}, with None for those that stay")
         stays = np.array([blocks is None for blocks in F])
         given = [[None] * len(kinds) if each is None else each for each in F]
-        F = problem_of_blocks(problem.c, given, kinds, problem.exponents, problem.sizes)
-    if (F.m, F.sizes, F.kinds, F.exponents) != (problem.m, problem.sizes, kinds, problem.exponents):
+        F = problem_of_blocks(problem.c, given, kinds, problem.exponents, problem.parameters, problem.sizes)
+    if any(getattr(F, name) != getattr(problem, name) for name in ("m", "sizes", "kinds", "exponents", "parameters")):
         raise InputError(
-            "the new matrices must be as many as the old, with the same sizes, kinds and exponents of blocks"
+            "the new matrices must be as many as the old, with the same sizes, kinds, exponents and parameters"
         )
     new = program_of(F)
     entries = Entries.joined([old.entries.take(stays[old.entries.matrix]), new.entries])

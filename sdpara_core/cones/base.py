@@ -103,7 +103,8 @@ class Cone(Shape):
     has_exponent: ClassVar[bool] = False
     rewrites_right: ClassVar[bool] = False  # whether `linearise` changes `right`
     has_row_terms: ClassVar[bool] = False  # whether H is diag(right), but for a few terms that join all rows
-    degree: int  # X•Y / degree is the average complementarity
+    couples_sides: ClassVar[bool] = False  # whether X and Y must take steps of one length
+    degree: float  # X•Y / degree is the average complementarity
 
     @abstractmethod
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
@@ -129,6 +130,13 @@ class Cone(Shape):
     def identity(self, out: F64) -> None:
         """Write the cone's unit element into a vector of zeros."""
 
+    def dual_identity(self, out: F64) -> None:
+        """Write the point that lies with the unit element on the central path, at μ = 1."""
+        self.identity(out)
+
+    def admit(self, X: F64, Y: F64) -> None:  # noqa: B027
+        """Change in place a starting point that is inside the cones, if `linearise` asks for more than that."""
+
     @abstractmethod
     def linearise(self, X: F64, Y: F64, left: F64, right: F64) -> tuple[bool, bool]:
         """Prepare H at (X, Y), and describe it to ELEMENTS in `left` and `right`, which starts as Y.
@@ -153,3 +161,7 @@ class Cone(Shape):
     @abstractmethod
     def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:
         """Return how far X and Y can move inside the cone, or `cap` if that is less. `rough` allows a few percent."""
+
+    def margin(self, dX: F64, dY: F64, step: float) -> float:
+        """Say how well a step within `max_steps` stays near the central path: 1 at no step, and negative if too far."""
+        return np.inf

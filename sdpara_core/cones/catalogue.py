@@ -1,6 +1,7 @@
 """The cones that exist, and their names."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from ..data.arrays import F64, I64, Mask
 from ..data.layout import Layout
 from ..errors import InputError
 from .base import Cone, Shape
+from .entropy.cone import DualEntropy, Entropy
+from .entropy.parameters import KINDS, function_for
 from .nonnegative import NonNegative
 from .nonsymmetric.cone import Exponential, Power
 from .psd.cone import Semidefinite
@@ -16,13 +19,13 @@ from .soc import SecondOrder
 from .zero import Zero
 
 # The order of a rank's blocks. The kernels of PSD blocks count from the start, and equalities run to the end.
-CONES: tuple[type[Cone], ...] = (Semidefinite, SecondOrder, Exponential, Power, NonNegative, Zero)
+CONES: tuple[type[Cone], ...] = (Semidefinite, SecondOrder, Exponential, Power, Entropy, DualEntropy, NonNegative, Zero)
 SHAPES: tuple[type[Shape], ...] = (*CONES, Rotated)
 HERMITIAN = "hermitian"  # a kind that users can name; its cone is Semidefinite, on the real form
 
 
 def codes_of(names: Sequence[str] | np.ndarray) -> I64:
-    known = {cone.name: cone.code for cone in CONES}
+    known = {cone.name: cone.code for cone in CONES if not cone.couples_sides} | dict.fromkeys(KINDS, Entropy.code)
     distinct, which = np.unique(np.asarray(names, str), return_inverse=True)
     if unknown := [name for name in distinct.tolist() if name not in known]:
         raise InputError(f"unknown kind of block {unknown[0]!r}; the kinds are {', '.join([*known, HERMITIAN])}")
@@ -43,14 +46,20 @@ def in_tail(layout: Layout) -> Mask:
     return np.asarray(layout.row_index >= starts[layout.row_kind])
 
 
-def names_of(codes: I64) -> list[str]:
-    return list(np.array([cone.name for cone in CONES])[positions(codes)].tolist())
+def names_of(layout: Layout) -> list[str]:
+    names = np.array([cone.name for cone in CONES], object)[positions(layout.kinds)]
+    names[layout.is_entropy] = [function.name for function in layout.every_function()[layout.is_entropy]]
+    return list(names)
+
+
+def parameters_of(layout: Layout) -> list[dict[str, Any]]:
+    return [function.parameters() for function in layout.every_function()[layout.is_entropy]]
 
 
 def first_nonsymmetric(layout: Layout) -> str | None:
-    """Return the name of the first exponential or power cone. Extended precision and proofs do not take those."""
-    own = np.isin(layout.kinds, (Exponential.code, Power.code))
-    return names_of(layout.kinds[own][:1])[0] if own.any() else None
+    """Return the name of the first cone that is not its own dual. Extended precision and proofs do not take those."""
+    own = np.flatnonzero(np.isin(layout.kinds, (Exponential.code, Power.code)) | layout.is_entropy)
+    return names_of(layout.take(own[:1]))[0] if len(own) else None
 
 
 def with_exponents(layout: Layout, given: F64) -> Layout:
@@ -70,3 +79,18 @@ def with_exponents(layout: Layout, given: F64) -> Layout:
     exponents = np.zeros(layout.count)
     exponents[wanted] = given
     return Layout(layout.kinds, layout.sizes, exponents)
+
+
+def with_functions(layout: Layout, names: Sequence[str] | np.ndarray, given: Sequence[Mapping[str, Any]]) -> Layout:
+    """Give each entropy block its function. Without any parameters, all take their defaults."""
+    blocks = np.flatnonzero(layout.is_entropy).tolist()
+    if isinstance(given, Mapping) or len(given) not in (0, len(blocks)):
+        raise InputError(f"parameters must be a list with a dict for each of the {len(blocks)} entropy blocks")
+    functions, known = np.full(layout.count, None), {}  # type: ignore[var-annotated]
+    for block, parameters in zip(blocks, given or [{}] * len(blocks)):
+        try:
+            function = function_for(str(names[block]), int(layout.sizes[block]), parameters)
+        except InputError as error:
+            raise InputError(f"block {block} is {str(names[block])!r}: {error}") from None
+        functions[block] = known.setdefault(function, function)
+    return Layout(layout.kinds, layout.sizes, layout.exponents, None, functions)

@@ -8,6 +8,7 @@ from scipy import sparse
 from ..data.arrays import F64, Mask, owners
 from ..data.layout import Kind, Layout
 from ..data.program import Program, Quadratic
+from .entropy.geometry import without_tangents
 from .geometry import cone_violation, scales_of
 from .packing import Packing
 from .rotated import Rotated
@@ -55,11 +56,12 @@ class Frame:
     def flat(self, z: F64) -> F64:
         return self.packing.unpacked(self.unit * (self.turn @ z))[0]
 
-    def checked(self, z: F64, allowed: float) -> F64 | None:
+    def checked(self, z: F64, allowed: float, partner: F64 | None = None) -> F64 | None:
         """Return a point in the program's terms, or None if a block that is not a square is outside its cone."""
         flat = self.flat(z)
         is_square = np.isin(self.packing.layout.kinds, (Kind.PSD, Kind.DIAGONAL, SecondOrder.code))
-        others = scales_of(self.layout).relative(flat, self.sizes, self.dual) * self.layout.spread(~is_square)
+        witnessed = flat if partner is None else without_tangents(self.layout, flat, partner, self.dual)
+        others = scales_of(self.layout).relative(witnessed, self.sizes, self.dual) * self.layout.spread(~is_square)
         return flat if cone_violation(self.layout, others, self.dual) <= allowed else None
 
     def for_Y(self) -> tuple[sparse.csc_array, F64]:

@@ -6,11 +6,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..data.arrays import F64, I64, maxima, sums
+from ..data.arrays import F64, I64, maxima, offsets, owners, ranges, sums
 from ..data.entries import Entries
 from ..data.layout import Layout
 from .base import Shape
 from .catalogue import CONES, SHAPES
+from .entropy.geometry import Group, groups_of
 
 SMALLEST_SCALE = 1e-300
 
@@ -65,6 +66,7 @@ class Scales:
         self.on_axis = np.zeros(layout.rows, bool)
         self.left_power = np.full(layout.rows, 0.5)
         self.shears = np.zeros((3, 0), np.int64)  # rows, in the order of `Shear`
+        self.shear_weights = np.zeros(0)
         for shape in _shapes_in(layout):
             own = np.flatnonzero(layout.row_kind == shape.code)
             left, right = shape.scale_rows(layout.row_index[own])
@@ -75,7 +77,18 @@ class Scales:
             if shape.shear:
                 first = layout.first_row[:-1][layout.kinds == shape.code]
                 self.shears = np.hstack([self.shears, np.add.outer(shape.shear, first)])
+                self.shear_weights = np.append(self.shear_weights, np.ones(len(first)))
+        for group in groups_of(layout):
+            self._add_entropies(group, layout.first_row[group.blocks, None])
         self.tilted = np.flatnonzero((self.left_power != 0.5) & (self.left != self.right))
+
+    def _add_entropies(self, group: Group, first: I64) -> None:
+        left, right, along, other, weight = group.function.units()
+        rows = first + np.arange(len(left))
+        self.left[rows], self.right[rows] = first + left, first + right
+        shears = np.array([0 * along, along, other])[[1, 0, 2] if group.is_dual else [0, 1, 2]]
+        self.shears = np.hstack([self.shears, (shears[:, None] + first).reshape(3, -1)])
+        self.shear_weights = np.append(self.shear_weights, np.full(len(first) * len(along), weight))
 
     @cached_property
     def carriers(self) -> I64:
@@ -107,7 +120,7 @@ class Scales:
 
     def _shear_amounts(self, scale: F64) -> F64:
         own, other = np.log(np.maximum(scale[self.left[self.shears[1:]]], SMALLEST_SCALE))
-        return np.asarray(other - own)
+        return np.asarray(self.shear_weights * (other - own))
 
     def sheared(self, flat: F64, scale: F64, dual: bool, undo: bool = False) -> F64:
         """Apply in place the shears of a scaling, to an X that has been multiplied or a Y that has been divided."""
@@ -115,18 +128,19 @@ class Scales:
             moved, along = self.diagonal[self.shears[:2]]
             amounts = self._shear_amounts(scale) * (-1.0 if undo else 1.0)
             if dual:
-                flat[along] -= amounts * flat[moved]
+                np.subtract.at(flat, along, amounts * flat[moved])
             else:
-                flat[moved] += amounts * flat[along]
+                np.add.at(flat, moved, amounts * flat[along])
         return flat
 
     def shear_entries(self, entries: Entries, row: I64, scale: F64) -> Entries:
         """Return what the shears add to the data, given each entry's row."""
-        moved, along, _ = self.shears
-        amount = sums(along, self._shear_amounts(scale), self.rows)[row]
-        own = np.flatnonzero(amount)
-        target = entries.row[own] + sums(along, moved - along, self.rows)[row[own]].astype(np.int64)
-        return Entries(entries.matrix[own], entries.block[own], target, target, amount[own] * entries.value[own])
+        amounts = self._shear_amounts(scale)
+        shears = np.flatnonzero(amounts)[np.argsort(self.shears[1, amounts != 0], kind="stable")]
+        counts = np.bincount(self.shears[1, shears], minlength=self.rows)
+        own, shear = owners(counts[row]), shears[ranges(offsets(counts)[row], counts[row])]
+        target = entries.row[own] + self.shears[0, shear] - self.shears[1, shear]
+        return Entries(entries.matrix[own], entries.block[own], target, target, amounts[shear] * entries.value[own])
 
     def relative(self, flat: F64, sizes: F64, dual: bool) -> F64:
         """Return X or Y in the units in which `sizes` are 1. The result is in the cone exactly if the input is."""

@@ -28,7 +28,8 @@ class ProductCone:
             if first < last:
                 cone = self._part(kind, layout.take(slice(first, last)), _within(touched, span), threads)
                 self.parts.append((cone, span))
-        self.degree = int(team.total(sum(cone.degree for cone, _ in self.parts)))
+        self.degree = team.total(sum(cone.degree for cone, _ in self.parts))
+        self.couples_sides = team.total(any(cone.couples_sides for cone, _ in self.parts)) > 0
         scalars = self.spans[Kind.DIAGONAL]
         self.mostly_scalar = 2 * team.total(scalars.stop - scalars.start) > self.degree
         self.rewrites_right = any(cone.rewrites_right for cone, _ in self.parts)
@@ -48,11 +49,16 @@ class ProductCone:
             weights[own] = cone.diagonal_weights(self.left[span], self.right[span], *places)
         return weights
 
-    def identity(self) -> F64:
+    def identity(self, dual: bool = False) -> F64:
         out = np.zeros(self.length)
         for cone, span in self.parts:
-            cone.identity(out[span])
+            (cone.dual_identity if dual else cone.identity)(out[span])
         return out
+
+    def admit(self, X: F64, Y: F64) -> None:
+        for cone, span in self.parts:
+            if cone.couples_sides:
+                cone.admit(X[span], Y[span])
 
     def linearise(self, X: F64, Y: F64) -> tuple[bool, bool]:
         self.right = Y.copy() if self.rewrites_right else Y
@@ -82,6 +88,10 @@ class ProductCone:
     def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool = False) -> tuple[float, float]:
         steps = [cone.max_steps(dX[span], dY[span], cap, rough) for cone, span in self.parts]
         return self._least([(cap, cap), *steps])
+
+    def margin(self, dX: F64, dY: F64, step: float) -> float:
+        margins = [cone.margin(dX[span], dY[span], step) for cone, span in self.parts]
+        return self._least([(min(margins, default=np.inf), 0.0)])[0]
 
     def _least(self, pairs: list[tuple[float, float]]) -> tuple[float, float]:
         primal, dual = self.team.min(np.array([min(side) for side in zip(*pairs)], np.float64)).tolist()

@@ -8,6 +8,8 @@ from ..runtime.parallel.pool import ByWorker, spans
 from ..runtime.parallel.threads import Threads
 from ..runtime.rates import FLOP
 from . import projection_kernels, spectral_kernels
+from .entropy.geometry import groups_of
+from .entropy.projection import SpectralProjection
 from .nonsymmetric.cone import Exponential, Power
 from .packing import Packing
 from .soc import SecondOrder
@@ -28,13 +30,19 @@ def projection_operations(packing: Packing) -> F64:
     operations = np.where(layout.widths > 0, packing.parts**1.6 * (6 * n**3 + 2000 * n**2), 35 * n)
     for code, (_, per_element) in _KERNELS.items():
         operations[layout.kinds == code] = per_element * n[layout.kinds == code]
+    for function, _, blocks, _ in groups_of(layout):
+        order = function.orders[-1]
+        operations[blocks] = (1 + function.hermitian) ** 1.6 * (8 * order**3 + 3000 * order**2) + 1e5 * order
     return operations
 
 
 class Projection:
-    def __init__(self, packing: Packing, threads: Threads) -> None:
+    def __init__(self, packing: Packing, threads: Threads, weights: F64 | None = None) -> None:
+        """The vectors hold each element times its weight. In a block those are 1, but for a spectral cone's scalars."""
         self.packing, self.threads = packing, threads
-        layout, starts = packing.layout, packing.starts
+        layout, starts, weights = packing.layout, packing.starts, np.ones(packing.length) if weights is None else weights
+        self.spectral = [SpectralProjection(each.function, starts[each.blocks], weights) for each in groups_of(layout)]
+        self.single = False
         self.seconds = FLOP * projection_operations(packing)
         count = int((layout.widths > 0).sum())
         n, parts = packing.orders[:count].copy(), packing.parts[:count].copy()
@@ -67,11 +75,14 @@ class Projection:
     def _project_vectors(self, z: F64, out: F64) -> None:
         for kernel, tasks in self.vector_cones:
             self.threads.run(kernel, *tasks, self.packing.starts, self.packing.layout.exponents, z, out)
+        for project in self.spectral:
+            project(z, out, self.single)
         np.maximum(z[self.scalars], 0.0, out=out[self.scalars])
         out[self.equalities] = 0.0
 
     def project(self, z: F64, out: F64, single: bool = False) -> None:
         """Write the point of the cone that is nearest to z, or NaN if LAPACK fails."""
+        self.single = single
         with self.threads.in_blas(self.matrix_seconds * self.one_at_a_time):
             failures = self.threads.run(
                 spectral_kernels.project, *self.matrix_tasks, self.blocks, z, out, single, self.scratch

@@ -75,9 +75,7 @@ def turned(program: Program, blocks: Mask) -> Program:
         real = np.abs(total) > CANCELLED * np.abs(first)
         parts.append(Entries(matrix, block, rows, rows, total * np.sqrt(0.5)).take(real))
     kinds = np.where(blocks, SecondOrder.code + Rotated.code - program.layout.kinds, program.layout.kinds)
-    return replace(
-        program, layout=Layout(kinds, program.layout.sizes, program.layout.exponents), entries=Entries.joined(parts)
-    )
+    return replace(program, layout=program.layout.with_kinds(kinds), entries=Entries.joined(parts))
 
 
 def turned_flat(layout: Layout, blocks: Mask, flat: F64) -> F64:

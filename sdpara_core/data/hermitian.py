@@ -29,7 +29,7 @@ def real_form(columns: tuple[np.ndarray, ...], layout: Layout, hermitian: Mask, 
     n = layout.sizes[imaginary.block]
     above = imaginary._replace(col=imaginary.col + n, value=-imaginary.value)
     below = imaginary._replace(row=imaginary.col, col=imaginary.row + n)
-    doubled = Layout(layout.kinds, checked_layout(layout.sizes * (1 + hermitian), layout.kinds).sizes, layout.exponents)
+    doubled = layout.like(slice(None), layout.kinds, checked_layout(layout.sizes * (1 + hermitian), layout.kinds).sizes)
     return doubled, checked_entries(Entries.joined([real, lower, above, below]), doubled, m)
 
 

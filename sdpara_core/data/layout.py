@@ -18,6 +18,8 @@ class Kind(IntEnum):
     PSD = 0
     DIAGONAL = 2
     ZERO = 3
+    ENTROPY = 7
+    DUAL_ENTROPY = 8
 
 
 class Layout:
@@ -25,15 +27,22 @@ class Layout:
 
     The *rows* are the rows of all blocks, numbered consecutively. `exponents` is zero but for power cones.
     `hermitian` marks the real forms whose products are taken in complex arithmetic. It is set after presolve.
+    `functions` has the function of each entropy block, and None for the others. It is None if there is no such block.
     """
 
     def __init__(
-        self, kinds: np.ndarray, sizes: np.ndarray, exponents: np.ndarray | None = None, hermitian: Mask | None = None
+        self,
+        kinds: np.ndarray,
+        sizes: np.ndarray,
+        exponents: np.ndarray | None = None,
+        hermitian: Mask | None = None,
+        functions: np.ndarray | None = None,
     ) -> None:
         self.kinds: I64 = np.asarray(kinds, np.int64)
         self.sizes: I64 = np.asarray(sizes, np.int64)
         self.exponents: F64 = np.zeros(len(sizes)) if exponents is None else np.asarray(exponents, np.float64)
         self.hermitian: Mask = np.zeros(len(sizes), bool) if hermitian is None else hermitian
+        self.functions = functions if functions is not None and self.is_entropy.any() else None
         self.widths: I64 = np.where(self.kinds == Kind.PSD, self.sizes, 0)
         self.lengths: I64 = self.sizes * np.maximum(self.widths, 1)
         self.starts = offsets(self.lengths)
@@ -41,6 +50,10 @@ class Layout:
         self.count = len(self.sizes)
         self.length = int(self.starts[-1])
         self.rows = int(self.first_row[-1])
+
+    @cached_property
+    def is_entropy(self) -> Mask:
+        return self.kinds >= Kind.ENTROPY
 
     @cached_property
     def row_block(self) -> I64:
@@ -81,17 +94,29 @@ class Layout:
         return offsets(np.maximum(self.widths[self.row_block], 1))
 
     def take(self, blocks: np.ndarray | slice) -> "Layout":
-        return Layout(self.kinds[blocks], self.sizes[blocks], self.exponents[blocks], self.hermitian[blocks])
+        return self.like(blocks, self.kinds[blocks], self.sizes[blocks], self.hermitian[blocks])
+
+    def like(self, blocks: np.ndarray | slice, kinds: I64, sizes: I64, hermitian: Mask | None = None) -> "Layout":
+        """Return new blocks with the exponents and the functions of some of these."""
+        functions = None if self.functions is None else self.functions[blocks]
+        return Layout(kinds, sizes, self.exponents[blocks], hermitian, functions)
+
+    def with_kinds(self, kinds: I64) -> "Layout":
+        return self.like(slice(None), kinds, self.sizes)
 
     def with_hermitian(self, hermitian: Mask) -> "Layout":
-        return Layout(self.kinds, self.sizes, self.exponents, hermitian)
+        return self.like(slice(None), self.kinds, self.sizes, hermitian)
+
+    def every_function(self) -> np.ndarray:
+        return np.full(self.count, None) if self.functions is None else self.functions
 
     def shape(self, block: int) -> tuple[int, ...]:
         return (int(self.sizes[block]),) * (2 if self.widths[block] else 1)
 
     def followed_by(self, other: "Layout") -> "Layout":
         kinds, sizes = np.append(self.kinds, other.kinds), np.append(self.sizes, other.sizes)
-        return Layout(kinds, sizes, np.append(self.exponents, other.exponents))
+        functions = np.append(self.every_function(), other.every_function())
+        return Layout(kinds, sizes, np.append(self.exponents, other.exponents), None, functions)
 
     def place(self, block: np.ndarray, row: np.ndarray, col: np.ndarray) -> I64:
         if self.count == 1:

@@ -173,7 +173,7 @@ class Program:
 
     def has_pattern_of(self, other: "Program") -> bool:
         """Return whether the two differ only in the values of their non-zeros, in c and in the constant."""
-        if self.m != other.m:
+        if self.m != other.m or not np.array_equal(self.layout.functions, other.layout.functions):  # type: ignore[arg-type]
             return False
         mine, theirs = (
             (each.layout.kinds, each.layout.sizes, each.layout.exponents, *each.entries[:4], *each.quadratic[:2])

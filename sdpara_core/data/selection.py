@@ -44,7 +44,7 @@ def grouped(layout: Layout, labels: I64, kinds: I64) -> tuple[Layout, I64]:
     rows = np.flatnonzero(labels >= 0)
     rows = rows[np.argsort(labels[rows], kind="stable")]
     _, first, sizes = np.unique(labels[rows], return_index=True, return_counts=True)
-    return Layout(kinds[rows[first]], sizes, layout.exponents[layout.row_block[rows[first]]]), rows
+    return layout.like(layout.row_block[rows[first]], kinds[rows[first]], sizes), rows
 
 
 def without_rows(layout: Layout, dropped: Mask | I64) -> tuple[Layout, I64]:

@@ -101,8 +101,9 @@ class Planner:
         usual, program, settings = self.method(self.usual).first_attempt(presolver), presolver.program, self.settings
         if not self.others:
             return usual._replace(reason="the options call for this method")
-        if settings.rival_iterations * program.m**3 / 3 < settings.least_rival or not program.layout.widths.any():
-            return usual._replace(reason="the problem is small, or has no PSD block")
+        has_matrices = program.layout.widths.any() or program.layout.functions is not None
+        if settings.rival_iterations * program.m**3 / 3 < settings.least_rival or not has_matrices:
+            return usual._replace(reason="the problem is small, or has no matrix")
         iterations = settings.rival_iterations / max(1.0, ranks / 2)  # it was measured on two cores
 
         def rival(enough: float) -> float:
@@ -127,7 +128,7 @@ class Planner:
                 reason = "the interior-point method does not fit in memory; going on with the trial"
                 yield trial.attempt.again()._replace(start=Start.PAUSED, reason=reason)
         names = [name for name in (self.usual, *self.others) if name != first.method]
-        others = [self.method(name).first_attempt(presolver) for name in names]
+        others = [self.method(name).first_attempt(presolver) for name in names if self.method(name).takes(presolver)]
         if self.usual == "ipm" and presolver.has_other_form:
             others.append(usual.with_choices(other_form=True))
         for attempt in others:

@@ -5,7 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..cones.catalogue import first_nonsymmetric
+from ..cones.catalogue import first_nonsymmetric, names_of
+from ..cones.entropy.parameters import KINDS
 from ..data.program import Point, Program
 from ..errors import InputError, MemoryLimitError
 from ..methods.base import Instruction, Outcome
@@ -30,6 +31,8 @@ def _begins_in_more_bits(program: Program, options: Options, hooks: Hooks) -> bo
     kind = first_nonsymmetric(program.layout)
     if kind and options.precision not in ("auto", DOUBLE):
         raise InputError(f"precision={options.precision} cannot be used with {kind!r} cones, which need precision=53")
+    if options.rigorous and (new := set(names_of(program.layout)) & set(KINDS) - {"log_det", "quantum_entropy"}):
+        raise InputError(f"rigorous=True cannot be used with {min(new)!r} cones, for which there is no proof")
     is_wanted = options.asks_for_digits or (hooks.resume is not None and hooks.resume.words is not None)
     return is_wanted and options.may_extend and not kind
 

@@ -75,6 +75,8 @@ def fingerprint(program: Program) -> str:
         digest.update(reals.astype("<f8").tobytes())
     for part in program.quadratic:
         digest.update(part[np.lexsort(program.quadratic[:2])].astype("<f8").tobytes())
+    for function in layout.every_function()[layout.is_entropy]:
+        digest.update(function.key.encode())
     return digest.hexdigest()
 
 

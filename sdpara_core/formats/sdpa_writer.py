@@ -44,7 +44,7 @@ def _in_sdpa_cones(layout: Layout, entries: Entries) -> tuple[np.ndarray, Entrie
 
 def write_sdpa(program: Program, path: PathLike) -> None:
     if (foreign := np.flatnonzero(~np.isin(program.layout.kinds, _WRITTEN))).size:
-        kind = names_of(program.layout.kinds[foreign[:1]])[0]
+        kind = names_of(program.layout.take(foreign[:1]))[0]
         raise InputError(f"an SDPA file cannot hold block {foreign[0]}, of kind {kind!r}; write a .cbf file instead")
     sizes, entries = _in_sdpa_cones(program.layout, program.entries)
     header = [f"{program.m}\n{len(sizes)}\n".encode(), _words(sizes), _words(program.c)]

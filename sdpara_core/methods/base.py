@@ -199,6 +199,10 @@ class Method(ABC):
     @abstractmethod
     def first_attempt(self, presolver: Presolver) -> Attempt: ...
 
+    def takes(self, presolver: Presolver) -> bool:
+        """Return whether the method can work on all the problem's cones."""
+        return True
+
     def trial(self, presolver: Presolver, rival: Callable[[float], float]) -> Attempt | None:
         """Return an attempt that pauses unless it is on course to beat another method, or None if there is no hope.
 

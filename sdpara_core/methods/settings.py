@@ -78,6 +78,8 @@ class IpmSettings:
     short_step: float = 0.6  # below this, a problem of mostly scalars gets Gondzio's correctors
     centrality_correctors: int = 3  # of those, at most
     hoped_gain: float = 0.3  # in the step, that each of them aims at
+    curved_correctors: int = 10  # at most, with entropy cones,
+    yielding: float = 0.03  # of which each gives up this much more of the gain in μ
     useful_step: float = 0.7  # a move that only removes infeasibility is taken from this length
     backtrack: float = 0.8  # shortens a step that leaves the cone,
     max_backtracks: int = 12  # so many times

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cones.catalogue import CONES
+from ..cones.entropy.cone import Entropy
 from ..cones.geometry import block_seconds
 from ..data.arrays import F64, Mask, sums
 from ..data.layout import Kind, Layout
@@ -36,8 +37,9 @@ def cone_sizes(program: Program) -> ConeSizes:
 
 
 def product_seconds(layout: Layout) -> float:
-    """Return the time of one product in all PSD blocks."""
-    return float(block_product_seconds(layout.widths[layout.widths > 0]).sum())
+    """Return the time of one product in all blocks of matrices."""
+    in_entropies = Entropy.seconds(layout.sizes[layout.is_entropy]).sum()
+    return float(block_product_seconds(layout.widths[layout.widths > 0]).sum() + in_entropies)
 
 
 def with_long_terms(layout: Layout, terms: Terms, long_from: float) -> Mask:
@@ -55,7 +57,7 @@ def by_rows(program: Program, blocks: Mask) -> Program:
     apart = blocks & np.isin(layout.kinds, [cone.code for cone in CONES if cone.has_row_terms])
     if not apart.any():
         return program
-    return replace(program, layout=Layout(np.where(apart, Kind.ZERO, layout.kinds), layout.sizes, layout.exponents))
+    return replace(program, layout=layout.with_kinds(np.where(apart, Kind.ZERO, layout.kinds)))
 
 
 def with_cones(program: Program, marked: Mask) -> tuple[Program, Runs]:

@@ -160,6 +160,11 @@ class Reductions:
         if program.tolerance.keeps_x_feasible and self.reduces:
             pipeline.apply([tighten_epigraphs])
             pipeline.repeat(eliminate_ties, self.settings.rounds)
+        if program.layout.functions is not None and self.reduces:
+            from .entropies.restriction import drop_implied_blocks, take_cheaper_cones
+
+            pipeline.apply([drop_implied_blocks])
+            pipeline.repeat(take_cheaper_cones, self.settings.rounds)
         return self.known.setdefault(key, pipeline)
 
     def _symmetric(self, pipeline: Pipeline) -> Pipeline:

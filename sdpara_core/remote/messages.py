@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..cones.catalogue import names_of
+from ..cones.catalogue import names_of, parameters_of
 from ..data.digits import digits_of, fractions_of
-from ..data.layout import Layout
+from ..data.layout import Kind, Layout
 from ..data.program import FORMS, Digits, Point, Program, Quadratic
 from ..data.tolerance import DIMACS, OWN_UNITS
 from ..errors import InputError, MemoryLimitError, SdparaError, WorkerError
@@ -67,14 +67,21 @@ def request(program: Program, options: Options) -> tuple[dict[str, Any], list[np
         "rounded": program.is_rounded,
     }
     arrays = [program.c, *_layout_arrays(program.layout), *program.entries, *program.quadratic]
-    return header, [*arrays, _digits_as_array(program, options)]
+    layout = program.layout
+    entropies = [names_of(layout.take(layout.is_entropy)), parameters_of(layout)]
+    return header, [*arrays, _digits_as_array(program, options), _as_words(entropies)]
+
+
+def _as_words(value: Any) -> np.ndarray:
+    """Return a value as JSON, padded to whole words."""
+    text = json.dumps(value)
+    return np.frombuffer(text.ljust(-(-len(text) // 8) * 8).encode(), np.int64)
 
 
 def _digits_as_array(program: Program, options: Options) -> np.ndarray:
-    """Return as JSON, padded to whole words, the numbers that are not doubles, if the options ask for their digits."""
+    """Return the numbers that are not doubles, if the options ask for their digits."""
     longer = digits_of(program) if program.digits and (options.rigorous or options.asks_for_digits) else ()
-    text = json.dumps([(places.tolist(), which.tolist(), list(map(str, exact))) for places, which, exact in longer])
-    return np.frombuffer(text.ljust(-(-len(text) // 8) * 8).encode(), np.int64)
+    return _as_words([(places.tolist(), which.tolist(), list(map(str, exact))) for places, which, exact in longer])
 
 
 def _digits_in(array: np.ndarray, c: np.ndarray, columns: list[np.ndarray]) -> Digits | None:
@@ -91,7 +98,11 @@ def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Pro
     c, codes, sizes, exponents = arrays[:4]
     columns = arrays[4:9]
     row, col, value = arrays[9:12]
-    problem = Problem.from_entries(c, sizes, *columns, kinds=names_of(codes), exponents=exponents[exponents > 0])
+    kinds, is_entropy = np.empty(len(codes), object), codes == Kind.ENTROPY
+    kinds[is_entropy], parameters = json.loads(arrays[13].tobytes())
+    kinds[~is_entropy] = names_of(Layout(codes, sizes).take(~is_entropy))
+    exponents = exponents[exponents > 0]
+    problem = Problem.from_entries(c, sizes, *columns, kinds=kinds, exponents=exponents, parameters=parameters)
     program = program_of(problem)
     quadratic = Quadratic(row.astype(np.int64), col.astype(np.int64), value.astype(np.float64))
     in_range = all(len(index) == len(value) and ((index >= 0) & (index < program.m)).all() for index in quadratic[:2])

@@ -29,14 +29,14 @@ def _quadratic_cliques(P: Quadratic, m: int) -> tuple[I64, I64]:
 
 
 class Cliques:
-    """A PSD block joins all constraints that touch it, and so does a term, or an entry of P.
+    """A PSD or entropy block joins all constraints that touch it, and so does a term, or an entry of P.
 
     Constraints that lie in the same cliques form a *group*, which the analysis treats as one weighted vertex.
     """
 
     def __init__(self, program: Program, terms: Terms, left_out: Mask) -> None:
         layout, entries, m = program.layout, program.entries, program.m
-        psd = (layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0)
+        psd = ((layout.kinds == Kind.PSD) | layout.is_entropy)[entries.block] & (entries.matrix > 0)
         kept = (~left_out & (terms.lengths > 1))[terms.term]
         coupled, coupling = _quadratic_cliques(program.quadratic, m)
         self.m = m

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..cones.entropy.geometry import groups_of
+from ..cones.soc import SecondOrder
 from ..data.arrays import F64, I64, distinct, run_bounds
 from ..data.layout import Kind, Layout
 from ..data.program import Program
@@ -111,13 +113,18 @@ def elements_seconds(program: Program, variables: np.ndarray) -> F64:
     own = entries / variables[heads]
     costs = formula_seconds(n, own, np.minimum(2 * own, n), entries / 2, variables[heads] / 2, all_tiles(n))
     seconds[heads] += variables[heads] * costs.min(axis=0)
+    for function, is_dual, blocks, _ in groups_of(layout):
+        met, rank = variables[layout.first_row[blocks]], function.inverse_rank * is_dual
+        products = (met + rank) * (function.product_operations + 3.0 * rank * function.size)
+        seconds[layout.first_row[blocks]] += FLOP * (products + met * np.minimum(met * function.size, PASS * met))
     return np.asarray(seconds)
 
 
 def block_operations(layout: Layout) -> float:
-    """Count the operations of an interior-point iteration on the PSD blocks themselves."""
+    """Count the operations of an interior-point iteration on the PSD and entropy blocks themselves."""
     n = layout.widths[layout.widths > 0].astype(np.float64)
-    return float((20 * n**3 + PASS * (40 * n**2 + 4000)).sum())
+    in_entropies = sum(40 * len(each.blocks) * each.function.product_operations for each in groups_of(layout))
+    return float((20 * n**3 + PASS * (40 * n**2 + 4000)).sum() + in_entropies)
 
 
 def iteration_operations(program: Program, factor_nonzeros: float, factor_flops: float) -> float:
@@ -130,5 +137,5 @@ def iteration_operations(program: Program, factor_nonzeros: float, factor_flops:
 
 def operations_without_low_rank(program: Program) -> float:
     """Return a lower bound on the operations of an iteration whose SCM holds all long terms."""
-    longest = float(variables_by_cone(program)[program.layout.row_kind != Kind.PSD].max(initial=0))
+    longest = float(variables_by_cone(program)[program.layout.row_is_scalar | (program.layout.row_kind == SecondOrder.code)].max(initial=0))
     return longest**3 / 3 + PASS * longest**2

@@ -15,6 +15,7 @@ from ..runtime.parallel.pool import ByTask, ByWorker, spans
 from ..runtime.parallel.threads import Threads
 from ..runtime.rates import FLOP
 from . import element_kernels, single_kernels
+from .congruences import Congruences
 from .distribution import stored_seconds, thread_tasks
 from .element_kernels import OUTER_WIDTH
 from .panels import Storage
@@ -98,11 +99,14 @@ class Elements:
             for _ in range(threads.count)
         ]
         self.scratch = ByWorker(scratch)
+        self.congruences = workload.with_entropies and Congruences(workload.with_entropies, storage, threads)
         self.outer_scratch_length = ByWorker(list(np.empty((threads.count, OUTER_WIDTH * long_terms))))
 
     def load(self, left: F64, right: F64) -> None:
         workload = self.workload
         weight = terms = left
+        if self.congruences:
+            self.congruences.load(left, right)
         if workload.terms.count:
             values = workload.terms.evaluate(left, right)
             terms = values.value[workload.kept]
@@ -130,5 +134,7 @@ class Elements:
 
     def compute(self, batch: int, values: F64, single: bool = False) -> None:
         self.compute_tasks(self.tasks[batch], values, single)
+        if self.congruences:
+            self.congruences.add(batch, values, single)
         places, entries = self.quadratic[batch]
         (values.view(np.float32) if single else values)[places] += entries

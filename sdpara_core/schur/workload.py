@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data.arrays import F64, I32, I64, Mask, offsets, ranges, run_bounds, sums
+from ..cones.entropy.cone import Entropy
+from ..data.arrays import F64, I32, I64, Mask, numbered, offsets, ranges, run_bounds, sums
 from ..data.layout import Kind
 from ..data.program import Program
 from ..graphs.lists import stable_order
@@ -25,7 +26,7 @@ class Workload:
 
     def __init__(self, program: Program, terms: Terms, left_out: Mask) -> None:
         layout, entries, m = program.layout, program.entries, program.m
-        self.m = m
+        self.m, self.with_entropies = m, None if layout.functions is None else program
         self.terms = terms
         self.left_out = left_out
         self.quadratic = program.quadratic
@@ -71,6 +72,10 @@ class Workload:
             marks, degree = np.full((2, layout.widths.max()), -1)
             submatrix_kernels.choose_factors(self.submatrices, len(self.ranks), marks, degree)
         self._choose_formulas()
+        if self.with_entropies:
+            own = layout.is_entropy[entries.block] & (entries.matrix > 0)
+            block, variable = np.divmod(numbered(entries.block[own] * m + entries.matrix[own] - 1)[0], m)
+            self.column_seconds += sums(variable, Entropy.seconds(layout.sizes[block]), m)
 
     def _tiled(self, blocks: Mask) -> tuple[I64, I64, I64, I64]:
         """Sort the entries of the marked blocks into tiles.

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..cones.entropy.geometry import without_tangents
 from ..cones.geometry import cone_violation
 from ..data.arrays import F64
 from ..data.layout import Layout
@@ -81,9 +82,9 @@ def grade(program: Program, point: Point) -> Grade:
     sizes = denominators(program, primal, dual)
     errors: F64 = np.array([
         norm(products[1:] - program.c - slope),
-        cone_violation(layout, Y, dual=True),
+        cone_violation(layout, without_tangents(layout, Y, X, dual=True), dual=True),
         norm(program.combination(-1.0, x) - X),
-        cone_violation(layout, X, dual=False),
+        cone_violation(layout, without_tangents(layout, X, Y, dual=False), dual=False),
         primal - dual,
         X @ Y,
     ]) / sizes  # fmt: skip

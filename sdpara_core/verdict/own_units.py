@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..cones.entropy.geometry import without_tangents
 from ..cones.geometry import cone_violation, scales_of
 from ..data.arrays import F64, maxima
 from ..data.program import Point, Program
@@ -132,6 +133,7 @@ def _dual_error(program: Program, units: Units, point: Point, residual: F64, dir
         largest_term = float((terms + P.diagonal(program.m) * min(1.0, _extent(program, x))).max(initial=0.0))
         variable_floor = np.minimum(variable_floor, np.maximum(largest_term, peaks.matrix[1:] * largest_Y))
         row_floor = np.minimum(row_floor, np.maximum(largest_Y, largest_term / peaks.row))
+    Y = without_tangents(program.layout, Y, point.X, dual=True)
     outside = cone_violation(program.layout, scales.relative(Y, sizes + row_floor, dual=True), dual=True)
     errors = [float(np.abs(residual / (terms + variable_floor)).max(initial=0.0)), outside]
     for w in directions:

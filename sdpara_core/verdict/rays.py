@@ -14,6 +14,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..cones.entropy.geometry import without_tangents
 from ..cones.geometry import cone_violation, scales_of
 from ..data.arrays import F64, Mask
 from ..data.program import Point, Program, Quadratic
@@ -87,7 +88,10 @@ def primal_infeasibility_ray(program: Program, units: Units, point: Point, effor
         products, terms = program.products(ray), program.products(yardstick, absolute=True)
         allowed = _allowed(products[0], terms[0], float((whole * kept) @ units.row))
         error = _largest_share(products[1:], terms[1:])
-        if not error <= allowed or not (error := max(error, _outside(program, ray, whole * kept, True))) <= allowed:
+        if not error <= allowed:
+            continue
+        witnessed = without_tangents(program.layout, ray, point.X, dual=True)
+        if not (error := max(error, _outside(program, witnessed, whole * kept, True))) <= allowed:
             continue
         if effort.allows(error):
             from .sharpening import sharpened_Y  # it needs SciPy, and most solves start faster without that

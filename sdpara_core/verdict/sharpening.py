@@ -59,7 +59,8 @@ def _gauss_newton(residual_at: Operator, step_at: Callable[[F64, F64], F64], u: 
     return None
 
 
-def _exact_Y(program: Program, Y: F64, cut: float) -> F64 | None:
+def _exact_Y(program: Program, Y: F64, X: F64, cut: float) -> F64 | None:
+    """X has the witnesses for entropy blocks."""
     frame = Frame(program, scales_of(program.layout).sizes(Y), dual=True)
     B, (root, spectrum) = frame.for_Y()[0], frame.root(frame.packed(Y), cut)  # rounding errors add up like a norm
     Bt, column = B.T, owners(np.diff(B.indptr))
@@ -72,7 +73,7 @@ def _exact_Y(program: Program, Y: F64, cut: float) -> F64 | None:
         return _least_change(lambda v: Bt @ W(v), lambda v: W(B @ v), residual, program.m)
 
     found = _gauss_newton(residual_at, step_at, root, program.m)
-    return None if found is None else frame.checked(spectrum.square(found), EXACT)
+    return None if found is None else frame.checked(spectrum.square(found), EXACT, X)
 
 
 def _exact_x(program: Program, x: F64, cut: float) -> Point | None:
@@ -108,14 +109,14 @@ def _evened(layout: Layout, sizes: F64, units: F64) -> F64:
 
 def sharpened_Y(program: Program, row_units: F64, point: Point, cut: float) -> Point | None:
     """Return a ray near the point's Y: in the dual cone, with F_k•Y = 0. The point's x is its partner."""
-    Y = _exact_Y(program, point.Y, EXACT)
-    if Y is None and (Y := _exact_Y(program, point.Y, cut)) is None and 0 < program.m <= LARGEST_FACTOR:
+    Y = _exact_Y(program, point.Y, point.X, EXACT)
+    if Y is None and (Y := _exact_Y(program, point.Y, point.X, cut)) is None and 0 < program.m <= LARGEST_FACTOR:
         sizes = scales_of(program.layout).sizes(point.Y)
         frame = Frame(program, _evened(program.layout, sizes, 1 / row_units), dual=True)
         (B, lengths), y = frame.for_Y(), frame.packed(point.Y)
         x = point.x * lengths
         y = complementary(frame.packing, B, x / (np.abs(B @ x).max() or 1.0), y, 0 * y)[1]
-        Y = _exact_Y(program, frame.flat(y), cut)
+        Y = _exact_Y(program, frame.flat(y), point.X, cut)
     return None if Y is None else Point(0 * point.x, 0 * Y, Y)
 
 

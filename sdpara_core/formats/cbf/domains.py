@@ -1,20 +1,25 @@
 """The cones of VAR and CON, and the blocks that they become."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...cones.entropy.function import Function
+from ...cones.entropy.parameters import function_for, order_of
 from ...cones.nonsymmetric.cone import Exponential, Power
 from ...cones.soc import SecondOrder
 from ...data.arrays import F64, I64, inverse, offsets, owners, ranges
 from ...data.entries import MAX_COUNT
 from ...data.layout import Kind, Layout
+from ...errors import InputError
 from ..scan import shown
+from .entropies import KINDS, MATRIX_CONES
 from .sections import Section
 
 _LINE = re.compile(rb"[ \t]*(?:@(\d{1,10}):)?(\S+)[ \t]+\+?(\d{1,10})(?:\.0*)?[ \t]*")
 _LEAST_SIZE = {"F": 0, "L+": 0, "L-": 0, "L=": 0, "Q": 1, "QR": 2, "EXP": 3, "EXP*": 3, "POW": 1, "POW*": 1}
+_LEAST_SIZE |= {"CE": 3, "CRE": 3} | dict.fromkeys(MATRIX_CONES, 1)
 _PLAIN = {"L+": (Kind.DIAGONAL, 1.0), "L-": (Kind.DIAGONAL, -1.0), "L=": (Kind.ZERO, 1.0), "Q": (SecondOrder.code, 1.0)}
 _EXPONENTIAL = {"EXP": ((2, 1, 0), (1.0, 1.0, 1.0)), "EXP*": ((1, 2, 0), (-1.0, -1.0, np.e))}  # rows and factors
 
@@ -23,6 +28,17 @@ class Domain(NamedTuple):
     name: str
     size: int
     weights: tuple[float, ...]  # of a power cone; they add up to one
+    function: Function | None = None
+
+    @property
+    def is_from_qics(self) -> bool:
+        """The standard has an SVECPSD too, with its elements in another order."""
+        return self.name in ("CE", "CRE", *MATRIX_CONES) and self.name != "SVECPSD"
+
+    @property
+    def order(self) -> int:
+        """The order of a packed PSD cone, or else zero."""
+        return order_of(self.size, self.name[0] == "H") if self.name.endswith("VECPSD") else 0
 
 
 def power_weights(section: Section | None) -> list[tuple[float, ...]]:
@@ -47,21 +63,29 @@ def power_weights(section: Section | None) -> list[tuple[float, ...]]:
     return found
 
 
-def _domain(section: Section, number: int, line: bytes, weights: dict[str, list[tuple[float, ...]]]) -> Domain:
+def _domain(section: Section, number: int, line: bytes, weights: dict[str, list[Any]]) -> Domain:
     if not (match := _LINE.fullmatch(line)):
         raise section.fault(f"expected a cone and its size, not {shown(line.strip())}", number)
     name, size = match[2].upper().decode(errors="replace"), int(match[3])
     if name not in _LEAST_SIZE:
         raise section.fault(f"the cone {shown(match[2])} is not supported; only {', '.join(_LEAST_SIZE)} are", number)
-    if bool(match[1]) != (name in weights) or (match[1] and int(match[1]) >= len(weights[name])):
-        raise section.fault(f"{shown(line.split()[0])} names no cone of POWCONES or POW*CONES", number)
-    own = weights[name][int(match[1])] if match[1] else ()
-    if size < max(_LEAST_SIZE[name], len(own)) or (name in _EXPONENTIAL and size != 3):
+    family = name[4:] if name in MATRIX_CONES else name
+    if bool(match[1]) != (family in weights) or (match[1] and int(match[1]) >= len(weights[family])):
+        where = f"{family}CONES" if family in weights else "POWCONES or POW*CONES"
+        raise section.fault(f"{shown(line.split()[0])} names no cone of {where}", number)
+    own = weights[family][int(match[1])] if match[1] else ()
+    if family in KINDS:
+        try:
+            return Domain(name, size, (), function_for(KINDS[family], size, dict(own, hermitian=name[0] == "H")))
+        except InputError as error:
+            raise section.fault(f"this {name} cone: {error}", number) from None
+    is_misfit = (family == "PSD" and not Domain(name, size, ()).order) or (name == "CRE" and size % 2 == 0)
+    if size < max(_LEAST_SIZE[name], len(own)) or (name in _EXPONENTIAL and size != 3) or is_misfit:
         raise section.fault(f"this {name} cone cannot have size {size}", number)
     return Domain(name, size, own)
 
 
-def domains_of(section: Section | None, weights: dict[str, list[tuple[float, ...]]]) -> list[Domain]:
+def domains_of(section: Section | None, weights: dict[str, list[Any]]) -> list[Domain]:
     """Read VAR or CON."""
     if section is None:
         return []
@@ -106,6 +130,14 @@ class Blocks:
         for each in np.flatnonzero(np.isin(names, ["POW", "POW*"]) & ~pairs).tolist():
             self._add_general_power(each, domains[each])
 
+        # A packed PSD cone is a block of lines here, and the reader makes it a matrix.
+        self.functions = np.array([each.function for each in domains], object)
+        for kind, marked in ((Kind.ENTROPY, "function"), (Kind.ZERO, "order")):
+            own = np.flatnonzero([bool(getattr(each, marked)) for each in domains])
+            self._add(own, kind, sizes[own], ranges(first[own], sizes[own]), 1.0)
+        for each in np.flatnonzero(np.isin(names, ["CE", "CRE"])).tolist():
+            self._add_classical_entropy(each, domains[each])
+
     def _add(
         self, domain: I64, kind: int, sizes: I64, scalar: I64, factor: F64 | float, exponent: F64 | float = 0.0
     ) -> None:
@@ -121,6 +153,16 @@ class Blocks:
         self._add(own, SecondOrder.code, sizes, ranges(self.first[own], sizes), factor)
         for row in (0, 1):
             self.terms.append(tuple(np.broadcast_arrays(block, row, self.first[own] + 1 - row, root)))
+
+    def _add_classical_entropy(self, number: int, domain: Domain) -> None:
+        """Add t >= Σ x_i log(x_i / y_i) as exponential cones (r_i, x_i, y_i) with new variables, and t + Σ r_i >= 0."""
+        first, n = self.first[number], domain.size - 2 if domain.name == "CE" else domain.size // 2
+        r, x = self.scalars + np.arange(n), first + 1 + (domain.name == "CE") + np.arange(n)
+        y = np.full(n, first + 1) if domain.name == "CE" else x + n
+        self.scalars += n
+        self._add(np.full(n, number), Exponential.code, np.full(n, 3), np.column_stack([r, x, y]).ravel(), 1.0)
+        self.terms.append(tuple(np.broadcast_arrays(self.count, 0, r, 1.0)))
+        self._add(np.array([number]), Kind.DIAGONAL, np.ones(1, np.int64), np.array([first]), 1.0)
 
     def _add_general_power(self, number: int, domain: Domain) -> None:
         """Add Π x_i^α_i >= |z| as a bound on the norm of z, and a chain of three-dimensional cones."""
@@ -146,10 +188,10 @@ class Blocks:
             add(Power.code, [scalars[i], rest, below], np.array([factors[i], factor, 1.0]), exponent)
             below = rest
 
-    def in_order(self) -> tuple[Layout, I64, I64, F64]:
-        """Return the blocks in the order of the file, and the line, the scalar and the factor of each term."""
+    def in_order(self) -> tuple[Layout, I64, I64, I64, F64]:
+        """Return the blocks in the order of the file, their domains, and the line, scalar and factor of each term."""
         domain, kinds, sizes, exponents = map(np.concatenate, zip(*self.blocks))
         block, row, scalar, factor = map(np.concatenate, zip(*self.terms))
         order = np.argsort(domain, kind="stable")
-        layout = Layout(kinds, sizes, exponents).take(order)
-        return layout, layout.first_row[inverse(order)[block]] + row, scalar, factor
+        layout = Layout(kinds, sizes, exponents, None, self.functions[domain]).take(order)
+        return layout, domain[order], layout.first_row[inverse(order)[block]] + row, scalar, factor

@@ -1,23 +1,46 @@
 """Reads a CBF file as a model.
 
 x holds the file's scalar variables, then the upper triangle of each PSD variable by columns, then any that a long power
-cone needs. The blocks are the cones of VAR and CON that are not free, then those of PSDVAR and PSDCON.
+cone or a classical entropy needs. The blocks are the cones of VAR and CON that are not free, then those of PSDVAR and PSDCON.
 """
+
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ...cones.entropy.matrices import triangle
 from ...data.arrays import F64, I64, offsets, owners, ranges, sums
 from ...data.entries import MAX_ORDER, Entries
+from ...data.hermitian import real_form
 from ...data.layout import Kind, Layout
 from ...data.program import Program
 from ...data.tolerance import OWN_UNITS
 from ...runtime.memory import require
-from .domains import Blocks, domains_of, power_weights
+from .domains import Blocks, Domain, domains_of, power_weights
+from .entropies import parameters_in
 from .sections import Section, Table, split_sections
 
 BYTES_PER_SCALAR = 200
 _SENSES = {b"MIN": 1, b"MAX": -1}
+
+
+def _with_matrices(vectors: Layout, entries: Entries, domains: list[Domain]) -> tuple[Layout, Entries]:
+    """Turn the packed PSD cones into PSD blocks. A Hermitian one gets its real form."""
+    orders = np.array([each.order for each in domains], np.int64)
+    hermitian = (orders > 0) & np.array([each.name[0] == "H" for each in domains], bool)
+    row, col, value = entries.row.copy(), entries.col.copy(), entries.value.astype(complex)
+    for n, is_hermitian in set(zip(orders[orders > 0].tolist(), hermitian[orders > 0].tolist())):
+        packed, own = triangle(n, is_hermitian), ((orders == n) & (hermitian == is_hermitian))[entries.block]
+        index = entries.row[own]
+        row[own], col[own] = packed.row[index], packed.col[index]
+        value[own] *= (1j**packed.imaginary / packed.weights)[index]
+    kinds, sizes = np.where(orders > 0, Kind.PSD, vectors.kinds), np.where(orders > 0, orders, vectors.sizes)
+    layout = vectors.like(slice(None), kinds, sizes)
+    _, first, slot = np.unique(np.column_stack([*entries[:2], row, col]), True, True, axis=0)
+    value = sums(slot, value.real, len(first)) + 1j * sums(slot, value.imag, len(first))
+    columns = (entries.matrix[first], entries.block[first], row[first], col[first], value)
+    return real_form(columns, layout, hermitian, int(entries.matrix.max(initial=0)))
 
 
 class _Reader:
@@ -25,9 +48,14 @@ class _Reader:
         self.name = name
         self.sections = sections = split_sections(name, content)
         self._check_solvable()
-        weights = {kind: power_weights(sections.get(f"{kind}CONES")) for kind in ("POW", "POW*")}
+        weights: dict[str, list[Any]] = {kind: power_weights(sections.get(f"{kind}CONES")) for kind in ("POW", "POW*")}
+        weights |= {kind: parameters_in(sections.get(f"{kind}CONES")) for kind in ("QCE", "QKD")}
         variables, rows = (domains_of(sections.get(keyword), weights) for keyword in ("VAR", "CON"))
         self.domains = variables + rows
+        self.is_from_qics = any(each.is_from_qics for each in self.domains)
+        for keyword, domains in (("VAR", variables), ("CON", rows)):
+            if not self.is_from_qics and any(each.order for each in domains):
+                raise sections[keyword].fault("the cone 'SVECPSD' is supported only beside QICS's entropy cones")
         self.variables, self.rows = (sum(each.size for each in domains) for domains in (variables, rows))
         self.variable_orders, self.constraint_orders = self._orders("PSDVAR"), self._orders("PSDCON")
         self.triangles = self.variables + offsets(self.variable_orders * (self.variable_orders + 1) // 2)
@@ -94,7 +122,7 @@ class _Reader:
         own, new = np.arange(self.variables), np.arange(count - self.variables - self.rows)
         rows = [own, self.variables + row, self.variables + constant_row, self.variables + self.rows + new]
         matrices = [own + 1, variable + 1, 0 * constant_row, self.triangles[-1] + new + 1]
-        values = [np.ones(len(own)), value, -constants.columns[1], np.ones(len(new))]
+        values = [np.ones(len(own)), value, constants.columns[1] * (1 if self.is_from_qics else -1), np.ones(len(new))]
         shape = (count, self.triangles[-1] + len(new) + 1)
         return sparse.csr_array((np.concatenate(values), (np.concatenate(rows), np.concatenate(matrices))), shape)
 
@@ -115,13 +143,16 @@ class _Reader:
 
     def program(self) -> Program:
         blocks = Blocks(self.domains)
-        vectors, line, scalar, factor = blocks.in_order()
+        vectors, domain, line, scalar, factor = blocks.in_order()
         scalars = self._scalars(blocks.scalars)
         F = (sparse.csr_array((factor, (line, scalar)), (vectors.rows, blocks.scalars)) @ scalars).tocsc().tocoo()
         index = vectors.row_index[F.row]
         first_constraint = vectors.count + len(self.variable_orders)
+        entries = Entries(F.col.astype(np.int64), vectors.row_block[F.row], index, index, F.data)
+        if self.is_from_qics:
+            vectors, entries = _with_matrices(vectors, entries, [self.domains[each] for each in domain])
         entries = Entries.joined([
-            Entries(F.col.astype(np.int64), vectors.row_block[F.row], index, index, F.data),
+            entries,
             self._psd_variables(vectors.count),
             *(self._psd_constraints(first_constraint, constant) for constant in (True, False)),
         ])  # fmt: skip

@@ -12,7 +12,7 @@ from ..scan import Numbers, fault, shown
 from ..source import plain_text
 
 KEYWORDS = (
-    "VER", "OBJSENSE", "POWCONES", "POW*CONES", "PSDVAR", "VAR", "INT", "PSDCON", "CON",
+    "VER", "OBJSENSE", "POWCONES", "POW*CONES", "QCECONES", "QKDCONES", "PSDVAR", "VAR", "INT", "PSDCON", "CON",
     "OBJFCOORD", "OBJACOORD", "OBJBCOORD", "FCOORD", "ACOORD", "BCOORD", "HCOORD", "DCOORD",
 )  # fmt: skip
 _KEYWORD = re.compile(

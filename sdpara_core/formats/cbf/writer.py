@@ -1,6 +1,7 @@
 """Writes a CBF file in which x is free, vector blocks are in CON, and matrices in PSDCON."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ...cones.soc import SecondOrder
 from ...data.layout import Kind, Layout
 from ...data.program import Program
 from ..tables import table_lines
+from .entropies import name_in_file, parameter_lines
 
 _NAMES = {Kind.DIAGONAL: "L+", Kind.ZERO: "L=", SecondOrder.code: "Q", Exponential.code: "EXP", Power.code: "POW"}
 
@@ -22,7 +24,13 @@ def _table(keyword: str, *columns: np.ndarray) -> Iterator[bytes]:
 def _structure(m: int, sense: int, vectors: Layout, matrices: Layout) -> Iterator[bytes]:
     exponents, which = np.unique(vectors.exponents[vectors.kinds == Power.code], return_inverse=True)
     version = 3 if len(exponents) else 2 if Exponential.code in vectors.kinds else 1
-    yield f"VER\n{version}\n".encode()
+    yield f"VER\n{version if vectors.functions is None else 4}\n".encode()
+    functions = vectors.every_function()
+    numbers: dict[Any, int] = {}
+    for name in ("QCE", "QKD"):
+        alike = list(dict.fromkeys(each for each in functions if each and name_in_file(each).endswith(name)))
+        numbers |= {each: number for number, each in enumerate(alike)}
+        yield from (f"{line}\n".encode() for line in parameter_lines(f"{name}CONES", alike))
     if len(exponents):
         yield f"\nPOWCONES\n{len(exponents)} {2 * len(exponents)}\n".encode()
         yield from (f"2\n{exponent!r}\n{1 - exponent!r}\n".encode() for exponent in exponents.tolist())
@@ -32,8 +40,9 @@ def _structure(m: int, sense: int, vectors: Layout, matrices: Layout) -> Iterato
     if vectors.count:
         yield f"\nCON\n{vectors.rows} {vectors.count}\n".encode()
     prefixes = (f"@{number}:" for number in which.tolist())
-    for kind, size in zip(vectors.kinds.tolist(), vectors.sizes.tolist()):
-        yield f"{next(prefixes) if kind == Power.code else ''}{_NAMES[kind]} {size}\n".encode()
+    for kind, size, function in zip(vectors.kinds.tolist(), vectors.sizes.tolist(), functions):
+        prefix = f"@{numbers[function]}:" if function in numbers else next(prefixes) if kind == Power.code else ""
+        yield f"{prefix}{name_in_file(function) if function else _NAMES[kind]} {size}\n".encode()
 
 
 def cbf_lines(program: Program) -> Iterator[bytes]:
@@ -50,7 +59,7 @@ def cbf_lines(program: Program) -> Iterator[bytes]:
     matrix, block, row, _, value = entries.take(~square[entries.block])
     row = vectors.first_row[number[block]] + np.where(layout.kinds[block] == Exponential.code, 2 - row, row)
     yield from _table("ACOORD", *(column[matrix > 0] for column in (row, matrix - 1, value)))
-    yield from _table("BCOORD", row[matrix == 0], -value[matrix == 0])
+    yield from _table("BCOORD", row[matrix == 0], value[matrix == 0] * (-1 if layout.functions is None else 1))
     matrix, block, row, col, value = entries.take(square[entries.block])
     yield from _table("HCOORD", *(column[matrix > 0] for column in (number[block], matrix - 1, col, row, value)))
     yield from _table("DCOORD", *(column[matrix == 0] for column in (number[block], col, row, -value)))

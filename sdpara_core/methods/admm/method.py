@@ -6,13 +6,15 @@ from copy import copy
 
 import numpy as np
 
+from ...cones.entropy.geometry import groups_of
+from ...cones.entropy.spectral import Spectral
 from ...cones.packing import Packing
 from ...cones.projection import CHEAPER_DERIVATIVE, projection_operations
 from ...cones.spectral_kernels import LARGEST_ORDER
 from ...data.arrays import sums
 from ...data.program import Point, Program
 from ...data.structure import hermitian_blocks
-from ...errors import MemoryLimitError
+from ...errors import InputError, MemoryLimitError
 from ...partition.blocks import deal_blocks, in_one_process
 from ...presolve import ALL_FACES, Choices, Pipeline, Presolver, for_iteration
 from ...presolve.linear.objective_rows import without_repeated_blocks, without_soft_equalities
@@ -54,6 +56,13 @@ def bytes_without_factor(packing: Packing, program: Program) -> float:
     return float(
         PER_PACKED * packing.length + PER_FLAT * program.layout.length + PER_ENTRY * len(program.entries.value)
     )
+
+
+def _lacks_projection(program: Program) -> str | None:
+    for function, is_dual, _, _ in groups_of(program.layout):
+        if is_dual or not isinstance(function, Spectral):
+            return f"{'the dual of ' * is_dual}the cone {function.name!r}"
+    return None
 
 
 class _Setup(Setup):
@@ -121,6 +130,9 @@ class _Setup(Setup):
 class Admm(Method):
     name, title = "admm", "ADMM"
 
+    def takes(self, presolver: Presolver) -> bool:
+        return not _lacks_projection(presolver.form(self.first_attempt(presolver).choices).reduced)
+
     def first_attempt(self, presolver: Presolver) -> Attempt:
         """Keep the model's form. ADMM takes the same steps in either, so building the dual one would gain nothing."""
         facial = ALL_FACES if presolver.program.tolerance.keeps_x_feasible else 1
@@ -128,6 +140,8 @@ class Admm(Method):
 
     def trial(self, presolver: Presolver, rival: Callable[[float], float]) -> Attempt | None:
         options, settings, attempt = self.options, self.settings.admm, self.first_attempt(presolver)
+        if not self.takes(presolver):
+            return None
         if options.eps < settings.finest_eps or (
             options.max_iters is not None and options.max_iters < settings.fewest_iterations
         ):
@@ -151,6 +165,8 @@ class Admm(Method):
 
     def set_up(self, attempt: Attempt) -> Setup:
         program = attempt.presolved.reduced
+        if kind := _lacks_projection(program):
+            raise InputError(f"ADMM cannot project onto {kind}; leave out method='admm'")
         if (order := program.layout.widths.max(initial=0)) > LARGEST_ORDER:
             cause = "LAPACK counts its workspace in 32 bits"
             raise MemoryLimitError(f"ADMM takes blocks up to order {LARGEST_ORDER:,}, not {order:,}, as {cause}")

@@ -53,7 +53,7 @@ class Splitting:
         self.objective, self.b, self.system, self.settings = objective, constraints.b, system, settings
         self.team, self.threads, self.clock = team, threads, clock
         self.A, self.adjoint = Product(constraints.A, threads), Product(constraints.A.T, threads)
-        self.cone = Projection(constraints.packing, threads)
+        self.cone = Projection(constraints.packing, threads, constraints.weights)
         self.has_matrices = team.total(self.cone.matrices.stop) > 0
         self.anderson = Anderson(len(self.b), settings, team, threads)
         self.z, self.X, self.g, self.fallback = np.zeros((4, len(self.b)))

@@ -21,6 +21,7 @@ from ...cones.jacobian import Jacobian
 from ...data.arrays import F64, maxima
 from ...data.conic import Conic
 from ...runtime.parallel.threads import Threads
+from .entropies import with_quadratic_models
 from .scaling import Scaled, balancing, scaled_at
 from .system import System
 
@@ -64,6 +65,13 @@ def _without_idle_tails(data: Scaled, z: F64, s: F64, resolution: float) -> F64:
 
 class Derivative:
     def __init__(self, conic: Conic, x: F64, y: F64) -> None:
+        m, rows, has_entropies = len(x), len(y), conic.cones.layout.functions is not None
+        for _ in range(1 + has_entropies):  # the second model is made at the refined solution
+            x, y = self._linearise(*with_quadratic_models(conic, x, y) if has_entropies else (conic, x, y))
+            self.x, self.y = x, y = x[:m], y[:rows]
+
+    def _linearise(self, conic: Conic, x: F64, y: F64) -> tuple[F64, F64]:
+        """Return the refined solution."""
         self.T, inverse = balancing(conic)
         conic, y = conic._replace(A=self.T @ conic.A, b=self.T @ conic.b), inverse.T @ y
         self.data, self.threads = (data := scaled_at(conic, x, y)), Threads(1)
@@ -74,11 +82,12 @@ class Derivative:
             z = _without_idle_tails(data, z, Jacobian(data.packing, z, 0.0, self.threads).projected, resolution)
             self.D = Jacobian(data.packing, z / unit, resolution, self.threads)
             self.system = System(data, self.D, self.threads)
-        self.x, self.y = data.column * x, self.T.T @ (data.row * (unit * self.D.projected - z))
+        return data.column * x, self.T.T @ (data.row * (unit * self.D.projected - z))
 
     def solve(self, for_x: F64, for_y: F64) -> Change:
         """Return dx and dy, given -δc and δb."""
-        data, m = self.data, len(self.x)
+        data, m = self.data, len(self.data.c)
+        for_x, for_y = np.pad(for_x, (0, m - len(for_x))), np.pad(for_y, (0, len(data.b) - len(for_y)))
         rhs = np.append(data.column * for_x, data.row * (self.T @ for_y))
         with self.threads, np.errstate(all="ignore"):
             v, is_solved = self.system.solve(rhs, SINGULAR / max(self.error, 1e-15))
@@ -88,4 +97,5 @@ class Derivative:
             trouble = "it is not unique, or is ill-conditioned"
         elif at_kinks > AT_KINK * np.abs(v / data.unit).max(initial=0.0):
             trouble = "a constraint is active with a zero multiplier"
-        return Change(data.column * dx, self.T.T @ (data.row * (self.system.times_D(dz) - dz)), trouble)
+        dy = self.T.T @ (data.row * (self.system.times_D(dz) - dz))
+        return Change((data.column * dx)[: len(self.x)], dy[: len(self.y)], trouble)

@@ -4,6 +4,7 @@ The predictor aims at μ = 0. If its step would shrink μ by the factor s, the c
 s², and adds the predictor's second-order term dX dY. What follows depends on the problem:
 
 - If most cones are scalars and the step is short, Gondzio's centrality correctors (1996) lengthen it.
+- With entropy cones, the corrector is repeated with a rising σ until its full step stays near the central path.
 - Otherwise the corrector is repeated with its own second-order term, or with a lower σ after a full step.
 """
 
@@ -59,7 +60,7 @@ class Search:
         if self.variant.embedded:
             scalars = max(fraction, -direction.tau, -direction.kappa / self.state.point.kappa)
             primal = dual = min(primal, dual, 1 / scalars)
-        elif self.data.is_quadratic:  # both residuals depend on both sides
+        elif self.data.is_quadratic or self.data.cone.couples_sides:  # the residuals or slacks depend on both sides
             primal = dual = min(primal, dual)
         return Move(direction, min(1.0, fraction * primal), min(1.0, fraction * dual))
 
@@ -95,9 +96,39 @@ class Search:
             move = longer
         return move
 
+    def _near_path(self, move: Move, trials: int) -> Move:
+        """Shorten a move until it ends near the central path. The margin is taken to be linear."""
+        step = move.shorter
+        with self.clock.timing("steps"):
+            for _ in range(trials if step else 0):
+                if (margin := self.data.cone.margin(move.direction.X, move.direction.Y, step)) > 0:
+                    return Move(move.direction, step, step)
+                step *= min(max(1 / (1 - margin), 0.3), 0.9)
+        return Move(move.direction, 0.0, 0.0)
+
+    def _in_full(self, sigma: float, previous: Direction) -> Move:
+        """Raise σ until the step is full and ends near the path, starting from the predictor.
+
+        Where the slacks are not linear, a short step leaves the iterate so far off the path that the next is shorter.
+        """
+        reach = 1.0  # the share of μ that the previous direction removes
+        for k in range(self.settings.curved_correctors):
+            share = (1 - sigma) / reach
+            second_order = self.data.cone.second_order(share * previous.X, share * previous.Y)
+            aim = Aim(Centring(sigma * self.state.mu, 1.0, second_order), share**2 * previous.tau * previous.kappa)
+            move = self._corrected(sigma, aim, self.settings.boldest_step)[0]
+            if move.shorter >= self.settings.full_step and self._near_path(move, 1).shorter:
+                return move
+            previous, reach = move.direction, 1 - sigma
+            sigma = 1 - reach * move.shorter**0.5 * (1 - self.settings.yielding * k)
+            if sigma >= 1:
+                break
+        return max(self._near_path(move, self.settings.max_backtracks), self.level_move(0.0), key=lambda each: each.shorter)
+
     def level_move(self, share: float) -> Move:
         """Return a move that keeps μ: towards the central path, removing `share` of the infeasibility."""
-        return self._move(self.newton.solve(Centring(self.state.mu, 1.0), share), self.settings.boldest_step)
+        move = self._move(self.newton.solve(Centring(self.state.mu, 1.0), share), self.settings.boldest_step)
+        return self._near_path(move, self.settings.max_backtracks) if self.data.cone.couples_sides else move
 
     def best_move(self, correctors: int) -> Move:
         settings = self.settings
@@ -106,6 +137,8 @@ class Search:
         fraction = settings.boldest_step - settings.caution * (1 - predictor.shorter)
         if self.variant.start_scale > 1 and self.newton.refinements:  # far out, rounding blurs the boundary
             fraction = min(fraction, settings.wary_step)
+        if self.data.cone.couples_sides:
+            return self._in_full(min(max(sigma, 1 - settings.boldest_step), fraction), predictor.direction)
         aim = self._aim(sigma * self.state.mu, predictor.direction)
         del predictor
         best, gain = self._corrected(sigma, aim, fraction)

@@ -24,6 +24,7 @@ def iterates(
     """
     data = newton.data
     steps = (0.0, 0.0)
+    data.cone.admit(point.X, point.Y)
     inside = all(data.cone.linearise(point.X, point.Y))
     while inside:
         state = measure(data, point)
@@ -62,7 +63,7 @@ def _advance(newton: Newton, point: Iterate, move: Move, variant: Variant) -> tu
     """Take the step. Its length is only an estimate, so shorten it until the Cholesky factorizations succeed."""
     direction, primal, dual = move
     data, exact = newton.data, newton.data.exact
-    one_length = variant.embedded or data.is_quadratic
+    one_length = variant.embedded or data.is_quadratic or data.cone.couples_sides
     for _ in range(newton.settings.max_backtracks):
         scale = 1 / (1 + exact(primal) * exact(direction.tau))  # back to τ = 1
         X = data.combine_primal(scale, point.X, scale * exact(primal), direction.X)

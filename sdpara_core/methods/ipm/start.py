@@ -33,4 +33,4 @@ def starting_point(data: ScaledData, variant: Variant, settings: IpmSettings) ->
     if variant.embedded and team.total(matrix_rows) > settings.mostly_matrices * data.cone.degree:
         primal, dual = primal**0.5, 1.0
         x = primal * _towards_unit(data, unit)
-    return Iterate(x, primal * unit, dual * unit, primal * dual if variant.embedded else 0.0)
+    return Iterate(x, primal * unit, dual * data.cone.identity(dual=True), primal * dual if variant.embedded else 0.0)

@@ -39,7 +39,8 @@ def iteration_cost(program: Program) -> float:
     counted &= ~squared_residuals(program)
     m = int(counted.sum())
     sizes = variables_by_cone(program, counted).astype(np.float64)
-    low_rank = (layout.row_kind != Kind.PSD) & (sizes > long_term_length(m))
+    is_matrix = (layout.row_kind == Kind.PSD) | layout.is_entropy[layout.row_block]
+    low_rank = ~is_matrix & (sizes > long_term_length(m))
     in_woodbury = low_rank.sum() * (low_rank.sum() <= LONG_TERMS_SHARE * m)
     if in_woodbury:
         sizes[low_rank] = np.sqrt(sizes[low_rank])
@@ -47,7 +48,7 @@ def iteration_cost(program: Program) -> float:
     elements = elements_seconds(program, sizes) / FLOP
     if cubes >= float(m) ** 3:  # in a dense SCM, long terms are added by a matrix product
         by_product = np.bincount(layout.row_cone, minlength=layout.rows) * (float(m) ** 2 + PASS * m)
-        elements = np.where(layout.row_kind == Kind.PSD, elements, np.minimum(elements, by_product))
+        elements = np.where(is_matrix, elements, np.minimum(elements, by_product))
     per_constraint = FLOPS_PER_CONSTRAINT + SOLVE_PASSES * PASS * in_woodbury
     return float(min(cubes, float(m) ** 3) / 3 + elements.sum() + per_constraint * m)
 
@@ -58,6 +59,8 @@ def least_dual_cost(program: Program) -> float:
     Each element that holds one of that block's variables is an equation. A variable outside P can remove one of them.
     """
     layout, (matrix, block, *_) = program.layout, program.entries
+    if layout.functions is not None:  # the equations may be spread over several kinds of block
+        return 0.0
     structure = block_structure(program, layout.widths > 0)
     largest = int(layout.widths.argmax())
     in_block = np.bincount(matrix[block == largest], minlength=program.m + 1) > 0
@@ -92,7 +95,7 @@ class DualForm(Reduction):
     """The slacks b - Ax become Y. The variables are solved for where that is cheap, and are free in Y otherwise.
 
     The objective changes its sign. Variables in P stay, and x gains a copy w of them, with Pw = Pv in the dual.
-    A cone that is not its own dual is mapped onto it, so that the kinds of the blocks stay.
+    A cone that is not its own dual is mapped onto it, so that its kind stays. An entropy cone gets the dual kind.
     A Hermitian block's Y is left unstructured: its projection onto [[R, -I], [I, R]] is PSD too, and that is the slack.
     """
 
@@ -201,5 +204,6 @@ class DualForm(Reduction):
 
 
 def _with_free_block(layout: Layout, blocks: Mask, free: int) -> Layout:
-    longer = layout.followed_by(Layout(np.array([Kind.ZERO]), np.array([free])))
+    kinds = np.where(layout.is_entropy, Kind.ENTROPY + Kind.DUAL_ENTROPY - layout.kinds, layout.kinds)
+    longer = layout.with_kinds(kinds).followed_by(Layout(np.array([Kind.ZERO]), np.array([free])))
     return longer.take(np.append(blocks, free > 0))

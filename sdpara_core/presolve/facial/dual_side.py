@@ -10,6 +10,7 @@ from copy import copy
 
 import numpy as np
 
+from ...cones.entropy.geometry import without_tangents
 from ...cones.geometry import cone_violation
 from ...data.arrays import F64, I64, Mask, inverse, numbered, sums
 from ...data.layout import Kind
@@ -190,7 +191,8 @@ class DualFace(Reduction):
         program, layout = self.original, self.original.layout
         x, X, Y = self.inner.undo(point if ray else point._replace(x=self._shared(point.x)), ray)
         Z = program.combination(0.0, self.direction)
-        allowed = VIOLATION * data_sizes(program)[1] + 2 * cone_violation(self.reduced.layout, point.X, False)
+        witnessed = without_tangents(self.reduced.layout, point.X, point.Y, False)
+        allowed = VIOLATION * data_sizes(program)[1] + 2 * cone_violation(self.reduced.layout, witnessed, False)
         if not ray:
             return lifted(program, Point(x, X, Y), self.direction, Z, allowed)
         t = least_lift(layout, X, Z, allowed, noise=0.0)

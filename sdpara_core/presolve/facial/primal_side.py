@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...cones.entropy.geometry import without_tangents
 from ...cones.geometry import cone_violation
 from ...data.arrays import I64, Mask, generic, numbered, sums
 from ...data.entries import Entries
@@ -54,10 +55,10 @@ class PrimalFace(Reduction):
         x, X, Y = self.rest.undo(Point(point.x, point.X[:length], point.Y[:length]), ray)
         X[self.places] = X[self.mirrors] = 0.0
         Y[self.places] = Y[self.mirrors] = point.Y[length:] / 2
-        Z = np.zeros(layout.length)
+        Z, reduced = np.zeros(layout.length), self.reduced.layout
         Z[self.diagonal] = 1.0
         size = float(np.abs(Y[self.places]).max())  # of the elements that the lift must outweigh
-        allowed = self.violation * size + 2 * cone_violation(self.reduced.layout, point.Y, True)
+        allowed = self.violation * size + 2 * cone_violation(reduced, without_tangents(reduced, point.Y, point.X, True), True)
         allowed += 4 * ROUNDING * float(np.abs(point.Y).max())  # an earlier lift may have made Y large
         Y[self.diagonal] = least_lift(layout, Y, Z, allowed, noise=0.0) if size else 0.0
         return Point(x, X, Y)

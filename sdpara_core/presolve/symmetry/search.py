@@ -138,7 +138,7 @@ def _is_small(program: Program, settings: PresolveSettings) -> bool:
 
 def symmetry_steps(program: Program, choice: str, settings: PresolveSettings) -> list[Reduction]:
     """Return the reductions by symmetry, which are none if there is nothing to gain."""
-    if choice == "off" or not program.m:
+    if choice == "off" or not program.m or program.layout.functions is not None:
         return []
     if choice == "auto" and (not program.layout.widths.any() or _is_small(program, settings)):
         return []

@@ -1,9 +1,12 @@
 """The threads of one rank: a pool for kernels, and control of BLAS."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, cast
+
+import numpy as np
 
 from ..native.kernel import Kernel
 from . import blas
@@ -68,6 +71,26 @@ class Threads:
         if self.count == 1 or seconds < WORTH_SHARING:
             return 1
         return int(min(self.count * per_thread, max(2, seconds / WORTH_SHARING * 2)))
+
+    def each(self, function: Callable[[Any], object], tasks: Sequence[Any], shared: bool = True) -> None:
+        """Call a Python function for each task. It must spend its time in NumPy, outside the interpreter's lock."""
+        queue, errors = iter(tasks), np.geterr()
+
+        def work() -> None:
+            with np.errstate(**errors):
+                for task in queue:
+                    function(task)
+
+        helpers = min(self.count, len(tasks)) - 1 if shared else 0
+        if helpers < 1:
+            return work()
+        if self.pool:
+            self.pool.rest()
+        with ThreadPoolExecutor(helpers, "sdpara", blas.hold_this_thread) as executor:
+            futures = [executor.submit(work) for _ in range(helpers)]
+            work()
+            for future in futures:
+                future.result()
 
     def run(
         self, kernel: Callable[..., Any], *arguments: Any, shared: bool = True, in_order: bool = False
