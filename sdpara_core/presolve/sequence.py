@@ -24,6 +24,7 @@ from .linear.ties import eliminate_ties
 from .pipeline import Pipeline
 from .scaling.equilibrate import Scaling, equilibrate, in_units
 from .scaling.light_cone import leave_light_cone
+from .scaling.log_det import by_costs_of_diagonals
 from .scaling.refocus import Recentring, WithoutObjective, balanced_at
 from .settings import PresolveSettings
 from .symmetry.search import iteration_operations, symmetry_steps
@@ -292,6 +293,7 @@ class Reductions:
 
 def for_iteration(pipeline: Pipeline, focus: Point | None = None) -> Pipeline:
     """Add the last reductions: equilibration, around a point if one is given, and the iteration's own coordinates."""
+    pipeline = pipeline.then(*filter(None, [by_costs_of_diagonals(pipeline.reduced)]))
     pipeline = pipeline.then(equilibrate(pipeline.reduced))
     if focus:
         centre = pipeline.forward(focus)

@@ -32,7 +32,7 @@ def _next(state: F64, at: float, value: float, step: int) -> float:
         return min(max(at + state[STRIDE], -FARTHEST), FARTHEST)
     width, share = state[HIGH] - state[LOW], state[AT_LOW] / (state[AT_LOW] - state[AT_HIGH])
     guess = state[LOW] + width * (share if width < 1.0 else 0.5)
-    return guess if width > 1e-14 and state[LOW] < guess < state[HIGH] else at
+    return min(max(guess, state[LOW]), state[HIGH]) if abs(guess - at) > 1e-15 and width > 1e-14 else at
 
 
 @device

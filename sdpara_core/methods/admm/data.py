@@ -62,9 +62,8 @@ def constraints_of(program: Program, hermitian: Mask, equality_weight: float) ->
     norms, weights = np.sqrt(A[scalar].power(2).sum(axis=1)), np.ones(len(b))
     weights[scalar] = np.where(kind[scalar] == Kind.ZERO, equality_weight, 1.0) / np.maximum(norms, 1.0)
     # With a light t and a heavy v, the projection onto a spectral cone is nearly the proximal step of its function.
-    t, order = packing.starts[:-1][program.layout.is_entropy], np.sqrt(program.layout.sizes[program.layout.is_entropy])
-    import os
-    weights[t], weights[t + 1] = float(os.environ.get("WT", 0.1)) / order**0.5, np.where(np.diff(A.indptr)[t + 1], 1.0, equality_weight) * order**0.5
+    t, root = packing.starts[:-1][program.layout.is_entropy], program.layout.sizes[program.layout.is_entropy] ** 0.25
+    weights[t], weights[t + 1] = 1 / root, root * np.where(A.indptr[t + 2] > A.indptr[t + 1], 1.0, equality_weight)
     A.data *= np.repeat(weights, np.diff(A.indptr))
     return Constraints(packing, A, weights * b, weights)
 
