@@ -42,7 +42,9 @@ def _unlifted(atom: type, lifted: Any, solver_name: str) -> Any:
             return lifted(expression, arguments, solver_context=solver_context)
         t, packing = cvxpy.Variable(1), unpacking(triangle(math.isqrt(arguments[0].size), False)).T
         matrices = [cvxpy.Constant(packing) @ cvxpy.vec(each, order="F") for each in arguments]
-        return sign * t[0], [cvxpy.SOC(cvxpy.Constant(head), cvxpy.hstack([t, *map(np.atleast_1d, scalars), *matrices]))]
+        return sign * t[0], [
+            cvxpy.SOC(cvxpy.Constant(head), cvxpy.hstack([t, *map(np.atleast_1d, scalars), *matrices]))
+        ]
 
     return canonicalize
 

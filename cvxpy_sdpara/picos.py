@@ -215,7 +215,9 @@ class SdparaSolver(Solver):
         for constraint, into_cone, part in zip(self.constraints, self.maps, np.split(z, self.int.cones.starts[1:-1])):
             dual = into_cone.T @ part
             is_entropy = isinstance(constraint, picos_entropies.CONSTRAINTS)
-            duals[constraint] = cvxopt.matrix(picos_entropies.dual_of(constraint, dual) if is_entropy else dual, constraint.size)
+            duals[constraint] = cvxopt.matrix(
+                picos_entropies.dual_of(constraint, dual) if is_entropy else dual, constraint.size
+            )
         return duals
 
     def _solve(self) -> Any:

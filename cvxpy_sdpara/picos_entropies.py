@@ -1,4 +1,4 @@
-"""PICOS's bounds on quantum entropies, as entropy blocks. Their duals are laid out as PICOS does it for QICS."""
+"""PICOS's bounds on quantum entropies, as entropy blocks."""
 
 from typing import Any, NamedTuple
 
@@ -40,7 +40,7 @@ def block_of(constraint: Any) -> Block:
         kind, bound = "key_distribution", constraint.upperBound
         pinching = np.argmax([np.diagonal(each) for each in constraint.Z_list], axis=0)
         parameters = {"pinching": pinching, "kraus": constraint.K_list}
-    # PICOS lists a matrix column by column, which gives the rows of its conjugate.
+    # PICOS lists a matrix column by column, and those are the rows of its conjugate.
     packing = unpacking(triangle(constraint.X.shape[0], hermitian)).T
     packing = sparse.hstack([packing.real, -packing.imag]) if hermitian else packing
     parts = [part for each in matrices for part in ((each.real, each.imag) if hermitian else (each,))]
@@ -49,8 +49,8 @@ def block_of(constraint: Any) -> Block:
 
 
 def dual_of(constraint: Any, stacked: F64) -> np.ndarray:
-    """Return the bound's multiplier, and then each matrix row by row."""
+    """Return the bound's multiplier, and then each matrix column by column."""
     if not _is_complex(constraint):
         return stacked
     real, imaginary = stacked[1:].reshape(-1, 2, len(constraint.X)).swapaxes(0, 1)
-    return np.append(stacked[0], real - 1j * imaginary)
+    return np.append(stacked[0], real + 1j * imaginary)

@@ -105,7 +105,9 @@ def cones_for(dims: Any) -> Cones:
 
 def _conic(data: dict[str, Any], cones: Cones | None = None) -> Conic:
     c, A, b, offset = (data[key] for key in (settings.C, settings.A, settings.B, settings.OFFSET))
-    return with_entropies(finite_conic(c, A, b, cones or cones_for(data[ConicSolver.DIMS]), data.get(settings.P), offset))
+    return with_entropies(
+        finite_conic(c, A, b, cones or cones_for(data[ConicSolver.DIMS]), data.get(settings.P), offset)
+    )
 
 
 def _cache_in(solver_cache: dict[str, Any] | None, data: dict[str, Any]) -> Cache | None:

@@ -15,7 +15,9 @@ from sdpara_core.data.program import LINEAR, Quadratic
 from sdpara_core.problem import Parameters
 
 
-def cones_of(names: list[str] | np.ndarray, sizes: list[int], exponents: ArrayLike = (), parameters: Parameters = ()) -> Cones:
+def cones_of(
+    names: list[str] | np.ndarray, sizes: list[int], exponents: ArrayLike = (), parameters: Parameters = ()
+) -> Cones:
     counts = np.array(sizes, np.int64)
     layout = with_exponents(Layout(codes_of(names), counts).take(counts > 0), np.array(exponents, np.float64))
     return Cones(with_functions(layout, np.asarray(names)[counts > 0], parameters))

@@ -40,7 +40,11 @@ class Projection:
     def __init__(self, packing: Packing, threads: Threads, weights: F64 | None = None) -> None:
         """The vectors hold each element times its weight. In a block those are 1, but for a spectral cone's scalars."""
         self.packing, self.threads = packing, threads
-        layout, starts, weights = packing.layout, packing.starts, np.ones(packing.length) if weights is None else weights
+        layout, starts, weights = (
+            packing.layout,
+            packing.starts,
+            np.ones(packing.length) if weights is None else weights,
+        )
         self.spectral = [SpectralProjection(each.function, starts[each.blocks], weights) for each in groups_of(layout)]
         self.single = False
         self.seconds = FLOP * projection_operations(packing)

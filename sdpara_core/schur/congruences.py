@@ -37,17 +37,23 @@ class _Alike:
 
         self.group, self.rows = group, storage.panels.rows
         number, size, m = inverse(group.blocks, program.layout.count), group.function.size, program.m
-        matrix, block, row, _, value = program.entries.take((number[program.entries.block] >= 0) & (program.entries.matrix > 0))
+        matrix, block, row, _, value = program.entries.take(
+            (number[program.entries.block] >= 0) & (program.entries.matrix > 0)
+        )
         keys, slot = numbered(number[block] * m + matrix - 1)
         self.block, self.variables = np.divmod(keys, m)
         self.ends = offsets(np.bincount(self.block, minlength=len(group.blocks)))[1:]
         self.F: Any = sparse.csr_array((value, (slot, row)), (len(keys), size))
-        self.apart: Any = sparse.csr_array((value, (slot, number[block] * size + row)), (len(keys), size * len(self.ends)))
+        self.apart: Any = sparse.csr_array(
+            (value, (slot, number[block] * size + row)), (len(keys), size * len(self.ends))
+        )
         if len(self.ends) == 1 and (len(value) > DENSE * len(keys) * size or len(keys) * size < CACHED):
             self.F = self.apart = self.F.toarray()
         column = inverse(storage.columns, m)[self.variables]
         batches = zip(storage.batches, storage.batches[1:])
-        self.tasks = [list(self._tasks(np.flatnonzero((column >= a) & (column < b)), column, storage)) for a, b in batches]
+        self.tasks = [
+            list(self._tasks(np.flatnonzero((column >= a) & (column < b)), column, storage)) for a, b in batches
+        ]
 
     def _tasks(self, own: I64, column: I64, storage: Storage) -> Iterator[_Task]:
         count, panels = len(self.ends), storage.panels

@@ -137,5 +137,9 @@ def iteration_operations(program: Program, factor_nonzeros: float, factor_flops:
 
 def operations_without_low_rank(program: Program) -> float:
     """Return a lower bound on the operations of an iteration whose SCM holds all long terms."""
-    longest = float(variables_by_cone(program)[program.layout.row_is_scalar | (program.layout.row_kind == SecondOrder.code)].max(initial=0))
+    longest = float(
+        variables_by_cone(program)[program.layout.row_is_scalar | (program.layout.row_kind == SecondOrder.code)].max(
+            initial=0
+        )
+    )
     return longest**3 / 3 + PASS * longest**2

@@ -1,4 +1,4 @@
-"""One battery for every cone. A new cone needs only its cases in `oracle`."""
+"""One battery for every cone. A new cone needs only its cases in `oracle`, or a new entropy its own in `entropies`."""
 
 import numpy as np
 import pytest
@@ -17,6 +17,7 @@ from sdpara_core.schur.terms import Terms
 from sdpara_core.schur.workload import Workload
 
 SIZES = [3, 25, 4]
+PLAIN_CONES = [kind for kind in CONES if not kind.couples_sides]
 
 
 def flat(blocks):
@@ -41,7 +42,7 @@ class Case:
 
 
 @pytest.fixture(
-    params=[(kind, seed) for kind in CONES for seed in (1, 2)], ids=lambda each: f"{each[0].name}-{each[1]}"
+    params=[(kind, seed) for kind in PLAIN_CONES for seed in (1, 2)], ids=lambda each: f"{each[0].name}-{each[1]}"
 )
 def case(request):
     kind, seed = request.param

@@ -13,7 +13,10 @@ from sdpara_core.cones.projection import Projection
 from sdpara_core.data.layout import Kind, Layout
 from sdpara_core.runtime.parallel.threads import Threads
 
-CASES = [pytest.param(kind, False, id=kind.name) for kind in CONES] + [pytest.param(CONES[0], True, id="hermitian")]
+PLAIN_CONES = [kind for kind in CONES if not kind.couples_sides]
+CASES = [pytest.param(kind, False, id=kind.name) for kind in PLAIN_CONES] + [
+    pytest.param(CONES[0], True, id="hermitian")
+]
 
 
 def packing_and_points(kind, hermitian, seed, count):
@@ -67,7 +70,7 @@ def test_extrapolation_is_exact_to_first_order(kind, hermitian, seed):
     assert kind.code != Kind.PSD or np.abs(change).max() > 1e-9
 
 
-@pytest.mark.parametrize("kind", CONES, ids=lambda kind: kind.name)
+@pytest.mark.parametrize("kind", PLAIN_CONES, ids=lambda kind: kind.name)
 @pytest.mark.parametrize("seed", range(5))
 def test_the_jacobian_agrees_with_differences(kind, seed):
     packing, (Z, D) = packing_and_points(kind, False, seed, 2)

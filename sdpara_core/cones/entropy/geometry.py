@@ -51,7 +51,9 @@ def violation(function: Function, s: F64) -> float:
         best = np.fmin(best, np.maximum(shift, lack))
         if not np.isfinite(best).all():
             return np.inf
-        shift = np.where(shift > 0, SHIFT_GROWTH * shift, np.maximum(tiny, best / SHIFT_GROWTH**2) + np.finfo(float).tiny)
+        shift = np.where(
+            shift > 0, SHIFT_GROWTH * shift, np.maximum(tiny, best / SHIFT_GROWTH**2) + np.finfo(float).tiny
+        )
     return float(best.max())
 
 

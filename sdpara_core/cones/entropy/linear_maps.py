@@ -24,7 +24,9 @@ def between(image: Triangle, targets: I64, sources: I64, argument: Triangle, fac
     values = np.broadcast_to(factors, targets.shape).ravel()
     moves = sparse.csr_array((values, (targets.ravel(), sources.ravel())), (image.n**2, argument.n**2))
     matrix = sparse.csr_array((unpacking(image).conj().T @ moves @ unpacking(argument)).real)
-    matrix.data = np.where(np.abs(np.abs(matrix.data) - 1) < 1e-15, np.sign(matrix.data), matrix.data)  # as √2² is not 2
+    matrix.data = np.where(
+        np.abs(np.abs(matrix.data) - 1) < 1e-15, np.sign(matrix.data), matrix.data
+    )  # as √2² is not 2
     matrix.eliminate_zeros()
     return matrix
 

@@ -67,7 +67,10 @@ def project(count: int, n: int, is_log_det: int, points: F64, weights: F64, logs
             for inner in range(MOST_STEPS):
                 v = math.exp(log[1])
                 value, slope = _eigenvalues(n, point[2:], multiplier, v, is_log_det, new[2:])
-                before, log[1] = log[1], _next(state[STATE:], log[1], b * b * (v - point[1]) + multiplier * slope, inner)
+                before, log[1] = (
+                    log[1],
+                    _next(state[STATE:], log[1], b * b * (v - point[1]) + multiplier * slope, inner),
+                )
                 if log[1] == before:
                     break
             new[0], new[1] = point[0] + multiplier / (a * a), v

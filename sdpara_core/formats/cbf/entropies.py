@@ -95,4 +95,9 @@ def parameter_lines(keyword: str, functions: list[Any]) -> Iterator[str]:
             kraus = np.eye(len(each.pinching))[None] if each.kraus is None else each.kraus
             lines += [*_operator_lines(kraus), *_operator_lines(_projectors(each.pinching, each.pinching.max() + 1))]
     if functions:
-        yield from ["", keyword, f"{len(functions)} {len(lines) - len(functions) * (1 + (keyword == 'QKDCONES'))}", *lines]
+        yield from [
+            "",
+            keyword,
+            f"{len(functions)} {len(lines) - len(functions) * (1 + (keyword == 'QKDCONES'))}",
+            *lines,
+        ]

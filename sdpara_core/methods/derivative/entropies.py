@@ -47,7 +47,9 @@ def with_quadratic_models(conic: Conic, x: F64, y: F64) -> tuple[Conic, F64, F64
     A = sparse.block_array([[conic.A, copies], [None, -sparse.block_diag(inner)]], format="csc")
     P = sparse.block_diag([sparse.coo_array((conic.quadratic.value, conic.quadratic[:2]), (m, m)), *hessians], "coo")
     P.eliminate_zeros()
-    layout = layout.with_kinds(np.where(layout.is_entropy, Kind.ZERO, layout.kinds)).followed_by(Layout(*np.array(blocks).T))
+    layout = layout.with_kinds(np.where(layout.is_entropy, Kind.ZERO, layout.kinds)).followed_by(
+        Layout(*np.array(blocks).T)
+    )
     c, b = np.pad(conic.c, (0, len(row))), np.pad(conic.b, (0, A.shape[0] - len(y)))
     quadratic = Quadratic(P.row.astype(np.int64), P.col.astype(np.int64), P.data)
     return Conic(c, A, b, Cones(layout), quadratic), np.append(x, slack[row]), np.concatenate(duals)

@@ -123,7 +123,9 @@ class Search:
             sigma = 1 - reach * move.shorter**0.5 * (1 - self.settings.yielding * k)
             if sigma >= 1:
                 break
-        return max(self._near_path(move, self.settings.max_backtracks), self.level_move(0.0), key=lambda each: each.shorter)
+        return max(
+            self._near_path(move, self.settings.max_backtracks), self.level_move(0.0), key=lambda each: each.shorter
+        )
 
     def level_move(self, share: float) -> Move:
         """Return a move that keeps μ: towards the central path, removing `share` of the infeasibility."""

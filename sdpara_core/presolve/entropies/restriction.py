@@ -36,7 +36,10 @@ def _picked(entries: Entries, block: int, found: Slice) -> Entries:
         new = sparse.coo_array(found.pick @ F)
     else:
         parts = (found.pick @ F[:, at : at + COLUMNS].toarray() for at in range(0, len(matrices), COLUMNS))
-        new = sparse.hstack([sparse.coo_array(part * (np.abs(part) > CANCELLATION * np.abs(part[1:]).max(axis=0))) for part in parts], "coo")
+        new = sparse.hstack(
+            [sparse.coo_array(part * (np.abs(part) > CANCELLATION * np.abs(part[1:]).max(axis=0))) for part in parts],
+            "coo",
+        )
     row = new.row.astype(np.int64)
     return Entries(matrices[new.col], np.full(len(row), block), row, row, new.data).take(new.data != 0)
 
@@ -55,7 +58,9 @@ class _Restriction(Reduction):
             parts.append(_picked(entries.take(order[start[block] : start[block + 1]]), block, found))
         entries = Entries.joined(parts)
         entries = entries.take(np.argsort(entries.matrix, kind="stable"))
-        self.reduced = replace(program, layout=Layout(layout.kinds, sizes, layout.exponents, None, functions), entries=entries)
+        self.reduced = replace(
+            program, layout=Layout(layout.kinds, sizes, layout.exponents, None, functions), entries=entries
+        )
 
     def _moved(self, point: Point, old: Layout, new: Layout) -> Point:
         source, target = (ranges(each.starts[:-1][self.stays], each.lengths[self.stays]) for each in (old, new))
@@ -92,7 +97,9 @@ class _Restriction(Reduction):
         return weights._replace(row=weights.row[rows])
 
     def describe(self) -> str:
-        names = dict.fromkeys(f"{found.function.name} of order {found.function.orders[-1]}" for found in self.slices.values())
+        names = dict.fromkeys(
+            f"{found.function.name} of order {found.function.orders[-1]}" for found in self.slices.values()
+        )
         return f"cheaper cones for {len(self.slices)} entropy blocks: {', '.join(names)}"
 
 
@@ -120,7 +127,11 @@ def drop_implied_blocks(program: Program) -> Rearrangement | None:
             blocks = np.flatnonzero(layout.widths == n * (1 + function.hermitian))
             matrices = packed[:, cones.starts[blocks, None] + np.arange(arguments.shape[-1])].swapaxes(0, 1)
             is_implied[blocks] |= _are_among(*(each.reshape(-1, arguments[0].size) for each in (matrices, arguments)))
-    return Rearrangement(program, *without_rows(layout, is_implied[layout.row_block]), np.arange(program.m)) if is_implied.any() else None
+    return (
+        Rearrangement(program, *without_rows(layout, is_implied[layout.row_block]), np.arange(program.m))
+        if is_implied.any()
+        else None
+    )
 
 
 def _are_among(rows: F64, others: F64) -> np.ndarray:

@@ -36,7 +36,11 @@ class Slice(NamedTuple):
 def _hermitian(function: Function, samples: F64) -> Iterator[Slice]:
     """The real form has each eigenvalue twice, and so twice the entropy."""
     n = function.orders[-1] // 2
-    if type(function) in (RelativeEntropy, QuantumEntropy, LogDet) and 2 * n == function.orders[-1] and not function.hermitian:
+    if (
+        type(function) in (RelativeEntropy, QuantumEntropy, LogDet)
+        and 2 * n == function.orders[-1]
+        and not function.hermitian
+    ):
         scalars = sparse.diags_array([2.0, 1.0][: 1 + (function.orders[0] == 1)])
         embed = sparse.block_diag([scalars, *(real_form(n) for order in function.orders if order > 1)], "csr")
         yield Slice(type(function)(n, True), sparse.diags_array(1 / embed.power(2).sum(axis=0)) @ embed.T, embed)
@@ -68,7 +72,9 @@ def _constant_arguments(function: Function, samples: F64) -> Iterator[Slice]:
         # S(X ‖ vσ) = tr X log(X / v) - X•log σ
         logarithm = sparse.csr_array(packed.packed(found[1].with_values(found[1].logs))[None])
         pick = sparse.block_array([[one, logarithm, None], [None, None, trace], [None, same, None]], format="csr")
-        embed = sparse.block_array([[one, None, -logarithm], [None, None, same], [None, found[0][:, None], None]], format="csr")
+        embed = sparse.block_array(
+            [[one, None, -logarithm], [None, None, same], [None, found[0][:, None], None]], format="csr"
+        )
         yield Slice(QuantumEntropy(packed.n, packed.hermitian), pick, embed)
 
 
@@ -88,14 +94,18 @@ def _second_from_first(function: Function, samples: F64) -> Iterator[Slice]:
             shear = sparse.csr_array(np.log(factor) * packed.packed(np.eye(n))[None])
             same, one, G = sparse.eye_array(packed.length), np.ones((1, 1)), between(packed, targets, sources, packed)
             pick = sparse.block_array([[one, shear, None], [None, same, 0 * same]], format="csr")
-            yield Slice(cheaper, pick, sparse.block_array([[one, -shear], [None, same], [None, factor * G]], format="csr"))
+            yield Slice(
+                cheaper, pick, sparse.block_array([[one, -shear], [None, same], [None, factor * G]], format="csr")
+            )
 
     for size in (d for d in range(2, n + 1) if n % d == 0):
         for before in (d for d in range(1, n // size + 1) if n // size % d == 0):
             rows = rows_by_state(dimensions := (before, size, n // size // before), [1])
             if np.allclose(Y.diagonal()[rows], Y.diagonal()[rows[0]], 1e-9, 0):
                 places = rows[:, :, None] * n + rows[:, None, :]
-                yield from with_map(ConditionalEntropy(dimensions, [1], packed.hermitian), *np.broadcast_arrays(places[:, None], places))
+                yield from with_map(
+                    ConditionalEntropy(dimensions, [1], packed.hermitian), *np.broadcast_arrays(places[:, None], places)
+                )
     labels = sparse.csgraph.connected_components(is_used)[1]
     places = np.flatnonzero(labels[:, None] == labels)
     if labels.any():
@@ -108,7 +118,10 @@ def _congruence(old: Function, new: Function, U: Stack) -> Any:
     def mapped(source: Function, target: Function, V: Stack) -> Any:
         def product(columns: F64) -> F64:
             blocks = np.ascontiguousarray(columns.reshape(source.size, -1).T)
-            matrices = [M if n == order else V @ M @ adjoint(V) for M, n, order in zip(source.unpacked(blocks[:, 1:]), source.orders, target.orders)]
+            matrices = [
+                M if n == order else V @ M @ adjoint(V)
+                for M, n, order in zip(source.unpacked(blocks[:, 1:]), source.orders, target.orders)
+            ]
             return np.hstack([blocks[:, :1], target.packed(matrices)]).T
 
         return product
@@ -124,7 +137,9 @@ def _support(function: Function, samples: F64) -> Iterator[Slice]:
     matrices += [function.rho[None]] if isinstance(function, CrossEntropy) else []
     if n == 1 or isinstance(function, LogDet) or np.linalg.matrix_rank(matrices[0][0], hermitian=True) == n:
         return
-    U, values, _ = np.linalg.svd(np.hstack([M for stack in matrices for M in stack / (np.abs(stack).max() or 1.0)]), False)
+    U, values, _ = np.linalg.svd(
+        np.hstack([M for stack in matrices for M in stack / (np.abs(stack).max() or 1.0)]), False
+    )
     if not 0 < (U := U[:, values > AGREEMENT * values[0]]).shape[1] < n:
         return
     cheaper: Function
@@ -134,7 +149,9 @@ def _support(function: Function, samples: F64) -> Iterator[Slice]:
         cheaper = CrossEntropy(adjoint(U) @ function.rho @ U, function.hermitian)
     else:
         cheaper = type(function)(U.shape[1], function.hermitian)  # type: ignore[arg-type]
-    null_space = function.packed([np.eye(n) - U @ adjoint(U) if order == n else np.zeros((1, 1)) for order in function.orders])
+    null_space = function.packed(
+        [np.eye(n) - U @ adjoint(U) if order == n else np.zeros((1, 1)) for order in function.orders]
+    )
     yield Slice(cheaper, _congruence(function, cheaper, adjoint(U)), _congruence(cheaper, function, U), null_space)
 
 

@@ -58,7 +58,9 @@ class PrimalFace(Reduction):
         Z, reduced = np.zeros(layout.length), self.reduced.layout
         Z[self.diagonal] = 1.0
         size = float(np.abs(Y[self.places]).max())  # of the elements that the lift must outweigh
-        allowed = self.violation * size + 2 * cone_violation(reduced, without_tangents(reduced, point.Y, point.X, True), True)
+        allowed = self.violation * size + 2 * cone_violation(
+            reduced, without_tangents(reduced, point.Y, point.X, True), True
+        )
         allowed += 4 * ROUNDING * float(np.abs(point.Y).max())  # an earlier lift may have made Y large
         Y[self.diagonal] = least_lift(layout, Y, Z, allowed, noise=0.0) if size else 0.0
         return Point(x, X, Y)
