@@ -15,7 +15,7 @@ from .errors import InputError
 from .result import Progress
 
 SCM_PATHS = ("auto", "dense", "sparse")
-METHODS = ("auto", "ipm", "admm")
+METHODS = ("auto", "ipm", "admm", "lowrank")
 PRESOLVE = ("auto", "off")
 DOUBLE, MOST_BITS = 53, 4096
 FINEST_IN_DOUBLE = 1e-13  # a smaller eps begins in extended precision
@@ -170,8 +170,10 @@ def parse_options(given: dict[str, Any]) -> Options:
         raise InputError("hostfile says where to start ranks, so it needs ranks above 1")
     if (path := BACK_END_PATHS.get(options.cholesky)) and options.scm not in ("auto", path):
         raise InputError(f"cholesky={options.cholesky!r} needs the {path} path, but scm is {options.scm!r}")
-    if options.method == "admm" and (options.scm, options.cholesky) != ("auto", "auto"):
-        raise InputError("scm and cholesky are options of the interior-point method; leave them out with method='admm'")
+    if options.method in ("admm", "lowrank") and (options.scm, options.cholesky) != ("auto", "auto"):
+        raise InputError(f"scm and cholesky are options of the interior-point method; leave them out with method={options.method!r}")
     if options.method == "admm" and options.precision not in ("auto", DOUBLE):
         raise InputError("ADMM works only in double precision; leave out precision, or method='admm'")
+    if options.method == "lowrank" and (options.precision not in ("auto", DOUBLE) or options.rigorous):
+        raise InputError("method='lowrank' has neither more bits nor proved bounds; leave out precision and rigorous")
     return options

@@ -1,6 +1,7 @@
 """A semidefinite program in block-diagonal form."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ from .data.blockwise import entries_of_blocks
 from .data.digits import doubles_of, exact_array, fractions_of, has_long_numbers, loses_digits, with_costs
 from .data.entries import checked_layout, describe_nonfinite
 from .data.hermitian import in_real_form, real_form
+from .data.low_rank import checked_terms
 from .data.program import Digits, Program
 from .errors import InputError
 
@@ -65,11 +67,15 @@ class Problem:
         kinds: Sequence[str] | np.ndarray | None = None,
         exponents: ArrayLike = (),
         parameters: Parameters = (),
+        low_rank: Sequence[tuple[int, ArrayLike, ArrayLike, ArrayLike]] = (),
     ) -> "Problem":
         """Build a problem from arrays of non-zeros: F_matrix has `value` at (row, col) of `block`.
 
         Everything counts from 0. Either triangle may be given. In a vector block, row equals col.
         Without `kinds`, a negative size marks a diagonal block.
+
+        `low_rank` lists (block, matrix, weight, vectors). Column j of `vectors` adds weight[j] v vᴴ to that block of F
+        number matrix[j]. The low-rank method never multiplies those out.
         """
         costs = _costs(c)
         signed = _real(sizes, "sizes")
@@ -88,9 +94,13 @@ class Problem:
             raise InputError(f"{', '.join(labels)} must have one length, not {[len(column) for column in columns]}")
         if kinds is None and np.iscomplexobj(values):
             hermitian = (signed > 0) & np.isin(np.arange(len(signed)), columns[1][values.imag != 0])
+        for term in low_rank if kinds is None else ():
+            with suppress(TypeError, IndexError, ValueError):  # the check below names the fault
+                hermitian[term[0]] |= signed[term[0]] > 0 and np.iscomplexobj(term[3])
+        terms = checked_terms(low_rank, layout, hermitian, len(costs))
         complex_blocks = tuple(np.flatnonzero(hermitian).tolist())
         program = Program(costs, *real_form(columns, layout, hermitian, len(costs)), complex_blocks=complex_blocks)
-        program = replace(program, is_rounded=exact is not None and loses_digits(exact))
+        program = replace(program, is_rounded=exact is not None and loses_digits(exact), low_rank=terms)
         digits = None
         if exact is not None:
             given = Digits._make([(), *(column.astype(np.int64) for column in columns[:4]), exact])

@@ -6,10 +6,13 @@ from enum import StrEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+import numpy as np
+
 from .data.arrays import F64
 from .data.hermitian import complex_form
 from .data.layout import flattened
 from .data.program import Point
+from .errors import InputError
 
 if TYPE_CHECKING:
     from .precise.solution import PreciseSolution
@@ -118,6 +121,9 @@ class Stored(Protocol):
 
     def flat(self, dual: bool) -> F64: ...
 
+    def factor(self, block: int) -> F64 | None:
+        """Return a factor of a block of Y, if one is at hand."""
+
     def arrays(self) -> list[Any]: ...
 
 
@@ -127,6 +133,10 @@ class _WithComplexBlocks:
     def __init__(self, stored: Stored, complex_blocks: tuple[int, ...]) -> None:
         self.stored, self.complex_blocks = stored, frozenset(complex_blocks)
         self.x, self.flat, self.arrays = stored.x, stored.flat, stored.arrays
+
+    def factor(self, block: int) -> Any:
+        R = self.stored.factor(block)
+        return R if R is None or block not in self.complex_blocks else R[: len(R) // 2] + 1j * R[len(R) // 2 :]
 
     def blocks(self, dual: bool) -> list[F64]:
         blocks = enumerate(self.stored.blocks(dual))
@@ -149,7 +159,7 @@ class Result:
     seconds: Seconds
     per_rank: list[RankReport]
     m: int
-    method: str  # "ipm" or "admm": the one that found the answer
+    method: str  # "ipm", "admm" or "lowrank": the one that found the answer
     _solution: Stored = field(repr=False)
     _broken: Dropped = field(default=Dropped(), repr=False)  # dropped as noise, and not met in their own terms
     _answer: Answer | None = field(default=None, repr=False)
@@ -159,6 +169,7 @@ class Result:
     _unproved: tuple[str, ...] = field(default=(), repr=False)  # why one of them is infinite
     attempts: list[AttemptReport] = field(default_factory=list, repr=False)
     advice: tuple[str, ...] = field(default=(), repr=False)  # the remedies that the budget ruled out, and their options
+    certificate: str | None = None  # for "lowrank", what showed that X is PSD: "cholesky", or by chance "lanczos"
 
     @cached_property
     def x(self) -> F64:
@@ -173,6 +184,21 @@ class Result:
     def Y(self) -> list[F64]:
         """One array per block, shaped like X."""
         return self._solution.blocks(dual=True)
+
+    def factor(self, block: int = 0) -> np.ndarray:
+        """Return R with R Rᴴ = that block of Y. Its columns are orthogonal, the longest first, and none is negligible."""
+        try:
+            R = self._solution.factor(block) if block >= 0 else None
+            Y = self.Y[block] if R is None else R.conj().T @ R
+        except (IndexError, TypeError):
+            raise InputError(f"there is no block {block!r}") from None
+        if Y.ndim != 2 or not np.isfinite(Y).all():
+            raise InputError(f"block {block} of Y is not a matrix of finite numbers, so it has no factor")
+        values, vectors = (each[..., ::-1] for each in np.linalg.eigh(Y))
+        # The interior-point method leaves eigenvalues of about its error in place of the zeros.
+        error = max(map(abs, self.dimacs[4:])) if R is None and self.status not in INFEASIBLE else 0.0
+        kept = values > np.clip(error, 1e-14, 1e-6) * values.max(initial=0.0)
+        return vectors[:, kept] * np.sqrt(values[kept]) if R is None else R @ vectors[:, kept]
 
 
 def with_complex_blocks(result: Result, blocks: tuple[int, ...]) -> Result:

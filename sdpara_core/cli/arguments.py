@@ -28,7 +28,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "ranks": {"type": int, "metavar": "N", "help": "MPI ranks to start (default 1: this process)"},
     "hostfile": {"metavar": "FILE", "help": "hosts on which --ranks starts its ranks"},
     "connect": {"metavar": "FILE", "help": "solve on the running `sdpara serve` job that wrote this file"},
-    "method": {"choices": METHODS, "help": "interior-point, or ADMM (default: by their predicted cost)"},
+    "method": {"choices": METHODS, "help": "interior-point, ADMM or low-rank (default: by their predicted cost)"},
     "scm": {"choices": SCM_PATHS, "help": "how to store the Schur complement matrix"},
     "cholesky": {"choices": ("auto", *BACK_END_PATHS), "help": "how to factor it"},
     "chordal": {"choices": SWITCH, "help": "whether to split large sparse blocks into cliques"},
@@ -81,7 +81,7 @@ def parser() -> Parser:
 
     solve = add("solve", "solve a problem file, alone or as one job under mpiexec")
     _add_options(solve, tuple(OPTIONS))
-    solve.add_argument("--solution", metavar="OUT", help="write x, X and Y in CSDP's solution format")
+    solve.add_argument("--solution", metavar="OUT", help="write x, X and Y in CSDP's format, or to a .npz x and factors of Y")
     solve.add_argument("--plot", metavar="OUT", help="draw convergence, SCM pattern and load (.png, .svg or .pdf)")
     solve.add_argument("--quiet", action="store_true", help="print only the closing summary")
     solve.add_argument("--verbose", action="store_true", help="with --json, print the iterations on standard error")

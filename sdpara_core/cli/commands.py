@@ -13,9 +13,10 @@ from ..driver.hooks import Hooks
 from ..driver.session import Session
 from ..errors import InputError
 from ..formats import read_program
+from ..formats.factors import write_factors
 from ..formats.sdpa_writer import write_solution
 from ..options import parse_options
-from ..result import Progress, digits_of_point, strict, summary
+from ..result import Progress, digits_of_point, strict, summary, with_complex_blocks
 from ..runtime.atomic import replacing
 from ..solver import lead, warn_about
 from .arguments import given_options
@@ -52,7 +53,9 @@ def solve(parsed: argparse.Namespace, signals: Signals) -> int:
             program, options, Session(team), signals.stopping, stream=sys.stderr if parsed.json else sys.stdout
         )
     warn_about(program, result)
-    if parsed.solution:
+    if parsed.solution and parsed.solution.lower().endswith(".npz"):
+        write_factors(with_complex_blocks(result, program.complex_blocks), program.layout, parsed.solution)
+    elif parsed.solution:
         write_solution(digits_of_point(result), program.layout, parsed.solution)
     if parsed.json:
         _print_json(summary(result))

@@ -9,7 +9,7 @@ from ..errors import InputError
 from .arrays import F64, I64, sums
 from .layout import Kind, Layout
 
-MAX_ORDER = 1_000_000  # of a PSD block
+MAX_ORDER = 10_000_000  # of a PSD block
 CANCELLATION = 1e-14  # a sum this small, next to its terms, is zero
 MAX_COUNT = 2**31 - 1  # of constraints, of blocks, and of rows in all blocks
 

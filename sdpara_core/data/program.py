@@ -10,6 +10,7 @@ import numpy as np
 from .arrays import F64, I64, Mask, inverse, maxima, numbered, sums
 from .entries import CANCELLATION, Entries
 from .layout import Layout
+from .low_rank import LowRank
 from .tolerance import DIMACS, Tolerance
 
 
@@ -105,6 +106,7 @@ class Program:
     sense: int = 0  # of a model from a file: results give its own variables, and its objective times this, 1 or -1
     complex_blocks: tuple[int, ...] = ()  # those that the user gave as Hermitian; they are stored in their real form
     is_rounded: bool = False  # whether some numbers were rounded on their way into this form
+    low_rank: tuple[LowRank, ...] = ()  # further terms of the F_k; presolve and the judge need them `multiplied_out`
     digits: Callable[[], Digits] | None = field(default=None, init=False)  # no program made from this one has them
 
     def with_digits(self, digits: Callable[[], Digits] | None) -> "Program":

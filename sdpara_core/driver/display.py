@@ -18,6 +18,7 @@ ADVICE = {
     Status.TIME_LIMIT: "raise time_limit to go on; with a checkpoint the next run resumes",
     Status.INTERRUPTED: "with a checkpoint the next run resumes",
 }
+CERTIFICATES = {"cholesky": "Cholesky", "lanczos": "Lanczos, with a chance below 1e-6 of being wrong"}
 _HEADER = "iter    primal objective      dual objective   primal     dual      gap     steps    seconds"
 _CLEAR_LINE = "\r\x1b[K"
 
@@ -42,6 +43,7 @@ def closing_summary(result: Result) -> str:
     if result.bounds:
         lines.append(f"proved bounds     {result.bounds[0]!r} to {result.bounds[1]!r}")
     method = result.method.upper() if result.scm == "none" else f"{result.scm} SCM, {result.cholesky}"
+    method = f"low rank, X certified by {CERTIFICATES[result.certificate]}" if result.certificate else method
     method += f", {result.precision} bits" * (result.precision > DOUBLE)
     peak = max(rank.peak_bytes for rank in result.per_rank)
     phases = ", ".join(f"{phase} {seconds:.2f}" for phase, seconds in result.seconds.items() if phase != "total")

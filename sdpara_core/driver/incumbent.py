@@ -4,9 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 from ..data.arrays import Mask
 from ..data.program import Point
-from ..methods.base import Attempt, Claim, Description, Setup
+from ..formats.checkpoint import SAVED_CHOICES, Checkpoint
+from ..methods.base import Attempt, Claim, Description, Outcome, Setup
+from ..options import DOUBLE
 from ..presolve import Pipeline, Presolver
 from ..presolve.facial.dual_side import is_ray_on_face
+from ..presolve.linear.dependent import weak_directions
 from ..result import Status
 from ..verdict.judge import Judge
 
@@ -35,6 +38,47 @@ class Incumbent:
     def has_news(self) -> bool:
         """Whether an attempt has ended for what it found, and not for want of progress."""
         return self.judge.settled or self.judge.needs_dropped_equations or self.bounds_in_the_way is not None
+
+    def resumed(self, saved: Checkpoint) -> Point:
+        """Return a checkpoint's point as one of the judged program, and count it as an answer."""
+        point = self.presolver.resumed(saved.point)
+        if saved.recipe.get("far_bounds"):
+            self.bring_back_bounds(self.presolver.units.big_m)
+        if not self.presolver.options.asks_for_digits and saved.words is None:
+            self.offer_point(point)
+        return point
+
+    def needs(self, attempt: Attempt) -> bool:
+        """Take what presolve has found for an attempt. Return whether the attempt is still needed."""
+        judge = self.judge
+        if attempt.bits == DOUBLE:
+            for pipeline, ray in attempt.presolved.rays:
+                self.offer_ray(pipeline, ray)
+            judge.directions = judge.directions or weak_directions(attempt.presolved)
+        has_ray = self.ran_to_bound or judge.wants_feasible_point
+        return not ((judge.finished and not judge.is_in_doubt) or (attempt.choices.objective and has_ray))
+
+    def learn(self, attempt: Attempt, outcome: Outcome) -> None:
+        """Tell the judge how x grew in an attempt."""
+        if not attempt.choices.objective:
+            self.judge.doubt_feasible(outcome.symptoms.x_growth)
+        elif self.source and self.source[0] is attempt:
+            self.judge.doubt(outcome.symptoms.x_growth, attempt.bits > DOUBLE)
+
+    def checkpoint(self, attempt: Attempt, setup: Setup, point: Point, kappa: float, iterations: int) -> Checkpoint | None:
+        """Return None if the last checkpoint must stand."""
+        presolver, words = self.presolver, None
+        if (digits := setup.digits(point)) is not None:
+            from ..precise.solution import joined
+
+            if presolver.splits_blocks or not attempt.choices.objective:
+                return None
+            words = joined(*digits)
+        chosen = attempt.choices._asdict() | (attempt.variant._asdict() if attempt.variant else {})
+        chosen |= {"far_bounds": presolver.reduces and bool(presolver.active.any()), attempt.method: True}
+        recipe = {name: value for name, value in chosen.items() if name in SAVED_CHOICES}
+        written = presolver.cleaning.undo(setup.pipeline.undo(setup.rounded(point)))
+        return Checkpoint(written, kappa * setup.goal.objective, recipe, iterations, presolver.groups, words)
 
     def bring_back_bounds(self, bounds: Mask | None = None) -> None:
         """Fit the units to the given big-M bounds, or to those that are in the way."""

@@ -3,25 +3,31 @@
 from typing import Any
 
 from ..data.program import Program
-from ..errors import gigabytes
+from ..errors import MemoryLimitError, gigabytes
 from ..methods.ipm.inspection import describe_scm, predict_scm
-from ..methods.settings import DEFAULTS
 from ..options import Options
-from ..presolve import Presolver
 from ..presolve.size_checks import check_rows_fit
 from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
+from ..runtime.parallel.threads import Threads
+from .hooks import Hooks
+from .leader import Leader
 from .planner import Planner
 
 
 def predict(program: Program, options: Options) -> dict[str, Any]:
     """Return the facts that `inspect` shows. Keys without `admm` in their names describe the interior-point method."""
     check_rows_fit(program, None)
-    clock = Clock()
-    presolver = Presolver(program, options, DEFAULTS.presolve, clock)
-    planner = Planner(options, DEFAULTS, Team(), lambda **changes: presolver)
+    planner = Planner(Leader(program, options, Hooks(), Threads(1), Clock()), Team())
+    first = planner.choice_in_factors(None)
+    try:
+        presolver = planner.presolve()
+    except MemoryLimitError as refusal:
+        if not first:
+            raise
+        return {"method": first.method, "method_reason": first.reason, "admm_peak_bytes": None, "refusal": str(refusal)}
     facts = predict_scm(presolver, options, planner.method("ipm").first_attempt(presolver).choices)
-    attempt = planner.choice(presolver, options.ranks)
+    attempt = first or planner.choice(presolver, options.ranks)
     method, reason = attempt.method, attempt.reason
     if options.method == "auto" and method == "ipm" and facts["peak_bytes"] > facts["available_bytes"]:
         method, reason = "admm", "the interior-point method does not fit in memory here"
@@ -36,4 +42,4 @@ def describe(facts: dict[str, Any]) -> str:
         lines.append(
             f"            ADMM needs about {gigabytes(facts['admm_peak_bytes'])}; the rest describes the other method"
         )
-    return "\n".join([*lines, describe_scm(facts)])
+    return "\n".join([*lines, f"            for the others, {facts['refusal']}" if "refusal" in facts else describe_scm(facts)])

@@ -6,13 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from ..data.program import Point, Program
-from ..formats.checkpoint import SAVED_CHOICES, Checkpoint
 from ..methods.base import Attempt, Claim, Instruction, LocalProblem, Method, Outcome, Setup, Start, Symptoms
 from ..options import DOUBLE, Options
 from ..presolve import Presolver
-from ..presolve.linear.dependent import weak_directions
 from ..result import AttemptReport, Status
 from ..runtime.clock import Clock, deadline
+from ..runtime.parallel.threads import Threads
 from ..verdict.judge import INACCURATE_UP_TO
 from .history import Record
 from .hooks import Hooks
@@ -27,19 +26,19 @@ class Leader:
     incumbent: Incumbent
     last_point: Point | None
 
-    def __init__(self, program: Program, options: Options, hooks: Hooks, threads: int, clock: Clock) -> None:
+    def __init__(self, program: Program, options: Options, hooks: Hooks, threads: Threads, clock: Clock) -> None:
         self.program, self.options, self.hooks, self.threads, self.clock = program, options, hooks, threads, clock
         self.progress = Tracker(options, hooks, clock, program)
-        self.incumbents: dict[Presolver, Incumbent] = {}
+        self.incumbents: dict[Any, Any] = {}  # for each statement of the problem
         self.reports: list[AttemptReport] = []
         self.setup_key: Hashable = None
         self.has_new_numbers = False  # whether the workspaces have yet to take those of a kept set-up
-        self.paused: Record | None = None
+        self.paused: dict[str, Record] = {}  # by method
 
     def presolve(self, **changes: Any) -> Presolver:
         """State the problem, with some options changed. A checkpoint decides the cliques, unless those do."""
         saved = self.hooks.resume
-        cliques = (saved.groups, saved.point) if saved and "chordal" not in changes else None
+        cliques = (saved.groups, saved.point) if saved and not saved.is_factored and "chordal" not in changes else None
         options = replace(self.options, **changes)
         with deadline(self.clock, None):  # even a solve without time left needs this, to return a point
             presolver = Presolver(self.program, options, self.hooks.settings.presolve, self.clock, cliques)
@@ -47,6 +46,16 @@ class Leader:
             self.hooks.note(line)
         self.incumbents[presolver] = Incumbent(presolver)
         return presolver
+
+    def in_factors(self, fullest: float) -> Any:
+        """State the problem for the low-rank method, or return None. Most solves start faster without these imports."""
+        from ..presolve.factored_form import factored_form
+        from .factored import FactoredIncumbent
+
+        with self.clock.timing("presolve"):
+            if form := factored_form(self.program, fullest):
+                self.incumbents[form] = FactoredIncumbent(form, self.options.eps, self.threads)
+        return form
 
     def adopt(self, kept: KeptSetup, key: Hashable) -> None:
         self.incumbents[kept.attempt.presolver] = Incumbent(kept.attempt.presolver)
@@ -69,24 +78,15 @@ class Leader:
         started, iterations = self.clock.elapsed(), self.progress.iterations
         incumbent = self.incumbents[attempt.presolver]
         self.error, self.last_point = math.inf, None  # of this attempt
-        saved = self._checkpoint(incumbent) if attempt.start is Start.CHECKPOINT else None
-        if attempt.bits == DOUBLE:
-            for pipeline, ray in attempt.presolved.rays:
-                incumbent.offer_ray(pipeline, ray)
-            incumbent.judge.directions = incumbent.judge.directions or weak_directions(attempt.presolved)
-        judge = incumbent.judge
-        has_ray = incumbent.ran_to_bound or judge.wants_feasible_point
-        if (judge.finished and not judge.is_in_doubt) or (attempt.choices.objective and has_ray):
-            return Record(attempt, incumbent, Outcome(Symptoms(cut_short=True), 0.0, 0.0), judge.error)
+        saved = incumbent.resumed(self.hooks.resume) if attempt.start is Start.CHECKPOINT and self.hooks.resume else None
+        if not incumbent.needs(attempt):
+            return Record(attempt, incumbent, Outcome(Symptoms(cut_short=True), 0.0, 0.0), incumbent.judge.error)
         instruction = self._set_up(attempt, method)
         self.attempt, self.incumbent = attempt, incumbent
         self.start = self._start(saved)
         self.progress.begin(attempt.is_first)
         outcome = iterate(instruction)
-        if not attempt.choices.objective:
-            judge.doubt_feasible(outcome.symptoms.x_growth)
-        elif incumbent.source and incumbent.source[0] is attempt:
-            judge.doubt(outcome.symptoms.x_growth, attempt.bits > DOUBLE)
+        incumbent.learn(attempt, outcome)
         is_paused = outcome.symptoms.cut_short and outcome.state > 0
         record = Record(
             attempt,
@@ -96,7 +96,9 @@ class Leader:
             self.progress.iterations - iterations,
             self.last_point if is_paused else None,
         )
-        self.paused, self.last_point = record if is_paused and attempt.start is not Start.PAUSED else self.paused, None
+        self.last_point = None
+        if is_paused and attempt.start is not Start.PAUSED:
+            self.paused[attempt.method] = record
         seconds = self.clock.elapsed() - started
         name = self.setup.description.method
         self.reports.append(
@@ -122,23 +124,12 @@ class Leader:
             with self.clock.timing("plan"):
                 self.setup = method.set_up(attempt)
             self.setup_key = method.setup_key(attempt)
-            lines = [*self.setup.pipeline.describe(), *self.setup.describe(self.threads)]
+            lines = list(self.setup.describe(self.threads.count))
         for line in [f"attempt {self.progress.attempts + 1}, by {method.title}: {attempt.reason}", *lines]:
             self.hooks.note(line)
         new_numbers, self.has_new_numbers = self.has_new_numbers and not new_setup, False
         bounds_aside = attempt.presolver.sets_bounds_aside and attempt.bits == DOUBLE
         return Instruction(attempt.variant, attempt.start, attempt.budget, bounds_aside, new_setup, new_numbers)
-
-    def _checkpoint(self, incumbent: Incumbent) -> Point:
-        """Return the checkpoint's point as one of the judged program, and count it as an answer."""
-        saved, presolver = self.hooks.resume, incumbent.presolver
-        assert saved
-        point = presolver.resumed(saved.point)
-        if saved.recipe.get("far_bounds"):
-            incumbent.bring_back_bounds(presolver.units.big_m)
-        if not self.options.asks_for_digits and saved.words is None:
-            incumbent.offer_point(point)
-        return point
 
     def _start(self, point: Point | None) -> tuple[Point, float] | None:
         if point and (saved := self.hooks.resume):
@@ -147,14 +138,14 @@ class Leader:
                 from ..precise.solution import point_in
 
                 digits = point_in(saved.words, self.program.m, self.program.layout.length)
-            return self.setup.start_at(point, digits), saved.kappa / self.setup.goal.objective
-        if self.attempt.start is Start.PAUSED and self.paused and self.paused.paused_at:
-            return self.paused.paused_at, self.paused.outcome.state
+            return self.setup.start_at(point, digits), saved.kappa / (1.0 if saved.is_factored else self.setup.goal.objective)
+        if self.attempt.start is Start.PAUSED and (paused := self.paused[self.attempt.method]).paused_at:
+            return paused.paused_at, paused.outcome.state
         if self.attempt.start is not Start.BEST_POINT:
             return None
         point = self.incumbent.iterate
         if not point:  # it comes from another statement of the problem
-            best = min(self.incumbents.values(), key=lambda each: each.judge.error)
+            best = min((each for each in self.incumbents.values() if isinstance(each, Incumbent)), key=lambda each: each.judge.error)
             point = self.incumbent.presolver.resumed(best.whole_point() or self.program.origin())
         return self.setup.start_at(point, None), 0.0
 
@@ -174,18 +165,6 @@ class Leader:
 
     def save(self, point: Point, kappa: float) -> None:
         assert self.hooks.save
-        incumbent, attempt, setup, words = self.incumbent, self.attempt, self.setup, None
-        presolver = incumbent.presolver
-        if (digits := setup.digits(point)) is not None:
-            from ..precise.solution import joined
-
-            if presolver.splits_blocks or not attempt.choices.objective:
-                return  # the last checkpoint stands
-            words = joined(*digits)
-        chosen = attempt.choices._asdict() | (attempt.variant._asdict() if attempt.variant else {})
-        chosen |= {"far_bounds": presolver.reduces and bool(presolver.active.any()), attempt.method: True}
-        recipe = {name: value for name, value in chosen.items() if name in SAVED_CHOICES}
-        written = presolver.cleaning.undo(setup.pipeline.undo(setup.rounded(point)))
-        kappa *= setup.goal.objective
-        self.hooks.save(Checkpoint(written, kappa, recipe, self.progress.iterations, presolver.groups, words))
+        if checkpoint := self.incumbent.checkpoint(self.attempt, self.setup, point, kappa, self.progress.iterations):
+            self.hooks.save(checkpoint)
         self.progress.saved_at = self.clock.elapsed()

@@ -14,21 +14,22 @@ from functools import cache
 from importlib import import_module
 from typing import Any, TypeVar
 
-from ..errors import MemoryLimitError
+from ..errors import InputError, MemoryLimitError
 from ..formats.checkpoint import Checkpoint
 from ..methods.base import Attempt, Method, Start
-from ..methods.settings import Settings
-from ..options import DOUBLE, Options
+from ..options import DOUBLE
 from ..presolve import ALL_FACES, Choices, Presolver
 from ..result import Status
+from ..runtime.native.routines import LANES
 from ..runtime.parallel.team import Team
 from ..runtime.rates import FLOP
 from .history import History, Record
 from .kept import KeptSetup
+from .leader import Leader
 from .remedies import REMEDIES, Remedy, heads_for_a_bound
 
 # The class of each method, in the folder of its name. It is imported when it is needed, which keeps start-up short.
-METHODS = {"ipm": "InteriorPoint", "admm": "Admm", "extended": "Extended"}
+METHODS = {"ipm": "InteriorPoint", "admm": "Admm", "extended": "Extended", "lowrank": "LowRank"}
 ON_TRIAL = ("admm",)
 GRACE = 1.5  # times the budget that is left, after which a remedy that has begun is stopped
 
@@ -37,8 +38,10 @@ Attempts = Generator[Attempt, Record, Value]
 
 
 class Planner:
-    def __init__(self, options: Options, settings: Settings, team: Team, presolve: Callable[..., Presolver]) -> None:
-        """`presolve` states the problem, with some options changed."""
+    def __init__(self, leader: Leader, team: Team) -> None:
+        options, settings, presolve = leader.options, leader.hooks.settings, leader.presolve
+        self.program, self.in_factors, self.lowrank = leader.program, cache(leader.in_factors), settings.lowrank
+        self.factored: Record | None = None  # the last attempt of the low-rank method
 
         @cache
         def method(name: str) -> Any:
@@ -57,6 +60,50 @@ class Planner:
         """The policy. With `extends`, the solve begins in extended precision, and has no budget."""
         if kept and (yield from self._on_kept_setup(kept)):
             return
+        if first := None if extends else self.choice_in_factors(saved):
+            self.factored = yield first
+            if self.factored.incumbent.judge.settled or self.usual == first.method:
+                return
+        try:
+            yield from self._in_matrices(None if saved and saved.is_factored else saved, extends)
+        except MemoryLimitError as refusal:
+            yield from self._in_factors_after_all(refusal)
+
+    def _may_try_factors(self) -> bool:
+        options, order = self.options, self.program.layout.widths.max(initial=0)
+        is_plain = options.eps >= self.settings.finest_for_trials and options.chordal != "on" and not options.rigorous
+        return bool(self.others and is_plain and order >= self.lowrank.least_order)
+
+    def choice_in_factors(self, saved: Checkpoint | None) -> Attempt | None:
+        """The low-rank method is chosen from the entries alone, as presolve would make whole matrices."""
+        is_asked, is_saved = self.usual == "lowrank", bool(saved and saved.is_factored)
+        if saved and (not self.others and is_asked != is_saved):
+            raise InputError(f"the checkpoint was {'not ' * is_asked}written by the low-rank method; leave out method")
+        if is_asked or is_saved:
+            first = self.method("lowrank").first_attempt(self.in_factors(1.0))
+            first = first._replace(start=Start.CHECKPOINT) if is_saved else first
+            return first._replace(reason="starting from an earlier factor" if is_saved else "the options call for this method", is_first=True)
+        form = not saved and self._may_try_factors() and self.in_factors(self.lowrank.fullest)
+        return self.method("lowrank").trial(form, float) if form else None
+
+    def fits_factor(self, kept: Checkpoint) -> bool:
+        """Return whether the last solve's factor can start this one."""
+        form = (self.usual == "lowrank" or self._may_try_factors()) and self.in_factors(1.0)
+        return bool(form and len(kept.point.x) == form.data.m and len(kept.point.Y) % (LANES * form.data.n) == 0)
+
+    def _in_factors_after_all(self, refusal: MemoryLimitError) -> Attempts[None]:
+        reason = "no other method fits in memory"
+        if self.factored and self.factored.paused_at:
+            self.factored = yield self.factored.attempt.again()._replace(start=Start.PAUSED, reason=reason, is_first=True)
+        elif not self.factored:
+            if not (form := self._may_try_factors() and self.in_factors(self.lowrank.fullest)):
+                raise refusal
+            try:
+                self.factored = yield self.method("lowrank").first_attempt(form)._replace(reason=reason, is_first=True)
+            except MemoryLimitError as other:
+                raise min(refusal, other, key=lambda each: each.need) from None
+
+    def _in_matrices(self, saved: Checkpoint | None, extends: bool) -> Attempts[None]:
         if not (extends and (yield from self._in_more_bits(saved))):
             yield from self._first_that_fits(saved)
             self.budget = 0.0

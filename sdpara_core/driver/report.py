@@ -1,7 +1,7 @@
 """Turns what the judge holds into a result."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..methods.settings import DEFAULTS
 from ..options import BACK_END_PATHS, DOUBLE, Options
 from ..presolve.solution import Solution
 from ..result import INFEASIBLE, Answer, RankReport, Result, Seconds, Status
+from ..runtime.native.routines import LANES
 from ..runtime.parallel.team import Team
 from ..verdict.dimacs import Grade, grade
 from .incumbent import Incumbent
@@ -76,7 +77,32 @@ def _with_digits(result: Result, answer: Incumbent) -> Result:
     return replace(result, precise=PreciseSolution(words, written.layout))
 
 
-def result_of(leader: Leader, incumbent: Incumbent, reports: list[RankReport], team: Team) -> Result:
+def _of_run(leader: Leader, reports: list[RankReport]) -> dict[str, Any]:
+    run = {"iterations": leader.progress.iterations, "ranks": len(reports), "threads": leader.threads.count}
+    return run | {"seconds": Seconds(leader.clock.seconds()), "per_rank": reports, "attempts": leader.reports}
+
+
+def _in_factors(leader: Leader, incumbent: Any, reports: list[RankReport]) -> Result:
+    judge, data = incumbent.judge, incumbent.form.data
+    with leader.clock.timing("check"):
+        if judge.best is None:
+            judge.offer(Point(np.zeros(data.m), np.zeros(0), np.zeros(LANES * data.n)), is_last=True)
+        solution, answer = incumbent.solution()
+    objectives = judge.grade[:2] if not incumbent.form.model else (-judge.grade[1], -judge.grade[0])
+    return Result(
+        judge.status if judge.settled else leader.progress.limit or judge.status,
+        *shown_objectives(leader.program, *objectives, leader.program.constant),
+        judge.grade.dimacs,
+        **Description("lowrank", "none", "none", data.m)._asdict() | _of_run(leader, reports),
+        _solution=solution,
+        _answer=answer,
+        certificate=judge.certifier.method,
+    )
+
+
+def result_of(leader: Leader, incumbent: Any, reports: list[RankReport], team: Team) -> Result:
+    if not isinstance(incumbent, Incumbent):
+        return _in_factors(leader, incumbent, reports)
     presolver, judge, written = incumbent.presolver, incumbent.judge, incumbent.presolver.written
     if judge.best is None:
         judge.offer_point(judge.program.origin())
@@ -99,16 +125,10 @@ def result_of(leader: Leader, incumbent: Incumbent, reports: list[RankReport], t
         primal,
         dual,
         figures.dimacs,
-        leader.progress.iterations,
-        **description._asdict(),
-        ranks=len(reports),
-        threads=leader.threads,
-        seconds=Seconds(leader.clock.seconds()),
-        per_rank=reports,
+        **description._asdict() | _of_run(leader, reports),
         _solution=solution,
         _broken=broken,
         _answer=answer,
         precision=attempt.bits if attempt else DOUBLE,
-        attempts=leader.reports,
     )
     return result if incumbent.digits is None or presolver.splits_blocks else _with_digits(result, incumbent)

@@ -7,6 +7,7 @@ its set-up can then take new numbers into it, for the next solve.
 from ..data.magnitudes import overflow_explained
 from ..data.program import Program
 from ..errors import InputError
+from ..formats.checkpoint import Checkpoint
 from ..methods.base import Instruction, Outcome, Workspace
 from ..methods.ipm.schur_system import lack_on_any_rank
 from ..options import Options
@@ -28,7 +29,7 @@ class Session:
     def __init__(self, team: Team, keeps: bool = False) -> None:
         self.team, self.keeps, self.clock, self.threads = team, keeps, Clock(), Threads(1)
         self.workspace: Workspace | None = None
-        self.kept: KeptSetup | None = None  # on the leader
+        self.kept: KeptSetup | Checkpoint | None = None  # on the leader
 
     def solve(self, program: Program | None, options: Options, hooks: Hooks) -> Result | None:
         """Only the leader has the problem, and gets the result."""

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..cones.catalogue import first_nonsymmetric, names_of
 from ..cones.entropy.parameters import KINDS
 from ..data.program import Point, Program
 from ..errors import InputError, MemoryLimitError
+from ..formats.checkpoint import Checkpoint
 from ..methods.base import Instruction, Outcome
 from ..options import DOUBLE, Options
 from ..result import INFEASIBLE, RankReport, Result, Status
@@ -40,7 +41,7 @@ def _begins_in_more_bits(program: Program, options: Options, hooks: Hooks) -> bo
 class Solve:
     """`iterate` has the whole team carry out an instruction of a leader."""
 
-    answer: Incumbent
+    answer: Any  # an `Incumbent`, or that of the low-rank method
 
     def __init__(
         self,
@@ -54,19 +55,22 @@ class Solve:
     ) -> None:
         self.program, self.options, self.hooks, self.iterate = program, options, hooks, iterate
         self.team, self.threads, self.clock = team, threads, clock
-        self.leader = Leader(program, options, hooks, threads.count, clock)
-        self.planner = Planner(options, hooks.settings, team, self.leader.presolve)
+        self.leader = Leader(program, options, hooks, threads, clock)
+        self.planner = Planner(self.leader, team)
         self.bounds: Bounds | None = None
-        self.kept: KeptSetup | None = None  # from the last solve, and then for the next
+        self.kept: KeptSetup | Checkpoint | None = None  # from the last solve, and then for the next
 
     def _run_attempts(self) -> None:
         leader, planner = self.leader, self.planner
+        if isinstance(self.kept, Checkpoint):
+            is_usable = self.options.warm_start and not self.hooks.resume and planner.fits_factor(self.kept)
+            leader.hooks, self.kept = self.hooks._replace(resume=self.kept) if is_usable else self.hooks, None
         # Drop our reference to the old set-up, so that an unusable one can be freed.
         kept, self.kept = self.kept and not self.hooks.resume and self.kept.updated(self.program, self.options), None
         if kept:
             leader.adopt(kept, planner.method(kept.attempt.method).setup_key(kept.attempt))
         attempts = planner.attempts(
-            kept or None, self.hooks.resume, _begins_in_more_bits(self.program, self.options, self.hooks)
+            kept or None, leader.hooks.resume, _begins_in_more_bits(self.program, self.options, self.hooks)
         )
         del kept
         attempt = next(attempts)
@@ -89,11 +93,15 @@ class Solve:
             pass
         except TimeIsUp:
             self.leader.progress.limit = Status.TIME_LIMIT
-        history = self.planner.history
-        self.answer = history.answer if history.incumbents else [*self.leader.incumbents.values()][-1]
-        self.kept = self.leader.to_keep(self.answer) if keeps and not self.options.rigorous else None
+        self.answer = self._best()
+        if keeps and not self.options.rigorous:
+            self.kept = self.leader.to_keep(self.answer) if isinstance(self.answer, Incumbent) else self.answer.to_keep()
         if self.options.rigorous:
             self._prove()
+
+    def _best(self) -> Any:
+        found = [*self.planner.history.incumbents, *(each for each in self.leader.incumbents.values() if not isinstance(each, Incumbent) and each.judge.best)]
+        return min(found or [[*self.leader.incumbents.values()][-1]], key=lambda each: (not each.judge.settled, each.judge.error))
 
     def _roughly_solved(self, program: Program, eps: float) -> Point | None:
         if self.leader.progress.limit in (Status.INTERRUPTED, Status.TIME_LIMIT):
@@ -122,7 +130,7 @@ class Solve:
         digits = None if answer.presolver.splits_blocks else answer.digits
         with self.clock.timing("check"):
             self.bounds = proved_bounds(
-                self.program,
+                answer.presolver.given,
                 lambda: digits or answer.whole_point() or self.program.origin(),
                 digits.x.limbs if digits else None,
                 self.threads,

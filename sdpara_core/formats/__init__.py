@@ -1,6 +1,6 @@
 """Reads and writes problem files, solution files and checkpoints.
 
-It may import: verdict, cones, runtime, data.
+It may import: presolve, verdict, cones, runtime, data.
 """
 
 import os
@@ -9,6 +9,7 @@ from functools import partial
 
 from ..data.digits import shortest_digits
 from ..data.program import Program
+from ..presolve.size_checks import multiplied_out
 from ..problem import Problem, problem_of, program_of
 from ..runtime.atomic import PathLike
 from .sdpa import parse_problem
@@ -35,7 +36,7 @@ def write(problem: Problem, path: PathLike) -> None:
     SDPA has only PSD and diagonal blocks, so a "zero" block becomes a diagonal one of twice the size, and a
     "soc" block an arrow matrix. x and the optimum stay the same.
     """
-    write_program(program_of(problem), path)
+    write_program(multiplied_out(program_of(problem)), path)
 
 
 def _ending(path: PathLike) -> str:

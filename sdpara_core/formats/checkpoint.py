@@ -3,6 +3,7 @@
 Version 1 is MAGIC, one line of JSON, x, X and Y as little-endian doubles, and the SHA-256 of all that precedes it.
 Version 2 is for split blocks. Its point is the converted program's, and is followed by the clique of each line.
 Version 3 is for extended precision. It is version 1 with the same point again, as the 32-bit words of `precise`.
+Version 4 is for the low-rank method. It has x, and then the rows of the factor R. Its κ is the penalty.
 """
 
 import hashlib
@@ -17,7 +18,7 @@ from ..data.program import Point, Program
 from ..errors import InputError
 from ..runtime.atomic import replacing
 
-MAGIC, VERSION = b"cvxpy-sdpara checkpoint\n", 3
+MAGIC, VERSION = b"cvxpy-sdpara checkpoint\n", 4
 # The choices of an attempt on which it depends whether a saved point is inside the cone, and how it goes on.
 SAVED_CHOICES = {
     "embedded": bool,
@@ -29,6 +30,7 @@ SAVED_CHOICES = {
     "unattained": bool,
     "objective": bool,
     "admm": bool,
+    "lowrank": bool,
 }
 MOST_FACIAL = 100
 
@@ -40,6 +42,10 @@ class Checkpoint(NamedTuple):
     iterations: int
     groups: I64 | None = None
     words: I32 | None = None
+
+    @property
+    def is_factored(self) -> bool:
+        return bool(self.recipe.get("lowrank"))
 
 
 def checked_recipe(given: dict[str, Any]) -> dict[str, Any]:
@@ -77,6 +83,8 @@ def fingerprint(program: Program) -> str:
         digest.update(part[np.lexsort(program.quadratic[:2])].astype("<f8").tobytes())
     for function in layout.every_function()[layout.is_entropy]:
         digest.update(function.key.encode())
+    for term in program.low_rank:
+        digest.update(b"".join(np.asarray(part, "<f8").tobytes() for part in term))
     return digest.hexdigest()
 
 
@@ -103,6 +111,8 @@ class CheckpointFile:
         if words is not None:
             header |= {"version": 3, "limbs": words.shape[1] - 1}
             arrays.append(np.ascontiguousarray(words, "<i4").data)
+        if checkpoint.is_factored:
+            header |= {"version": 4, "m": len(point.x)}
         parts: list[bytes | memoryview] = [MAGIC, json.dumps(header).encode() + b"\n", *arrays]
         with replacing(self.path) as stream:
             for part in parts:
@@ -156,7 +166,8 @@ class CheckpointFile:
             count = m + 2 * length
             words, body = checked_words(np.frombuffer(body[8 * count :], "<i4"), count), body[: 8 * count]
         numbers = np.frombuffer(body, "<f8").astype(np.float64)
-        X, Y = numbers[m:].reshape(2, length)
+        m = int(header["m"]) if header["version"] == 4 else m
+        X, Y = (numbers[:0], numbers[m:]) if header["version"] == 4 else numbers[m:].reshape(2, length)
         recipe = checked_recipe(header["recipe"]) if "recipe" in header else _numbered_recipe(int(header["attempt"]))
         return Checkpoint(
             Point(numbers[:m], X, Y), float(header["kappa"]), recipe, int(header["iterations"]), groups, words

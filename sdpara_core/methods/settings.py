@@ -180,10 +180,24 @@ class AdmmSettings:
     # A trial's budget is the predicted cost of the interior-point method.
     set_up_per_entry: float = 2e4  # operations
     fewest_steps: float = 26.0  # there is no trial if it would have fewer exact steps after its set-up,
-    finest_eps: float = 1e-9  # or eps is below this,
-    fewest_iterations: int = 200  # or max_iters is
+    fewest_iterations: int = 200  # or max_iters is below this
     trial_share: float = 0.09  # of its budget, after which ADMM is paused unless its rate is good enough
     finish_share: float = 0.5  # ADMM goes on only if it should finish within this share of its budget
+
+
+@dataclass(frozen=True)
+class LowRankSettings:
+    max_iters: int = 2000  # trust-region steps in an attempt, unless the option says otherwise
+    most_products: int = 500  # in one of them
+    first_tolerance: float = 1e-2  # of the gradient
+    least_search: int = 30  # products, in a search for negative eigenvalues of the slack
+    patience: int = 100  # iterations without progress, besides as many as came before
+
+    # When it gets a trial.
+    least_order: int = 500
+    fullest: float = 0.1  # the share of the elements that have entries
+    kept_share: float = 0.9  # of the equations; unless the manifold keeps so many,
+    huge_order: int = 3000  # a block must be this large
 
 
 @dataclass(frozen=True)
@@ -207,7 +221,8 @@ class ExtendedSettings:
 class PlannerSettings:
     # The first attempt.
     rival_iterations: float = 8.0  # of the interior-point method; it takes twice as many, but many in single precision
-    least_rival: float = 2e10  # operations of that method, below which no other gets a trial
+    least_rival: float = 2e10  # operations of that method, below which no other gets a trial,
+    finest_for_trials: float = 1e-9  # the least eps at which one does
 
     # The budget of all remedies.
     times_first: float = 4.0  # the operations of the first full attempt
@@ -234,6 +249,7 @@ class Settings:
     plan: PlanSettings = PlanSettings()
     ipm: IpmSettings = IpmSettings()
     admm: AdmmSettings = AdmmSettings()
+    lowrank: LowRankSettings = LowRankSettings()
     extended: ExtendedSettings = ExtendedSettings()
     planner: PlannerSettings = PlannerSettings()
 

@@ -23,7 +23,7 @@ from .pipeline import Pipeline
 from .scaling.light_cone import digits_lost, enter_light_cone
 from .sequence import Choices, Reductions
 from .settings import PresolveSettings
-from .size_checks import check_blocks_fit
+from .size_checks import check_blocks_fit, multiplied_out
 from .solution import Solution
 
 
@@ -37,7 +37,8 @@ class Presolver(Reductions):
         saved: tuple[I64 | None, Point] | None = None,
     ) -> None:
         """`saved` has the `groups` of a checkpoint, which are None if it split no block, and its point."""
-        self.given, self.options, self.settings, self.clock = given, options, settings, clock
+        self.given = multiplied_out(given, options.memory_limit)
+        self.options, self.settings, self.clock = options, settings, clock
         reduces = options.presolve != "off"
         with clock.timing("presolve"):
             self._split(reduces, saved)
@@ -64,6 +65,7 @@ class Presolver(Reductions):
         Return None if they need a presolve of their own.
         """
         with self.clock.timing("presolve"):
+            given = multiplied_out(given, options.memory_limit)
             if not given.has_pattern_of(self.given) or (given.form, given.sense) != (self.given.form, self.given.sense):
                 return None
             new = copy(self)

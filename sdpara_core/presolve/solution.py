@@ -31,6 +31,9 @@ class Solution(NamedTuple):
         flat = self.point.Y if dual else self.point.X
         return self.conversion.whole_blocks(self.point, dual, self.ray) if self.conversion else self.layout.split(flat)
 
+    def factor(self, block: int) -> None:
+        """There is none but what the block's eigenvalues give."""
+
     def flat(self, dual: bool) -> F64:
         return flattened(self.blocks(dual)) if self.conversion else self.point.Y if dual else self.point.X
 

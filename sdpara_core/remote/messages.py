@@ -14,6 +14,7 @@ from ..data.tolerance import DIMACS, OWN_UNITS
 from ..errors import InputError, MemoryLimitError, SdparaError, WorkerError
 from ..formats.checkpoint import Checkpoint, checked_recipe, checked_words
 from ..options import Options, parse_options
+from ..presolve.factored_solution import FactoredSolution
 from ..presolve.solution import Solution
 from ..problem import Problem, program_of
 from ..result import (
@@ -25,6 +26,7 @@ from ..result import (
     Result,
     Seconds,
     Status,
+    Stored,
     answer_of,
     broken_in,
     solution_of,
@@ -65,11 +67,14 @@ def request(program: Program, options: Options) -> tuple[dict[str, Any], list[np
         "constant": program.constant,
         "sense": program.sense,
         "rounded": program.is_rounded,
+        "complex": program.complex_blocks if len(program.complex_blocks) < 1000 else (),  # it only speeds a certificate
     }
     arrays = [program.c, *_layout_arrays(program.layout), *program.entries, *program.quadratic]
     layout = program.layout
     entropies = [names_of(layout.take(layout.is_entropy)), parameters_of(layout)]
-    return header, [*arrays, _digits_as_array(program, options), _as_words(entropies)]
+    header["low_rank"] = [(term.block, len(term.matrix)) for term in program.low_rank]
+    terms = np.concatenate([np.zeros(0), *(part for term in program.low_rank for part in term[1:])], axis=None)
+    return header, [*arrays, _digits_as_array(program, options), _as_words(entropies), terms]
 
 
 def _as_words(value: Any) -> np.ndarray:
@@ -102,7 +107,11 @@ def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Pro
     kinds[is_entropy], parameters = json.loads(arrays[13].tobytes())
     kinds[~is_entropy] = names_of(Layout(codes, sizes).take(~is_entropy))
     exponents = exponents[exponents > 0]
-    problem = Problem.from_entries(c, sizes, *columns, kinds=kinds, exponents=exponents, parameters=parameters)
+    terms, numbers = [], arrays[14]
+    for block, count in header["low_rank"]:
+        own, numbers = np.split(numbers, [(2 + sizes[block]) * count])
+        terms.append((block, own[:count], own[count : 2 * count], own[2 * count :].reshape(-1, count)))
+    problem = Problem.from_entries(c, sizes, *columns, kinds=kinds, exponents=exponents, parameters=parameters, low_rank=terms)
     program = program_of(problem)
     quadratic = Quadratic(row.astype(np.int64), col.astype(np.int64), value.astype(np.float64))
     in_range = all(len(index) == len(value) and ((index >= 0) & (index < program.m)).all() for index in quadratic[:2])
@@ -121,6 +130,7 @@ def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Pro
         tolerance=OWN_UNITS if header["form"] else DIMACS,
         sense=int(np.sign(header["sense"])),
         is_rounded=bool(header.get("rounded", True)),
+        complex_blocks=tuple(int(block) for block in header["complex"] if program.layout.widths[block] % 2 == 0),
     )
     if digits := _digits_in(arrays[12], c, columns):
         program = program.with_digits(lambda: digits)
@@ -141,7 +151,7 @@ def saved(checkpoint: Checkpoint) -> tuple[Any, ...]:
 def parse_saved(program: Program, state: list[Any], arrays: list[np.ndarray]) -> Checkpoint:
     kappa, recipe, iterations, is_extended = state
     groups = arrays[3].astype(np.int64) if len(arrays) > 3 and not is_extended else None
-    if groups is None and not program.has_sizes_of(_point(arrays)):
+    if groups is None and not recipe.get("lowrank") and not program.has_sizes_of(_point(arrays)):
         raise InputError("a point does not have the sizes of its problem")
     words = checked_words(arrays[3], program.m + 2 * program.layout.length) if is_extended else None
     return Checkpoint(_point(arrays), float(kappa), checked_recipe(recipe), int(iterations), groups, words)
@@ -168,6 +178,14 @@ def longest_reply(program: Program) -> int:
     return 8 * 512 * (program.m + program.layout.length + 2)
 
 
+def _solution(program: Program, arrays: list[np.ndarray], ray: bool) -> Stored:
+    if len(arrays[1]) or not len(arrays[2]):
+        return Solution.from_arrays(program, arrays, ray)
+    from ..presolve.dual_form.matrix_variables import MatrixVariables
+
+    return FactoredSolution(MatrixVariables(program).reduced if program.tolerance.in_own_units else program, _point(arrays))
+
+
 def parse_result(program: Program, header: dict[str, Any], arrays: list[np.ndarray]) -> Result:
     plain = header["result"]
     typed = {
@@ -186,7 +204,7 @@ def parse_result(program: Program, header: dict[str, Any], arrays: list[np.ndarr
         typed["precise"] = PreciseSolution(words, program.layout)
     return Result(
         **plain | typed,
-        _solution=Solution.from_arrays(program, arrays, ray=typed["status"] in INFEASIBLE),
+        _solution=_solution(program, arrays, ray=typed["status"] in INFEASIBLE),
         _broken=Dropped(*map(tuple, header.get("broken", ()))),
         _unproved=tuple(header["unproved"]),
         _answer=Answer(arrays[7], arrays[8], *header["answer"]) if "answer" in header else None,

@@ -32,7 +32,7 @@ from .wire import Channel
 MAX_WAITING = 64  # clients that may be shaking hands or queueing at one time
 KEEP_SECONDS = 30.0  # for which an idle server keeps a set-up
 REQUEST_SECONDS = 10.0  # for a client to start sending once its turn has come
-PROBLEM_ARRAYS = 14
+PROBLEM_ARRAYS = 15
 
 
 def _log(text: str) -> None:

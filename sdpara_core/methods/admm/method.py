@@ -120,6 +120,7 @@ class _Setup(Setup):
         return Point(point.x, self.owners.part_of(point.X, rank), self.owners.part_of(point.Y, rank))
 
     def describe(self, threads: int) -> Iterator[str]:
+        yield from self.pipeline.describe()
         program = self.pipeline.reduced
         yield (
             f"after presolve: m = {program.m:,}, blocks = {program.layout.count:,}; ADMM, with "
@@ -142,7 +143,7 @@ class Admm(Method):
         options, settings, attempt = self.options, self.settings.admm, self.first_attempt(presolver)
         if not self.takes(presolver):
             return None
-        if options.eps < settings.finest_eps or (
+        if options.eps < self.settings.planner.finest_for_trials or (
             options.max_iters is not None and options.max_iters < settings.fewest_iterations
         ):
             return None

@@ -56,6 +56,7 @@ class _Setup(Setup):
         return self.distribution.part_of(point, rank)
 
     def describe(self, threads: int) -> Iterator[str]:
+        yield from self.pipeline.describe()
         program, plan, lacking = self.pipeline.reduced, self.plan, self.team.lacking
         yield (
             f"after presolve: m = {program.m:,}, blocks = {program.layout.count:,}; {plan.scm} SCM, "

@@ -1,0 +1,1 @@
+"""The low-rank method of Burer and Monteiro: Y = RR', in an augmented Lagrangian on a manifold."""
