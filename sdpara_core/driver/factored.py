@@ -1,5 +1,6 @@
 """The best answer of the low-rank method. It stands in for an `Incumbent`, whose judge needs whole matrices."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..presolve.factored_form import FactoredForm
 from ..presolve.factored_solution import FactoredSolution
 from ..presolve.solution import Solution
 from ..result import Answer
+from ..runtime.clock import TimeIsUp
 from ..runtime.parallel.threads import Threads
 from ..verdict.factored import FactoredJudge
 
@@ -38,7 +40,8 @@ class FactoredIncumbent:
         """A trial that pauses claims nothing, as a certificate would be wasted on it."""
         self.source = attempt, setup.description
         if claim is not Claim.DIVERGING:
-            self.last_error = self.judge.offer(setup.rounded(point), claim is Claim.BEST_SO_FAR)
+            with suppress(TimeIsUp):  # the iteration ends at its next report
+                self.last_error = self.judge.offer(setup.rounded(point), claim is Claim.BEST_SO_FAR)
         return self.judge.settled
 
     def checkpoint(self, attempt: Attempt, setup: Setup, point: Point, state: float, iterations: int) -> Checkpoint:

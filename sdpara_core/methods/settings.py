@@ -189,9 +189,16 @@ class AdmmSettings:
 class LowRankSettings:
     max_iters: int = 2000  # trust-region steps in an attempt, unless the option says otherwise
     most_products: int = 500  # in one of them
+    forcing: float = 0.1  # the share of the gradient that its conjugate gradients may leave
+    precondition_after: int = 30  # products in one step, after which a sparse factor of the slack pays
+    shift: float = 30.0  # of that slack, as a multiple of the gradient
+    steps_in_round: int = 15
     first_tolerance: float = 1e-2  # of the gradient
-    least_search: int = 30  # products, in a search for negative eigenvalues of the slack
-    patience: int = 100  # iterations without progress, besides as many as came before
+    first_penalty: float = 1.0
+    penalty_growth: float = 3.0
+    faint: float = 1e-2  # a column's square, as a share of the largest
+    least_search: int = 8  # products, in a search for negative eigenvalues of the slack
+    patience: int = 150  # iterations without progress, besides as many as came before
 
     # When it gets a trial.
     least_order: int = 500

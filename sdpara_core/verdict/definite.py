@@ -53,7 +53,8 @@ def _is_above(S: Slack, Q: F64, lifted: float, bound: float, most_steps: float, 
             return False
         growth += np.log(pivot / max(beta, 1e-300))
         before, v = v, np.multiply(w, 1 / max(beta, 1e-300), out=w)
-        check_time()
+        if most_steps == np.inf:
+            check_time()
     return True
 
 

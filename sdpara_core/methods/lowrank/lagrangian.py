@@ -21,6 +21,7 @@ from . import kernels
 from .kernels import GRADIENT, HESSIAN, SLACK, Units
 from .statement import Part, padded
 
+DENSE_SHARED_FROM = 1e6  # elements
 INTERPRETER = 1e5 * WORD / FLOP  # the operations that the calls around a product take
 
 
@@ -50,6 +51,8 @@ class Lagrangian:
         cuts -= np.where(cuts < part.unit_rows, cuts % (part.unit_shape[0] * part.unit_shape[1]), 0)
         self.sums = np.zeros((len(cuts) - 1, kernels.SUMS))
         self.tasks = (*spans(cuts.tolist()), ByTask(list(self.sums)))
+        # Conjugate gradients need few digits, and many terms are most of their work.
+        self.rough_vectors = part.vectors.astype(np.float32) if part.vectors.shape[1] > 10 * LANES else part.vectors
         self.x, self.sigma = np.zeros(self.m), 1.0
         self.n, self.operations = team.total(self.rows), 0.0
         self.per_column = team.total(WORD / FLOP * lengths.sum() / 4 + 8 * part.vectors.size)
@@ -69,12 +72,22 @@ class Lagrangian:
     def gram(self, U: F64, V: F64) -> F64:
         return self.team.broadcast_array(self.team.sum(U[: self.rows].T @ V[: self.rows]))
 
-    def _share(self, V: F64) -> F64:
+    def _share(self, V: F64, vectors: np.ndarray) -> F64:
         """Fill in the ghost rows, and return the products with the terms' vectors."""
         if self.is_shared:
             ghosts = np.split(V[self.rows :].reshape(-1), offsets(self.part.ghosts)[1:-1] * V.shape[1])
             self.team.alltoall_arrays([V.take(rows, axis=0).ravel() for rows in self.part.sent], ghosts)
-        return self.team.sum(self.part.vectors.T @ V[: self.rows]) if len(self.part.term_weight) else V[:0]
+        if not len(self.part.term_weight):
+            return V[:0]
+        return self.team.sum(self._dense(vectors.T, V[: self.rows], np.empty((len(self.part.term_weight), V.shape[1]))))
+
+    def _dense(self, A: F64, B: F64, out: F64) -> F64:
+        """Write AB, on all threads if that pays."""
+        count = self.threads.count if A.size > DENSE_SHARED_FROM else 1
+        B = B.astype(A.dtype, copy=False)
+        parts = [slice(len(A) * k // count, len(A) * (k + 1) // count) for k in range(count)]
+        self.threads.each(lambda rows: np.matmul(A[rows], B, out=out[rows]), parts)
+        return out
 
     def _equations(self, R: F64, V: F64, along_R: F64, along_V: F64) -> F64:
         """Return A_k•(RV' + VR') / 2."""
@@ -88,7 +101,7 @@ class Lagrangian:
 
     def _product(self, mode: int, units: Units, x: F64, dx: F64, R: F64, V: F64, shift: float, H: F64, terms: F64 | None) -> list[float]:
         if terms is not None:
-            np.matmul(self.part.vectors, terms, out=H[: self.rows])
+            self._dense(self.part.vectors if mode == GRADIENT else self.rough_vectors, terms, H[: self.rows])
         self.operations += INTERPRETER + self.per_column * V.shape[1]
         return self.run(kernels.product, self.part.matrices, units, mode, x, dx, V.shape[1], R, V, shift, H, terms is not None)
 
@@ -110,7 +123,7 @@ class Lagrangian:
         self.threads.run(kernels.retract, *self.tasks, units, R.shape[1], R)
         if self.trace:
             R[: part.trace_rows] *= np.sqrt(self.trace / self.inner(R, R, part.trace_rows))
-        along, gradient = self._share(R), padded(self.rows, R.shape[1]) if gradient is None else gradient
+        along, gradient = self._share(R, part.vectors), padded(self.rows, R.shape[1]) if gradient is None else gradient
         residual = self._equations(R, R, along, along) - part.b
         x = self.x + self.sigma * residual
         total, squared = self._product(GRADIENT, units, x, x, R, R, 0.0, gradient, self._weights(x, 1.0) * along if len(along) else None)
@@ -122,7 +135,7 @@ class Lagrangian:
 
     def times(self, at: State, V: F64, H: F64, shift: float | None = None) -> float:
         """Write half the Hessian times V or, given a shift, (S + shift I) V. Return V•H."""
-        along, is_hessian = self._share(V), shift is None
+        along, is_hessian = self._share(V, self.rough_vectors), shift is None
         dx = 2 * self.sigma * self._equations(at.R, V, at.along_terms, along) if is_hessian else at.x
         terms = None
         if len(along):

@@ -18,8 +18,6 @@ from .lagrangian import Lagrangian, State
 from .preconditioner import Preconditioner
 from .statement import padded
 
-import os
-T = {k: float(os.environ.get(k, v)) for k, v in dict(SH=10, FORCE=0.1, COL=1, DROP=1e-2, PRE=30).items()}
 
 class Search(NamedTuple):
     decrease: float  # of the quadratic model
@@ -68,10 +66,10 @@ class Steps:
     def _preconditioner(self, at: State, stationarity: float) -> Callable[[F64, F64], None] | None:
         f, cholesky = self.f, self.cholesky
         if cholesky:
-            cholesky.factor(at, T["SH"] * stationarity)
-        elif f.m and T["COL"]:  # the penalty's curvature on a column grows with that column's square
+            cholesky.factor(at, self.settings.shift * stationarity)
+        elif f.m:  # the penalty's curvature on a column grows with that column's square
             squares = np.diagonal(f.gram(at.R, at.R))
-            weights = 1 / (1 + T["COL"] * f.sigma * squares * f.m / f.n**2)
+            weights = 1 / (1 + f.sigma * squares * f.m / f.n**2)
         else:
             return None
 
@@ -85,7 +83,7 @@ class Steps:
         """Return the next state, and the number of products that it took."""
         f, settings, width = self.f, self.settings, at.R.shape[1]
         room, size = self._room(width), math.sqrt(at.gradient_squared)
-        enough = max(T["FORCE"] * size, tolerance * math.sqrt(f.n) / 2)
+        enough = max(settings.forcing * size, tolerance * math.sqrt(f.n) / 2)
         precondition = self._preconditioner(at, size / math.sqrt(f.n))
         search = self._conjugate_gradients(lambda V, H: f.times(at, V, H), precondition, at.gradient, room, enough, self.radius, settings.most_products)
         f.run(kernels.add, width, 1.0, room[1], at.R, room[1])
@@ -98,7 +96,7 @@ class Steps:
             self.radius *= 2
         if ratio > 0.1:
             room[1:3] = at.R, at.gradient
-        if not self.cholesky and f.part.factor and search.products > T["PRE"]:
+        if not self.cholesky and f.part.factor and search.products > settings.precondition_after:
             self.cholesky = Preconditioner(f.part, f.threads)
         return new if ratio > 0.1 else at, search.products
 
@@ -106,7 +104,7 @@ class Steps:
         """Return R with orthogonal columns, without those of a negligible share. Also return S's least value on them."""
         f = self.f
         weights, W = (each[..., ::-1] for each in np.linalg.eigh(f.gram(at.R, at.R)))
-        rank = max(int((weights > T["DROP"] * negligible * weights[0]).sum()), f.part.unit_shape[0])
+        rank = max(int((weights > negligible * weights[0]).sum()), f.part.unit_shape[0])
         W = W[:, :rank]
         whitened = W / np.sqrt(np.maximum(weights[:rank], 1e-300))
         in_range = whitened.T @ f.gram(at.R, at.gradient) @ whitened

@@ -6,6 +6,7 @@ ones come where the slack is negative. If nothing is left to mend, the judge is 
 
 import itertools
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +24,6 @@ from .lagrangian import Lagrangian, State
 from .statement import Part
 from .steps import Steps
 
-import os
-T = {k: float(os.environ.get(k, v)) for k, v in dict(SIG=1, TOL=0.2, UP=3, TE=0.1, ROUND=15, DEBUG=0).items()}
 
 class LocalProblem(NamedTuple):
     part: Part
@@ -36,11 +35,26 @@ class LocalProblem(NamedTuple):
         return Factoriser(self, team, threads, clock)
 
 
+@dataclass
+class Round:
+    """What the current round aims at and has spent, and what the last one found."""
+
+    tolerance: float  # of the gradient
+    negative: float  # the magnitude of the slack's least eigenvalue, as far as it is known
+    least_search: int  # products, in the search for that eigenvalue
+    steps: int = 0
+    products: int = 0
+    in_range: float = 0.0  # the slack's least eigenvalue on the range of R
+    infeasibility: float = math.inf
+    is_doubled: bool = False
+
+
 class Factoriser(Workspace):
     def __init__(self, local: LocalProblem, team: Team, threads: Threads, clock: Clock) -> None:
         part, self.goal, self.constant, self.settings = local
         self.f, self.team, self.clock = Lagrangian(part, team, threads), team, clock
         self.steps = Steps(self.f, self.settings)
+        self.allowed = self.goal.eps / self.goal.row[0]  # the magnitude of a negative eigenvalue of the slack
 
     @property
     def nbytes(self) -> int:
@@ -49,7 +63,7 @@ class Factoriser(Workspace):
     def _start(self, start: Start, monitor: Monitor) -> State:
         f = self.f
         if start is Start.COLD:
-            f.sigma, rank = T["SIG"], max(LANES, 2 * f.part.unit_shape[0])
+            f.sigma, rank = self.settings.first_penalty, max(LANES, 2 * f.part.unit_shape[0])
             R = self.steps.rng.standard_normal((f.rows, rank)) / math.sqrt(rank)
         else:
             (x, _, R), f.sigma = monitor.start()
@@ -73,15 +87,14 @@ class Factoriser(Workspace):
         return math.sqrt(at.gradient_squared / self.f.n)
 
     def run(self, instruction: Instruction, monitor: Monitor) -> Outcome:
-        f, steps, settings, eps = self.f, self.steps, self.settings, self.goal.eps
-        allowed, begun = eps / self.goal.row[0], f.operations  # of the slack's eigenvalues
+        f, settings, begun = self.f, self.settings, self.f.operations
         with self.clock.timing("steps"):
             at = self._start(instruction.start, monitor)
-            tolerance = min(settings.first_tolerance, max(self._stationarity(at) / 10, allowed / 10))
-            negative, products, in_round, searched = self._stationarity(at), 0, 0, settings.least_search
-            infeasibility, best, best_at, record_at = math.inf, math.inf, 0, begun
+            first = self._stationarity(at)
+            now = Round(min(settings.first_tolerance, max(first, self.allowed) / 10), first, settings.least_search)
+            best, best_at, is_paused = math.inf, 0, False
             for count in itertools.count():
-                errors = self._errors(at, max(negative, self._stationarity(at)))
+                errors = self._errors(at, max(now.negative, self._stationarity(at)))
                 stop, save = monitor.step(count, errors, (1.0, 1.0), settings.max_iters)
                 if save and math.isfinite(errors.worst):
                     monitor.save(self._whole(at), f.sigma)
@@ -91,31 +104,46 @@ class Factoriser(Workspace):
                 if stop or is_paused or count > settings.patience + 2 * best_at or not errors.worst < math.inf:
                     monitor.offer(self._whole(at), Claim.DIVERGING if is_paused else Claim.BEST_SO_FAR)
                     break
-                at, more = steps.newton(at, tolerance)
-                products, in_round = products + more, in_round + 1
-                if (stationarity := self._stationarity(at)) > tolerance and in_round < T["ROUND"]:
+                at, products = self.steps.newton(at, now.tolerance)
+                now.products, now.steps = now.products + products, now.steps + 1
+                if self._stationarity(at) > now.tolerance and now.steps < settings.steps_in_round:
                     continue
-
-                R, in_range = steps.rotated(at, min(1e-2, errors.worst))
-                below = max(allowed / 2, 2 * stationarity, -2 * in_range)
-                values, columns = steps.negative_directions(at, below, max(searched, products))
-                negative = max(-in_range, -values.min(initial=0.0))
-                errors = self._errors(at, max(negative, stationarity))
-                if T["DEBUG"]: print(f"{self.clock.elapsed():.2f} it={count} rank={R.shape[1]}+{len(values)} prod={products} g={stationarity:.0e} in={in_range:.0e} neg={negative:.0e} eq={errors.dual:.0e} gap={errors.gap:.0e} sig={f.sigma:.0e} shift={steps.cholesky and steps.cholesky.shift}")
-                if errors.worst <= eps and not len(values):
+                R, columns, errors = self._examine(at, errors, now)
+                if errors.worst <= self.goal.eps and not columns.shape[1]:
                     if monitor.offer(self._whole(at), Claim.SOLUTION):
-                        is_paused = False
                         break
-                    searched = 2 * max(searched, products)
-                before, infeasibility = infeasibility, self.team.broadcast(float(np.linalg.norm(at.residual)) / math.sqrt(f.n))
-                f.x = at.x
-                if infeasibility > before / 4 and stationarity <= tolerance and max(errors.dual, errors.gap) > eps / 2:
-                    f.sigma *= T["UP"]
-                elif stationarity > tolerance:
-                    f.sigma /= 2
-                at = steps.with_columns(R, columns)
-                wanted = T["TE"] * max(negative, errors.worst / self.goal.row[0])
-                tolerance = max(min(tolerance, wanted) if len(values) else min(wanted, T["TOL"] * tolerance), allowed / 1e3)
-                products = in_round = 0
+                    now.least_search = 2 * max(now.least_search, now.products)  # the judge has seen what we missed
+                self._update_multipliers(at, R, errors, now)
+                self._tighten(at, errors, now, has_grown=columns.shape[1] > 0)
+                at = self.steps.with_columns(R, columns)
         spent = f.operations - begun
         return Outcome(Symptoms(cut_short=is_paused), spent, spent / max(count, 1), f.sigma)
+
+    def _examine(self, at: State, errors: Errors, now: Round) -> tuple[F64, F64, Errors]:
+        """Return the columns to keep, those to add, and the errors with what was found of the slack."""
+        stationarity = self._stationarity(at)
+        R, now.in_range = self.steps.rotated(at, self.settings.faint * min(self.settings.faint, errors.worst))
+        below = max(self.allowed / 2, 2 * stationarity, -2 * now.in_range)
+        values, columns = self.steps.negative_directions(at, below, max(now.least_search, now.products // 2))
+        now.negative = max(-now.in_range, -values.min(initial=0.0))
+        return R, columns, self._errors(at, max(now.negative, stationarity))
+
+    def _update_multipliers(self, at: State, R: F64, errors: Errors, now: Round) -> None:
+        f = self.f
+        # A faint column shrinks slowly under the plain update. Every other round therefore takes a double step.
+        squares = np.diagonal(f.gram(R, R))
+        now.is_doubled = not now.is_doubled and squares[-1] < self.settings.faint * squares[0]
+        f.x = at.x + now.is_doubled * f.sigma * at.residual
+        before, now.infeasibility = now.infeasibility, self.team.broadcast(float(np.linalg.norm(at.residual)))
+        equations_lag = max(errors.dual, errors.gap) > max(self.goal.eps / 2, errors.primal)
+        if now.infeasibility > before / 4 and equations_lag and self._stationarity(at) <= now.tolerance:
+            was_easy = now.steps < self.settings.steps_in_round / 2
+            f.sigma *= self.settings.penalty_growth ** (2 if was_easy else 1)
+
+    def _tighten(self, at: State, errors: Errors, now: Round, has_grown: bool) -> None:
+        """Begin the next round. Its tolerance follows the errors down, as far as the certificate needs."""
+        wanted = max(now.negative, errors.worst / self.goal.row[0]) / 10
+        needed = self.allowed / 4 * self.settings.least_search / now.least_search
+        needed *= min(1, self._stationarity(at) / max(-now.in_range, 1e-300))
+        now.tolerance = max(min(wanted, now.tolerance if has_grown else now.tolerance / 10), needed)
+        now.products = now.steps = 0
