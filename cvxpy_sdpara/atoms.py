@@ -81,7 +81,7 @@ def with_entropies(conic: Conic) -> Conic:
 
 
 def keep_value_finite(problem: Any) -> None:
-    """cvxpy is about to evaluate the objective. An eigenvalue that is zero but for rounding would make that infinite."""
+    """cvxpy is about to evaluate the objective. An eigenvalue that rounds below zero would make that infinite."""
 
     def unpack_once(solution: Any) -> None:
         del problem.unpack

@@ -158,7 +158,7 @@ def _mirror(equalities: list[Any], count: int) -> I64:
 
 
 class SDPARA(ConicSolver):
-    """Takes zero, non-negative, second-order, PSD, exponential and power cones, entropies, and a quadratic objective."""
+    """Takes linear, second-order, PSD, exponential and power cones, entropies, and a quadratic objective."""
 
     EXP_CONE_ORDER = [0, 1, 2]
     BOUNDED_VARIABLES = False  # or cvxpy 1.9 would add bounds that it infers for its own variables, some of them wrong

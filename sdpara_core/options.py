@@ -171,7 +171,9 @@ def parse_options(given: dict[str, Any]) -> Options:
     if (path := BACK_END_PATHS.get(options.cholesky)) and options.scm not in ("auto", path):
         raise InputError(f"cholesky={options.cholesky!r} needs the {path} path, but scm is {options.scm!r}")
     if options.method in ("admm", "lowrank") and (options.scm, options.cholesky) != ("auto", "auto"):
-        raise InputError(f"scm and cholesky are options of the interior-point method; leave them out with method={options.method!r}")
+        raise InputError(
+            f"scm and cholesky are options of the interior-point method; leave them out with method={options.method!r}"
+        )
     if options.method == "admm" and options.precision not in ("auto", DOUBLE):
         raise InputError("ADMM works only in double precision; leave out precision, or method='admm'")
     if options.method == "lowrank" and (options.precision not in ("auto", DOUBLE) or options.rigorous):

@@ -186,7 +186,7 @@ class Result:
         return self._solution.blocks(dual=True)
 
     def factor(self, block: int = 0) -> np.ndarray:
-        """Return R with R Rᴴ = that block of Y. Its columns are orthogonal, the longest first, and none is negligible."""
+        """Return R with R Rᴴ = that block of Y. Its columns are orthogonal, from the longest to the shortest."""
         try:
             R = self._solution.factor(block) if block >= 0 else None
             Y = self.Y[block] if R is None else R.conj().T @ R

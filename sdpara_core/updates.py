@@ -68,6 +68,10 @@ def _with_matrices(problem: Problem, F: Sequence[Sequence[Any] | None] | Problem
     new = program_of(F)
     entries = Entries.joined([old.entries.take(stays[old.entries.matrix]), new.entries])
     entries = entries.take(np.argsort(entries.matrix, kind="stable"))
-    terms = (term._replace(weight=term.weight * stays[term.matrix]) for term in old.low_rank if stays[term.matrix].any())
-    program = replace(old, entries=entries, low_rank=(*terms, *new.low_rank), is_rounded=old.is_rounded or new.is_rounded)
+    terms = (
+        term._replace(weight=term.weight * stays[term.matrix]) for term in old.low_rank if stays[term.matrix].any()
+    )
+    program = replace(
+        old, entries=entries, low_rank=(*terms, *new.low_rank), is_rounded=old.is_rounded or new.is_rounded
+    )
     return program.with_digits(merged_digits(old, new, stays))

@@ -42,7 +42,12 @@ class Pattern:
         if len(row) and np.quantile(np.abs(place[row[::7]] - place[col[::7]]), 0.8) > WIDEST:
             return None
         none = np.zeros(0, np.int64)
-        program = Program(np.zeros(self.n), Layout(none, none), Entries(none, none, none, none, np.zeros(0)), Quadratic(row, col, 1.0 * row))
+        program = Program(
+            np.zeros(self.n),
+            Layout(none, none),
+            Entries(none, none, none, none, np.zeros(0)),
+            Quadratic(row, col, np.ones(len(row))),
+        )
         cliques = Cliques(program, Terms(program), np.zeros(0, bool))
         return cliques, choose_order(cliques, 1)
 

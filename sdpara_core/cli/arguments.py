@@ -81,7 +81,9 @@ def parser() -> Parser:
 
     solve = add("solve", "solve a problem file, alone or as one job under mpiexec")
     _add_options(solve, tuple(OPTIONS))
-    solve.add_argument("--solution", metavar="OUT", help="write x, X and Y in CSDP's format, or to a .npz x and factors of Y")
+    solve.add_argument(
+        "--solution", metavar="OUT", help="write x, X and Y in CSDP's format, or to a .npz x and factors of Y"
+    )
     solve.add_argument("--plot", metavar="OUT", help="draw convergence, SCM pattern and load (.png, .svg or .pdf)")
     solve.add_argument("--quiet", action="store_true", help="print only the closing summary")
     solve.add_argument("--verbose", action="store_true", help="with --json, print the iterations on standard error")

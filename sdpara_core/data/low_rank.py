@@ -50,7 +50,9 @@ def _checked(term: Any, layout: Layout, hermitian: Mask, m: int) -> LowRank:
         raise InputError(f"{block!r} is not the number of a 'psd' or 'hermitian' block")
     vectors = vectors[:, None] if vectors.ndim == 1 else vectors
     if vectors.ndim != 2 or len(vectors) != layout.sizes[block]:
-        raise InputError(f"vectors must have the {layout.sizes[block]} rows of block {block}, not the shape {vectors.shape}")
+        raise InputError(
+            f"vectors must have the {layout.sizes[block]} rows of block {block}, not the shape {vectors.shape}"
+        )
     matrix, weight = _numbers(term[1], "matrix", "iuf"), _numbers(term[2], "weight", "biuf")
     if not {matrix.shape, weight.shape} <= {(), vectors.shape[1:]}:
         raise InputError(f"matrix and weight must have a number for each of the {vectors.shape[1]} columns of vectors")

@@ -65,7 +65,9 @@ class Incumbent:
         elif self.source and self.source[0] is attempt:
             self.judge.doubt(outcome.symptoms.x_growth, attempt.bits > DOUBLE)
 
-    def checkpoint(self, attempt: Attempt, setup: Setup, point: Point, kappa: float, iterations: int) -> Checkpoint | None:
+    def checkpoint(
+        self, attempt: Attempt, setup: Setup, point: Point, kappa: float, iterations: int
+    ) -> Checkpoint | None:
         """Return None if the last checkpoint must stand."""
         presolver, words = self.presolver, None
         if (digits := setup.digits(point)) is not None:

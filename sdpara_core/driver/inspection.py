@@ -42,4 +42,6 @@ def describe(facts: dict[str, Any]) -> str:
         lines.append(
             f"            ADMM needs about {gigabytes(facts['admm_peak_bytes'])}; the rest describes the other method"
         )
-    return "\n".join([*lines, f"            for the others, {facts['refusal']}" if "refusal" in facts else describe_scm(facts)])
+    return "\n".join(
+        [*lines, f"            for the others, {facts['refusal']}" if "refusal" in facts else describe_scm(facts)]
+    )

@@ -78,7 +78,9 @@ class Leader:
         started, iterations = self.clock.elapsed(), self.progress.iterations
         incumbent = self.incumbents[attempt.presolver]
         self.error, self.last_point = math.inf, None  # of this attempt
-        saved = incumbent.resumed(self.hooks.resume) if attempt.start is Start.CHECKPOINT and self.hooks.resume else None
+        saved = (
+            incumbent.resumed(self.hooks.resume) if attempt.start is Start.CHECKPOINT and self.hooks.resume else None
+        )
         if not incumbent.needs(attempt):
             return Record(attempt, incumbent, Outcome(Symptoms(cut_short=True), 0.0, 0.0), incumbent.judge.error)
         instruction = self._set_up(attempt, method)
@@ -138,14 +140,19 @@ class Leader:
                 from ..precise.solution import point_in
 
                 digits = point_in(saved.words, self.program.m, self.program.layout.length)
-            return self.setup.start_at(point, digits), saved.kappa / (1.0 if saved.is_factored else self.setup.goal.objective)
+            return self.setup.start_at(point, digits), saved.kappa / (
+                1.0 if saved.is_factored else self.setup.goal.objective
+            )
         if self.attempt.start is Start.PAUSED and (paused := self.paused[self.attempt.method]).paused_at:
             return paused.paused_at, paused.outcome.state
         if self.attempt.start is not Start.BEST_POINT:
             return None
         point = self.incumbent.iterate
         if not point:  # it comes from another statement of the problem
-            best = min((each for each in self.incumbents.values() if isinstance(each, Incumbent)), key=lambda each: each.judge.error)
+            best = min(
+                (each for each in self.incumbents.values() if isinstance(each, Incumbent)),
+                key=lambda each: each.judge.error,
+            )
             point = self.incumbent.presolver.resumed(best.whole_point() or self.program.origin())
         return self.setup.start_at(point, None), 0.0
 

@@ -82,7 +82,10 @@ class Planner:
         if is_asked or is_saved:
             first = self.method("lowrank").first_attempt(self.in_factors(1.0))
             first = first._replace(start=Start.CHECKPOINT) if is_saved else first
-            return first._replace(reason="starting from an earlier factor" if is_saved else "the options call for this method", is_first=True)
+            return first._replace(
+                reason="starting from an earlier factor" if is_saved else "the options call for this method",
+                is_first=True,
+            )
         form = not saved and self._may_try_factors() and self.in_factors(self.lowrank.fullest)
         return self.method("lowrank").trial(form, float) if form else None
 
@@ -94,7 +97,9 @@ class Planner:
     def _in_factors_after_all(self, refusal: MemoryLimitError) -> Attempts[None]:
         reason = "no other method fits in memory"
         if self.factored and self.factored.paused_at:
-            self.factored = yield self.factored.attempt.again()._replace(start=Start.PAUSED, reason=reason, is_first=True)
+            self.factored = yield self.factored.attempt.again()._replace(
+                start=Start.PAUSED, reason=reason, is_first=True
+            )
         elif not self.factored:
             if not (form := self._may_try_factors() and self.in_factors(self.lowrank.fullest)):
                 raise refusal

@@ -88,10 +88,10 @@ def _in_factors(leader: Leader, incumbent: Any, reports: list[RankReport]) -> Re
         if judge.best is None:
             judge.offer(Point(np.zeros(data.m), np.zeros(0), np.zeros(LANES * data.n)), is_last=True)
         solution, answer = incumbent.solution()
-    objectives = judge.grade[:2] if not incumbent.form.model else (-judge.grade[1], -judge.grade[0])
+    primal, dual = (-judge.grade[1], -judge.grade[0]) if incumbent.form.model else (judge.grade[0], judge.grade[1])
     return Result(
         judge.status if judge.settled else leader.progress.limit or judge.status,
-        *shown_objectives(leader.program, *objectives, leader.program.constant),
+        *shown_objectives(leader.program, primal, dual, leader.program.constant),
         judge.grade.dimacs,
         **Description("lowrank", "none", "none", data.m)._asdict() | _of_run(leader, reports),
         _solution=solution,

@@ -95,13 +95,21 @@ class Solve:
             self.leader.progress.limit = Status.TIME_LIMIT
         self.answer = self._best()
         if keeps and not self.options.rigorous:
-            self.kept = self.leader.to_keep(self.answer) if isinstance(self.answer, Incumbent) else self.answer.to_keep()
+            self.kept = (
+                self.leader.to_keep(self.answer) if isinstance(self.answer, Incumbent) else self.answer.to_keep()
+            )
         if self.options.rigorous:
             self._prove()
 
     def _best(self) -> Any:
-        found = [*self.planner.history.incumbents, *(each for each in self.leader.incumbents.values() if not isinstance(each, Incumbent) and each.judge.best)]
-        return min(found or [[*self.leader.incumbents.values()][-1]], key=lambda each: (not each.judge.settled, each.judge.error))
+        found = [
+            *self.planner.history.incumbents,
+            *(each for each in self.leader.incumbents.values() if not isinstance(each, Incumbent) and each.judge.best),
+        ]
+        return min(
+            found or [[*self.leader.incumbents.values()][-1]],
+            key=lambda each: (not each.judge.settled, each.judge.error),
+        )
 
     def _roughly_solved(self, program: Program, eps: float) -> Point | None:
         if self.leader.progress.limit in (Status.INTERRUPTED, Status.TIME_LIMIT):

@@ -24,8 +24,8 @@ class Products:
 
     def __init__(self, matrix: I64, row: I64, col: I64, value: F64, count: int, threads: Threads) -> None:
         order, start = stable_order(matrix), offsets(np.bincount(matrix, minlength=count))
-        ends = (index[order].astype(np.int32) for index in (row, col))
-        self.entries = factor_kernels.ByMatrix(start, *ends, (value * (1 + (row != col)))[order])  # type: ignore[call-arg]
+        first, second = (index[order].astype(np.int32) for index in (row, col))
+        self.entries = factor_kernels.ByMatrix(start, first, second, (value * (1 + (row != col)))[order])
         cuts = balanced_cuts(np.diff(start) + 1, threads.parts(10 * WORD * len(row), per_thread=2))
         self.tasks, self.threads = (*spans(cuts.tolist()), ByTask(list(np.empty((len(cuts) - 1, 16))))), threads
 
@@ -45,7 +45,8 @@ class OneBlock:
         if len(self.free):
             own = np.flatnonzero(layout.row_kind[row] == Kind.ZERO)
             twin = layout.rows + np.searchsorted(self.free, row[own])
-            matrix, row, col, value = map(np.append, (matrix, row, col, value), (matrix[own], twin, twin, -value[own]))
+            matrix, value = np.append(matrix, matrix[own]), np.append(value, -value[own])
+            row, col = np.append(row, twin), np.append(col, twin)
         self.matrix, self.row, self.col, self.value = matrix, row, col, value
         terms = program.low_rank
         self.term_matrix: I64 = np.concatenate([matrix[:0], *(term.matrix for term in terms)])
@@ -83,5 +84,8 @@ class OneBlock:
     def graph(self) -> Any:
         """The pattern off the diagonal, in both triangles."""
         off = self.row != self.col
-        upper = sparse.csr_array((np.ones(off.sum(), bool), (self.row[off].astype(np.int32), self.col[off].astype(np.int32))), (self.n, self.n))
+        upper = sparse.csr_array(
+            (np.ones(off.sum(), bool), (self.row[off].astype(np.int32), self.col[off].astype(np.int32))),
+            (self.n, self.n),
+        )
         return upper + upper.T

@@ -111,7 +111,9 @@ def parse_request(header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Pro
     for block, count in header["low_rank"]:
         own, numbers = np.split(numbers, [(2 + sizes[block]) * count])
         terms.append((block, own[:count], own[count : 2 * count], own[2 * count :].reshape(-1, count)))
-    problem = Problem.from_entries(c, sizes, *columns, kinds=kinds, exponents=exponents, parameters=parameters, low_rank=terms)
+    problem = Problem.from_entries(
+        c, sizes, *columns, kinds=kinds, exponents=exponents, parameters=parameters, low_rank=terms
+    )
     program = program_of(problem)
     quadratic = Quadratic(row.astype(np.int64), col.astype(np.int64), value.astype(np.float64))
     in_range = all(len(index) == len(value) and ((index >= 0) & (index < program.m)).all() for index in quadratic[:2])
@@ -183,7 +185,9 @@ def _solution(program: Program, arrays: list[np.ndarray], ray: bool) -> Stored:
         return Solution.from_arrays(program, arrays, ray)
     from ..presolve.dual_form.matrix_variables import MatrixVariables
 
-    return FactoredSolution(MatrixVariables(program).reduced if program.tolerance.in_own_units else program, _point(arrays))
+    return FactoredSolution(
+        MatrixVariables(program).reduced if program.tolerance.in_own_units else program, _point(arrays)
+    )
 
 
 def parse_result(program: Program, header: dict[str, Any], arrays: list[np.ndarray]) -> Result:

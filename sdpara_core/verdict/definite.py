@@ -48,7 +48,10 @@ def _is_above(S: Slack, Q: F64, lifted: float, bound: float, most_steps: float, 
         w -= np.multiply(before, beta, out=before)
         alpha = float(v @ w)
         w -= np.multiply(v, alpha, out=before)
-        pivot, beta = alpha - bound - beta**2 / pivot, float(np.linalg.norm(w))  # of the tridiagonal matrix less the bound
+        pivot, beta = (
+            alpha - bound - beta**2 / pivot,
+            float(np.linalg.norm(w)),
+        )  # of the tridiagonal matrix less the bound
         if not pivot > 0 or (steps := steps + 1) > most_steps:
             return False
         growth += np.log(pivot / max(beta, 1e-300))

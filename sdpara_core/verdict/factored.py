@@ -75,7 +75,7 @@ class FactoredJudge:
         return Q
 
     def offer(self, point: Point, is_last: bool) -> float:
-        """Keep a point if it is optimal, or if it `is_last` and the best. Return its error, or a lower bound on that."""
+        """Keep a point if it is optimal, or if it `is_last` and the best. Return a lower bound on its error."""
         data, x, R = self.data, point.x, point.Y.reshape(self.data.n, -1)
         if not (np.isfinite(x).all() and np.isfinite(R).all()):
             return np.inf
@@ -83,10 +83,11 @@ class FactoredJudge:
         residual, primal, dual = products[1:] - data.c, float(data.c @ x), float(products[0])
         complementarity, noise = float(x @ products[1:] - dual), ROUNDING * float(np.abs(x) @ np.abs(products[1:]))
         c_size, cost_size = float(np.abs(data.c).max(initial=0.0)), 1 + float(data.cost_peaks.max())
-        sizes, unit, in_equalities = abs(primal) + abs(dual), objective_unit(data.program), norm(matrix.diagonal()[data.free])
+        sizes, unit = abs(primal) + abs(dual), objective_unit(data.program)
+        in_equalities = norm(matrix.diagonal()[data.free])
         units = slack_units(data)
         if data.program.tolerance.in_own_units:
-            error = self._in_own_units(R, residual, (abs(complementarity) + noise, x @ residual), dual)
+            error = self._in_own_units(R, residual, (abs(complementarity) + noise, float(x @ residual)), dual)
             units = np.maximum(units, np.abs(matrix.diagonal()))
         else:
             gap = max(abs(primal - dual), abs(complementarity)) + noise
@@ -104,7 +105,19 @@ class FactoredJudge:
             bound *= LADDER
         if (error := max(error, bound)) < self.error or self.best is None:
             gaps = np.array([primal - dual, complementarity]) / (1 + sizes)
-            dimacs = (norm(residual) / (1 + c_size), 0.0, in_equalities / cost_size, bound * units.max() / cost_size, *gaps)
+            dimacs = (
+                norm(residual) / (1 + c_size),
+                0.0,
+                in_equalities / cost_size,
+                bound * units.max() / cost_size,
+                *gaps,
+            )
             self.best, self.error, self.grade = point, error, Grade(primal, dual, tuple(map(float, dimacs)), error)
-            self.status = Status.OPTIMAL if error <= self.eps else Status.INACCURATE if error <= INACCURATE_UP_TO else Status.STALLED
+            self.status = (
+                Status.OPTIMAL
+                if error <= self.eps
+                else Status.INACCURATE
+                if error <= INACCURATE_UP_TO
+                else Status.STALLED
+            )
         return error

@@ -20,7 +20,7 @@ LOW, AT_LOW, HIGH, AT_HIGH, STRIDE, STATE = 0, 1, 2, 3, 4, 5
 
 @device
 def _next(state: F64, at: float, value: float, step: int) -> float:
-    """Return where to look next, or `at` if that is the root. The sign of the stride tells the side of the last value."""
+    """Return where to look next, or `at` if that is the root. The stride's sign tells the last value's side."""
     if not step:
         state[LOW], state[HIGH], state[STRIDE] = -math.inf, math.inf, 1e-3
     side, other = (LOW, HIGH) if value < 0.0 else (HIGH, LOW)
@@ -58,7 +58,7 @@ def _eigenvalues(n: int, z: F64, multiplier: float, v: float, is_log_det: int, x
 
 @kernel
 def project(count: int, n: int, is_log_det: int, points: F64, weights: F64, logs: F64, out: F64, state: F64) -> None:
-    """A point is t, v and the eigenvalues, of about the size 1. `logs` has log λ and log v, which start the next call."""
+    """A point is t, v and the eigenvalues, of about the size 1. `logs` keeps log λ and log v for the next call."""
     for block in range(count):
         point, new, log = points[block * (n + 2) :], out[block * (n + 2) :], logs[2 * block :]
         a, b = weights[2 * block], weights[2 * block + 1]

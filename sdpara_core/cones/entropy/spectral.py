@@ -127,7 +127,7 @@ class _Expansion(Expansion):
 
     def inverse(self, u: F64, weights: list[F64]) -> Inverse:
         """Eliminate X, which leaves one equation for v."""
-        function, (by_v, mixed, by_X) = self.function, self.curvatures
+        function, (_, mixed, by_X) = self.function, self.curvatures
         in_X = u[..., None] * by_X + weights[1]
         moved = u * mixed / diagonals(in_X)
         # The Hessian's own part of this pivot is zero, as φ is homogeneous. That leaves no cancellation.

@@ -1,7 +1,8 @@
 """Reads a CBF file as a model.
 
 x holds the file's scalar variables, then the upper triangle of each PSD variable by columns, then any that a long power
-cone or a classical entropy needs. The blocks are the cones of VAR and CON that are not free, then those of PSDVAR and PSDCON.
+cone or a classical entropy needs. The blocks are the cones of VAR and CON that are not free, then those of PSDVAR
+and PSDCON.
 """
 
 from typing import Any

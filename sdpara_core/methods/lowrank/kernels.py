@@ -73,19 +73,36 @@ def _project(R: F64, H: F64, d: int, length: int, M: F64, lanes: F64) -> None:
     for a in range(d):
         M[a * d + a] = _dot(H[a * length :], R[a * length :], length, lanes)
         for b in range(a):
-            both = _dot(H[a * length :], R[b * length :], length, lanes) + _dot(H[b * length :], R[a * length :], length, lanes)
+            both = _dot(H[a * length :], R[b * length :], length, lanes) + _dot(
+                H[b * length :], R[a * length :], length, lanes
+            )
             M[a * d + b] = M[b * d + a] = both / 2
     _subtract(M, R, H, d, length)
 
 
 @device
-def _row(i: int, end: int, M: Matrices, x: F64, dx: F64, moves: bool, width: int, R: F64, V: F64, shift: float, H: F64, adds: int) -> None:
+def _row(
+    i: int,
+    end: int,
+    M: Matrices,
+    x: F64,
+    dx: F64,
+    moves: bool,
+    width: int,
+    R: F64,
+    V: F64,
+    shift: float,
+    H: F64,
+    adds: int,
+) -> None:
     for entry in range(M.cost_start[i], M.cost_start[i + 1]):
         ahead = V[width * M.cost_column[min(entry + AHEAD, M.cost_start[end] - 1)] :]
         for c in range(0, width, LANES):
             prefetch(ahead[c:])
     for c in range(0, width, LANES):
-        total = multiply_add(splat(shift), load_lanes(V[i * width + c :]), load_lanes(H[i * width + c :]) if adds else splat(0.0))
+        total = multiply_add(
+            splat(shift), load_lanes(V[i * width + c :]), load_lanes(H[i * width + c :]) if adds else splat(0.0)
+        )
         for entry in range(M.cost_start[i], M.cost_start[i + 1]):
             total = multiply_add(splat(M.cost[entry]), load_lanes(V[width * M.cost_column[entry] + c :]), total)
         moved = splat(0.0)
@@ -98,7 +115,22 @@ def _row(i: int, end: int, M: Matrices, x: F64, dx: F64, moves: bool, width: int
 
 
 @kernel
-def product(first: int, last: int, sums: F64, M: Matrices, units: Units, mode: int, x: F64, dx: F64, width: int, R: F64, V: F64, shift: float, H: F64, adds: int) -> None:
+def product(
+    first: int,
+    last: int,
+    sums: F64,
+    M: Matrices,
+    units: Units,
+    mode: int,
+    x: F64,
+    dx: F64,
+    width: int,
+    R: F64,
+    V: F64,
+    shift: float,
+    H: F64,
+    adds: int,
+) -> None:
     """Write H = (C + Σ x_k A_k - Λ + shift I) V, or with `adds` add it. The first sum is V•H.
 
     For the GRADIENT, V is R, and Λ is made so that H is tangent. The sums are then V•H before that, and H•H.
@@ -129,7 +161,9 @@ def product(first: int, last: int, sums: F64, M: Matrices, units: Units, mode: i
 @kernel
 def project(first: int, last: int, sums: F64, units: Units, width: int, R: F64, H: F64) -> None:
     for i in range(first, min(last, units.rows), units.vectors * units.height):
-        _project(R[i * width :], H[i * width :], units.vectors, units.height * width, sums[SCRATCH + LANES :], sums[SCRATCH:])
+        _project(
+            R[i * width :], H[i * width :], units.vectors, units.height * width, sums[SCRATCH + LANES :], sums[SCRATCH:]
+        )
 
 
 @kernel

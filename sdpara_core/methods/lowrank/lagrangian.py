@@ -1,8 +1,8 @@
 """The augmented Lagrangian on a rank's rows, with its Riemannian gradient and Hessian (Wang and Hu 2023).
 
-    f(R) = C•RR' + x'r + σ/2 r'r,        r_k = A_k•RR' - b_k,
-    S = C + Σ (x + σr)_k A_k - Λ,        where the manifold's multipliers Λ make SR tangent,
-    ∇f / 2 = SR,                         ∇²f[V] / 2 = the tangent part of  SV + σ Σ (A_k•(RV' + VR')) A_k R.
+f(R) = C•RR' + x'r + σ/2 r'r,        r_k = A_k•RR' - b_k,
+S = C + Σ (x + σr)_k A_k - Λ,        where the manifold's multipliers Λ make SR tangent,
+∇f / 2 = SR,                         ∇²f[V] / 2 = the tangent part of  SV + σ Σ (A_k•(RV' + VR')) A_k R.
 """
 
 from collections.abc import Callable
@@ -81,7 +81,7 @@ class Lagrangian:
             return V[:0]
         return self.team.sum(self._dense(vectors.T, V[: self.rows], np.empty((len(self.part.term_weight), V.shape[1]))))
 
-    def _dense(self, A: F64, B: F64, out: F64) -> F64:
+    def _dense(self, A: np.ndarray, B: F64, out: F64) -> F64:
         """Write AB, on all threads if that pays."""
         count = self.threads.count if A.size > DENSE_SHARED_FROM else 1
         B = B.astype(A.dtype, copy=False)
@@ -99,11 +99,15 @@ class Lagrangian:
     def _weights(self, x: F64, of_cost: float) -> F64:
         return (self.part.term_weight * np.append(x, of_cost)[self.part.term_equation])[:, None]
 
-    def _product(self, mode: int, units: Units, x: F64, dx: F64, R: F64, V: F64, shift: float, H: F64, terms: F64 | None) -> list[float]:
+    def _product(
+        self, mode: int, units: Units, x: F64, dx: F64, R: F64, V: F64, shift: float, H: F64, terms: F64 | None
+    ) -> list[float]:
         if terms is not None:
             self._dense(self.part.vectors if mode == GRADIENT else self.rough_vectors, terms, H[: self.rows])
         self.operations += INTERPRETER + self.per_column * V.shape[1]
-        return self.run(kernels.product, self.part.matrices, units, mode, x, dx, V.shape[1], R, V, shift, H, terms is not None)
+        return self.run(
+            kernels.product, self.part.matrices, units, mode, x, dx, V.shape[1], R, V, shift, H, terms is not None
+        )
 
     def _off_trace(self, R: F64, H: F64) -> float:
         rows = self.part.trace_rows
@@ -126,7 +130,9 @@ class Lagrangian:
         along, gradient = self._share(R, part.vectors), padded(self.rows, R.shape[1]) if gradient is None else gradient
         residual = self._equations(R, R, along, along) - part.b
         x = self.x + self.sigma * residual
-        total, squared = self._product(GRADIENT, units, x, x, R, R, 0.0, gradient, self._weights(x, 1.0) * along if len(along) else None)
+        total, squared = self._product(
+            GRADIENT, units, x, x, R, R, 0.0, gradient, self._weights(x, 1.0) * along if len(along) else None
+        )
         on_trace = self._off_trace(R, gradient) if self.trace else 0.0
         cost = total - float(x @ (residual + part.b))
         value = cost + float((self.x + x) @ residual) / 2
@@ -140,7 +146,9 @@ class Lagrangian:
         terms = None
         if len(along):
             terms = self._weights(at.x, 1.0) * along + (self._weights(dx, 0.0) * at.along_terms if is_hessian else 0.0)
-        curvature = self._product(HESSIAN if is_hessian else SLACK, at.units, at.x, dx, at.R, V, shift or 0.0, H, terms)[0]
+        curvature = self._product(
+            HESSIAN if is_hessian else SLACK, at.units, at.x, dx, at.R, V, shift or 0.0, H, terms
+        )[0]
         if not self.trace:
             return curvature
         H[: self.part.trace_rows] -= at.on_trace * V[: self.part.trace_rows]

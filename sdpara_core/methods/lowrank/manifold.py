@@ -1,7 +1,7 @@
-"""Finds the equations that R can keep exactly: a fixed diagonal, diagonal blocks that are fixed and diagonal, or a trace.
+"""Finds the equations that R can keep exactly: a fixed diagonal, identity blocks on it, or a trace.
 
-After a scaling of the rows, the first two say that each *unit* of R has orthonormal vectors. A vector is one row, or two
-in the real form of a Hermitian block. A fixed trace puts its rows on one sphere.
+After a scaling of the rows, the first two say that each *unit* of R has orthonormal vectors. A vector is one row, or
+two in the real form of a Hermitian block. A fixed trace puts its rows on one sphere.
 """
 
 from typing import NamedTuple
@@ -33,11 +33,17 @@ def _with_blocks(data: OneBlock, spheres: Manifold, is_single: np.ndarray) -> Ma
     components(len(i), i, j, len(rows), labels)
     sizes = np.bincount(labels)[labels]
     d = int(sizes[0])
-    if not 1 < d <= MOST_VECTORS or (sizes != d).any() or not len(np.unique(i * len(rows) + j)) == len(i) == len(rows) * (d - 1) // 2:
+    if (
+        not 1 < d <= MOST_VECTORS
+        or (sizes != d).any()
+        or not len(np.unique(i * len(rows) + j)) == len(i) == len(rows) * (d - 1) // 2
+    ):
         return spheres
     place = inverse(order := np.argsort(labels, kind="stable"))
     multipliers = np.append(place * d + place % d, place[i] * d + place[j] % d)
-    return spheres._replace(rows=rows[order].reshape(-1, d, 1), entries=np.append(spheres.entries, own), multipliers=multipliers)
+    return spheres._replace(
+        rows=rows[order].reshape(-1, d, 1), entries=np.append(spheres.entries, own), multipliers=multipliers
+    )
 
 
 def manifold_of(data: OneBlock) -> Manifold:
@@ -46,8 +52,8 @@ def manifold_of(data: OneBlock) -> Manifold:
     lengths = np.bincount(matrix, minlength=count) * (np.bincount(data.term_matrix, minlength=count) == 0)
     on_diagonal = lengths * (sums(matrix, (row != data.col) | (shares <= 0), count) == 0)
     size = 1 + int(2 * (on_diagonal == 2).sum() > (on_diagonal == 1).sum())
-    own = np.flatnonzero((on_diagonal == size)[matrix])
-    own = own[np.argsort(matrix[own], kind="stable")].reshape(-1, size)
+    found = np.flatnonzero((on_diagonal == size)[matrix])
+    own = found[np.argsort(matrix[found], kind="stable")].reshape(-1, size)
     own = own[(np.bincount(row[own].ravel(), minlength=data.n)[row[own]] == 1).all(axis=1)]
     scales = np.zeros(data.n)
     if own.size > 1 or on_diagonal.max() <= 2:

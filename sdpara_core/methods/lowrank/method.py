@@ -31,9 +31,21 @@ class _Setup(Setup):
         self.statement = statement = Statement(data, manifold_of(data), form.pattern, ranks)
         self.settings, self.description = settings, Description("lowrank", "none", "none", data.m)
         is_model, norms = program.tolerance.in_own_units, statement.norms[1:]
-        sizes = np.where(data.c != 0, np.abs(data.c), np.minimum(norms, 1.0)) if is_model else objective_unit(program) + np.abs(data.c).max(initial=0.0)
+        sizes = (
+            np.where(data.c != 0, np.abs(data.c), np.minimum(norms, 1.0))
+            if is_model
+            else objective_unit(program) + np.abs(data.c).max(initial=0.0)
+        )
         row = statement.norms[:1] / (slack_units(data) * statement.scales**2).min()
-        self.goal = Goal(eps, (norms / sizes)[statement.equations], row, float(statement.norms[0]), 1.0 if is_model else None, objective_unit(program), program.swapped)
+        self.goal = Goal(
+            eps,
+            (norms / sizes)[statement.equations],
+            row,
+            float(statement.norms[0]),
+            1.0 if is_model else None,
+            objective_unit(program),
+            program.swapped,
+        )
 
     def rounded(self, point: Point) -> Point:
         return self.statement.undo(point)
@@ -50,8 +62,9 @@ class _Setup(Setup):
 
     def describe(self, threads: int) -> Iterator[str]:
         statement, data = self.statement, self.statement.data
+        kept = data.m - len(statement.equations)
         yield (
-            f"in factors: {data.n:,} rows; {data.m - len(statement.equations):,} of {data.m:,} equations are kept exactly; "
+            f"in factors: {data.n:,} rows; {kept:,} of {data.m:,} equations are kept exactly; "
             f"ranks = {statement.ranks if statement.is_shared else 1}, threads = {threads}"
         )
 
@@ -76,8 +89,8 @@ class LowRank(Method):
     def first_attempt(self, presolver: Any) -> Attempt:
         if not presolver:
             raise InputError(
-                "method='lowrank' needs a linear objective, and only PSD, diagonal and zero blocks; in a model, each PSD "
-                "constraint must be on a plain matrix variable"
+                "method='lowrank' needs a linear objective, and only PSD, diagonal and zero blocks; in a model, "
+                "each PSD constraint must be on a plain matrix variable"
             )
         return Attempt(self.name, presolver, Choices())
 
@@ -104,5 +117,10 @@ class LowRank(Method):
         form: Any = attempt.presolver
         data, limit = form.data, self.options.memory_limit
         need = PER_ENTRY * len(data.value) + PER_ELEMENT * LIKELY_RANK * data.n + 24 * data.vectors.size
-        require(need + INTERPRETER_BYTES * bool(limit), limit, f"the low-rank method ({data.n:,} rows)", "try a larger machine")
+        require(
+            need + INTERPRETER_BYTES * bool(limit),
+            limit,
+            f"the low-rank method ({data.n:,} rows)",
+            "try a larger machine",
+        )
         return _Setup(form, self.options.eps, self.settings.lowrank, self.team.size)

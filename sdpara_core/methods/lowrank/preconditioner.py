@@ -20,17 +20,24 @@ class Preconditioner:
         self.order, panels, parent = part.factor
         M, (d, height), n = part.matrices, part.unit_shape, len(self.order)
         self.cholesky, self.place = SparseCholesky(panels, parent, threads), inverse(self.order)
-        self.cost = self.cholesky.elements_of(sparse.csr_array((M.cost, M.cost_column, M.cost_start), (n, n))[self.order][:, self.order])
+        self.cost = self.cholesky.elements_of(
+            sparse.csr_array((M.cost, M.cost_column, M.cost_start), (n, n))[self.order][:, self.order]
+        )
         self.diagonal = self.cholesky.places(self.place, self.place)
         rows = self.place[: part.unit_rows].reshape(-1, d, height)
-        row, col, index = np.broadcast_arrays(rows[:, :, None], rows[:, None], np.arange(len(rows) * d * d).reshape(-1, d, d, 1))
+        row, col, index = np.broadcast_arrays(
+            rows[:, :, None], rows[:, None], np.arange(len(rows) * d * d).reshape(-1, d, d, 1)
+        )
         self.in_units, self.multiplier = self.cholesky.places(row[row >= col], col[row >= col]), index[row >= col]
         self.shift, self.work = 0.0, padded(n, 1)
 
     def factor(self, at: State, least_shift: float) -> None:
         """Take the least shift of a ladder that makes the matrix definite."""
         self.shift, multipliers = max(least_shift, self.shift / SHIFT_GROWTH), -at.units.multipliers[self.multiplier]
-        while not self.cholesky.factor(self.cost, (self.in_units, multipliers), (self.diagonal, self.shift)) and self.shift < np.inf:
+        while (
+            not self.cholesky.factor(self.cost, (self.in_units, multipliers), (self.diagonal, self.shift))
+            and self.shift < np.inf
+        ):
             self.shift *= SHIFT_GROWTH
 
     def __call__(self, residual: F64, out: F64) -> None:

@@ -1,4 +1,4 @@
-"""The problem as the low-rank method works on it: scaled, in an order that keeps neighbours near, and cut into ranks' rows.
+"""The problem as the low-rank method works on it: scaled, ordered along a band, and cut into ranks' rows.
 
     min C•RR'  subject to  A_k•RR' = b_k,  and R on the manifold.
 
@@ -54,7 +54,7 @@ def _owners(graph: Any, node: I64, count: int, ranks: int) -> I64:
         return owners(np.diff(balanced_cuts(sums(node, np.diff(graph.indptr) + 1, count), ranks)))
     import pymetis
 
-    joins = sparse.csr_array((np.ones(len(node), bool), (node, np.arange(len(node)))))
+    joins = sparse.csr_array((np.ones(len(node), bool), (node, np.arange(len(node)))), (count, len(node)))
     edges = (joins @ graph @ joins.T) > sparse.eye_array(count, dtype=bool, format="csr")
     adjacency = pymetis.CSRAdjacency(edges.indptr.astype(np.int64), edges.indices.astype(np.int64))
     return np.asarray(pymetis.part_graph(ranks, adjacency)[1], np.int64)
@@ -68,7 +68,9 @@ class Statement:
         self._scale()
         tree = None if len(self.equations) or len(data.term_matrix) or len(manifold.trace_rows) else pattern.tree
         self.is_preconditioned = bool(tree and tree.nonzeros < CHEAP_FACTOR * (pattern.graph.nnz + data.n))
-        self.is_shared = ranks > 1 and not self.is_preconditioned and len(data.value) + data.vectors.size / 8 > SHARED_FROM
+        self.is_shared = (
+            ranks > 1 and not self.is_preconditioned and len(data.value) + data.vectors.size / 8 > SHARED_FROM
+        )
         self._order()
 
     def _norms(self, scales: F64) -> F64:
@@ -105,7 +107,9 @@ class Statement:
         graph, owner = self.pattern.graph, owners(np.diff(self.first))[self.place]
         needer = np.repeat(owner, np.diff(graph.indptr)) if self.is_shared else owner[:0]
         is_cut = needer != owner[graph.indices[: len(needer)]]
-        needer, row = np.divmod(np.unique(needer[is_cut] * len(owner) + self.place[graph.indices[: len(needer)][is_cut]]), len(owner))
+        needer, row = np.divmod(
+            np.unique(needer[is_cut] * len(owner) + self.place[graph.indices[: len(needer)][is_cut]]), len(owner)
+        )
         return np.split(row, np.searchsorted(needer, np.arange(1, self.ranks)))
 
     def part(self, rank: int) -> Part:
@@ -116,18 +120,29 @@ class Statement:
 
         def listed(own: np.ndarray, row: I64, col: I64) -> tuple[I64, I64, I64, F64]:
             matrix, row, col = data.matrix[own], row[own], col[own]
-            return equation[matrix], local[row], local[col], data.value[own] * factors[matrix] * self.scales[row] * self.scales[col]
+            return (
+                equation[matrix],
+                local[row],
+                local[col],
+                data.value[own] * factors[matrix] * self.scales[row] * self.scales[col],
+            )
 
         def by_rows(own: np.ndarray) -> tuple[I64, np.ndarray, np.ndarray, F64]:
             mirrored = listed(own & is_own[data.col] & (data.row != data.col), data.col, data.row)
-            k, row, col, value = map(np.append, listed(own & is_own[data.row], data.row, data.col), mirrored)
+            direct = listed(own & is_own[data.row], data.row, data.col)
+            k, row, col, value = (np.concatenate(pair) for pair in zip(direct, mirrored))
             order = stable_order(row.astype(np.int64))
-            return offsets(np.bincount(row, minlength=last - first)), col[order], k[order].astype(np.int32), value[order]
+            return (
+                offsets(np.bincount(row, minlength=last - first)),
+                col[order],
+                k[order].astype(np.int32),
+                value[order],
+            )
 
         in_equations, rows = equation[data.matrix] >= 0, self.order[first:last]
         start, column, _, cost = by_rows(data.matrix == 0)
         on_manifold, has_trace = int((manifold.scales[rows] > 0).sum()), len(manifold.trace_rows) > 0
-        order, *shape = self.pattern.panels if self.is_preconditioned and not rank else (None,)
+        shape = self.pattern.panels if self.is_preconditioned and not rank else None
         return Part(
             Matrices(start, column, cost, *by_rows(in_equations)),
             listed(in_equations & is_own[data.row], data.row, data.col),
@@ -140,7 +155,7 @@ class Statement:
             on_manifold * has_trace,
             [each[(each >= first) & (each < last)] - first for each in ghosts],
             np.diff(np.searchsorted(ghosts[rank], self.first)),
-            None if order is None else (self.place[order], shape[0], shape[1]),
+            (self.place[shape[0]], shape[1], shape[2]) if shape else None,
         )
 
     def undo(self, point: Point) -> Point:
@@ -149,7 +164,9 @@ class Statement:
         x[self.equations] = point.x[:count] / self.norms[1:][self.equations]
         unit, within = np.divmod(self.manifold.multipliers, size := self.manifold.rows.shape[1] ** 2)
         multipliers = point.x[count:][(self.unit_place[unit] if len(self.unit_place) else unit) * size + within]
-        x[data.matrix[kept] - 1] = -multipliers / (data.value[kept] * self.scales[data.row[kept]] * self.scales[data.col[kept]])
+        x[data.matrix[kept] - 1] = -multipliers / (
+            data.value[kept] * self.scales[data.row[kept]] * self.scales[data.col[kept]]
+        )
         R = point.Y.reshape(data.n, -1)[self.place]
         R *= self.scales[:, None]
         return Point(self.norms[0] * x, point.X, R.ravel())

@@ -38,7 +38,16 @@ class Steps:
             self.room += [self.f.new(width), self.f.new(width), *(padded(self.f.rows, width) for _ in range(3))]
         return self.room
 
-    def _conjugate_gradients(self, times: Callable[[F64, F64], float], precondition: Callable[[F64, F64], None] | None, gradient: F64, room: list[F64], enough: float, radius: float, most: int) -> Search:
+    def _conjugate_gradients(
+        self,
+        times: Callable[[F64, F64], float],
+        precondition: Callable[[F64, F64], None] | None,
+        gradient: F64,
+        room: list[F64],
+        enough: float,
+        radius: float,
+        most: int,
+    ) -> Search:
         """Minimise 2 gradient•step + step•times(step) within the radius. The last direction is left in room[0]."""
         f, (P, step, H, residual, z), width = self.f, room, gradient.shape[1]
         P[:], step[:], z = 0.0, 0.0, z if precondition else residual
@@ -85,7 +94,9 @@ class Steps:
         room, size = self._room(width), math.sqrt(at.gradient_squared)
         enough = max(settings.forcing * size, tolerance * math.sqrt(f.n) / 2)
         precondition = self._preconditioner(at, size / math.sqrt(f.n))
-        search = self._conjugate_gradients(lambda V, H: f.times(at, V, H), precondition, at.gradient, room, enough, self.radius, settings.most_products)
+        search = self._conjugate_gradients(
+            lambda V, H: f.times(at, V, H), precondition, at.gradient, room, enough, self.radius, settings.most_products
+        )
         f.run(kernels.add, width, 1.0, room[1], at.R, room[1])
         new = f.at(room[1], room[2])
         noise = 1e-13 * max(abs(at.value), f.n)
@@ -101,7 +112,7 @@ class Steps:
         return new if ratio > 0.1 else at, search.products
 
     def rotated(self, at: State, negligible: float) -> tuple[F64, float]:
-        """Return R with orthogonal columns, without those of a negligible share. Also return S's least value on them."""
+        """Return R's orthogonal columns that are not negligible, and the least eigenvalue of S on them."""
         f = self.f
         weights, W = (each[..., ::-1] for each in np.linalg.eigh(f.gram(at.R, at.R)))
         rank = max(int((weights > negligible * weights[0]).sum()), f.part.unit_shape[0])
@@ -115,7 +126,9 @@ class Steps:
         f, room = self.f, [self.f.new(LANES) for _ in range(2)] + [padded(self.f.rows, LANES) for _ in range(4)]
         start = room.pop()
         self.rng.standard_normal(out=start)
-        search = self._conjugate_gradients(lambda V, H: f.times(at, V, H, below), self.cholesky, start, room, 1e-3, 1e100, most)
+        search = self._conjugate_gradients(
+            lambda V, H: f.times(at, V, H, below), self.cholesky, start, room, 1e-3, 1e100, most
+        )
         P, H = room[0 if search.is_cut else 1], room[2]
         P /= math.sqrt(f.inner(P, P)) or 1.0
         f.times(at, P, H, 0.0)

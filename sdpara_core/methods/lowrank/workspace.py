@@ -73,9 +73,15 @@ class Factoriser(Workspace):
     def _errors(self, at: State, negative: float) -> Errors:
         goal, effect = self.goal, float(at.x @ at.residual)
         primal, dual = (goal.objective * each + self.constant for each in (effect - at.cost, -at.cost))
-        equations = float(np.linalg.norm(at.residual * goal.constraint, np.inf if goal.objective_floor else 2)) if self.f.m else 0.0
+        equations = (
+            float(np.linalg.norm(at.residual * goal.constraint, np.inf if goal.objective_floor else 2))
+            if self.f.m
+            else 0.0
+        )
         size = min(abs(primal), abs(dual)) if goal.objective_floor else goal.hoped_floor + abs(primal) + abs(dual)
-        errors = Errors(primal, dual, negative * goal.row[0], equations, float(np.divide(abs(primal - dual), size + 1e-300)))
+        errors = Errors(
+            primal, dual, negative * goal.row[0], equations, float(np.divide(abs(primal - dual), size + 1e-300))
+        )
         return self.team.broadcast(errors)
 
     def _whole(self, at: State) -> Point:
@@ -122,7 +128,7 @@ class Factoriser(Workspace):
     def _examine(self, at: State, errors: Errors, now: Round) -> tuple[F64, F64, Errors]:
         """Return the columns to keep, those to add, and the errors with what was found of the slack."""
         stationarity = self._stationarity(at)
-        R, now.in_range = self.steps.rotated(at, self.settings.faint * min(self.settings.faint, errors.worst))
+        R, now.in_range = self.steps.rotated(at, min(self.settings.faint, errors.worst) / 2)
         below = max(self.allowed / 2, 2 * stationarity, -2 * now.in_range)
         values, columns = self.steps.negative_directions(at, below, max(now.least_search, now.products // 2))
         now.negative = max(-now.in_range, -values.min(initial=0.0))

@@ -45,7 +45,9 @@ class MatrixVariables:
 
         # List the coefficients of the objective, as equation 0, and of the scalar constraints.
         own, costed = np.flatnonzero(~is_matrix[entries.block]), np.flatnonzero(program.c)
-        equation = np.append(0 * costed, 1 + inverse(self.scalars, layout.rows)[layout.first_row[entries.block[own]] + entries.row[own]])
+        equation = np.append(
+            0 * costed, 1 + inverse(self.scalars, layout.rows)[layout.first_row[entries.block[own]] + entries.row[own]]
+        )
         variable, value = np.append(costed + 1, entries.matrix[own]), np.append(-program.c[costed], entries.value[own])
         c = sums(equation, value * (variable == 0), len(self.scalars) + 1)[1:]
 

@@ -16,7 +16,7 @@ from ...cones.entropy.differences import Difference
 from ...cones.entropy.function import Function
 from ...cones.entropy.key_distribution import KeyDistribution
 from ...cones.entropy.linear_maps import between, real_form
-from ...cones.entropy.matrices import Eigen, Stack, adjoint, triangle
+from ...cones.entropy.matrices import Eigen, Stack, adjoint
 from ...cones.entropy.relative import CrossEntropy, RelativeEntropy
 from ...cones.entropy.spectral import LogDet, QuantumEntropy
 from ...data.arrays import F64
@@ -25,7 +25,7 @@ AGREEMENT = 1e-13  # of a sample's size
 
 
 class Slice(NamedTuple):
-    """`embed` maps the cheaper cone into the block's, and `pick` maps back. The adjoint of `pick` keeps matrices PSD."""
+    """`embed` maps the cheaper cone into the block's, and `pick` maps back. Its adjoint keeps matrices PSD."""
 
     function: Function
     pick: Any
@@ -43,7 +43,8 @@ def _hermitian(function: Function, samples: F64) -> Iterator[Slice]:
     ):
         scalars = sparse.diags_array([2.0, 1.0][: 1 + (function.orders[0] == 1)])
         embed = sparse.block_diag([scalars, *(real_form(n) for order in function.orders if order > 1)], "csr")
-        yield Slice(type(function)(n, True), sparse.diags_array(1 / embed.power(2).sum(axis=0)) @ embed.T, embed)
+        hermitian = type(function)(n, True)  # type: ignore[arg-type]
+        yield Slice(hermitian, sparse.diags_array(1 / embed.power(2).sum(axis=0)) @ embed.T, embed)
 
 
 def _direction(function: Function, samples: F64, argument: int) -> tuple[F64, Eigen] | None:
@@ -65,7 +66,7 @@ def _constant_arguments(function: Function, samples: F64) -> Iterator[Slice]:
     trace = sparse.csr_array(packed.packed(np.eye(packed.n))[None])
     if found := _direction(function, samples, 0):
         rho, eigen = found
-        null_space = np.append(packed.packed(eigen.with_values(1.0 * (eigen.values < AGREEMENT))), 0 * rho)
+        null_space = np.append(packed.packed(eigen.with_values((eigen.values < AGREEMENT).astype(np.float64))), 0 * rho)
         pick, embed = (sparse.block_diag([one, each, same], "csr") for each in (trace, rho[:, None]))
         yield Slice(CrossEntropy(packed.unpacked(rho), packed.hermitian), pick, embed, null_space)
     if (found := _direction(function, samples, 1)) and found[1].values[0] > AGREEMENT:
