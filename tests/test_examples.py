@@ -5,13 +5,7 @@ import shutil
 import pytest
 from processes import ROOT
 
-PAGES = [
-    ROOT / "README.md",
-    *(
-        ROOT / "docs" / f"{name}.md"
-        for name in ("first-steps", "interface", "modelling", "loops", "precision", "polynomials", "sensors")
-    ),
-]
+PAGES = [ROOT / "README.md", *(page for page in sorted(ROOT.glob("docs/*.md")) if "```python" in page.read_text())]
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
