@@ -32,6 +32,11 @@ class BackEnd(ABC):
     def solve(self, rhs: F64) -> F64:
         """Return the solution, the same on every rank."""
 
+    def solve_rows(self, rows: F64) -> None:
+        """Replace each row by its solution."""
+        for row in rows:
+            row[:] = self.solve(row)
+
     def close(self) -> None:  # noqa: B027
         """Release what a library holds."""
 

@@ -5,7 +5,7 @@ from ..runtime.native import kernel
 from ..runtime.native.routines import load_lanes, multiply_add, splat, store_lanes
 from .supernodal_kernels import Shape
 
-BATCH = "low-rank method"
+BATCH = "sparse SCM"
 
 
 @kernel

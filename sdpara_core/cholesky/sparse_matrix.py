@@ -11,15 +11,12 @@ from ..data.arrays import F64, inverse, owners
 from ..data.entries import Entries
 from ..data.layout import Layout
 from ..data.program import Program, Quadratic
-from ..runtime.native.routines import LANES
-from ..runtime.parallel.pool import ByTask
 from ..runtime.parallel.threads import Threads
 from ..schur.cliques import Cliques
 from ..schur.distribution import column_starts
 from ..schur.ordering import Elimination, choose_order
 from ..schur.panels import Panels, factor_panels
 from ..schur.terms import Terms
-from .lane_kernels import solve_in_lanes
 from .supernodal import Supernodal
 
 WIDEST = 6000  # the band of a graph, beyond which finding an order is not worth its time
@@ -93,5 +90,4 @@ class SparseCholesky:
 
     def solve(self, rhs: F64) -> None:
         """Solve in place for each column."""
-        back_end, lanes = self.back_end, ByTask(range(0, rhs.shape[1], LANES))
-        self.threads.run(solve_in_lanes, lanes, back_end.L, len(self.panels.widths), back_end.values, rhs.shape[1], rhs)
+        self.back_end.solve_columns(rhs)

@@ -10,6 +10,7 @@ ELEMENTS writes straight into the panels, so there is no second copy of B. There
 import numpy as np
 
 from ..data.arrays import F64, I64, back_and_forth, claimed, offsets, owners, ranges, run_bounds
+from ..runtime.native.routines import LANES
 from ..runtime.parallel.pool import ByTask
 from ..runtime.parallel.threads import Threads
 from ..schur.distribution import column_starts
@@ -19,6 +20,7 @@ from ..schur.panels import Panels, Storage
 from . import single_kernels, substitution_kernels
 from . import supernodal_kernels as kernels
 from .base import BackEnd, Fill
+from .lane_kernels import solve_in_lanes
 from .substitution_kernels import Part
 
 
@@ -123,6 +125,19 @@ class Supernodal(BackEnd):
         self.threads.run(kernel, self.L, self.values, self.subtrees, transposed, x, self.work)
         if not transposed:
             kernel(self.L, self.values, self.top, False, x, self.work.values[0])
+
+    def solve_columns(self, rhs: F64) -> None:
+        """Solve in place for each column, with a factor in double precision. Their count is a multiple of LANES."""
+        lanes, count = ByTask(range(0, rhs.shape[1], LANES)), len(self.L.first) - 1
+        self.threads.run(solve_in_lanes, lanes, self.L, count, self.values, rhs.shape[1], rhs)
+
+    def solve_rows(self, rows: F64) -> None:
+        if len(rows) < LANES or self.single:
+            return super().solve_rows(rows)
+        columns = np.zeros((rows.shape[1], LANES * -(-len(rows) // LANES)))
+        columns[:, : len(rows)] = rows.T
+        self.solve_columns(columns)
+        rows[:] = columns[:, : len(rows)].T
 
     def solve(self, rhs: F64) -> F64:
         x = rhs.copy()

@@ -35,8 +35,7 @@ class Woodbury:
         for rank in np.flatnonzero(np.diff(self.first)):
             first, last = self.first[rank : rank + 2]
             solved = team.sum(self.U.T.copy() if rank == team.rank else np.zeros((last - first, m)))
-            for column in solved:
-                column[:] = back_end.solve(column)
+            back_end.solve_rows(solved)
             capacitance[first:last, self.own] += solved @ self.U
             if rank == team.rank:
                 self.solved = solved

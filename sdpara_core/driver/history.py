@@ -26,11 +26,8 @@ class History:
 
     records: list[Record]
 
-    def __init__(
-        self, settings: PlannerSettings, method: Callable[[str], Method], restated: Callable[..., Presolver]
-    ) -> None:
-        """`restated` presolves the problem with some options changed."""
-        self.settings, self.method, self.restated = settings, method, restated
+    def __init__(self, settings: PlannerSettings, method: Callable[[str], Method]) -> None:
+        self.settings, self.method = settings, method
         self.incumbents: list[Incumbent] = []  # of all statements
         self.tried: set[Hashable] = set()
         self.paused: Record | None = None  # a trial

@@ -50,7 +50,7 @@ class Planner:
 
         self.options, self.settings, self.ranks, self.presolve = options, settings.planner, team.size, presolve
         self.method: Callable[[str], Method] = method
-        self.history = History(self.settings, method, presolve)
+        self.history = History(self.settings, method)
         self.usual = "ipm" if options.method == "auto" else options.method
         self.others = ON_TRIAL * ((options.method, options.scm, options.cholesky) == ("auto",) * 3)
         self.budget = math.inf  # the operations that remedies may still take
@@ -259,13 +259,11 @@ class Planner:
         for remedy in REMEDIES:
             if remedy.name in self.settings.switched_off or last.attempt.method not in remedy.methods:
                 continue
-            if not remedy.symptom(history) or (remedy.cost and not self._affords(remedy, remedy.cost(history))):
+            if not remedy.symptom(history):
                 continue
             for attempt in remedy.attempts(history):
                 attempt = attempt.for_feasibility() if last.incumbent.judge.wants_feasible_point else attempt
-                if history.key(attempt) in history.tried:
-                    continue
-                if remedy.cost or self._affords(remedy, self._cost(attempt), attempt):
+                if history.key(attempt) not in history.tried and self._affords(remedy, attempt):
                     return attempt._replace(reason=remedy.reason)
         return None
 
@@ -277,11 +275,11 @@ class Planner:
         ratio = method.iteration_operations(attempt) / max(method.iteration_operations(first.attempt), 1.0)
         return max(ratio, 1.0) * first.outcome.iteration_operations
 
-    def _affords(self, remedy: Remedy, iteration: float, attempt: Attempt | None = None) -> bool:
-        is_cold = not attempt or attempt.start is Start.COLD
+    def _affords(self, remedy: Remedy, attempt: Attempt) -> bool:
+        iteration, is_cold = self._cost(attempt), attempt.start is Start.COLD
         operations = iteration * (max(self.history.first.iterations, 1) if is_cold else self.settings.warm_iterations)
         if operations > self.budget and remedy.option and is_cold:
-            option = remedy.option.format(bits=attempt.bits if attempt else DOUBLE)
+            option = remedy.option.format(bits=attempt.bits)
             self.ruled_out.setdefault(
                 remedy.name, f"{option} would try {remedy.name}, in about {FLOP * operations:,.0f} s"
             )

@@ -22,7 +22,6 @@ class Remedy(NamedTuple):
     attempts: Callable[[History], Iterable[Attempt]]
     reason: str  # the symptom, a semicolon, and the cure
     option: str | None = None  # that runs it whatever it costs
-    cost: Callable[[History], float] | None = None  # of an iteration, if it is costly even to state the attempt
 
 
 def _usual(history: History) -> Attempt:
@@ -90,12 +89,6 @@ def heads_for_a_bound(history: History) -> bool:
     return is_watched and (history.symptoms.size > settings.diverging or is_lost)
 
 
-def _on_whole_blocks(history: History) -> list[Attempt]:
-    attempt = history.method(history.first.attempt.method).first_attempt(history.restated(chordal="off"))
-    is_near = history.answer.judge.error < history.settings.warm_below and attempt.method == "ipm"
-    return [attempt._replace(start=Start.BEST_POINT) if is_near else attempt]
-
-
 def _resumed(history: History) -> list[Attempt]:
     trial = history.paused
     return [trial.attempt.again()._replace(start=Start.PAUSED)] if trial and trial.paused_at else []
@@ -124,31 +117,15 @@ def _twice_the_bits(history: History) -> list[Attempt]:
     return [attempt._replace(bits=min(MOST_BITS, 2 * attempt.bits)) if is_free else attempt]
 
 
-def _loses_digits_on_a_face(history: History) -> bool:
-    is_lost = history.symptoms.converged and history.last.error > history.settings.rough
-    return is_lost or (
-        history.last.error <= history.settings.rough and not history.presolver.program.tolerance.in_own_units
-    )
-
-
 IPM, DOUBLES, ALL = ("ipm",), ("ipm", "admm"), ("ipm", "admm", "extended")
 _RESUMING = "the interior-point method fell short; going on with the trial"
 
 REMEDIES = (
     Remedy("the paused trial", IPM, lambda h: h.best.error > h.settings.rough, _resumed, _RESUMING, 'method="admm"'),
     Remedy(
-        "whole blocks",
-        DOUBLES,
-        lambda h: h.last.attempt.choices.objective and h.presolver.whole_operations < math.inf,
-        _on_whole_blocks,
-        "progress stopped on the cliques; splitting no block",
-        'chordal="off"',
-        lambda h: h.presolver.whole_operations,
-    ),
-    Remedy(
         "a cold start",
         DOUBLES,
-        lambda h: h.first.attempt.start in (Start.CHECKPOINT, Start.BEST_POINT),
+        lambda h: h.first.attempt.start is Start.CHECKPOINT,
         lambda h: [h.method(h.first.attempt.method).first_attempt(h.presolver)],
         "the given point led nowhere; starting afresh",
     ),
@@ -165,20 +142,6 @@ REMEDIES = (
         _may_be_infeasible,
         lambda h: [_usual(h).for_feasibility()],
         "no feasible point was found; looking for one, or for a proof",
-    ),
-    Remedy(
-        "no low-rank terms",
-        IPM,
-        lambda h: h.symptoms.inexact and h.last.attempt.variant.shortcuts,
-        lambda h: [_usual(h).with_variant(shortcuts=False)],
-        "the directions were inexact; using no low-rank terms",
-    ),
-    Remedy(
-        "no faces",
-        IPM,
-        _loses_digits_on_a_face,
-        _with(facial=0),
-        "digits were lost on a face; doing without facial reduction",
     ),
     Remedy(
         "a larger start", IPM, _may_lack_an_interior, _larger_starts, "the iterates run far out; starting further out"

@@ -84,7 +84,6 @@ class Claim(Enum):
 class Symptoms(NamedTuple):
     """What an attempt shows about why it fell short."""
 
-    converged: bool = False  # by its own estimate, at some time
     exhausted: bool = False  # whether its own errors became so small that more digits cannot help
     inexact: int = 0  # directions that missed their tolerance
     infeasibility: float = math.inf  # how nearly the user's Y was a ray; zero would be a proof

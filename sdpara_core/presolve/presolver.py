@@ -80,12 +80,11 @@ class Presolver(Reductions):
 
     def _split(self, reduces: bool, saved: tuple[I64 | None, Point] | None) -> None:
         choice = self.options.chordal
-        self.conversion, self.whole_operations = None, np.inf  # the second is of an iteration on whole blocks
+        self.conversion = None
         if saved and saved[0] is not None:
             self.conversion = conversion_by(self.given, saved[0], saved[1])
         elif not saved and (reduces or choice == "on"):
-            self.conversion, operations = conversion_for(self.given, choice, self.settings)
-            self.whole_operations = operations if self.conversion and choice == "auto" else np.inf
+            self.conversion = conversion_for(self.given, choice, self.settings)
 
     @property
     def splits_blocks(self) -> bool:

@@ -198,7 +198,7 @@ def test_a_variable_is_split_once_its_ties_are_gone(spelling, tmp_path, capsys):
 @pytest.mark.parametrize("hermitian", [False, True])
 def test_a_small_change_restores_the_equations_and_keeps_the_cliques_in_agreement(hermitian):
     program = sparse_problem(0, hermitian=hermitian).program()
-    conversion, _ = conversion_for(program, "on", PresolveSettings())
+    conversion = conversion_for(program, "on", PresolveSettings())
     split = conversion.reduced
     x, X, Y = point_of(solve(problem_of(split), chordal="off"))
     spoilt = conversion.reconciled(Point(x, X, Y * (1 + 1e-4)), ray=False)

@@ -33,7 +33,7 @@ class Termination:
         self.best_score = np.inf
         self.records = [math.inf] * 5
         self.idle = 0.0
-        self.ever_converged = self.cut_short = False
+        self.cut_short = False
         self.inexact = 0
         self.ray_quality = np.inf
         self.ray_objectives = 0.0, 0.0  # the largest F_0•Y and -c'x so far
@@ -61,7 +61,6 @@ class Termination:
         self.sees_ray = (
             min(rays) < settings.ray_quality or self.ray_quality / 2 < min(rays) < settings.rough_ray_quality
         )
-        self.ever_converged |= self.converged
         self.inexact += not accurate
         self.ray_quality = min(self.ray_quality, *rays)
         self.infeasibility = min(self.infeasibility, rays[goal.other_side])
@@ -181,7 +180,6 @@ class Termination:
         growths = float(sizes[best] / sizes[earlier]), x_sizes[best] / x_sizes[max(earlier - 1, 0)]
         exhausted = bool(scores[best] <= settings.exhausted)
         return Symptoms(
-            self.ever_converged,
             exhausted,
             self.inexact,
             self.infeasibility,

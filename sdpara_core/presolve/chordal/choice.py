@@ -122,15 +122,15 @@ def _scm_seconds(program: Program) -> float:
     return min(choose_order(cliques, 1).seconds(), FLOP * program.m**3 / 3) + 4 * WORD * cliques.nonzeros
 
 
-def conversion_for(program: Program, choice: str, settings: PresolveSettings) -> tuple["Conversion | None", float]:
-    """Return the conversion, if there is to be one, and how many operations an iteration would take without it."""
+def conversion_for(program: Program, choice: str, settings: PresolveSettings) -> "Conversion | None":
+    """Return the conversion, if there is to be one."""
     if choice == "off" or not (blocks := _candidates(program, choice, settings)).any():
-        return None, 0.0
+        return None
     from .after_ties import ConversionAfterTies, ties_before_cliques
     from .conversion import Conversion
 
     found = _split(program, blocks, choice, settings, partial(Conversion, program))
-    if found[0] or not (ties := ties_before_cliques(program)):
+    if found or not (ties := ties_before_cliques(program)):
         return found
     blocks = _candidates(ties.reduced, choice, settings)
     return _split(ties.reduced, blocks, choice, settings, partial(ConversionAfterTies, ties)) if blocks.any() else found
@@ -138,7 +138,7 @@ def conversion_for(program: Program, choice: str, settings: PresolveSettings) ->
 
 def _split(
     program: Program, blocks: Mask, choice: str, settings: PresolveSettings, convert: Callable[..., "Conversion"]
-) -> tuple["Conversion | None", float]:
+) -> "Conversion | None":
     """Split those of the marked blocks for which it pays, by calling `convert` with their groups and their pattern."""
     from .pattern import Pattern
 
@@ -150,7 +150,7 @@ def _split(
     pays = settings.split_gain * seconds < FLOP * forest.whole_operations
     chosen = forest.is_divided(into) & (pays | (choice == "on"))
     if not chosen.any():
-        return None, 0.0
+        return None
     groups = np.full(program.layout.rows, -1)
     groups[forest.row] = np.where(chosen[forest.block], into, -1)
     conversion = convert(groups, pattern)
@@ -160,8 +160,8 @@ def _split(
     if choice == "auto" and settings.sure_split_gain * split > whole and not forest.completed:
         others = FLOP * (program.m**3 - (forest.constraints[chosen] ** 3).sum()) / 3
         if _scm_seconds(conversion.reduced) > whole + others:
-            return None, 0.0
-    return conversion, operations
+            return None
+    return conversion
 
 
 def fitting_conversion(program: Program, groups: I64, point: Point) -> "Conversion | None":
