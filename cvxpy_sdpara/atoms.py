@@ -8,7 +8,7 @@ has it, and no solver could take the placeholder for a feasible one. Its row bec
 import inspect
 import math
 from copy import copy
-from functools import wraps
+from functools import partial
 from typing import Any
 
 import cvxpy
@@ -32,28 +32,23 @@ ATOMS = {
 HEADS = {-(2.0**80) * (math.pi + number): kind for number, (kind, _, _) in enumerate(ATOMS.values())}
 
 
-def _unlifted(atom: type, lifted: Any, solver_name: str) -> Any:
+def _canonicalize(
+    atom: type, lifted: Any, solver_name: str, expression: Any, arguments: list[Any], solver_context: Any = None
+) -> Any:
+    if getattr(solver_context, "solver_name", None) != solver_name or not arguments[0].size:
+        return lifted(expression, arguments, solver_context=solver_context)
     kind, sign, scalars = ATOMS[atom]
-    head = next(head for head in HEADS if HEADS[head] == kind)
-
-    @wraps(lifted)
-    def canonicalize(expression: Any, arguments: list[Any], solver_context: Any = None) -> Any:
-        if getattr(solver_context, "solver_name", None) != solver_name or not arguments[0].size:
-            return lifted(expression, arguments, solver_context=solver_context)
-        t, packing = cvxpy.Variable(1), unpacking(triangle(math.isqrt(arguments[0].size), False)).T
-        matrices = [cvxpy.Constant(packing) @ cvxpy.vec(each, order="F") for each in arguments]
-        return sign * t[0], [
-            cvxpy.SOC(cvxpy.Constant(head), cvxpy.hstack([t, *map(np.atleast_1d, scalars), *matrices]))
-        ]
-
-    return canonicalize
+    head = cvxpy.Constant(next(head for head in HEADS if HEADS[head] == kind))
+    t, packing = cvxpy.Variable(1), unpacking(triangle(math.isqrt(arguments[0].size), False)).T
+    matrices = [cvxpy.Constant(packing) @ cvxpy.vec(each, order="F") for each in arguments]
+    return sign * t[0], [cvxpy.SOC(head, cvxpy.hstack([t, *map(np.atleast_1d, scalars), *matrices]))]
 
 
 def take_atoms_unlifted(solver_name: str) -> None:
     """Older versions of cvxpy do not tell a canonicalizer the solver. There the atoms stay lifted."""
     for atom in ATOMS:
         if "solver_context" in inspect.signature(CANON_METHODS[atom]).parameters:
-            CANON_METHODS[atom] = _unlifted(atom, CANON_METHODS[atom], solver_name)
+            CANON_METHODS[atom] = partial(_canonicalize, atom, CANON_METHODS[atom], solver_name)  # it must pickle
 
 
 def hide_placeholders(data: dict[str, Any]) -> None:

@@ -26,7 +26,8 @@ from .signals import Signals
 
 
 def _print_json(content: dict[str, Any]) -> None:
-    print(json.dumps(strict(content), allow_nan=False), flush=True)
+    # One write keeps the line whole when several ranks share the output.
+    print(json.dumps(strict(content), allow_nan=False) + "\n", end="", flush=True)
 
 
 def solve(parsed: argparse.Namespace, signals: Signals) -> int:

@@ -33,7 +33,7 @@ def test_json_and_solution(call, tmp_path):
     code, out, _ = call("solve", tmp_path / "p.dat-s", "--json", "--solution", tmp_path / "s")
     assert code == 0
     assert set(strict_json(out)) == {
-        *("m", "method", "precision", "bounds", "attempts", "advice"),
+        *("m", "method", "precision", "bounds", "attempts", "advice", "certificate"),
         *("status", "primal_objective", "dual_objective", "dimacs", "iterations", "scm", "cholesky"),
         *("ranks", "threads", "seconds", "per_rank"),
     }

@@ -58,10 +58,11 @@ def ring(n):
 
 def test_a_problem_is_refused_only_if_no_decomposition_fits():
     problem, value = ring(4000)
-    result = solve(problem, memory_limit="200MB")
+    result = solve(problem, memory_limit="200MB", method="ipm")
     assert result.status == "optimal" and result.primal_objective == pytest.approx(value, rel=1e-6)
     with pytest.raises(MemoryLimitError):
-        solve(problem, memory_limit="200MB", chordal="off")
+        solve(problem, memory_limit="200MB", method="ipm", chordal="off")
+    assert solve(problem, memory_limit="200MB", chordal="off").method == "lowrank"
 
 
 def test_presolve_obeys_the_time_limit(monkeypatch):

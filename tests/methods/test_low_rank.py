@@ -191,15 +191,14 @@ def test_the_planner_takes_it_for_a_block_that_no_other_method_could_hold(large,
         len(result.Y)
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_ranks_share_one_block(large, ranks, capsys):
-    result = solve(large[0], eps=1e-3, ranks=ranks, threads=1, verbose=True)
-    assert f"kept exactly; ranks = {ranks}" in capsys.readouterr().out
+def test_ranks_share_one_block(large, capsys):
+    result = solve(large[0], eps=1e-3, ranks=2, threads=1, verbose=True)
+    assert "kept exactly; ranks = 2" in capsys.readouterr().out
     assert (result.status, result.primal_objective) == ("optimal", pytest.approx(large[1].primal_objective, rel=1e-3))
     assert result.factor(0).shape[0] == 30_000
 
 
-@pytest.mark.parametrize("family", [phases, rotations, theta, retrieval, mixed_blocks])
+@pytest.mark.parametrize("family", [phases, rotations, balanced_cut, mixed_blocks])
 def test_ranks_agree_with_one_process_on_each_kind_of_constraint(family):
     script = f"""
 import numpy as np

@@ -29,7 +29,7 @@ class _Root(NamedTuple):
 class _Semidefinite:
     """A `Cone` for the PSD blocks."""
 
-    rewrites_right = False
+    rewrites_right = couples_sides = False
 
     def __init__(self, layout: Layout, workers: Workers) -> None:
         self.layout, self.workers, self.degree = layout, workers, layout.rows
@@ -37,6 +37,8 @@ class _Semidefinite:
 
     def identity(self, out: Any) -> None:
         out[self.layout.diagonal] = 1.0
+
+    dual_identity = identity
 
     def linearise(self, X: Vector, Y: Vector, left: Vector, right: Vector) -> tuple[bool, bool]:
         of_X, of_Y = self.blocks.factors([X, Y], inverts=True)

@@ -128,7 +128,7 @@ class Factoriser(Workspace):
     def _examine(self, at: State, errors: Errors, now: Round) -> tuple[F64, F64, Errors]:
         """Return the columns to keep, those to add, and the errors with what was found of the slack."""
         stationarity = self._stationarity(at)
-        R, now.in_range = self.steps.rotated(at, min(self.settings.faint, errors.worst) / 2)
+        R, now.in_range = self.steps.rotated(at, self.settings.faint * min(self.settings.faint, errors.worst))
         below = max(self.allowed / 2, 2 * stationarity, -2 * now.in_range)
         values, columns = self.steps.negative_directions(at, below, max(now.least_search, now.products // 2))
         now.negative = max(-now.in_range, -values.min(initial=0.0))
