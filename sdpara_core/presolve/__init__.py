@@ -1,6 +1,6 @@
 """Reductions of a program, each with its undo. `presolver` and `sequence` say in which order they apply.
 
-It may import: verdict, schur, cones, graphs, runtime, data.
+It may import: verdict, operators, cholesky, schur, cones, graphs, runtime, data.
 """
 
 from .pipeline import Pipeline

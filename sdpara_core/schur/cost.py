@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cones.entropy.geometry import groups_of
-from ..cones.soc import SecondOrder
 from ..data.arrays import F64, I64, distinct, run_bounds
 from ..data.layout import Layout
 from ..data.program import Program
@@ -137,9 +136,7 @@ def iteration_operations(program: Program, factor_nonzeros: float, factor_flops:
 
 def operations_without_low_rank(program: Program) -> float:
     """Return a lower bound on the operations of an iteration whose SCM holds all long terms."""
-    longest = float(
-        variables_by_cone(program)[program.layout.row_is_scalar | (program.layout.row_kind == SecondOrder.code)].max(
-            initial=0
-        )
-    )
+    layout = program.layout
+    is_vector = (layout.widths == 0) & ~np.isin(layout.kinds, (Kind.ENTROPY, Kind.DUAL_ENTROPY))
+    longest = float(variables_by_cone(program)[np.repeat(is_vector, layout.sizes)].max(initial=0))
     return longest**3 / 3 + PASS * longest**2

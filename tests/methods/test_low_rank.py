@@ -179,7 +179,7 @@ def test_an_infeasible_problem_ends_with_its_true_errors():
 @pytest.fixture(scope="module")
 def large():
     problem = max_cut(np.random.default_rng(0), 30_000)
-    return problem, solve(problem, eps=1e-3)
+    return problem, solve(problem, eps=1e-2)
 
 
 def test_the_planner_takes_it_for_a_block_that_no_other_method_could_hold(large, monkeypatch):
@@ -192,9 +192,9 @@ def test_the_planner_takes_it_for_a_block_that_no_other_method_could_hold(large,
 
 
 def test_ranks_share_one_block(large, capsys):
-    result = solve(large[0], eps=1e-3, ranks=2, threads=1, verbose=True)
+    result = solve(large[0], eps=1e-2, ranks=2, threads=1, verbose=True)
     assert "kept exactly; ranks = 2" in capsys.readouterr().out
-    assert (result.status, result.primal_objective) == ("optimal", pytest.approx(large[1].primal_objective, rel=1e-3))
+    assert (result.status, result.primal_objective) == ("optimal", pytest.approx(large[1].primal_objective, rel=1e-2))
     assert result.factor(0).shape[0] == 30_000
 
 

@@ -168,7 +168,7 @@ def test_the_cliques_of_an_arrowhead_form_a_chain():
     rng, n = np.random.default_rng(0), 3000
     a, w, i = rng.standard_normal(n), 1 + rng.random(n), np.arange(n)
     entries = np.r_[1, 2 + i, 0 * i], np.zeros(2 * n + 1), np.r_[0, 1 + i, 0 * i], np.r_[0, 1 + i, 1 + i]
-    result = solve(Problem.from_entries(np.append(1, w), [n + 1], *entries, np.r_[np.ones(n + 1), -a]))
+    result = solve(Problem.from_entries(np.append(1, w), [n + 1], *entries, np.r_[np.ones(n + 1), -a]), method="ipm")
     assert result.status == "optimal" and result.primal_objective == pytest.approx(2 * np.abs(a) @ np.sqrt(w))
     assert result.scm == "sparse" and result.per_rank[0].scm_bytes < 200 * result.m
 

@@ -130,8 +130,15 @@ class Factoriser(Workspace):
         stationarity = self._stationarity(at)
         R, now.in_range = self.steps.rotated(at, self.settings.faint * min(self.settings.faint, errors.worst))
         below = max(self.allowed / 2, 2 * stationarity, -2 * now.in_range)
-        values, columns = self.steps.negative_directions(at, below, max(now.least_search, now.products // 2))
+        most = max(now.least_search, now.products // 2)
+        values, columns = self.steps.negative_directions(at, below, most)
         now.negative = max(-now.in_range, -values.min(initial=0.0))
+        if len(values) > LANES / 2:  # there are many, and on random graphs the least falls with the square of the rank
+            rank = R.shape[1]
+            hoped = min(rank * math.sqrt(2 * now.negative / self.allowed), 2 * rank, max(rank + 2 * LANES, 1.5 * rank))
+            wanted = LANES * math.ceil(max(hoped, rank + 1) / LANES) - rank
+            more = (self.steps.negative_directions(at, below, most)[1] for _ in range((wanted - 1) // len(values)))
+            columns = np.hstack([columns, *more])[:, :wanted]
         return R, columns, self._errors(at, max(now.negative, stationarity))
 
     def _update_multipliers(self, at: State, R: F64, errors: Errors, now: Round) -> None:
