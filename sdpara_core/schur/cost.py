@@ -13,7 +13,7 @@ import numpy as np
 
 from ..cones.entropy.geometry import groups_of
 from ..data.arrays import F64, I64, distinct, run_bounds
-from ..data.layout import Layout
+from ..data.layout import Kind, Layout
 from ..data.program import Program
 from ..runtime.native.routines import LANES
 from ..runtime.rates import CALL, FLOP, WORD
