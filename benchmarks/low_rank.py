@@ -14,8 +14,9 @@ def max_cut(n: int) -> sdpara_core.Problem:
     i, j = np.random.default_rng(0).integers(n, size=(2, 5 * n))
     i, j = np.divmod(np.unique((np.minimum(i, j) * n + np.maximum(i, j))[i != j]), n)
     nodes = np.arange(n)
-    matrix, value = np.append(0 * i, nodes + 1), np.append(np.full(len(i), -0.25), np.ones(n))
-    rows, columns = np.append(i, nodes), np.append(j, nodes)
+    degrees = np.bincount(np.append(i, j), minlength=n)  # F_0 is a quarter of the Laplacian
+    matrix, value = np.r_[0 * i, 0 * nodes, nodes + 1], np.r_[np.full(len(i), -0.25), degrees / 4, np.ones(n)]
+    rows, columns = np.r_[i, nodes, nodes], np.r_[j, nodes, nodes]
     return sdpara_core.Problem.from_entries(np.ones(n), [n], matrix, 0 * matrix, rows, columns, value)
 
 
