@@ -105,19 +105,9 @@ class FactoredJudge:
             bound *= LADDER
         if (error := max(error, bound)) < self.error or self.best is None:
             gaps = np.array([primal - dual, complementarity]) / (1 + sizes)
-            dimacs = (
-                norm(residual) / (1 + c_size),
-                0.0,
-                in_equalities / cost_size,
-                bound * units.max() / cost_size,
-                *gaps,
-            )
+            in_slack = np.array([in_equalities, bound * units.max()]) / cost_size
+            dimacs = norm(residual) / (1 + c_size), 0.0, *in_slack, *gaps
             self.best, self.error, self.grade = point, error, Grade(primal, dual, tuple(map(float, dimacs)), error)
-            self.status = (
-                Status.OPTIMAL
-                if error <= self.eps
-                else Status.INACCURATE
-                if error <= INACCURATE_UP_TO
-                else Status.STALLED
-            )
+            short = Status.INACCURATE if error <= INACCURATE_UP_TO else Status.STALLED
+            self.status = Status.OPTIMAL if error <= self.eps else short
         return error

@@ -42,6 +42,9 @@ def test_supernodal_solves_like_numpy(family, size, count, precision):
         assert back_end.factor(fill)
         expected = np.linalg.solve(B, rhs)
         assert np.abs(back_end.solve(rhs) - expected).max() < 100 * np.finfo(precision).eps * np.abs(expected).max()
+        rows = np.outer(np.arange(1.0, 12), rhs)
+        back_end.solve_rows(rows)
+        assert np.allclose(rows, np.outer(np.arange(1.0, 12), expected), atol=1e3 * np.finfo(precision).eps)
         B[m // 3, m // 3] = -1
         assert not back_end.factor(fill)
 

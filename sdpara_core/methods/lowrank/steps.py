@@ -83,7 +83,10 @@ class Steps:
             return None
 
         def precondition(residual: F64, out: F64) -> None:
-            cholesky(residual, out) if cholesky else np.multiply(residual[: f.rows], weights, out=out[: f.rows])
+            if cholesky:
+                cholesky(residual, out)
+            else:
+                np.multiply(residual[: f.rows], weights, out=out[: f.rows])
             f.project(at, out)
 
         return precondition
@@ -97,6 +100,7 @@ class Steps:
         search = self._conjugate_gradients(
             lambda V, H: f.times(at, V, H), precondition, at.gradient, room, enough, self.radius, settings.most_products
         )
+        # The new point and its gradient take the place of the step and its image, to save memory.
         f.run(kernels.add, width, 1.0, room[1], at.R, room[1])
         new = f.at(room[1], room[2])
         noise = 1e-13 * max(abs(at.value), f.n)
