@@ -60,6 +60,6 @@ def manifold_of(data: OneBlock) -> Manifold:
         scales[row[own]] = shares[own] ** -0.5
         spheres = Manifold(row[own][:, None], none, scales, own[:, 0], np.arange(len(own)))
         return _with_blocks(data, spheres, lengths == 1) if size == 1 and len(own) else spheres
-    own = np.flatnonzero(matrix == on_diagonal.argmax())
-    scales[row[own]] = (shares[own] * len(own)) ** -0.5
-    return Manifold(none.reshape(0, 1, 1), row[own], scales, own[:1], np.zeros(1, np.int64))
+    trace = np.flatnonzero(matrix == on_diagonal.argmax())
+    scales[row[trace]] = (shares[trace] * len(trace)) ** -0.5
+    return Manifold(none.reshape(0, 1, 1), row[trace], scales, trace[:1], np.zeros(1, np.int64))
