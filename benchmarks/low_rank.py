@@ -1,4 +1,4 @@
-"""Time and memory of the low-rank method against the order, for max-cut on random graphs of mean degree 10."""
+"""Time and memory of the low-rank method against the order, for max-cut on random graphs of mean degree 6."""
 
 import argparse
 import json
@@ -11,7 +11,7 @@ import sdpara_core
 
 
 def max_cut(n: int) -> sdpara_core.Problem:
-    i, j = np.random.default_rng(0).integers(n, size=(2, 5 * n))
+    i, j = np.random.default_rng(0).integers(n, size=(2, 3 * n))
     i, j = np.divmod(np.unique((np.minimum(i, j) * n + np.maximum(i, j))[i != j]), n)
     nodes = np.arange(n)
     degrees = np.bincount(np.append(i, j), minlength=n)  # F_0 is a quarter of the Laplacian

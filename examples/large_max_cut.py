@@ -13,7 +13,7 @@ matrix, value = np.append(0 * i, nodes + 1), np.append(np.full(len(i), -0.25), n
 problem = sdpara_core.Problem.from_entries(
     np.ones(n), [n], matrix, 0 * matrix, np.append(i, nodes), np.append(j, nodes), value
 )
-result = sdpara_core.solve(problem, eps=1e-2)
+result = sdpara_core.solve(problem, eps=1e-3)
 
 R = result.factor(0)
 sides = R @ rng.normal(size=(R.shape[1], 20)) > 0

@@ -187,8 +187,8 @@ class AdmmSettings:
 
 @dataclass(frozen=True)
 class LowRankSettings:
-    max_iters: int = 2000  # trust-region steps in an attempt, unless the option says otherwise
-    most_products: int = 500  # in one of them
+    max_iters: int = 2000  # in an attempt, unless the option says otherwise
+    most_products: int = 500  # in a trust-region step
     forcing: float = 0.1  # the share of the gradient that its conjugate gradients may leave
     precondition_after: int = 30  # products in one step, after which a sparse factor of the slack pays
     shift: float = 30.0  # of that slack, as a multiple of the gradient
@@ -199,6 +199,9 @@ class LowRankSettings:
     faint: float = 1e-2  # a column's square, as a share of the largest
     least_search: int = 8  # products, in a search for negative eigenvalues of the slack
     patience: int = 150  # iterations without progress, besides as many as came before
+    sweeps: int = 10  # in a step of coordinate descent,
+    most_sweeps: int = 40  # which double up to this many
+    sweep_gain: float = 0.7  # once such a step leaves this share of the gradient
 
     # When it gets a trial.
     least_order: int = 500

@@ -22,7 +22,7 @@ from ..runtime.rates import FLOP
 
 AFFORDABLE = 4e10  # operations of a factorization
 CHANCE = 1e-9  # that one run of Lanczos passes a false bound; a solve makes fewer than a thousand
-WIDEST_BASIS = 2e7  # elements of Q; with more, a step costs more than Q saves
+LIKELY_GAP = 1e-3  # from zero to the eigenvalues outside Q, as a share of the diagonal
 
 
 class Slack:
@@ -84,6 +84,11 @@ class Certifier:
             whole[np.diag_indices(S.n)] += delta
             return bool(lapack.dpotrf(whole.T, overwrite_a=True, clean=False)[1] == 0)
 
+    def wants_basis(self, S: Slack, delta: float, rank: int) -> bool:
+        """Q saves Lanczos steps, but makes each one dearer. At a loose tolerance and a high rank, that is a loss."""
+        dearer = 1 + S.n * rank / (2 * S.matrix.nnz + S.V.size + 1)
+        return self.method == "cholesky" or LIKELY_GAP * np.abs(S.matrix.diagonal()).mean() > delta * dearer**2
+
     def holds(self, S: Slack, delta: float, Q: F64, most_steps: float = np.inf) -> bool:
         """Return whether S + δI is shown to be PSD. Q has orthonormal columns, on which S nearly vanishes."""
         image = S @ Q
@@ -93,7 +98,7 @@ class Certifier:
         if self.method == "cholesky":
             return self._by_sparse_cholesky(S, delta) if self.is_sparse else self._by_dense_cholesky(S, delta)
         lifted = float(np.abs(S.matrix.diagonal()).mean())
-        if 0 < Q.size < WIDEST_BASIS:
+        if Q.size:
             E = (image @ W - Q @ (W * values)) / np.sqrt(values + delta)
             bound = float(np.linalg.eigvalsh(E.T @ E)[-1]) - delta
             if bound < lifted / 2 and _is_above(S, Q, lifted, bound, most_steps, self.rng):

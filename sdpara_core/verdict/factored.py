@@ -97,8 +97,8 @@ class FactoredJudge:
 
         scale = 1 / np.sqrt(units)
         matrix.data *= np.repeat(scale, np.diff(matrix.indptr)) * scale[matrix.indices]
-        S, Q = Slack(matrix, data.vectors * scale[:, None], factors), self._basis(R, scale)
-        bound = BELOW_EPS * self.eps
+        S, bound = Slack(matrix, data.vectors * scale[:, None], factors), BELOW_EPS * self.eps
+        Q = self._basis(R, scale) if self.certifier.wants_basis(S, bound, R.shape[1]) else R[:, :0]
         while not self.certifier.holds(S, bound, Q, ROUGH_STEPS if is_last else np.inf) and bound < np.inf:
             if not is_last:
                 return LADDER * self.eps

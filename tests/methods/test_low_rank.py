@@ -214,6 +214,26 @@ assert result.status == "optimal" and abs(result.primal_objective / alone.primal
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_sweeps_reach_the_optimum_with_odd_units_and_isolated_nodes(ranks):
+    script = """
+import numpy as np
+from mpi4py import MPI
+from methods.test_low_rank import edges, one_block, solve, unit_diagonal
+from sdpara_core.methods.lowrank import statement, sweeps
+statement.SHARED_FROM = statement.CHEAP_FACTOR = 0
+rng, n, steps, step = np.random.default_rng(0), 400, [], sweeps.Sweeps.step
+sweeps.Sweeps.step = lambda *arguments: steps.append(1) or step(*arguments)
+(i, j), units = edges(rng, n - 10, 8), 10 ** rng.uniform(-2, 2, n)
+problem = one_block(-3 * units**2, n, (0, i, j, rng.normal(size=len(i)) / units[i] / units[j]), unit_diagonal(n, -3.0))
+result, other = solve(problem, method="lowrank", comm=MPI.COMM_WORLD, threads=1), solve(problem, method="ipm")
+assert len(steps) > 5 and result.status == "optimal"
+assert abs(result.primal_objective / other.primal_objective - 1) < 1e-6
+"""
+    done = mpiexec(ranks, sys.executable, "-c", script)
+    assert done.returncode == 0, done.stderr
+
+
 def test_a_trial_that_crawls_hands_over():
     from dataclasses import replace
 

@@ -81,6 +81,14 @@ def _project(R: F64, H: F64, d: int, length: int, M: F64, lanes: F64) -> None:
 
 
 @device
+def _fetch_ahead(i: int, end: int, M: Matrices, width: int, V: F64) -> None:
+    for entry in range(M.cost_start[i], M.cost_start[i + 1]):
+        ahead = V[width * M.cost_column[min(entry + AHEAD, M.cost_start[end] - 1)] :]
+        for c in range(0, width, LANES):
+            prefetch(ahead[c:])
+
+
+@device
 def _row(
     i: int,
     end: int,
@@ -95,10 +103,7 @@ def _row(
     H: F64,
     adds: int,
 ) -> None:
-    for entry in range(M.cost_start[i], M.cost_start[i + 1]):
-        ahead = V[width * M.cost_column[min(entry + AHEAD, M.cost_start[end] - 1)] :]
-        for c in range(0, width, LANES):
-            prefetch(ahead[c:])
+    _fetch_ahead(i, end, M, width, V)
     for c in range(0, width, LANES):
         total = multiply_add(
             splat(shift), load_lanes(V[i * width + c :]), load_lanes(H[i * width + c :]) if adds else splat(0.0)
@@ -156,6 +161,38 @@ def product(
                 _project(R[at:], H[at:], d, length, sums[SCRATCH + LANES :], sums[SCRATCH:])
             _accumulate(V[at:], H[at:], rows * width, sums)
         i += rows
+
+
+@kernel
+def sweep(first: int, last: int, g: F64, M: Matrices, omega: float, width: int, R: F64) -> None:
+    """Move each row `omega` of the way to its best place, at length 1. `g` is room for a row and a vector."""
+    for i in range(first, last):
+        _fetch_ahead(i, last, M, width, R)
+        for c in range(0, width, LANES):
+            total = splat(0.0)
+            for entry in range(M.cost_start[i], M.cost_start[i + 1]):
+                j = M.cost_column[entry]
+                total = multiply_add(splat(M.cost[entry] * (j != i)), load_lanes(R[width * j + c :]), total)
+            store_lanes(g[c:], total)
+        own, pull = R[i * width :], math.sqrt(_dot(g, g, width, g[width:]))
+        if pull > 1e-150:
+            _add((omega - 1) / omega * pull, own, g, width)
+            scale = splat(-1 / math.sqrt(_dot(g, g, width, g[width:])))
+            for c in range(0, width, LANES):
+                store_lanes(own[c:], multiply_add(scale, load_lanes(g[c:]), splat(0.0)))
+
+
+@kernel
+def colour(n: int, order: I64, start: I64, neighbour: I32, seen: I64, colours: I64) -> None:
+    """Give each vertex the least colour that no neighbour has. `seen` and `colours` start as -1."""
+    for place in range(n):
+        v, least = order[place], 0
+        for entry in range(start[v], start[v + 1]):
+            if colours[neighbour[entry]] >= 0:
+                seen[colours[neighbour[entry]]] = v
+        while seen[least] == v:
+            least += 1
+        colours[v] = least
 
 
 @kernel

@@ -18,10 +18,11 @@ from ...graphs.lists import stable_order
 from ...operators.one_block import OneBlock
 from ...runtime.native.routines import LANES
 from ...schur.panels import Panels
-from .kernels import Matrices
+from .kernels import Matrices, colour
 from .manifold import Manifold
 
 CHEAP_FACTOR = 25.0  # its entries over those of the data, up to which it preconditions
+PER_COLOUR = 30  # rows on average; with fewer, the calls cost a sweep more than its work
 SHARED_FROM = 100_000  # entries of the data, below which the ranks' messages cost more than they save
 
 
@@ -45,6 +46,7 @@ class Part(NamedTuple):
     trace_rows: int
     sent: list[I64]  # the own rows that each rank needs
     ghosts: I64  # how many each rank sends
+    colours: I64  # of the own and the ghost rows, if sweeps apply
     factor: tuple[I64, Panels, I64] | None  # the order and the shape of a preconditioner
 
 
@@ -71,6 +73,7 @@ class Statement:
         self.is_shared = (
             ranks > 1 and not self.is_preconditioned and len(data.value) + data.vectors.size / 8 > SHARED_FROM
         )
+        self.colours = self._colours()
         self._order()
 
     def _norms(self, scales: F64) -> F64:
@@ -89,15 +92,25 @@ class Statement:
         self.scales, self.norms = scales, self._norms(scales)
         self.norms[0] /= np.sqrt(data.n)
 
+    def _colours(self) -> I64:
+        """Colour the graph if the problem has a fixed diagonal and nothing else, so that sweeps apply."""
+        data, graph, n = self.data, self.pattern.graph, self.data.n
+        if self.manifold.rows.shape != (n, 1, 1) or data.m > n or len(data.term_matrix) or self.is_preconditioned:
+            return np.zeros(0, np.int64)
+        order, start = self.pattern.banded_order.astype(np.int64), graph.indptr.astype(np.int64)
+        colour(n, order, start, graph.indices.astype(np.int32), np.full(n, -1), colours := np.full(n, -1))
+        return colours if n > PER_COLOUR * colours.max() else colours[:0]
+
     def _order(self) -> None:
-        """Sort the rows by rank, put those of the manifold first, and otherwise follow the band."""
+        """Sort the rows by rank, then by colour or with those of the manifold first, and otherwise follow the band."""
         manifold, n = self.manifold, self.data.n
         node, units = inverse(self.pattern.banded_order), manifold.rows.reshape(-1, np.prod(manifold.rows.shape[1:]))
         node[units] = node[units[:, :1]]
         within, is_free = np.zeros(n, np.int64), manifold.scales == 0
         within[units] = np.arange(units.shape[1])
         owner = _owners(self.pattern.graph, node, n, self.ranks)[node] if self.is_shared else 0 * node
-        self.order = np.argsort(((2 * owner + is_free) * n + node) * units.shape[1] + within)
+        group = self.colours if len(self.colours) else is_free
+        self.order = np.argsort(((owner * (group.max() + 1) + group) * n + node) * units.shape[1] + within)
         self.first = offsets(np.bincount(owner, minlength=self.ranks))
         self.place = inverse(self.order)
         self.unit_place = inverse(np.argsort(self.place[units[:, 0]]))
@@ -114,7 +127,8 @@ class Statement:
 
     def part(self, rank: int) -> Part:
         data, manifold, (first, last), ghosts = self.data, self.manifold, self.first[rank : rank + 2], self._ghosts()
-        local = inverse(np.append(np.arange(first, last), ghosts[rank]), data.n)[self.place].astype(np.int32)
+        held = np.append(np.arange(first, last), ghosts[rank])
+        local = inverse(held, data.n)[self.place].astype(np.int32)
         is_own, equation = (self.place >= first) & (self.place < last), np.append(-1, inverse(self.equations, data.m))
         factors = np.append(-1.0, np.ones(data.m)) / self.norms
 
@@ -155,6 +169,7 @@ class Statement:
             on_manifold * has_trace,
             [each[(each >= first) & (each < last)] - first for each in ghosts],
             np.diff(np.searchsorted(ghosts[rank], self.first)),
+            self.colours[self.order[held]] if len(self.colours) else self.colours,
             (self.place[shape[0]], shape[1], shape[2]) if shape else None,
         )
 

@@ -115,15 +115,15 @@ class Steps:
             self.cholesky = Preconditioner(f.part, f.threads)
         return new if ratio > 0.1 else at, search.products
 
-    def rotated(self, at: State, negligible: float) -> tuple[F64, float]:
-        """Return R's orthogonal columns that are not negligible, and the least eigenvalue of S on them."""
+    def rotation(self, at: State, negligible: float) -> tuple[F64, float]:
+        """Return W, which makes R's columns orthogonal and drops negligible ones, and S's least eigenvalue on RW."""
         f = self.f
         weights, W = (each[..., ::-1] for each in np.linalg.eigh(f.gram(at.R, at.R)))
         rank = max(int((weights > negligible * weights[0]).sum()), f.part.unit_shape[0])
         W = W[:, :rank]
         whitened = W / np.sqrt(np.maximum(weights[:rank], 1e-300))
         in_range = whitened.T @ f.gram(at.R, at.gradient) @ whitened
-        return at.R[: f.rows] @ W, float(np.linalg.eigvalsh(in_range + in_range.T)[0] / 2)
+        return W, float(np.linalg.eigvalsh(in_range + in_range.T)[0] / 2)
 
     def negative_directions(self, at: State, below: float, most: int) -> tuple[F64, F64]:
         """Look for eigenvalues of S under -below. Return Ritz values, and their orthonormal vectors."""

@@ -1,4 +1,5 @@
 """The loop of the low-rank method (Burer and Monteiro 2003). An iteration is one trust-region step on R.
+With a fixed diagonal and nothing else, sweeps of coordinate descent take its place while they pay.
 
 Once the gradient is within a tolerance, a *round* ends. Its multipliers are taken, faint columns are dropped, and new
 ones come where the slack is negative. If nothing is left to mend, the judge is asked to certify the point.
@@ -23,6 +24,7 @@ from ..settings import LowRankSettings
 from .lagrangian import Lagrangian, State
 from .statement import Part
 from .steps import Steps
+from .sweeps import Sweeps
 
 
 class LocalProblem(NamedTuple):
@@ -54,6 +56,7 @@ class Factoriser(Workspace):
         part, self.goal, self.constant, self.settings = local
         self.f, self.team, self.clock = Lagrangian(part, team, threads), team, clock
         self.steps = Steps(self.f, self.settings)
+        self.sweeps = Sweeps(self.f, self.settings) if team.total(len(part.colours)) else None
         self.allowed = self.goal.eps / self.goal.row[0]  # the magnitude of a negative eigenvalue of the slack
 
     @property
@@ -110,36 +113,54 @@ class Factoriser(Workspace):
                 if stop or is_paused or count > settings.patience + 2 * best_at or not errors.worst < math.inf:
                     monitor.offer(self._whole(at), Claim.DIVERGING if is_paused else Claim.BEST_SO_FAR)
                     break
-                at, products = self.steps.newton(at, now.tolerance)
-                now.products, now.steps = now.products + products, now.steps + 1
-                if self._stationarity(at) > now.tolerance and now.steps < settings.steps_in_round:
+                at, is_round_over = self.sweeps.step(at, self.allowed) if self.sweeps else self._newton(at, now)
+                if not is_round_over:
                     continue
-                R, columns, errors = self._examine(at, errors, now)
+                W, columns, errors = self._examine(at, errors, now)
                 if errors.worst <= self.goal.eps and not columns.shape[1]:
                     if monitor.offer(self._whole(at), Claim.SOLUTION):
                         break
-                    now.least_search = 2 * max(now.least_search, now.products)  # the judge has seen what we missed
-                self._update_multipliers(at, R, errors, now)
-                self._tighten(at, errors, now, has_grown=columns.shape[1] > 0)
-                at = self.steps.with_columns(R, columns)
+                    if not self.sweeps:  # the judge has seen what the search missed
+                        now.least_search = 2 * max(now.least_search, now.products)
+                at = self._next_round(at, W, columns, errors, now)
         spent = f.operations - begun
         return Outcome(Symptoms(cut_short=is_paused), spent, spent / max(count, 1), f.sigma)
 
+    def _next_round(self, at: State, W: F64, columns: F64, errors: Errors, now: Round) -> State:
+        if self.sweeps and columns.shape[1]:
+            rank = W.shape[1]
+            return self.sweeps.widened(at, W, self._more_columns(rank, now, 3 * rank), self.steps.rng)
+        if self.sweeps and self.sweeps.relax_further():
+            return at
+        self.sweeps, R = None, at.R[: self.f.rows] @ W
+        self._update_multipliers(at, R, errors, now)
+        self._tighten(at, errors, now, has_grown=columns.shape[1] > 0)
+        return self.steps.with_columns(R, columns)
+
+    def _newton(self, at: State, now: Round) -> tuple[State, bool]:
+        at, products = self.steps.newton(at, now.tolerance)
+        now.products, now.steps = now.products + products, now.steps + 1
+        return at, not self._stationarity(at) > now.tolerance or now.steps >= self.settings.steps_in_round
+
+    def _more_columns(self, rank: int, now: Round, widest: float) -> int:
+        """On random graphs, the slack's least eigenvalue falls with the square of the rank."""
+        hoped = min(rank * math.sqrt(2 * now.negative / self.allowed), widest)
+        return LANES * math.ceil(max(hoped, rank + 1) / LANES) - rank
+
     def _examine(self, at: State, errors: Errors, now: Round) -> tuple[F64, F64, Errors]:
-        """Return the columns to keep, those to add, and the errors with what was found of the slack."""
+        """Return the rotation onto the columns to keep, those to add, and the errors with the slack's eigenvalue."""
         stationarity = self._stationarity(at)
-        R, now.in_range = self.steps.rotated(at, self.settings.faint * min(self.settings.faint, errors.worst))
+        W, now.in_range = self.steps.rotation(at, self.settings.faint * min(self.settings.faint, errors.worst))
         below = max(self.allowed / 2, 2 * stationarity, -2 * now.in_range)
-        most = max(now.least_search, now.products // 2)
+        most = now.least_search * self.sweeps.count if self.sweeps else max(now.least_search, now.products // 2)
         values, columns = self.steps.negative_directions(at, below, most)
         now.negative = max(-now.in_range, -values.min(initial=0.0))
-        if len(values) > LANES / 2:  # there are many, and on random graphs the least falls with the square of the rank
-            rank = R.shape[1]
-            hoped = min(rank * math.sqrt(2 * now.negative / self.allowed), 2 * rank, max(rank + 2 * LANES, 1.5 * rank))
-            wanted = LANES * math.ceil(max(hoped, rank + 1) / LANES) - rank
+        if len(values) > LANES / 2 and not self.sweeps:
+            rank = W.shape[1]
+            wanted = self._more_columns(rank, now, min(2 * rank, max(rank + 2 * LANES, 1.5 * rank)))
             more = (self.steps.negative_directions(at, below, most)[1] for _ in range((wanted - 1) // len(values)))
             columns = np.hstack([columns, *more])[:, :wanted]
-        return R, columns, self._errors(at, max(now.negative, stationarity))
+        return W, columns, self._errors(at, max(now.negative, stationarity))
 
     def _update_multipliers(self, at: State, R: F64, errors: Errors, now: Round) -> None:
         f = self.f
