@@ -5,14 +5,11 @@ import gzip
 import math
 import statistics
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from common import PLAIN_IPM, find, header, inspected, ours, row, warm_up
+from common import PLAIN_IPM, find, header, ours, row, warm_up
 from peers import faster_peer
-from scipy.linalg import blas
 
 from sdpara_core.runtime.memory import peak_bytes
 
@@ -31,30 +28,19 @@ DENSE = [
     "shmup2",
     "densepop14",
 ]
-COLUMNS = "problem|ratio|s|iter.|error|MB|ELEMENTS, CHOLESKY, rest (s)|share of dgemm|peer, threads|s|iter.|error|MB"
-
-
-def dgemm_rate() -> float:
-    A, times = np.asfortranarray(np.random.default_rng(0).random((3000, 3000))), []
-    for _ in range(3):
-        started = time.perf_counter()
-        blas.dgemm(1.0, A, A)
-        times.append(time.perf_counter() - started)
-    return 2 * 3000**3 / min(times)
+COLUMNS = "problem|ratio|method|s|iter.|error|MB|peer, threads|s|iter.|error|MB"
 
 
 def compare(source: Path, folder: Path, method: str) -> dict[str, Any]:
     path = folder / "problem.dat-s"
     path.write_bytes(gzip.decompress(source.read_bytes()) if source.suffix == ".gz" else source.read_bytes())
-    own = ours(path, *(PLAIN_IPM if method == "ipm" else ("--method", method))) | {
-        "flops": inspected(path, "--symmetry", "off")["factor_flops"]
-    }
+    own = ours(path, *(PLAIN_IPM if method == "ipm" else ("--method", method)))
     best = faster_peer(path, ["sdpa", "csdp"] if own["scm"] != "sparse" else ["sdpa"])
     assert best
     return own | {"peer": best, "ratio": best["wall"] / own["wall"], "counts": own["worst"] <= max(1e-6, best["worst"])}
 
 
-def show(name: str, own: dict[str, Any], rate: float) -> None:
+def show(name: str, own: dict[str, Any]) -> None:
     def figures(run: dict[str, Any]) -> list[Any]:
         # A child's peak counts this process's size at the fork, which hides any smaller one.
         hidden = run is not own and run["peak"] <= 1.01 * peak_bytes()
@@ -66,10 +52,7 @@ def show(name: str, own: dict[str, Any], rate: float) -> None:
         ]
 
     ratio = f"{own['ratio']:.1f}×" + " (too inaccurate to count)" * (not own["counts"])
-    share = (
-        f"{own['flops'] * own['iterations'] / own['seconds']['cholesky'] / rate:.0%}" if own["method"] == "ipm" else ""
-    )
-    row(name, ratio, *figures(own), own["phases"], share, own["peer"]["name"], *figures(own["peer"]))
+    row(name, ratio, own["method"], *figures(own), own["peer"]["name"], *figures(own["peer"]))
 
 
 def draw(results: dict[str, dict[str, Any]], path: str) -> None:
@@ -80,7 +63,7 @@ def draw(results: dict[str, dict[str, Any]], path: str) -> None:
     for scm in sorted({result["scm"] for result in results.values()}, reverse=True):
         ratios = {name: result["ratio"] for name, result in results.items() if result["scm"] == scm}
         axes.bar_label(
-            axes.barh(list(ratios), list(ratios.values()), label="ADMM" if scm == "none" else f"{scm} SCM"),
+            axes.barh(list(ratios), list(ratios.values()), label="ADMM or low rank" if scm == "none" else f"{scm} SCM"),
             fmt=" %.1f×",
         )
     axes.axvline(1, color="black", linewidth=0.8)
@@ -99,12 +82,11 @@ def main() -> None:
     parser.add_argument("--chart", help="where to save a bar chart")
     given, results = parser.parse_args(), {}
     warm_up()
-    print(f"dgemm: {(rate := dgemm_rate()) / 1e9:.0f} GFlop/s")
     header(*COLUMNS.split("|"))
     with tempfile.TemporaryDirectory() as folder:
         for name in given.names:
             results[name] = compare(find(given.folder, name), Path(folder), given.method)
-            show(name, results[name], rate)
+            show(name, results[name])
     for title, names in (("sparse", SPARSE), ("dense", DENSE)):
         ratios = [results[name]["ratio"] for name in names if name in results and results[name]["counts"]]
         print(f"\ngeometric mean of {len(ratios)} {title}: {statistics.geometric_mean(ratios or [math.nan]):.2f}×")

@@ -46,7 +46,8 @@ def _larger_starts(history: History) -> Iterator[Attempt]:
     scales = [settings.first_start_scale]
     if earlier := [record for record in history.records if record.attempt.variant.start_scale > 1]:
         best = min(earlier, key=lambda record: record.error)
-        if len(earlier) > 1 and best.error > history.first.error / 10:  # the size of the start is not what matters
+        hoped = history.first.error * (100 if len(earlier) == 1 else 0.1)
+        if best.error > hoped:  # the size of the start is not what matters
             return iter(())
         sense = -1 if best.outcome.symptoms.inexact >= settings.spoilt else 1
         half_decades = round(2 * math.log10(best.attempt.variant.start_scale))

@@ -97,7 +97,8 @@ class Termination:
         searching = self.best_score > settings.nearly_solved and self.ray_quality > settings.rough_ray_quality
         if accurate and searching and step > settings.real_step and len(self.history) < settings.search_iterations:
             return settings.searching_weight
-        return 1.0 if accurate else self.patience.inexact_weight
+        is_blocked = step < settings.real_step  # such a direction has taken the most refinement, for nothing
+        return 1.0 if accurate else self.patience.inexact_weight ** (1 + is_blocked)
 
     def _as_file(self, state: State, errors: Errors, scaled: Errors) -> tuple[float, float, float]:
         """Decide whether a file's iterate has converged.
