@@ -5,15 +5,17 @@ import pytest
 from oracle import Dense, disguised, inner, planted
 from scipy.linalg import block_diag
 
-from sdpara_core import presolve, solve
+from sdpara_core import Problem, presolve, solve
+from sdpara_core.data.program import Point
 from sdpara_core.presolve import Pipeline
 from sdpara_core.presolve.facial.dual_side import dual_face
 from sdpara_core.presolve.facial.primal_side import primal_face
 from sdpara_core.presolve.linear.null_space import dependencies
 from sdpara_core.presolve.linear.ties import eliminate_ties
 from sdpara_core.presolve.scaling.equilibrate import equilibrate
+from sdpara_core.presolve.scaling.refocus import balanced_at
 from sdpara_core.presolve.solution import Solution
-from sdpara_core.problem import problem_of
+from sdpara_core.problem import problem_of, program_of
 from sdpara_core.result import point_of
 from sdpara_core.verdict.dimacs import grade
 
@@ -152,3 +154,10 @@ def test_a_long_cycle_of_rows_is_dependent_only_when_it_is_even(count, redundant
     row = np.repeat(np.random.default_rng(0).permutation(count), 2)
     col = (np.arange(1, 2 * count + 1) // 2) % count
     assert len(dependencies(row, col, np.ones(2 * count), np.ones(count, bool)).redundant) == redundant
+
+
+def test_one_cone_is_balanced_at_any_point():
+    program = program_of(Problem([1.0], [[np.array([0.0, 1.0])], [np.array([1.0, 0.0])]], ["soc"]))
+    for X, Y in np.random.default_rng(0).random((50, 2)):
+        scaling = balanced_at(program, Point(np.ones(1), np.array([X, 0.0]), np.array([Y, 0.0])))
+        assert np.isfinite(scaling.reduced.entries.value).all()

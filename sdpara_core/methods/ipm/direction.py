@@ -106,12 +106,13 @@ class Search:
                 step *= min(max(1 / (1 - margin), 0.3), 0.9)
         return Move(move.direction, 0.0, 0.0)
 
-    def _in_full(self, sigma: float, previous: Direction) -> Move:
+    def _in_full(self, sigma: float, predictor: Direction) -> Move:
         """Raise σ until the step is full and ends near the path, starting from the predictor.
 
         Where the slacks are not linear, a short step leaves the iterate so far off the path that the next is shorter.
         """
-        reach = 1.0  # the share of μ that the previous direction removes
+        previous, reach = predictor, 1.0  # the share of μ that the previous direction removes
+        short = self.settings.short_step
         for k in range(self.settings.curved_correctors):
             share = (1 - sigma) / reach
             second_order = self.data.cone.second_order(share * previous.X, share * previous.Y)
@@ -119,8 +120,9 @@ class Search:
             move = self._corrected(sigma, aim, self.settings.boldest_step)[0]
             if move.shorter >= self.settings.full_step and self._near_path(move, 1).shorter:
                 return move
-            previous, reach = move.direction, 1 - sigma
-            sigma = 1 - reach * move.shorter**0.5 * (1 - self.settings.yielding * k)
+            # A short step means that the correctors diverge, so the next one starts from the predictor again.
+            previous, reach = (move.direction, 1 - sigma) if move.shorter > short else (predictor, 1.0)
+            sigma = 1 - (1 - sigma) * max(move.shorter, short) ** 0.5 * (1 - self.settings.yielding * k)
             if sigma >= 1:
                 break
         return max(

@@ -95,7 +95,9 @@ class Termination:
         """
         settings = self.settings
         searching = self.best_score > settings.nearly_solved and self.ray_quality > settings.rough_ray_quality
-        if accurate and searching and step > settings.real_step and len(self.history) < settings.search_iterations:
+        sizes = [size for _, size in self.history[-2:]]
+        moves = step > settings.real_step and not math.isclose(sizes[0], sizes[-1], rel_tol=1e-3)
+        if accurate and searching and moves and len(self.history) < settings.search_iterations:
             return settings.searching_weight
         is_blocked = step < settings.real_step  # such a direction has taken the most refinement, for nothing
         return 1.0 if accurate else self.patience.inexact_weight ** (1 + is_blocked)

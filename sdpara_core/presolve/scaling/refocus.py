@@ -46,7 +46,8 @@ class Recentring(Reduction):
 
 def _lifted(sizes: F64, others: F64) -> F64:
     """Return `sizes` plus a small share of their typical size, taken where they outweigh the complementary `others`."""
-    leading = sizes * np.sqrt((others @ others) / (sizes @ sizes)) >= others
+    excess = sizes * np.sqrt((others @ others) / (sizes @ sizes)) - others
+    leading = excess >= min(0.0, excess.max())  # if the two are parallel, rounding could leave none
     return sizes + LIFT * np.median(sizes[leading])
 
 
