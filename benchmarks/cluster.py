@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import PLAIN_IPM, fastest, find, header, inspected, ours, row, warm_up
+from common import fastest, find, header, inspected, ours, row, warm_up
 
 from sdpara_core import Problem, pop, read, write
 from sdpara_core.methods.ipm.inspection import planned
@@ -21,22 +21,16 @@ from sdpara_core.schur.distribution import batched_columns, cost_based_columns, 
 from sdpara_core.schur.elements import Elements
 
 RANKS, THREADS, REPEATS = 16, 8, 7
-TIMED = ("broyden30", "chained5000", "snl5000", "theta6", "LiH", "maxG32")
-
-
-def _per_iteration(run: dict) -> float:
-    seconds = run["seconds"]
-    return (seconds["total"] - seconds["presolve"] - seconds["plan"]) / run["iterations"]
+TIMED = ("broyden30", "chained5000", "snl5000", "butcher", "theta6", "LiH", "maxG32")
 
 
 def two_ranks(folder: Path, names: list[str]) -> None:
-    header("problem", "back end", "per iteration", "whole solve", "iterations", "errors")
+    header("problem", "methods", "one rank, s", "two ranks, s", "speed-up", "iterations")
     for name in names:
-        one, two = runs = fastest(find(folder, name), *([*PLAIN_IPM, "--threads", 1, "--ranks", n] for n in (1, 2)))
-        ratios = (_per_iteration(one) / _per_iteration(two), one["seconds"]["total"] / two["seconds"]["total"])
-        iterations = ", ".join(str(run["iterations"]) for run in runs)
-        errors = ", ".join(f"{run['worst']:.0e}" for run in runs)
-        row(name, two["cholesky"], *(f"{ratio:.2f}×" for ratio in ratios), iterations, errors)
+        runs = fastest(find(folder, name), *(["--threads", 1, "--ranks", n] for n in (1, 2)))
+        one, two = (run["seconds"]["total"] for run in runs)
+        methods, iterations = (", ".join(str(run[key]) for run in runs) for key in ("method", "iterations"))
+        row(name, methods, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}×", iterations)
 
 
 def memory(folder: Path) -> None:
