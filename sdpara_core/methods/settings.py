@@ -205,6 +205,7 @@ class LowRankSettings:
 
     # When it gets a trial.
     least_order: int = 500
+    per_entry: float = 1e6  # operations of a typical solve; small cliques, as in a band, cost less
     fullest: float = 0.1  # the share of the elements that have entries
     kept_share: float = 0.9  # of the equations; unless the manifold keeps so many,
     huge_order: int = 3000  # a block must be this large

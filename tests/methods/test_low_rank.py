@@ -234,6 +234,13 @@ assert abs(result.primal_objective / other.primal_objective - 1) < 1e-6
     assert done.returncode == 0, done.stderr
 
 
+def test_a_band_goes_to_cliques_without_a_trial():
+    n, rng = 15_000, np.random.default_rng(0)
+    bands = [(0, np.arange(n - k), np.arange(k, n), rng.normal(size=n - k)) for k in range(1, 6)]
+    result = solve(one_block(np.ones(n), n, *bands, unit_diagonal(n)))
+    assert [(each.method, each.outcome) for each in result.attempts] == [("ipm", "optimal")]
+
+
 def test_a_trial_that_crawls_hands_over():
     from dataclasses import replace
 
@@ -241,7 +248,7 @@ def test_a_trial_that_crawls_hands_over():
     from sdpara_core.problem import program_of
     from sdpara_core.solver import solve_program
 
-    crawling = replace(DEFAULTS.lowrank, least_order=10, fullest=1.0, most_products=1)
+    crawling = replace(DEFAULTS.lowrank, least_order=10, fullest=1.0, per_entry=0.0, most_products=1)
     settings = replace(DEFAULTS, lowrank=crawling, planner=replace(DEFAULTS.planner, least_rival=0.0))
     result = solve_program(program_of(max_cut(np.random.default_rng(0))), {}, settings)
     assert [(each.method, each.outcome) for each in result.attempts] == [("lowrank", "paused"), ("ipm", "optimal")]

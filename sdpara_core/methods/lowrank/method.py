@@ -77,7 +77,7 @@ def _rival_operations(form: FactoredForm) -> float:
     if len(data.term_matrix):
         return ITERATIONS * (whole + 200 * PASS * sum(term.entry_count for term in data.program.low_rank))
     # A row of a clique of the order k brings k equations, each of which meets about k² / 2 others.
-    on_cliques = float(tree.weight @ ((tree.below + tree.weight) ** 5.0 / 8 + 2e4 * PASS)) if tree else math.inf
+    on_cliques = float(tree.weight @ ((tree.below + tree.weight) ** 5.0 / 8 + 3e3 * PASS)) if tree else math.inf
     return ITERATIONS * min(whole, on_cliques)
 
 
@@ -101,7 +101,8 @@ class LowRank(Method):
         if not is_likely and data.program.layout.widths.max() < settings.huge_order:
             return None
         operations = _rival_operations(presolver)
-        if operations < (self.settings.planner.least_rival if is_likely else settings.huge_order**3 * ITERATIONS):
+        least = self.settings.planner.least_rival if is_likely else settings.huge_order**3 * ITERATIONS
+        if operations < max(least, settings.per_entry * len(data.value)):
             return None
         budget = operations * (1.0 if is_likely else self.settings.admm.trial_share)
         reason = "trying the low-rank method first: the block is large, and its data are sparse or of low rank"
