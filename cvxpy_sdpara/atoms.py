@@ -5,7 +5,6 @@ the entropy block, and whose head is a constant that names its kind. That consta
 has it, and no solver could take the placeholder for a feasible one. Its row becomes the inequality 1 >= 0.
 """
 
-import inspect
 import math
 from copy import copy
 from functools import partial
@@ -23,6 +22,8 @@ from sdpara_core.cones.soc import SecondOrder
 from sdpara_core.data.conic import Cones, Conic
 from sdpara_core.data.layout import Kind
 
+from .caller import solver_being_compiled_for
+
 # Each atom's kind of block, the sign of t in its value, and the scalars before its matrices.
 ATOMS = {
     cvxpy.log_det: ("log_det", -1, [1.0]),
@@ -32,11 +33,11 @@ ATOMS = {
 HEADS = {-(2.0**80) * (math.pi + number): kind for number, (kind, _, _) in enumerate(ATOMS.values())}
 
 
-def _canonicalize(
-    atom: type, lifted: Any, solver_name: str, expression: Any, arguments: list[Any], solver_context: Any = None
-) -> Any:
-    if getattr(solver_context, "solver_name", None) != solver_name or not arguments[0].size:
-        return lifted(expression, arguments, solver_context=solver_context)
+def _canonicalize(atom: type, lifted: Any, name: str, expression: Any, arguments: list[Any], **context: Any) -> Any:
+    # Before 1.8, cvxpy does not tell a canonicalizer the solver.
+    target = getattr(context["solver_context"], "solver_name", None) if context else solver_being_compiled_for()
+    if target != name or not arguments[0].size:
+        return lifted(expression, arguments, **context)
     kind, sign, scalars = ATOMS[atom]
     head = cvxpy.Constant(next(head for head in HEADS if HEADS[head] == kind))
     t, packing = cvxpy.Variable(1), unpacking(triangle(math.isqrt(arguments[0].size), False)).T
@@ -45,10 +46,8 @@ def _canonicalize(
 
 
 def take_atoms_unlifted(solver_name: str) -> None:
-    """Older versions of cvxpy do not tell a canonicalizer the solver. There the atoms stay lifted."""
     for atom in ATOMS:
-        if "solver_context" in inspect.signature(CANON_METHODS[atom]).parameters:
-            CANON_METHODS[atom] = partial(_canonicalize, atom, CANON_METHODS[atom], solver_name)  # it must pickle
+        CANON_METHODS[atom] = partial(_canonicalize, atom, CANON_METHODS[atom], solver_name)  # it must pickle
 
 
 def hide_placeholders(data: dict[str, Any]) -> None:
@@ -75,14 +74,23 @@ def with_entropies(conic: Conic) -> Conic:
     return conic._replace(b=b, cones=Cones(with_functions(layout.like(source, kinds, sizes), names, ())))
 
 
-def keep_value_finite(problem: Any) -> None:
-    """cvxpy is about to evaluate the objective. An eigenvalue that rounds below zero would make that infinite."""
+def _assumes_unit_trace() -> bool:
+    """Tell whether this cvxpy normalises the first argument when it evaluates a relative entropy."""
+    matrix = cvxpy.Constant(np.eye(2))
+    return abs(cvxpy.quantum_rel_entr(matrix, matrix).value) > 0.1
+
+
+def keep_value_true(problem: Any) -> None:
+    """cvxpy is about to evaluate the objective. Give it our value where its own is wrong.
+
+    An eigenvalue that rounds below zero makes its value infinite.
+    """
 
     def unpack_once(solution: Any) -> None:
         del problem.unpack
         with np.errstate(all="ignore"):
             problem.unpack(solution)
-        if problem._value is not None and not np.isfinite(problem._value):
+        if problem._value is not None and (not np.isfinite(problem._value) or _assumes_unit_trace()):
             problem._value = solution.opt_val
 
     problem.unpack = unpack_once

@@ -22,3 +22,9 @@ def problem_being_unpacked() -> tuple[Any, list[tuple[Any, Any]]]:
     """Return the problem that is about to get a solution, and each reduction of its chain with its inverse data."""
     found = _locals_of("unpack_results", "chain")
     return (found["self"], list(zip(found["chain"].reductions, found["inverse_data"]))) if found else (None, [])
+
+
+def solver_being_compiled_for() -> str | None:
+    """Return the name of the solver for which cvxpy is restating a problem."""
+    found = _locals_of("get_problem_data", "solving_chain")
+    return found["solving_chain"].solver.name() if found else None

@@ -28,7 +28,7 @@ from sdpara_core.options import METHODS
 from sdpara_core.presolve.dual_form.form import DualForm, iteration_cost
 from sdpara_core.result import broken_in
 
-from .atoms import hide_placeholders, keep_value_finite, take_atoms_unlifted, with_entropies
+from .atoms import hide_placeholders, keep_value_true, take_atoms_unlifted, with_entropies
 from .caller import problem_being_solved, problem_being_unpacked
 from .errors import as_solver_errors, stalled
 from .first_release import existing_checkpoint, finish_restated
@@ -253,7 +253,7 @@ class SDPARA(ConicSolver):
         else:
             value += inverse_data[settings.OFFSET]
             if problem and inverse_data[_HAS_ENTROPIES]:
-                keep_value_finite(problem)
+                keep_value_true(problem)
             found = Solution(STATUSES[outcome], value, {inverse_data[self.VAR_ID]: x}, duals, stats)
         if problem and inverse_data[self.DIMS].soc and found.status in _IN_DOUBT:
             return _checked(found, not inverse_data[_IS_QUADRATIC], problem, steps)

@@ -70,6 +70,7 @@ def test_cvxpy_1_6(old_python):
         "-p",
         "no:cacheprovider",
         *(f"tests/plugins/test_{name}.py" for name in ("cvxpy", "derivatives", "default")),
+        "tests/plugins/test_entropies.py::test_closed_forms_in_any_units_and_either_form",
         cwd=ROOT,
     )
 

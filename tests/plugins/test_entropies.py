@@ -154,7 +154,7 @@ def test_beside_other_cones_it_agrees_with_the_lifted_model_that_other_solvers_s
 def test_a_placeholder_is_never_solved_as_a_second_order_cone():
     problem = mixed()
     value, data = problem.solve(solver="CLARABEL"), problem.get_problem_data("SDPARA")[0]
-    assert data["dims"].soc == [4]
+    assert data["dims"].soc == ([4] if cvxpy_sdpara.SDPARA().supports_quad_obj() else [5, 4])
     with pytest.raises(ValueError):
         cp.reductions.solvers.defines.SOLVER_MAP_CONIC["SCS"].solve_via_data(data, False, False, {})
     for path in (["SDPARA"], ["CLARABEL", "SDPARA"]):

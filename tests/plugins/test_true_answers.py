@@ -16,6 +16,8 @@ from sdpara_core.operators.vector_kernels import inner
 from sdpara_core.runtime.native import loader, machine
 
 FORMS = ["auto", "primal", "dual"]
+TAKES_QUADRATICS = cvxpy_sdpara.SDPARA().supports_quad_obj()
+IS_CVXPY_1_9 = tuple(map(int, cp.__version__.split(".")[:2])) >= (1, 9)
 
 
 def assert_value(problem, value, **options):
@@ -146,7 +148,9 @@ def test_certificates(form):
     x, unit = cp.Variable(2), np.array([1e-6, 1e5])
     rules = [unit @ x >= 3, cp.multiply(unit, x) <= 1]
     assert cp.Problem(cp.Minimize(cp.sum_squares(x)), rules).solve(solver="SDPARA", form=form) == np.inf
-    assert [rules[0].dual_value, *rules[1].dual_value] == pytest.approx([1, 1, 1])
+    if IS_CVXPY_1_9:  # older versions drop the duals of an infeasible model
+        scale = 1 if TAKES_QUADRATICS else rules[0].dual_value  # the objective's cone has a share in the ray
+        assert scale > 0 and [rules[0].dual_value, *rules[1].dual_value] == pytest.approx([scale] * 3)
     problem = cp.Problem(cp.Minimize(-x[1]), [unit[0] * x[0] == unit[1] * x[1], x[0] >= 1])
     assert problem.solve(solver="SDPARA", form=form) == -np.inf
     assert problem.solver_stats.extra_stats.x == pytest.approx([1e11, 1])
@@ -169,7 +173,7 @@ def test_a_quadratic_objective_is_taken_as_it_is(options):
     A, b, x = rng.standard_normal((5, n)), rng.standard_normal(5), cp.Variable(n)
     best = optimize.nnls(np.vstack([linalg.cholesky(P), A]), np.append(np.zeros(n), b))
     problem = cp.Problem(cp.Minimize(cp.quad_form(x, P) + cp.sum_squares(A @ x - b)), [x >= 0])
-    assert not problem.get_problem_data("SDPARA")[0]["dims"].soc
+    assert bool(problem.get_problem_data("SDPARA")[0]["dims"].soc) != TAKES_QUADRATICS
     assert_value(problem, best[1] ** 2, **options)
     assert x.value == pytest.approx(best[0], abs=1e-4)
 
@@ -235,6 +239,7 @@ def test_a_model_resumes_from_a_checkpoint(tmp_path, form, release):
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.skipif(not IS_CVXPY_1_9, reason="the checkpoint is of the model as cvxpy 1.9 states it")
 @pytest.mark.parametrize("form", ["primal", "dual"])
 def test_a_bounded_quadratic_model_resumes_from_0_1(tmp_path, form):
     x, seen = cp.Variable(3, bounds=[0, 2]), []

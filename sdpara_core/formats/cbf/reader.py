@@ -39,6 +39,7 @@ def _with_matrices(vectors: Layout, entries: Entries, domains: list[Domain]) -> 
     kinds, sizes = np.where(orders > 0, Kind.PSD, vectors.kinds), np.where(orders > 0, orders, vectors.sizes)
     layout = vectors.like(slice(None), kinds, sizes)
     _, first, slot = np.unique(np.column_stack([*entries[:2], row, col]), True, True, axis=0)
+    slot = slot.ravel()  # NumPy 2.0.0 returns a column
     value = sums(slot, value.real, len(first)) + 1j * sums(slot, value.imag, len(first))
     columns = (entries.matrix[first], entries.block[first], row[first], col[first], value)
     return real_form(columns, layout, hermitian, int(entries.matrix.max(initial=0)))
