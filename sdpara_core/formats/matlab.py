@@ -52,6 +52,7 @@ def load_variables(content: bytes) -> dict[str, Any]:
         with warnings.catch_warnings(action="error"):  # SciPy only warns of some damage
             for notice in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
                 warnings.simplefilter("ignore", notice)
-            return dict(loadmat(io.BytesIO(content), variable_names=["A", "At", "b", "c", "C", "K"]))
+            # Before 1.17, SciPy cannot turn a big-endian sparse array into a sparse matrix.
+            return dict(loadmat(io.BytesIO(content), spmatrix=False, variable_names=["A", "At", "b", "c", "C", "K"]))
     except Exception as error:  # SciPy reports damage with many kinds of exception
         raise InputError(f"not a MATLAB file, or a truncated or damaged one ({str(error)[:80]!r})") from None
