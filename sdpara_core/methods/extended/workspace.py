@@ -61,6 +61,7 @@ def _without_limits_of_doubles(local: ExtendedProblem) -> IpmSettings:
         rough_ray_quality=ray_quality * ipm.rough_ray_quality / ipm.ray_quality,
         ray_exhausted=0.0,
         patient=extended.patience,
+        brisk=extended.patience,
         largest_iterate=extended.largest_iterate,
         warmest=extended.warmest,
     )

@@ -100,7 +100,8 @@ class Termination:
         if accurate and searching and moves and len(self.history) < settings.search_iterations:
             return settings.searching_weight
         is_blocked = step < settings.real_step  # such a direction has taken the most refinement, for nothing
-        return 1.0 if accurate else self.patience.inexact_weight ** (1 + is_blocked)
+        weight = 1.0 if accurate else self.patience.inexact_weight ** (1 + is_blocked)
+        return max(weight, 2.0) if is_blocked and searching else weight  # a search that has stopped moving ends sooner
 
     def _as_file(self, state: State, errors: Errors, scaled: Errors) -> tuple[float, float, float]:
         """Decide whether a file's iterate has converged.
