@@ -7,7 +7,7 @@ has it, and no solver could take the placeholder for a feasible one. Its row bec
 
 import math
 from copy import copy
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import cvxpy
@@ -74,6 +74,7 @@ def with_entropies(conic: Conic) -> Conic:
     return conic._replace(b=b, cones=Cones(with_functions(layout.like(source, kinds, sizes), names, ())))
 
 
+@cache
 def _assumes_unit_trace() -> bool:
     """Tell whether this cvxpy normalises the first argument when it evaluates a relative entropy."""
     matrix = cvxpy.Constant(np.eye(2))

@@ -3,6 +3,8 @@
 import cvxpy as cp
 import numpy as np
 
+CVXPY_VERSION = tuple(map(int, cp.__version__.split(".")[:2]))
+
 
 def parameter(value, **attributes):
     return cp.Parameter(np.shape(value), value=value, **attributes)

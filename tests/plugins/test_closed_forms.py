@@ -5,14 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from parametric import parameter
+from parametric import CVXPY_VERSION, parameter
 from scipy import linalg, sparse, special
 
 import cvxpy_sdpara
 
 pytestmark = pytest.mark.filterwarnings("error:the solution is not differentiable")
 SEEDS, POWERS = st.integers(0, 10**6), st.integers(-9, 9)
-VERSION = tuple(map(int, cp.__version__.split(".")[:2]))
 # Without a quadratic objective, cvxpy's cone for a square rounds away all digits in extreme units.
 SQUARES = POWERS if cvxpy_sdpara.SDPARA().supports_quad_obj() else st.integers(-2, 2)
 
@@ -107,7 +106,7 @@ def test_a_budget_on_a_power_cone(seed, power):
 @settings(max_examples=20)
 @given(SEEDS, SQUARES, st.booleans(), st.booleans())
 def test_a_projection_onto_the_psd_cone(seed, power, is_complex, is_inside):
-    rng, is_complex = np.random.default_rng(seed), is_complex and VERSION >= (1, 8)
+    rng, is_complex = np.random.default_rng(seed), is_complex and CVXPY_VERSION >= (1, 8)
     G, D = rng.normal(size=(2, 4, 4)) + (1j * rng.normal(size=(2, 4, 4)) if is_complex else 0)
     Q, values, D = (
         linalg.qr(G)[0],
@@ -149,7 +148,7 @@ def test_every_kind_of_parameter(kind):
     value, direction = map(KINDS[kind], rng.normal(size=(2, 3, 3)) + 1j * rng.normal(size=(2, 3, 3)))
     X, M = cp.Variable((3, 3), complex=np.iscomplexobj(value)), parameter(value, **{kind: True})
     problem = cp.Problem(cp.Minimize(0), [3 * M == X])
-    if M.is_complex() and VERSION < (1, 8):  # cvxpy has replaced it by its value
+    if M.is_complex() and CVXPY_VERSION < (1, 8):  # cvxpy has replaced it by its value
         with pytest.raises(cp.error.DPPError):
             check(problem, M, direction, X, 3 * direction, rng)
     else:

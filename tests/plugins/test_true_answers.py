@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 import picos
 import pytest
+from parametric import CVXPY_VERSION
 from processes import ROOT
 from scipy import linalg, optimize, sparse
 
@@ -17,7 +18,6 @@ from sdpara_core.runtime.native import loader, machine
 
 FORMS = ["auto", "primal", "dual"]
 TAKES_QUADRATICS = cvxpy_sdpara.SDPARA().supports_quad_obj()
-IS_CVXPY_1_9 = tuple(map(int, cp.__version__.split(".")[:2])) >= (1, 9)
 
 
 def assert_value(problem, value, **options):
@@ -148,7 +148,7 @@ def test_certificates(form):
     x, unit = cp.Variable(2), np.array([1e-6, 1e5])
     rules = [unit @ x >= 3, cp.multiply(unit, x) <= 1]
     assert cp.Problem(cp.Minimize(cp.sum_squares(x)), rules).solve(solver="SDPARA", form=form) == np.inf
-    if IS_CVXPY_1_9:  # older versions drop the duals of an infeasible model
+    if CVXPY_VERSION >= (1, 9):  # older versions drop the duals of an infeasible model
         scale = 1 if TAKES_QUADRATICS else rules[0].dual_value  # the objective's cone has a share in the ray
         assert scale > 0 and [rules[0].dual_value, *rules[1].dual_value] == pytest.approx([scale] * 3)
     problem = cp.Problem(cp.Minimize(-x[1]), [unit[0] * x[0] == unit[1] * x[1], x[0] >= 1])
@@ -239,7 +239,7 @@ def test_a_model_resumes_from_a_checkpoint(tmp_path, form, release):
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
-@pytest.mark.skipif(not IS_CVXPY_1_9, reason="the checkpoint is of the model as cvxpy 1.9 states it")
+@pytest.mark.skipif(CVXPY_VERSION < (1, 9), reason="the checkpoint is of the model as cvxpy 1.9 states it")
 @pytest.mark.parametrize("form", ["primal", "dual"])
 def test_a_bounded_quadratic_model_resumes_from_0_1(tmp_path, form):
     x, seen = cp.Variable(3, bounds=[0, 2]), []
