@@ -8,6 +8,7 @@ from sdpara_core.cones import ProductCone
 from sdpara_core.cones.base import Centring
 from sdpara_core.cones.entropy.geometry import without_tangents
 from sdpara_core.cones.entropy.scaling import Slacks
+from sdpara_core.cones.entropy.spectral import LogDet, QuantumEntropy
 from sdpara_core.cones.geometry import cone_violation, scales_of
 from sdpara_core.cones.packing import Packing
 from sdpara_core.cones.projection import Projection
@@ -113,6 +114,17 @@ def test_no_point_that_pairs_negatively_with_the_cone_passes_for_a_dual_one(case
     y = y - 1.01 * (s @ y) / (s @ s) * s
     assert max(case.violations(*((y, s) if case.is_dual else (s, y)))) > 0
     assert cone_violation(case.layout, y, not case.is_dual) > 0
+
+
+@pytest.mark.parametrize("kind", [QuantumEntropy, LogDet])
+@pytest.mark.parametrize("n", [2, 8, 60])
+def test_a_point_just_outside_a_spectral_dual_cone_has_a_small_violation_at_any_order(kind, n):
+    """A tangent of φ lies on the boundary of the dual cone."""
+    function = kind(n, False)
+    gradient = function.packed(function.at(interior(np.random.default_rng(n), function)).gradient)
+    y = np.concatenate([np.ones((2, 1, 1)), -gradient], axis=-1)
+    y[..., 1] -= 1e-9
+    assert 0 < function.dual_violation(y) < 1e-8
 
 
 def test_its_changes_of_units_keep_the_cone_and_its_boundary(case):

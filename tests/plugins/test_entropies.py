@@ -108,6 +108,19 @@ def test_admm_takes_the_spectral_cones(model, hermitian):
     assert solved(objective, constraints, method="admm").value == pytest.approx(value, rel=1e-6)
 
 
+@pytest.mark.parametrize("form", ["primal", "dual"])
+@pytest.mark.parametrize("n", [30, 40])
+def test_a_log_det_among_many_inequalities_is_solved_in_one_short_attempt(n, form):
+    """At the optimum of a graphical lasso, K⁻¹ is within the penalty of S, and the two objectives agree."""
+    rng, K, off = np.random.default_rng(n), matrix(n), 1 - np.eye(n)
+    S = np.corrcoef((rng.normal(size=(n // 2, 5)) @ rng.normal(size=(5, n)) + rng.normal(size=(n // 2, n))).T)
+    cost = cp.sum(cp.multiply(S, K)) - cp.log_det(K) + 0.1 * cp.sum(cp.abs(cp.multiply(off, K)))
+    problem = solved(cp.Minimize(cost), method="ipm", form=form)
+    assert len(problem.solver_stats.extra_stats.attempts) == 1 and problem.solver_stats.num_iters <= 22
+    W = S + off * np.clip(np.linalg.inv(K.value) - S, -0.1, 0.1)
+    assert problem.value == pytest.approx(n + np.linalg.slogdet(W)[1], abs=1e-2)
+
+
 @pytest.mark.parametrize(
     ("model", "cone"),
     [

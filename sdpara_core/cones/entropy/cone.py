@@ -11,7 +11,7 @@ from ...runtime.rates import FLOP
 from ..base import Centring, Cone, TermStructure
 from . import geometry
 from .geometry import groups_of
-from .scaling import Scaling, Slacks, scaling_at, weight_of
+from .scaling import Scaling, Slacks, argument_weights, degree_of, scaling_at, weight_of
 
 NEAR_BOUNDARY = 0.999  # of the longest linear step; φ is not smooth at its end
 TRIED = 0.95  # of that step, at which the corrector's term is measured
@@ -29,8 +29,7 @@ class Entropy(Cone):
 
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
         self.groups, self.length = list(groups_of(layout)), layout.length
-        degrees = (len(each.blocks) * (weight_of(each.function) + sum(each.function.orders)) for each in self.groups)
-        self.degree = sum(degrees)
+        self.degree = sum(len(each.blocks) * degree_of(each.function) for each in self.groups)
         self.scalings: list[Scaling] = []
 
     @classmethod
@@ -64,7 +63,8 @@ class Entropy(Cone):
             unit = np.append(0.0, function.identity)[None, None]
             at = Slacks(function, unit, 0 * unit)
             unit[..., :1] = weight_of(function) - at.psi
-            out[places] = at.outwards(np.ones((1, 1, 1)), function.identity) if in_dual_cone else unit
+            Z = function.packed([weight * np.eye(n) for weight, n in zip(argument_weights(function), function.orders)])
+            out[places] = at.outwards(np.ones((1, 1, 1)), Z) if in_dual_cone else unit
 
     def identity(self, out: F64) -> None:
         self._write_centre(out, self.is_dual)

@@ -1,7 +1,7 @@
 """The quantum relative entropy, and its slice at a constant first argument ρ of trace 1.
 
     relative entropy    φ(X, Y) = tr X (log X - log Y),     barrier -w log(t - φ) - log det X - log det Y
-    cross entropy       φ(v, Y) = tr vρ (log vρ - log Y),   barrier -w log(t - φ) - log v - log det Y
+    cross entropy       φ(v, Y) = tr vρ (log vρ - log Y),   barrier -w log(t - φ) - n log v - log det Y
 
 Fawzi and Saunderson (2023) show that these are self-concordant. With D for the derivative of the matrix logarithm,
 

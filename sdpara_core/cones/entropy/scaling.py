@@ -4,9 +4,10 @@ A point s = (t, z) of the cone and a point y = (u, V) of its dual have the *slac
 
     ψ = t - φ(z),    Z = V + u ∇φ(z),    with  s•y = ψu + z•Z.
 
-The path of the barrier -w log ψ - log det z is ψu = wμ and zZ = μI. Those are the conditions of a scalar and of PSD
-blocks. So the iteration keeps ψ, u, z and Z inside their cones, which makes z the witness that y is dual feasible. No
-conjugate barrier is needed. With T(dt, dz) = (dt - ∇φ•dz, dz), the scaling is
+The path of the barrier -w log ψ - log det z is ψu = wμ and zZ = μI. A scalar argument beside a matrix of order n counts
+n times. Those are the conditions of scalars and of PSD blocks. So the iteration keeps ψ, u, z and Z inside their cones,
+which makes z the witness that y is dual feasible. No conjugate barrier is needed. With T(dt, dz) = (dt - ∇φ•dz, dz),
+the scaling is
 
     H = T' diag(u / ψ, C) T,    C = u ∇²φ + W.
 
@@ -30,6 +31,18 @@ from .matrices import Eigen, Stack, adjoint, diagonals
 def weight_of(function: Function) -> float:
     """Return w. A larger one than 1 leaves ψ more room for the curvature of φ."""
     return float(max(function.orders) ** 0.5)
+
+
+def argument_weights(function: Function) -> list[int]:
+    """Return the barrier's weight on each argument.
+
+    The slack of a scalar v sums the curvature of all n eigenvalues, so it needs as much room as they have together.
+    """
+    return [max(function.orders) if n == 1 else 1 for n in function.orders]
+
+
+def degree_of(function: Function) -> float:
+    return weight_of(function) + float(np.dot(argument_weights(function), function.orders))
 
 
 def _dots(a: F64, b: F64) -> F64:
@@ -56,16 +69,16 @@ class Slacks:
 
     @cached_property
     def least_product(self) -> F64:
-        """The least of ψu / w and the eigenvalues of zZ. On the central path all are μ."""
+        """The least of ψu and the eigenvalues of zZ, each over its weight. On the central path all are μ."""
         least = self.psi * self.u / weight_of(self.function)
-        for eigen, Z in zip(self.at.eigens, self.rotated_Z):
-            roots = np.sqrt(eigen.positive)
+        for eigen, Z, weight in zip(self.at.eigens, self.rotated_Z, argument_weights(self.function)):
+            roots = np.sqrt(eigen.positive / weight)
             least = np.minimum(least, _least_eigenvalues(Z * (roots[..., None] * roots[..., None, :])))
         return least
 
     @property
     def mu(self) -> F64:
-        return _dots(self.s, self.y) / (weight_of(self.function) + sum(self.function.orders))
+        return _dots(self.s, self.y) / degree_of(self.function)
 
     def outwards(self, head: F64, tail: F64) -> F64:
         """Multiply by T'."""
@@ -107,7 +120,8 @@ class Scaling(Slacks):
     @cached_property
     def shadow(self) -> F64:
         """Minus the barrier's gradient."""
-        return self.outwards(weight_of(self.function) / self.psi, self._with_values([1 / z for z in self.values]))
+        inverses = [weight / z for weight, z in zip(argument_weights(self.function), self.values)]
+        return self.outwards(weight_of(self.function) / self.psi, self._with_values(inverses))
 
     @cached_property
     def _secant(self) -> tuple[F64, F64]:

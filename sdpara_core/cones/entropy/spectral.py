@@ -3,7 +3,7 @@
     quantum entropy     φ(v, X) = Σ λ_i log(λ_i / v)
     log-determinant     φ(v, X) = -v Σ log(λ_i / v)
 
-The barrier is -w log(t - φ) - log v - log det X (Coey, Kapelevich and Vielma 2022). In the eigenvectors of X, the
+The barrier is -w log(t - φ) - n log v - log det X (after Coey, Kapelevich and Vielma 2022). In X's eigenvectors, the
 Hessian is diagonal but for the row and the column of v. So its inverse has a closed form, and so has the dual cone:
 
     quantum entropy     (u, a, V):    a >= u Σ exp(-1 - σ_i / u),       where σ are the eigenvalues of V
@@ -53,7 +53,8 @@ class Spectral(Function):
         values = np.linalg.eigvalsh(self.triangles[1].unpacked(y[..., 2:]))
         shifts = SHIFTS[:, None] * np.abs(y).max(axis=-1, keepdims=True)
         with np.errstate(all="ignore"):
-            u = y[..., :1] + shifts
+            # Equal shifts would not point into the entropy's dual cone from order 8.
+            u = y[..., :1] + shifts / (1 + np.log(self.orders[1]))
             is_inside = y[..., 1:2] + shifts >= self.least_dual(np.maximum(u, TINY), values + shifts)
         return float(np.where(is_inside & (u >= 0), shifts, np.inf).min(axis=-2).max(initial=0.0))
 
