@@ -118,7 +118,7 @@ def test_a_log_det_among_many_inequalities_is_solved_in_one_short_attempt(n, for
     problem = solved(cp.Minimize(cost), method="ipm", form=form)
     assert len(problem.solver_stats.extra_stats.attempts) == 1 and problem.solver_stats.num_iters <= 22
     W = S + off * np.clip(np.linalg.inv(K.value) - S, -0.1, 0.1)
-    assert problem.value == pytest.approx(n + np.linalg.slogdet(W)[1], abs=1e-2)
+    assert problem.value == pytest.approx(n + np.linalg.slogdet(W)[1], abs=1e-6)
 
 
 @pytest.mark.parametrize(
