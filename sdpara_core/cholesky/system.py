@@ -14,7 +14,7 @@ from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
 from ..schur.elements import Builder
 from .base import BackEnd
-from .woodbury import Woodbury
+from .long_terms import Woodbury
 
 FIRST_SHIFT, SHIFT_GROWTH, LAST_SHIFT = 1e-15, 10.0, 1e-3
 SINGLE_SHIFT = 3e-7

@@ -25,7 +25,7 @@ from ...runtime.parallel.team import Team
 from ...schur.terms import Terms
 from . import element_kernels
 from .element_kernels import Scratch, Submatrices
-from .woodbury import Woodbury
+from .long_terms import Woodbury
 
 SHIFTS = 4  # that are tried, each larger by a limb
 
