@@ -14,7 +14,7 @@ from ..runtime.clock import Clock
 from ..runtime.parallel.team import Team
 from ..schur.elements import Builder
 from .base import BackEnd
-from .long_terms import Woodbury
+from .long_terms import LongTerms
 
 FIRST_SHIFT, SHIFT_GROWTH, LAST_SHIFT = 1e-15, 10.0, 1e-3
 SINGLE_SHIFT = 3e-7
@@ -24,7 +24,7 @@ LONG_TERM_SHARE = 1e-9  # of the long terms' diagonal, kept in the sparse part s
 class SchurSystem:
     def __init__(self, back_end: BackEnd, elements: Builder, team: Team, clock: Clock) -> None:
         self.back_end, self.elements, self.team, self.clock = back_end, elements, team, clock
-        self.woodbury: Woodbury | None = None
+        self.long_terms: LongTerms | None = None
         self.shift, self.solves = 0.0, 0
 
     def restart(self, single: bool) -> None:
@@ -37,11 +37,11 @@ class SchurSystem:
         `term_sizes` returns what the SCM's diagonal would be without cancellation, which gives a shift its scale.
         """
         self.term_sizes = cache(term_sizes)
-        self.woodbury = None
+        self.long_terms = None
         with self.clock.timing("elements"):
             self.elements.load(left, right)
             if outer := self.elements.terms_left_out():
-                self.woodbury = Woodbury(outer, self.team)
+                self.long_terms = LongTerms(outer, self.team)
 
     def _fill(self, batch: int, values: F64) -> None:
         single, storage = self.back_end.single, self.back_end.storage
@@ -53,8 +53,8 @@ class SchurSystem:
         diagonal = np.abs(stored[places]) * (1 + SINGLE_SHIFT * single)
         if self.shift and not single:  # each row by the size of its own rounding errors
             diagonal += self.shift * np.maximum(diagonal, self.term_sizes()[storage.columns[own]])
-        if self.woodbury:
-            diagonal += LONG_TERM_SHARE * self.woodbury.diagonal[storage.columns[own]]
+        if self.long_terms:
+            diagonal += LONG_TERM_SHARE * self.long_terms.diagonal[storage.columns[own]]
         whole = diagonal[: self.back_end.whole_columns]
         whole[whole == 0] = 1.0
         stored[places] = diagonal
@@ -75,7 +75,7 @@ class SchurSystem:
                     self.back_end.single = False
                 elif not self.raise_shift():
                     return False
-            return not self.woodbury or self.woodbury.factor(self.back_end)
+            return not self.long_terms or self.long_terms.factor(self.back_end)
 
     def raise_shift(self) -> bool:
         self.shift = max(FIRST_SHIFT, self.shift * SHIFT_GROWTH)
@@ -85,4 +85,4 @@ class SchurSystem:
         self.solves += 1
         with self.clock.timing("solve"):
             x = self.back_end.solve(rhs)
-            return self.woodbury.corrected(x) if self.woodbury else x
+            return self.long_terms.corrected(x) if self.long_terms else x

@@ -65,8 +65,28 @@ def worst_in_unit(program: Program, figures: Grade) -> float:
     return float((np.abs(figures.dimacs)[[0, 1, 4, 5]] * (1 + sizes) / (unit + sizes)).max())
 
 
-def denominators(program: Program, primal: float, dual: float) -> F64:
-    return np.repeat([*data_sizes(program), 1 + abs(primal) + abs(dual)], 2)
+class Residuals(NamedTuple):
+    """The numerators of the six errors, in their order. Each judge finds them in its own arithmetic."""
+
+    dual: float
+    y_violation: float
+    primal: float
+    x_violation: float
+    gap: float
+    complementarity: float
+
+
+EXACT = Residuals(*[0.0] * 6)
+
+
+def graded(
+    of_data: tuple[float, float], primal: float, dual: float, residuals: Residuals, rounding: Residuals = EXACT
+) -> Grade:
+    """Return the errors of a point, given `data_sizes` and its objectives. `rounding` bounds that of each residual."""
+    sizes = np.repeat([*of_data, 1 + abs(primal) + abs(dual)], 2)
+    errors = np.array(residuals, np.float64) / sizes
+    worst = float((np.abs(errors) + np.array(rounding) / sizes).max())
+    return Grade(primal, dual, tuple(errors.tolist()), worst if np.isfinite(worst) else np.inf)
 
 
 def grade(program: Program, point: Point) -> Grade:
@@ -79,26 +99,24 @@ def grade(program: Program, point: Point) -> Grade:
     slope = program.quadratic.times(x)
     primal = float((program.c + slope / 2) @ x)
     dual = float(products[0] - slope @ x / 2)
-    sizes = denominators(program, primal, dual)
-    errors: F64 = np.array([
+    residuals = Residuals(
         norm(products[1:] - program.c - slope),
         cone_violation(layout, without_tangents(layout, Y, X, dual=True), dual=True),
         norm(program.combination(-1.0, x) - X),
         cone_violation(layout, without_tangents(layout, X, Y, dual=False), dual=False),
         primal - dual,
-        X @ Y,
-    ]) / sizes  # fmt: skip
+        float(X @ Y),
+    )
     terms = program.products(Y, absolute=True)
-    noise = [
+    rounding = Residuals(
         ROUNDING * norm(terms[1:]),
         _eigenvalue_noise(layout, Y),
         ROUNDING * norm(program.combination(-1.0, x, absolute=True)),
         _eigenvalue_noise(layout, X),
         ROUNDING * (np.abs(program.c) @ np.abs(x) + terms[0]),
         ROUNDING * np.abs(X * Y).sum(),
-    ] / sizes
-    worst = float((np.abs(errors) + noise).max())
-    return Grade(primal, dual, tuple(errors.tolist()), worst if np.isfinite(worst) else np.inf)
+    )
+    return graded(data_sizes(program), primal, dual, residuals, rounding)
 
 
 def second_opinion(program: Program, point: Point, first: Grade) -> Grade:
@@ -124,9 +142,9 @@ def second_opinion(program: Program, point: Point, first: Grade) -> Grade:
     ]
 
     # Keep the larger of the two figures, plus their difference.
-    errors = np.array(first.dimacs)
-    again = np.array([norm(products[1:] - c), outside[0], residual, outside[1], c @ x - products[0], X @ Y])
-    again = again.astype(np.float64) / denominators(program, first.primal_objective, first.dual_objective)
+    residuals = Residuals(norm(products[1:] - c), outside[0], residual, outside[1], c @ x - products[0], float(X @ Y))
+    second = graded(data_sizes(program), first.primal_objective, first.dual_objective, residuals)
+    errors, again = np.array(first.dimacs), np.array(second.dimacs)
     again[[1, 3]] = np.maximum(again[[1, 3]], errors[[1, 3]])
     errors = np.copysign(np.maximum(np.abs(errors), np.abs(again)) + np.abs(errors - again), errors)
     return first._replace(dimacs=tuple(errors.tolist()), worst=float(np.abs(errors).max()))

@@ -19,7 +19,7 @@ from ..operators.one_block import OneBlock
 from ..result import CONCLUSIVE, Status
 from ..runtime.parallel.threads import Threads
 from .definite import Certifier, Slack
-from .dimacs import ROUNDING, Grade, norm, objective_unit
+from .dimacs import ROUNDING, Grade, Residuals, graded, norm, worst_in_unit
 from .judge import INACCURATE_UP_TO
 
 BELOW_EPS = 0.95  # the bound that is tested, which leaves room for rounding
@@ -82,16 +82,18 @@ class FactoredJudge:
         products, (matrix, factors) = data.products(R, self.threads), data.slack(x)
         residual, primal, dual = products[1:] - data.c, float(data.c @ x), float(products[0])
         complementarity, noise = float(x @ products[1:] - dual), ROUNDING * float(np.abs(x) @ np.abs(products[1:]))
-        c_size, cost_size = float(np.abs(data.c).max(initial=0.0)), 1 + float(data.cost_peaks.max())
-        sizes, unit = abs(primal) + abs(dual), objective_unit(data.program)
-        in_equalities = norm(matrix.diagonal()[data.free])
+        residuals = Residuals(
+            norm(residual), 0.0, norm(matrix.diagonal()[data.free]), 0.0, primal - dual, complementarity
+        )
+        sizes = 1 + float(np.abs(data.c).max(initial=0.0)), 1 + float(data.cost_peaks.max())
         units = slack_units(data)
         if data.program.tolerance.in_own_units:
             error = self._in_own_units(R, residual, (abs(complementarity) + noise, float(x @ residual)), dual)
             units = np.maximum(units, np.abs(matrix.diagonal()))
         else:
             gap = max(abs(primal - dual), abs(complementarity)) + noise
-            error = max(norm(residual) / (unit + c_size), in_equalities / cost_size, gap / (unit + sizes))
+            figures = graded(sizes, primal, dual, residuals._replace(gap=gap))
+            error = max(figures.worst, worst_in_unit(data.program, figures))
         if error > self.eps and not is_last:
             return error
 
@@ -104,10 +106,8 @@ class FactoredJudge:
                 return LADDER * self.eps
             bound *= LADDER
         if (error := max(error, bound)) < self.error or self.best is None:
-            gaps = np.array([primal - dual, complementarity]) / (1 + sizes)
-            in_slack = np.array([in_equalities, bound * units.max()]) / cost_size
-            dimacs = norm(residual) / (1 + c_size), 0.0, *in_slack, *gaps
-            self.best, self.error, self.grade = point, error, Grade(primal, dual, tuple(map(float, dimacs)), error)
+            figures = graded(sizes, primal, dual, residuals._replace(x_violation=bound * units.max()))
+            self.best, self.error, self.grade = point, error, figures._replace(worst=error)
             short = Status.INACCURATE if error <= INACCURATE_UP_TO else Status.STALLED
             self.status = Status.OPTIMAL if error <= self.eps else short
         return error

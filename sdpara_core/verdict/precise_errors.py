@@ -11,7 +11,7 @@ from ..data.program import Program
 from ..precise.array import Vector, rounding_unit
 from ..precise.operators import PreciseOperators, numbers_of
 from ..precise.workers import Workers
-from .dimacs import ROUNDING, Grade, denominators, worst_in_unit
+from .dimacs import ROUNDING, Grade, Residuals, data_sizes, graded, worst_in_unit
 from .membership import Membership
 
 
@@ -36,18 +36,19 @@ class PreciseGrader:
         """`worst` includes what rounding could hide, and holds a tiny objective to its own size."""
         (x, X, Y), operators = point, self.operators
         primal, dual = self.objectives(point)
-        residuals = (
-            operators.products(Y)[1:] - operators.c - operators.quadratic @ x,
-            operators.combination(-1, x) - X,
+        residuals = Residuals(
+            (operators.products(Y)[1:] - operators.c - operators.quadratic @ x).norm(),
+            self._violation(Y, dual=True),
+            (operators.combination(-1, x) - X).norm(),
+            self._violation(X, dual=False),
+            float(primal - dual),
+            float(X @ Y),
         )
-        sizes = denominators(self.program, float(primal), float(dual))
-        errors = [residuals[0].norm(), self._violation(Y, True), residuals[1].norm(), self._violation(X, False)]
-        dimacs = np.array([*errors, float(primal - dual), float(X @ Y)]) / sizes
-        figures = Grade(float(primal), float(dual), tuple(dimacs.tolist()), np.inf)
 
         # Each error is a sum of terms that are no larger than these.
         in_X = self.program.combination(-1.0, x.rounded(), absolute=True).sum()
         in_Y = self.program.products(Y.rounded(), absolute=True)
         terms = np.repeat([in_Y[1:].sum(), in_X, in_Y[0] + operators.c.norm() * x.norm() + X.norm() * Y.norm()], 2)
-        worst = float((np.abs(dimacs) + rounding_unit(operators.limbs) * terms / sizes).max())
-        return figures._replace(worst=max(worst, worst_in_unit(self.program, figures)))
+        rounding = Residuals(*rounding_unit(operators.limbs) * terms)
+        figures = graded(data_sizes(self.program), float(primal), float(dual), residuals, rounding)
+        return figures._replace(worst=max(figures.worst, worst_in_unit(self.program, figures)))

@@ -12,7 +12,7 @@ import cvxpy_sdpara  # noqa: F401
 from sdpara_core import InputError, MemoryLimitError, Problem, read, solve, write
 from sdpara_core.cli.main import main
 from sdpara_core.methods.admm.data import Objective
-from sdpara_core.methods.admm.linear_system import Factored, Woodbury, linear_system
+from sdpara_core.methods.admm.linear_system import Factored, TinyBlocks, linear_system
 from sdpara_core.methods.settings import AdmmSettings, PlannerSettings, Settings
 from sdpara_core.problem import program_of
 from sdpara_core.runtime.clock import Clock
@@ -90,11 +90,11 @@ def test_the_keyword_method_is_not_passed_to_another_solver():
         solve(planted(0).problem(), method="admm", scm="dense")
 
 
-@pytest.mark.parametrize("kind", [Woodbury, Factored])
+@pytest.mark.parametrize("kind", [TinyBlocks, Factored])
 @pytest.mark.parametrize("penalty", [1.0, 1e3])
 def test_the_linear_system_agrees_with_a_dense_solve(kind, penalty):
     rng, m = np.random.default_rng(0), 300
-    short = sparse.eye_array(m) if kind is Woodbury else sparse.eye_array(m) + 0.5 * sparse.eye_array(m, k=1)
+    short = sparse.eye_array(m) if kind is TinyBlocks else sparse.eye_array(m) + 0.5 * sparse.eye_array(m, k=1)
     long = sparse.random_array((5, m), density=0.5, rng=rng)
     A, S = sparse.vstack([short, long], format="csr"), 3 * sparse.csr_array(long)[:2]
     P = short.T @ sparse.diags_array(rng.random(m)) @ short  # a chain in P joins all variables

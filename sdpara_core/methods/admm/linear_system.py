@@ -1,20 +1,18 @@
 """Solves (A'A + H / σ) x = r, where H = P + S'S is the objective's Hessian and σ is the penalty.
 
 A row of A joins only its own variables, so this matrix is far sparser than an SCM. Often its short rows give a matrix M
-of tiny diagonal blocks. The long rows U are then brought in by the Woodbury formula,
-
-    x = M⁻¹ (r - U' (I + U M⁻¹ U')⁻¹ U M⁻¹ r),
-
-in which U stays sparse. Any other matrix is treated as the SCM of a linear program, and gets that one's Cholesky
-factor. Without H the matrix does not depend on σ, and is factored once.
+of tiny diagonal blocks. The long rows are then brought in by the formula in `cholesky.woodbury`, and stay sparse. Any
+other matrix is treated as the SCM of a linear program, and gets that one's Cholesky factor. Without H the matrix does
+not depend on σ, and is factored once.
 """
 
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ...cholesky.woodbury import Woodbury, factored_capacitance
 from ...data.arrays import F64, I64, offsets
 from ...data.entries import Entries
 from ...data.layout import Kind, Layout
@@ -77,7 +75,7 @@ def _inverse(M: sparse.csr_array, block: I64) -> sparse.csr_array:
     return sparse.csr_array((value, (row, col)), M.shape)
 
 
-class Woodbury(LinearSystem):
+class TinyBlocks(LinearSystem):
     cholesky = "lapack"
 
     def __init__(self, A: sparse.csr_array, objective: Objective, longest: int) -> None:
@@ -108,18 +106,17 @@ class Woodbury(LinearSystem):
         with clock.timing("cholesky"):
             inverse, U = _inverse(sparse.csr_array(self.gram + self.hessian / penalty), self.block), self.long_rows
             solved = inverse @ U.T
-            self.by_inverse, self.by_rows, self.by_solved = (Product(each, threads) for each in (inverse, U, solved))
+            self.by_inverse, self.formula = Product(inverse, threads), None
+            if not U.shape[0]:
+                return
             is_dense = U.nnz > DENSE_FROM * U.shape[0] * U.shape[1]
             capacitance = U.toarray() @ solved.toarray() if is_dense else (U @ solved).toarray()
             capacitance[np.diag_indices_from(capacitance)] += np.where(self.from_objective, penalty, 1.0)
-            self.factors = linalg.lapack.dgetrf(capacitance, overwrite_a=True)[:2] if len(capacitance) else None
+            self.formula = Woodbury(Product(U, threads), factored_capacitance(capacitance)[0], Product(solved, threads))
 
     def solve(self, rhs: F64) -> F64:
         x = self.by_inverse(rhs)
-        if self.factors is None:
-            return x
-        amounts = linalg.lapack.dgetrs(*self.factors, self.by_rows(x))[0]
-        return self.by_solved.plus(-amounts, 1.0, x, 0.0, x, x)
+        return self.formula.corrected(x) if self.formula else x
 
 
 class Factored(LinearSystem):
@@ -162,5 +159,5 @@ class Factored(LinearSystem):
 def linear_system(A: sparse.csr_array, objective: Objective) -> LinearSystem:
     lengths = np.concatenate([np.diff(A.indptr), np.diff(objective.S.indptr)])
     limits = {int((lengths > longest).sum()): longest for longest in SHORT_ROWS}  # equal splits are tried once
-    candidates = (Woodbury(A, objective, longest) for longest in limits.values())
+    candidates = (TinyBlocks(A, objective, longest) for longest in limits.values())
     return next((each for each in candidates if each.applies), None) or Factored(A, objective)

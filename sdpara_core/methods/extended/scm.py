@@ -25,7 +25,7 @@ from ...runtime.parallel.team import Team
 from ...schur.terms import Terms
 from . import element_kernels
 from .element_kernels import Scratch, Submatrices
-from .long_terms import Woodbury
+from .long_terms import with_long_terms
 
 SHIFTS = 4  # that are tried, each larger by a limb
 
@@ -171,10 +171,10 @@ class ExtendedScm:
             chosen = self.terms.is_long & (weights.signs() == sign)
             if len(own := np.flatnonzero(chosen[terms.term])):
                 term, m = np.cumsum(chosen)[terms.term[own]] - 1, len(self.diagonal)
-                update = Woodbury(terms.variable[own], term, values[own], sign, m, self.inverse, self.workers)
-                if not update.factor(sign * weights[chosen]):
+                U, D = (terms.variable[own], term, values[own]), sign * weights[chosen]
+                if not (inverse := with_long_terms(self.inverse, *U, sign, D, m, self.workers)):
                     return False
-                self.inverse = update.solve
+                self.inverse = inverse
         return True
 
     def solve(self, rhs: Vector) -> Vector:
