@@ -149,6 +149,9 @@ class Incumbent:
         error = judge.offer_point(agreed := presolver.reconciled(point))
         if presolver.splits_blocks and judge.grade and self.eps < error < RESTORABLE * self.eps:
             error = min(error, judge.offer_point(presolver.nearer_to_equations(agreed)))
+        elif error > self.eps and judge.lacks_only_complementarity and not presolver.splits_blocks:
+            # With many rows, X•Y can be mostly the sum of what X exceeds the slack by.
+            error = min(error, judge.offer_point(presolver.with_exact_slack(judge.best or agreed)))
         if judge.best is not before:
             self.iterate = point
         return error

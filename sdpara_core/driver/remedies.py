@@ -49,9 +49,8 @@ def _larger_starts(history: History) -> Iterator[Attempt]:
         hoped = history.first.error * (100 if len(earlier) == 1 else 0.1)
         if best.error > hoped:  # the size of the start is not what matters
             return iter(())
-        sense = -1 if best.outcome.symptoms.inexact >= settings.spoilt else 1
         half_decades = round(2 * math.log10(best.attempt.variant.start_scale))
-        scales = [10 ** (half_decades / 2 + sense * decades) for decades in (1.0, -1.0, 0.5, -0.5)]
+        scales = [10 ** (half_decades / 2 + decades) for decades in (1.0, -1.0, 0.5, -0.5)]
     attempt = _usual(history).with_choices(facial=0, other_form=False)
     return (attempt._replace(variant=Variant(False, True, float(scale), shortcuts=False)) for scale in scales)
 
@@ -104,6 +103,18 @@ def _in_more_bits(history: History) -> list[Attempt]:
     return [history.method("extended").first_attempt(history.answer.presolver)]
 
 
+def _may_finish(history: History) -> bool:
+    answer = history.answer
+    return _may_extend(history) and bool(answer.iterate) and answer.judge.error < history.settings.warm_below
+
+
+def _stopped_by_rounding(history: History) -> bool:
+    """Another start would end alike if the iterates have settled. On whole blocks, a model's other form often helps."""
+    presolver, has_settled = history.presolver, history.first.outcome.symptoms.growth <= history.settings.drift
+    lacks_other_way = presolver.splits_blocks or not presolver.program.tolerance.in_own_units
+    return has_settled and lacks_other_way and _may_finish(history)
+
+
 def _finishing(history: History) -> list[Attempt]:
     (attempt,), settings = _in_more_bits(history), history.settings
     bits = max(settings.finishing_bits, math.ceil(-2 * math.log2(attempt.presolver.options.eps)))
@@ -120,6 +131,7 @@ def _twice_the_bits(history: History) -> list[Attempt]:
 
 IPM, DOUBLES, ALL = ("ipm",), ("ipm", "admm"), ("ipm", "admm", "extended")
 _RESUMING = "the interior-point method fell short; going on with the trial"
+_FINISHING = "the last digits were lost; finishing in more bits"
 
 REMEDIES = (
     Remedy("the paused trial", IPM, lambda h: h.best.error > h.settings.rough, _resumed, _RESUMING, 'method="admm"'),
@@ -144,6 +156,7 @@ REMEDIES = (
         lambda h: [_usual(h).for_feasibility()],
         "no feasible point was found; looking for one, or for a proof",
     ),
+    Remedy("a finish in more bits", IPM, _stopped_by_rounding, _finishing, _FINISHING),
     Remedy(
         "a larger start", IPM, _may_lack_an_interior, _larger_starts, "the iterates run far out; starting further out"
     ),
@@ -155,13 +168,7 @@ REMEDIES = (
         _recentred,
         "the solution is out of scale with the data; re-centring and re-scaling at the best point",
     ),
-    Remedy(
-        "a finish in more bits",
-        IPM,
-        lambda h: _may_extend(h) and h.answer.iterate and h.answer.judge.error < h.settings.warm_below,
-        _finishing,
-        "the last digits were lost; finishing in more bits",
-    ),
+    Remedy("a finish in more bits", IPM, _may_finish, _finishing, _FINISHING),
     Remedy(
         "more bits",
         ALL,

@@ -70,11 +70,7 @@ class IpmSettings:
     least_power: float = 2.0  # σ is the predictor's shrinkage of μ to this power after a short step,
     mehrotras_power: float = 3.0  # and to this power after a full one
     most_correctors: int = 5
-    full_step: float = 0.95  # after a step this long, the next corrector aims at a lower σ,
-    lower_aim: float = 0.4  # by this factor,
-    low_enough: float = 0.02  # unless σ is already below this
-    worthwhile: float = 0.95  # a corrector must shrink what is left of μ by this factor to earn another
-    cheap_refinements: int = 4  # with more in a direction, a corrector costs as much as it saves
+    full_step: float = 0.95  # a step this long needs no further corrector
     short_step: float = 0.6  # below this, a problem of mostly scalars gets Gondzio's correctors
     centrality_correctors: int = 3  # of those, at most
     hoped_gain: float = 0.3  # in the step, that each of them aims at
@@ -98,17 +94,13 @@ class IpmSettings:
     min_refinements: int = 3  # but at least so many
     single_refinements: int = 8  # with more, double precision is cheaper
     many_refinements: int = 4  # with so many for the sake of the equalities, a higher penalty is cheaper
-    reweighings: int = 2  # changes of the penalty in one iteration
     least_penalty: float = 1e4  # relative to what the cones put on an equality's variables
     most_penalty: float = 1e12
     penalty_step: float = 1e2
 
-    # Cheaper ways to solve with the SCM.
-    single_from: float = 1000  # the order from which it may be factored in single precision,
+    # Single precision.
+    single_from: float = 1000  # the order from which the SCM may be factored in it,
     single_pays: float = 6.0  # if its factorization costs so many directions
-    gradients_pay: float = 15.0  # if it costs so many, the first iterations try conjugate gradients instead,
-    gradients_share: float = 0.6  # for up to this share of its time,
-    gradients_growth: float = 3.0  # and expect each iterate to need so many times the steps of the last
 
     # When an iterate is offered as a solution.
     scaled_slack: float = 10.0  # times eps, for the equilibrated errors; tiny data meet the DIMACS bounds too easily
@@ -119,20 +111,16 @@ class IpmSettings:
     # When an iterate is offered as a ray. A quality q says that any solution has a size of 1 / q or more.
     ray_quality: float = 1e-9
     rough_ray_quality: float = 1e-5  # this will do once it stops improving
-    ray_in_sight: float = 1e-2  # from this quality, a better ray counts as progress,
-    ray_exhausted: float = 1e-16  # down to this one
-    returning: float = 1e-2  # of its largest objective; below that, the iterates are coming back to a large solution
+    ray_in_sight: float = 1e-2  # from this quality, a better ray counts as progress
 
     # When an attempt ends without an answer.
     patient: Patience = Patience(gain=0.8, once_solved=2, nearly_solved=5, otherwise=10, inexact_weight=1.0)
     brisk: Patience = Patience(gain=0.6, once_solved=2, nearly_solved=3, otherwise=10, inexact_weight=2.0)
     patient_below: float = 1.4e9  # operations in an iteration
     nearly_solved: float = 1e-4  # the error
-    minor: float = 0.1  # a part of the error below this share is not watched
     exhausted: float = 1e-24  # an error below this makes no progress by shrinking
     real_step: float = 0.02  # on the way to a large solution, an iteration with so long a step and no progress
-    searching_weight: float = 0.25  # counts as this much,
-    search_iterations: int = 70  # during so many iterations
+    searching_weight: float = 0.25  # counts as this much
     largest_iterate: float = math.inf  # one of this size ends the attempt
     diverging: float = 1e3  # an iterate this many times as large as its objectives diverges without becoming a ray
 
@@ -150,7 +138,6 @@ class AdmmSettings:
     # Anderson acceleration.
     memory: int = 10  # steps
     regularisation: float = 1e-8
-    largest_weights: float = 1e6
     safeguard: float = 2.0  # a step that raises ‖g‖ by more than this factor is taken back
 
     # The length of a Newton step, in steps on the linearisation.
@@ -160,18 +147,15 @@ class AdmmSettings:
     lengthening: float = 1.5  # the factor by which it changes
     good_prediction: float = 0.3  # it grows if g was predicted to within this share,
     poor_prediction: float = 0.8  # and shrinks if not to within this one
-    forcing: float = 0.02  # a Newton step ends once ‖g‖ has shrunk by this factor
 
     # The penalty σ.
     first_power: float = 0.5  # of ‖c‖ / ‖b‖, which gives the first one
-    damping: float = 0.7  # a change is this power of the one that is called for
     least_change: float = 2.0
     largest_change: float = 30.0
     longer_wait: float = 1.5  # each change lengthens the wait for the next by this factor
     extreme_penalty: float = 1e9
 
     # When to ask for a verdict, and when to give up.
-    margin: float = 0.8  # on the score at which a refused point is expected to pass
     settled: float = 1e-3  # a ray is suspected when an iteration changes ‖g‖ by less than this share
     ray_iterations: int = 20  # at most, to refine it
     patience: int = 200  # after so many iterations,
@@ -247,7 +231,6 @@ class PlannerSettings:
     large: float = 30.0  # iterates of this size may mean that there is no interior
     drift: float = 2.0  # they do if they grew by this factor during the last digits
     diverging: float = 1e3  # iterates of this size may be on their way to a big-M bound
-    spoilt: int = 15  # after so many inexact directions, smaller starts are tried first
     warm_below: float = 1e-3  # the error of a point that can start an attempt
 
     first_start_scale: float = 10**2.5

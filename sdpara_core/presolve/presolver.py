@@ -124,6 +124,10 @@ class Presolver(Reductions):
         point = point._replace(Y=nearer_to_equations(self.written, point, self.conversion.home()))
         return self.reconciled(self.cleaning.forward(point))
 
+    def with_exact_slack(self, point: Point) -> Point:
+        """Replace the X of a point of `program` by Σ x_k F_k - F_0."""
+        return point._replace(X=self.program.combination(-1.0, point.x))
+
     def solution(self, point: Point, ray: bool) -> Solution:
         """Return a point of `program` as an answer to the user's problem."""
         return Solution(self.cleaning.undo(point, ray), self.written.layout, self.conversion, ray)

@@ -74,6 +74,11 @@ class Judge:
         """Whether a ray in x has been found, but not the feasible point that a model needs in order to be unbounded."""
         return self.status == Status.DUAL_INFEASIBLE and self.program.tolerance.in_own_units and not self.seen_feasible
 
+    @property
+    def lacks_only_complementarity(self) -> bool:
+        """Whether X•Y is the only DIMACS error that keeps the best point from being optimal."""
+        return bool(self.earned == Status.INACCURATE and self.grade and np.abs(self.grade.dimacs[:5]).max() <= self.eps)
+
     def offer_point(self, point: Point) -> float:
         """Keep a point if it is the best yet. Return its error."""
         if self.status in INFEASIBLE:

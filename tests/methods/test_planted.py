@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from oracle import CURVED, Dense, chain, disguised, planted, planted_ray, solve_with
 
 from sdpara_core import InputError, Problem, solve
-from sdpara_core.cholesky.system import SchurSystem
 from sdpara_core.methods.ipm.variant import Variant
 
 SEEDS = st.integers(0, 10**6)
@@ -142,11 +141,3 @@ def test_ill_posed_problems_get_a_status_that_is_true(dense, false_statuses):
         dense.assert_ray(result, result.status)
     else:
         assert result.dimacs == pytest.approx(dense.dimacs(result), abs=1e-9)
-
-
-def test_the_first_iterations_can_do_without_the_scm(monkeypatch):
-    factor, factored = SchurSystem.factor, []
-    monkeypatch.setattr(SchurSystem, "factor", lambda self: factored.append(1) or factor(self))
-    dense = planted(0, 40, [("psd", 20), ("soc", 4), ("diagonal", 5)])
-    dense.assert_solved(result := solve_with(dense.problem(), gradients_pay=0.0, gradients_share=200.0))
-    assert 0 < len(factored) < result.iterations

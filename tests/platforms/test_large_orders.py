@@ -13,8 +13,7 @@ from sdpara_core.solver import solve_program
 
 # Disjoint cliques, with a share of the edges between them: one node from each is independent, so θ is their number.
 m, n, parts = int(sys.argv[1]), 400, 20
-# Without conjugate gradients, the first iteration factors too.
-ipm = IpmSettings(single_from=0 if sys.argv[2] == "single" else np.inf, gradients_pay=np.inf)
+ipm = IpmSettings(single_from=0 if sys.argv[2] == "single" else np.inf)
 i, j = np.triu_indices(n, 1)
 order = np.argsort(np.where(i % parts == j % parts, -1, np.random.default_rng(0).random(len(i)) + (j < parts)))[: m - 1]
 rows, cols = np.triu_indices(n)

@@ -60,7 +60,5 @@ class Anderson:
         if used and np.isfinite(gram).all() and gram.diagonal().min() > 0:
             regularised = gram + self.settings.regularisation * np.diag(gram.diagonal() + self.step_squares[:used])
             weights = self.team.broadcast_array(np.linalg.solve(regularised, self.along).astype(np.float64))
-        if not np.abs(weights).sum() < self.settings.largest_weights:
-            weights = np.zeros(0)
         self.threads.run(vector_kernels.combine, *self.tasks, self.memory, weights, len(weights), z)
         return len(weights) > 0

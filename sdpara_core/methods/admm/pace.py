@@ -43,7 +43,7 @@ class Pace:
 
     def was_refused(self, error: float) -> None:
         """Lower the target after the judge has found this `error`, assuming that it is proportional to the score."""
-        self.target = self.score * min(max(self.eps / error, 1e-2), 1.0) * self.settings.margin
+        self.target = self.score * min(max(self.eps / error, 1e-2), 1.0)
 
     def suspects_a_ray(self) -> bool:
         """Return whether to look for a ray now. That is costly, so it is done ever more rarely while ‖g‖ stays the

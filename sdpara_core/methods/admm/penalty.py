@@ -34,9 +34,7 @@ class Penalty:
         dual, primal = s.team.broadcast((s.norm(Y - earlier[1]), s.penalty * s.norm(X - earlier[0])))
         if not 0 < dual + primal < math.inf:
             return None
-        factor = float(
-            np.clip(np.divide(dual, primal) ** settings.damping, 1 / settings.largest_change, settings.largest_change)
-        )
+        factor = float(np.clip(np.divide(dual, primal), 1 / settings.largest_change, settings.largest_change))
         is_extreme = not 1 / settings.extreme_penalty < factor * s.penalty < settings.extreme_penalty
         if is_extreme or 1 / settings.least_change < factor < settings.least_change:
             return None

@@ -117,8 +117,6 @@ class Splitting:
         self.fallback[:] = self.anderson.memory.image
         for _ in range(length):
             self._step(exact=False)
-            if self.residual < settings.forcing * before:
-                break
         predicted, miss = self.residual, self.g.copy()
         self._evaluate(exact=True, is_step=False)
         miss -= self.g

@@ -12,14 +12,16 @@ from .scm import ExtendedScm
 class ExtendedNewton(Newton):
     """Equalities enter the SCM with a penalty so large that a direction misses them by next to nothing."""
 
+    scm: Any
+
     def __init__(self, data: ExtendedData, scm: ExtendedScm, settings: IpmSettings, extended: ExtendedSettings) -> None:
-        self.data, self.extended_scm, self.settings = data, scm, settings
+        self.data, self.scm, self.settings = data, scm, settings
         self.penalty_level = 2**extended.penalty_bits
-        self.accurate, self.refinements, self.gradients = True, 0, None
+        self.accurate, self.refinements = True, 0
         self.no_change = data.zeros()
 
-    def restart(self, single: bool, budget: int = 0) -> None:
-        self.extended_scm.solves = 0
+    def restart(self, single: bool) -> None:
+        self.scm.solves = 0
 
     def prepare(self, state: State) -> bool:
         self.state = state
@@ -28,10 +30,7 @@ class ExtendedNewton(Newton):
         if equalities.start < equalities.stop:
             left, right = cone.left.largest(), cone.right.largest()  # with the multipliers, so that a ray can grow
             cone.right[equalities] = self.penalty_level * exact(max(left, 1.0)) * exact(max(right, 1.0))
-        return self.extended_scm.factor(cone.left, cone.right)
-
-    def estimate(self, schur_rhs: Any, share: float) -> Any:
-        return self.extended_scm.solve(schur_rhs[1:] - share * self.state.dual_residual)
+        return self.scm.factor(cone.left, cone.right)
 
     def _refine(self, direction: Direction, wanted: Any, slack: float) -> bool:
         return True

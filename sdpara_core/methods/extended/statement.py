@@ -52,8 +52,12 @@ class Statement(Scaled):
 
     def __init__(self, original: Program, options: Options, settings: Settings) -> None:
         super().__init__(original)
-        path = replace(options, cholesky="auto", scm=BACK_END_PATHS.get(options.cholesky, options.scm))
-        self.plan = Analysis(self.program, 1, True, settings.plan).plan(path)
+        analysis = Analysis(self.program, 1, True, settings.plan)
+        path = BACK_END_PATHS.get(options.cholesky, options.scm)
+        # Here every product counts, even in a small SCM. Long terms would double the limbs, though.
+        if path == "auto" and self.program.m and not analysis.terms.longer_than(analysis.long_from).any():
+            path = "dense" if analysis.cliques.density > settings.plan.dense_above else "sparse"
+        self.plan = analysis.plan(replace(options, cholesky="auto", scm=path))
         self.has_long_terms = self.plan.scm == "sparse" and self.plan.long_terms > 0
         self.long_from = self.plan.long_from if self.has_long_terms else np.inf
         self.order = in_order(self.program, self.plan)

@@ -53,13 +53,10 @@ def _without_limits_of_doubles(local: ExtendedProblem) -> IpmSettings:
     return replace(
         ipm,
         max_iters=most,
-        search_iterations=most,
-        minor=ipm.minor * (not local.is_asked),
         # If a point this good fails after rounding, better ones will too.
         exhausted=0.0 if local.reads_digits else max(1e-4 * eps, min(eps, 1e-17)),
         ray_quality=ray_quality,
         rough_ray_quality=ray_quality * ipm.rough_ray_quality / ipm.ray_quality,
-        ray_exhausted=0.0,
         patient=extended.patience,
         brisk=extended.patience,
         largest_iterate=extended.largest_iterate,
@@ -95,7 +92,7 @@ class ExtendedFollower(PathFollower):
         correctors = int(
             np.clip(1.7 + self.scm.seconds / (blocks + others + 1e-3) / 2, 1, self.settings.most_correctors)
         )
-        self.effort = Effort(correctors, single=False, gradient_steps=0, solve_share=0.0)
+        self.effort = Effort(correctors, single=False, solve_share=0.0)
 
     @property
     def nbytes(self) -> int:

@@ -5,7 +5,7 @@ s², and adds the predictor's second-order term dX dY. What follows depends on t
 
 - If most cones are scalars and the step is short, Gondzio's centrality correctors (1996) lengthen it.
 - With entropy cones, the corrector is repeated with a rising σ until its full step stays near the central path.
-- Otherwise the corrector is repeated with its own second-order term, or with a lower σ after a full step.
+- Otherwise the corrector is repeated with its own second-order term, until the step is full or stops growing.
 """
 
 from typing import NamedTuple
@@ -26,6 +26,11 @@ class Move(NamedTuple):
     @property
     def shorter(self) -> float:
         return min(self.primal, self.dual)
+
+    @property
+    def merit(self) -> float:
+        """The two lengths, of which the shorter counts twice."""
+        return self.primal + self.dual + self.shorter
 
 
 class Aim(NamedTuple):
@@ -74,10 +79,9 @@ class Search:
         after += (1 + primal * direction.tau) * (kappa + dual * direction.kappa)
         return min(1.0, max(0.0, after / (self.state.complementarity + kappa))) if self.state.mu > 0 else 0.0
 
-    def _corrected(self, sigma: float, aim: Aim, fraction: float) -> tuple[Move, float]:
-        """Return the move towards σμ, and the share of μ that it removes."""
-        move = self._move(self._direction(aim, 1 - sigma if self.variant.balanced else 1.0), fraction)
-        return move, (1 - sigma) * (move.primal + move.dual + move.shorter) / 3
+    def _corrected(self, sigma: float, aim: Aim, fraction: float) -> Move:
+        """Return the move towards σμ."""
+        return self._move(self._direction(aim, 1 - sigma if self.variant.balanced else 1.0), fraction)
 
     def _lengthened(self, move: Move, sigma: float, aim: Aim, fraction: float) -> Move:
         """Apply Gondzio's correctors, which steer the few scalars that block the step away from the boundary."""
@@ -85,12 +89,12 @@ class Search:
         target, second_order = aim.centring.target, aim.centring.second_order
         assert second_order is not None
         for _ in range(settings.centrality_correctors):
-            if move.shorter >= settings.short_step or self.newton.refinements > settings.cheap_refinements:
+            if move.shorter >= settings.short_step:
                 break
             primal, dual = (min(1.0, step + settings.hoped_gain) for step in (move.primal, move.dual))
             average = max(target, self.state.mu * (1 - min(primal, dual) * (1 - sigma)))
             self.data.cone.even_out(primal * move.direction.X, dual * move.direction.Y, average, second_order)
-            longer = self._corrected(sigma, aim, fraction)[0]
+            longer = self._corrected(sigma, aim, fraction)
             if longer.shorter <= move.shorter:
                 break
             move = longer
@@ -117,7 +121,7 @@ class Search:
             share = (1 - sigma) / reach
             second_order = self.data.cone.second_order(share * previous.X, share * previous.Y)
             aim = Aim(Centring(sigma * self.state.mu, 1.0, second_order), share**2 * previous.tau * previous.kappa)
-            move = self._corrected(sigma, aim, self.settings.boldest_step)[0]
+            move = self._corrected(sigma, aim, self.settings.boldest_step)
             if move.shorter >= self.settings.full_step and self._near_path(move, 1).shorter:
                 return move
             # A short step means that the correctors diverge, so the next one starts from the predictor again.
@@ -145,21 +149,15 @@ class Search:
             return self._in_full(min(max(sigma, 1 - settings.boldest_step), fraction), predictor.direction)
         aim = self._aim(sigma * self.state.mu, predictor.direction)
         del predictor
-        best, gain = self._corrected(sigma, aim, fraction)
+        best = self._corrected(sigma, aim, fraction)
         if self.data.cone.mostly_scalar and best.shorter < settings.short_step:
             return self._lengthened(best, sigma, aim, fraction)
         del aim
         for _ in range(correctors - 1):
-            full = best.shorter >= settings.full_step
-            if (full and sigma < settings.low_enough) or self.newton.refinements > settings.cheap_refinements:
+            if best.shorter >= settings.full_step:
                 break
-            # After a full step aim lower. After a short one, aim again with a better second-order term.
-            lower = sigma * settings.lower_aim if full else sigma
-            move, new_gain = self._corrected(lower, self._aim(lower * self.state.mu, best.direction), fraction)
-            if new_gain <= gain:
+            move = self._corrected(sigma, self._aim(sigma * self.state.mu, best.direction), fraction)
+            if move.merit <= best.merit:
                 break
-            worthwhile = 1 - new_gain < settings.worthwhile * (1 - gain)
-            best, sigma, gain = move, lower, new_gain
-            if not worthwhile:
-                break
+            best = move
         return best

@@ -21,7 +21,6 @@ INTERPRETER, PRODUCTS, FACTOR_PASSES, DATA_PASSES = 2e5 * WORD, 5, 2, 10
 class Effort(NamedTuple):
     correctors: int
     single: bool  # whether to factor in single precision while that is enough
-    gradient_steps: int  # of conjugate gradients, that may replace ELEMENTS and CHOLESKY in an iteration
     solve_share: float  # of an iteration's time, that one more solve with the factor takes
 
 
@@ -33,13 +32,8 @@ def effort_for(part: Subproblem, column_seconds: F64, settings: IpmSettings, tea
     direction = without_factor + WORD * FACTOR_PASSES * part.factor_nonzeros
     factorization = FLOP * part.factor_flops
     scm_in_directions = float(factorization + elements) / direction
-    # All ranks share the SCM, but a step of conjugate gradients waits for the one with the largest block.
-    imbalance = max(team.allgather(own_blocks)) * team.size / blocks if blocks else 1.0
-    scm_in_steps = float(factorization + elements) / (without_factor / 2) / imbalance
-    gradients_pay = min(scm_in_directions, scm_in_steps) > settings.gradients_pay
     return Effort(
         correctors=int(np.clip(1.7 + scm_in_directions / 2, 1, settings.most_correctors)),
         single=part.m >= settings.single_from and factorization > settings.single_pays * direction,
-        gradient_steps=int(settings.gradients_share * scm_in_steps) if gradients_pay else 0,
         solve_share=1 / (2 * (2 + scm_in_directions)),
     )

@@ -34,9 +34,7 @@ def iterates(
         # Once only infeasibility is left, a smaller μ would just make the SCM worse.
         move = Search(newton, state, PLAIN, clock).level_move(1.0) if gap_is_closed() else None
         if move is None or move.shorter < newton.settings.useful_step:
-            move = Search(newton, state, variant, clock).best_move(
-                min(correctors, 2) if newton.gradients else correctors
-            )
+            move = Search(newton, state, variant, clock).best_move(correctors)
         point, steps, inside = _advance(newton, point, move, variant)
         del move
 

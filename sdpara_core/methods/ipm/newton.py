@@ -25,7 +25,6 @@ from ...cholesky.system import SchurSystem
 from ...cones.base import Centring
 from ...data.arrays import F64, sums
 from ..settings import IpmSettings
-from .conjugate_gradients import ConjugateGradients
 from .penalty import Penalty
 from .scaled_data import ScaledData
 from .state import State
@@ -71,12 +70,8 @@ class Newton:
         self.basis = np.empty((self.depth, data.m + equalities))
         self.corrections, self.triangle = np.empty((self.depth, data.m)), np.zeros((self.depth, self.depth))
 
-    def restart(self, single: bool, budget: int = 0) -> None:
-        """Begin an attempt. The SCM is not built for as long as an iteration needs at most `budget` conjugate
-        gradients.
-        """
-        self.budget = 0 if self.has_equalities else budget
-        self.gradients: ConjugateGradients | None = None
+    def restart(self, single: bool) -> None:
+        """Begin an attempt."""
         self.accurate, self.refinements, self.equalities_lag = True, 0, False
         self.penalty = Penalty(self.data, self.settings)
         self.scm.restart(single)
@@ -85,7 +80,7 @@ class Newton:
         """Build and factor the SCM at the point where the cone was last linearised."""
         self.state = state
         data = self.data
-        self.reweighings = self.known = 0
+        self.may_reweigh = self.has_equalities
         if self.equalities_lag and self.refinements >= self.settings.many_refinements:
             self.penalty.adapt(equalities_lag=True)
         # A residual r moves the gap by x'r, so it has to stay well below the gap, or the infeasibility that is left.
@@ -94,16 +89,13 @@ class Newton:
         y_norm = self._norm_of_own(state.point.Y[data.equalities])
         self.dual_tolerance = self.settings.accuracy * max(state.dual_norm, min(gap / (1 + state.x_norm), relative_gap))
         self.primal_tolerance = self.settings.accuracy * max(state.primal_norm, min(gap / (1 + y_norm), relative_gap))
-        if self.budget and (not self.gradients or self.gradients.has_room_to_grow(self.settings.gradients_growth)):
-            self.gradients = ConjugateGradients(data, self.budget)
-            return True
         return self._factor()
 
     def _norm_of_own(self, part: F64) -> float:
         return float(np.sqrt(self.team.total(float(part @ part)))) if self.has_equalities else 0.0
 
     def _factor(self) -> bool:
-        self.budget, self.gradients, self.known = 0, None, 0
+        self.known = 0
         if self.has_equalities:
             self.penalty.weigh()
         self.scm.load(self.data.cone.left, self.data.cone.right, self.data.scm_diagonal)
@@ -123,12 +115,7 @@ class Newton:
 
     def estimate(self, schur_rhs: F64, share: float) -> F64:
         """Return dx as the factored SCM gives it."""
-        rhs = schur_rhs[1:] - share * self.state.dual_residual
-        if self.gradients:
-            if (dx := self.gradients.solve(rhs, self.dual_tolerance / 2)) is not None:
-                return dx
-            self._factor()
-        return self.scm.solve(rhs)
+        return self.scm.solve(schur_rhs[1:] - share * self.state.dual_residual)
 
     def complete(self, dx: F64, centring: Centring, share: float, slack: float) -> Direction:
         """Return the refined direction that starts from an estimate. `slack` loosens its accuracy."""
@@ -140,24 +127,18 @@ class Newton:
         return direction
 
     def sharpen(self) -> bool:
-        """If refinement has just failed, refactor in double precision or with another penalty.
+        """If refinement has just failed, refactor in double precision or once with another penalty.
 
         Return whether estimates must be made anew.
         """
         if self.accurate:
             return False
-        if self.gradients:
-            return self._factor()
         if self.scm.back_end.single:
             self.scm.back_end.single, self.known = False, 0
             return self.scm.factor()
-        if not (
-            self.has_equalities
-            and self.reweighings < self.settings.reweighings
-            and self.penalty.adapt(self.equalities_lag)
-        ):
+        if not (self.may_reweigh and self.penalty.adapt(self.equalities_lag)):
             return False
-        self.reweighings += 1
+        self.may_reweigh = False
         return self._factor()
 
     def solve(self, centring: Centring, share: float, slack: float = 1.0) -> Direction:
@@ -184,7 +165,7 @@ class Newton:
         if self.has_equalities:
             row, k, value = data.equality_entries
             rhs -= self.variables.assembled(sums(k, value * (data.cone.right[data.equalities] * excess)[row], data.m))
-        dx = rhs / self.gradients.diagonal if self.gradients else self.scm.solve(rhs)
+        dx = self.scm.solve(rhs)
         dX = data.add_combination(data.zeros(), dx)
         data.cone.apply_scaling(dX, Centring(0.0, 0.0), out=dY)
         dY[data.equalities] -= data.cone.right[data.equalities] * excess

@@ -34,9 +34,7 @@ class Termination:
         self.records = [math.inf] * 5
         self.idle = 0.0
         self.cut_short = False
-        self.inexact = 0
         self.ray_quality = np.inf
-        self.ray_objectives = 0.0, 0.0  # the largest F_0•Y and -c'x so far
         self.infeasibility = np.inf
         self.history: list[tuple[float, float]] = []  # the score and the size of each iterate
         self.x_sizes: list[float] = []
@@ -51,9 +49,9 @@ class Termination:
         scaled = _errors(state, 1.0, 0.0, state.primal_norm / 2, state.dual_norm / 2, 1.0)
         self.finite = all(map(math.isfinite, (*errors, *scaled)))
         if goal.objective_floor is None:
-            score, infeasibility, negligible_gap = self._as_file(state, errors, scaled)
+            score, infeasibility = self._as_file(errors, scaled)
         else:
-            score, infeasibility, negligible_gap = self._as_model(state, errors, goal.objective_floor)
+            score, infeasibility = self._as_model(state, errors, goal.objective_floor)
         if self.best is None or score < self.best_score:
             self.best = state
             self.best_score = score
@@ -61,7 +59,6 @@ class Termination:
         self.sees_ray = (
             min(rays) < settings.ray_quality or self.ray_quality / 2 < min(rays) < settings.rough_ray_quality
         )
-        self.inexact += not accurate
         self.ray_quality = min(self.ray_quality, *rays)
         self.infeasibility = min(self.infeasibility, rays[goal.other_side])
         size = 1 + max(state.x_norm, state.y_norm)
@@ -73,8 +70,8 @@ class Termination:
         watched = (
             score,
             infeasibility,
-            state.complementarity if state.complementarity > negligible_gap else np.inf,
-            *(quality if settings.ray_exhausted < quality < settings.ray_in_sight else np.inf for quality in rays),
+            state.complementarity,
+            *(quality if quality < settings.ray_in_sight else np.inf for quality in rays),
         )
         self.idle += self._idleness(accurate, step)
         for k, (now, record) in enumerate(zip(watched, self.records)):
@@ -97,36 +94,22 @@ class Termination:
         searching = self.best_score > settings.nearly_solved and self.ray_quality > settings.rough_ray_quality
         sizes = [size for _, size in self.history[-2:]]
         moves = step > settings.real_step and not math.isclose(sizes[0], sizes[-1], rel_tol=1e-3)
-        if accurate and searching and moves and len(self.history) < settings.search_iterations:
+        if accurate and searching and moves:
             return settings.searching_weight
         is_blocked = step < settings.real_step  # such a direction has taken the most refinement, for nothing
         weight = 1.0 if accurate else self.patience.inexact_weight ** (1 + is_blocked)
         return max(weight, 2.0) if is_blocked and searching else weight  # a search that has stopped moving ends sooner
 
-    def _as_file(self, state: State, errors: Errors, scaled: Errors) -> tuple[float, float, float]:
-        """Decide whether a file's iterate has converged.
-
-        Return its score; its infeasibility, or infinity if that is a minor part of the error; and the complementarity
-        below which shrinking it is no progress.
-        """
+    def _as_file(self, errors: Errors, scaled: Errors) -> tuple[float, float]:
+        """Decide whether a file's iterate has converged. Return its score and its infeasibility."""
         settings = self.settings
         eps = self.goal.eps
-        infeasibility = max(errors.primal, errors.dual)
         self.converged = max(errors.worst, scaled.worst / settings.scaled_slack) <= eps
         self.gap_is_closed = max(errors.gap, scaled.gap / settings.scaled_slack) <= eps / 2 and not self.converged
         score = errors.worst if errors.worst > eps else eps * min(1.0, max(errors.worst, scaled.worst))
-        size = 1 + abs(state.primal_objective) + abs(state.dual_objective)
-        size = min(
-            size,
-            (self.goal.hoped_floor + abs(errors.primal_objective) + abs(errors.dual_objective)) / self.goal.objective,
-        )
-        return (
-            score,
-            infeasibility if infeasibility > settings.minor * errors.worst else np.inf,
-            settings.minor * eps * size,
-        )
+        return score, max(errors.primal, errors.dual)
 
-    def _as_model(self, state: State, errors: Errors, floor: float) -> tuple[float, float, float]:
+    def _as_model(self, state: State, errors: Errors, floor: float) -> tuple[float, float]:
         """Like `_as_file`, with the errors relative to the iterate's size and to the objective's value."""
         settings = self.settings
         data = self.data
@@ -147,24 +130,20 @@ class Termination:
         recent = self.history[-1 - settings.slowly_for :] if error > eps * hoped_size else self.history[-1:]
         improving = bool(recent) and score < settings.quickly * (recent[0][0] if len(recent) > 1 else self.best_score)
         self.converged = within_eps and not (unfinished and improving)
-        self.gap_is_closed = state.complementarity <= settings.minor * eps * (hoped_size if within_eps else size)
-        matters = infeasibility > settings.minor * score or self.gap_is_closed
-        return score, infeasibility if matters else np.inf, settings.minor * eps * hoped_size
+        self.gap_is_closed = state.complementarity <= eps / 2 * (hoped_size if within_eps else size)
+        return score, infeasibility
 
     def _ray_qualities(self, state: State) -> tuple[float, float]:
         """Return how nearly Y and x are rays. Zero would be a proof."""
-        settings = self.settings
         data, y_quality, x_quality = self.data, np.inf, np.inf
         slope = missed = 0.0
         if data.is_quadratic:
             slope = data.variables.norm(data.slope(state.point.x))
             missed = float(np.sqrt(data.team.total(float((data.soft_residual(state.point.Y) ** 2).sum()))))
         gain, descent = float(state.products[0]), state.quadratic_part - state.primal_objective
-        # Along a ray its objective grows. Once that falls again, the iterates are returning to a large solution.
-        self.ray_objectives = max(self.ray_objectives[0], gain), max(self.ray_objectives[1], descent)
-        if gain > settings.returning * self.ray_objectives[0]:
+        if gain > 0:
             y_quality = (data.variables.norm(state.products[1:]) + missed) / gain
-        if descent > settings.returning * self.ray_objectives[1]:
+        if descent > 0:
             x_quality = (state.primal_norm + data.norms[0] + slope + missed) / descent  # Σ x_k F_k - X = F_0 + R_p
         return y_quality, x_quality
 
@@ -183,11 +162,4 @@ class Termination:
         x_sizes = self.x_sizes or [1.0]
         growths = float(sizes[best] / sizes[earlier]), x_sizes[best] / x_sizes[max(earlier - 1, 0)]
         exhausted = bool(scores[best] <= settings.exhausted)
-        return Symptoms(
-            exhausted,
-            self.inexact,
-            self.infeasibility,
-            float(sizes[best]),
-            *growths,
-            self.cut_short,
-        )
+        return Symptoms(exhausted, self.infeasibility, float(sizes[best]), *growths, self.cut_short)

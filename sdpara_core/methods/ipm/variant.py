@@ -7,7 +7,7 @@ class Variant(NamedTuple):
     embedded: bool = True  # follow the self-dual embedding, not the infeasible central path
     balanced: bool = True  # shrink infeasibility no faster than μ, which keeps iterates bounded without an interior
     start_scale: float = 1.0  # multiplies the starting point
-    shortcuts: bool = True  # allow single precision, conjugate gradients and low-rank terms
+    shortcuts: bool = True  # allow single precision and low-rank terms
 
     @property
     def path(self) -> tuple[object, ...]:

@@ -70,8 +70,7 @@ class PathFollower(Workspace):
         patience = settings.patient if self.operations < settings.patient_below else settings.brisk
         end = Termination(self.data, self.goal, patience, settings)
         start, is_warm = self._start(instruction, monitor)
-        starts_cold = instruction.start is Start.COLD
-        newton.restart(variant.shortcuts and effort.single, effort.gradient_steps * (variant.shortcuts and starts_cold))
+        newton.restart(variant.shortcuts and effort.single)
         path = iterates(newton, start, variant, effort.correctors, lambda: end.gap_is_closed, self.clock)
         del start
         count, answered = 0, False
