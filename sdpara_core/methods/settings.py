@@ -162,10 +162,11 @@ class AdmmSettings:
     least_gain: float = 0.7  # their later half must have shrunk the error by this factor
 
     # A trial's budget is the predicted cost of the interior-point method.
-    set_up_per_entry: float = 2e4  # operations
-    fewest_steps: float = 26.0  # there is no trial if it would have fewer exact steps after its set-up,
-    fewest_iterations: int = 200  # or max_iters is below this
-    trial_share: float = 0.09  # of its budget, after which ADMM is paused unless its rate is good enough
+    set_up_per_entry: float = 2e5  # operations; there is no trial unless the budget holds these,
+    fewest_steps: float = 290.0  # and so many exact steps,
+    fewest_iterations: int = 200  # or if max_iters is below this
+    trial_iterations: int = 20  # after which the rate of convergence is judged; most trials that win begin slowly
+    trial_shares: tuple[float, float] = (0.09, 0.33)  # of the budget, before which it never is, and by which it is
     finish_share: float = 0.5  # ADMM goes on only if it should finish within this share of its budget
 
 
@@ -216,7 +217,7 @@ class ExtendedSettings:
 class PlannerSettings:
     # The first attempt.
     rival_iterations: float = 8.0  # of the interior-point method; it takes twice as many, but many in single precision
-    least_rival: float = 2e10  # operations of that method, below which no other gets a trial,
+    least_rival: float = 6e9  # operations of that method, below which no other gets a trial,
     finest_for_trials: float = 1e-9  # the least eps at which one does
 
     # The budget of all remedies.

@@ -149,10 +149,10 @@ class Admm(Method):
             return None
         program, least = presolver.form(attempt.choices).reduced, self.settings.planner.least_rival
         set_up = settings.set_up_per_entry * len(program.entries.value)
-        if rival(math.inf) < max(least, set_up / settings.trial_share):  # whatever a step costs
+        if rival(math.inf) < max(least, set_up):  # whatever a step costs
             return None
         step = step_operations(program)
-        needed = max(least, (set_up + settings.fewest_steps * step) / settings.trial_share)
+        needed = max(least, set_up + settings.fewest_steps * step)
         if (operations := rival(needed)) < needed:
             return None
         reason = f"the interior-point method would cost about as much as {operations / step:,.0f} steps of ADMM"

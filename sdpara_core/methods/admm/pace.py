@@ -60,7 +60,8 @@ class Pace:
 
     def gives_up(self) -> bool:
         settings, scores = self.settings, self.best_scores
-        if self.spent > settings.trial_share * self.budget:
+        least, most = settings.trial_shares
+        if self.spent > (least if len(scores) > settings.trial_iterations else most) * self.budget:
             self.is_over_budget = (
                 self.spent > self.budget or self._operations_left() > settings.finish_share * self.budget
             )
