@@ -152,6 +152,11 @@ class Program:
         first = self.layout.first_row[self.entries.block]
         return first + self.entries.row, first + self.entries.col
 
+    @cached_property
+    def structures(self) -> dict[bytes, Any]:
+        """What `structure.block_structure` has found so far."""
+        return {}
+
     def lend_positions(self, other: "Program") -> None:
         """Spare a program whose entries lie at the same positions from finding their places and rows again."""
         vars(other).update({name: known for name, known in vars(self).items() if name in ("places", "rows")})

@@ -95,12 +95,18 @@ def _may_be_hermitian(program: Program, blocks: Mask) -> Mask:
 
 def hermitian_blocks(program: Program, blocks: Mask) -> Mask:
     """Return which of the marked blocks are Hermitian. They must be PSD."""
-    even = _may_be_hermitian(program, blocks)
-    return _hermitian(_Sample(program, even), even) if even.any() else even
+    even = blocks & (program.layout.sizes % 2 == 0)
+    return block_structure(program, blocks).hermitian if even.any() else even
 
 
 def block_structure(program: Program, blocks: Mask) -> BlockStructure:
-    """Find the structure of the marked blocks, which must be PSD."""
+    """Return the structure of the marked blocks, which must be PSD. It is found once for each program."""
+    if (key := blocks.tobytes()) not in program.structures:
+        program.structures[key] = _found(program, blocks)
+    return program.structures[key]  # type: ignore[no-any-return]
+
+
+def _found(program: Program, blocks: Mask) -> BlockStructure:
     layout, even = program.layout, _may_be_hermitian(program, blocks)
     counts = np.bincount(program.entries.block, minlength=layout.count)
     keys = np.where(blocks, counts * (layout.rows + 1) + layout.sizes, -1)

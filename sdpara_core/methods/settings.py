@@ -66,7 +66,7 @@ class IpmSettings:
     # The predictor and the correctors.
     boldest_step: float = 0.99  # of the way to the boundary
     caution: float = 0.09  # the step is this much shorter when the predictor is blocked at once
-    wary_step: float = 0.9  # the limit far from the origin, where rounding blurs the boundary
+    wary_step: float = 0.9  # the limit far from the origin, where rounding makes the longest step uncertain
     least_power: float = 2.0  # σ is the predictor's shrinkage of μ to this power after a short step,
     mehrotras_power: float = 3.0  # and to this power after a full one
     most_correctors: int = 5

@@ -18,9 +18,9 @@ def factored_form(program: Program, fullest: float = 1.0) -> FactoredForm | None
     """Return None if the method cannot take the problem, or if more than a share of its elements have entries."""
     if not OneBlock.takes(program):
         return None
-    is_model = program.tolerance.in_own_units
-    model = MatrixVariables(program) if is_model and has_matrix_variables(program) else None
-    if is_model and not model:
+    in_own_units = program.tolerance.in_own_units
+    model = MatrixVariables(program) if in_own_units and has_matrix_variables(program) else None
+    if in_own_units and not model:
         return None
     program = model.reduced if model else program
     is_sparse = fullest >= 1 or len(program.entries.value) <= fullest * program.layout.length / 2

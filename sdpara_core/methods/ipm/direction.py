@@ -143,7 +143,7 @@ class Search:
         predictor = self._move(self._direction(Aim(AFFINE, 0.0), 1.0, settings.predictor_slack), 1.0, rough=True)
         sigma = self._shrinkage(predictor) ** max(settings.least_power, settings.mehrotras_power * predictor.shorter**2)
         fraction = settings.boldest_step - settings.caution * (1 - predictor.shorter)
-        if self.variant.start_scale > 1 and self.newton.refinements:  # far out, rounding blurs the boundary
+        if self.variant.start_scale > 1 and self.newton.refinements:  # far out, the longest step is uncertain
             fraction = min(fraction, settings.wary_step)
         if self.data.cone.couples_sides:
             return self._in_full(min(max(sigma, 1 - settings.boldest_step), fraction), predictor.direction)

@@ -30,10 +30,10 @@ class _Setup(Setup):
         data, program = form.data, form.data.program
         self.statement = statement = Statement(data, manifold_of(data), form.pattern, ranks)
         self.settings, self.description = settings, Description("lowrank", "none", "none", data.m)
-        is_model, norms = program.tolerance.in_own_units, statement.norms[1:]
+        in_own_units, norms = program.tolerance.in_own_units, statement.norms[1:]
         sizes = (
             np.where(data.c != 0, np.abs(data.c), np.minimum(norms, 1.0))
-            if is_model
+            if in_own_units
             else objective_unit(program) + np.abs(data.c).max(initial=0.0)
         )
         row = statement.norms[:1] / (slack_units(data) * statement.scales**2).min()
@@ -42,7 +42,7 @@ class _Setup(Setup):
             (norms / sizes)[statement.equations],
             row,
             float(statement.norms[0]),
-            1.0 if is_model else None,
+            1.0 if in_own_units else None,
             objective_unit(program),
             program.swapped,
         )
