@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..data.arrays import F64, I64, Mask
-from ..data.layout import Layout
+from ..data.layout import Kind, Layout
 from ..errors import InputError
 from .base import Cone, Shape
 from .entropy.cone import DualEntropy, Entropy
@@ -56,8 +56,19 @@ def parameters_of(layout: Layout) -> list[dict[str, Any]]:
     return [function.parameters() for function in layout.every_function()[layout.is_entropy]]
 
 
+def is_log_det(layout: Layout) -> Mask:
+    marked = layout.kinds == Kind.ENTROPY
+    marked[marked] = [function.name == "log_det" for function in layout.every_function()[marked]]
+    return marked
+
+
+def first_only_in_double(layout: Layout) -> str | None:
+    """Return the name of the first cone for which there is neither extended precision nor a proof."""
+    return first_nonsymmetric(layout.take(~is_log_det(layout)))
+
+
 def first_nonsymmetric(layout: Layout) -> str | None:
-    """Return the name of the first cone that is not its own dual. Extended precision and proofs do not take those."""
+    """Return the name of the first cone that is not its own dual."""
     own = np.flatnonzero(np.isin(layout.kinds, (Exponential.code, Power.code)) | layout.is_entropy)
     return names_of(layout.take(own[:1]))[0] if len(own) else None
 

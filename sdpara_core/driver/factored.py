@@ -58,7 +58,7 @@ class FactoredIncumbent:
         solution = FactoredSolution(self.form.data.program, self.judge.best)
         if not model:
             return solution, None
-        point, program = model.undo(solution.x(), solution.flat(dual=True)), model.original
+        point, program = model.in_model(solution.x(), solution.flat(dual=True)), model.original
         if program.shows_digits:
             return Solution(point._replace(X=program.combination(-1.0, point.x)), program.layout), None
         objectives = program.constant - grade.dual_objective, program.constant - grade.primal_objective

@@ -141,7 +141,8 @@ class Planner:
         """Return whether the attempt fits in memory. It must if the user has named the bits."""
         is_named = self.options.precision != "auto"
         attempt = self.method("extended").first_attempt(self.presolve(presolve="off", chordal="off"))
-        start = Start.CHECKPOINT if saved and saved.groups is None else Start.COLD
+        is_lifted = self.program.layout.is_entropy.any()
+        start = Start.CHECKPOINT if saved and saved.groups is None and not is_lifted else Start.COLD
         reason = "as asked" if is_named else f"eps = {self.options.eps:g} needs more bits"
         with suppress(*[MemoryLimitError] * (not is_named)):
             self.history.add((yield attempt._replace(reason=reason, start=start, is_first=True)), anew=True)

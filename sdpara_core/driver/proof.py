@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..cones.catalogue import first_nonsymmetric
+from ..cones.catalogue import first_only_in_double
+from ..cones.entropy.geometry import groups_of
 from ..cones.geometry import cone_violation, scales_of
 from ..data.digits import digits_of
 from ..data.entries import Entries, summed
@@ -49,9 +50,11 @@ class Bounds(NamedTuple):
 def _with_margins(program: Program, primal: float, dual: float) -> tuple[Program, np.ndarray]:
     """Return the program for X - primal I and Y - dual I, and the flat I."""
     layout = program.layout
-    rows = np.flatnonzero(scales_of(layout).on_axis)
     unit = np.zeros(layout.length)
-    unit[layout.diagonal[rows]] = 1.0
+    unit[layout.diagonal[scales_of(layout).on_axis]] = 1.0
+    for function, _, _, places in groups_of(layout):
+        unit[places] = np.append(1.0, function.identity)
+    rows = np.flatnonzero(unit[layout.diagonal])
     index = layout.row_index[rows]
     shift = Entries(0 * rows, layout.row_block[rows], index, index, np.full(len(rows), primal))
     entries = summed(Entries.joined([program.entries, shift]), layout) if primal else program.entries
@@ -152,7 +155,7 @@ def proved_bounds(
     solve: RoughSolve,
 ) -> Bounds:
     """Bound the optimum of a program, in the sense in which its results are given. `limbs` are those of the answer."""
-    if kind := first_nonsymmetric(program.layout):
+    if kind := first_only_in_double(program.layout):
         return Bounds(causes=(f"there is no proof for {kind!r} cones",))
     limbs = max(limbs or 0, limbs_for(BITS))
     try:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from ..cones.catalogue import first_nonsymmetric, names_of
+from ..cones.catalogue import first_nonsymmetric, first_only_in_double, names_of
 from ..cones.entropy.parameters import KINDS
 from ..data.program import Point, Program
 from ..errors import InputError, MemoryLimitError
@@ -29,13 +29,13 @@ if TYPE_CHECKING:
 
 
 def _begins_in_more_bits(program: Program, options: Options, hooks: Hooks) -> bool:
-    kind = first_nonsymmetric(program.layout)
-    if kind and options.precision not in ("auto", DOUBLE):
+    is_named = options.precision not in ("auto", DOUBLE)
+    if is_named and (kind := first_only_in_double(program.layout)):
         raise InputError(f"precision={options.precision} cannot be used with {kind!r} cones, which need precision=53")
     if options.rigorous and (new := set(names_of(program.layout)) & set(KINDS) - {"log_det", "quantum_entropy"}):
         raise InputError(f"rigorous=True cannot be used with {min(new)!r} cones, for which there is no proof")
     is_wanted = options.asks_for_digits or (hooks.resume is not None and hooks.resume.words is not None)
-    return is_wanted and options.may_extend and not kind
+    return is_wanted and options.may_extend and (is_named or not first_nonsymmetric(program.layout))
 
 
 class Solve:

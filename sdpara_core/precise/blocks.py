@@ -51,7 +51,7 @@ class Blocks:
         # The first few terms of an element stand for the work outside BLAS, which is most of it in a small block.
         per_element = np.minimum(orders, STRIP) * workers.per_product + orders * workers.per_product_in_blas
         self.strip_tasks = workers.tasks(self.strips.height * n * (per_element[owner] + workers.per_result))
-        self.factor_seconds: F64 = orders**2 * per_element
+        self.factor_seconds: F64 = 1.0 * orders**2 * per_element
 
     def product(self, A: Vector, B: Vector, transposed: bool = False, depth: int | None = None) -> Vector:
         """Return AB, or AB'."""

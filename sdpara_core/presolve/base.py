@@ -17,6 +17,11 @@ class Weights(NamedTuple):
     row: F64
     objective: float
 
+    def exchanged(self, dual: Program) -> "Weights":
+        """Return typical weights for the dual form, in which the two residuals have changed places."""
+        constraint, row = (float(np.exp(np.log(part).mean())) if len(part) else 1.0 for part in self[:2])
+        return Weights(np.full(dual.m, row), np.full(dual.layout.rows, constraint), self.objective)
+
 
 class Reduction(ABC):
     """A problem that stands for `original`."""

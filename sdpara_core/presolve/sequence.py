@@ -140,10 +140,10 @@ class Reductions:
         pipeline.repeat(eliminate_ties, self.settings.rounds)
         pipeline.repeat(eliminate_defined_variables, self.settings.rounds)
 
-    def _scaled(self, choices: Choices) -> Pipeline:
+    def _in_units(self, choices: Choices) -> Pipeline:
         objective, fitted = choices.objective, self.uses_fitted_units(choices)
         is_cleaned = self.has_small_entries and not choices.other_units
-        if (key := ("scaled", objective, fitted, is_cleaned)) in self.known:
+        if (key := ("units", objective, fitted, is_cleaned)) in self.known:
             return self.known[key]
         program, odd = self.program, self.settings.odd_objective
         pipeline = Pipeline(program)
@@ -158,6 +158,13 @@ class Reductions:
         if self.units.big_m.any():
             pipeline = pipeline.then(set_aside(pipeline.reduced, self.units.big_m))
             pipeline.repeat(drop_slack_variables, self.settings.rounds)
+        return self.known.setdefault(key, pipeline)
+
+    def _scaled(self, choices: Choices) -> Pipeline:
+        """Return the program in its units, after the reductions that pick no pivots."""
+        if (key := ("scaled", start := self._in_units(choices))) in self.known:
+            return self.known[key]
+        program, pipeline = self.program, start.then()
         if program.tolerance.keeps_x_feasible and self.reduces:
             pipeline.apply([tighten_epigraphs])
             pipeline.repeat(eliminate_ties, self.settings.rounds)
@@ -192,16 +199,37 @@ class Reductions:
             self.known[key] = _on_faces(self.known[defined], choices.facial, primal_face, self._substitute)
         return self.known[key]
 
+    def _in_standard_form(self, choices: Choices) -> Pipeline | None:
+        """Return the dual form of a large model with few constraints on plain matrix variables, or else None.
+
+        That form is by far the cheaper, so the other is never reduced.
+        """
+        from .dual_form.matrix_variables import MatrixVariables, is_in_standard_form
+
+        program = self.program
+        has_few = program.m > max(self.settings.tiny_entries, 10 * int(program.layout.row_is_scalar.sum()))
+        if not (has_few and self.reduces and program.tolerance.keeps_x_feasible):
+            return None
+        start = self._in_units(choices)
+        if (key := ("standard", start)) not in self.known:
+            self.known[key] = start.then()
+            self.known[key].apply([MatrixVariables] * is_in_standard_form(start.reduced))
+        return self.known[key] if len(self.known[key].steps) > len(start.steps) else None
+
     def _in_dual_form(self, choices: Choices) -> Pipeline:
         """Merged variables would each add equations to the dual form, so its symmetry is found anew."""
         from .dual_form.form import DualForm
 
+        if standard := self._in_standard_form(choices):
+            return self._symmetric(standard)
         primal = self._in_primal_form(choices, symmetric=False)
         if (key := ("dual", primal)) not in self.known:
             self.known[key] = primal.then(DualForm(primal.reduced))
         return self._symmetric(self.known[key]) if self.has_symmetry(choices) else self.known[key]
 
     def _prefers_dual_form(self, choices: Choices) -> bool:
+        if self._in_standard_form(choices):
+            return True
         primal, settings = self._in_primal_form(choices).reduced, self.settings
         is_tiny = primal.m <= settings.tiny_m and len(primal.entries.value) <= settings.tiny_entries
         if self.has_symmetry(choices) and self.is_cheap(choices):
@@ -209,7 +237,8 @@ class Reductions:
         if choices.facial and _may_hide_a_face(primal) and dual_face(self._in_dual_form(choices).reduced):
             primal_cost, dual_cost = self.costs(choices)
             return is_tiny or dual_cost < settings.face_pays * primal_cost
-        if is_tiny:
+        # With many more rows than variables, the dual form would have more variables too.
+        if is_tiny or (primal.layout.rows > 10 * primal.m and self.is_cheap(choices)):
             return False
         primal_cost, dual_cost = self.costs(choices)
         return dual_cost < primal_cost

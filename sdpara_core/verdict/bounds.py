@@ -77,7 +77,7 @@ class Side(ABC):
 
     def bound(self, u: Vector) -> Fraction | None:
         """Return the bound that an x or a Y proves, if any. It leaves out the objective's constant."""
-        return self._objective(u) if self.membership.holds(*self.in_cone(u)) else None
+        return self._objective(u) if self.membership.holds(*self.in_cone(u), self.dual) else None
 
 
 class UpperBound(Side):

@@ -3,6 +3,8 @@
 For a PSD block S, take any R and δ. Then S = RR' + δI + E defines E, and λ_min(S) ≥ δ - ‖E‖. R is the computed Cholesky
 factor of S - δI, so E is tiny. The proof rests only on the bound for the rounding in RR', and not on the factorization.
 Double precision is tried first. It decides unless λ_min(S) is within its rounding of zero.
+
+The same proof shows S ⪰ RR', so the diagonal of R bounds log det S from below.
 """
 
 import math
@@ -10,6 +12,8 @@ import math
 import numpy as np
 
 from ..cones.catalogue import in_tail
+from ..cones.entropy.function import Function
+from ..cones.entropy.geometry import groups_of
 from ..data.arrays import F64, Mask, ranges, run_bounds
 from ..data.layout import Kind, Layout
 from ..precise.array import Vector, rounding_unit
@@ -63,15 +67,33 @@ def _holds_in_double(stack: F64, radius: float) -> bool | None:
     return bool(proved.all()) or None
 
 
+def _holds_in_log_dets(function: Function, s: F64, radius: float, dual: bool) -> bool:
+    """Test rounded points (t, v, X) for t ≥ v (n log v - log det X), or points (u, a, V) of the dual cone."""
+    n, stack = function.orders[1], function.unpacked(s[:, 1:])[1]
+    if function.hermitian:
+        stack = np.block([[stack.real, -stack.imag], [stack.imag, stack.real]])
+    R, proved = _factors(stack, _shifts(stack, radius)[0]), _proved(stack, radius)
+    bound, v = (
+        s[:, int(dual)],
+        s[:, 1 - dual] + np.array([[-1], [1]]) * (radius + 2 * ROUNDING * np.abs(s[:, 1 - dual])),
+    )
+    if R is None or proved is None or not proved.all() or not (v > 0).all():
+        return False
+    logs = np.log(np.einsum("bii->bi", R)) * 2 / (1 + function.hermitian)
+    least = v * (n * np.log(v) - n * dual - logs.sum(axis=1))  # it is convex in v, so the two ends decide
+    sizes = np.abs(bound) + v * (n * np.abs(np.log(v)) + n + np.abs(logs).sum(axis=1))
+    return bool((bound - radius - least > (2 * n + 16) * ROUNDING * sizes).all())
+
+
 class Membership:
-    """For PSD, second-order and scalar blocks, which are their own duals. Equalities are not looked at."""
+    """For PSD, second-order, scalar and log-determinant blocks. Equalities are not looked at."""
 
     def __init__(self, layout: Layout, workers: Workers) -> None:
-        self.unit = rounding_unit(workers.limbs)
+        self.unit, self.log_dets = rounding_unit(workers.limbs), list(groups_of(layout))
         square = np.flatnonzero(layout.widths)
         self.blocks = Blocks(layout.sizes[square], workers)
         self.in_squares = ranges(layout.starts[square], layout.lengths[square])
-        rows = np.flatnonzero(~np.isin(layout.row_kind, (Kind.PSD, Kind.ZERO)))
+        rows = np.flatnonzero(~np.isin(layout.row_kind, (Kind.PSD, Kind.ZERO, Kind.ENTROPY)))
         self.in_vectors, self.is_tail = layout.diagonal[rows], in_tail(layout)[rows]
         self.cone_start = run_bounds(layout.row_cone[rows])
 
@@ -99,10 +121,13 @@ class Membership:
         rounding = 4 * self.unit * n * (n + 2) * max(R.largest() ** 2, size + shift)
         return bool(miss + rounding <= 0.99 * shift - radius)
 
-    def holds(self, flat: Vector, radius: float = 0.0) -> bool:
+    def holds(self, flat: Vector, radius: float = 0.0, dual: bool = False) -> bool:
         """Return True only if every symmetric point within `radius` of this one, in Frobenius norm, is in the cone."""
         if not math.isfinite(radius) or not math.isfinite(flat.largest()):
             return False
+        for function, _, _, places in self.log_dets:
+            if not _holds_in_log_dets(function, flat.rounded()[places[:, 0]], radius, dual):
+                return False
         return self._holds_in_vectors(flat, radius) and (
             not len(self.in_squares) or self._holds_in_squares(flat, radius)
         )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cones.geometry import scales_of
-from ..data.arrays import F64, I64, Mask, maxima, sums
+from ..data.arrays import F64, I64, Mask, maxima, offsets, sums
 from ..data.program import Program
 from . import fit_kernels
 from .fit_kernels import Equations
@@ -59,11 +59,11 @@ class _Fit:
     """The least-squares problem that asks for the logarithm of each scaled datum to be zero.
 
     Its unknowns `u` are the logarithms of: 1, each variable's unit, each row's unit^-1/2, and 1 / the objective's
-    unit.
+    unit. Only the marked `variables` are among them.
     """
 
-    def __init__(self, program: Program, usable: I64, samples: bool = True) -> None:
-        m = program.m
+    def __init__(self, program: Program, usable: I64, variables: Mask, samples: bool = True) -> None:
+        m, unknown = int(variables.sum()), offsets(variables)  # that of F_0 and of each marked variable
         row, col = program.rows
         scales = scales_of(program.layout)
         self.variables = slice(1, m + 1)
@@ -76,8 +76,8 @@ class _Fit:
         objective = self.rows.stop
         upper = P.row <= P.col
         left, right = m + 1 + scales.left[row[usable]], m + 1 + scales.right[col[usable]]
-        a = np.concatenate([program.entries.matrix[usable], costed + 1, P.row[upper] + 1])
-        b = np.concatenate([left, 0 * costed, P.col[upper] + 1])
+        a = unknown[np.concatenate([program.entries.matrix[usable], costed + 1, P.row[upper] + 1])]
+        b = np.concatenate([left, 0 * costed, unknown[P.col[upper] + 1]])
         c = np.concatenate([right, np.full(len(costed) + upper.sum(), objective)])
         values = np.concatenate([program.entries.value[usable], program.c[costed], P.value[upper]])
         kept = _sample(a, b, c) if samples else np.arange(len(a))
@@ -123,9 +123,14 @@ def _origin_clearance(program: Program, row_units: F64) -> F64:
     return scales.clearance(row, col, -program.entries.value[constant] / scales.of_entries(row_units, row, col))
 
 
-def _fitted(program: Program, usable: I64, cone_peak: F64, active: Mask) -> tuple[F64, F64, float, Mask]:
-    """Return the units of the variables, of the rows and of the objective, and the rows of the big-M bounds."""
-    fit = _Fit(program, usable)
+def _fitted(program: Program, usable: I64, alone: I64, cone_peak: F64, active: Mask) -> tuple[F64, F64, float, Mask]:
+    """Return the units of the variables, of the rows and of the objective, and the rows of the big-M bounds.
+
+    The `usable` entries are fitted. Each of those that are `alone` then gives its variable a unit.
+    """
+    is_fitted = np.ones(program.m, bool)
+    is_fitted[program.entries.matrix[alone] - 1] = False
+    fit = _Fit(program, usable, is_fitted)
     written = np.where(active, 0.0, _origin_clearance(program, np.ones(program.layout.rows)))
     row = np.clip(fit.equations.b - fit.rows.start, 0, program.layout.rows)
     # A constraint that x = 0 satisfies may be a stand-in for infinity, so at first only the others set the scale.
@@ -150,7 +155,11 @@ def _fitted(program: Program, usable: I64, cone_peak: F64, active: Mask) -> tupl
     # Tiny entries would pull the fit down, so they get less weight.
     for _ in range(REWEIGHTINGS):
         fit.improve(counted / (1 + (np.minimum(fit.misfit(), 0.0) / OUTLIER) ** 4))
-    return np.exp2(fit.u[fit.variables]), fit.row_units(), float(np.exp2(-fit.u[-1])), far
+    variable, row_units = np.empty(program.m), fit.row_units()
+    variable[is_fitted] = np.exp2(fit.u[fit.variables])
+    of_entries = scales_of(program.layout).of_entries(row_units, *(index[alone] for index in program.rows))
+    variable[program.entries.matrix[alone] - 1] = of_entries / np.abs(program.entries.value[alone])
+    return variable, row_units, float(np.exp2(-fit.u[-1])), far
 
 
 def objective_power(program: Program) -> float:
@@ -170,7 +179,13 @@ def natural_units(program: Program, active: Mask | None = None) -> Units:
         ones = np.ones(program.m)
         return Units(ones, np.ones(layout.rows), power, np.zeros(layout.rows, bool), tame, ones)
     count = len(entries.value)
-    usable = _sample(entries.matrix, *program.rows) if count > 10 * SAMPLE_FROM else np.arange(count)
+    usable, alone = np.arange(count), np.zeros(0, np.int64)
+    if count > SAMPLE_FROM:  # a variable of one entry can fit it exactly, so it says nothing about the others
+        is_alone = np.bincount(entries.matrix, minlength=program.m + 1) == 1
+        is_alone &= np.append(False, (program.c == 0) & ~program.quadratic.support(program.m))
+        usable, alone = (np.flatnonzero(which[entries.matrix]) for which in (~is_alone, is_alone))
+    if len(usable) > 10 * SAMPLE_FROM:
+        usable = usable[_sample(*(index[usable] for index in (entries.matrix, *program.rows)))]
     level = np.minimum(column_peak[entries.matrix[usable]], row_peak[program.rows[0][usable]])
     usable = usable[np.abs(entries.value[usable]) >= 2**-ROUNDING_LEVEL * level]
     # The fit stops before it has converged, so it must not have to find the objective's factor itself.
@@ -178,7 +193,7 @@ def natural_units(program: Program, active: Mask | None = None) -> Units:
     normalised = replace(program, c=program.c / power, quadratic=P._replace(value=P.value / power))
     program.lend_positions(normalised)
     active = np.zeros(layout.rows, bool) if active is None else active
-    fit = partial(_fitted, normalised, usable, maxima(cone, row_peak, layout.rows)[cone])
+    fit = partial(_fitted, normalised, usable, alone, maxima(cone, row_peak, layout.rows)[cone])
     variable, row, objective, far = fit(active)
     least = np.minimum(variable, fit(active | far)[0]) if far.any() and program.tolerance.in_own_units else variable
     return Units(variable, row, objective * power, far, tame, least)
@@ -189,7 +204,7 @@ def exact_units(program: Program, steps: int) -> tuple[F64, F64] | None:
 
     The data in these units are the same, to rounding, in whatever units they were written.
     """
-    fit = _Fit(program, np.arange(len(program.entries.value)), samples=False)
+    fit = _Fit(program, np.arange(len(program.entries.value)), np.ones(program.m, bool), samples=False)
     if steps < 1 or not fit.improve(fit.equations.weight, steps, EXACTLY):
         return None
     return np.exp2(fit.u[fit.variables]), fit.row_units()

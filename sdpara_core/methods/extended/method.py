@@ -38,6 +38,14 @@ def _operations(program: Program, bits: int, planned: float) -> float:
     return float(INTERPRETER + operations * (bits * (1 + is_long.any()) / MEASURED_BITS) ** 1.5)
 
 
+def _lifting(program: Program) -> Pipeline:
+    if not program.layout.is_entropy.any():
+        return Pipeline(program)
+    from ...presolve.entropies.lifting import Lifting
+
+    return Pipeline(program, [Lifting(program)])
+
+
 class _Setup(Setup):
     def __init__(self, attempt: Attempt, options: Options, settings: Settings, team: Team) -> None:
         from ...precise.factor import narrow_panels
@@ -47,12 +55,16 @@ class _Setup(Setup):
         self.presolver, self.bits = attempt.presolver, attempt.bits
         program = self.presolver.written if options.asks_for_digits else self.presolver.written.with_digits(None)
         program = program if attempt.choices.objective else program.without_objective()
+        self.lifting = _lifting(program)
+        program = self.lifting.reduced
         self.statement = statement = Statement(program, options, settings)
         self.limbs = limbs_for(attempt.bits + settings.extended.spare_bits(program)) * (1 + statement.has_long_terms)
         in_scm = statement.numbers_in_scm(team.size)
         statement.check_fits(program, in_scm, self.limbs, options.memory_limit, team.neighbours)
         self.pipeline = Pipeline(self.presolver.program)
-        self.goal = goal_on_written(self.presolver, statement.pipeline, attempt.choices.objective)
+        self.goal = goal_on_written(
+            self.presolver, self.lifting.then(*statement.pipeline.steps), attempt.choices.objective
+        )
         self.description = Description("ipm", statement.plan.scm, statement.plan.cholesky, program.m)
         self.problem = ExtendedProblem(
             statement.program,
@@ -61,15 +73,18 @@ class _Setup(Setup):
             statement.long_from,
             self.goal,
             settings,
-            reads_digits=options.asks_for_digits and program.shows_digits,
+            reads_digits=options.asks_for_digits and program.shows_digits and not self.lifting.steps,
             is_asked=options.asks_for_digits,
         )
 
     def rounded(self, point: Point) -> Point:
-        return self.presolver.cleaning.forward(Point._make(part.rounded() for part in self.digits(point)))
+        digits: Any = self.statement.undo(point)
+        rounded = Point._make(part.rounded() for part in digits)
+        return self.presolver.cleaning.forward(self.lifting.undo(rounded))
 
     def digits(self, point: Point) -> Any:
-        return self.statement.undo(point)
+        """A lifted form is only as exact as doubles are."""
+        return None if self.lifting.steps else self.statement.undo(point)
 
     def start_at(self, point: Point, digits: Point | None) -> Point:
         return self.statement.forward(digits or self.presolver.cleaning.undo(point), self.limbs)
@@ -97,7 +112,7 @@ class Extended(Method):
 
     def iteration_operations(self, attempt: Attempt, planned: float = 0.0) -> float:
         self.planned = planned or self.planned
-        program = attempt.presolver.written
+        program = _lifting(attempt.presolver.written).reduced
         return _operations(program, attempt.bits + self.settings.extended.spare_bits(program), self.planned)
 
     def setup_key(self, attempt: Attempt) -> Hashable:

@@ -104,7 +104,7 @@ class LowRank(Method):
         least = self.settings.planner.least_rival if is_likely else settings.huge_order**3 * ITERATIONS
         if operations < max(least, settings.per_entry * len(data.value)):
             return None
-        budget = operations * (1.0 if is_likely else self.settings.admm.trial_share)
+        budget = operations * (1.0 if is_likely else self.settings.admm.trial_shares[0])
         reason = "trying the low-rank method first: the block is large, and its data are sparse or of low rank"
         return self.first_attempt(presolver)._replace(budget=budget, reason=reason)
 

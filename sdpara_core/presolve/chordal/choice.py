@@ -130,7 +130,9 @@ def conversion_for(program: Program, choice: str, settings: PresolveSettings) ->
     from .conversion import Conversion
 
     found = _split(program, blocks, choice, settings, partial(Conversion, program))
-    if found or not (ties := ties_before_cliques(program)):
+    # Ties show a sparse pattern only if they hold many of a block's elements.
+    has_many = 8 * (program.layout.row_kind == Kind.ZERO).sum() > program.layout.lengths[blocks].min()
+    if found or not has_many or not (ties := ties_before_cliques(program)):
         return found
     blocks = _candidates(ties.reduced, choice, settings)
     return _split(ties.reduced, blocks, choice, settings, partial(ConversionAfterTies, ties)) if blocks.any() else found

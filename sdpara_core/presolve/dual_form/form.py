@@ -197,10 +197,7 @@ class DualForm(Reduction):
         return Point(x, self.dual_cones.unpacked(X * self.factor), self.dual_cones.unpacked(Y / self.factor))
 
     def carry(self, weights: Weights) -> Weights:
-        typical = [float(np.exp(np.log(part).mean())) if len(part) else 1.0 for part in weights[:2]]
-        constraint = np.full(self.reduced.m, typical[1])
-        row = np.full(self.reduced.layout.rows, typical[0])
-        return Weights(constraint, row, weights.objective)
+        return weights.exchanged(self.reduced)
 
 
 def _with_free_block(layout: Layout, blocks: Mask, free: int) -> Layout:

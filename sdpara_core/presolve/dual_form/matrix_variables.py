@@ -7,12 +7,13 @@ gets a slack in Y, and the other variables are free there.
 
 import numpy as np
 
-from ...data.arrays import F64, inverse, offsets, ranges, sums
+from ...data.arrays import F64, I64, inverse, offsets, ranges, sums
 from ...data.entries import Entries
 from ...data.layout import Kind, Layout
 from ...data.program import Point, Program
 from ...data.structure import hermitian_blocks
 from ...graphs.lists import stable_order
+from ..base import Reduction, Weights
 
 
 def has_matrix_variables(program: Program) -> bool:
@@ -31,7 +32,16 @@ def has_matrix_variables(program: Program) -> bool:
     return is_filled.sum() == counts.sum() and bool((is_real | hermitian_blocks(program, ~is_real)).all())
 
 
-class MatrixVariables:
+def is_in_standard_form(program: Program) -> bool:
+    """Return whether all variables are those of such blocks, and all other constraints are scalar."""
+    layout, entries = program.layout, program.entries
+    if len(program.quadratic.value) or not (layout.row_is_scalar | (layout.row_kind == Kind.PSD)).all():
+        return False
+    in_matrices = np.bincount(entries.matrix[(layout.widths > 0)[entries.block]], minlength=program.m + 1)
+    return bool(in_matrices[1:].all()) and has_matrix_variables(program)
+
+
+class MatrixVariables(Reduction):
     """The blocks of `reduced` are the PSD blocks, the slacks, and the free variables."""
 
     def __init__(self, program: Program) -> None:
@@ -69,11 +79,13 @@ class MatrixVariables:
             layout.take(self.matrices).followed_by(vectors.take(vectors.sizes > 0)),
             Entries.joined(parts),
             constant=-program.constant,
-            swapped=True,
+            swapped=not program.swapped,
+            form=program.form,
             tolerance=program.tolerance,
+            is_rounded=True,
         )
 
-    def undo(self, x: F64, Y: F64) -> Point:
+    def in_model(self, x: F64, Y: F64) -> Point:
         """Return the model's point without its X, given the dual form's x and its flat Y."""
         program, new, (matrix, block, row, col, value) = self.original, self.reduced.layout, self.inside
         layout, count = program.layout, len(self.matrices)
@@ -86,3 +98,24 @@ class MatrixVariables:
         duals[layout.spread(layout.widths > 0)] = self.reduced.combination(-1.0, x)[: new.starts[count]]
         duals[layout.diagonal[self.scalars]] = -x
         return Point(variables[1:], duals[:0], duals)
+
+    def _places(self) -> I64:
+        """Return the model's flat place for each in the cones of the dual form."""
+        layout = self.original.layout
+        in_matrices = ranges(layout.starts[self.matrices], layout.lengths[self.matrices])
+        return np.append(in_matrices, layout.diagonal[self.scalars[self.slacks]])
+
+    def undo(self, point: Point, ray: bool) -> Point:
+        (x, _, Y), layout, places = self.in_model(point.x, point.Y), self.original.layout, self._places()
+        X = self.original.combination(0.0 if ray else -1.0, x)
+        X[layout.diagonal[self.scalars]] = 0.0
+        X[layout.diagonal[self.scalars[self.slacks]]] = point.Y[len(places) - len(self.slacks) : len(places)]
+        Y[places] = point.X[: len(places)]
+        return Point(x, X, Y)
+
+    def forward(self, point: Point) -> Point:
+        places, x = self._places(), -point.Y[self.original.layout.diagonal[self.scalars]]
+        return Point(x, np.append(point.Y[places], 0 * self.free), np.append(point.X[places], point.x[self.free - 1]))
+
+    def carry(self, weights: Weights) -> Weights:
+        return weights.exchanged(self.reduced)

@@ -2,17 +2,30 @@
 
 import numpy as np
 
-from ...data.arrays import F64, I64, ranges, run_bounds, scramble
+from ...data.arrays import F64, I64, Mask, generic, ranges, run_bounds, scramble, sums
 from ...graphs.lists import stable_order
 
 AGREEMENT = 1e-12
 
 
+def _may_be_parallel(row: I64, col: I64, value: F64, count: int) -> Mask:
+    """Mark the rows whose product with a generic vector, relative to their size, is that of another."""
+    terms = value * generic(int(col.max(initial=0)) + 1)[col]
+    sizes = sums(row, np.abs(value), count)
+    filled = np.flatnonzero(sizes)
+    marks = np.abs(sums(row, terms, count)[filled]) / sizes[filled]
+    order = np.argsort(marks)
+    close = np.flatnonzero(~(np.diff(marks[order]) > 10 * AGREEMENT))
+    return np.bincount(filled[order[np.append(close, close + 1)]], minlength=count) > 0
+
+
 def parallel_rows(row: I64, col: I64, value: F64, count: int) -> tuple[I64, F64]:
     """Return for each row the first one that it is a multiple of, perhaps itself, and the factor."""
     leader, factor = np.arange(count), np.ones(count)
-    if not len(row):
+    suspects = _may_be_parallel(row, col, value, count)[row]
+    if not suspects.any():
         return leader, factor
+    row, col, value = row[suspects], col[suspects], value[suspects]
 
     # Sort the entries by row and column, and divide each row by its first entry.
     order = stable_order(col)
