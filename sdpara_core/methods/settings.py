@@ -177,7 +177,9 @@ class LowRankSettings:
     forcing: float = 0.1  # the share of the gradient that its conjugate gradients may leave
     precondition_after: int = 30  # products in one step, after which a sparse factor of the slack pays
     shift: float = 30.0  # of that slack, as a multiple of the gradient
-    steps_in_round: int = 15
+    steps_in_round: int = 15  # at most
+    products_in_round: int = 150  # at most, if there are multipliers to update,
+    overshoot: float = 2.5  # which then go so many more times their usual step
     first_tolerance: float = 1e-2  # of the gradient
     first_penalty: float = 1.0
     penalty_growth: float = 3.0

@@ -58,6 +58,14 @@ def rotations(rng, count=20):
     return one_block(1.0 * (a == b), 3 * count, cost, (1 + np.arange(len(a)), rows[a], rows[b], 1.0))
 
 
+def unitaries(rng, count=12):
+    """Each Hermitian element off the diagonal has one equation for its real part, and one for its imaginary part."""
+    (i, j), (p, q), rows = edges(rng, count), np.indices((3, 3)).reshape(2, -1), rng.permutation(3 * count)
+    a, b = (rows[3 * np.arange(count)[:, None] + each].ravel() for each in np.indices((3, 3)).reshape(2, -1))
+    cost = (0, rows[(3 * i[:, None] + p).ravel()], rows[(3 * j[:, None] + q).ravel()], gaussian(rng, 9 * len(i), True))
+    return one_block(1.0 * (a == b), 3 * count, cost, (1 + np.arange(len(a)), a, b, np.where(a < b, 2j, 1.0)))
+
+
 def theta(rng, n=40):
     (i, j), every = edges(rng, n), np.arange(n)
     parts = (1, every, every, 1.0), (2 + np.arange(len(i)), i, j, 1.0)
@@ -89,7 +97,7 @@ def mixed_blocks(rng):
     )
 
 
-FAMILIES = [max_cut, phases, odd_diagonal, rotations, theta, balanced_cut, retrieval, mixed_blocks]
+FAMILIES = [max_cut, phases, odd_diagonal, rotations, unitaries, theta, balanced_cut, retrieval, mixed_blocks]
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -109,11 +117,25 @@ def test_it_agrees_with_the_interior_point_method_and_its_errors_are_true(family
 
 
 @pytest.mark.parametrize(
-    ("family", "kept"), [(max_cut, 60), (phases, 40), (odd_diagonal, 50), (rotations, 120), (theta, 1)]
+    ("family", "kept"),
+    [(max_cut, 60), (phases, 40), (odd_diagonal, 50), (rotations, 120), (unitaries, 108), (theta, 1)],
 )
 def test_fixed_diagonals_and_traces_are_found(family, kept, capsys):
     solve(family(np.random.default_rng(0)), method="lowrank", verbose=True, max_iters=0)
     assert f"; {kept} of " in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("hermitian", [False, True])
+def test_identity_blocks_of_a_model_are_kept_though_it_states_both_triangles(hermitian, capsys):
+    G = gaussian(np.random.default_rng(0), (12, 12), hermitian)
+    X = cp.Variable((12, 12), hermitian=True) if hermitian else cp.Variable((12, 12), symmetric=True)
+    gain = cp.trace((G + G.conj().T) @ X)
+    blocks = [X[at : at + 2, at : at + 2] == np.diag([4.0, 0.5]) for at in range(0, 12, 2)]
+    problem = cp.Problem(cp.Maximize(cp.real(gain) if hermitian else gain), [X >> 0, *blocks])
+    value = problem.solve(solver="SDPARA", method="lowrank", verbose=True)
+    count = 24 * (1 + hermitian)
+    assert f"; {count} of {count} equations" in capsys.readouterr().out
+    assert (problem.status, value) == ("optimal", pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-6))
 
 
 def test_the_rank_grows_out_of_the_local_minima_of_its_start():

@@ -13,7 +13,7 @@ from ...runtime.native.routines import LANES, load_lanes, multiply_add, prefetch
 
 BATCH = "low-rank method"
 GRADIENT, HESSIAN, SLACK = 0, 1, 2
-SECOND, SCRATCH, SUMS = LANES, 2 * LANES, 16 * LANES
+SECOND, SCRATCH, SUMS = LANES, 2 * LANES, 36 * LANES
 
 
 class Matrices(NamedTuple):
@@ -34,7 +34,7 @@ class Units(NamedTuple):
     rows: int
     vectors: int
     height: int
-    multipliers: F64  # a symmetric matrix for each unit
+    multipliers: F64  # for each unit, a symmetric matrix over its rows
 
 
 @device
@@ -61,23 +61,37 @@ def _accumulate(a: F64, b: F64, length: int, lanes: F64) -> None:
 
 
 @device
-def _subtract(M: F64, V: F64, out: F64, d: int, length: int) -> None:
-    for a in range(d):
-        for b in range(d):
-            _add(-M[a * d + b], V[b * length :], out[a * length :], length)
+def _subtract(M: F64, V: F64, out: F64, rows: int, width: int) -> None:
+    for a in range(rows):
+        for b in range(rows):
+            if M[a * rows + b] != 0:
+                _add(-M[a * rows + b], V[b * width :], out[a * width :], width)
 
 
 @device
-def _project(R: F64, H: F64, d: int, length: int, M: F64, lanes: F64) -> None:
-    """Remove from a unit of H its part MR that is normal to the manifold, and write M."""
-    for a in range(d):
-        M[a * d + a] = _dot(H[a * length :], R[a * length :], length, lanes)
-        for b in range(a):
-            both = _dot(H[a * length :], R[b * length :], length, lanes) + _dot(
-                H[b * length :], R[a * length :], length, lanes
-            )
-            M[a * d + b] = M[b * d + a] = both / 2
-    _subtract(M, R, H, d, length)
+def _imaginary(u: F64, v: F64, width: int, lanes: F64) -> float:
+    """Return the imaginary part of u vᴴ, for vectors of two rows."""
+    return _dot(u[width:], v, width, lanes) - _dot(u, v[width:], width, lanes)
+
+
+@device
+def _project(R: F64, H: F64, units: Units, width: int, M: F64, lanes: F64) -> None:
+    """Remove from a unit of H its part MR that is normal to the manifold. Write M, which is HRᴴ made Hermitian."""
+    height, rows, length = units.height, units.vectors * units.height, units.height * width
+    for a in range(0, rows, height):
+        for b in range(0, a + 1, height):
+            H_a, H_b, R_a, R_b = H[a * width :], H[b * width :], R[a * width :], R[b * width :]
+            real, imaginary = _dot(H_a, R_b, length, lanes), 0.0
+            if a != b:
+                real = (real + _dot(H_b, R_a, length, lanes)) / 2
+            M[a * rows + b] = M[b * rows + a] = real
+            if height == 2:
+                if a != b:
+                    imaginary = (_imaginary(H_a, R_b, width, lanes) - _imaginary(H_b, R_a, width, lanes)) / 2
+                M[(a + 1) * rows + b + 1] = M[(b + 1) * rows + a + 1] = real
+                M[(a + 1) * rows + b] = M[b * rows + a + 1] = imaginary
+                M[a * rows + b + 1] = M[(b + 1) * rows + a] = -imaginary
+    _subtract(M, R, H, rows, width)
 
 
 @device
@@ -141,24 +155,24 @@ def product(
     For the GRADIENT, V is R, and Λ is made so that H is tangent. The sums are then V•H before that, and H•H.
     The HESSIAN also adds Σ dx_k A_k R, and projects H.
     """
-    d, length, i = units.vectors, units.height * width, first
+    i = first
     store_lanes(sums, splat(0.0))
     store_lanes(sums[SECOND:], splat(0.0))
     while i < last:
-        rows, at = d * units.height if i < units.rows else 1, i * width
+        rows, at = units.vectors * units.height if i < units.rows else 1, i * width
         for row in range(i, i + rows):
             _row(row, last, M, x, dx, mode == HESSIAN, width, R, V, shift, H, adds)
-        multipliers = units.multipliers[i // units.height * d if i < units.rows else 0 :]
+        multipliers = units.multipliers[i * rows if i < units.rows else 0 :]
         if mode == GRADIENT:
             _accumulate(V[at:], H[at:], rows * width, sums)
             if i < units.rows:
-                _project(R[at:], H[at:], d, length, multipliers, sums[SCRATCH:])
+                _project(R[at:], H[at:], units, width, multipliers, sums[SCRATCH:])
             _accumulate(H[at:], H[at:], rows * width, sums[SECOND:])
         else:
             if i < units.rows:
-                _subtract(multipliers, V[at:], H[at:], d, length)
+                _subtract(multipliers, V[at:], H[at:], rows, width)
             if i < units.rows and mode == HESSIAN:
-                _project(R[at:], H[at:], d, length, sums[SCRATCH + LANES :], sums[SCRATCH:])
+                _project(R[at:], H[at:], units, width, sums[SCRATCH + LANES :], sums[SCRATCH:])
             _accumulate(V[at:], H[at:], rows * width, sums)
         i += rows
 
@@ -198,9 +212,7 @@ def colour(n: int, order: I64, start: I64, neighbour: I32, seen: I64, colours: I
 @kernel
 def project(first: int, last: int, sums: F64, units: Units, width: int, R: F64, H: F64) -> None:
     for i in range(first, min(last, units.rows), units.vectors * units.height):
-        _project(
-            R[i * width :], H[i * width :], units.vectors, units.height * width, sums[SCRATCH + LANES :], sums[SCRATCH:]
-        )
+        _project(R[i * width :], H[i * width :], units, width, sums[SCRATCH + LANES :], sums[SCRATCH:])
 
 
 @kernel
@@ -213,6 +225,10 @@ def retract(first: int, last: int, sums: F64, units: Units, width: int, R: F64) 
             for b in range(2 * a):
                 other = R[i * width + b % a * length :]
                 _add(-_dot(own, other, length, sums[SCRATCH:]), other, own, length)
+                if units.height == 2:
+                    imaginary = _imaginary(own, other, width, sums[SCRATCH:])
+                    _add(imaginary, other[width:], own, width)
+                    _add(-imaginary, other, own[width:], width)
             scale = splat(1 / math.sqrt(_dot(own, own, length, sums[SCRATCH:])))
             for c in range(0, length, LANES):
                 store_lanes(own[c:], multiply_add(scale, load_lanes(own[c:]), splat(0.0)))

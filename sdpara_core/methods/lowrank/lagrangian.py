@@ -123,7 +123,7 @@ class Lagrangian:
     def at(self, R: F64, gradient: F64 | None = None) -> State:
         """Move R onto the manifold, in place, and evaluate. `gradient` is room for the result."""
         part, (d, height) = self.part, self.part.unit_shape
-        units = Units(part.unit_rows, d, height, np.empty(part.unit_rows // height * d))
+        units = Units(part.unit_rows, d, height, np.empty(part.unit_rows * height * d))
         self.threads.run(kernels.retract, *self.tasks, units, R.shape[1], R)
         if self.trace:
             R[: part.trace_rows] *= np.sqrt(self.trace / self.inner(R, R, part.trace_rows))

@@ -97,7 +97,7 @@ class LowRank(Method):
     def trial(self, presolver: Any, rival: Callable[[float], float] | None = None) -> Attempt | None:
         """Where nearly all equations are kept exactly it is likely to win. Elsewhere it must have little to lose."""
         data, settings = presolver.data, self.settings.lowrank
-        is_likely = len(manifold_of(data).entries) >= settings.kept_share * data.m
+        is_likely = len(manifold_of(data).kept) >= settings.kept_share * data.m
         if not is_likely and data.program.layout.widths.max() < settings.huge_order:
             return None
         operations = _rival_operations(presolver)

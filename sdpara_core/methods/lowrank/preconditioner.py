@@ -24,11 +24,10 @@ class Preconditioner:
             sparse.csr_array((M.cost, M.cost_column, M.cost_start), (n, n))[self.order][:, self.order]
         )
         self.diagonal = self.cholesky.places(self.place, self.place)
-        rows = self.place[: part.unit_rows].reshape(-1, d, height)
-        row, col, index = np.broadcast_arrays(
-            rows[:, :, None], rows[:, None], np.arange(len(rows) * d * d).reshape(-1, d, d, 1)
-        )
-        self.in_units, self.multiplier = self.cholesky.places(row[row >= col], col[row >= col]), index[row >= col]
+        rows, vector = self.place[: part.unit_rows].reshape(-1, d * height), np.arange(d * height) // height
+        row, col = np.broadcast_arrays(rows[:, :, None], rows[:, None])
+        is_stored = (row == col) | ((row > col) & (vector[:, None] != vector))
+        self.in_units, self.multiplier = self.cholesky.places(row[is_stored], col[is_stored]), np.flatnonzero(is_stored)
         self.shift, self.work = 0.0, padded(n, 1)
 
     def factor(self, at: State, least_shift: float) -> None:

@@ -65,7 +65,7 @@ def _owners(graph: Any, node: I64, count: int, ranks: int) -> I64:
 class Statement:
     def __init__(self, data: OneBlock, manifold: Manifold, pattern: Pattern, ranks: int) -> None:
         self.data, self.manifold, self.pattern, self.ranks = data, manifold, pattern, ranks
-        is_kept = np.bincount(data.matrix[manifold.entries], minlength=data.m + 1) > 0
+        is_kept = np.bincount(manifold.kept, minlength=data.m + 1) > 0
         self.equations = np.flatnonzero(~is_kept[1:])
         self._scale()
         tree = None if len(self.equations) or len(data.term_matrix) or len(manifold.trace_rows) else pattern.tree
@@ -177,7 +177,7 @@ class Statement:
         """The iteration's x has the multipliers of the equations, and then those of the manifold."""
         data, kept, count, x = self.data, self.manifold.entries, len(self.equations), np.zeros(self.data.m)
         x[self.equations] = point.x[:count] / self.norms[1:][self.equations]
-        unit, within = np.divmod(self.manifold.multipliers, size := self.manifold.rows.shape[1] ** 2)
+        unit, within = np.divmod(self.manifold.multipliers, size := int(np.prod(self.manifold.rows.shape[1:])) ** 2)
         multipliers = point.x[count:][(self.unit_place[unit] if len(self.unit_place) else unit) * size + within]
         x[data.matrix[kept] - 1] = -multipliers / (
             data.value[kept] * self.scales[data.row[kept]] * self.scales[data.col[kept]]

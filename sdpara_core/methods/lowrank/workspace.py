@@ -48,7 +48,7 @@ class Round:
     products: int = 0
     in_range: float = 0.0  # the slack's least eigenvalue on the range of R
     infeasibility: float = math.inf
-    is_doubled: bool = False
+    overshoots: bool = False
 
 
 class Factoriser(Workspace):
@@ -140,7 +140,12 @@ class Factoriser(Workspace):
     def _newton(self, at: State, now: Round) -> tuple[State, bool]:
         at, products = self.steps.newton(at, now.tolerance)
         now.products, now.steps = now.products + products, now.steps + 1
-        return at, not self._stationarity(at) > now.tolerance or now.steps >= self.settings.steps_in_round
+        is_long = now.steps >= self.settings.steps_in_round or self._is_singular(now)
+        return at, is_long or not self._stationarity(at) > now.tolerance
+
+    def _is_singular(self, now: Round) -> bool:
+        """Faint columns make the Hessian nearly singular. New multipliers then help more than further products."""
+        return self.f.m > 0 and now.products > self.settings.products_in_round
 
     def _more_columns(self, rank: int, now: Round, widest: float) -> int:
         """On random graphs, the slack's least eigenvalue falls with the square of the rank."""
@@ -164,10 +169,12 @@ class Factoriser(Workspace):
 
     def _update_multipliers(self, at: State, R: F64, errors: Errors, now: Round) -> None:
         f = self.f
-        # A faint column shrinks slowly under the plain update. Every other round therefore takes a double step.
+        # A faint column shrinks slowly under the plain update. Every other round therefore takes a longer step.
         squares = np.diagonal(f.gram(R, R))
-        now.is_doubled = not now.is_doubled and squares[-1] < self.settings.faint * squares[0]
-        f.x = at.x + now.is_doubled * f.sigma * at.residual
+        now.overshoots = not now.overshoots and squares[-1] < self.settings.faint * squares[0]
+        f.x = (
+            at.x + now.overshoots * (self.settings.overshoot if self._is_singular(now) else 1.0) * f.sigma * at.residual
+        )
         before, now.infeasibility = now.infeasibility, self.team.broadcast(float(np.linalg.norm(at.residual)))
         equations_lag = max(errors.dual, errors.gap) > max(self.goal.eps / 2, errors.primal)
         if now.infeasibility > before / 4 and equations_lag and self._stationarity(at) <= now.tolerance:
@@ -179,5 +186,7 @@ class Factoriser(Workspace):
         wanted = max(now.negative, errors.worst / self.goal.row[0]) / 10
         needed = self.allowed / 4 * self.settings.least_search / now.least_search
         needed *= min(1, self._stationarity(at) / max(-now.in_range, 1e-300))
+        if self.f.m:  # the multipliers are about to move, so far more digits than they have are wasted
+            needed = max(needed, wanted / 100)
         now.tolerance = max(min(wanted, now.tolerance if has_grown else now.tolerance / 10), needed)
         now.products = now.steps = 0
