@@ -28,6 +28,9 @@ NOISE = 100 * ROUNDING
 SPURIOUS = 100.0  # times the error of a candidate; a smaller eigenvalue is taken for zero
 TRIES = 3  # to sharpen candidates whose errors are in one decade
 CUTS = (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)  # of the largest element
+SMALL = 1e-9  # likewise
+UNCANCELLED = 0.1  # of an equation's terms
+DEPTH = 20  # of a chain of such equations
 
 
 def supports(sizes: F64, cuts: tuple[float, ...] = CUTS) -> Iterator[Mask]:
@@ -76,13 +79,38 @@ def _is_flat(P: Quadratic, x: F64) -> bool:
     return bool(terms.sum() <= ROUNDING * min(np.abs(terms).sum(), 10 * np.sqrt(terms @ terms)))
 
 
+def _supports_of_Y(program: Program, units: Units, Y: F64, sizes: F64) -> Iterator[Mask]:
+    """Yield the rows above each threshold, and then those that remain without the logarithms that have no part in a ray.
+
+    Some elements of such a cone's dual stay small. But the others fall behind the ray only as 1 / log of its length. So
+    the whole cone is dropped, and then, in turn, each cone in an equation whose terms no longer cancel.
+    """
+    yield from supports(sizes * units.row)
+    layout, scales, cone = program.layout, scales_of(program.layout), program.layout.row_cone
+    has_logarithm = layout.is_entropy[layout.row_block]
+    has_logarithm[scales.shears[0]] = True
+    kept = sizes * units.row > SMALL * (sizes * units.row).max()
+    dropped = np.intersect1d(cone[has_logarithm], cone[scales.carriers[~kept[scales.carriers]]])
+    if not len(dropped):
+        return
+    for _ in range(DEPTH):
+        kept &= ~np.isin(cone, dropped)
+        yardstick = scales.of_places(sizes * kept)
+        products, terms = program.products(Y * (yardstick > 0)), program.products(yardstick, absolute=True)
+        is_unmet = np.abs(products[1:]) > UNCANCELLED * terms[1:]
+        touched = program.combination(0.0, 1.0 * is_unmet, absolute=True) * yardstick
+        if not len(dropped := cone[touched[layout.diagonal] > 0]):
+            break
+    yield kept
+
+
 def primal_infeasibility_ray(program: Program, units: Units, point: Point, effort: Effort) -> Point | None:
     """Return a point near Y in the dual cone, with F_k•Y = 0 and F_0•Y = 1, if there is one."""
     scales, Y = scales_of(program.layout), point.Y
     if not np.isfinite(Y).all() or not program.products(Y)[0] > 0:
         return None
     whole = scales.sizes(Y)
-    for kept in supports(whole * units.row):
+    for kept in _supports_of_Y(program, units, Y, whole):
         yardstick = scales.of_places(whole * kept)
         ray = Y * (yardstick > 0)
         products, terms = program.products(ray), program.products(yardstick, absolute=True)

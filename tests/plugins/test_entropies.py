@@ -246,3 +246,57 @@ def test_re_solves_and_derivatives_follow_the_closed_form(atom):
 def test_what_a_cone_does_not_offer_is_refused(options, message):
     with pytest.raises((cp.SolverError, ValueError), match=message):
         solved(*both_free(np.random.default_rng(0), False, 1.0)[:2], **options)
+
+
+def likelihood(hermitian):
+    """Return the model of a Gaussian's largest likelihood, and its value."""
+    S, K = 3 * state(np.random.default_rng(0), 4, hermitian), matrix(4, hermitian)
+    return cp.Problem(cp.Maximize(cp.log_det(K) - inner(S, K))), -np.linalg.slogdet(S)[1] - 4
+
+
+@FIELDS
+def test_log_det_is_lifted_for_a_named_precision(hermitian, tmp_path):
+    problem, value = likelihood(hermitian)
+    problem.solve(solver="SDPARA", max_iters=2, checkpoint=tmp_path / "saved")
+    problem.solve(solver="SDPARA", precision=128, eps=1e-12, checkpoint=tmp_path / "saved")
+    result = problem.solver_stats.extra_stats
+    assert (problem.status, result.precision) == ("optimal", 128)
+    assert -result.dual_objective == pytest.approx(value, abs=1e-11)
+
+
+def test_several_lifted_log_dets_give_their_duals_and_their_rays():
+    matrices, levels = [matrix(n) for n in (3, 2, 3)], [3.0, -2.0, 0.0]
+    rules = [cp.log_det(X) >= level for X, level in zip(matrices, levels)]
+    solved(cp.Minimize(sum(map(trace, matrices))), rules, precision=106)
+    assert [rule.dual_value for rule in rules] == pytest.approx(np.exp([1, -1, 0]), rel=1e-5)
+    problem = cp.Problem(cp.Minimize(0), [*rules, trace(matrices[0]) <= 8])
+    problem.solve(solver="SDPARA", precision=106)
+    assert problem.status == "infeasible"
+
+
+@FIELDS
+@pytest.mark.parametrize("eps", [1e-2, 1e-7])
+def test_proved_bounds_enclose_a_log_det(hermitian, eps):
+    problem, value = likelihood(hermitian)
+    problem.solve(solver="SDPARA", rigorous=True, eps=eps)
+    lower, upper = problem.solver_stats.extra_stats.bounds
+    assert value - 100 * eps < lower <= value <= upper < value + 100 * eps
+
+
+def bystanders():
+    z, w, Z, H = cp.Variable(), cp.Variable(2), matrix(3), matrix(3, True)
+    return {
+        "log": [cp.log(1e4 * z) >= 12],
+        "chain": [cp.log(cp.log(z)) >= w[0], w[0] >= w[1] + 1e3, w[1] == -999],
+        "log_det": [cp.log_det(Z) >= -5, Z >> 0],
+        "hermitian": [cp.log_det(H) >= 1],
+        "relative": [cp.quantum_rel_entr(np.eye(3), Z) <= -1],
+    }
+
+
+@pytest.mark.parametrize("name", bystanders())
+def test_a_logarithm_with_no_part_in_a_clash_does_not_hide_it(name):
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(0), [x[0] + x[1] >= 2, x[0] <= 0.5, x[1] <= 1, *bystanders()[name]])
+    problem.solve(solver="SDPARA")
+    assert problem.status == "infeasible"

@@ -8,13 +8,15 @@ import cvxpy as cp
 import numpy as np
 import picos
 import pytest
+from entropies import state
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
 import cvxpy_sdpara.picos  # noqa: F401
 from sdpara_core import Problem, read, solve
-from sdpara_core.data.layout import Layout
+from sdpara_core.cones.entropy.spectral import LogDet
+from sdpara_core.data.layout import Kind, Layout
 from sdpara_core.precise.array import Vector
 from sdpara_core.precise.workers import Workers
 from sdpara_core.runtime.parallel.threads import Threads
@@ -195,3 +197,18 @@ def test_bounds_have_the_models_sense_when_the_steps_are_taken_by_hand():
     problem.unpack_results(chain.solve_via_data(problem, data, solver_opts={"rigorous": True}), chain, inverse)
     lower, upper = problem.solver_stats.extra_stats.bounds
     assert 4 - 1e-5 < lower <= 4 <= upper < 4 + 1e-5
+
+
+@pytest.mark.parametrize("hermitian", [False, True])
+@pytest.mark.parametrize("dual", [False, True])
+def test_a_log_det_cone_is_proved_only_inside_its_boundary(hermitian, dual):
+    function, M = LogDet(3, hermitian), state(np.random.default_rng(0), 3, hermitian)
+    layout = Layout(np.array([Kind.ENTROPY]), np.array([function.size]), None, None, np.array([function]))
+    membership, boundary = Membership(layout, Workers(6, Threads(1))), -2 * (np.linalg.slogdet(M / 2)[1] + 3 * dual)
+
+    def holds(excess, radius):
+        scalars = [2.0, boundary + excess] if dual else [boundary + excess, 2.0]
+        return membership.holds(Vector.of_doubles(np.append(scalars, function.triangles[1].packed(M)), 6), radius, dual)
+
+    assert holds(1e-8, 0.0) and holds(1e-3, 1e-9)
+    assert not holds(-1e-13, 0.0) and not holds(1e-3, 5e-4)

@@ -56,6 +56,7 @@ class Spectral(Function):
             # Equal shifts would not point into the entropy's dual cone from order 8.
             u = y[..., :1] + shifts / (1 + np.log(self.orders[1]))
             is_inside = y[..., 1:2] + shifts >= self.least_dual(np.maximum(u, TINY), values + shifts)
+        is_inside |= ~y.any(axis=-1, keepdims=True)
         return float(np.where(is_inside & (u >= 0), shifts, np.inf).min(axis=-2).max(initial=0.0))
 
 
