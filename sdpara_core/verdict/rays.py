@@ -80,7 +80,7 @@ def _is_flat(P: Quadratic, x: F64) -> bool:
 
 
 def _supports_of_Y(program: Program, units: Units, Y: F64, sizes: F64) -> Iterator[Mask]:
-    """Yield the rows above each threshold, and then those that remain without the logarithms that have no part in a ray.
+    """Yield the rows above each threshold, and then those that remain without the logarithms that a ray leaves out.
 
     Some elements of such a cone's dual stay small. But the others fall behind the ray only as 1 / log of its length. So
     the whole cone is dropped, and then, in turn, each cone in an equation whose terms no longer cancel.
@@ -98,7 +98,7 @@ def _supports_of_Y(program: Program, units: Units, Y: F64, sizes: F64) -> Iterat
         yardstick = scales.of_places(sizes * kept)
         products, terms = program.products(Y * (yardstick > 0)), program.products(yardstick, absolute=True)
         is_unmet = np.abs(products[1:]) > UNCANCELLED * terms[1:]
-        touched = program.combination(0.0, 1.0 * is_unmet, absolute=True) * yardstick
+        touched = program.combination(0.0, is_unmet.astype(np.float64), absolute=True) * yardstick
         if not len(dropped := cone[touched[layout.diagonal] > 0]):
             break
     yield kept
