@@ -178,8 +178,9 @@ class LowRankSettings:
     precondition_after: int = 30  # products in one step, after which a sparse factor of the slack pays
     shift: float = 30.0  # of that slack, as a multiple of the gradient
     steps_in_round: int = 15  # at most
-    products_in_round: int = 150  # at most, if there are multipliers to update,
-    overshoot: float = 2.5  # which then go so many more times their usual step
+    products_in_round: int = 150  # at most, if there are multipliers to update
+    margin: float = 0.1  # at most, by which the slack is asked to be definite off the range of the strong columns
+    rounds_with_margin: int = 3  # in a row, after which as many go without
     first_tolerance: float = 1e-2  # of the gradient
     first_penalty: float = 1.0
     penalty_growth: float = 3.0

@@ -75,3 +75,14 @@ def test_a_big_m_bound_in_the_way_is_brought_back():
     result = solve(Problem([-1, 0], [[[1, -1e12, -2]], [[1, -1, 0]], [[1, 0, -1]]]))
     assert result.status == "optimal" and result.primal_objective == pytest.approx(-1e12)
     assert "a big-M bound matters after all" in result.attempts[-1].reason
+
+
+def test_settled_iterates_are_finished_in_more_bits_before_any_new_start(public):
+    result = solve(read(public("structural/trto3")), eps=1e-9)
+    assert result.status == "optimal"
+    assert [each.precision > 53 for each in result.attempts] == [False, True]
+
+
+def test_a_sum_of_small_residuals_in_x_costs_no_second_attempt(public):
+    result = solve(read(public("generated/snl5000")))
+    assert result.status == "optimal" and len(result.attempts) == 1

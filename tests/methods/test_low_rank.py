@@ -14,6 +14,7 @@ from scipy import sparse
 import cvxpy_sdpara.picos  # noqa: F401
 from sdpara_core import InputError, MemoryLimitError, Problem, Solver, read, solve, write
 from sdpara_core.cholesky.sparse_matrix import Pattern
+from sdpara_core.methods.lowrank.workspace import Factoriser
 from sdpara_core.runtime.parallel.threads import Threads
 from sdpara_core.verdict import definite
 from sdpara_core.verdict.definite import Certifier, Slack
@@ -345,3 +346,15 @@ def test_the_command_line_writes_factors(method, tmp_path):
 def test_bad_terms_are_named(term, message):
     with pytest.raises(InputError, match=rf"low_rank\[0\]: .*{message}"):
         one_block(np.ones(3), 3, unit_diagonal(3), kinds=["psd"], low_rank=[term])
+
+
+def test_rounds_with_a_margin_do_not_move_the_optimum(monkeypatch):
+    margins, set_margin = [], Factoriser._set_margin
+    monkeypatch.setattr(
+        Factoriser, "_set_margin", lambda self, *given: set_margin(self, *given) or margins.append(self.f.margin)
+    )
+    rng, n = np.random.default_rng(0), 120
+    result = solve(retrieval(np.random.default_rng(0), n), method="lowrank")
+    _, z = gaussian(rng, (n, 6 * n), True), gaussian(rng, n, True)
+    assert result.status == "optimal" and any(margins)
+    assert result.Y[0] == pytest.approx(np.outer(z, z.conj()), abs=1e-4)

@@ -11,6 +11,7 @@ from sdpara_core.presolve import Pipeline
 from sdpara_core.presolve.facial.dual_side import dual_face
 from sdpara_core.presolve.facial.primal_side import primal_face
 from sdpara_core.presolve.linear.null_space import dependencies
+from sdpara_core.presolve.linear.parallel_rows import parallel_rows
 from sdpara_core.presolve.linear.ties import eliminate_ties
 from sdpara_core.presolve.scaling.equilibrate import equilibrate
 from sdpara_core.presolve.scaling.refocus import balanced_at
@@ -161,3 +162,14 @@ def test_one_cone_is_balanced_at_any_point():
     for X, Y in np.random.default_rng(0).random((50, 2)):
         scaling = balanced_at(program, Point(np.ones(1), np.array([X, 0.0]), np.array([Y, 0.0])))
         assert np.isfinite(scaling.reduced.entries.value).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_parallel_rows_are_found_in_any_units(seed):
+    rng = np.random.default_rng(seed)
+    distinct = rng.normal(size=(30, 12)) * ((rng.random((30, 12)) < 0.5) | (np.arange(12) < 2))
+    source = rng.integers(30, size=50)
+    A = distinct[source] * (rng.choice([-1, 1], 50) * 10 ** rng.uniform(-9, 9, 50))[:, None]
+    leader, factor = parallel_rows(*A.nonzero(), A[A != 0], 50)
+    assert leader.tolist() == [source.tolist().index(each) for each in source]
+    assert factor[:, None] * A[leader] == pytest.approx(A, rel=1e-12, abs=0)

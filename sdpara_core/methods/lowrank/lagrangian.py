@@ -3,6 +3,8 @@
 f(R) = C•RR' + x'r + σ/2 r'r,        r_k = A_k•RR' - b_k,
 S = C + Σ (x + σr)_k A_k - Λ,        where the manifold's multipliers Λ make SR tangent,
 ∇f / 2 = SR,                         ∇²f[V] / 2 = the tangent part of  SV + σ Σ (A_k•(RV' + VR')) A_k R.
+
+With a *margin* δ, C is lowered by δ(I - QQ'), for some orthonormal columns Q.
 """
 
 from collections.abc import Callable
@@ -54,6 +56,7 @@ class Lagrangian:
         # Conjugate gradients need few digits, and many terms are most of their work.
         self.rough_vectors = part.vectors.astype(np.float32) if part.vectors.shape[1] > 10 * LANES else part.vectors
         self.x, self.sigma = np.zeros(self.m), 1.0
+        self.margin, self.Q = 0.0, np.zeros((self.rows, 0))
         self.n, self.operations = team.total(self.rows), 0.0
         self.per_column = team.total(WORD / FLOP * lengths.sum() / 4 + 8 * part.vectors.size)
 
@@ -104,10 +107,12 @@ class Lagrangian:
     ) -> list[float]:
         if terms is not None:
             self._dense(self.part.vectors if mode == GRADIENT else self.rough_vectors, terms, H[: self.rows])
+        if self.margin:
+            lowered = self.margin * (self.Q @ self.gram(self.Q, V) - V[: self.rows])
+            H[: self.rows] = lowered if terms is None else lowered + H[: self.rows]
         self.operations += INTERPRETER + self.per_column * V.shape[1]
-        return self.run(
-            kernels.product, self.part.matrices, units, mode, x, dx, V.shape[1], R, V, shift, H, terms is not None
-        )
+        adds = terms is not None or bool(self.margin)
+        return self.run(kernels.product, self.part.matrices, units, mode, x, dx, V.shape[1], R, V, shift, H, adds)
 
     def _off_trace(self, R: F64, H: F64) -> float:
         rows = self.part.trace_rows

@@ -49,6 +49,7 @@ class Round:
     in_range: float = 0.0  # the slack's least eigenvalue on the range of R
     infeasibility: float = math.inf
     overshoots: bool = False
+    since_margin: float = math.inf  # rounds
 
 
 class Factoriser(Workspace):
@@ -65,6 +66,7 @@ class Factoriser(Workspace):
 
     def _start(self, start: Start, monitor: Monitor) -> State:
         f = self.f
+        f.margin = 0.0
         if start is Start.COLD:
             f.sigma, rank = self.settings.first_penalty, max(LANES, 2 * f.part.unit_shape[0])
             R = self.steps.rng.standard_normal((f.rows, rank)) / math.sqrt(rank)
@@ -171,15 +173,26 @@ class Factoriser(Workspace):
         f = self.f
         # A faint column shrinks slowly under the plain update. Every other round therefore takes a longer step.
         squares = np.diagonal(f.gram(R, R))
-        now.overshoots = not now.overshoots and squares[-1] < self.settings.faint * squares[0]
-        f.x = (
-            at.x + now.overshoots * (self.settings.overshoot if self._is_singular(now) else 1.0) * f.sigma * at.residual
-        )
+        is_strong = squares >= self.settings.faint * squares[0]
+        self._set_margin(R[:, is_strong] / np.sqrt(squares[is_strong]), not is_strong.all(), errors, now)
+        now.overshoots = not (now.overshoots or is_strong.all() or f.margin)
+        f.x = at.x + now.overshoots * f.sigma * at.residual
         before, now.infeasibility = now.infeasibility, self.team.broadcast(float(np.linalg.norm(at.residual)))
         equations_lag = max(errors.dual, errors.gap) > max(self.goal.eps / 2, errors.primal)
         if now.infeasibility > before / 4 and equations_lag and self._stationarity(at) <= now.tolerance:
             was_easy = now.steps < self.settings.steps_in_round / 2
             f.sigma *= self.settings.penalty_growth ** (2 if was_easy else 1)
+
+    def _set_margin(self, Q: F64, has_faint: bool, errors: Errors, now: Round) -> None:
+        """Faint columns linger while x creeps up to the boundary of the optimal multipliers from outside.
+
+        So some rounds ask for a slack with a margin off the range Q of the other columns. That takes x inside.
+        """
+        f, rounds = self.f, self.settings.rounds_with_margin
+        now.since_margin += 1
+        if now.since_margin >= 2 * rounds and has_faint and self._is_singular(now):
+            f.margin, now.since_margin = min(self.settings.margin, 10 * errors.worst), 0
+        f.margin, f.Q = f.margin * (now.since_margin < rounds), Q
 
     def _tighten(self, at: State, errors: Errors, now: Round, has_grown: bool) -> None:
         """Begin the next round. Its tolerance follows the errors down, as far as the certificate needs."""
