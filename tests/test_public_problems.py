@@ -40,7 +40,10 @@ def test_known_optimum(public, name):
     result = solve(read(public(name)))
     assert result.status == "optimal"
     assert result.primal_objective == pytest.approx((OPTIMA | SPARSE)[name], rel=1e-5, abs=1e-6)
-    assert name not in SPARSE or result.scm == "sparse"
+    if name in SPARSE:
+        result = result if result.method == "ipm" else solve(read(public(name)), method="ipm")
+        assert (result.status, result.scm) == ("optimal", "sparse")
+        assert result.primal_objective == pytest.approx(SPARSE[name], rel=1e-5)
 
 
 @pytest.mark.parametrize("name", ["infp1", "infp2", "infd1", "infd2"])

@@ -111,7 +111,8 @@ class IpmSettings:
     # When an iterate is offered as a ray. A quality q says that any solution has a size of 1 / q or more.
     ray_quality: float = 1e-9
     rough_ray_quality: float = 1e-5  # this will do once it stops improving
-    ray_in_sight: float = 1e-2  # from this quality, a better ray counts as progress
+    ray_in_sight: float = 1e-2  # from this quality, a better ray counts as progress,
+    ray_exhausted: float = 1e-16  # down to this one
 
     # When an attempt ends without an answer.
     patient: Patience = Patience(gain=0.8, once_solved=2, nearly_solved=5, otherwise=10, inexact_weight=1.0)
@@ -178,7 +179,7 @@ class LowRankSettings:
     precondition_after: int = 30  # products in one step, after which a sparse factor of the slack pays
     shift: float = 30.0  # of that slack, as a multiple of the gradient
     steps_in_round: int = 15  # at most
-    products_in_round: int = 150  # at most, if there are multipliers to update
+    products_in_round: int = 150  # at most, if the multipliers are not unique
     margin: float = 0.1  # at most, by which the slack is asked to be definite off the range of the strong columns
     rounds_with_margin: int = 3  # in a row, after which as many go without
     first_tolerance: float = 1e-2  # of the gradient

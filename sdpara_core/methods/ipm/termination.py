@@ -71,7 +71,7 @@ class Termination:
             score,
             infeasibility,
             state.complementarity,
-            *(quality if quality < settings.ray_in_sight else np.inf for quality in rays),
+            *(quality if settings.ray_exhausted < quality < settings.ray_in_sight else np.inf for quality in rays),
         )
         self.idle += self._idleness(accurate, step)
         for k, (now, record) in enumerate(zip(watched, self.records)):

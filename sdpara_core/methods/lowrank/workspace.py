@@ -48,7 +48,8 @@ class Round:
     products: int = 0
     in_range: float = 0.0  # the slack's least eigenvalue on the range of R
     infeasibility: float = math.inf
-    overshoots: bool = False
+    is_doubled: bool = False
+    is_degenerate: bool = False  # the equations outnumber the entries of the strong columns, so x is not unique
     since_margin: float = math.inf  # rounds
 
 
@@ -147,7 +148,7 @@ class Factoriser(Workspace):
 
     def _is_singular(self, now: Round) -> bool:
         """Faint columns make the Hessian nearly singular. New multipliers then help more than further products."""
-        return self.f.m > 0 and now.products > self.settings.products_in_round
+        return now.is_degenerate and now.products > self.settings.products_in_round
 
     def _more_columns(self, rank: int, now: Round, widest: float) -> int:
         """On random graphs, the slack's least eigenvalue falls with the square of the rank."""
@@ -171,12 +172,12 @@ class Factoriser(Workspace):
 
     def _update_multipliers(self, at: State, R: F64, errors: Errors, now: Round) -> None:
         f = self.f
-        # A faint column shrinks slowly under the plain update. Every other round therefore takes a longer step.
+        # A faint column shrinks slowly under the plain update. Every other round therefore takes a double step.
         squares = np.diagonal(f.gram(R, R))
         is_strong = squares >= self.settings.faint * squares[0]
         self._set_margin(R[:, is_strong] / np.sqrt(squares[is_strong]), not is_strong.all(), errors, now)
-        now.overshoots = not (now.overshoots or is_strong.all() or f.margin)
-        f.x = at.x + now.overshoots * f.sigma * at.residual
+        now.is_doubled = not (now.is_doubled or is_strong.all() or f.margin)
+        f.x = at.x + now.is_doubled * f.sigma * at.residual
         before, now.infeasibility = now.infeasibility, self.team.broadcast(float(np.linalg.norm(at.residual)))
         equations_lag = max(errors.dual, errors.gap) > max(self.goal.eps / 2, errors.primal)
         if now.infeasibility > before / 4 and equations_lag and self._stationarity(at) <= now.tolerance:
@@ -189,6 +190,7 @@ class Factoriser(Workspace):
         So some rounds ask for a slack with a margin off the range Q of the other columns. That takes x inside.
         """
         f, rounds = self.f, self.settings.rounds_with_margin
+        now.is_degenerate = f.m > f.n * Q.shape[1]
         now.since_margin += 1
         if now.since_margin >= 2 * rounds and has_faint and self._is_singular(now):
             f.margin, now.since_margin = min(self.settings.margin, 10 * errors.worst), 0
