@@ -37,7 +37,7 @@ class TermStructure(NamedTuple):
 
     source: I64
     place: I64
-    role: I64
+    role: np.ndarray
     factor: F64
     multiplier: I64
     damped: Mask
@@ -45,9 +45,8 @@ class TermStructure(NamedTuple):
     @classmethod
     def by_row(cls, place: I64, damped: bool) -> "TermStructure":
         """Return one term for each row, whose u is that row of the data."""
-        count = len(place)
-        role = np.zeros(count, np.int64)
-        return cls(np.arange(count), place, role, np.ones(count), np.full(count, -1), np.full(count, damped))
+        constants = (np.broadcast_to(each, len(place)) for each in (np.int8(0), 1.0, -1, damped))
+        return cls(np.arange(len(place)), place, *constants)
 
 
 class Shear(NamedTuple):

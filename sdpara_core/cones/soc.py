@@ -45,7 +45,7 @@ class SecondOrder(Cone):
         """Return a term for each row and two more, with u = Aw and u = Ae, as H = η (I + 2ww' - 2ee')."""
         every = np.arange(len(row))
         head = np.flatnonzero(row == 0)
-        role = np.repeat(np.arange(3), [len(row), len(row), len(head)])
+        role = np.repeat(np.arange(3, dtype=np.int8), [len(row), len(row), len(head)])
         source = np.concatenate([every, every, head])
         place = np.concatenate([start + row, start, start[head]])
         multiplier = np.where(role == 1, (start + row)[source], -1)

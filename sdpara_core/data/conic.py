@@ -24,6 +24,10 @@ class Coordinates(NamedTuple):
     row: I64
     col: I64
 
+    def take(self, which: I64) -> "Coordinates":
+        row = self.row[which]
+        return Coordinates(self.block[which], row, row if self.col is self.row else self.col[which])
+
 
 @dataclass(frozen=True)
 class Cones:
@@ -48,6 +52,8 @@ class Cones:
     def coordinates(self) -> Coordinates:
         block = owners(self.lengths)
         index = np.arange(len(block)) - self.starts[block]
+        if not self.layout.has_squares:
+            return Coordinates(block, index, index)
         col = np.where(self.square[block], ((np.sqrt(8 * index + 1) - 1) // 2).astype(np.int64), index)
         return Coordinates(block, np.where(self.square[block], index - col * (col + 1) // 2, index), col)
 
@@ -86,8 +92,10 @@ class Conic(NamedTuple):
     def of(cls, program: Program) -> "Conic":
         cones = Cones(program.layout)
         matrix, block, row, col, value = program.entries
-        index = cones.starts[block] + np.where(cones.square[block], triangle_index(row, col), row)
-        value = -value * cones.weights[index]
+        index, value = program.rows[0], -value
+        if program.layout.has_squares:
+            index = cones.starts[block] + np.where(cones.square[block], triangle_index(row, col), row)
+            value *= cones.weights[index]
         variable = matrix > 0
         b = np.zeros(cones.starts[-1])
         b[index[~variable]] = value[~variable]
@@ -101,8 +109,7 @@ class Conic(NamedTuple):
         matrix = owners(np.append(len(constants), np.diff(A.indptr)))
         value = np.concatenate([self.b[constants], A.data])
         value /= (-self.cones.weights)[index]
-        block, row, col = (part[index] for part in self.cones.coordinates)
-        entries = Entries(matrix, block, row, col, value)
+        entries = Entries(matrix, *self.cones.coordinates.take(index), value)
         return Program(
             self.c,
             self.cones.layout,

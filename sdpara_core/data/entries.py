@@ -1,5 +1,6 @@
 """The non-zeros of F_0, ..., F_m, and the checks that they must pass."""
 
+import operator
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -15,7 +16,10 @@ MAX_COUNT = 2**31 - 1  # of constraints, of blocks, and of rows in all blocks
 
 
 class Entries(NamedTuple):
-    """F_matrix has `value` at (row, col) of `block`, and at its mirror image. Always row <= col."""
+    """F_matrix has `value` at (row, col) of `block`, and at its mirror image. Always row <= col.
+
+    Without matrices, `col` may be the very array `row`. So neither is changed in place.
+    """
 
     matrix: I64
     block: I64
@@ -23,12 +27,17 @@ class Entries(NamedTuple):
     col: I64
     value: F64
 
-    def take(self, which: np.ndarray) -> "Entries":
-        return Entries(*(column[which] for column in self))
+    def take(self, which: np.ndarray | slice) -> "Entries":
+        row = self.row[which]
+        col = row if self.col is self.row else self.col[which]
+        return Entries(self.matrix[which], self.block[which], row, col, self.value[which])
 
     @classmethod
     def joined(cls, parts: Iterable[Sequence[np.ndarray]]) -> "Entries":
-        return cls._make(map(np.concatenate, zip(*parts)))
+        matrix, block, rows, cols, value = zip(*parts)
+        row = np.concatenate(rows)
+        col = row if all(map(operator.is_, rows, cols)) else np.concatenate(cols)
+        return cls(np.concatenate(matrix), np.concatenate(block), row, col, np.concatenate(value))
 
 
 def summed(entries: Entries, layout: Layout) -> Entries:

@@ -118,6 +118,11 @@ class Layout:
         functions = np.append(self.every_function(), other.every_function())
         return Layout(kinds, sizes, np.append(self.exponents, other.exponents), None, functions)
 
+    @property
+    def has_squares(self) -> bool:
+        """Whether some block has elements off its diagonal. If not, an element's place is its row."""
+        return self.length > self.rows
+
     def place(self, block: np.ndarray, row: np.ndarray, col: np.ndarray) -> I64:
         if self.count == 1:
             return row * self.widths[0] + col

@@ -135,12 +135,16 @@ class Program:
         matrix, size = self.entries.matrix, np.abs(self.entries.value)
         by_matrix = maxima(matrix, size, self.m + 1)
         size[matrix == 0] = 0.0
-        by_row, by_col = (maxima(row, size, self.layout.rows) for row in self.rows)
-        return Peaks(by_matrix, np.maximum(by_row, by_col))
+        by_row = maxima(self.rows[0], size, self.layout.rows)
+        if self.layout.has_squares:
+            np.maximum.at(by_row, self.rows[1], size)
+        return Peaks(by_matrix, by_row)
 
     @cached_property
     def places(self) -> tuple[I64, I64]:
         """The flat place of each entry, and of its mirror image."""
+        if not self.layout.has_squares:
+            return self.rows
         _, block, row, col, _ = self.entries
         return self.layout.place(block, row, col), self.layout.place(block, col, row)
 
@@ -149,8 +153,10 @@ class Program:
         """Each entry's row and column, numbered through all blocks."""
         if self.layout.count == 1:
             return self.entries.row, self.entries.col
-        first = self.layout.first_row[self.entries.block]
-        return first + self.entries.row, first + self.entries.col
+        row = self.layout.first_row[self.entries.block]
+        col = row + self.entries.col if self.layout.has_squares else row
+        row += self.entries.row
+        return row, col
 
     @cached_property
     def structures(self) -> dict[bytes, Any]:
@@ -164,16 +170,20 @@ class Program:
     def combination(self, constant: float, x: F64, absolute: bool = False) -> F64:
         """Return constant F_0 + Σ x_k F_k, flat. With `absolute`, add up the sizes of the terms instead."""
         upper, lower = self.places
-        terms = self.entries.value * np.concatenate([[constant], x])[self.entries.matrix]
-        flat = sums(upper, np.abs(terms) if absolute else terms, self.layout.length)
-        flat[lower] = flat[upper]
+        terms = np.concatenate([[float(constant)], x])[self.entries.matrix]
+        terms *= self.entries.value
+        flat = sums(upper, np.abs(terms, out=terms) if absolute else terms, self.layout.length)
+        if self.layout.has_squares:
+            flat[lower] = flat[upper]
         return flat
 
     def products(self, Y: F64, absolute: bool = False) -> F64:
         """Return F_k•Y for k from 0 to m. With `absolute`, add up the sizes of the terms instead."""
         upper, lower = self.places
-        terms = self.entries.value * Y[upper] * (1.0 + (upper != lower))
-        return sums(self.entries.matrix, np.abs(terms) if absolute else terms, self.m + 1)
+        terms = self.entries.value * Y[upper]
+        if self.layout.has_squares:
+            terms *= 1.0 + (upper != lower)
+        return sums(self.entries.matrix, np.abs(terms, out=terms) if absolute else terms, self.m + 1)
 
     def objective(self, x: F64) -> float:
         return float((self.c + self.quadratic.times(x) / 2) @ x + self.constant)

@@ -14,19 +14,28 @@ def keeps_blocks(old: Layout, new: Layout, rows: I64) -> bool:
     return np.array_equal(new.lengths, old.lengths) and np.array_equal(rows, np.arange(old.rows))
 
 
+def _in_rows(entries: Entries, at: tuple[I64, I64], new_row: I64, layout: Layout, kept: Mask) -> Entries:
+    """Move the `kept` entries from the rows and columns that they are `at`. Drop those whose new row is -1."""
+    row = col = new_row[at[0]]
+    if at[1] is not at[0]:
+        col = new_row[at[1]]
+        row, col = np.minimum(row, col), np.maximum(row, col)
+    entries, kept = entries._replace(block=row, row=row, col=col), kept & (row >= 0)
+    matrix, _, row, col, value = entries if kept.all() else entries.take(kept)
+    index = layout.row_index[row]
+    return Entries(matrix, layout.row_block[row], index, index if col is row else layout.row_index[col], value)
+
+
 def selected(original: Program, layout: Layout, rows: I64, constraints: I64) -> Program:
     """Return the program whose row i is the original's rows[i], and whose variable k is constraints[k]."""
     old = original.layout
-    matrix = np.concatenate([[0], np.where((k := inverse(constraints, original.m)) < 0, -1, k + 1)])
-    entries = original.entries._replace(matrix=matrix[original.entries.matrix])
+    entries = original.entries
+    if not np.array_equal(constraints, np.arange(original.m)):
+        matrix = np.concatenate([[0], np.where((k := inverse(constraints, original.m)) < 0, -1, k + 1)])
+        entries = entries._replace(matrix=matrix[entries.matrix])
     kept = entries.matrix >= 0
     if not keeps_blocks(old, layout, rows):
-        new_row = inverse(rows, old.rows)
-        row, col = (new_row[global_row] for global_row in original.rows)
-        kept &= (row >= 0) & (col >= 0)
-        row, col = np.minimum(row, col)[kept], np.maximum(row, col)[kept]
-        where = (layout.row_block[row], layout.row_index[row], layout.row_index[col])
-        entries = Entries(entries.matrix[kept], *where, entries.value[kept])
+        entries = _in_rows(entries, original.rows, inverse(rows, old.rows), layout, kept)
     elif not kept.all():
         entries = entries.take(kept)
     quadratic = original.quadratic.among(constraints, original.m)

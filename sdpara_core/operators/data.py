@@ -53,7 +53,8 @@ class Operators:
         self.threads = threads
         self.layout = layout = program.layout
         matrix, block, row, col, value = program.entries
-        place, mirror = layout.place(block, row, col), layout.mirror(block, row, col)
+        place = layout.place(block, row, col)
+        mirror = layout.mirror(block, row, col) if layout.has_squares else place
         halved = np.where(place == mirror, value / 2, value)
         self.norms = np.sqrt(variables.assembled(sums(matrix, 2 * halved * value, self.m + 1)))  # of F_0 to F_m
 

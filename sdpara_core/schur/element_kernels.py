@@ -174,6 +174,21 @@ def elements(
 
 
 @kernel
+def add_scaled(count: int, scaled: I64, place: I64, slot: I64, data: F64, left: F64, value: F64) -> None:
+    """Add to the terms' vectors those data that the iterate multiplies."""
+    for i in range(count):
+        value[slot[scaled[i]]] += data[scaled[i]] * left[place[i]]
+
+
+@kernel
+def write_columns(count: int, chosen: I64, starts: I64, row: I64, value: F64, U: F64) -> None:
+    """Write some columns of a sparse matrix into U, which has `count` columns."""
+    for j in range(count):
+        for k in range(starts[chosen[j]], starts[chosen[j] + 1]):
+            U[row[k] * count + j] = value[k]
+
+
+@kernel
 def add_long_terms(own: Columns, first: int, last: int, m: int, rank: int, U: F64, d: F64, out: F64, work: F64) -> None:
     """Add U diag(d) U' to the dense columns of the given groups."""
     end = own.column_start[last]

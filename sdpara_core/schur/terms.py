@@ -11,10 +11,11 @@ import numpy as np
 
 from ..cones.base import TermStructure
 from ..cones.catalogue import CONES
-from ..data.arrays import F64, I64, Mask, numbered, offsets, owners, run_bounds, sums
+from ..data.arrays import F64, I64, Mask, numbered, offsets, sums
 from ..data.layout import Kind
 from ..data.program import Program
 from ..graphs.lists import stable_order
+from .element_kernels import add_scaled, write_columns
 
 LONG_TERMS_SHARE = 0.1  # of m; more long terms than that have no low rank
 
@@ -42,7 +43,8 @@ def _structure(program: Program) -> TermStructure:
     entries = program.entries
     parts = []
     kinds = layout.kinds
-    kind = np.where(entries.matrix > 0, kinds[entries.block], Kind.PSD)
+    kind = kinds.astype(np.int8)[entries.block]
+    kind[entries.matrix == 0] = Kind.PSD
     present = {Kind.ZERO, *np.flatnonzero(np.bincount(kinds)).tolist()}
     for cone in CONES:
         if cone.code != Kind.PSD and cone.code in present:
@@ -55,28 +57,31 @@ def _structure(program: Program) -> TermStructure:
 class Terms:
     def __init__(self, program: Program) -> None:
         entries = program.entries
-        structure = _structure(program)
-        m = max(program.m, 1)
-        self.data = entries.value[structure.source]
-        self._outer: tuple[Mask, I64] | None = None  # the last choice of terms, and U's places and their sources
-        self.scaled = np.flatnonzero(structure.multiplier >= 0)
-        self.scaled_place = structure.multiplier[self.scaled]
-        names = structure.place * (structure.role.max(initial=0) + 1) + structure.role
-        names, term = numbered(names)
+        source, place, role, factor, multiplier, damped = _structure(program)
+        self.data, constraint = entries.value[source], entries.matrix[source] - 1
+        self.scaled = np.flatnonzero(multiplier >= 0)
+        self.scaled_place = multiplier[self.scaled]
+        del source, multiplier  # dense data have millions of entries, and this is where memory peaks
+
+        # Number the terms.
+        names, term = numbered(place * (role.max(initial=0) + 1) + role)
         first = np.empty(len(names), np.int64)
         first[term] = np.arange(len(term))  # any of a term's elements will do
-        constraint = entries.matrix[structure.source] - 1
+        self.place, self.factor, self.count = place[first], factor[first], len(first)
+        self.damped = np.flatnonzero(damped[first])
+        del place, role, factor, damped
+
+        # Each element of a u gets a slot, by term and then by constraint.
         order = stable_order(constraint)
         order = order[stable_order(term[order])]
-        bounds = run_bounds((term * m + constraint)[order])
-        self.slot = np.empty(len(order), np.int64)
-        self.slot[order] = owners(np.diff(bounds))
-        self.term, self.constraint = term[order[bounds[:-1]]], constraint[order[bounds[:-1]]]
-        self.place, self.factor = structure.place[first], structure.factor[first]
-        self.damped = np.flatnonzero(structure.damped[first])
-        self.lengths: I64 = np.diff(run_bounds(self.term))
+        term, constraint = term[order], constraint[order]
+        is_new = np.ones(len(order), bool)
+        is_new[1:] = (term[1:] != term[:-1]) | (constraint[1:] != constraint[:-1])
+        self.term, self.constraint = term[is_new], constraint[is_new]
+        self.slot = constraint
+        self.slot[order] = np.subtract(np.cumsum(is_new, out=term), 1, out=term)
+        self.lengths: I64 = np.bincount(self.term, minlength=self.count)
         self.starts = offsets(self.lengths)
-        self.count = len(first)
 
     def longer_than(self, length: float) -> Mask:
         """Mark long terms. A cone's negative term goes with its positive one, so that the rest stays definite."""
@@ -90,8 +95,9 @@ class Terms:
         weight[self.damped] *= left[self.place[self.damped]]
         if not len(self.scaled):
             return TermValues(weight, self._constant)
-        scaled = self.data[self.scaled] * left[self.scaled_place]
-        return TermValues(weight, self._constant + sums(self.slot[self.scaled], scaled, len(self.term)))
+        value = self._constant.copy()
+        add_scaled(len(self.scaled), self.scaled, self.scaled_place, self.slot, self.data, left, value)
+        return TermValues(weight, value)
 
     @cached_property
     def _constant(self) -> F64:
@@ -101,14 +107,10 @@ class Terms:
         return sums(self.slot, data, len(self.term))
 
     def as_outer(self, values: TermValues, which: Mask, m: int) -> Outer:
-        if self._outer is None or self._outer[0] is not which:
-            chosen = np.flatnonzero(which[self.term])
-            places = self.constraint[chosen] * which.sum() + (np.cumsum(which) - 1)[self.term[chosen]]
-            order = stable_order(places)
-            self._outer = which, np.array([places[order], chosen[order]])
-        U, (places, sources) = np.zeros((m, int(which.sum()))), self._outer[1]
-        U.ravel()[places] = values.value.take(sources)
-        return Outer(U, values.weight[which])
+        chosen = np.flatnonzero(which)
+        U = np.zeros((m, len(chosen)))
+        write_columns(len(chosen), chosen, self.starts, self.constraint, values.value, U)
+        return Outer(U, values.weight[chosen])
 
 
 def long_terms_from(terms: Terms, m: int) -> float:

@@ -141,9 +141,8 @@ class DualForm(Reduction):
         self.sides = sides = self.elimination.sides(np.append(-b[self.stated], 0.0), last_row)
         F0 = -sides.costs[self.columns] * self.factor / cones.weights
         own = np.flatnonzero(F0)
-        entries = Entries.joined(
-            [(0 * own, *(part[own] for part in cones.coordinates), F0[own]), self.matrices.entries]
-        )
+        entries = Entries.joined([(0 * own, *cones.coordinates.take(own), F0[own]), self.matrices.entries])
+        self.matrices = replace(self.matrices, entries=entries.take(slice(len(own), None)))  # a view, to save memory
         c = np.append(-sides.constants[self.rows], np.zeros(len(self.curved)))
         self.reduced = replace(self.matrices, c=c, entries=entries, constant=-(sides.value + program.constant))
 
