@@ -1,9 +1,14 @@
-"""A symmetric matrix in extended precision, stored in the pattern of its Cholesky factor. A dense one is one panel."""
+"""A symmetric matrix in extended precision, stored in the pattern of its Cholesky factor. A dense one is one panel.
+
+Every rank has room for all of it. The large panels are dealt out in turn, and only their owner fills and updates them.
+When one is due to be factored, its owner sends it to all ranks, and each finishes a share of its rows.
+"""
 
 import numpy as np
 
 from ..data.arrays import I32, I64, offsets, owners, ranges
-from ..runtime.parallel.pool import spans
+from ..runtime.parallel.pool import ByTask, spans
+from ..runtime.parallel.team import Team
 from . import factor_kernels
 from .array import Vector
 from .factor_kernels import Panels
@@ -26,13 +31,20 @@ def narrow_panels(first: I64, start: I64, rows: I32) -> Panels:
     return Panels(narrow, start[node] + skipped, height, base, rows.astype(np.int64), owners(np.diff(narrow)))
 
 
+def _tasks(first: int, last: int) -> tuple[ByTask, ByTask]:
+    return spans(np.linspace(first, last, 1 + 2 * -(-(last - first) // (2 * ROWS_IN_TASK))).astype(int).tolist())
+
+
 class SupernodalMatrix:
-    def __init__(self, panels: Panels, workers: Workers) -> None:
-        self.panels, self.workers, self.count = panels, workers, len(panels.height)
+    def __init__(self, panels: Panels, workers: Workers, team: Team | None = None) -> None:
+        self.panels, self.workers, self.count, self.team = panels, workers, len(panels.height), team or Team()
         self.values = Vector.zeros(int(panels.base[-1]), workers.limbs)
         self.pivots = Vector.zeros(int(panels.first[-1]), workers.limbs)
         widths = np.diff(panels.first)
         self.large = np.flatnonzero(widths * (panels.height - widths) ** 2 / 2 >= SHARED_FROM).tolist()
+        self.owner = np.full(self.count, -1)  # a small panel has none, as every rank works on it
+        self.owner[self.large] = np.arange(len(self.large)) % self.team.size
+        self.is_own = ((self.owner < 0) | (self.owner == self.team.rank)).astype(np.int64)
 
     def places(self, row: I64, column: I64) -> I64:
         """Return where some elements on or below the diagonal are stored."""
@@ -41,23 +53,30 @@ class SupernodalMatrix:
 
     def factor(self) -> bool:
         """Overwrite the matrix with its factor. Return whether it is positive definite."""
-        work, arrays, done = self.workers.work.values[0], (self.values.words, self.pivots.words), 0
+        work, arrays, done = self.workers.work.values[0], (self.is_own, self.values.words, self.pivots.words), 0
         for p in self.large:
             if not factor_kernels.factor_panels(work, done, p, self.panels, *arrays) or not self._factor_together(p):
                 return False
             done = p + 1
         return factor_kernels.factor_panels(work, done, self.count, self.panels, *arrays)
 
+    def _share(self, roots: list[int], parts: list[I32]) -> None:
+        with self.team.relay(roots, parts) as relay:
+            for _ in roots:
+                relay.start_next()
+
     def _factor_together(self, p: int) -> bool:
         panels, workers, values, pivots = self.panels, self.workers, self.values.words, self.pivots.words
-        width, height = int(panels.first[p + 1] - panels.first[p]), int(panels.height[p])
+        width, height, team = int(panels.first[p + 1] - panels.first[p]), int(panels.height[p]), self.team
+        words = values[panels.base[p] : panels.base[p + 1]]
+        self._share([int(self.owner[p])], [words])
         if not factor_kernels.factor_some_rows(workers.work.values[0], 0, width, panels, p, values, pivots):
             return False
-        tasks = spans(
-            np.linspace(width, height, 1 + 2 * -(-(height - width) // (2 * ROWS_IN_TASK))).astype(int).tolist()
-        )
-        workers.run(factor_kernels.factor_some_rows, *tasks, panels, p, values, pivots)
-        workers.run(factor_kernels.update_some_rows, *tasks, panels, p, values)
+        cuts = np.linspace(width, height, team.size + 1).astype(int)
+        own = _tasks(*cuts[team.rank : team.rank + 2])
+        workers.run(factor_kernels.factor_some_rows, *own, panels, p, values, pivots)
+        self._share(list(range(team.size)), np.split(words, width * cuts)[1:-1])
+        workers.run(factor_kernels.update_some_rows, *_tasks(width, height), panels, p, self.is_own, values)
         return True
 
     def solve(self, rhs: Vector) -> Vector:

@@ -53,8 +53,8 @@ def _factor_rows(work: Work, first: int, last: int, panels: Panels, p: int, valu
 
 
 @device
-def _update_rows(work: Work, first: int, last: int, panels: Panels, p: int, values: I32) -> None:
-    """Subtract some rows of a finished panel's outer product from the later panels."""
+def _update_rows(work: Work, first: int, last: int, panels: Panels, p: int, is_own: I64, values: I32) -> None:
+    """Subtract some rows of a finished panel's outer product from the later panels that this rank updates."""
     width, n = work.limbs + 1, panels.first[p + 1] - panels.first[p]
     rows, L, step = panels.rows[panels.start[p] :], values[panels.base[p] * width :], n * width
     left = n
@@ -63,7 +63,7 @@ def _update_rows(work: Work, first: int, last: int, panels: Panels, p: int, valu
         while right < panels.height[p] and rows[right] < panels.first[target + 1]:
             work.places[TILE + right - left] = (rows[right] - panels.first[target]) * width
             right += 1
-        for top in range(max(first, left), last, TILE):
+        for top in range(max(first, left), last * is_own[target], TILE):
             count = min(TILE, last - top)
             for i in range(count):
                 work.places[i] = place_of(panels, rows[top + i], panels.first[target]) * width
@@ -73,11 +73,11 @@ def _update_rows(work: Work, first: int, last: int, panels: Panels, p: int, valu
 
 
 @kernel
-def factor_panels(work: Work, first: int, last: int, panels: Panels, values: I32, pivots: I32) -> bool:
+def factor_panels(work: Work, first: int, last: int, panels: Panels, is_own: I64, values: I32, pivots: I32) -> bool:
     for p in range(first, last):
         if not _factor_rows(work, 0, panels.height[p], panels, p, values, pivots):
             return False
-        _update_rows(work, 0, panels.height[p], panels, p, values)
+        _update_rows(work, 0, panels.height[p], panels, p, is_own, values)
     return True
 
 
@@ -87,8 +87,8 @@ def factor_some_rows(work: Work, first: int, last: int, panels: Panels, p: int, 
 
 
 @kernel
-def update_some_rows(work: Work, first: int, last: int, panels: Panels, p: int, values: I32) -> None:
-    _update_rows(work, first, last, panels, p, values)
+def update_some_rows(work: Work, first: int, last: int, panels: Panels, p: int, is_own: I64, values: I32) -> None:
+    _update_rows(work, first, last, panels, p, is_own, values)
 
 
 @kernel

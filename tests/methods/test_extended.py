@@ -7,6 +7,7 @@ from fractions import Fraction
 import cvxpy as cp
 import numpy as np
 import pytest
+from oracle import planted
 from processes import sdpara
 from scipy.linalg import hilbert
 
@@ -95,6 +96,14 @@ def test_a_sparse_scm_stays_sparse_on_threads_and_ranks(options):
     assert error(result.precise.dual_objective, 301 * root(2)) < 1e-17
     assert max(rank.scm_bytes for rank in result.per_rank) < 301**2 * 4
     assert all(rank.elements_seconds > 0 for rank in result.per_rank)
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_ranks_that_share_the_panels_of_a_dense_scm_get_the_digits_of_one_process(ranks):
+    problem = planted(0, 300, [("psd", 25)]).problem()
+    alone, shared = (solve(problem, precision=128, max_iters=3, **where) for where in ({}, {"ranks": ranks}))
+    assert shared.scm == "dense" and shared.iterations == 3
+    assert list(shared.precise.x) == list(alone.precise.x)
 
 
 def test_rays_have_all_digits():

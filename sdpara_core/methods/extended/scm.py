@@ -1,4 +1,4 @@
-"""Builds and factors the SCM in extended precision. The ranks share ELEMENTS, and each factors the whole.
+"""Builds and factors the SCM in extended precision. The ranks share ELEMENTS and CHOLESKY, but each stores the whole.
 
 Long terms stay out of a sparse SCM. The rest may then be singular, and is shifted by the square root of the rounding
 error. So such a solve has twice the limbs, of which half are left.
@@ -106,11 +106,12 @@ class ExtendedScm:
     def __init__(self, operators: PreciseOperators, panels: Panels, long_from: float, team: Team, clock: Clock) -> None:
         program, workers = operators.program, operators.workers
         self.workers, self.team, self.clock, self.solves = workers, team, clock, 0
-        self.matrix = SupernodalMatrix(panels, workers)
+        self.matrix = SupernodalMatrix(panels, workers, team)
         self.submatrices, seconds = _submatrices(program, operators.values, workers)
         self.terms = _Terms(program, operators.values, long_from)
         seconds += self.terms.products_by_column * (workers.per_product + workers.per_result)
-        self.columns = np.arange(team.rank, program.m, team.size)
+        owner = self.matrix.owner[panels.of_column]
+        self.columns = np.flatnonzero(np.where(owner < 0, np.arange(program.m) % team.size, owner) == team.rank)
         self.tasks = workers.tasks(seconds[self.columns], per_thread=8)
         flops = float(np.diff(panels.first) @ (1.0 * panels.height**2))
         self.seconds = float(seconds.sum()) + flops * workers.per_product_in_blas / 2
@@ -140,8 +141,9 @@ class ExtendedScm:
         panels = self.matrix.panels
         arguments = (self.columns, self.submatrices, terms, left.words, right.words, panels, self.scratch, B.words)
         self.workers.run(element_kernels.add_columns, *self.tasks, *arguments)
-        if self.team.size > 1:  # each word is zero on all ranks but one
-            B.words[:] = self.team.sum(B.words.astype(np.float64).ravel()).reshape(B.words.shape)
+        if self.team.size > 1:  # all ranks need the small panels, in which each word is zero on all ranks but one
+            shared = np.repeat(self.matrix.owner < 0, np.diff(panels.base))
+            B.words[shared] = self.team.sum(B.words[shared].astype(np.float64).ravel()).reshape(-1, B.words.shape[1])
         B[self.curvature[0]] += self.curvature[1]
 
     def factor(self, left: Vector, right: Vector) -> bool:
