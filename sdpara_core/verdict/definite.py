@@ -9,16 +9,21 @@ The eigenvalues near zero belong to the range Q of the factor, and make that slo
 enough that S is above γ outside Q, and that Θ + δI - E'E / (γ + δ) is PSD.
 """
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..cholesky.sparse_matrix import Pattern, SparseCholesky
-from ..data.arrays import F64
+from ..data.arrays import F64, balanced_cuts, inverse
+from ..graphs.lists import stable_order
 from ..runtime.clock import check_time
 from ..runtime.memory import available_bytes
-from ..runtime.parallel.threads import Threads
-from ..runtime.rates import FLOP
+from ..runtime.parallel.pool import spans
+from ..runtime.parallel.threads import Threads, parts_of_sum
+from ..runtime.rates import FLOP, WORD
+from . import lanczos_kernels
 
 AFFORDABLE = 4e10  # operations of a factorization
 CHANCE = 1e-9  # that one run of Lanczos passes a false bound; a solve makes fewer than a thousand
@@ -36,29 +41,42 @@ class Slack:
         return np.asarray(image + self.V @ (self.factors * (W.T @ self.V)).T if len(self.factors) else image)
 
 
-def _is_above(S: Slack, Q: F64, lifted: float, bound: float, most_steps: float, rng: np.random.Generator) -> bool:
-    """Run Lanczos on S + lifted QQ'. Return whether it shows that no eigenvalue is below the bound."""
-    v, before, beta, pivot = rng.standard_normal(S.n), np.zeros(S.n), 0.0, 1.0
-    v /= np.linalg.norm(v)
-    growth, wanted, steps = 0.0, np.log(np.sqrt(2 * S.n / np.pi) / CHANCE), 0
-    while growth < wanted:
-        w = S @ v
-        if Q.size:
-            w += Q @ (lifted * (v @ Q))
-        w -= np.multiply(before, beta, out=before)
-        alpha = float(v @ w)
-        w -= np.multiply(v, alpha, out=before)
-        pivot, beta = (
-            alpha - bound - beta**2 / pivot,
-            float(np.linalg.norm(w)),
-        )  # of the tridiagonal matrix less the bound
-        if not pivot > 0 or (steps := steps + 1) > most_steps:
-            return False
-        growth += np.log(pivot / max(beta, 1e-300))
-        before, v = v, np.multiply(w, 1 / max(beta, 1e-300), out=w)
-        if most_steps == np.inf:
-            check_time()
-    return True
+class _Lanczos:
+    """The rows of S are sorted by their length, so that the processor can predict where each ends."""
+
+    def __init__(self, S: Slack, rng: np.random.Generator, threads: Threads) -> None:
+        self.S, self.rng, self.threads = S, rng, threads
+        self.order = stable_order(np.diff(S.matrix.indptr))
+        matrix = S.matrix[self.order]
+        self.rows = matrix.indptr.astype(np.int64), inverse(self.order).astype(np.int32)[matrix.indices], matrix.data
+        self.tasks = spans(balanced_cuts(np.diff(matrix.indptr) + 3, parts_of_sum(WORD * matrix.nnz)).tolist())
+
+    def _sum(self, kernel: Callable[..., float], *arguments: Any) -> float:
+        return sum(self.threads.run(kernel, *self.tasks, *arguments))
+
+    def is_above(self, Q: F64, lifted: float, bound: float, most_steps: float) -> bool:
+        """Run on S + lifted QQ'. Return whether that shows that no eigenvalue is below the bound."""
+        n, V = self.S.n, np.hstack([self.S.V, Q])[self.order]
+        factors = np.append(self.S.factors, np.full(Q.shape[1], lifted))
+        # The Lanczos vector is u / length, and the one before it is w / before.
+        u, w, before, beta, pivot = self.rng.standard_normal(n), np.zeros(n), 1.0, 0.0, 1.0
+        length, growth, wanted, steps = float(np.linalg.norm(u)), 0.0, np.log(np.sqrt(2 * n / np.pi) / CHANCE), 0
+        while growth < wanted:
+            weight = -beta / before
+            if V.size:
+                w, weight = weight * w + V @ (factors * (u @ V) / length), 1.0
+            alpha = self._sum(lanczos_kernels.multiply, *self.rows, 1 / length, u, weight, w) / length
+            pivot = alpha - bound - beta**2 / pivot  # of the tridiagonal matrix less the bound
+            beta = math.sqrt(self._sum(lanczos_kernels.subtract, alpha / length, u, w))
+            if not (pivot > 0 and beta < np.inf) or (steps := steps + 1) > most_steps:
+                return False
+            if beta == 0:  # the vectors span an invariant space, in which the start lies
+                break
+            growth += math.log(pivot / beta)
+            u, w, length, before = w, u, beta, length
+            if most_steps == np.inf:
+                check_time()
+        return True
 
 
 class Certifier:
@@ -97,10 +115,10 @@ class Certifier:
             return False
         if self.method == "cholesky":
             return self._by_sparse_cholesky(S, delta) if self.is_sparse else self._by_dense_cholesky(S, delta)
-        lifted = float(np.abs(S.matrix.diagonal()).mean())
+        lifted, lanczos = float(np.abs(S.matrix.diagonal()).mean()), _Lanczos(S, self.rng, self.threads)
         if Q.size:
             E = (image @ W - Q @ (W * values)) / np.sqrt(values + delta)
             bound = float(np.linalg.eigvalsh(E.T @ E)[-1]) - delta
-            if bound < lifted / 2 and _is_above(S, Q, lifted, bound, most_steps, self.rng):
+            if bound < lifted / 2 and lanczos.is_above(Q, lifted, bound, most_steps):
                 return True
-        return _is_above(S, Q[:, :0], 0.0, -delta, most_steps, self.rng)
+        return lanczos.is_above(Q[:, :0], 0.0, -delta, most_steps)
