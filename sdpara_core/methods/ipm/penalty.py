@@ -13,7 +13,8 @@ from .scaled_data import ScaledData
 
 class Penalty:
     def __init__(self, data: ScaledData, settings: IpmSettings) -> None:
-        self.data, self.settings, self.level = data, settings, settings.least_penalty
+        self.data, self.settings = data, settings
+        self.level = settings.least_penalty * settings.penalty_step  # so that it can change either way
 
     def weigh(self) -> None:
         """Write the weights where the cone and ELEMENTS read them. A soft equality has its own."""
