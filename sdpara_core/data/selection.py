@@ -20,7 +20,7 @@ def _in_rows(entries: Entries, at: tuple[I64, I64], new_row: I64, layout: Layout
     if at[1] is not at[0]:
         col = new_row[at[1]]
         row, col = np.minimum(row, col), np.maximum(row, col)
-    entries, kept = entries._replace(block=row, row=row, col=col), kept & (row >= 0)
+    entries, kept = entries._replace(row=row, col=col), kept & (row >= 0)
     matrix, _, row, col, value = entries if kept.all() else entries.take(kept)
     index = layout.row_index[row]
     return Entries(matrix, layout.row_block[row], index, index if col is row else layout.row_index[col], value)

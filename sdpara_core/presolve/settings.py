@@ -19,7 +19,7 @@ class PresolveSettings:
     # Splitting a block into cliques.
     smallest_split: int = 100  # the order of the block
     fullest_split: float = 0.3  # the share of its elements that are not zero
-    split_gain: float = 1.5  # an iteration must be so much faster, as a converted program takes more of them
+    split_gain: float = 2.0  # an iteration must be so much faster, as a converted program reaches fewer digits
     sure_split_gain: float = 20.0  # with less, the pattern of the new SCM is consulted too
 
     # Symmetry. Amounts of work are in operations.
