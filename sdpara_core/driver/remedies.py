@@ -12,6 +12,7 @@ from ..cones.catalogue import first_nonsymmetric
 from ..methods.base import Attempt, Start
 from ..methods.ipm.variant import Variant
 from ..options import DOUBLE, MOST_BITS
+from ..presolve.scaling.equilibrate import equilibrate
 from .history import History
 
 
@@ -34,6 +35,16 @@ def _usual(history: History) -> Attempt:
 
 def _with(**choices: object) -> Callable[[History], list[Attempt]]:
     return lambda history: [_usual(history).with_choices(**choices)]
+
+
+def _units_matter(history: History) -> bool:
+    """Equilibration can take both sets of units to the same numbers. A second attempt would then repeat the first."""
+    presolver, first = history.presolver, history.first.attempt
+    if not (presolver.has_two_units or presolver.has_small_entries):
+        return False
+    one, other = (equilibrate(first.with_choices(other_units=each).presolved.reduced).reduced for each in (False, True))
+    is_alike = one.has_pattern_of(other) and one.has_matrices_of(other)
+    return not (is_alike and (one.entries.value == other.entries.value).all() and (one.c == other.c).all())
 
 
 def _larger_starts(history: History) -> Iterator[Attempt]:
@@ -145,7 +156,7 @@ REMEDIES = (
     Remedy(
         "other units",
         DOUBLES,
-        lambda h: h.presolver.has_two_units or h.presolver.has_small_entries,
+        _units_matter,
         _with(other_units=True),
         "progress stopped in these units; changing between the written and the fitted ones",
     ),
