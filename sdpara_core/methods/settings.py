@@ -111,8 +111,7 @@ class IpmSettings:
     # When an iterate is offered as a ray. A quality q says that any solution has a size of 1 / q or more.
     ray_quality: float = 1e-9
     rough_ray_quality: float = 1e-5  # this will do once it stops improving
-    ray_in_sight: float = 1e-2  # from this quality, a better ray counts as progress,
-    ray_exhausted: float = 1e-16  # down to this one
+    ray_in_sight: float = 1e-2  # from this quality, a better ray counts as progress
 
     # When an attempt ends without an answer.
     patient: Patience = Patience(gain=0.8, once_solved=2, nearly_solved=5, otherwise=10, inexact_weight=1.0)
@@ -120,6 +119,7 @@ class IpmSettings:
     patient_below: float = 1.4e9  # operations in an iteration
     nearly_solved: float = 1e-4  # the error
     exhausted: float = 1e-24  # an error below this makes no progress by shrinking
+    rounding: float = 2.0**-52  # nor does an infeasibility, or a ray's quality, below this
     real_step: float = 0.02  # on the way to a large solution, an iteration with so long a step and no progress
     searching_weight: float = 0.25  # counts as this much
     largest_iterate: float = math.inf  # one of this size ends the attempt

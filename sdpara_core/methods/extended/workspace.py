@@ -56,6 +56,7 @@ def _without_limits_of_doubles(local: ExtendedProblem) -> IpmSettings:
         # If a point this good fails after rounding, better ones will too.
         exhausted=0.0 if local.reads_digits else max(1e-4 * eps, min(eps, 1e-17)),
         ray_quality=ray_quality,
+        rounding=0.0,
         rough_ray_quality=ray_quality * ipm.rough_ray_quality / ipm.ray_quality,
         patient=extended.patience,
         brisk=extended.patience,

@@ -69,9 +69,9 @@ class Termination:
 
         watched = (
             score,
-            infeasibility,
+            max(infeasibility, settings.rounding),
             state.complementarity,
-            *(quality if settings.ray_exhausted < quality < settings.ray_in_sight else np.inf for quality in rays),
+            *(max(quality, settings.rounding) if quality < settings.ray_in_sight else np.inf for quality in rays),
         )
         self.idle += self._idleness(accurate, step)
         for k, (now, record) in enumerate(zip(watched, self.records)):
