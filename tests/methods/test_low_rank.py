@@ -237,6 +237,27 @@ assert result.status == "optimal" and abs(result.primal_objective / alone.primal
     assert done.returncode == 0, done.stderr
 
 
+def torus(rng, side=24):
+    at, n = np.arange(side**2).reshape(side, side), side**2
+    i, j = np.tile(at.ravel(), 2), np.append(np.roll(at, 1, 0), np.roll(at, 1, 1))
+    return one_block(np.ones(n), n, (0, i, j, rng.choice([-1.0, 1.0], 2 * n)), unit_diagonal(n))
+
+
+@pytest.mark.parametrize("family", [torus, rotations, balanced_cut, retrieval, mixed_blocks])
+def test_ranks_without_rows_keep_in_step_with_a_leader_that_has_them_all(family):
+    script = f"""
+import numpy as np
+from mpi4py import MPI
+from methods.test_low_rank import {family.__name__} as family, solve
+problem = family(np.random.default_rng(0))
+result, alone = solve(problem, method="lowrank", comm=MPI.COMM_WORLD, threads=1), solve(problem, method="lowrank")
+assert result.status == "optimal" and abs(result.primal_objective / alone.primal_objective - 1) < 1e-5
+assert {family is not torus} or result.per_rank[0].scm_bytes > 0  # it was preconditioned
+"""
+    done = mpiexec(2, sys.executable, "-c", script)
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_sweeps_reach_the_optimum_with_odd_units_and_isolated_nodes(ranks):
     script = """

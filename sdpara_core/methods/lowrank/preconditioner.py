@@ -13,6 +13,18 @@ SHIFT_GROWTH = 4.0
 
 
 class Preconditioner:
+    """That of a rank without rows. It does nothing, but makes the rank take the leader's branches, and so its sums."""
+
+    nbytes = 0
+
+    def factor(self, at: State, least_shift: float) -> None:
+        pass
+
+    def __call__(self, residual: F64, out: F64) -> None:
+        pass
+
+
+class SlackFactor(Preconditioner):
     """It needs all rows on one rank, and no equations but the manifold's."""
 
     def __init__(self, part: Part, threads: Threads) -> None:
@@ -29,6 +41,7 @@ class Preconditioner:
         is_stored = (row == col) | ((row > col) & (vector[:, None] != vector))
         self.in_units, self.multiplier = self.cholesky.places(row[is_stored], col[is_stored]), np.flatnonzero(is_stored)
         self.shift, self.work = 0.0, padded(n, 1)
+        self.nbytes = self.cholesky.back_end.nbytes
 
     def factor(self, at: State, least_shift: float) -> None:
         """Take the least shift of a ladder that makes the matrix definite."""

@@ -63,7 +63,7 @@ class Factoriser(Workspace):
 
     @property
     def nbytes(self) -> int:
-        return self.steps.cholesky.cholesky.back_end.nbytes if self.steps.cholesky else 0
+        return self.steps.cholesky.nbytes if self.steps.cholesky else 0
 
     def _start(self, start: Start, monitor: Monitor) -> State:
         f = self.f
