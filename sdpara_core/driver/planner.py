@@ -155,9 +155,10 @@ class Planner:
         if not self.others:
             return usual._replace(reason="the options call for this method")
         has_matrices = program.layout.widths.any() or program.layout.functions is not None
-        if settings.rival_iterations * program.m**3 / 3 < settings.least_rival or not has_matrices:
+        iterations = settings.rival_iterations * (settings.with_entropies if program.layout.is_entropy.any() else 1.0)
+        if iterations * program.m**3 / 3 < settings.least_rival or not has_matrices:
             return usual._replace(reason="the problem is small, or has no matrix")
-        iterations = settings.rival_iterations / max(1.0, ranks / 2)  # it was measured on two cores
+        iterations /= max(1.0, ranks / 2)  # it was measured on two cores
 
         def rival(enough: float) -> float:
             return float(iterations * self.method("ipm").least_operations(presolver, enough / iterations))  # type: ignore[attr-defined]

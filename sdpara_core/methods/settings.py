@@ -221,6 +221,7 @@ class ExtendedSettings:
 class PlannerSettings:
     # The first attempt.
     rival_iterations: float = 8.0  # of the interior-point method; it takes twice as many, but many in single precision
+    with_entropies: float = 4.0  # times that, as those cones take many more correctors
     least_rival: float = 6e9  # operations of that method, below which no other gets a trial,
     finest_for_trials: float = 1e-9  # the least eps at which one does
 
