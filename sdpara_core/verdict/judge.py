@@ -12,7 +12,7 @@ from ..result import CONCLUSIVE, INFEASIBLE, Dropped, Status
 from .dimacs import Grade, data_sizes, grade, second_opinion, worst_in_unit
 from .dropped import broken as broken_equations
 from .own_units import is_inside, own_errors, primal_error, runs_far
-from .rays import Effort, dual_infeasibility_ray, holds_in_norm, primal_infeasibility_ray
+from .rays import Effort, dual_infeasibility_ray, holds_in_norm, primal_infeasibility_ray, rests_on_noise
 from .units import Units
 
 INACCURATE_UP_TO = 1e-4
@@ -181,6 +181,8 @@ class Judge:
         else:
             x = point.x / -(self.program.c @ point.x)
             ray = self.program.origin()._replace(x=x, X=self.program.combination(0.0, x))
+        if rests_on_noise(self.program, self.units, ray):  # the face has units of its own, which hide this
+            return False
         self.is_refuted = True
         is_accurate = all(np.isfinite(part).all() for part in ray) and holds_in_norm(self.program, ray)
         return is_accurate and self.accept_ray(status, ray)

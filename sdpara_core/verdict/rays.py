@@ -160,6 +160,16 @@ def dual_infeasibility_ray(program: Program, units: Units, point: Point, effort:
     return None
 
 
+def rests_on_noise(program: Program, units: Units, ray: Point) -> bool:
+    """Return whether a ray's gain of 1 comes from constants or costs that are only rounding, in natural units."""
+    if ray.Y.any():
+        has_constant = program.combination(1.0, np.zeros(program.m), absolute=True) > 0
+        natural_terms = np.abs(ray.Y) @ (has_constant * scales_of(program.layout).of_places(units.row))
+    else:
+        natural_terms = units.objective * (np.abs(ray.x) / units.variable) @ (program.c != 0)
+    return bool(NOISE * natural_terms >= 1)
+
+
 def holds_in_norm(program: Program, ray: Point) -> bool:
     """Return whether a ray is also good relative to the size of the data as they are written."""
     sizes = program.peaks.matrix

@@ -6,11 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracle import planted, planted_ray
 
-from sdpara_core import solve
+from sdpara_core import Problem, solve
 from sdpara_core.data.program import Point
 from sdpara_core.data.tolerance import OWN_UNITS
 from sdpara_core.presolve.scaling.equilibrate import Scaling
-from sdpara_core.result import point_of
+from sdpara_core.problem import program_of
+from sdpara_core.result import Status, point_of
+from sdpara_core.verdict.judge import Judge
 from sdpara_core.verdict.own_units import own_errors
 from sdpara_core.verdict.rays import Effort, dual_infeasibility_ray, primal_infeasibility_ray
 from sdpara_core.verdict.units import natural_units
@@ -54,3 +56,14 @@ def test_a_wrong_point_is_wrong_in_any_units(seed):
     assert own_errors(scaling.reduced, units, scaling.forward(Point(x, X, Y))).worst < 1e-6
     assert own_errors(scaling.reduced, units, scaling.forward(Point(1.01 * x, X, Y))).primal > 1e-4
     assert own_errors(scaling.reduced, units, scaling.forward(Point(x, X, 1.01 * Y))).dual > 1e-4
+
+
+@pytest.mark.parametrize(("constant", "is_infeasible"), [(2.0**-52, False), (1e-3, True)])
+def test_a_ray_from_a_face_may_not_rest_on_the_rounding_of_a_constant(constant, is_infeasible):
+    # The rows are x + y >= constant, x + y <= 0, x >= -1 and y >= -1.
+    rows = [[np.array(row)] for row in ([constant, 0, -1, -1], [1.0, -1, 1, 0], [1.0, -1, 0, 1])]
+    program = program_of(Problem([1, 2], rows, ["diagonal"]))
+    judge = Judge(program, program, lambda point, ray: point, natural_units(program), 1e-7)
+    ray = program.origin()._replace(Y=np.array([1.0, 1, 0, 0]))
+    assert judge.offer_limit_of_rays(ray, Status.PRIMAL_INFEASIBLE) == is_infeasible
+    assert judge.is_refuted == is_infeasible
