@@ -8,6 +8,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from ..cones.catalogue import first_nonsymmetric
 from ..methods.base import Attempt, Start
 from ..methods.ipm.variant import Variant
@@ -43,8 +45,10 @@ def _units_matter(history: History) -> bool:
     if not (presolver.has_two_units or presolver.has_small_entries):
         return False
     one, other = (equilibrate(first.with_choices(other_units=each).presolved.reduced).reduced for each in (False, True))
-    is_alike = one.has_pattern_of(other) and one.has_matrices_of(other)
-    return not (is_alike and (one.entries.value == other.entries.value).all() and (one.c == other.c).all())
+    if not one.has_pattern_of(other):
+        return True
+    numbers = ((each.c, each.entries.value, each.quadratic.value, each.softness) for each in (one, other))
+    return not all(map(np.array_equal, *numbers))
 
 
 def _larger_starts(history: History) -> Iterator[Attempt]:
@@ -75,12 +79,6 @@ def _recentred(history: History) -> list[Attempt]:
     return [
         history.best.attempt.again().with_choices(objective=True)._replace(centre=history.last.incumbent.judge.best)
     ]
-
-
-def _may_be_infeasible(history: History) -> bool:
-    settings, error = history.settings, history.best.error
-    nearly_a_ray = error > settings.rough and history.symptoms.infeasibility < settings.rough
-    return not history.last.incumbent.judge.seen_feasible and (error > settings.far_off or nearly_a_ray)
 
 
 def _may_lack_an_interior(history: History) -> bool:
@@ -159,13 +157,6 @@ REMEDIES = (
         _units_matter,
         _with(other_units=True),
         "progress stopped in these units; changing between the written and the fitted ones",
-    ),
-    Remedy(
-        "no objective",
-        DOUBLES,
-        _may_be_infeasible,
-        lambda h: [_usual(h).for_feasibility()],
-        "no feasible point was found; looking for one, or for a proof",
     ),
     Remedy("a finish in more bits", IPM, _stopped_by_rounding, _finishing, _FINISHING),
     Remedy(

@@ -85,7 +85,6 @@ class Symptoms(NamedTuple):
     """What an attempt shows about why it fell short."""
 
     exhausted: bool = False  # whether its own errors became so small that more digits cannot help
-    infeasibility: float = math.inf  # how nearly the user's Y was a ray; zero would be a proof
     size: float = 1.0  # of the best iterate, in the equilibrated problem
     growth: float = 1.0  # of that size, while the last digits were gained
     x_growth: float = 1.0  # the same for x alone

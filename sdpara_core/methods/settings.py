@@ -4,9 +4,8 @@ No verdict depends on them. Amounts of work are in the operations of `schur.cost
 does about 3.5e10 in a second.
 """
 
-import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..data.layout import Kind
 from ..data.program import Program
@@ -21,7 +20,6 @@ class Patience(NamedTuple):
     once_solved: int
     nearly_solved: int
     otherwise: int
-    inexact_weight: float  # of an iteration whose direction missed its tolerance
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,6 @@ class PlanSettings:
 @dataclass(frozen=True)
 class IpmSettings:
     max_iters: int = 100  # in an attempt, unless the option says otherwise
-    first_variant: Any = None  # a `Variant` for the first attempt, in place of the usual one
     complex_pays: float = 150.0  # the n³ of a real form over its entries or elements, from which products are complex
 
     faces_pay: float = 5.0  # times cheaper; otherwise a large file gets one round of facial reduction first
@@ -66,17 +63,14 @@ class IpmSettings:
     # The predictor and the correctors.
     boldest_step: float = 0.99  # of the way to the boundary
     caution: float = 0.09  # the step is this much shorter when the predictor is blocked at once
-    wary_step: float = 0.9  # the limit far from the origin, where rounding makes the longest step uncertain
     least_power: float = 2.0  # σ is the predictor's shrinkage of μ to this power after a short step,
     mehrotras_power: float = 3.0  # and to this power after a full one
     most_correctors: int = 5
     full_step: float = 0.95  # a step this long needs no further corrector
     short_step: float = 0.6  # below this, a problem of mostly scalars gets Gondzio's correctors
-    centrality_correctors: int = 3  # of those, at most
     hoped_gain: float = 0.3  # in the step, that each of them aims at
     curved_correctors: int = 10  # at most, with entropy cones,
     yielding: float = 0.03  # of which each gives up this much more of the gain in μ
-    useful_step: float = 0.7  # a move that only removes infeasibility is taken from this length
     backtrack: float = 0.8  # shortens a step that leaves the cone,
     max_backtracks: int = 12  # so many times
     centring_steps: int = 2  # at the end of a small problem
@@ -84,7 +78,6 @@ class IpmSettings:
 
     # The refinement of a direction.
     accuracy: float = 1e-3  # its residual, relative to what would harm the next iterate
-    predictor_slack: float = 30.0  # times that for the predictor, which enters the step only indirectly
     tolerable: float = 50.0  # when refinement is slow, accept a residual this many times the target
     slow: float = 0.3  # refinement is slow if a step leaves this share of the residual
     stagnant_steps: int = 12  # refinement gives up when so many steps
@@ -93,7 +86,6 @@ class IpmSettings:
     refinement_bytes: float = 3e8  # fewer are taken if their changes of Y would need more memory than this,
     min_refinements: int = 3  # but at least so many
     single_refinements: int = 8  # with more, double precision is cheaper
-    many_refinements: int = 4  # with so many for the sake of the equalities, a higher penalty is cheaper
     least_penalty: float = 1e4  # relative to what the cones put on an equality's variables
     most_penalty: float = 1e12
     penalty_step: float = 1e2
@@ -104,9 +96,9 @@ class IpmSettings:
 
     # When an iterate is offered as a solution.
     scaled_slack: float = 10.0  # times eps, for the equilibrated errors; tiny data meet the DIMACS bounds too easily
-    dimacs_in_reach: float = 30.0  # a model within so many times eps goes on to meet the DIMACS bounds too
-    quickly: float = 0.5  # it goes on only while an iteration shrinks its error by this factor,
-    slowly_for: int = 2  # or so many more do, if its value cannot be told from zero
+    quickly: float = (
+        0.5  # a model within eps goes on to further digits while an iteration shrinks its error by this factor
+    )
 
     # When an iterate is offered as a ray. A quality q says that any solution has a size of 1 / q or more.
     ray_quality: float = 1e-9
@@ -114,15 +106,11 @@ class IpmSettings:
     ray_in_sight: float = 1e-2  # from this quality, a better ray counts as progress
 
     # When an attempt ends without an answer.
-    patient: Patience = Patience(gain=0.8, once_solved=2, nearly_solved=5, otherwise=10, inexact_weight=1.0)
-    brisk: Patience = Patience(gain=0.6, once_solved=2, nearly_solved=3, otherwise=10, inexact_weight=2.0)
-    patient_below: float = 1.4e9  # operations in an iteration
+    patience: Patience = Patience(gain=0.8, once_solved=2, nearly_solved=5, otherwise=10)
     nearly_solved: float = 1e-4  # the error
     exhausted: float = 1e-24  # an error below this makes no progress by shrinking
     rounding: float = 2.0**-52  # nor does an infeasibility, or a ray's quality, below this
-    real_step: float = 0.02  # on the way to a large solution, an iteration with so long a step and no progress
-    searching_weight: float = 0.25  # counts as this much
-    largest_iterate: float = math.inf  # one of this size ends the attempt
+    largest_iterate: float = 1e100  # one of this size ends the attempt, before its products overflow
     diverging: float = 1e3  # an iterate this many times as large as its objectives diverges without becoming a ray
 
     last_digits: float = 100.0  # the growth of the iterates is measured from an error this many times the best
@@ -146,14 +134,11 @@ class AdmmSettings:
     longest_newton: float = 100.0
     newton_retry: float = 0.5  # each exact step adds this to a length that was too short to use
     lengthening: float = 1.5  # the factor by which it changes
-    good_prediction: float = 0.3  # it grows if g was predicted to within this share,
-    poor_prediction: float = 0.8  # and shrinks if not to within this one
+    good_prediction: float = 0.5  # it grows if g was predicted to within this share, and otherwise shrinks
 
     # The penalty σ.
-    first_power: float = 0.5  # of ‖c‖ / ‖b‖, which gives the first one
-    least_change: float = 2.0
     largest_change: float = 30.0
-    longer_wait: float = 1.5  # each change lengthens the wait for the next by this factor
+    longer_wait: float = 1.5  # the least change; each lengthens the wait for the next by this factor too
     extreme_penalty: float = 1e9
 
     # When to ask for a verdict, and when to give up.
@@ -164,8 +149,7 @@ class AdmmSettings:
 
     # A trial's budget is the predicted cost of the interior-point method.
     set_up_per_entry: float = 2e5  # operations; there is no trial unless the budget holds these,
-    fewest_steps: float = 290.0  # and so many exact steps,
-    fewest_iterations: int = 200  # or if max_iters is below this
+    fewest_steps: float = 290.0  # and so many exact steps
     trial_iterations: int = 20  # after which the rate of convergence is judged; most trials that win begin slowly
     trial_shares: tuple[float, float] = (0.09, 0.33)  # of the budget, before which it never is, and by which it is
     finish_share: float = 0.5  # ADMM goes on only if it should finish within this share of its budget
@@ -209,8 +193,7 @@ class ExtendedSettings:
     bits_for_equalities: int = 66  # which so many more bits make up for
     max_iters: int = 200  # in an attempt,
     iterations_per_digit: float = 5.0  # and so many more for each digit of eps
-    patience: Patience = Patience(gain=0.9, once_solved=3, nearly_solved=10, otherwise=20, inexact_weight=1.0)
-    largest_iterate: float = 1e100  # a larger one could overflow the doubles that steer the iteration
+    patience: Patience = Patience(gain=0.9, once_solved=3, nearly_solved=10, otherwise=20)
     warmest: float = 1e-12  # the least weight of the usual start in a warm one
 
     def spare_bits(self, program: Program) -> int:

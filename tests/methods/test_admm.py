@@ -152,9 +152,7 @@ def test_admm_gives_way_where_it_crawls(public, capsys):
 
 def test_a_trial_gives_way_at_its_limit_and_goes_on_if_the_other_method_does_not_fit(capsys):
     settings, program = (
-        Settings(
-            admm=AdmmSettings(fewest_iterations=0, trial_shares=(0.001, 0.001), fewest_steps=0.0, set_up_per_entry=0.0)
-        ),
+        Settings(admm=AdmmSettings(trial_shares=(0.001, 0.001), fewest_steps=0.0, set_up_per_entry=0.0)),
         program_of(cliques_theta()),
     )
     assert solve_program(program, {"max_iters": 30}, settings).status == "optimal"

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from oracle import CURVED, Dense, chain, disguised, planted, planted_ray, solve_with
 
 from sdpara_core import InputError, Problem, solve
+from sdpara_core.methods.ipm.method import InteriorPoint
 from sdpara_core.methods.ipm.variant import Variant
 
 SEEDS = st.integers(0, 10**6)
@@ -66,9 +67,11 @@ def test_a_power_cone_is_checked(size, exponents, cause):
 
 @pytest.mark.parametrize("start_scale", [1.0, 1e2, 1e4, 1e6])
 @pytest.mark.parametrize(("embedded", "balanced"), [(True, True), (False, True), (False, False)])
-def test_each_variant_of_the_method_converges_alone(embedded, balanced, start_scale):
+def test_each_variant_of_the_method_converges_alone(embedded, balanced, start_scale, monkeypatch):
     dense, variant = chain(links=4), Variant(embedded, balanced, start_scale)
-    dense.assert_solved(solve_with(dense.problem(), first_variant=variant, remedies=False))
+    usual = InteriorPoint.first_attempt
+    monkeypatch.setattr(InteriorPoint, "first_attempt", lambda *given: usual(*given)._replace(variant=variant))
+    dense.assert_solved(solve_with(dense.problem(), remedies=False))
 
 
 def unit(n, i, j):

@@ -144,7 +144,7 @@ class Admm(Method):
         if not self.takes(presolver):
             return None
         if options.eps < self.settings.planner.finest_for_trials or (
-            options.max_iters is not None and options.max_iters < settings.fewest_iterations
+            options.max_iters is not None and options.max_iters < settings.patience
         ):
             return None
         program, least = presolver.form(attempt.choices).reduced, self.settings.planner.least_rival

@@ -123,7 +123,7 @@ class Splitting:
         error = self.norm(miss)
         if error < settings.good_prediction * predicted:
             self.newton_length = min(settings.longest_newton, length * settings.lengthening)
-        elif not error < settings.poor_prediction * predicted:
+        else:
             self.newton_length = length / settings.lengthening
         if not self.residual <= settings.safeguard * before:
             self.newton_length = length / settings.lengthening**2

@@ -102,7 +102,7 @@ class Splitter(Workspace):
 
     def _penalty_for(self, primal_size: float, dual_size: float) -> float:
         ratio = dual_size / primal_size if 0 < primal_size * dual_size < math.inf else 1.0
-        return self.team.broadcast(ratio**self.settings.first_power)
+        return self.team.broadcast(ratio)
 
     def _is_answer(self, now: Measures, pace: Pace, instruction: Instruction, monitor: Monitor) -> bool:
         """Offer what may end the attempt. Return whether it does."""

@@ -17,7 +17,7 @@ class ExtendedNewton(Newton):
     def __init__(self, data: ExtendedData, scm: ExtendedScm, settings: IpmSettings, extended: ExtendedSettings) -> None:
         self.data, self.scm, self.settings = data, scm, settings
         self.penalty_level = 2**extended.penalty_bits
-        self.accurate, self.refinements = True, 0
+        self.accurate = True
         self.no_change = data.zeros()
 
     def restart(self, single: bool) -> None:
@@ -32,5 +32,5 @@ class ExtendedNewton(Newton):
             cone.right[equalities] = self.penalty_level * exact(max(left, 1.0)) * exact(max(right, 1.0))
         return self.scm.factor(cone.left, cone.right)
 
-    def _refine(self, direction: Direction, wanted: Any, slack: float) -> bool:
+    def _refine(self, direction: Direction, wanted: Any) -> bool:
         return True

@@ -58,9 +58,7 @@ def _without_limits_of_doubles(local: ExtendedProblem) -> IpmSettings:
         ray_quality=ray_quality,
         rounding=0.0,
         rough_ray_quality=ray_quality * ipm.rough_ray_quality / ipm.ray_quality,
-        patient=extended.patience,
-        brisk=extended.patience,
-        largest_iterate=extended.largest_iterate,
+        patience=extended.patience,
         warmest=extended.warmest,
     )
 

@@ -54,10 +54,10 @@ class Search:
         second_order = self.data.cone.second_order(previous.X, previous.Y)
         return Aim(Centring(target, 1.0, second_order), previous.tau * previous.kappa)
 
-    def _direction(self, aim: Aim, share: float, slack: float = 1.0) -> Direction:
+    def _direction(self, aim: Aim, share: float) -> Direction:
         if self.embedding:
-            return self.embedding.solve(aim.centring, share, slack, aim.tau_kappa)
-        return self.newton.solve(aim.centring, share, slack)
+            return self.embedding.solve(aim.centring, share, aim.tau_kappa)
+        return self.newton.solve(aim.centring, share)
 
     def _move(self, direction: Direction, fraction: float, rough: bool = False) -> Move:
         with self.clock.timing("steps"):
@@ -88,7 +88,7 @@ class Search:
         settings = self.settings
         target, second_order = aim.centring.target, aim.centring.second_order
         assert second_order is not None
-        for _ in range(settings.centrality_correctors):
+        for _ in range(settings.most_correctors):
             if move.shorter >= settings.short_step:
                 break
             primal, dual = (min(1.0, step + settings.hoped_gain) for step in (move.primal, move.dual))
@@ -140,11 +140,9 @@ class Search:
 
     def best_move(self, correctors: int) -> Move:
         settings = self.settings
-        predictor = self._move(self._direction(Aim(AFFINE, 0.0), 1.0, settings.predictor_slack), 1.0, rough=True)
+        predictor = self._move(self._direction(Aim(AFFINE, 0.0), 1.0), 1.0, rough=True)
         sigma = self._shrinkage(predictor) ** max(settings.least_power, settings.mehrotras_power * predictor.shorter**2)
         fraction = settings.boldest_step - settings.caution * (1 - predictor.shorter)
-        if self.variant.start_scale > 1 and self.newton.refinements:  # far out, the longest step is uncertain
-            fraction = min(fraction, settings.wary_step)
         if self.data.cone.couples_sides:
             return self._in_full(min(max(sigma, 1 - settings.boldest_step), fraction), predictor.direction)
         aim = self._aim(sigma * self.state.mu, predictor.direction)

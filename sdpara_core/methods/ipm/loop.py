@@ -33,7 +33,7 @@ def iterates(
             return
         # Once only infeasibility is left, a smaller μ would just make the SCM worse.
         move = Search(newton, state, PLAIN, clock).level_move(1.0) if gap_is_closed() else None
-        if move is None or move.shorter < newton.settings.useful_step:
+        if move is None or move.shorter < newton.settings.short_step:
             move = Search(newton, state, variant, clock).best_move(correctors)
         point, steps, inside = _advance(newton, point, move, variant)
         del move

@@ -81,14 +81,14 @@ class InteriorPoint(Method):
 
         There a step length for each side saves a third of the iterations.
         """
-        variant = self.settings.ipm.first_variant or (PLAIN if presolver.splits_blocks else Variant())
+        variant = PLAIN if presolver.splits_blocks else Variant()
         return Attempt(self.name, presolver, Choices(facial=self._facial_rounds(presolver)), variant)
 
     def _facial_rounds(self, presolver: Presolver) -> int:
         """Return how many rounds of facial reduction the first attempt gets.
 
         A file's answer must be lifted from the face, and each round loses digits in that. So a large file gets all
-        rounds at once only if that makes it far cheaper. Otherwise they are a retry.
+        rounds at once only if that makes it far cheaper.
         """
         if presolver.program.tolerance.keeps_x_feasible or presolver.program.m**3 / 3 < self.settings.ipm.small_below:
             return ALL_FACES

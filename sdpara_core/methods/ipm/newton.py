@@ -41,9 +41,9 @@ class Direction(NamedTuple):
     tau: float = 0.0
 
 
-def _good_enough(sizes: list[float], slack: float, settings: IpmSettings) -> bool:
+def _good_enough(sizes: list[float], settings: IpmSettings) -> bool:
     has_slowed = len(sizes) > 1 and sizes[-1] > settings.slow * sizes[-2]
-    return sizes[-1] <= slack or (has_slowed and sizes[-1] <= settings.tolerable * slack**0.5)
+    return sizes[-1] <= (settings.tolerable if has_slowed else 1.0)
 
 
 def _stagnant(sizes: list[float], settings: IpmSettings) -> bool:
@@ -57,7 +57,7 @@ class Newton:
         self.data = data
         self.scm = scm
         self.team = data.team
-        self.accurate, self.refinements = True, 0  # whether the last direction met its tolerance, and at what cost
+        self.accurate = True  # whether the last direction met its tolerance
         self.variables = data.variables
         equalities = data.equalities.stop - data.equalities.start
         self.has_equalities = self.team.total(equalities) > 0
@@ -72,7 +72,7 @@ class Newton:
 
     def restart(self, single: bool) -> None:
         """Begin an attempt."""
-        self.accurate, self.refinements, self.equalities_lag = True, 0, False
+        self.accurate, self.equalities_lag = True, False
         self.penalty = Penalty(self.data, self.settings)
         self.scm.restart(single)
 
@@ -81,8 +81,6 @@ class Newton:
         self.state = state
         data = self.data
         self.may_reweigh = self.has_equalities
-        if self.equalities_lag and self.refinements >= self.settings.many_refinements:
-            self.penalty.adapt(equalities_lag=True)
         # A residual r moves the gap by x'r, so it has to stay well below the gap, or the infeasibility that is left.
         gap = max(state.complementarity, state.mu, SMALLEST_GAP)
         relative_gap = gap / (1 + abs(state.primal_objective) + abs(state.dual_objective))
@@ -117,12 +115,12 @@ class Newton:
         """Return dx as the factored SCM gives it."""
         return self.scm.solve(schur_rhs[1:] - share * self.state.dual_residual)
 
-    def complete(self, dx: F64, centring: Centring, share: float, slack: float) -> Direction:
-        """Return the refined direction that starts from an estimate. `slack` loosens its accuracy."""
+    def complete(self, dx: F64, centring: Centring, share: float) -> Direction:
+        """Return the refined direction that starts from an estimate."""
         data = self.data
         dX = data.add_combination(self._scaled_residual(share), dx)
         direction = Direction(dx, dX, data.cone.apply_scaling(dX, centring))
-        self.accurate = self._refine(direction, share * self.state.dual_residual, slack)
+        self.accurate = self._refine(direction, share * self.state.dual_residual)
         dX[data.equalities] = 0.0
         return direction
 
@@ -141,10 +139,10 @@ class Newton:
         self.may_reweigh = False
         return self._factor()
 
-    def solve(self, centring: Centring, share: float, slack: float = 1.0) -> Direction:
+    def solve(self, centring: Centring, share: float) -> Direction:
         """Return the direction that removes `share` of the infeasibility."""
-        direction = self.complete(self.estimate(self.schur_rhs(centring, share), share), centring, share, slack)
-        return self.solve(centring, share, slack) if self.sharpen() else direction
+        direction = self.complete(self.estimate(self.schur_rhs(centring, share), share), centring, share)
+        return self.solve(centring, share) if self.sharpen() else direction
 
     def _weighted(self, direction: Direction, wanted: F64 | float) -> F64:
         """Stack a direction's two kinds of residual, each in units of its tolerance."""
@@ -171,7 +169,7 @@ class Newton:
         dY[data.equalities] -= data.cone.right[data.equalities] * excess
         return dx, self._weighted(Direction(dx, dX, dY), 0.0)
 
-    def _refine(self, direction: Direction, wanted: F64, slack: float) -> bool:
+    def _refine(self, direction: Direction, wanted: F64) -> bool:
         """Improve a direction in place by generalised conjugate residuals. Return whether it is accurate enough.
 
         All directions at an iterate have the same matrix, so each starts from the corrections of those before it.
@@ -180,7 +178,7 @@ class Newton:
         dot, norm = self.variables.dot, self.variables.norm
         residual = self._weighted(direction, wanted)
         sizes, along, known = [norm(residual)], np.zeros(self.depth), 0
-        if sizes[0] > slack and (known := self.known):
+        if sizes[0] > 1 and (known := self.known):
             along[:known] = dot(basis[:known], residual)
             residual -= along[:known] @ basis[:known]
             sizes = [norm(residual)]
@@ -188,7 +186,7 @@ class Newton:
             known,
             min(self.depth, known + settings.single_refinements) if self.scm.back_end.single else self.depth,
         )
-        while k < limit and not _good_enough(sizes, slack, settings) and not _stagnant(sizes, settings):
+        while k < limit and not _good_enough(sizes, settings) and not _stagnant(sizes, settings):
             self.corrections[k], image = self._correction(residual, self.changes[k])
             length, triangle[:, k] = norm(image), 0.0
             for _ in range(2 if k else 0):
@@ -203,7 +201,7 @@ class Newton:
             residual -= np.multiply(along[k], basis[k], out=image)
             sizes.append(norm(residual))
             k += 1
-        self.refinements, self.known = k - known, min(max(k, self.known), self.depth // 2)
+        self.known = min(max(k, self.known), self.depth // 2)
         if self.has_equalities:
             self.equalities_lag = 2 * self._norm_of_own(residual[data.m :]) ** 2 > sizes[-1] ** 2
         if k:
@@ -212,4 +210,4 @@ class Newton:
                 data.combine(1.0, direction.Y, weight, dY, out=direction.Y)
             direction.x[:] += (total := weights @ self.corrections[:k])
             data.add_combination(direction.X, total)
-        return _good_enough(sizes, slack, settings)
+        return _good_enough(sizes, settings)

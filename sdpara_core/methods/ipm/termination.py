@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base import Symptoms
 from ..goal import Errors, Goal
-from ..settings import IpmSettings, Patience
+from ..settings import IpmSettings
 from .scaled_data import ScaledData
 from .state import State
 
@@ -26,21 +26,20 @@ def _errors(state: State, objective: float, constant: float, primal: float, dual
 class Termination:
     """Follows one attempt. The `score` of an iterate is at most eps when it is worth judging."""
 
-    def __init__(self, data: ScaledData, goal: Goal, patience: Patience, settings: IpmSettings) -> None:
+    def __init__(self, data: ScaledData, goal: Goal, settings: IpmSettings) -> None:
         self.settings = settings
-        self.data, self.goal, self.patience = data, goal, patience
+        self.data, self.goal, self.patience = data, goal, settings.patience
         self.best: State | None = None
         self.best_score = np.inf
         self.records = [math.inf] * 5
-        self.idle = 0.0
+        self.idle = 0
         self.cut_short = False
         self.ray_quality = np.inf
-        self.infeasibility = np.inf
         self.history: list[tuple[float, float]] = []  # the score and the size of each iterate
         self.x_sizes: list[float] = []
 
-    def observe(self, state: State, accurate: bool, step: float) -> Errors:
-        """Record an iterate, and return its errors. `accurate` says whether the direction to it met its tolerance."""
+    def observe(self, state: State) -> Errors:
+        """Record an iterate, and return its errors."""
         settings = self.settings
         data, goal = self.data, self.goal
         primal = data.weighted_norm(state.primal_residual, goal.row)
@@ -60,7 +59,6 @@ class Termination:
             min(rays) < settings.ray_quality or self.ray_quality / 2 < min(rays) < settings.rough_ray_quality
         )
         self.ray_quality = min(self.ray_quality, *rays)
-        self.infeasibility = min(self.infeasibility, rays[goal.other_side])
         size = 1 + max(state.x_norm, state.y_norm)
         self.finite &= not size > settings.largest_iterate
         self.history.append((score, size))
@@ -73,10 +71,10 @@ class Termination:
             state.complementarity,
             *(max(quality, settings.rounding) if quality < settings.ray_in_sight else np.inf for quality in rays),
         )
-        self.idle += self._idleness(accurate, step)
+        self.idle += 1
         for k, (now, record) in enumerate(zip(watched, self.records)):
             if now < self.patience.gain * record and (record > settings.exhausted or k > 2):
-                self.records[k], self.idle = now, 0.0
+                self.records[k], self.idle = now, 0
         return errors.from_other_side() if goal.other_side else errors
 
     def warm_start_fails(self) -> bool:
@@ -85,20 +83,6 @@ class Termination:
         if len(scores) == self.settings.warm_iterations + 1:
             self.cut_short = min(scores) > max(self.settings.warm_gain * scores[0], self.goal.eps)
         return self.cut_short
-
-    def _idleness(self, accurate: bool, step: float) -> float:
-        """Return how much an iteration without progress counts. On the way to a large solution, errors rise before they
-        fall.
-        """
-        settings = self.settings
-        searching = self.best_score > settings.nearly_solved and self.ray_quality > settings.rough_ray_quality
-        sizes = [size for _, size in self.history[-2:]]
-        moves = step > settings.real_step and not math.isclose(sizes[0], sizes[-1], rel_tol=1e-3)
-        if accurate and searching and moves:
-            return settings.searching_weight
-        is_blocked = step < settings.real_step  # such a direction has taken the most refinement, for nothing
-        weight = 1.0 if accurate else self.patience.inexact_weight ** (1 + is_blocked)
-        return max(weight, 2.0) if is_blocked and searching else weight  # a search that has stopped moving ends sooner
 
     def _as_file(self, errors: Errors, scaled: Errors) -> tuple[float, float]:
         """Decide whether a file's iterate has converged. Return its score and its infeasibility."""
@@ -126,9 +110,8 @@ class Termination:
         hoped_size = (self.goal.hoped_floor + value) / self.goal.objective
         if within_eps and error > eps * hoped_size:
             score = error / size
-        unfinished = error > eps * hoped_size or eps < errors.worst <= settings.dimacs_in_reach * eps
-        recent = self.history[-1 - settings.slowly_for :] if error > eps * hoped_size else self.history[-1:]
-        improving = bool(recent) and score < settings.quickly * (recent[0][0] if len(recent) > 1 else self.best_score)
+        unfinished = error > eps * hoped_size or eps < errors.worst <= settings.scaled_slack * eps
+        improving = bool(self.history) and score < settings.quickly * self.best_score
         self.converged = within_eps and not (unfinished and improving)
         self.gap_is_closed = state.complementarity <= eps / 2 * (hoped_size if within_eps else size)
         return score, infeasibility
@@ -162,4 +145,4 @@ class Termination:
         x_sizes = self.x_sizes or [1.0]
         growths = float(sizes[best] / sizes[earlier]), x_sizes[best] / x_sizes[max(earlier - 1, 0)]
         exhausted = bool(scores[best] <= settings.exhausted)
-        return Symptoms(exhausted, self.infeasibility, float(sizes[best]), *growths, self.cut_short)
+        return Symptoms(exhausted, float(sizes[best]), *growths, self.cut_short)

@@ -67,8 +67,7 @@ class PathFollower(Workspace):
 
     def run(self, instruction: Instruction, monitor: Monitor) -> Outcome:
         variant, settings, effort, newton = instruction.variant, self.settings, self.effort, self.newton
-        patience = settings.patient if self.operations < settings.patient_below else settings.brisk
-        end = Termination(self.data, self.goal, patience, settings)
+        end = Termination(self.data, self.goal, settings)
         start, is_warm = self._start(instruction, monitor)
         newton.restart(variant.shortcuts and effort.single)
         path = iterates(newton, start, variant, effort.correctors, lambda: end.gap_is_closed, self.clock)
@@ -76,7 +75,7 @@ class PathFollower(Workspace):
         count, answered = 0, False
         with self.clock.timing("blocks"):
             for count, (state, steps) in enumerate(path):
-                errors = end.observe(state, newton.accurate, min(steps))
+                errors = end.observe(state)
                 stop, save = monitor.step(count, errors, steps, settings.max_iters)
                 if answered := self._is_answer(state, end, instruction, monitor):
                     self.solution = (end.best or state).point
