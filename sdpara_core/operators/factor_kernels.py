@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..data.arrays import F64, I32, I64
+from ..data.arrays import F32, F64, I32, I64
 from ..runtime.native import device, kernel
 from ..runtime.native.routines import LANES, load_lanes, multiply_add, prefetch, splat, store_lanes
 
@@ -20,7 +20,7 @@ class ByMatrix(NamedTuple):
 
 
 @device
-def lane_sum(lanes: F64) -> float:
+def lane_sum(lanes: F32 | F64) -> float:
     return ((lanes[0] + lanes[4]) + (lanes[1] + lanes[5])) + ((lanes[2] + lanes[6]) + (lanes[3] + lanes[7]))
 
 

@@ -6,10 +6,19 @@ A row has `width` numbers, a multiple of the vector lanes. `sums` holds two vect
 import math
 from typing import NamedTuple
 
-from ...data.arrays import F64, I32, I64
+from ...data.arrays import F32, F64, I32, I64
 from ...operators.factor_kernels import AHEAD, lane_sum
 from ...runtime.native import device, kernel
-from ...runtime.native.routines import LANES, load_lanes, multiply_add, prefetch, splat, store_lanes
+from ...runtime.native.routines import (
+    LANES,
+    lanes_of,
+    load_lanes,
+    multiply_add,
+    prefetch,
+    splat,
+    splat_for,
+    store_lanes,
+)
 
 BATCH = "low-rank method"
 GRADIENT, HESSIAN, SLACK = 0, 1, 2
@@ -95,10 +104,10 @@ def _project(R: F64, H: F64, units: Units, width: int, M: F64, lanes: F64) -> No
 
 
 @device
-def _fetch_ahead(i: int, end: int, M: Matrices, width: int, V: F64) -> None:
+def _fetch_ahead(i: int, end: int, M: Matrices, width: int, V: F32 | F64) -> None:
     for entry in range(M.cost_start[i], M.cost_start[i + 1]):
         ahead = V[width * M.cost_column[min(entry + AHEAD, M.cost_start[end] - 1)] :]
-        for c in range(0, width, LANES):
+        for c in range(0, width, lanes_of(V)):
             prefetch(ahead[c:])
 
 
@@ -177,23 +186,36 @@ def product(
         i += rows
 
 
+@device
+def _length(row: F32, width: int) -> float:
+    """There is room for a vector after the row."""
+    total, lanes = splat_for(row, 0.0), row[width:]
+    for c in range(0, width, 2 * LANES):
+        total = multiply_add(load_lanes(row[c:]), load_lanes(row[c:]), total)
+    store_lanes(lanes, total)
+    return math.sqrt(lane_sum(lanes) + lane_sum(lanes[LANES:]))
+
+
 @kernel
-def sweep(first: int, last: int, g: F64, M: Matrices, omega: float, width: int, R: F64) -> None:
-    """Move each row `omega` of the way to its best place, at length 1. `g` is room for a row and a vector."""
+def sweep(first: int, last: int, g: F32, M: Matrices, omega: float, width: int, R: F32) -> None:
+    """Move each row `omega` of the way to its best place, at length 1. `g` is room for a row."""
+    lanes = lanes_of(R)
     for i in range(first, last):
         _fetch_ahead(i, last, M, width, R)
-        for c in range(0, width, LANES):
-            total = splat(0.0)
+        for c in range(0, width, lanes):
+            total = splat_for(R, 0.0)
             for entry in range(M.cost_start[i], M.cost_start[i + 1]):
                 j = M.cost_column[entry]
-                total = multiply_add(splat(M.cost[entry] * (j != i)), load_lanes(R[width * j + c :]), total)
+                total = multiply_add(splat_for(R, M.cost[entry] * (j != i)), load_lanes(R[width * j + c :]), total)
             store_lanes(g[c:], total)
-        own, pull = R[i * width :], math.sqrt(_dot(g, g, width, g[width:]))
-        if pull > 1e-150:
-            _add((omega - 1) / omega * pull, own, g, width)
-            scale = splat(-1 / math.sqrt(_dot(g, g, width, g[width:])))
-            for c in range(0, width, LANES):
-                store_lanes(own[c:], multiply_add(scale, load_lanes(g[c:]), splat(0.0)))
+        own, pull = R[i * width :], _length(g, width)
+        if pull > 1e-15:  # its square does not underflow
+            kept = splat_for(R, (omega - 1) / omega * pull)
+            for c in range(0, width, lanes):
+                store_lanes(g[c:], multiply_add(kept, load_lanes(own[c:]), load_lanes(g[c:])))
+            scale = splat_for(R, -1 / _length(g, width))
+            for c in range(0, width, lanes):
+                store_lanes(own[c:], multiply_add(scale, load_lanes(g[c:]), splat_for(R, 0.0)))
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ...cholesky.sparse_matrix import Pattern
-from ...data.arrays import F64, I64, aligned, balanced_cuts, inverse, offsets, owners, sums
+from ...data.arrays import F64, I64, aligned, balanced_cuts, inverse, numbered, offsets, owners, sums
 from ...data.program import Point
 from ...graphs.dissection import has_metis
 from ...graphs.lists import stable_order
@@ -30,6 +30,12 @@ def padded(rows: int, rank: int) -> F64:
     """Return room for a factor. Each row begins on a cache line."""
     width = LANES * -(-max(rank, 1) // LANES)
     return aligned(rows * width)[: rows * width].reshape(rows, width)
+
+
+def rows_of(V: np.ndarray, rows: I64) -> np.ndarray:
+    """Return some rising rows, flat. They are not copied if they are adjacent."""
+    is_range = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+    return (V[rows[0] : rows[-1] + 1] if is_range else V.take(rows, axis=0)).reshape(-1)
 
 
 class Part(NamedTuple):
@@ -101,6 +107,17 @@ class Statement:
         colour(n, order, start, graph.indices.astype(np.int32), np.full(n, -1), colours := np.full(n, -1))
         return colours if n > PER_COLOUR * colours.max() else colours[:0]
 
+    def _groups(self, owner: I64) -> I64:
+        """Number the rows' groups within a rank, for sweeps.
+
+        Within a colour, the rows that other ranks need are adjacent, so that they can be sent without a copy. Rows of
+        one length are adjacent too, so that the processor can predict where each ends.
+        """
+        graph, lengths = self.pattern.graph, np.diff(self.pattern.graph.indptr)
+        row = owners(lengths)
+        is_needed = np.bincount(row[owner[row] != owner[graph.indices]], minlength=len(owner)) > 0
+        return numbered((2 * self.colours + is_needed) * (lengths.max() + 1) + lengths)[1]
+
     def _order(self) -> None:
         """Sort the rows by rank, then by colour or with those of the manifold first, and otherwise follow the band."""
         manifold, n = self.manifold, self.data.n
@@ -109,7 +126,7 @@ class Statement:
         within, is_free = np.zeros(n, np.int64), manifold.scales == 0
         within[units] = np.arange(units.shape[1])
         owner = _owners(self.pattern.graph, node, n, self.ranks)[node] if self.is_shared else 0 * node
-        group = self.colours if len(self.colours) else is_free
+        group = self._groups(owner) if len(self.colours) else is_free
         self.order = np.argsort(((owner * (group.max() + 1) + group) * n + node) * units.shape[1] + within)
         self.first = offsets(np.bincount(owner, minlength=self.ranks))
         self.place = inverse(self.order)

@@ -4,9 +4,12 @@
 
 With ω near 2 this is successive over-relaxation. A step is k sweeps with ω = 2 - 1/k, which shrink an error to
 1/e at best. Rows of one colour have no edge between them, so threads and ranks move them at once.
+
+A sweep waits on memory and on messages, so it works on a copy of R in single precision. The last digits come from
+trust-region steps.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +20,7 @@ from ...runtime.rates import WORD
 from ..settings import LowRankSettings
 from . import kernels
 from .lagrangian import INTERPRETER, Lagrangian, State
-from .statement import padded
+from .statement import padded, rows_of
 
 DAMPING = 1.5  # the ω that takes out the oscillation, so that the slack can be examined
 NEW_LENGTH = 0.3  # of a row, in the columns that are added
@@ -48,13 +51,16 @@ class Sweeps:
 
     def _sweep(self, R: F64, omega: float, count: int) -> None:
         f, width = self.f, R.shape[1]
-        room = ByWorker(list(padded(f.threads.count, width + 16 * LANES)))
+        single: Any = padded(len(R), -(-width // 2)).view(np.float32)
+        single[:, :width], single[:, width:] = R, 0.0
+        room = ByWorker(list(padded(f.threads.count, width + 16 * LANES).view(np.float32)))
         for _ in range(count):
             for colour in self.colours:
-                f.threads.run(kernels.sweep, *colour.tasks, room, f.part.matrices, omega, width, R)
+                f.threads.run(kernels.sweep, *colour.tasks, room, f.part.matrices, omega, single.shape[1], single)
                 if f.is_shared:
-                    sent: list[F64] = [R.take(rows, axis=0).ravel() for rows in colour.sent]
-                    f.team.alltoall_arrays(sent, [R[rows].reshape(-1) for rows in colour.ghosts])
+                    sent = [rows_of(single, rows) for rows in colour.sent]
+                    f.team.alltoall_arrays(sent, [single[rows].reshape(-1) for rows in colour.ghosts])
+        R[: f.rows] = single[: f.rows, :width]
         f.operations += count * (INTERPRETER + f.per_column * width / 2)
 
     def step(self, at: State, enough: float) -> tuple[State, bool]:
