@@ -63,7 +63,8 @@ def _update_rows(work: Work, first: int, last: int, panels: Panels, p: int, is_o
         while right < panels.height[p] and rows[right] < panels.first[target + 1]:
             work.places[TILE + right - left] = (rows[right] - panels.first[target]) * width
             right += 1
-        for top in range(max(first, left), last * is_own[target], TILE):
+        end = last if is_own[target] else 0
+        for top in range(max(first, left), end, TILE):
             count = min(TILE, last - top)
             for i in range(count):
                 work.places[i] = place_of(panels, rows[top + i], panels.first[target]) * width

@@ -78,7 +78,7 @@ class Terms:
         is_new = np.ones(len(order), bool)
         is_new[1:] = (term[1:] != term[:-1]) | (constraint[1:] != constraint[:-1])
         self.term, self.constraint = term[is_new], constraint[is_new]
-        self.slot = constraint
+        self.slot = constraint  # its memory is used again
         self.slot[order] = np.subtract(np.cumsum(is_new, out=term), 1, out=term)
         self.lengths: I64 = np.bincount(self.term, minlength=self.count)
         self.starts = offsets(self.lengths)

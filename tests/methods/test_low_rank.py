@@ -370,10 +370,8 @@ def test_bad_terms_are_named(term, message):
 
 
 def test_rounds_with_a_margin_do_not_move_the_optimum(monkeypatch):
-    margins, set_margin = [], Factoriser._set_margin
-    monkeypatch.setattr(
-        Factoriser, "_set_margin", lambda self, *given: set_margin(self, *given) or margins.append(self.f.margin)
-    )
+    margins, margin = [], Factoriser._margin
+    monkeypatch.setattr(Factoriser, "_margin", lambda *given: margins.append(margin(*given)) or margins[-1])
     rng, n = np.random.default_rng(0), 120
     result = solve(retrieval(np.random.default_rng(0), n), method="lowrank")
     _, z = gaussian(rng, (n, 6 * n), True), gaussian(rng, n, True)

@@ -175,7 +175,10 @@ class Factoriser(Workspace):
         # A faint column shrinks slowly under the plain update. Every other round therefore takes a double step.
         squares = np.diagonal(f.gram(R, R))
         is_strong = squares >= self.settings.faint * squares[0]
-        self._set_margin(R[:, is_strong] / np.sqrt(squares[is_strong]), not is_strong.all(), errors, now)
+        now.is_degenerate = f.m > f.n * is_strong.sum()
+        f.margin = self._margin(not is_strong.all(), errors, now)
+        if f.margin:
+            f.Q = R[:, is_strong] / np.sqrt(squares[is_strong])
         now.is_doubled = not (now.is_doubled or is_strong.all() or f.margin)
         f.x = at.x + now.is_doubled * f.sigma * at.residual
         before, now.infeasibility = now.infeasibility, self.team.broadcast(float(np.linalg.norm(at.residual)))
@@ -184,17 +187,17 @@ class Factoriser(Workspace):
             was_easy = now.steps < self.settings.steps_in_round / 2
             f.sigma *= self.settings.penalty_growth ** (2 if was_easy else 1)
 
-    def _set_margin(self, Q: F64, has_faint: bool, errors: Errors, now: Round) -> None:
+    def _margin(self, has_faint: bool, errors: Errors, now: Round) -> float:
         """Faint columns linger while x creeps up to the boundary of the optimal multipliers from outside.
 
         So some rounds ask for a slack with a margin off the range Q of the other columns. That takes x inside.
         """
-        f, rounds = self.f, self.settings.rounds_with_margin
-        now.is_degenerate = f.m > f.n * Q.shape[1]
+        rounds = self.settings.rounds_with_margin
         now.since_margin += 1
         if now.since_margin >= 2 * rounds and has_faint and self._is_singular(now):
-            f.margin, now.since_margin = min(self.settings.margin, 10 * errors.worst), 0
-        f.margin, f.Q = f.margin * (now.since_margin < rounds), Q
+            now.since_margin = 0
+            return min(self.settings.margin, 10 * errors.worst)
+        return self.f.margin if now.since_margin < rounds else 0.0
 
     def _tighten(self, at: State, errors: Errors, now: Round, has_grown: bool) -> None:
         """Begin the next round. Its tolerance follows the errors down, as far as the certificate needs."""
