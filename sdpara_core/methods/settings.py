@@ -20,6 +20,7 @@ class Patience(NamedTuple):
     once_solved: int
     nearly_solved: int
     otherwise: int
+    inexact_weight: float  # of an iteration whose direction missed its tolerance
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,9 @@ class IpmSettings:
     ray_in_sight: float = 1e-2  # from this quality, a better ray counts as progress
 
     # When an attempt ends without an answer.
-    patience: Patience = Patience(gain=0.8, once_solved=2, nearly_solved=5, otherwise=10)
+    patient: Patience = Patience(gain=0.8, once_solved=2, nearly_solved=5, otherwise=10, inexact_weight=1.0)
+    brisk: Patience = Patience(gain=0.6, once_solved=2, nearly_solved=3, otherwise=10, inexact_weight=3.0)
+    patient_below: float = 1.4e9  # operations in an iteration
     nearly_solved: float = 1e-4  # the error
     exhausted: float = 1e-24  # an error below this makes no progress by shrinking
     rounding: float = 2.0**-52  # nor does an infeasibility, or a ray's quality, below this
@@ -193,7 +196,7 @@ class ExtendedSettings:
     bits_for_equalities: int = 66  # which so many more bits make up for
     max_iters: int = 200  # in an attempt,
     iterations_per_digit: float = 5.0  # and so many more for each digit of eps
-    patience: Patience = Patience(gain=0.9, once_solved=3, nearly_solved=10, otherwise=20)
+    patience: Patience = Patience(gain=0.9, once_solved=3, nearly_solved=10, otherwise=20, inexact_weight=1.0)
     warmest: float = 1e-12  # the least weight of the usual start in a warm one
 
     def spare_bits(self, program: Program) -> int:

@@ -58,7 +58,8 @@ def _without_limits_of_doubles(local: ExtendedProblem) -> IpmSettings:
         ray_quality=ray_quality,
         rounding=0.0,
         rough_ray_quality=ray_quality * ipm.rough_ray_quality / ipm.ray_quality,
-        patience=extended.patience,
+        patient=extended.patience,
+        brisk=extended.patience,
         warmest=extended.warmest,
     )
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base import Symptoms
 from ..goal import Errors, Goal
-from ..settings import IpmSettings
+from ..settings import IpmSettings, Patience
 from .scaled_data import ScaledData
 from .state import State
 
@@ -26,20 +26,20 @@ def _errors(state: State, objective: float, constant: float, primal: float, dual
 class Termination:
     """Follows one attempt. The `score` of an iterate is at most eps when it is worth judging."""
 
-    def __init__(self, data: ScaledData, goal: Goal, settings: IpmSettings) -> None:
+    def __init__(self, data: ScaledData, goal: Goal, patience: Patience, settings: IpmSettings) -> None:
         self.settings = settings
-        self.data, self.goal, self.patience = data, goal, settings.patience
+        self.data, self.goal, self.patience = data, goal, patience
         self.best: State | None = None
         self.best_score = np.inf
         self.records = [math.inf] * 5
-        self.idle = 0
+        self.idle = 0.0
         self.cut_short = False
         self.ray_quality = np.inf
         self.history: list[tuple[float, float]] = []  # the score and the size of each iterate
         self.x_sizes: list[float] = []
 
-    def observe(self, state: State) -> Errors:
-        """Record an iterate, and return its errors."""
+    def observe(self, state: State, accurate: bool) -> Errors:
+        """Record an iterate, and return its errors. `accurate` says whether the direction to it met its tolerance."""
         settings = self.settings
         data, goal = self.data, self.goal
         primal = data.weighted_norm(state.primal_residual, goal.row)
@@ -71,10 +71,10 @@ class Termination:
             state.complementarity,
             *(max(quality, settings.rounding) if quality < settings.ray_in_sight else np.inf for quality in rays),
         )
-        self.idle += 1
+        self.idle += 1.0 if accurate else self.patience.inexact_weight
         for k, (now, record) in enumerate(zip(watched, self.records)):
             if now < self.patience.gain * record and (record > settings.exhausted or k > 2):
-                self.records[k], self.idle = now, 0
+                self.records[k], self.idle = now, 0.0
         return errors.from_other_side() if goal.other_side else errors
 
     def warm_start_fails(self) -> bool:

@@ -67,7 +67,8 @@ class PathFollower(Workspace):
 
     def run(self, instruction: Instruction, monitor: Monitor) -> Outcome:
         variant, settings, effort, newton = instruction.variant, self.settings, self.effort, self.newton
-        end = Termination(self.data, self.goal, settings)
+        patience = settings.patient if self.operations < settings.patient_below else settings.brisk
+        end = Termination(self.data, self.goal, patience, settings)
         start, is_warm = self._start(instruction, monitor)
         newton.restart(variant.shortcuts and effort.single)
         path = iterates(newton, start, variant, effort.correctors, lambda: end.gap_is_closed, self.clock)
@@ -75,7 +76,7 @@ class PathFollower(Workspace):
         count, answered = 0, False
         with self.clock.timing("blocks"):
             for count, (state, steps) in enumerate(path):
-                errors = end.observe(state)
+                errors = end.observe(state, newton.accurate)
                 stop, save = monitor.step(count, errors, steps, settings.max_iters)
                 if answered := self._is_answer(state, end, instruction, monitor):
                     self.solution = (end.best or state).point
