@@ -60,22 +60,17 @@ class SupernodalMatrix:
             done = p + 1
         return factor_kernels.factor_panels(work, done, self.count, self.panels, *arrays)
 
-    def _share(self, roots: list[int], parts: list[I32]) -> None:
-        with self.team.relay(roots, parts) as relay:
-            for _ in roots:
-                relay.start_next()
-
     def _factor_together(self, p: int) -> bool:
         panels, workers, values, pivots = self.panels, self.workers, self.values.words, self.pivots.words
         width, height, team = int(panels.first[p + 1] - panels.first[p]), int(panels.height[p]), self.team
         words = values[panels.base[p] : panels.base[p + 1]]
-        self._share([int(self.owner[p])], [words])
+        team.share([int(self.owner[p])], [words])
         if not factor_kernels.factor_some_rows(workers.work.values[0], 0, width, panels, p, values, pivots):
             return False
         cuts = np.linspace(width, height, team.size + 1).astype(int)
         own = _tasks(*cuts[team.rank : team.rank + 2])
         workers.run(factor_kernels.factor_some_rows, *own, panels, p, values, pivots)
-        self._share(list(range(team.size)), np.split(words, width * cuts)[1:-1])
+        team.share(range(team.size), np.split(words, width * cuts)[1:-1])
         workers.run(factor_kernels.update_some_rows, *_tasks(width, height), panels, p, self.is_own, values)
         return True
 

@@ -106,6 +106,13 @@ def test_ranks_that_share_the_panels_of_a_dense_scm_get_the_digits_of_one_proces
     assert list(shared.precise.x) == list(alone.precise.x)
 
 
+@pytest.mark.parametrize("blocks", [[("psd", 70)], [("psd", 12)] * 40], ids=["one block", "many blocks"])
+def test_ranks_that_share_the_blocks_get_the_digits_of_one_process(blocks):
+    problem = planted(0, 10, blocks).problem()
+    alone, shared = (solve(problem, precision=256, max_iters=3, **where) for where in ({}, {"ranks": 3}))
+    assert shared.iterations == 3 and list(shared.precise.x) == list(alone.precise.x)
+
+
 def test_rays_have_all_digits():
     result = solve(Problem([1], [[[[1, 0], [0, "0.1"]]], [[[1, 0], [0, -3]]]]), precision=200, eps=1e-30)
     Y = result.precise.Y[0]

@@ -31,9 +31,9 @@ class _Semidefinite:
 
     rewrites_right = couples_sides = False
 
-    def __init__(self, layout: Layout, workers: Workers) -> None:
+    def __init__(self, layout: Layout, workers: Workers, team: Team) -> None:
         self.layout, self.workers, self.degree = layout, workers, layout.rows
-        self.blocks = Blocks(layout.sizes, workers)
+        self.blocks = Blocks(layout.sizes, workers, team)
 
     def identity(self, out: Any) -> None:
         out[self.layout.diagonal] = 1.0
@@ -85,12 +85,14 @@ class ExtendedCone(ProductCone):
     """Every rank has all blocks. They agree on the steps through `team`, as those are found in double precision."""
 
     def __init__(self, layout: Layout, touched: I64, team: Team, workers: Workers) -> None:
-        self.workers = workers
+        self.workers, self.all_ranks = workers, team
         super().__init__(layout, touched, Team(), workers.threads)
         self.team = team
 
     def _part(self, kind: Any, layout: Layout, touched: I64, threads: Any) -> Any:
-        return _Semidefinite(layout, self.workers) if kind.code == Kind.PSD else kind(layout, touched, threads)
+        if kind.code == Kind.PSD:
+            return _Semidefinite(layout, self.workers, self.all_ranks)
+        return kind(layout, touched, threads)
 
     def _empty(self) -> Any:
         return Vector.zeros(self.length, self.workers.limbs)

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ...data.arrays import F64, I64, offsets, owners, run_bounds, sums
+from ...data.arrays import F64, I64, balanced_cuts, offsets, owners, run_bounds, sums
 from ...data.program import Program
 from ...graphs.lists import stable_order
 from ...precise.array import Vector, rounding_unit
@@ -111,7 +111,10 @@ class ExtendedScm:
         self.terms = _Terms(program, operators.values, long_from)
         seconds += self.terms.products_by_column * (workers.per_product + workers.per_result)
         owner = self.matrix.owner[panels.of_column]
-        self.columns = np.flatnonzero(np.where(owner < 0, np.arange(program.m) % team.size, owner) == team.rank)
+        owner[owner < 0] = owners(np.diff(balanced_cuts(seconds[owner < 0], team.size)))
+        self.columns = np.flatnonzero(owner == team.rank)
+        changes = np.diff(self.matrix.owner < 0, prepend=False, append=False)
+        self.small_runs = panels.base[changes].reshape(-1, 2).tolist()
         self.tasks = workers.tasks(seconds[self.columns], per_thread=8)
         flops = float(np.diff(panels.first) @ (1.0 * panels.height**2))
         self.seconds = float(seconds.sum()) + flops * workers.per_product_in_blas / 2
@@ -142,8 +145,9 @@ class ExtendedScm:
         arguments = (self.columns, self.submatrices, terms, left.words, right.words, panels, self.scratch, B.words)
         self.workers.run(element_kernels.add_columns, *self.tasks, *arguments)
         if self.team.size > 1:  # all ranks need the small panels, in which each word is zero on all ranks but one
-            shared = np.repeat(self.matrix.owner < 0, np.diff(panels.base))
-            B.words[shared] = self.team.sum(B.words[shared].astype(np.float64).ravel()).reshape(-1, B.words.shape[1])
+            for first, last in self.small_runs:
+                words = B.words[first:last]
+                words[:] = self.team.sum(words)  # type: ignore[arg-type]
         B[self.curvature[0]] += self.curvature[1]
 
     def factor(self, left: Vector, right: Vector) -> bool:

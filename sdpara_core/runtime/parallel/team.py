@@ -76,6 +76,13 @@ class Team:
         self.check()
         return Relay(self.comm, roots, buffers, self.crowded)
 
+    def share(self, roots: Sequence[int], parts: Sequence[np.ndarray]) -> None:
+        """Overwrite each part with that of its root."""
+        if self.size > 1:
+            with self.relay(roots, parts) as relay:
+                for _ in roots:
+                    relay.start_next()
+
     def scatter(self, make: Callable[[int], Value] | None) -> Value:
         """Return this rank's value. Only the leader has `make`, and it makes one rank's at a time."""
         assert make
