@@ -131,7 +131,9 @@ class Leader:
             self.hooks.note(line)
         new_numbers, self.has_new_numbers = self.has_new_numbers and not new_setup, False
         bounds_aside = attempt.presolver.sets_bounds_aside and attempt.bits == DOUBLE
-        return Instruction(attempt.variant, attempt.start, attempt.budget, bounds_aside, new_setup, new_numbers)
+        return Instruction(
+            attempt.variant, attempt.start, attempt.budget, bounds_aside, new_setup, new_numbers, self.setup.is_shared
+        )
 
     def _start(self, point: Point | None) -> tuple[Point, float] | None:
         if point and (saved := self.hooks.resume):

@@ -29,6 +29,7 @@ class Session:
     def __init__(self, team: Team, keeps: bool = False) -> None:
         self.team, self.keeps, self.clock, self.threads = team, keeps, Clock(), Threads(1)
         self.workspace: Workspace | None = None
+        self.is_set_up = False  # even on a rank that has no part in the set-up
         self.kept: KeptSetup | Checkpoint | None = None  # on the leader
 
     def solve(self, program: Program | None, options: Options, hooks: Hooks) -> Result | None:
@@ -43,7 +44,7 @@ class Session:
         self.clock.restart()
         try:
             with overflow_explained(program), threads:
-                if not self.keeps or not all(team.allgather(self.workspace is not None and threads.count == count)):
+                if not self.keeps or not all(team.allgather(self.is_set_up and threads.count == count)):
                     team.lacking, kept = lack_on_any_rank(team), None
                 solve = Solve(program, options, hooks, team, threads, self.clock, self._lead) if program else None
                 if solve:
@@ -61,7 +62,7 @@ class Session:
             self.kept = solve.kept
         else:
             while instruction := team.receive():
-                self._attempt(instruction, None)
+                self._follow(instruction)
         if not self.keeps or not team.broadcast(self.kept is not None):
             self.close(failed=False)  # building the result needs memory too
         reports = team.allgather(RankReport(team.host, self.clock.phases["elements"], self.most_bytes, peak_bytes()))
@@ -70,23 +71,32 @@ class Session:
     def _lead(self, leader: Leader, instruction: Instruction) -> Outcome:
         return self._attempt(self.team.broadcast(instruction), leader)
 
+    def _follow(self, instruction: Instruction) -> None:
+        if instruction.is_shared:
+            self._attempt(instruction, None)
+        elif instruction.new_setup:
+            self.close(failed=False)
+            self.is_set_up = True
+
     def _attempt(self, instruction: Instruction, leader: Leader | None) -> Outcome:
+        team = self.team if instruction.is_shared else Team()
         if instruction.new_setup or instruction.new_numbers:
-            self._set_up(leader, instruction.new_numbers)
+            self._set_up(team, leader, instruction.new_numbers)
         assert self.workspace
-        outcome = self.workspace.run(instruction, TeamMonitor(leader, self.team, self.clock))
+        outcome = self.workspace.run(instruction, TeamMonitor(leader, team, self.clock))
         self.most_bytes = max(self.most_bytes, self.workspace.nbytes)
         return outcome
 
-    def _set_up(self, leader: Leader | None, updates: bool) -> None:
+    def _set_up(self, team: Team, leader: Leader | None, updates: bool) -> None:
         if not updates:
             self.close(failed=False)
         with self.clock.timing("plan"):
-            local = self.team.scatter(leader.local_problem if leader else None)
-            self.workspace = local.workspace(self.team, self.threads, self.clock, self.workspace)
+            local = team.scatter(leader.local_problem if leader else None)
+            self.workspace, self.is_set_up = local.workspace(team, self.threads, self.clock, self.workspace), True
 
     def close(self, failed: bool) -> None:
         """Free the set-up. Unless it has `failed`, all ranks must do so together."""
         workspace, self.workspace, self.kept = self.workspace, None, None
+        self.is_set_up = False
         if workspace:
             workspace.close(failed)

@@ -70,6 +70,7 @@ class Instruction(NamedTuple):
     bounds_aside: bool  # whether presolve has left out some big-M bounds
     new_setup: bool  # or they keep the workspace that they have
     new_numbers: bool  # whether they must update their workspace from the set-up
+    is_shared: bool  # or the leader works alone
 
 
 class Claim(Enum):
@@ -156,6 +157,7 @@ class Setup(ABC):
     pipeline: Pipeline  # from the judged program to the one whose points `rounded` gives
     goal: Goal
     description: Description
+    is_shared = True  # or the other ranks would only slow the leader, and get no part
 
     def updated(self, pipeline: Pipeline, goal: Goal) -> "Setup | None":
         """Return the set-up for the same pipeline with other numbers, or None if those need one of their own."""

@@ -244,7 +244,7 @@ def torus(rng, side=24):
 
 
 @pytest.mark.parametrize("family", [torus, rotations, balanced_cut, retrieval, mixed_blocks])
-def test_ranks_without_rows_keep_in_step_with_a_leader_that_has_them_all(family):
+def test_a_small_or_preconditioned_problem_is_solved_by_the_leader_while_the_others_wait(family):
     script = f"""
 import numpy as np
 from mpi4py import MPI
@@ -256,6 +256,12 @@ assert {family is not torus} or result.per_rank[0].scm_bytes > 0  # it was preco
 """
     done = mpiexec(2, sys.executable, "-c", script)
     assert done.returncode == 0, done.stderr
+
+
+def test_a_solver_on_ranks_starts_from_the_factor_that_the_leader_found_alone():
+    solver = Solver(torus(np.random.default_rng(0)), method="lowrank", ranks=2, threads=1)
+    first, again = solver.solve(), solver.solve()
+    assert again.status == "optimal" and again.iterations < first.iterations / 2
 
 
 @pytest.mark.parametrize("ranks", [1, 3])

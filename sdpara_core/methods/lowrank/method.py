@@ -29,6 +29,7 @@ class _Setup(Setup):
     def __init__(self, form: FactoredForm, eps: float, settings: LowRankSettings, ranks: int) -> None:
         data, program = form.data, form.data.program
         self.statement = statement = Statement(data, manifold_of(data), form.pattern, ranks)
+        self.is_shared = statement.is_shared
         self.settings, self.description = settings, Description("lowrank", "none", "none", data.m)
         in_own_units, norms = program.tolerance.in_own_units, statement.norms[1:]
         sizes = (
@@ -65,7 +66,7 @@ class _Setup(Setup):
         kept = data.m - len(statement.equations)
         yield (
             f"in factors: {data.n:,} rows; {kept:,} of {data.m:,} equations are kept exactly; "
-            f"ranks = {statement.ranks if statement.is_shared else 1}, threads = {threads}"
+            f"ranks = {statement.ranks}, threads = {threads}"
         )
 
 

@@ -12,19 +12,7 @@ from .statement import Part, padded
 SHIFT_GROWTH = 4.0
 
 
-class Preconditioner:
-    """That of a rank without rows. It does nothing, but makes the rank take the leader's branches, and so its sums."""
-
-    nbytes = 0
-
-    def factor(self, at: State, least_shift: float) -> None:
-        pass
-
-    def __call__(self, residual: F64, out: F64) -> None:
-        pass
-
-
-class SlackFactor(Preconditioner):
+class SlackFactor:
     """It needs all rows on one rank, and no equations but the manifold's."""
 
     def __init__(self, part: Part, threads: Threads) -> None:

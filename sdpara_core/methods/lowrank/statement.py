@@ -70,7 +70,7 @@ def _owners(graph: Any, node: I64, count: int, ranks: int) -> I64:
 
 class Statement:
     def __init__(self, data: OneBlock, manifold: Manifold, pattern: Pattern, ranks: int) -> None:
-        self.data, self.manifold, self.pattern, self.ranks = data, manifold, pattern, ranks
+        self.data, self.manifold, self.pattern = data, manifold, pattern
         is_kept = np.bincount(manifold.kept, minlength=data.m + 1) > 0
         self.equations = np.flatnonzero(~is_kept[1:])
         self._scale()
@@ -79,7 +79,7 @@ class Statement:
         self.is_shared = (
             ranks > 1 and not self.is_preconditioned and len(data.value) + data.vectors.size / 8 > SHARED_FROM
         )
-        self.colours = self._colours()
+        self.ranks, self.colours = ranks if self.is_shared else 1, self._colours()
         self._order()
 
     def _norms(self, scales: F64) -> F64:
@@ -173,7 +173,7 @@ class Statement:
         in_equations, rows = equation[data.matrix] >= 0, self.order[first:last]
         start, column, _, cost = by_rows(data.matrix == 0)
         on_manifold, has_trace = int((manifold.scales[rows] > 0).sum()), len(manifold.trace_rows) > 0
-        shape = self.pattern.panels if self.is_preconditioned and not rank else None
+        shape = self.pattern.panels if self.is_preconditioned else None
         return Part(
             Matrices(start, column, cost, *by_rows(in_equations)),
             listed(in_equations & is_own[data.row], data.row, data.col),

@@ -15,7 +15,7 @@ from ...runtime.native.routines import LANES
 from ..settings import LowRankSettings
 from . import kernels
 from .lagrangian import Lagrangian, State
-from .preconditioner import Preconditioner, SlackFactor
+from .preconditioner import SlackFactor
 from .statement import padded
 
 
@@ -29,8 +29,7 @@ class Search(NamedTuple):
 class Steps:
     def __init__(self, f: Lagrangian, settings: LowRankSettings) -> None:
         self.f, self.settings, self.rng = f, settings, np.random.default_rng(f.team.rank)
-        self.cholesky: Preconditioner | None = None
-        self.may_precondition = f.team.total(f.part.factor is not None) > 0
+        self.cholesky: SlackFactor | None = None
         self.radius, self.room = math.sqrt(f.n) / 8, [f.new(1) for _ in range(5)]
 
     def _room(self, width: int) -> list[F64]:
@@ -112,8 +111,8 @@ class Steps:
             self.radius *= 2
         if ratio > 0.1:
             room[1:3] = at.R, at.gradient
-        if not self.cholesky and self.may_precondition and search.products > settings.precondition_after:
-            self.cholesky = SlackFactor(f.part, f.threads) if f.part.factor else Preconditioner()
+        if not self.cholesky and f.part.factor and search.products > settings.precondition_after:
+            self.cholesky = SlackFactor(f.part, f.threads)
         return new if ratio > 0.1 else at, search.products
 
     def rotation(self, at: State, negligible: float) -> tuple[F64, float]:
