@@ -140,8 +140,9 @@ class AdmmSettings:
     good_prediction: float = 0.5  # it grows if g was predicted to within this share, and otherwise shrinks
 
     # The penalty σ.
+    least_change: float = 2.0
     largest_change: float = 30.0
-    longer_wait: float = 1.5  # the least change; each lengthens the wait for the next by this factor too
+    longer_wait: float = 1.5  # each change lengthens the wait for the next by this factor
     extreme_penalty: float = 1e9
 
     # When to ask for a verdict, and when to give up.

@@ -36,7 +36,7 @@ class Penalty:
             return None
         factor = float(np.clip(np.divide(dual, primal), 1 / settings.largest_change, settings.largest_change))
         is_extreme = not 1 / settings.extreme_penalty < factor * s.penalty < settings.extreme_penalty
-        if is_extreme or 1 / settings.longer_wait < factor < settings.longer_wait:
+        if is_extreme or 1 / settings.least_change < factor < settings.least_change:
             return None
         self.wait *= settings.longer_wait
         return factor
