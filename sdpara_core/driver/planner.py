@@ -79,7 +79,7 @@ class Planner:
         is_asked, is_saved = self.usual == "lowrank", bool(saved and saved.is_factored)
         if saved and (not self.others and is_asked != is_saved):
             raise InputError(f"the checkpoint was {'not ' * is_asked}written by the low-rank method; leave out method")
-        if is_asked or is_saved:
+        if is_asked or (is_saved and not self.options.rigorous):  # a proof needs whole matrices
             first = self.method("lowrank").first_attempt(self.in_factors(1.0))
             first = first._replace(start=Start.CHECKPOINT) if is_saved else first
             return first._replace(

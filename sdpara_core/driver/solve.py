@@ -85,7 +85,7 @@ class Solve:
                 return
             attempt = attempts.send(record)
 
-    def carry_out(self, keeps: bool) -> None:
+    def _find_answer(self) -> None:
         try:
             with deadline(self.clock, self.options.time_limit):
                 self._run_attempts()
@@ -94,6 +94,9 @@ class Solve:
         except TimeIsUp:
             self.leader.progress.limit = Status.TIME_LIMIT
         self.answer = self._best()
+
+    def carry_out(self, keeps: bool) -> None:
+        self._find_answer()
         if keeps and not self.options.rigorous:
             self.kept = (
                 self.leader.to_keep(self.answer) if isinstance(self.answer, Incumbent) else self.answer.to_keep()
@@ -115,15 +118,12 @@ class Solve:
         if self.leader.progress.limit in (Status.INTERRUPTED, Status.TIME_LIMIT):
             return None
         self.hooks.note("solving again with a margin, for the proof")
-        options, settings = (
-            replace(self.options, eps=eps, precision=DOUBLE, max_iters=None, rigorous=False),
-            self.hooks.settings,
-        )
+        options, settings = replace(self.options, eps=eps, precision=DOUBLE, max_iters=None), self.hooks.settings
         planner = replace(settings.planner, switched_off=frozenset(remedy.name for remedy in REMEDIES))
         hooks = Hooks(interrupted=self.hooks.interrupted, settings=replace(settings, planner=planner))
         solve = Solve(program, options, hooks, self.team, self.threads, self.clock, self.iterate)
         try:
-            solve.carry_out(keeps=False)
+            solve._find_answer()
         except MemoryLimitError:  # that may cost a bound, but not the answer
             return None
         return solve.answer.whole_point()

@@ -383,3 +383,14 @@ def test_rounds_with_a_margin_do_not_move_the_optimum(monkeypatch):
     _, z = gaussian(rng, (n, 6 * n), True), gaussian(rng, n, True)
     assert result.status == "optimal" and any(margins)
     assert result.Y[0] == pytest.approx(np.outer(z, z.conj()), abs=1e-4)
+
+
+@pytest.mark.parametrize("resumes", [False, True])
+def test_a_problem_that_would_go_to_this_method_still_gets_proved_bounds(resumes, public, tmp_path):
+    problem, path = read(public("sdplib/mcp500-2")), tmp_path / "saved"
+    factored = solve(problem)
+    if resumes:
+        solve(problem, method="lowrank", max_iters=3, checkpoint=path)
+    lower, upper = solve(problem, rigorous=True, checkpoint=path).bounds
+    assert factored.method == "lowrank" and lower < upper
+    assert (lower, upper) == pytest.approx((factored.primal_objective,) * 2, rel=1e-6)
