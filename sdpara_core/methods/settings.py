@@ -79,6 +79,7 @@ class IpmSettings:
 
     # The refinement of a direction.
     accuracy: float = 1e-3  # its residual, relative to what would harm the next iterate
+    predictor_slack: float = 30.0  # times that for the predictor, which enters the step only indirectly
     tolerable: float = 50.0  # when refinement is slow, accept a residual this many times the target
     slow: float = 0.3  # refinement is slow if a step leaves this share of the residual
     stagnant_steps: int = 12  # refinement gives up when so many steps
@@ -97,9 +98,7 @@ class IpmSettings:
 
     # When an iterate is offered as a solution.
     scaled_slack: float = 10.0  # times eps, for the equilibrated errors; tiny data meet the DIMACS bounds too easily
-    quickly: float = (
-        0.5  # a model within eps goes on to further digits while an iteration shrinks its error by this factor
-    )
+    quickly: float = 0.5  # a model within eps goes on while an iteration shrinks its error by this factor
 
     # When an iterate is offered as a ray. A quality q says that any solution has a size of 1 / q or more.
     ray_quality: float = 1e-9

@@ -37,9 +37,8 @@ def test_a_direction_satisfies_the_embedded_newton_equations(seed, rank, sigma, 
         start = starting_point(workspace.data, attempt.variant, DEFAULTS.ipm)
         path = iterates(newton, start, attempt.variant, 1, lambda: False, clock)
         state = [next(path)[0] for _ in range(3)][-1]
-        newton.settings = replace(DEFAULTS.ipm, accuracy=1e-7)
         assert newton.prepare(state)
-        d = Embedding(newton).solve(Centring(sigma * state.mu, 1.0), share, 0.0)
+        d = Embedding(newton).solve(Centring(sigma * state.mu, 1.0), share, 1e-4, 0.0)
     products, kappa, slope = program.products(d.Y), state.point.kappa, program.quadratic.times(state.point.x)
     assert program.combination(-d.tau, d.x) - d.X == pytest.approx(-share * state.primal_residual, abs=1e-5)
     wanted = share * state.dual_residual + program.quadratic.times(d.x)

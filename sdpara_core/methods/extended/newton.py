@@ -32,5 +32,5 @@ class ExtendedNewton(Newton):
             cone.right[equalities] = self.penalty_level * exact(max(left, 1.0)) * exact(max(right, 1.0))
         return self.scm.factor(cone.left, cone.right)
 
-    def _refine(self, direction: Direction, wanted: Any) -> bool:
+    def _refine(self, direction: Direction, wanted: Any, slack: float) -> bool:
         return True

@@ -54,10 +54,10 @@ class Search:
         second_order = self.data.cone.second_order(previous.X, previous.Y)
         return Aim(Centring(target, 1.0, second_order), previous.tau * previous.kappa)
 
-    def _direction(self, aim: Aim, share: float) -> Direction:
+    def _direction(self, aim: Aim, share: float, slack: float = 1.0) -> Direction:
         if self.embedding:
-            return self.embedding.solve(aim.centring, share, aim.tau_kappa)
-        return self.newton.solve(aim.centring, share)
+            return self.embedding.solve(aim.centring, share, slack, aim.tau_kappa)
+        return self.newton.solve(aim.centring, share, slack)
 
     def _move(self, direction: Direction, fraction: float, rough: bool = False) -> Move:
         with self.clock.timing("steps"):
@@ -140,7 +140,7 @@ class Search:
 
     def best_move(self, correctors: int) -> Move:
         settings = self.settings
-        predictor = self._move(self._direction(Aim(AFFINE, 0.0), 1.0), 1.0, rough=True)
+        predictor = self._move(self._direction(Aim(AFFINE, 0.0), 1.0, settings.predictor_slack), 1.0, rough=True)
         sigma = self._shrinkage(predictor) ** max(settings.least_power, settings.mehrotras_power * predictor.shorter**2)
         fraction = settings.boldest_step - settings.caution * (1 - predictor.shorter)
         if self.data.cone.couples_sides:

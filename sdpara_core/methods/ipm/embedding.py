@@ -50,7 +50,7 @@ class Embedding:
             inner(self.gap_slope, dx) + inner(x, schur_rhs[1:] - share * r) - schur_rhs[0] - share * self.equality_gap
         )
 
-    def solve(self, centring: Centring, share: float, tau_kappa: float) -> Direction:
+    def solve(self, centring: Centring, share: float, slack: float, tau_kappa: float) -> Direction:
         """Return the direction that removes `share` of the infeasibility. `tau_kappa` is a second-order term."""
         newton, data, state = self.newton, self.data, self.state
         x, X, Y, kappa = state.point
@@ -64,10 +64,10 @@ class Embedding:
         wanted = centring.target - kappa - tau_kappa
         change = share * (gap + kappa) + self._gap_change(dx, schur_rhs, share) + wanted
         tau = data.exact(-change / (self.per_tau_gap + gap - kappa))
-        d = newton.complete(dx + tau * self.per_tau, centring._replace(keep=1 + 2 * tau), share + tau)
+        d = newton.complete(dx + tau * self.per_tau, centring._replace(keep=1 + 2 * tau), share + tau, slack)
         if newton.sharpen():
             self._estimate_per_tau()
-            return self.solve(centring, share, tau_kappa)
+            return self.solve(centring, share, slack, tau_kappa)
         dX = data.combine_primal(1.0, d.X, tau, X, out=d.X)
         dY = data.combine(1.0, d.Y, tau, Y, out=d.Y)
         return Direction(d.x + tau * x, dX, dY, wanted - kappa * tau, tau)

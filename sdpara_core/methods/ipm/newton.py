@@ -41,9 +41,9 @@ class Direction(NamedTuple):
     tau: float = 0.0
 
 
-def _good_enough(sizes: list[float], settings: IpmSettings) -> bool:
+def _good_enough(sizes: list[float], slack: float, settings: IpmSettings) -> bool:
     has_slowed = len(sizes) > 1 and sizes[-1] > settings.slow * sizes[-2]
-    return sizes[-1] <= (settings.tolerable if has_slowed else 1.0)
+    return sizes[-1] <= slack or (has_slowed and sizes[-1] <= settings.tolerable * slack**0.5)
 
 
 def _stagnant(sizes: list[float], settings: IpmSettings) -> bool:
@@ -115,12 +115,12 @@ class Newton:
         """Return dx as the factored SCM gives it."""
         return self.scm.solve(schur_rhs[1:] - share * self.state.dual_residual)
 
-    def complete(self, dx: F64, centring: Centring, share: float) -> Direction:
-        """Return the refined direction that starts from an estimate."""
+    def complete(self, dx: F64, centring: Centring, share: float, slack: float) -> Direction:
+        """Return the refined direction that starts from an estimate. `slack` loosens its accuracy."""
         data = self.data
         dX = data.add_combination(self._scaled_residual(share), dx)
         direction = Direction(dx, dX, data.cone.apply_scaling(dX, centring))
-        self.accurate = self._refine(direction, share * self.state.dual_residual)
+        self.accurate = self._refine(direction, share * self.state.dual_residual, slack)
         dX[data.equalities] = 0.0
         return direction
 
@@ -139,10 +139,10 @@ class Newton:
         self.may_reweigh = False
         return self._factor()
 
-    def solve(self, centring: Centring, share: float) -> Direction:
+    def solve(self, centring: Centring, share: float, slack: float = 1.0) -> Direction:
         """Return the direction that removes `share` of the infeasibility."""
-        direction = self.complete(self.estimate(self.schur_rhs(centring, share), share), centring, share)
-        return self.solve(centring, share) if self.sharpen() else direction
+        direction = self.complete(self.estimate(self.schur_rhs(centring, share), share), centring, share, slack)
+        return self.solve(centring, share, slack) if self.sharpen() else direction
 
     def _weighted(self, direction: Direction, wanted: F64 | float) -> F64:
         """Stack a direction's two kinds of residual, each in units of its tolerance."""
@@ -169,7 +169,7 @@ class Newton:
         dY[data.equalities] -= data.cone.right[data.equalities] * excess
         return dx, self._weighted(Direction(dx, dX, dY), 0.0)
 
-    def _refine(self, direction: Direction, wanted: F64) -> bool:
+    def _refine(self, direction: Direction, wanted: F64, slack: float) -> bool:
         """Improve a direction in place by generalised conjugate residuals. Return whether it is accurate enough.
 
         All directions at an iterate have the same matrix, so each starts from the corrections of those before it.
@@ -178,7 +178,7 @@ class Newton:
         dot, norm = self.variables.dot, self.variables.norm
         residual = self._weighted(direction, wanted)
         sizes, along, known = [norm(residual)], np.zeros(self.depth), 0
-        if sizes[0] > 1 and (known := self.known):
+        if sizes[0] > slack and (known := self.known):
             along[:known] = dot(basis[:known], residual)
             residual -= along[:known] @ basis[:known]
             sizes = [norm(residual)]
@@ -186,7 +186,7 @@ class Newton:
             known,
             min(self.depth, known + settings.single_refinements) if self.scm.back_end.single else self.depth,
         )
-        while k < limit and not _good_enough(sizes, settings) and not _stagnant(sizes, settings):
+        while k < limit and not _good_enough(sizes, slack, settings) and not _stagnant(sizes, settings):
             self.corrections[k], image = self._correction(residual, self.changes[k])
             length, triangle[:, k] = norm(image), 0.0
             for _ in range(2 if k else 0):
@@ -210,4 +210,4 @@ class Newton:
                 data.combine(1.0, direction.Y, weight, dY, out=direction.Y)
             direction.x[:] += (total := weights @ self.corrections[:k])
             data.add_combination(direction.X, total)
-        return _good_enough(sizes, settings)
+        return _good_enough(sizes, slack, settings)
