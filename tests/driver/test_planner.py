@@ -6,10 +6,13 @@ from oracle import planted
 
 from sdpara_core import MemoryLimitError, Problem, read, solve
 from sdpara_core.driver.remedies import REMEDIES
+from sdpara_core.driver.session import Session
 from sdpara_core.methods.settings import DEFAULTS
+from sdpara_core.options import Options
 from sdpara_core.problem import program_of
 from sdpara_core.runtime import clock
-from sdpara_core.solver import solve_program
+from sdpara_core.runtime.parallel.team import Team
+from sdpara_core.solver import lead, solve_program
 
 
 def with_settings(problem, **changes):
@@ -22,6 +25,14 @@ def test_an_easy_problem_takes_one_attempt():
     assert (attempt.method, attempt.outcome, attempt.precision) == ("ipm", "optimal", 53)
     assert attempt.iterations == result.iterations and attempt.seconds > 0 and attempt.error <= 1e-7
     assert not result.advice
+
+
+def test_a_starting_point_outside_the_cone_is_dropped(public):
+    program = program_of(read(public("sdplib/gpp124-1")))
+    start = program.origin()
+    start.X[program.layout.diagonal], start.Y[program.layout.diagonal] = 1.0, -1.0
+    result = lead(program, Options(), Session(Team()), start=start)
+    assert result.status == "optimal" and "starting afresh" in result.attempts[-1].reason
 
 
 def test_the_attempts_account_for_every_iteration(public):
