@@ -68,7 +68,7 @@ class IpmSettings:
     mehrotras_power: float = 3.0  # and to this power after a full one
     most_correctors: int = 5
     full_step: float = 0.95  # a step this long needs no further corrector
-    short_step: float = 0.6  # below this, a problem of mostly scalars gets Gondzio's correctors
+    short_step: float = 0.6  # a shorter move gives way to another, or on scalars gets Gondzio's correctors
     hoped_gain: float = 0.3  # in the step, that each of them aims at
     curved_correctors: int = 10  # at most, with entropy cones,
     yielding: float = 0.03  # of which each gives up this much more of the gain in μ
@@ -98,7 +98,7 @@ class IpmSettings:
 
     # When an iterate is offered as a solution.
     scaled_slack: float = 10.0  # times eps, for the equilibrated errors; tiny data meet the DIMACS bounds too easily
-    quickly: float = 0.5  # a model within eps goes on while an iteration shrinks its error by this factor
+    quickly: float = 0.5  # a last digit is worth waiting for while an iteration shrinks the error by this factor
 
     # When an iterate is offered as a ray. A quality q says that any solution has a size of 1 / q or more.
     ray_quality: float = 1e-9

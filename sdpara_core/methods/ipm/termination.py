@@ -89,11 +89,12 @@ class Termination:
         settings = self.settings
         eps = self.goal.eps
         error = max(errors.worst, scaled.worst / settings.scaled_slack)
+        in_either_units = max(errors.worst, scaled.worst)
         # The judge may be content with X computed from x. It is asked once the last digit is slow to come.
         is_slow = errors.worst > settings.quickly * self.best_score
-        self.converged = error <= eps or (is_slow and max(errors.worst, scaled.worst) <= settings.scaled_slack * eps)
+        self.converged = error <= eps or (is_slow and in_either_units <= settings.scaled_slack * eps)
         self.gap_is_closed = max(errors.gap, scaled.gap / settings.scaled_slack) <= eps / 2 and error > eps
-        score = errors.worst if errors.worst > eps else eps * min(1.0, max(errors.worst, scaled.worst))
+        score = errors.worst if errors.worst > eps else eps * min(1.0, in_either_units)
         return score, max(errors.primal, errors.dual)
 
     def _as_model(self, state: State, errors: Errors, floor: float) -> tuple[float, float]:

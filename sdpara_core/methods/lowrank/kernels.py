@@ -198,7 +198,7 @@ def _length(row: F32, width: int) -> float:
 
 @kernel
 def sweep(first: int, last: int, g: F32, M: Matrices, omega: float, width: int, R: F32) -> None:
-    """Move each row `omega` of the way to its best place, at length 1. `g` is room for a row."""
+    """Move each row `omega` of the way to its best place, at length 1. `g` is room for a row and a vector."""
     lanes = lanes_of(R)
     for i in range(first, last):
         _fetch_ahead(i, last, M, width, R)

@@ -21,7 +21,7 @@ from ...runtime.parallel.threads import Threads
 from ...runtime.rates import FLOP, WORD
 from . import kernels
 from .kernels import GRADIENT, HESSIAN, SLACK, Units
-from .statement import Part, padded
+from .statement import Part, padded, rows_of
 
 DENSE_SHARED_FROM = 1e6  # elements
 INTERPRETER = 1e5 * WORD / FLOP  # the operations that the calls around a product take
@@ -79,7 +79,7 @@ class Lagrangian:
         """Fill in the ghost rows, and return the products with the terms' vectors."""
         if self.is_shared:
             ghosts = np.split(V[self.rows :].reshape(-1), offsets(self.part.ghosts)[1:-1] * V.shape[1])
-            self.team.alltoall_arrays([V.take(rows, axis=0).ravel() for rows in self.part.sent], ghosts)
+            self.team.alltoall_arrays([rows_of(V, rows) for rows in self.part.sent], ghosts)
         if not len(self.part.term_weight):
             return V[:0]
         return self.team.sum(self._dense(vectors.T, V[: self.rows], np.empty((len(self.part.term_weight), V.shape[1]))))
