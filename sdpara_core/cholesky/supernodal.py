@@ -11,6 +11,7 @@ import numpy as np
 
 from ..data.arrays import F64, I64, back_and_forth, claimed, offsets, owners, ranges, run_bounds
 from ..runtime.native.routines import LANES
+from ..runtime.parallel.job import Job
 from ..runtime.parallel.pool import ByTask
 from ..runtime.parallel.threads import Threads
 from ..schur.distribution import column_starts
@@ -94,11 +95,17 @@ class Supernodal(BackEnd):
         subtree_end[ranges(roots + 1 - sizes, sizes)] = np.repeat(panels.first[roots + 1], sizes)
         beyond = np.flatnonzero(panels.rows >= np.repeat(subtree_end, heights))
         spill = (np.searchsorted(beyond, panels.start), panels.rows[beyond], np.empty(len(beyond)))
-        self.subtrees = ByTask([Part(len(some), some, False, len(beyond), *spill) for some in shares])
-        self.top = Part(len(top), top, True, len(beyond), *spill)
+        below = ByTask([Part(len(some), some, False, len(beyond), *spill) for some in shares])
+        above = ByTask([Part(len(top), top, True, len(beyond), *spill)])
         work_length = int(widths.max(initial=0) * heights.max(initial=0))
         self.where = ByTask([np.empty(m, np.int32) for _ in shares])
         self.work = ByTask([np.empty(work_length) for _ in shares])
+        self.substitutions = {
+            single: [
+                Job(threads, each.substitute, (self.L, self.values, part), (self.work,)) for part in (below, above)
+            ]
+            for single, each in ((False, substitution_kernels), (True, single_kernels))
+        }
 
     @property
     def update_matrix(self) -> np.ndarray:
@@ -119,12 +126,9 @@ class Supernodal(BackEnd):
 
     def substitute(self, x: F64, transposed: bool) -> None:
         """Solve in place with the factored panels of L, or of L'."""
-        kernel = single_kernels.substitute if self.single else substitution_kernels.substitute
-        if transposed:
-            kernel(self.L, self.values, self.top, True, x, self.work.values[0])
-        self.threads.run(kernel, self.L, self.values, self.subtrees, transposed, x, self.work)
-        if not transposed:
-            kernel(self.L, self.values, self.top, False, x, self.work.values[0])
+        below, above = self.substitutions[self.single]
+        for job in (above, below) if transposed else (below, above):
+            job(transposed, x)
 
     def solve_columns(self, rhs: F64) -> None:
         """Solve in place for each column, with a factor in double precision. Their count is a multiple of LANES."""

@@ -15,12 +15,13 @@ from .nonnegative import NonNegative
 from .nonsymmetric.cone import Exponential, Power
 from .psd.cone import Semidefinite
 from .rotated import Rotated
-from .soc import SecondOrder
+from .soc import SecondOrder, SecondOrderInArrays
 from .zero import Zero
 
 # The order of a rank's blocks. The kernels of PSD blocks count from the start, and equalities run to the end.
 CONES: tuple[type[Cone], ...] = (Semidefinite, SecondOrder, Exponential, Power, Entropy, DualEntropy, NonNegative, Zero)
 SHAPES: tuple[type[Shape], ...] = (*CONES, Rotated)
+IN_ARRAYS: dict[type[Cone], type[Cone]] = {SecondOrder: SecondOrderInArrays}  # for arithmetic that kernels lack
 HERMITIAN = "hermitian"  # a kind that users can name; its cone is Semidefinite, on the real form
 
 

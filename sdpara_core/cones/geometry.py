@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..data.arrays import F64, I64, maxima, offsets, owners, ranges, sums
+from ..data.arrays import F64, I64, maxima, offsets, owners, ranges, sums, windows
 from ..data.entries import Entries
 from ..data.layout import Layout
 from .base import Shape
@@ -112,9 +112,8 @@ class Scales:
         flat = np.empty(self.length)
         for n, starts, first_rows in self.stacks:
             rows = scale[first_rows[:, None] + np.arange(n)]
-            windows = np.lib.stride_tricks.sliding_window_view(flat, n * n, writeable=True)
             products = (rows[:, :, None] * rows[:, None, :]).reshape(-1, n * n)
-            windows[starts] = np.sqrt(products, out=products)
+            windows(flat, n * n)[starts] = np.sqrt(products, out=products)
         flat[self.diagonal] = self.of_rows(scale)
         return flat
 

@@ -70,9 +70,8 @@ class ProductCone:
         target, keep, extra, moves = centring
         out = self._empty() if out is None else out
         for cone, span in self.parts:
-            cone.apply_scaling(
-                dX[span], Centring(target, keep, None if extra is None else extra[span], moves), out[span], sampled
-            )
+            own = centring if extra is None else Centring(target, keep, extra[span], moves)
+            cone.apply_scaling(dX[span], own, out[span], sampled)
         return out
 
     def second_order(self, dX: F64, dY: F64) -> F64:

@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from ..data.arrays import F64, I64, Mask, owners, ranges, sums
+from ..data.arrays import F64, I64, Mask, balanced_cuts, owners, ranges, sums
 from ..data.layout import Layout
+from ..runtime.parallel.job import Job
+from ..runtime.parallel.pool import spans
 from ..runtime.parallel.threads import Threads
+from . import soc_kernels as kernels
 from .base import Centring, Cone, TermStructure
+from .soc_kernels import X_OUTSIDE, Y_OUTSIDE
 
 
 def tail_squares(layout: Layout, blocks: I64, flat: F64, skip: int) -> F64:
@@ -20,12 +24,14 @@ class SecondOrder(Cone):
     rewrites_right = has_row_terms = True
 
     def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
-        self.degree = layout.count
-        self.heads = layout.starts[:-1]
-        self.cone = layout.row_block
-        self.J = np.full(len(self.cone), -1.0)
-        self.J[self.heads] = 1.0
-        self.tails = (self.J < 0).astype(np.float64)
+        self.degree, self.heads = layout.count, layout.starts[:-1]
+        scaling = kernels.Scaling(layout.starts, *np.empty((3, layout.length)), *np.empty((2, layout.count)))
+        seconds = self.seconds(layout.sizes + 2)
+        fixed = (*spans(balanced_cuts(seconds, threads.parts(seconds.sum())).tolist()), scaling)
+        self._linearise = Job(threads, kernels.linearise, fixed)
+        self._apply_scaling = Job(threads, kernels.apply_scaling, fixed)
+        self._second_order = Job(threads, kernels.second_order, fixed)
+        self._step = Job(threads, kernels.max_step, fixed)
 
     @staticmethod
     def violation(layout: Layout, blocks: I64, flat: F64, dual: bool) -> float:
@@ -56,6 +62,37 @@ class SecondOrder(Cone):
     def diagonal_weights(self, left: F64, right: F64, row: I64, col: I64) -> F64:
         return (1 + left[row] ** 2) * right[col]
 
+    def identity(self, out: F64) -> None:
+        out[self.heads] = 1.0
+
+    def linearise(self, X: F64, Y: F64, left: F64, right: F64) -> tuple[bool, bool]:
+        self.Y = Y
+        flags = [int(each) for each in self._linearise(X, Y, left, right)]
+        return not any(each & X_OUTSIDE for each in flags), not any(each & Y_OUTSIDE for each in flags)
+
+    def apply_scaling(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
+        self._apply_scaling(dX, centring.target, centring.keep, self.Y, out)
+        if centring.second_order is not None:
+            out -= centring.second_order
+
+    def second_order(self, dX: F64, dY: F64, out: F64) -> None:
+        self._second_order(dX, dY, out)
+
+    def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:
+        return min(self._step(False, dX, cap)), min(self._step(True, dY, cap))
+
+
+class SecondOrderInArrays(SecondOrder):
+    """The same formulas by whole arrays, so that they also hold for the vectors of extended precision."""
+
+    def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
+        self.degree = layout.count
+        self.heads = layout.starts[:-1]
+        self.cone = layout.row_block
+        self.J = np.full(len(self.cone), -1.0)
+        self.J[self.heads] = 1.0
+        self.tails = (self.J < 0).astype(np.float64)
+
     def _head(self, u: F64) -> F64:
         return u[self.heads]
 
@@ -74,9 +111,6 @@ class SecondOrder(Cone):
         result = v + w * ((along + self._head(v)) / (1 + self._head(w)))[self.cone]
         result[self.heads] = along
         return result
-
-    def identity(self, out: F64) -> None:
-        out[self.heads] = 1.0
 
     def linearise(self, X: F64, Y: F64, left: F64, right: F64) -> tuple[bool, bool]:
         (x_det, x_inside), (y_det, y_inside) = self._determinants(X), self._determinants(Y)

@@ -54,6 +54,11 @@ def inverse(order: NDArray, size: int | None = None) -> I64:
     return place
 
 
+def windows(flat: NDArray, length: int) -> NDArray:
+    """Return a writable view whose row i is the run of elements from i on."""
+    return np.lib.stride_tricks.as_strided(flat, (len(flat) - length + 1, length), flat.strides * 2)
+
+
 def sums(index: NDArray, values: NDArray, size: int) -> F64:
     """Add up values by index."""
     return np.bincount(index, values, size).astype(np.float64, copy=False)

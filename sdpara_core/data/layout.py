@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import F64, I64, Mask, offsets, owners, ranges
+from .arrays import F64, I64, Mask, offsets, owners, ranges, windows
 
 
 class Kind(IntEnum):
@@ -152,8 +152,9 @@ class Layout:
     def stacks(self, flat: F64) -> Iterator[F64]:
         """Yield the PSD blocks of each order as one array."""
         for n, alike in self.matrices_by_order:
-            windows = np.lib.stride_tricks.sliding_window_view(flat, n * n)
-            yield windows[self.starts[alike] if len(alike) > 1 else self.starts[alike[0]]].reshape(-1, n, n)
+            yield windows(flat, n * n)[self.starts[alike] if len(alike) > 1 else self.starts[alike[0]]].reshape(
+                -1, n, n
+            )
 
     def split(self, flat: F64) -> list[F64]:
         """Return views of the blocks: matrices for PSD blocks and vectors for the others."""

@@ -3,8 +3,8 @@
 X and Y are flat, and hold only the rank's own blocks. `Variables` says which elements of x the rank holds.
 """
 
+import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from ..data.arrays import F64, I64, balanced_cuts, distinct, run_bounds, sums
 from ..data.layout import Kind, Layout
 from ..data.program import Point, Program
 from ..graphs.lists import stable_order
-from ..runtime.parallel.pool import ByTask, spans
+from ..runtime.parallel.job import Job
+from ..runtime.parallel.pool import spans
 from ..runtime.parallel.threads import Threads, parts_of_sum
 from ..runtime.rates import WORD
 from . import vector_kernels
@@ -31,6 +32,17 @@ def _rows(row: I64, index: I64, value: F64) -> tuple[Rows, I64]:
     row = row[order]
     start = run_bounds(row)
     return Rows(row[start[:-1]], start, index[order], value[order]), order
+
+
+def _rows_from(rows: Rows, target: int) -> Rows:
+    """Return the rows from a target on, which becomes the first."""
+    first = np.searchsorted(rows.target, target)
+    return rows._replace(target=rows.target[first:] - target, start=rows.start[first:])
+
+
+def _whole(rows: Rows) -> tuple:
+    """Return the arguments of one task for all rows."""
+    return *spans([0, len(rows.target)]), rows
 
 
 def _sparse_pattern(layout: Layout, touched: I64) -> I64 | None:
@@ -85,25 +97,35 @@ class Operators:
         self.softness = softness[layout.row_kind == Kind.ZERO]
         self.is_soft = bool(team.total(bool(softness.any())))
         self.is_quadratic = self.is_soft or bool(team.total(len(program.quadratic.value)))
-        self.row_starts = layout.row_starts
+        self._make_jobs()
+
+    def _make_jobs(self) -> None:
+        threads, layout = self.threads, self.layout
         flat_parts = parts_of_sum(1.5 * WORD * layout.length)
-        self.flat_cuts = spans(np.linspace(0, layout.length, flat_parts + 1).astype(int).tolist())
-        self.row_cuts = spans(balanced_cuts(np.diff(self.row_starts) + 2, flat_parts).tolist())
-        self.matrix_cuts, self.place_cuts = (
+        flat_cuts = spans(np.linspace(0, layout.length, flat_parts + 1).astype(int).tolist())
+        row_cuts = spans(balanced_cuts(np.diff(layout.row_starts) + 2, flat_parts).tolist())
+        matrix_cuts, place_cuts = (
             spans(balanced_cuts(np.diff(start) + 2, threads.parts(3 * WORD * start[-1], per_thread=4)).tolist())
             for start in (self.by_matrix.start, self.by_place.start)
         )
-
-    def in_parallel(self, cuts: tuple[ByTask, ByTask], kernel: Callable[..., Any], *arguments: Any) -> Any:
-        first, last = cuts
-        if len(first.values) == 1:  # small problems notice every call
-            return kernel(first.values[0], last.values[0], *arguments)
-        return sum(self.threads.run(kernel, first, last, *arguments))
+        by_matrix = (*matrix_cuts, self.by_matrix, self.entry_mirror)
+        by_place = (*place_cuts, self.by_place, self.place_mirror)
+        in_equalities = _whole(_rows_from(self.by_place, self.equalities.start))
+        self._combine = Job(threads, vector_kernels.combine, flat_cuts)
+        self._zero = Job(threads, vector_kernels.zero, flat_cuts)
+        self._inner = Job(threads, vector_kernels.inner, flat_cuts)
+        self._weighted_squares = Job(threads, vector_kernels.weighted_squares, (*row_cuts, layout.row_starts))
+        self._add_products = Job(threads, vector_kernels.add_inner_products, by_matrix)
+        self.add_weighted_squares = Job(threads, vector_kernels.add_weighted_squares, by_matrix)
+        self._add_combination = Job(threads, vector_kernels.add_symmetric_product, by_place)
+        self._add_slope = Job(threads, vector_kernels.add_product, _whole(self.quadratic))
+        self._add_by_equality = Job(threads, vector_kernels.add_product, in_equalities)
+        self.add_by_matrix = Job(threads, vector_kernels.add_transposed_product, in_equalities)
 
     def combine(self, a: float, u: F64, b: float, v: F64, out: F64 | None = None) -> F64:
         """Return a u + b v, for flat vectors."""
         out = np.empty_like(u) if out is None else out
-        self.in_parallel(self.flat_cuts, vector_kernels.combine, a, u, b, v, out)
+        self._combine(a, u, b, v, out)
         return out
 
     def combine_primal(self, a: float, U: F64, b: float, V: F64, out: F64 | None = None) -> F64:
@@ -116,13 +138,13 @@ class Operators:
 
     def zeros(self) -> F64:
         """Return a flat vector whose parts are in the caches of the threads that will use them."""
-        self.in_parallel(self.flat_cuts, vector_kernels.zero, out := np.empty(self.layout.length))
+        self._zero(out := np.empty(self.layout.length))
         return out
 
     def inner(self, U: F64, V: F64) -> float:
         if len(U) < SHORT:
-            return self.team.total(float(U @ V))
-        return self.team.total(self.in_parallel(self.flat_cuts, vector_kernels.inner, U, V))
+            return self.team.total(float(U.dot(V)))
+        return self.team.total(sum(self._inner(U, V)))
 
     def pairing(self, X: F64, V: F64) -> float:
         """Return X•V, where X is zero outside its pattern."""
@@ -131,13 +153,13 @@ class Operators:
         return self.team.total(float(X[self.pattern] @ V[self.pattern]))
 
     def weighted_norm(self, U: F64, row_weights: F64) -> float:
-        squares = self.in_parallel(self.row_cuts, vector_kernels.weighted_squares, self.row_starts, row_weights, U)
-        return float(np.sqrt(self.team.total(squares)))
+        squares = sum(self._weighted_squares(row_weights, U))
+        return math.sqrt(self.team.total(squares))
 
     def products(self, Y: F64) -> F64:
         """Return F_k•Y for k from 0 to m."""
         out = np.zeros(self.m + 1)
-        self.in_parallel(self.matrix_cuts, vector_kernels.add_inner_products, self.by_matrix, self.entry_mirror, Y, out)
+        self._add_products(Y, out)
         if self.dense:
             self.dense.add_products(Y, out)
         return self.variables.assembled(out)
@@ -145,7 +167,7 @@ class Operators:
     def slope(self, x: F64) -> F64:
         """Return Px."""
         out = np.zeros(self.m)
-        vector_kernels.add_product(0, len(self.quadratic.target), self.quadratic, x, out)
+        self._add_slope(False, x, out)
         return self.variables.assembled(out) if self.is_quadratic else out
 
     def soft_residual(self, Y: F64) -> F64:
@@ -156,32 +178,21 @@ class Operators:
         """Return the whole point on the leader."""
         return Point(self.variables.collected(point.x), self.team.gather(point.X), self.team.gather(point.Y))
 
-    def equality_products(self, Y: F64) -> F64:
-        """Return the part of F_k•Y that comes from the equalities."""
-        equality, matrix, value = self._in_equalities
-        return self.variables.assembled(sums(matrix, value * Y[self.equalities][equality], self.m + 1))
+    def equality_products(self, y: F64) -> F64:
+        """Return the part of F_k•Y that comes from the equalities, whose multipliers are y."""
+        self.add_by_matrix(False, y, out := np.zeros(self.m + 1))
+        return self.variables.assembled(out)
+
+    def equality_squares(self, weights: F64) -> F64:
+        """Return for each equality the sum of its squared coefficients, each times its variable's weight."""
+        self._add_by_equality(True, np.concatenate([[0.0], weights]), out := np.zeros(len(self.softness)))
+        return out
 
     def add_combination(self, out: F64, x: F64, constant: float = 0.0) -> F64:
         """Add constant F_0 + Σ x_k F_k to `out`, and return it."""
         weights = np.empty(self.m + 1)
         weights[0], weights[1:] = constant, x
-        self.in_parallel(
-            self.place_cuts, vector_kernels.add_symmetric_product, self.by_place, self.place_mirror, weights, out
-        )
+        self._add_combination(weights, out)
         if self.dense:
             self.dense.add_combination(weights, out)
         return out
-
-    @cached_property
-    def _in_equalities(self) -> tuple[I64, I64, F64]:
-        """The entries of this rank's equalities, as arrays of the equality, the k of F_k, and the value."""
-        rows = self.by_place
-        first = np.searchsorted(rows.target, self.equalities.start)
-        equality = np.repeat(rows.target[first:] - self.equalities.start, np.diff(rows.start[first:]))
-        return equality, rows.column[rows.start[first] :], rows.value[rows.start[first] :]
-
-    @cached_property
-    def equality_entries(self) -> tuple[I64, I64, F64]:
-        """The entries of this rank's equalities without F_0, as arrays of the equality, the variable and the value."""
-        equality, matrix, value = self._in_equalities
-        return equality[matrix > 0], matrix[matrix > 0] - 1, value[matrix > 0]

@@ -1,5 +1,6 @@
 """Arithmetic on vectors with one element for each variable, of which a rank may hold only some."""
 
+import math
 from typing import Any, Protocol
 
 import numpy as np
@@ -37,7 +38,7 @@ class Variables:
     def dot(self, U: F64, v: F64) -> Any:
         """Return U v, for a vector or a matrix. Elements after the variables' are this rank's alone."""
         if self.team.size == 1:
-            return U @ v
+            return U.dot(v)  # quicker than @ on short vectors
         masked = v[self.interior :].copy()
         masked[: len(self.weights)] *= self.weights
         own = U[..., : self.interior] @ v[: self.interior] + U[..., self.interior :] @ masked
@@ -47,7 +48,7 @@ class Variables:
         return float(self.dot(u, v))
 
     def norm(self, v: F64) -> float:
-        return float(np.sqrt(self.dot(v, v)))
+        return math.sqrt(self.dot(v, v))
 
     def largest(self, v: F64) -> float:
         return -float(self.team.min(np.array([-v.max(initial=0.0)]))[0])

@@ -42,11 +42,11 @@ def weighted_squares(first: int, last: int, start: I64, weight: F64, u: F64) -> 
 
 
 @kernel
-def add_product(first: int, last: int, rows: Rows, v: F64, out: F64) -> None:
+def add_product(first: int, last: int, rows: Rows, squared: int, v: F64, out: F64) -> None:
     for r in range(first, last):
         total = 0.0
         for e in range(rows.start[r], rows.start[r + 1]):
-            total += rows.value[e] * v[rows.column[e]]
+            total += rows.value[e] * (rows.value[e] if squared else 1.0) * v[rows.column[e]]
         out[rows.target[r]] += total
 
 
@@ -80,3 +80,11 @@ def add_weighted_squares(first: int, last: int, rows: Rows, mirror: I64, weights
             both = weights[rows.column[e]] + weights[mirror[e]]
             total += rows.value[e] * rows.value[e] * both * (2.0 if rows.column[e] == mirror[e] else 1.0)
         out[rows.target[r]] += total
+
+
+@kernel
+def add_transposed_product(first: int, last: int, rows: Rows, squared: int, v: F64, out: F64) -> None:
+    """Add the product with the transpose, or with that of the `squared` entries."""
+    for r in range(first, last):
+        for e in range(rows.start[r], rows.start[r + 1]):
+            out[rows.column[e]] += rows.value[e] * (rows.value[e] if squared else 1.0) * v[rows.target[r]]

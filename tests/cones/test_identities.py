@@ -6,7 +6,7 @@ from oracle import ALPHA, interior, least, planted, random_block
 
 from sdpara_core.cones import ProductCone, rotated
 from sdpara_core.cones.base import Centring
-from sdpara_core.cones.catalogue import CONES
+from sdpara_core.cones.catalogue import CONES, IN_ARRAYS
 from sdpara_core.cones.geometry import block_seconds, cone_violation, from_dual, scales_of
 from sdpara_core.data.layout import Kind, Layout
 from sdpara_core.runtime.parallel.team import Team
@@ -131,3 +131,23 @@ def test_light_cone_coordinates_describe_the_same_cone():
     factors = scales_of(turned.layout).of_places(10 ** rng.uniform(-3, 3, 8))
     assert cone_violation(turned.layout, inside * factors, False) == 0
     assert rotated.turned(turned, blocks).combination(-1.0, x) == pytest.approx(X)
+
+
+@pytest.mark.parametrize("kind", IN_ARRAYS)
+@pytest.mark.parametrize("count", [3, 30_000])
+def test_kernels_agree_with_the_formulas_in_arrays(kind, count):
+    rng = np.random.default_rng(count)
+    layout = Layout(np.full(count, kind.code), rng.integers(1, 9, count))
+    X, Y, dX, dY = rng.uniform(-1, 1, (4, layout.length))
+    X[layout.starts[:-1]], Y[layout.starts[:-1]] = rng.uniform(3, 4, (2, count))
+    found = []
+    with Threads(2) as threads:
+        for each in (kind, IN_ARRAYS[kind]):
+            cone, (left, right, extra, out) = each(layout, np.arange(0), threads), np.empty((4, layout.length))
+            assert cone.linearise(X, -Y, left, right) == (True, False)
+            assert cone.linearise(np.append(X[:-1], np.nan), Y, left, right) == (False, True)
+            assert cone.linearise(X, Y, left, right) == (True, True)
+            cone.second_order(dX, dY, extra)
+            cone.apply_scaling(dX, Centring(0.3, 0.7, extra), out, False)
+            found.append(flat([left, right, extra, out, cone.max_steps(dX, dY, 50.0, False)]))
+    np.testing.assert_allclose(*found, rtol=1e-10, atol=1e-12)

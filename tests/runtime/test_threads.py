@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from sdpara_core.operators import vector_kernels
+from sdpara_core.runtime.parallel.job import Job
 from sdpara_core.runtime.parallel.pool import spans
 from sdpara_core.runtime.parallel.threads import Threads
 
@@ -35,3 +36,15 @@ def test_idle_threads_sleep_and_wake_again():
                 if time.process_time() - used < 0.01:
                     break
                 assert time.monotonic() < deadline
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_job_sees_new_values_in_its_fixed_arrays(count):
+    u, v = np.arange(10.0), np.ones(10)
+    with Threads(count) as threads:
+        job = Job(threads, vector_kernels.inner, spans([0, 4, 10]), (v,))
+        assert job(u) == [6, 39]
+        v *= 2
+        assert job(u + 1) == [20, 90]
+        with pytest.raises(TypeError, match="contiguous"):
+            job(np.arange(20.0)[::2])

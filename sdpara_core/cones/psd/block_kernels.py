@@ -110,8 +110,9 @@ def restore_real_form(blocks: Blocks, group: Group, flat: F64) -> None:
 
 
 @kernel
-def factor_blocks(blocks: Blocks, group: Group, side: Side, work: F64) -> bool:
-    """Return whether all the blocks are positive definite."""
+def factor_blocks(blocks: Blocks, group: Group, dual: int, of_X: Side, of_Y: Side, work: F64) -> bool:
+    """Return whether all the blocks of X, or with `dual` those of Y, are positive definite."""
+    side = of_Y if dual else of_X
     for item in range(group.size):
         n, start = blocks.size[group.blocks[item]], blocks.start[group.blocks[item]]
         factor = side.factors[start:] if n > LANCZOS_FROM else work

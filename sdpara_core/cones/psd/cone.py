@@ -77,7 +77,9 @@ class Semidefinite(Cone):
         if not tiles.beat_lapack(n, self.threads):
             with self.threads.in_blas():
                 group = block_kernels.Group(1, np.array([block]))
-                return block_kernels.factor_blocks(self.tasks.blocks, group, side, self.tasks.work.values[0])
+                return block_kernels.factor_blocks(
+                    self.tasks.blocks, group, False, side, side, self.tasks.work.values[0]
+                )
         side.factors[span] = side.A[span]
         inside = tiles.factor(side.factors[span], n, self.threads)
         if inside and side.invert:
@@ -90,7 +92,7 @@ class Semidefinite(Cone):
             block_kernels.Side(Y, self.Y_factors, False, left),
         )
         self.X_inverse, self.Y = left, Y
-        inside = self.tasks.over_sides(block_kernels.factor_blocks, self.tasks.small_groups, self.sides)
+        inside = self.tasks.factor(*self.sides)
         for side, blocks, results in zip(self.sides, self.tasks.large, inside):
             results += [self._factor_together(side, block) for block in blocks]  # fewer than two for each thread
         if self.tasks.hermitian_groups.values:
@@ -104,7 +106,7 @@ class Semidefinite(Cone):
         job = block_kernels.ScalingJob(
             self.X_inverse, self.Y, dX, moves, self.Y if extra is None else extra, has_extra, target, keep, sampled, out
         )
-        self.tasks.over_block_rows(block_kernels.apply_scaling, job)
+        self.tasks.apply_scaling(job)
         if self.has_sparse:
             self.tasks.over_column_blocks(sparse_kernels.apply_scaling, L.gather(dX), L.rows, L.columns, L.pivots, job)
         if not sampled and self.tasks.unfinished.values:
@@ -113,7 +115,7 @@ class Semidefinite(Cone):
             )
 
     def second_order(self, dX: F64, dY: F64, out: F64) -> None:
-        self.tasks.over_block_rows(block_kernels.multiply, dX, dY, out)
+        self.tasks.multiply(dX, dY, out)
         if self.has_sparse:
             self.tasks.over_column_blocks(sparse_kernels.multiply, self.sparse.gather(dX), self.sparse.pivots, dY, out)
 
@@ -124,7 +126,5 @@ class Semidefinite(Cone):
             step_kernels.Ray(side.A, dA, side.factors, sparse, L.pivots.reciprocal, cap, tolerance)
             for side, dA, sparse in zip(self.sides, (dX, dY), self.sparse_sides)
         ]
-        primal, dual = self.tasks.over_sides(
-            step_kernels.max_step, self.tasks.groups, rays, L.gather(dX), L.rows, L.columns
-        )
+        primal, dual = self.tasks.max_steps(*rays, L.gather(dX))
         return min(primal), min(dual)

@@ -154,8 +154,19 @@ def _lanczos(blocks: Blocks, block: int, ray: Ray, dA: Lines, rows: Lines, colum
 
 
 @kernel
-def max_step(blocks: Blocks, group: Group, ray: Ray, sparse_dA: Lines, rows: Lines, columns: Lines, work: F64) -> float:
-    """Return the largest step that keeps the blocks positive definite."""
+def max_step(
+    blocks: Blocks,
+    group: Group,
+    dual: int,
+    of_X: Ray,
+    of_Y: Ray,
+    sparse_dA: Lines,
+    rows: Lines,
+    columns: Lines,
+    work: F64,
+) -> float:
+    """Return the largest step that keeps the blocks of X, or with `dual` those of Y, positive definite."""
+    ray = of_Y if dual else of_X
     A, dA, cap = ray.A, ray.dA, ray.cap
     step = on_rung = cap
     rung = 0

@@ -1,6 +1,6 @@
 """Cuts the work on PSD blocks into tasks for the threads."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -8,17 +8,17 @@ import numpy as np
 
 from ...data.arrays import F64, I64, Mask, aligned, balanced_cuts, owners, ranges
 from ...data.layout import Layout
+from ...runtime.parallel.job import Job
 from ...runtime.parallel.pool import ByTask, ByWorker, spans
 from ...runtime.parallel.threads import Threads
 from ...runtime.rates import WORD, block_product_seconds
 from . import block_kernels, sparse_kernels, step_kernels
-from .block_kernels import WIDTH
+from .block_kernels import WIDTH, Group
 from .sparse_factor import SPARSE_DENSITY, SparseFactor, patterns
 
 WHOLE_UP_TO = 128  # larger blocks are multiplied in block rows, which threads share
 SLICE_HEIGHT = 384
 TILES_FROM = 300  # the order from which all threads factor a block together, if there are too few to go round
-_Sides = tuple[int, ByTask]  # groups of blocks for X, their number given first, followed by those for Y
 
 
 def _block_rows(sizes: I64, rows: I64, threads: int) -> block_kernels.BlockRows:
@@ -39,10 +39,6 @@ def _column_blocks(sizes: I64, chosen: Mask) -> sparse_kernels.ColumnBlocks:
     return sparse_kernels.ColumnBlocks(block, np.minimum(WIDTH * ranges(0 * counts, counts), sizes[block] - WIDTH))
 
 
-def _sides(x_groups: list[block_kernels.Group], y_groups: list[block_kernels.Group]) -> _Sides:
-    return len(x_groups), ByTask(x_groups + y_groups)
-
-
 class Tasks:
     """Where X has a sparse factor, the work is cut into column blocks, and elsewhere into block rows."""
 
@@ -57,17 +53,15 @@ class Tasks:
         chosen, (block, top, bottom) = self.sparse.chosen, self.all_block_rows
         self.unfinished = ByTask(np.flatnonzero((bottom - top < sizes[block]) | chosen[block]).tolist())
         multiplied = _block_rows(sizes, self.blocks.free_rows, threads.count)
-        self.block_rows = block_kernels.BlockRows._make(part[~chosen[block]] for part in multiplied)
-        self.slice_cuts = spans(self._cuts((seconds[block] * (bottom - top) / sizes[block])[~chosen[block]]))
+        block_rows = block_kernels.BlockRows._make(part[~chosen[block]] for part in multiplied)
+        slice_cuts = spans(self._cuts((seconds[block] * (bottom - top) / sizes[block])[~chosen[block]]))
         self.column_blocks = _column_blocks(sizes, chosen)
         self.column_block_cuts = spans(
             self._cuts(WIDTH * WORD * (self.sparse.fill / 2 + 4 * sizes)[self.column_blocks.block])
         )
 
-        self.groups = _sides(*[self._groups(sizes > 0, seconds)] * 2)
         alone = (sizes >= TILES_FROM) & (seconds > seconds.sum() / (2 * threads.count))
         self.large = [np.flatnonzero(some).tolist() for some in (alone & ~chosen, alone)]
-        self.small_groups = _sides(self._groups(~alone & ~chosen, seconds), self._groups(~alone, seconds))
         self.sparse_groups = ByTask(self._groups(chosen, seconds))
         self.hermitian_groups = ByTask(self._groups(layout.hermitian & ~chosen, seconds))
         self.shared = threads.parts(seconds.sum()) > 1
@@ -84,24 +78,33 @@ class Tasks:
         )
         self.work = ByWorker([aligned(work_length) for _ in range(threads.count)])
 
+        over_block_rows, work = (self.blocks, block_rows, *slice_cuts), (self.work,)
+        self.apply_scaling = Job(threads, block_kernels.apply_scaling, over_block_rows, work)
+        self.multiply = Job(threads, block_kernels.multiply, over_block_rows, work)
+        small = self._groups(~alone & ~chosen, seconds), self._groups(~alone, seconds)
+        self.factor = self._on_both_sides(block_kernels.factor_blocks, *small)
+        every = self._groups(sizes > 0, seconds)
+        self.max_steps = self._on_both_sides(step_kernels.max_step, every, every, self.sparse.rows, self.sparse.columns)
+
     def _cuts(self, seconds: F64) -> list[int]:
         return sorted({*balanced_cuts(seconds, self.threads.parts(seconds.sum(), per_thread=4)).tolist()})
 
-    def _groups(self, which: Mask, seconds: F64) -> list[block_kernels.Group]:
+    def _groups(self, which: Mask, seconds: F64) -> list[Group]:
         blocks, cuts = np.flatnonzero(which), self._cuts(seconds[which])
-        return [block_kernels.Group(last - first, blocks[first:last]) for first, last in pairwise(cuts)]
-
-    def over_block_rows(self, kernel: Callable[..., None], *arguments: Any) -> None:
-        self.threads.run(kernel, self.blocks, self.block_rows, *self.slice_cuts, *arguments, self.work)
+        return [Group(last - first, blocks[first:last]) for first, last in pairwise(cuts)]
 
     def over_column_blocks(self, kernel: Callable[..., None], *arguments: Any) -> None:
         self.threads.run(kernel, self.blocks, self.column_blocks, *self.column_block_cuts, *arguments, self.work)
 
-    def over_sides(
-        self, kernel: Callable[..., float], groups: _Sides, sides: Sequence[tuple], *arguments: Any
-    ) -> tuple[list[float], list[float]]:
-        """Run a kernel on the groups for X with one record, and on those for Y with another."""
-        count, both = groups
-        side = ByTask([sides[task >= count] for task in range(len(both.values))])
-        results = self.threads.run(kernel, self.blocks, both, side, *arguments, self.work, shared=self.shared)
-        return results[:count], results[count:]
+    def _on_both_sides(
+        self, kernel: Callable[..., float], of_X: list[Group], of_Y: list[Group], *fixed: Any
+    ) -> Callable[..., tuple[list[float], list[float]]]:
+        """Return a function that runs a kernel on some groups of X and of Y at once, and gives each side's results."""
+        is_dual = ByTask([False] * len(of_X) + [True] * len(of_Y))
+        job = Job(self.threads, kernel, (self.blocks, ByTask(of_X + of_Y), is_dual), (*fixed, self.work), self.shared)
+
+        def run(*given: Any) -> tuple[list[float], list[float]]:
+            results = job(*given)
+            return results[: len(of_X)], results[len(of_X) :]
+
+        return run

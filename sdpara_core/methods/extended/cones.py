@@ -7,6 +7,7 @@ import numpy as np
 
 from ...cones import ProductCone
 from ...cones.base import Centring
+from ...cones.catalogue import IN_ARRAYS
 from ...data.arrays import I64
 from ...data.layout import Kind, Layout
 from ...precise.array import Vector
@@ -92,7 +93,7 @@ class ExtendedCone(ProductCone):
     def _part(self, kind: Any, layout: Layout, touched: I64, threads: Any) -> Any:
         if kind.code == Kind.PSD:
             return _Semidefinite(layout, self.workers, self.all_ranks)
-        return kind(layout, touched, threads)
+        return IN_ARRAYS.get(kind, kind)(layout, touched, threads)
 
     def _empty(self) -> Any:
         return Vector.zeros(self.length, self.workers.limbs)

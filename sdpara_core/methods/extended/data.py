@@ -58,11 +58,11 @@ class ExtendedData(ScaledData):
     def products(self, Y: Any) -> Any:
         return self.operators.products(Y)
 
-    def equality_products(self, Y: Any) -> Any:
+    def equality_products(self, y: Any) -> Any:
         if self.equalities.start == self.equalities.stop:
             return 0
         only = self.zeros()
-        only[self.equalities] = Y[self.equalities]
+        only[self.equalities] = y
         return self.products(only)
 
     def add_combination(self, out: Any, x: Any, constant: float = 0.0) -> Any:

@@ -28,7 +28,7 @@ class Embedding:
         state = self.state
         Y = newton.state.point.Y
         self.affine_schur_rhs = newton.schur_rhs(AFFINE, 1.0)
-        in_cones = state.products - data.equality_products(Y)
+        in_cones = state.products - data.equality_products(Y[data.equalities])
         self.residual_schur_rhs = self.affine_schur_rhs + in_cones  # -F_k•H(R_p)
         self.tau_schur_rhs = self.affine_schur_rhs - in_cones
         self.gap_slope = state.dual_residual + self.residual_schur_rhs[1:]

@@ -23,7 +23,7 @@ import numpy as np
 
 from ...cholesky.system import SchurSystem
 from ...cones.base import Centring
-from ...data.arrays import F64, sums
+from ...data.arrays import F64
 from ..settings import IpmSettings
 from .penalty import Penalty
 from .scaled_data import ScaledData
@@ -161,8 +161,7 @@ class Newton:
         rhs = residual[: data.m] * self.dual_tolerance
         excess = residual[data.m :] * self.primal_tolerance
         if self.has_equalities:
-            row, k, value = data.equality_entries
-            rhs -= self.variables.assembled(sums(k, value * (data.cone.right[data.equalities] * excess)[row], data.m))
+            rhs -= data.equality_products(data.cone.right[data.equalities] * excess)[1:]
         dx = self.scm.solve(rhs)
         dX = data.add_combination(data.zeros(), dx)
         data.cone.apply_scaling(dX, Centring(0.0, 0.0), out=dY)

@@ -6,7 +6,6 @@ The residual that refinement cannot remove tells which it is.
 
 import numpy as np
 
-from ...data.arrays import sums
 from ..settings import IpmSettings
 from .scaled_data import ScaledData
 
@@ -20,12 +19,11 @@ class Penalty:
         """Write the weights where the cone and ELEMENTS read them. A soft equality has its own."""
         data = self.data
         diagonal = data.scm_diagonal()
-        row, k, value = data.equality_entries
         positive = (diagonal > 0).astype(np.float64)
         logarithms = np.log(np.where(positive, diagonal, 1.0))
         typical = np.exp(data.variables.inner(logarithms, positive) / max(data.variables.inner(positive, positive), 1))
         weights = data.cone.right[data.equalities]
-        compliance = sums(row, value * value / np.where(diagonal > 0, diagonal, typical)[k], len(weights))
+        compliance = data.equality_squares(1 / np.where(diagonal > 0, diagonal, typical))
         weights[:] = self.level / np.where(compliance > 0, compliance, 1.0)
         np.divide(1.0, data.softness, out=weights, where=data.softness > 0)
 

@@ -5,9 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from ...cones import ProductCone
-from ...data.arrays import F64, I64, sums
+from ...data.arrays import F64, I64
 from ...data.program import Program
-from ...operators import vector_kernels
 from ...operators.data import Operators
 from ...operators.variables import Variables
 from ...runtime.parallel.threads import Threads
@@ -38,13 +37,9 @@ class ScaledData(Operators):
         row, col = self._diagonal_places
         weights, out = np.zeros(self.layout.length), np.zeros(self.m + 1)
         weights[self.touched[: len(row)]] = self.cone.diagonal_weights(row, col)
-        self.in_parallel(
-            self.matrix_cuts, vector_kernels.add_weighted_squares, self.by_matrix, self.entry_mirror, weights, out
-        )
+        self.add_weighted_squares(weights, out)
         if self.dense:
             self.dense.add_weighted_squares(weights, out)
-        own = out[1:]
         if self.is_soft:
-            equality, k, value = self.equality_entries
-            own += sums(k, value * value / np.where(self.softness > 0, self.softness, np.inf)[equality], self.m)
-        return self.variables.assembled(own) + self.quadratic_diagonal
+            self.add_by_matrix(True, 1 / np.where(self.softness > 0, self.softness, np.inf), out)
+        return self.variables.assembled(out[1:]) + self.quadratic_diagonal

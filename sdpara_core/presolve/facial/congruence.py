@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.arrays import F64, I64, offsets, owners, ranges, run_bounds
+from ...data.arrays import F64, I64, offsets, owners, ranges, run_bounds, windows
 from ...data.entries import Entries
 from ...data.program import Point, Program
 from ...graphs.lists import stable_order
@@ -86,12 +86,12 @@ class Congruence(Reduction):
         for n in np.unique(layout.sizes[changed]).tolist():
             blocks = changed[layout.sizes[changed] == n]
             global_rows = np.add.outer(layout.first_row[blocks], np.arange(n)).ravel()
-            windows = np.lib.stride_tricks.sliding_window_view(flat, n * n, writeable=True)
-            own, stack = matrix[global_rows][:, global_rows], windows[layout.starts[blocks]].reshape(-1, n, n)
+            runs = windows(flat, n * n)
+            own, stack = matrix[global_rows][:, global_rows], runs[layout.starts[blocks]].reshape(-1, n, n)
             for _ in range(2):
                 rows = stack.reshape(-1, n)
                 stack = (rows + own @ rows).reshape(-1, n, n).transpose(0, 2, 1)
-            windows[layout.starts[blocks]] = (stack + stack.transpose(0, 2, 1)).reshape(-1, n * n) / 2
+            runs[layout.starts[blocks]] = (stack + stack.transpose(0, 2, 1)).reshape(-1, n * n) / 2
         return flat
 
     def _both(self, point: Point, sign: float) -> Point:

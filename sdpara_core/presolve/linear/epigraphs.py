@@ -25,6 +25,9 @@ class _Tight(Rearrangement):
         self.tight = layout.diagonal[rows]
         super().__init__(program, *grouped(layout, labels, kinds), np.arange(program.m))
 
+    def again(self, program: Program) -> Rearrangement:
+        return self.moved(program)
+
     def undo(self, point: Point, ray: bool) -> Point:
         x, X, Y = super().undo(point, ray)
         Y[self.tight] = np.maximum(Y[self.tight], 0.0)

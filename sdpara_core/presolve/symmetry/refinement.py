@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...cones.catalogue import in_tail
-from ...data.arrays import F64, I64, scramble
+from ...data.arrays import F64, I64, scramble, windows
 from ...data.layout import Kind, Layout
 from ...data.program import Program
 from ...runtime.clock import check_time
@@ -179,6 +179,6 @@ def _squared(layout: Layout, flat: I64) -> I64:
     small = np.trunc(flat * 2.0 ** (bits - 63))
     squares = np.zeros(layout.length, np.int64)
     for (n, blocks), stack in zip(layout.matrices_by_order, layout.stacks(small)):
-        windows = np.lib.stride_tricks.sliding_window_view(squares, n * n, writeable=True)
-        windows[layout.starts[blocks]] = (stack @ stack).reshape(-1, n * n)
+        runs = windows(squares, n * n)
+        runs[layout.starts[blocks]] = (stack @ stack).reshape(-1, n * n)
     return squares

@@ -3,7 +3,7 @@
 import ctypes
 import struct
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import accumulate
 from typing import Any, TypeVar, cast
 
@@ -33,7 +33,7 @@ class _Packer:
         for place, dtype in self.arrays:
             array = words[place]
             if (array.dtype is not dtype and array.dtype != dtype) or not array.flags.c_contiguous:
-                raise TypeError(f"{self.name}: argument {place} must be a contiguous {dtype} array")
+                raise TypeError(f"{self.name}: an array of {array.dtype} must be a contiguous one of {dtype}")
             words[place] = id(array)
         return self.pack(*words)
 
@@ -43,7 +43,9 @@ class Kernel:
         self.function = function
         self.__doc__ = function.__doc__
         annotations = parameters(function)
-        self.packed = _Packer(function.__name__, annotations)
+        self.arity = len(annotations)
+        self.packer = cache(lambda first, last: _Packer(function.__name__, annotations[first:last]))
+        self.packed = self.packer(0, self.arity)
         self.first_word = [0, *accumulate(len(fields(kind)) or 1 for kind in annotations)]
         self.result = function.__annotations__["return"] or float
 
@@ -52,19 +54,15 @@ class Kernel:
         return load(self.function)
 
     @cached_property
-    def _entry(self) -> Callable[[bytes], float]:
+    def entry(self) -> Callable[[bytes], float]:
         return ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_char_p)(self.address)  # releases the interpreter lock
-
-    @cached_property
-    def _packers(self) -> list[_Packer]:
-        return [_Packer(self.function.__name__, [kind]) for kind in parameters(self.function)]
 
     def words_of(self, position: int, value: Any) -> I64:
         """Return the words of one argument."""
-        return np.frombuffer(self._packers[position]([value]), np.int64)
+        return np.frombuffer(self.packer(position, position + 1)([value]), np.int64)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.result(self._entry(self.packed(arguments)))
+        return self.result(self.entry(self.packed(arguments)))
 
 
 def kernel(function: Function) -> Function:

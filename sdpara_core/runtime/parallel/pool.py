@@ -39,6 +39,10 @@ def spans(cuts: Sequence[int]) -> tuple[ByTask, ByTask]:
     return ByTask(cuts[:-1]), ByTask(cuts[1:])
 
 
+def task_count(arguments: Sequence[Any]) -> int:
+    return next(len(each.values) for each in arguments if type(each) is ByTask)
+
+
 def chosen(arguments: Sequence[Any], task: int) -> list[Any]:
     """Return the arguments of one call, as the first thread would make it."""
     return [

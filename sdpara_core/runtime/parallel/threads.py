@@ -10,7 +10,7 @@ import numpy as np
 
 from ..native.kernel import Kernel
 from . import blas
-from .pool import ByTask, Pool, chosen
+from .pool import Pool, chosen, task_count
 
 WORTH_SHARING = 2e-4  # seconds of work below which waking a thread costs more than it saves
 BLAS_POLLS = 0.1  # seconds for which OpenBLAS's threads poll after a call, in the way of ours
@@ -99,10 +99,7 @@ class Threads:
 
         Unless they go `in_order`, each thread starts on its own run of tasks, whose data tend to stay in its cache.
         """
-        for each in arguments:
-            if type(each) is ByTask:
-                break
-        count = len(each.values)
+        count = task_count(arguments)
         if count <= 1 or self.count == 1 or not shared:
             return [kernel(*chosen(arguments, task)) for task in range(count)]
         self.pool = self.pool or Pool(self.count)
