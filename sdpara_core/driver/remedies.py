@@ -75,6 +75,13 @@ def _other_form(history: History) -> list[Attempt]:
     return [attempt] * history.presolver.has_other_form
 
 
+def _model_is_near(history: History) -> bool:
+    """The two forms of a model round differently, so one often has the last digit that the other lacks."""
+    presolver, is_first = history.presolver, len(history.records) == 1
+    is_whole_model = presolver.program.tolerance.in_own_units and not presolver.splits_blocks
+    return is_first and is_whole_model and history.best.error <= history.settings.rough
+
+
 def _recentred(history: History) -> list[Attempt]:
     return [
         history.best.attempt.again().with_choices(objective=True)._replace(centre=history.last.incumbent.judge.best)
@@ -140,6 +147,7 @@ def _twice_the_bits(history: History) -> list[Attempt]:
 
 IPM, DOUBLES, ALL = ("ipm",), ("ipm", "admm"), ("ipm", "admm", "extended")
 _RESUMING = "the interior-point method fell short; going on with the trial"
+_OTHER_FORM = "progress stopped in this form; solving the other"
 _FINISHING = "the last digits were lost; finishing in more bits"
 
 REMEDIES = (
@@ -151,6 +159,7 @@ REMEDIES = (
         lambda h: [h.method(h.first.attempt.method).first_attempt(h.presolver)],
         "the given point led nowhere; starting afresh",
     ),
+    Remedy("the other form", IPM, _model_is_near, _other_form, _OTHER_FORM),
     Remedy(
         "other units",
         DOUBLES,
@@ -162,7 +171,7 @@ REMEDIES = (
     Remedy(
         "a larger start", IPM, _may_lack_an_interior, _larger_starts, "the iterates run far out; starting further out"
     ),
-    Remedy("the other form", IPM, lambda h: True, _other_form, "progress stopped in this form; solving the other"),
+    Remedy("the other form", IPM, lambda h: True, _other_form, _OTHER_FORM),
     Remedy(
         "a new origin",
         DOUBLES,
