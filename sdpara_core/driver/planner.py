@@ -54,7 +54,7 @@ class Planner:
         self.usual = "ipm" if options.method == "auto" else options.method
         self.others = ON_TRIAL * ((options.method, options.scm, options.cholesky) == ("auto",) * 3)
         self.budget = math.inf  # the operations that remedies may still take
-        self.ruled_out: dict[str, str] = {}  # a message for each remedy that the budget did not allow
+        self.ruled_out: dict[str, str] = {}  # for each option, a message on the first remedy that the budget denied
 
     def attempts(self, kept: KeptSetup | None, saved: Checkpoint | None, extends: bool) -> Attempts[None]:
         """The policy. With `extends`, the solve begins in extended precision, and has no budget."""
@@ -283,7 +283,7 @@ class Planner:
         if operations > self.budget and remedy.option and is_cold:
             option = remedy.option.format(bits=attempt.bits)
             self.ruled_out.setdefault(
-                remedy.name, f"{option} would try {remedy.name}, in about {FLOP * operations:,.0f} s"
+                remedy.option, f"{option} would try {remedy.name}, in about {FLOP * operations:,.0f} s"
             )
         return operations <= self.budget
 

@@ -194,6 +194,7 @@ REMEDIES = (
         lambda h: not h.symptoms.exhausted,
         _twice_the_bits,
         "progress stopped; doubling the bits",
+        "precision={bits}",
     ),
     Remedy("the paused trial", ALL, lambda h: True, _resumed, _RESUMING, 'method="admm"'),
 )

@@ -47,6 +47,13 @@ def test_a_remedy_that_the_budget_rules_out_is_named(public):
     assert "precision=" in str(result.advice) and " s" in str(result.advice)
 
 
+def test_twice_the_bits_are_named_once_the_first_extension_has_spent_the_budget(public):
+    others = frozenset(each.name for each in REMEDIES) - {"more bits", "twice the bits"}
+    result = with_settings(read(public("sdplib/hinf13")), switched_off=others, least_budget=3e10)
+    assert [each.precision for each in result.attempts] == [53, 106]
+    assert len(result.advice) == 1 and "precision=212" in result.advice[0]
+
+
 def test_a_named_precision_has_no_budget(public):
     result = solve(read(public("sdplib/hinf5")), precision=256)
     assert result.status == "optimal" and [each.precision for each in result.attempts] == [256]
