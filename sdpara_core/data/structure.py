@@ -84,10 +84,13 @@ def _originals(sample: _Sample, blocks: Mask) -> tuple[I64, F64]:
 
 
 def _may_be_hermitian(program: Program, blocks: Mask) -> Mask:
-    """Rule most blocks out by a checksum of their variables, as a Hermitian one has R twice."""
-    layout, (matrix, block, row, col, _) = program.layout, program.entries
+    """Rule most blocks out by a checksum, as a Hermitian one has R twice. The diagonal often suffices."""
+    layout, entries = program.layout, program.entries
     even = blocks & (layout.sizes % 2 == 0)
-    if even.any():
+    for on_diagonal in (True, False):
+        if not even.any():
+            break
+        matrix, block, row, col, _ = entries.take(entries.row == entries.col) if on_diagonal else entries
         half = (layout.sizes // 2)[block]
         even &= sums(block, (1 + matrix % 1021) * (1.0 * (col < half) - (row >= half)), layout.count) == 0
     return even
