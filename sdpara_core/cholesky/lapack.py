@@ -69,8 +69,9 @@ class Lapack(BackEnd):
         return info == 0 and bool(np.isfinite(L[-1, -1]))
 
     def solve(self, rhs: F64) -> F64:
-        L, trsv = self._matrix(), self.routines[self.single][1]
-        if self.m and not self.single:
-            return trsv(L, trsv(L, rhs, lower=True), lower=True, trans=1)
         size = np.abs(rhs).max(initial=0.0)  # keeps float32 within its range
-        return size * trsv(L, trsv(L, rhs / size, lower=True), lower=True, trans=1).astype(np.float64) if size else rhs
+        if not size:
+            return rhs
+        L = self._matrix()
+        trsv = self.routines[self.single][1]
+        return size * trsv(L, trsv(L, rhs / size, lower=True), lower=True, trans=1).astype(np.float64)
