@@ -134,10 +134,10 @@ class Termination:
             x_quality = (state.primal_norm + data.norms[0] + slope + missed) / descent  # Σ x_k F_k - X = F_0 + R_p
         return y_quality, x_quality
 
-    @property
-    def stalled(self) -> bool:
-        settings = self.settings
-        allowed = self.patience.nearly_solved if self.best_score < settings.nearly_solved else self.patience.otherwise
+    def stalled(self, bounds_aside: bool) -> bool:
+        """Diverging iterates get less patience while big-M bounds are aside, as the next attempt restores those."""
+        is_nearly_over = self.best_score < self.settings.nearly_solved or (bounds_aside and self.diverging)
+        allowed = self.patience.nearly_solved if is_nearly_over else self.patience.otherwise
         return (
             self.idle >= (self.patience.once_solved if self.best_score <= self.goal.eps else allowed) or not self.finite
         )

@@ -86,7 +86,7 @@ class PathFollower(Workspace):
                 if (
                     stop
                     or self._spent(count) > instruction.budget
-                    or end.stalled
+                    or end.stalled(instruction.bounds_aside)
                     or (is_warm and end.warm_start_fails())
                 ):
                     break
