@@ -152,9 +152,9 @@ class Layout:
     def stacks(self, flat: F64) -> Iterator[F64]:
         """Yield the PSD blocks of each order as one array."""
         for n, alike in self.matrices_by_order:
-            yield windows(flat, n * n)[self.starts[alike] if len(alike) > 1 else self.starts[alike[0]]].reshape(
-                -1, n, n
-            )
+            runs = windows(flat, n * n)
+            runs.flags.writeable = False  # a single block is a view of the caller's vector
+            yield runs[self.starts[alike] if len(alike) > 1 else self.starts[alike[0]]].reshape(-1, n, n)
 
     def split(self, flat: F64) -> list[F64]:
         """Return views of the blocks: matrices for PSD blocks and vectors for the others."""
