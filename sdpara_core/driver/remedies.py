@@ -75,11 +75,14 @@ def _other_form(history: History) -> list[Attempt]:
     return [attempt] * history.presolver.has_other_form
 
 
+def _is_whole_model(history: History) -> bool:
+    return history.presolver.program.tolerance.in_own_units and not history.presolver.splits_blocks
+
+
 def _model_is_near(history: History) -> bool:
     """The two forms of a model round differently, so one often has the last digit that the other lacks."""
-    presolver, is_first = history.presolver, len(history.records) == 1
-    is_whole_model = presolver.program.tolerance.in_own_units and not presolver.splits_blocks
-    return is_first and is_whole_model and history.best.error <= history.settings.rough
+    is_first = len(history.records) == 1
+    return is_first and _is_whole_model(history) and history.best.error <= history.settings.rough
 
 
 def _recentred(history: History) -> list[Attempt]:
@@ -126,9 +129,8 @@ def _may_finish(history: History) -> bool:
 
 def _stopped_by_rounding(history: History) -> bool:
     """Another start would end alike if the iterates have settled. On whole blocks, a model's other form often helps."""
-    presolver, has_settled = history.presolver, history.first.outcome.symptoms.growth <= history.settings.drift
-    lacks_other_way = presolver.splits_blocks or not presolver.program.tolerance.in_own_units
-    return has_settled and lacks_other_way and _may_finish(history)
+    has_settled = history.first.outcome.symptoms.growth <= history.settings.drift
+    return has_settled and not _is_whole_model(history) and _may_finish(history)
 
 
 def _finishing(history: History) -> list[Attempt]:

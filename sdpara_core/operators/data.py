@@ -120,7 +120,7 @@ class Operators:
         self._add_combination = Job(threads, vector_kernels.add_symmetric_product, by_place)
         self._add_slope = Job(threads, vector_kernels.add_product, _whole(self.quadratic))
         self._add_by_equality = Job(threads, vector_kernels.add_product, in_equalities)
-        self.add_by_matrix = Job(threads, vector_kernels.add_transposed_product, in_equalities)
+        self.add_equality_products = Job(threads, vector_kernels.add_transposed_product, in_equalities)
 
     def combine(self, a: float, u: F64, b: float, v: F64, out: F64 | None = None) -> F64:
         """Return a u + b v, for flat vectors."""
@@ -180,7 +180,7 @@ class Operators:
 
     def equality_products(self, y: F64) -> F64:
         """Return the part of F_k•Y that comes from the equalities, whose multipliers are y."""
-        self.add_by_matrix(False, y, out := np.zeros(self.m + 1))
+        self.add_equality_products(False, y, out := np.zeros(self.m + 1))
         return self.variables.assembled(out)
 
     def equality_squares(self, weights: F64) -> F64:

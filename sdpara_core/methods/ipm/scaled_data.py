@@ -41,5 +41,5 @@ class ScaledData(Operators):
         if self.dense:
             self.dense.add_weighted_squares(weights, out)
         if self.is_soft:
-            self.add_by_matrix(True, 1 / np.where(self.softness > 0, self.softness, np.inf), out)
+            self.add_equality_products(True, 1 / np.where(self.softness > 0, self.softness, np.inf), out)
         return self.variables.assembled(out[1:]) + self.quadratic_diagonal
