@@ -1,6 +1,6 @@
 """Counts what each remedy wins: the problems whose answer is worse once it is switched off.
 
-Each argument is a problem file, a folder of them, or a script with its arguments that solves models through cvxpy.
+Each argument is a conic or GAMS file, a folder of them, or a script of cvxpy models with its arguments.
 A problem that used some remedies is solved again without each. A script may fork, so the counts go through a file.
 """
 
@@ -12,6 +12,7 @@ import sys
 import tempfile
 import warnings
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,8 @@ from typing import Any
 from common import header, row
 
 import cvxpy_sdpara.models
-from sdpara_core import Result, read
+import sdpara_core.pop.hierarchy
+from sdpara_core import InputError, Result, read
 from sdpara_core.data.program import Program
 from sdpara_core.driver.remedies import REMEDIES
 from sdpara_core.methods.settings import DEFAULTS
@@ -55,6 +57,10 @@ class Study:
             sys.argv, sys.path[0] = [script, *arguments], str(path.parent)
             cvxpy_sdpara.models.solve_program = self.solve
             runpy.run_path(script, run_name="__main__")
+        elif path.suffix == ".gms":
+            sdpara_core.pop.hierarchy.solve_program = self.solve
+            with suppress(InputError):  # some files are there to be refused
+                sdpara_core.pop.read(path).solve()
         elif path.is_dir():
             for each in sorted(path.iterdir()):
                 self.run(shlex.quote(str(each)))

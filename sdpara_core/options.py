@@ -58,6 +58,7 @@ class Options:
     warm_start: bool = True
     precision: int | str = "auto"
     rigorous: bool = False
+    budget: float = 4.0
 
     @property
     def asks_for_digits(self) -> bool:
@@ -125,6 +126,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "eps": _number,
     "max_iters": lambda name, value: _count(name, value, zero=True),
     "time_limit": lambda name, value: _number(name, value, zero=True, finite=False),
+    "budget": lambda name, value: _number(name, value, zero=True, finite=False),
     "threads": _count,
     "ranks": _count,
     "hostfile": _path,

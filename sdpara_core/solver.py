@@ -30,8 +30,8 @@ def solve(problem: Problem, **options: Any) -> Result: ...
 def solve(problem: None, **options: Any) -> None: ...
 def solve(problem: Problem | None, **options: Any) -> Result | None:
     """Solve a problem. The options are eps, max_iters, time_limit, threads, ranks, hostfile, comm, connect, method,
-    scm, cholesky, chordal, symmetry, presolve, precision, rigorous, verbose, callback, checkpoint, checkpoint_interval
-    and memory_limit.
+    scm, cholesky, chordal, symmetry, presolve, precision, rigorous, budget, verbose, callback, checkpoint,
+    checkpoint_interval and memory_limit.
 
     With `comm`, a rank other than 0 may pass None. It then holds only its share, and gets None.
     """

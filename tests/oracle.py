@@ -189,7 +189,5 @@ def disguised(dense, seed, decades=6):
 
 def solve_with(problem, options=None, *, remedies=True, **changes):
     """Solve with some settings of the interior-point method changed."""
-    settings = Settings(
-        ipm=IpmSettings(**changes), planner=PlannerSettings(least_budget=3.5e10 * remedies, times_first=4 * remedies)
-    )
-    return solve_program(program_of(problem), options or {}, settings)
+    settings = Settings(ipm=IpmSettings(**changes), planner=PlannerSettings(least_budget=3.5e10 * remedies))
+    return solve_program(program_of(problem), {"budget": 4 * remedies} | (options or {}), settings)

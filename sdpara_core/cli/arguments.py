@@ -36,6 +36,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "presolve": {"choices": PRESOLVE, "help": "off: only scale the problem, and reduce nothing"},
     "precision": {"metavar": "BITS", "help": "of the arithmetic, from 53 (default: as many as eps needs)"},
     "rigorous": {"action": "store_true", "help": "prove bounds on the optimum, in spite of rounding"},
+    "budget": {"type": float, "metavar": "TIMES", "help": "work for remedies, in first attempts (default 4)"},
     "checkpoint": {"metavar": "FILE", "help": "save progress here, and resume from it if it exists"},
     "checkpoint_interval": {"type": float, "metavar": "SECONDS", "help": "time between saves (default 60)"},
     "memory_limit": {"metavar": "SIZE", "help": "refuse a problem that needs more per rank, such as 8GB"},

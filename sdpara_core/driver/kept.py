@@ -14,7 +14,7 @@ from ..options import Options
 
 
 def _bearing_on_setup(options: Options) -> Options:
-    return replace(options, verbose=False, callback=None, time_limit=None, warm_start=True, checkpoint=None)
+    return replace(options, verbose=False, callback=None, time_limit=None, warm_start=True, checkpoint=None, budget=0)
 
 
 class KeptSetup(NamedTuple):

@@ -22,16 +22,15 @@ from ..presolve import ALL_FACES, Choices, Presolver
 from ..result import Status
 from ..runtime.native.routines import LANES
 from ..runtime.parallel.team import Team
-from ..runtime.rates import FLOP
+from .budget import Budget
 from .history import History, Record
 from .kept import KeptSetup
 from .leader import Leader
-from .remedies import REMEDIES, Remedy, heads_for_a_bound
+from .remedies import REMEDIES, heads_for_a_bound
 
 # The class of each method, in the folder of its name. It is imported when it is needed, which keeps start-up short.
 METHODS = {"ipm": "InteriorPoint", "admm": "Admm", "extended": "Extended", "lowrank": "LowRank"}
 ON_TRIAL = ("admm",)
-GRACE = 1.5  # times the budget that is left, after which a remedy that has begun is stopped
 
 Value = TypeVar("Value")
 Attempts = Generator[Attempt, Record, Value]
@@ -53,8 +52,7 @@ class Planner:
         self.history = History(self.settings, method)
         self.usual = "ipm" if options.method == "auto" else options.method
         self.others = ON_TRIAL * ((options.method, options.scm, options.cholesky) == ("auto",) * 3)
-        self.budget = math.inf  # the operations that remedies may still take
-        self.ruled_out: dict[str, str] = {}  # for each option, a message on the first remedy that the budget denied
+        self.budget = Budget(options.budget, self.settings.least_budget)
 
     def attempts(self, kept: KeptSetup | None, saved: Checkpoint | None, extends: bool) -> Attempts[None]:
         """The policy. With `extends`, the solve begins in extended precision, and has no budget."""
@@ -111,20 +109,16 @@ class Planner:
     def _in_matrices(self, saved: Checkpoint | None, extends: bool) -> Attempts[None]:
         if not (extends and (yield from self._in_more_bits(saved))):
             yield from self._first_that_fits(saved)
-            self.budget = 0.0
-            self._fund(self.history.first)
+            self.budget.fund(self.history.first.outcome.operations)
         while True:
             yield from self._completed()
             if self.history.answer.judge.finished or not (attempt := self._remedy()):
                 return
             self.history.tried.add(self.history.key(attempt))
             with suppress(MemoryLimitError):
-                record = yield attempt._replace(budget=min(attempt.budget, GRACE * self.budget))
-                self.budget -= record.outcome.operations
+                record = yield self.budget.capped(attempt)
+                self.budget.spend(record.outcome.operations)
                 self.history.add(record)
-
-    def _fund(self, first: Record) -> None:
-        self.budget = max(self.budget, self.settings.least_budget, self.settings.times_first * first.outcome.operations)
 
     def _on_kept_setup(self, kept: KeptSetup) -> Attempts[bool]:
         """Repeat the attempt that answered the last problem. Return whether it answers this one."""
@@ -254,7 +248,8 @@ class Planner:
         if first.method != self.usual and not record.incumbent.has_news:
             record = yield self.method(self.usual).first_attempt(presolver)._replace(reason=reason)
         self.history.add(record, anew=True)
-        self._fund(record)
+        if self.budget.first:  # a solve that began in extended precision stays without a limit
+            self.budget.fund(record.outcome.operations)
 
     def _remedy(self) -> Attempt | None:
         history, last = self.history, self.history.last
@@ -265,11 +260,12 @@ class Planner:
                 continue
             for attempt in remedy.attempts(history):
                 attempt = attempt.for_feasibility() if last.incumbent.judge.wants_feasible_point else attempt
-                if history.key(attempt) not in history.tried and self._affords(remedy, attempt):
+                is_new = history.key(attempt) not in history.tried
+                if is_new and self.budget.allows(remedy, attempt, self._cost(attempt)):
                     return attempt._replace(reason=remedy.reason)
         return None
 
-    def _cost(self, attempt: Attempt) -> float:
+    def _iteration_cost(self, attempt: Attempt) -> float:
         """Predict an iteration. The first attempt shows by how much such a prediction errs for this problem."""
         first, method = self.history.first, self.method(attempt.method)
         if attempt.method != first.attempt.method:
@@ -277,15 +273,10 @@ class Planner:
         ratio = method.iteration_operations(attempt) / max(method.iteration_operations(first.attempt), 1.0)
         return max(ratio, 1.0) * first.outcome.iteration_operations
 
-    def _affords(self, remedy: Remedy, attempt: Attempt) -> bool:
-        iteration, is_cold = self._cost(attempt), attempt.start is Start.COLD
-        operations = iteration * (max(self.history.first.iterations, 1) if is_cold else self.settings.warm_iterations)
-        if operations > self.budget and remedy.option and is_cold:
-            option = remedy.option.format(bits=attempt.bits)
-            self.ruled_out.setdefault(
-                remedy.option, f"{option} would try {remedy.name}, in about {FLOP * operations:,.0f} s"
-            )
-        return operations <= self.budget
+    def _cost(self, attempt: Attempt) -> float:
+        is_cold = attempt.start is Start.COLD
+        iterations = max(self.history.first.iterations, 1) if is_cold else self.settings.warm_iterations
+        return iterations * self._iteration_cost(attempt)
 
 
 def _as_saved(attempt: Attempt, saved: Checkpoint) -> Attempt:

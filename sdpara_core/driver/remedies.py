@@ -24,7 +24,7 @@ class Remedy(NamedTuple):
     symptom: Callable[[History], object]
     attempts: Callable[[History], Iterable[Attempt]]
     reason: str  # the symptom, a semicolon, and the cure
-    option: str | None = None  # that runs it whatever it costs
+    option: str | None = None  # that runs it whatever it costs; without one, a larger `budget` does
 
 
 def _usual(history: History) -> Attempt:

@@ -149,5 +149,5 @@ class Solve:
     def result(self, reports: list[RankReport]) -> Result:
         result = result_of(self.leader, self.answer, reports, self.team)
         if not self.answer.judge.settled:
-            result = replace(result, advice=tuple(self.planner.ruled_out.values()))
+            result = replace(result, advice=self.planner.budget.advice())
         return replace(result, bounds=self.bounds[:2], _unproved=self.bounds.causes) if self.bounds else result

@@ -212,7 +212,6 @@ class PlannerSettings:
     finest_for_trials: float = 1e-9  # the least eps at which one does
 
     # The budget of all remedies.
-    times_first: float = 4.0  # the operations of the first full attempt
     least_budget: float = 3.5e10
     warm_iterations: int = 6  # that an attempt from the best point is expected to take
     switched_off: frozenset[str] = frozenset()  # the names of some remedies

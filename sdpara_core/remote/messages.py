@@ -49,6 +49,7 @@ SERVER_OPTIONS = (
     "method",
     "precision",
     "rigorous",
+    "budget",
     "memory_limit",
     "checkpoint_interval",
 )

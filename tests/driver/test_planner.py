@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +16,9 @@ from sdpara_core.runtime.parallel.team import Team
 from sdpara_core.solver import lead, solve_program
 
 
-def with_settings(problem, **changes):
-    return solve_program(program_of(problem), {}, replace(DEFAULTS, planner=replace(DEFAULTS.planner, **changes)))
+def with_settings(problem, options=None, **changes):
+    settings = replace(DEFAULTS, planner=replace(DEFAULTS.planner, **changes))
+    return solve_program(program_of(problem), options or {}, settings)
 
 
 def test_an_easy_problem_takes_one_attempt():
@@ -42,9 +44,25 @@ def test_the_attempts_account_for_every_iteration(public):
 
 
 def test_a_remedy_that_the_budget_rules_out_is_named(public):
-    result = with_settings(read(public("sdplib/hinf14")), times_first=0.0, least_budget=0.0)
+    result = with_settings(read(public("sdplib/hinf14")), {"budget": 0}, least_budget=0.0)
     assert len(result.attempts) == 1 and result.status != "optimal"
     assert "precision=" in str(result.advice) and " s" in str(result.advice)
+
+
+@pytest.mark.parametrize("name", ["qap7", "hinf14"])
+def test_the_named_budget_runs_the_remedy(public, name):
+    problem = read(public(f"sdplib/{name}"))
+    advice = with_settings(problem, {"budget": 0}, least_budget=0.0).advice
+    named = re.findall(r"budget=(\d+) would try (.+), in about \d+ s", "\n".join(advice))
+    assert len(named) >= 2
+    budget, remedy = named[0]
+    result = with_settings(problem, {"budget": int(budget)}, least_budget=0.0)
+    assert result.attempts[1].reason in {each.reason for each in REMEDIES if each.name == remedy}
+
+
+def test_an_unlimited_budget_rules_nothing_out(public):
+    result = with_settings(read(public("sdplib/hinf5")), {"budget": float("inf")}, least_budget=0.0)
+    assert len(result.attempts) > 2 and not result.advice
 
 
 def test_twice_the_bits_are_named_once_the_first_extension_has_spent_the_budget(public):
