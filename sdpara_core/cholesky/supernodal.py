@@ -11,7 +11,7 @@ import numpy as np
 
 from ..data.arrays import F64, I64, back_and_forth, claimed, offsets, owners, ranges, run_bounds
 from ..runtime.native.routines import LANES
-from ..runtime.parallel.job import Job
+from ..runtime.parallel.bound_kernel import BoundKernel
 from ..runtime.parallel.pool import ByTask
 from ..runtime.parallel.threads import Threads
 from ..schur.distribution import column_starts
@@ -102,7 +102,8 @@ class Supernodal(BackEnd):
         self.work = ByTask([np.empty(work_length) for _ in shares])
         self.substitutions = {
             single: [
-                Job(threads, each.substitute, (self.L, self.values, part), (self.work,)) for part in (below, above)
+                BoundKernel(threads, each.substitute, (self.L, self.values, part), (self.work,))
+                for part in (below, above)
             ]
             for single, each in ((False, substitution_kernels), (True, single_kernels))
         }
@@ -127,8 +128,8 @@ class Supernodal(BackEnd):
     def substitute(self, x: F64, transposed: bool) -> None:
         """Solve in place with the factored panels of L, or of L'."""
         below, above = self.substitutions[self.single]
-        for job in (above, below) if transposed else (below, above):
-            job(transposed, x)
+        for substitute in (above, below) if transposed else (below, above):
+            substitute(transposed, x)
 
     def solve_columns(self, rhs: F64) -> None:
         """Solve in place for each column, with a factor in double precision. Their count is a multiple of LANES."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..data.arrays import F64, I64, Mask, balanced_cuts, owners, ranges, sums
 from ..data.layout import Layout
-from ..runtime.parallel.job import Job
+from ..runtime.parallel.bound_kernel import BoundKernel
 from ..runtime.parallel.pool import spans
 from ..runtime.parallel.threads import Threads
 from . import soc_kernels as kernels
@@ -28,10 +28,10 @@ class SecondOrder(Cone):
         scaling = kernels.Scaling(layout.starts, *np.empty((3, layout.length)), *np.empty((2, layout.count)))
         seconds = self.seconds(layout.sizes + 2)
         fixed = (*spans(balanced_cuts(seconds, threads.parts(seconds.sum())).tolist()), scaling)
-        self._linearise = Job(threads, kernels.linearise, fixed)
-        self._apply_scaling = Job(threads, kernels.apply_scaling, fixed)
-        self._second_order = Job(threads, kernels.second_order, fixed)
-        self._step = Job(threads, kernels.max_step, fixed)
+        self._linearise = BoundKernel(threads, kernels.linearise, fixed)
+        self._apply_scaling = BoundKernel(threads, kernels.apply_scaling, fixed)
+        self._second_order = BoundKernel(threads, kernels.second_order, fixed)
+        self._step = BoundKernel(threads, kernels.max_step, fixed)
 
     @staticmethod
     def violation(layout: Layout, blocks: I64, flat: F64, dual: bool) -> float:

@@ -13,7 +13,7 @@ from ..data.arrays import F64, I64, balanced_cuts, distinct, run_bounds, sums
 from ..data.layout import Kind, Layout
 from ..data.program import Point, Program
 from ..graphs.lists import stable_order
-from ..runtime.parallel.job import Job
+from ..runtime.parallel.bound_kernel import BoundKernel
 from ..runtime.parallel.pool import spans
 from ..runtime.parallel.threads import Threads, parts_of_sum
 from ..runtime.rates import WORD
@@ -97,9 +97,9 @@ class Operators:
         self.softness = softness[layout.row_kind == Kind.ZERO]
         self.is_soft = bool(team.total(bool(softness.any())))
         self.is_quadratic = self.is_soft or bool(team.total(len(program.quadratic.value)))
-        self._make_jobs()
+        self._bind_kernels()
 
-    def _make_jobs(self) -> None:
+    def _bind_kernels(self) -> None:
         threads, layout = self.threads, self.layout
         flat_parts = parts_of_sum(1.5 * WORD * layout.length)
         flat_cuts = spans(np.linspace(0, layout.length, flat_parts + 1).astype(int).tolist())
@@ -111,16 +111,16 @@ class Operators:
         by_matrix = (*matrix_cuts, self.by_matrix, self.entry_mirror)
         by_place = (*place_cuts, self.by_place, self.place_mirror)
         in_equalities = _whole(_rows_from(self.by_place, self.equalities.start))
-        self._combine = Job(threads, vector_kernels.combine, flat_cuts)
-        self._zero = Job(threads, vector_kernels.zero, flat_cuts)
-        self._inner = Job(threads, vector_kernels.inner, flat_cuts)
-        self._weighted_squares = Job(threads, vector_kernels.weighted_squares, (*row_cuts, layout.row_starts))
-        self._add_products = Job(threads, vector_kernels.add_inner_products, by_matrix)
-        self.add_weighted_squares = Job(threads, vector_kernels.add_weighted_squares, by_matrix)
-        self._add_combination = Job(threads, vector_kernels.add_symmetric_product, by_place)
-        self._add_slope = Job(threads, vector_kernels.add_product, _whole(self.quadratic))
-        self._add_by_equality = Job(threads, vector_kernels.add_product, in_equalities)
-        self.add_equality_products = Job(threads, vector_kernels.add_transposed_product, in_equalities)
+        self._combine = BoundKernel(threads, vector_kernels.combine, flat_cuts)
+        self._zero = BoundKernel(threads, vector_kernels.zero, flat_cuts)
+        self._inner = BoundKernel(threads, vector_kernels.inner, flat_cuts)
+        self._weighted_squares = BoundKernel(threads, vector_kernels.weighted_squares, (*row_cuts, layout.row_starts))
+        self._add_products = BoundKernel(threads, vector_kernels.add_inner_products, by_matrix)
+        self.add_weighted_squares = BoundKernel(threads, vector_kernels.add_weighted_squares, by_matrix)
+        self._add_combination = BoundKernel(threads, vector_kernels.add_symmetric_product, by_place)
+        self._add_slope = BoundKernel(threads, vector_kernels.add_product, _whole(self.quadratic))
+        self._add_by_equality = BoundKernel(threads, vector_kernels.add_product, in_equalities)
+        self.add_equality_products = BoundKernel(threads, vector_kernels.add_transposed_product, in_equalities)
 
     def combine(self, a: float, u: F64, b: float, v: F64, out: F64 | None = None) -> F64:
         """Return a u + b v, for flat vectors."""

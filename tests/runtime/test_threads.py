@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sdpara_core.operators import vector_kernels
-from sdpara_core.runtime.parallel.job import Job
+from sdpara_core.runtime.parallel.bound_kernel import BoundKernel
 from sdpara_core.runtime.parallel.pool import spans
 from sdpara_core.runtime.parallel.threads import Threads
 
@@ -42,9 +42,9 @@ def test_idle_threads_sleep_and_wake_again():
 def test_a_job_sees_new_values_in_its_fixed_arrays(count):
     u, v = np.arange(10.0), np.ones(10)
     with Threads(count) as threads:
-        job = Job(threads, vector_kernels.inner, spans([0, 4, 10]), (v,))
-        assert job(u) == [6, 39]
+        bound = BoundKernel(threads, vector_kernels.inner, spans([0, 4, 10]), (v,))
+        assert bound(u) == [6, 39]
         v *= 2
-        assert job(u + 1) == [20, 90]
+        assert bound(u + 1) == [20, 90]
         with pytest.raises(TypeError, match="contiguous"):
-            job(np.arange(20.0)[::2])
+            bound(np.arange(20.0)[::2])

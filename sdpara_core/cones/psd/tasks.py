@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.arrays import F64, I64, Mask, aligned, balanced_cuts, owners, ranges
 from ...data.layout import Layout
-from ...runtime.parallel.job import Job
+from ...runtime.parallel.bound_kernel import BoundKernel
 from ...runtime.parallel.pool import ByTask, ByWorker, spans
 from ...runtime.parallel.threads import Threads
 from ...runtime.rates import WORD, block_product_seconds
@@ -79,8 +79,8 @@ class Tasks:
         self.work = ByWorker([aligned(work_length) for _ in range(threads.count)])
 
         over_block_rows, work = (self.blocks, block_rows, *slice_cuts), (self.work,)
-        self.apply_scaling = Job(threads, block_kernels.apply_scaling, over_block_rows, work)
-        self.multiply = Job(threads, block_kernels.multiply, over_block_rows, work)
+        self.apply_scaling = BoundKernel(threads, block_kernels.apply_scaling, over_block_rows, work)
+        self.multiply = BoundKernel(threads, block_kernels.multiply, over_block_rows, work)
         small = self._groups(~alone & ~chosen, seconds), self._groups(~alone, seconds)
         self.factor = self._on_both_sides(block_kernels.factor_blocks, *small)
         every = self._groups(sizes > 0, seconds)
@@ -101,10 +101,12 @@ class Tasks:
     ) -> Callable[..., tuple[list[float], list[float]]]:
         """Return a function that runs a kernel on some groups of X and of Y at once, and gives each side's results."""
         is_dual = ByTask([False] * len(of_X) + [True] * len(of_Y))
-        job = Job(self.threads, kernel, (self.blocks, ByTask(of_X + of_Y), is_dual), (*fixed, self.work), self.shared)
+        bound = BoundKernel(
+            self.threads, kernel, (self.blocks, ByTask(of_X + of_Y), is_dual), (*fixed, self.work), self.shared
+        )
 
         def run(*given: Any) -> tuple[list[float], list[float]]:
-            results = job(*given)
+            results = bound(*given)
             return results[: len(of_X)], results[len(of_X) :]
 
         return run

@@ -1,7 +1,7 @@
 """The calls of a kernel that every iteration repeats.
 
 On a small problem, turning the arguments into words takes longer than the kernel itself. Most of them belong to the
-set-up and never change, so a `Job` packs those once.
+set-up and never change, so a `BoundKernel` packs those once.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from .pool import chosen, task_count
 from .threads import Threads
 
 
-class Job:
+class BoundKernel:
     """Does what `Threads.run` does, with fixed arguments `before` and `after` those that each run is given."""
 
     def __init__(
