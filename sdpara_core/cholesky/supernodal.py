@@ -107,6 +107,10 @@ class Supernodal(BackEnd):
             ]
             for single, each in ((False, substitution_kernels), (True, single_kernels))
         }
+        self.factorizations = {
+            single: BoundKernel(threads, each.factor, (self.L, self.values, self.schedule), (self.where, self.work))
+            for single, each in ((False, kernels), (True, single_kernels))
+        }
 
     @property
     def update_matrix(self) -> np.ndarray:
@@ -121,8 +125,7 @@ class Supernodal(BackEnd):
             values = self.typed(self.values)
             self.L.negligible[:] = np.sqrt(np.abs(values[self.diagonal]) * (np.finfo(values.dtype).eps / 4))
         state = np.zeros(kernels.DONE + len(self.L.place), np.int64)
-        factor = single_kernels.factor if self.single else kernels.factor
-        self.threads.run(factor, self.L, self.values, self.schedule, state, self.where, self.work)
+        self.factorizations[self.single](state)
         return not state[kernels.FAILED]
 
     def substitute(self, x: F64, transposed: bool) -> None:

@@ -11,7 +11,7 @@ from ..errors import InputError
 from .base import Cone, Shape
 from .entropy.cone import DualEntropy, Entropy
 from .entropy.parameters import KINDS, function_for
-from .nonnegative import NonNegative
+from .nonnegative import NonNegative, NonNegativeInArrays
 from .nonsymmetric.cone import Exponential, Power
 from .psd.cone import Semidefinite
 from .rotated import Rotated
@@ -21,7 +21,8 @@ from .zero import Zero
 # The order of a rank's blocks. The kernels of PSD blocks count from the start, and equalities run to the end.
 CONES: tuple[type[Cone], ...] = (Semidefinite, SecondOrder, Exponential, Power, Entropy, DualEntropy, NonNegative, Zero)
 SHAPES: tuple[type[Shape], ...] = (*CONES, Rotated)
-IN_ARRAYS: dict[type[Cone], type[Cone]] = {SecondOrder: SecondOrderInArrays}  # for arithmetic that kernels lack
+# For arithmetic that kernels lack.
+IN_ARRAYS: dict[type[Cone], type[Cone]] = {SecondOrder: SecondOrderInArrays, NonNegative: NonNegativeInArrays}
 HERMITIAN = "hermitian"  # a kind that users can name; its cone is Semidefinite, on the real form
 
 
@@ -70,7 +71,7 @@ def first_only_in_double(layout: Layout) -> str | None:
 
 def first_nonsymmetric(layout: Layout) -> str | None:
     """Return the name of the first cone that is not its own dual."""
-    own = np.flatnonzero(np.isin(layout.kinds, (Exponential.code, Power.code)) | layout.is_entropy)
+    own = np.flatnonzero((layout.kinds == Exponential.code) | (layout.kinds == Power.code) | layout.is_entropy)
     return names_of(layout.take(own[:1]))[0] if len(own) else None
 
 

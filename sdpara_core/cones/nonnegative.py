@@ -4,13 +4,19 @@ import numpy as np
 
 from ..data.arrays import F64, I64, ranges
 from ..data.layout import Kind, Layout
+from ..runtime.parallel.bound_kernel import BoundKernel
+from ..runtime.parallel.pool import spans
 from ..runtime.parallel.threads import Threads
+from ..runtime.rates import WORD
+from . import nonnegative_kernels as kernels
 from .base import Centring, Cone, TermStructure
 
 SPREAD = 10.0  # products within this factor of their target are left alone
 
 
-class NonNegative(Cone):
+class NonNegativeInArrays(Cone):
+    """The formulas by whole arrays, so that they also hold for the vectors of extended precision."""
+
     code = Kind.DIAGONAL
     name = "diagonal"
 
@@ -47,3 +53,21 @@ class NonNegative(Cone):
 
     def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:
         return 1 / max(1 / cap, -(dX * self.X_inverse).min()), 1 / max(1 / cap, -(dY / self.Y).min())
+
+
+class NonNegative(NonNegativeInArrays):
+    """In double precision, kernels do in one pass what each direction needs."""
+
+    def __init__(self, layout: Layout, touched: I64, threads: Threads) -> None:
+        super().__init__(layout, touched, threads)
+        cuts = spans(np.linspace(0, layout.rows, threads.parts(4 * WORD * layout.rows) + 1).astype(int).tolist())
+        self._apply_scaling = BoundKernel(threads, kernels.apply_scaling, cuts)
+        self._step = BoundKernel(threads, kernels.max_step, cuts)
+
+    def apply_scaling(self, dX: F64, centring: Centring, out: F64, sampled: bool) -> None:
+        target, keep, extra, _ = centring
+        has_extra = extra is not None
+        self._apply_scaling(self.X_inverse, self.Y, dX, extra if has_extra else dX, has_extra, target, keep, out)
+
+    def max_steps(self, dX: F64, dY: F64, cap: float, rough: bool) -> tuple[float, float]:
+        return min(self._step(self.X, dX, cap)), min(self._step(self.Y, dY, cap))

@@ -42,9 +42,10 @@ class ProductCone:
         return np.empty(self.length)
 
     def diagonal_weights(self, row: I64, col: I64) -> F64:
+        """The rows must be in order."""
         weights = np.empty(len(row))
         for cone, span in self.parts:
-            own = (row >= span.start) & (row < span.stop)
+            own = slice(*row.searchsorted([span.start, span.stop]))
             places = (row[own] - span.start, col[own] - span.start)
             weights[own] = cone.diagonal_weights(self.left[span], self.right[span], *places)
         return weights
@@ -93,5 +94,7 @@ class ProductCone:
         return self._least([(min(margins, default=np.inf), 0.0)])[0]
 
     def _least(self, pairs: list[tuple[float, float]]) -> tuple[float, float]:
-        primal, dual = self.team.min(np.array([min(side) for side in zip(*pairs)], np.float64)).tolist()
+        primal, dual = map(min, zip(*pairs))
+        if self.team.size > 1:
+            primal, dual = self.team.min(np.array([primal, dual], np.float64)).tolist()
         return primal, dual

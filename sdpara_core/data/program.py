@@ -141,6 +141,19 @@ class Program:
         return Peaks(by_matrix, by_row)
 
     @cached_property
+    def shortest_length(self) -> float:
+        """Each constant over its cone's coefficients defines a length of x, as does each cost over its curvature."""
+        constant = self.entries.matrix == 0
+        cone = self.layout.row_cone
+        slope = maxima(cone, self.peaks.row, self.layout.rows)[cone[self.rows[0][constant]]]
+        curvature = self.quadratic.diagonal(self.m)
+        lengths = np.concatenate([
+            np.abs(self.entries.value[constant][slope > 0]) / slope[slope > 0],
+            np.abs(self.c[curvature > 0]) / curvature[curvature > 0],
+        ])  # fmt: skip
+        return float(lengths[lengths > 0].min(initial=np.inf))
+
+    @cached_property
     def places(self) -> tuple[I64, I64]:
         """The flat place of each entry, and of its mirror image."""
         if not self.layout.has_squares:

@@ -58,17 +58,16 @@ class Operators:
     root: Callable[[Any], Any] = staticmethod(np.sqrt)
 
     def __init__(self, program: Program, variables: Variables, threads: Threads) -> None:
-        self.c = program.c
         self.m = program.m
         self.variables = variables
-        self.team = team = variables.team
+        self.team = variables.team
         self.threads = threads
         self.layout = layout = program.layout
         matrix, block, row, col, value = program.entries
         place = layout.place(block, row, col)
         mirror = layout.mirror(block, row, col) if layout.has_squares else place
         halved = np.where(place == mirror, value / 2, value)
-        self.norms = np.sqrt(variables.assembled(sums(matrix, 2 * halved * value, self.m + 1)))  # of F_0 to F_m
+        self._load_sizes_and_objective(program, halved)
 
         # Places that most F_k share are stored as a dense matrix.
         self.dense = None
@@ -83,21 +82,36 @@ class Operators:
         self.entry_mirror = mirror[order]
         self.by_place, order = _rows(place, matrix, value)
         self.place_mirror = mirror[order[self.by_place.start[:-1]]]
+        self.quadratic = _rows(*program.quadratic)[0]
         touched = [self.by_place.target, self.place_mirror]
         touched += [self.dense.places, self.dense.mirrors] if self.dense else []
         self.touched = distinct(np.concatenate(touched), layout.length)
         self.pattern = _sparse_pattern(layout, self.touched)
         self.equalities = slice(in_cones, layout.length)
+        self._bind_kernels()
 
-        # The objective's other parts.
-        self.constant = program.constant
+    def _load_sizes_and_objective(self, program: Program, halved: F64) -> None:
+        variables, team, layout, entries = self.variables, self.team, self.layout, program.entries
+        squares = sums(entries.matrix, 2 * halved * entries.value, self.m + 1)
+        self.norms = np.sqrt(variables.assembled(squares))  # of F_0 to F_m
+        self.c, self.constant = program.c, program.constant
         self.quadratic_diagonal = variables.assembled(program.quadratic.diagonal(self.m))
-        self.quadratic = _rows(*program.quadratic)[0]
         softness = np.zeros(layout.rows) if program.softness is None else program.softness
         self.softness = softness[layout.row_kind == Kind.ZERO]
         self.is_soft = bool(team.total(bool(softness.any())))
         self.is_quadratic = self.is_soft or bool(team.total(len(program.quadratic.value)))
-        self._bind_kernels()
+
+    def reload(self, program: Program) -> bool:
+        """Take the numbers of a program with the same pattern. Return False if they need a new object."""
+        if self.dense or self.team.size > 1:
+            return False
+        (matrix, block, row, col, value), P = program.entries, program.quadratic
+        halved = np.where(row == col, value / 2, value)
+        self.by_matrix.value[:] = halved[stable_order(matrix)]
+        self.by_place.value[:] = value[stable_order(self.layout.place(block, row, col))]
+        self.quadratic.value[:] = P.value[stable_order(P.row)]
+        self._load_sizes_and_objective(program, halved)
+        return True
 
     def _bind_kernels(self) -> None:
         threads, layout = self.threads, self.layout

@@ -17,6 +17,9 @@ class GhostElements:
         self.long = self.terms.longer_than(long_from)
         self.has_long_terms = bool(exchange.team.total(int(self.long.sum())))
 
+    def reload(self, program: Program) -> bool:
+        return False
+
     def load(self, left: F64, right: F64) -> None:
         self.scaling = (left, right)
         self.elements.load(self.exchange(left), self.exchange(right))

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from ..data.arrays import F64, I64, aligned, inverse, offsets, owners
-from ..data.program import Quadratic
+from ..data.program import Program, Quadratic
 from ..graphs.lists import stable_order
 from ..runtime.native.routines import LANES
 from ..runtime.parallel.pool import ByTask, ByWorker, spans
@@ -33,6 +33,9 @@ class Builder(Protocol):
 
     def load(self, left: F64, right: F64) -> None:
         """Set the scaling of this rank's blocks. For a PSD block, `left` is X⁻¹ and `right` is Y."""
+
+    def reload(self, program: Program) -> bool:
+        """Take the numbers of a program with the same pattern. Return False if they need a new builder."""
 
     def terms_left_out(self) -> Outer | None:
         """Return this rank's long terms, if they are left out of the SCM."""
@@ -101,6 +104,11 @@ class Elements:
         self.scratch = ByWorker(scratch)
         self.congruences = workload.with_entropies and Congruences(workload.with_entropies, storage, threads)
         self.outer_scratch_length = ByWorker(list(np.empty((threads.count, OUTER_WIDTH * long_terms))))
+
+    def reload(self, program: Program) -> bool:
+        if is_done := self.workload.reload(program):
+            self.quadratic = _stored_entries(program.quadratic, self.storage, program.m)
+        return is_done
 
     def load(self, left: F64, right: F64) -> None:
         workload = self.workload

@@ -83,6 +83,10 @@ class Terms:
         self.lengths: I64 = np.bincount(self.term, minlength=self.count)
         self.starts = offsets(self.lengths)
 
+    def reload(self, program: Program) -> None:
+        self.data = program.entries.value[_structure(program).source]
+        vars(self).pop("_constant", None)
+
     def longer_than(self, length: float) -> Mask:
         """Mark long terms. A cone's negative term goes with its positive one, so that the rest stays definite."""
         long = self.lengths > length

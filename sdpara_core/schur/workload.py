@@ -21,6 +21,15 @@ from .terms import Terms
 TILES_FROM, CROWDED = 48, 3  # the order of a block, and its entries over its elements
 
 
+def _by_submatrix(program: Program) -> tuple[I64, I64]:
+    """Sort the entries of the PSD blocks by block and then by matrix. Return their indices, and the bounds of runs."""
+    entries = program.entries
+    psd = np.flatnonzero((program.layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0))
+    keys = entries.block[psd] * (program.m + 1) + entries.matrix[psd]
+    order = stable_order(keys)
+    return psd[order], run_bounds(keys[order])
+
+
 class Workload:
     """Row i of the SCM is built from the submatrices of F_i, each against the later submatrices of its clique."""
 
@@ -31,11 +40,8 @@ class Workload:
         self.left_out = left_out
         self.quadratic = program.quadratic
 
-        # Cut the entries of the PSD blocks into submatrices, by block and then by matrix.
-        psd = np.flatnonzero((layout.kinds == Kind.PSD)[entries.block] & (entries.matrix > 0))
-        keys = entries.block[psd] * (m + 1) + entries.matrix[psd]
-        order = stable_order(keys)
-        in_submatrices, bounds = entries.take(psd[order]), run_bounds(keys[order])
+        psd, bounds = _by_submatrix(program)
+        in_submatrices = entries.take(psd)
         matrix, block, row, col, value = in_submatrices
         matrix, block = matrix[bounds[:-1]], block[bounds[:-1]]
 
@@ -76,6 +82,18 @@ class Workload:
             own = layout.is_entropy[entries.block] & (entries.matrix > 0)
             block, variable = np.divmod(numbered(entries.block[own] * m + entries.matrix[own] - 1)[0], m)
             self.column_seconds += sums(variable, Entropy.seconds(layout.sizes[block]), m)
+
+    def reload(self, program: Program) -> bool:
+        """Take the numbers of a program with the same pattern. Return False if the work itself may depend on them."""
+        if self.has_factors or self.with_entropies:
+            return False
+        submatrices, value = self.submatrices, program.entries.value[_by_submatrix(program)[0]]
+        submatrices.value[:] = np.where(submatrices.row == submatrices.col, value / 2, value)
+        if len(self.tiles.value):
+            del self.tiles
+        self.terms.reload(program)
+        self.quadratic = program.quadratic
+        return True
 
     def _tiled(self, blocks: Mask) -> tuple[I64, I64, I64, I64]:
         """Sort the entries of the marked blocks into tiles.

@@ -49,19 +49,9 @@ class OwnErrors(NamedTuple):
 def _extent(program: Program, x: F64) -> float:
     """Return a typical length of x: its largest element, or the shortest length that the data define, if that is more.
 
-    The data define a length by each constant over its row's coefficients, and each cost over its curvature. That keeps
-    the result away from zero where x = 0 is the solution.
+    That keeps the result away from zero where x = 0 is the solution.
     """
-    constant = program.entries.matrix == 0
-    row = program.rows[0][constant]
-    cone = program.layout.row_cone
-    slope = maxima(cone, program.peaks.row, program.layout.rows)[cone[row]]
-    curvature = program.quadratic.diagonal(program.m)
-    lengths = np.concatenate([
-        np.abs(program.entries.value[constant][slope > 0]) / slope[slope > 0],
-        np.abs(program.c[curvature > 0]) / curvature[curvature > 0],
-    ])  # fmt: skip
-    return max(float(np.abs(x).max(initial=0.0)), float(lengths[lengths > 0].min(initial=np.inf)))
+    return max(float(np.abs(x).max(initial=0.0)), program.shortest_length)
 
 
 def unit_costs(program: Program, units: Units, x: F64) -> F64:

@@ -139,11 +139,13 @@ def test_kernels_agree_with_the_formulas_in_arrays(kind, count):
     rng = np.random.default_rng(count)
     layout = Layout(np.full(count, kind.code), rng.integers(1, 9, count))
     X, Y, dX, dY = rng.uniform(-1, 1, (4, layout.length))
-    X[layout.starts[:-1]], Y[layout.starts[:-1]] = rng.uniform(3, 4, (2, count))
+    axis = layout.diagonal[kind.on_axis(layout.row_index)]
+    X[axis], Y[axis] = rng.uniform(3, 4, (2, len(axis)))
     found = []
     with Threads(2) as threads:
         for each in (kind, IN_ARRAYS[kind]):
             cone, (left, right, extra, out) = each(layout, np.arange(0), threads), np.empty((4, layout.length))
+            right[:] = Y
             assert cone.linearise(X, -Y, left, right) == (True, False)
             assert cone.linearise(np.append(X[:-1], np.nan), Y, left, right) == (False, True)
             assert cone.linearise(X, Y, left, right) == (True, True)

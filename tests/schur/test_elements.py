@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -120,3 +122,24 @@ def test_dense_data_of_low_rank_are_kept_as_factors(scm):
     expected = [[np.sum(X_inverse @ F @ Y * G) for G in matrices] for F in matrices]
     assert np.triu(computed.reshape(m, m)) == pytest.approx(np.triu(expected))
     dense.assert_solved(solve(dense.problem(), scm=scm))
+
+
+@pytest.mark.parametrize(("n", "density"), [(6, 0.5), (60, 0.002)])
+@pytest.mark.parametrize("long_from", [3, np.inf])
+def test_new_numbers_give_the_scm_of_their_program(n, density, long_from):
+    blocks, m, rng = (("psd", n), ("soc", 4), ("diagonal", 5), ("zero", 2)), 11, np.random.default_rng(n)
+    old = planted(n, m, blocks, density)
+    new = replace(old, F=[[block * rng.uniform(0.5, 2) for block in F] for F in old.F])
+    left = [interior(rng, kind if kind == "psd" else "diagonal", n) for kind, n in blocks]
+    right = [interior(rng, kind, n) if kind == "psd" else np.full(n, rng.uniform(1, 2)) for kind, n in blocks]
+    terms = Terms(program := old.program())
+    workload = Workload(program, terms, terms.longer_than(long_from))
+    workload.formula[workload.formula != TERM] = F1_IN_LANES
+    storage, values = Storage(dense_panel(m), np.arange(m), np.arange(m) * m, np.array([0, m])), np.ones(m * m)
+    elements = Elements(workload, storage, True, Threads(1))
+    for dense in (old, new):
+        assert elements.reload(dense.program())
+        elements.load(np.concatenate(left, axis=None), np.concatenate(right, axis=None))
+        elements.compute(0, values)
+        assert np.triu(values.reshape(m, m)) == pytest.approx(np.triu(naive_scm(dense, left, right)), abs=1e-9)
+    assert bool(len(workload.tiles.value)) == (n == 60)

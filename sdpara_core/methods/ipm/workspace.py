@@ -41,16 +41,22 @@ class PathFollower(Workspace):
     def __init__(self, local: LocalProblem, team: Team, threads: Threads, clock: Clock, earlier: Self | None) -> None:
         part, self.goal, self.settings, same_matrices = local
         self.clock, self.operations = clock, part.iteration_operations
-        variables = Variables(part.program.m, team, part.subdomain if part.divides_x else None)
-        self.data = ScaledData(part.program, variables, threads, earlier.data.cone if earlier else None)
+        self.is_small = self.operations < self.settings.small_below
+        if 2 * self.operations < self.settings.small_below:
+            threads = threads.alone()  # starting the others would take longer than they save
+        if earlier and earlier.data.reload(part.program):
+            self.data = earlier.data
+        else:
+            variables = Variables(part.program.m, team, part.subdomain if part.divides_x else None)
+            self.data = ScaledData(part.program, variables, threads, earlier.data.cone if earlier else None)
         if earlier:
-            self.scm = earlier.scm if same_matrices else schur_system(part, team, threads, clock, earlier.scm.back_end)
+            is_kept = same_matrices or (team.size == 1 and earlier.scm.elements.reload(part.program))
+            self.scm = earlier.scm if is_kept else schur_system(part, team, threads, clock, earlier.scm.back_end)
             self.effort = earlier.effort
         else:
             self.scm = schur_system(part, team, threads, clock)
             self.effort = team.broadcast(effort_for(part, self.scm.elements.column_seconds, self.settings, team))
         self.newton = Newton(self.data, self.scm, self.settings)
-        self.is_small = self.operations < self.settings.small_below
         # In a polyhedral cone, x and Y are as near to a solution off the central path as on it.
         self.centres = self.is_small and bool(team.total(not part.program.layout.row_is_scalar.all()))
         self.solution: Iterate | None = earlier.solution if earlier else None  # the last one that was accepted

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from copy import copy
 from typing import Any, cast
 
 import numpy as np
@@ -45,6 +46,12 @@ class Threads:
         for library, count in reversed(self.own_limits):
             library.set(count)
         _guard.leave(self.count)
+
+    def alone(self) -> "Threads":
+        """Return this context without its other threads."""
+        one = copy(self)
+        one.count, one.pool = 1, None
+        return one
 
     def adopt_new_blas(self) -> None:
         """Take control of a BLAS that ScaLAPACK or MUMPS has just loaded."""
