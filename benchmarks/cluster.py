@@ -86,7 +86,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=[*TIMED, "memory", "balance"])
     given = parser.parse_args()
     warm_up()
-    if names := [name for name in TIMED if name in given.parts]:
+    if names := [name for name in given.parts if name not in ("memory", "balance")]:
         two_ranks(given.folder, names)
     if "memory" in given.parts:
         memory(given.folder)

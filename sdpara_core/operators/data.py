@@ -103,7 +103,7 @@ class Operators:
 
     def reload(self, program: Program) -> bool:
         """Take the numbers of a program with the same pattern. Return False if they need a new object."""
-        if self.dense or self.team.size > 1:
+        if self.dense:
             return False
         (matrix, block, row, col, value), P = program.entries, program.quadratic
         halved = np.where(row == col, value / 2, value)

@@ -39,7 +39,7 @@ def test_idle_threads_sleep_and_wake_again():
 
 
 @pytest.mark.parametrize("count", [1, 2])
-def test_a_job_sees_new_values_in_its_fixed_arrays(count):
+def test_a_bound_kernel_sees_new_values_in_its_fixed_arrays(count):
     u, v = np.arange(10.0), np.ones(10)
     with Threads(count) as threads:
         bound = BoundKernel(threads, vector_kernels.inner, spans([0, 4, 10]), (v,))

@@ -50,7 +50,7 @@ class PathFollower(Workspace):
             variables = Variables(part.program.m, team, part.subdomain if part.divides_x else None)
             self.data = ScaledData(part.program, variables, threads, earlier.data.cone if earlier else None)
         if earlier:
-            is_kept = same_matrices or (team.size == 1 and earlier.scm.elements.reload(part.program))
+            is_kept = same_matrices or earlier.scm.elements.reload(part.program)
             self.scm = earlier.scm if is_kept else schur_system(part, team, threads, clock, earlier.scm.back_end)
             self.effort = earlier.effort
         else:
