@@ -79,9 +79,12 @@ def blas_integer_bits() -> int:
 
 
 def _system_routines() -> dict[str, Any]:
-    if sys.platform == "win32":
-        return {"yield": ctypes.CDLL("kernel32").SwitchToThread, "strtod": ctypes.CDLL("ucrtbase").strtod}
-    return {"yield": ctypes.CDLL(None).sched_yield, "strtod": ctypes.CDLL(None).strtod}
+    if sys.platform != "win32":
+        return {"sdpara_yield": ctypes.CDLL(None).sched_yield, "sdpara_strtod": ctypes.CDLL(None).strtod}
+    # A process may hold several C libraries, and LLVM would take the first. In Wine's older one, exp(-1e5) is wrong.
+    library = ctypes.CDLL("ucrtbase")
+    elementary = {name: library[name] for name in ("exp", "expm1", "log", "log1p", "pow")}
+    return elementary | {"sdpara_yield": ctypes.CDLL("kernel32").SwitchToThread, "sdpara_strtod": library.strtod}
 
 
 def provide_routines() -> None:
@@ -89,7 +92,7 @@ def provide_routines() -> None:
     if sys.byteorder != "little" or ctypes.sizeof(ctypes.c_void_p) != 8:
         raise SdparaError("the kernels need a 64-bit, little-endian Python")
     for name, function in _system_routines().items():
-        llvm.add_symbol(f"sdpara_{name}", ctypes.cast(function, ctypes.c_void_p).value)
+        llvm.add_symbol(name, ctypes.cast(function, ctypes.c_void_p).value)
     exported = _scipy_routines()
     for routine in vars(routines).values():
         if isinstance(routine, External) and routine.fortran:
