@@ -29,9 +29,9 @@ def available_bytes() -> int:
 
 def peak_bytes() -> int:
     """Return the largest resident size of this process so far, or zero if the system does not tell."""
-    # getrusage would also count the parent's size at the fork.
-    with suppress(OSError, IndexError), open("/proc/self/status", "rb", buffering=0) as status:
-        return 1024 * int(status.read(1 << 14).partition(b"VmHWM:")[2].split(None, 1)[0])
+    if sys.platform == "linux":  # where getrusage would also count the parent's size at the fork
+        with suppress(OSError, IndexError), open("/proc/self/status", "rb", buffering=0) as status:
+            return 1024 * int(status.read(1 << 14).partition(b"VmHWM:")[2].split(None, 1)[0])
     with suppress(ImportError):
         import resource
 

@@ -7,8 +7,8 @@ CONDA_SUBDIR=win-64 "$3" create -q -y -p "$folder/root" -c conda-forge python=3.
 # Later versions of CLARABEL need a library that Debian 12's Wine lacks.
 "$2" install -q --upgrade --target "$folder/root/Lib/site-packages" --python-version 3.11 --only-binary :all: --no-compile \
     --platform win_amd64 "cvxpy<1.10" "numba<0.69" "scipy<1.19" psutil threadpoolctl \
-    "clarabel==0.7.1" colorama cvxopt hypothesis joblib pytest pytest-xdist sympy
-"$2" install -q --upgrade --target "$folder/root/Lib/site-packages" --no-deps "picos<2.7"  # it has no wheel
+    "clarabel==0.7.1" colorama cvxopt hypothesis joblib pyomo pytest pytest-xdist sympy
+"$2" install -q --upgrade --target "$folder/root/Lib/site-packages" --no-deps "picos<2.7" qics  # they have no wheels
 echo "Z:$PWD" > "$folder/root/Lib/site-packages/project.pth"
 cat > "$folder/python" <<END
 #!/bin/bash
