@@ -76,6 +76,7 @@ class IpmSettings:
     max_backtracks: int = 12  # so many times
     centring_steps: int = 2  # at the end of a small problem
     small_below: float = 1.75e8  # operations in an iteration of a small problem
+    one_thread_below: float = 8.75e7  # with fewer, starting other threads takes longer than they save
 
     # The refinement of a direction.
     accuracy: float = 1e-3  # its residual, relative to what would harm the next iterate

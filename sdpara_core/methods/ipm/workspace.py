@@ -42,8 +42,8 @@ class PathFollower(Workspace):
         part, self.goal, self.settings, same_matrices = local
         self.clock, self.operations = clock, part.iteration_operations
         self.is_small = self.operations < self.settings.small_below
-        if 2 * self.operations < self.settings.small_below:
-            threads = threads.alone()  # starting the others would take longer than they save
+        if self.operations < self.settings.one_thread_below:
+            threads = threads.alone()
         if earlier and earlier.data.reload(part.program):
             self.data = earlier.data
         else:
