@@ -115,7 +115,7 @@ class Incumbent:
         judge, before, digits, point = self.judge, self.judge.best, setup.digits(point), setup.rounded(point)
         is_asked = digits is not None and self.presolver.options.asks_for_digits
         if claim is Claim.RAY and is_asked:  # otherwise a ray must not hang on the last bits of the data
-            done, digits = self._offer_precise_ray(digits)
+            done, digits = self._offer_precise_ray(digits, attempt.bits)
         elif claim is Claim.RAY:
             done = self.offer_ray(setup.pipeline, point)
         else:
@@ -133,11 +133,11 @@ class Incumbent:
             self.source, self.digits = (attempt, setup.description), digits
         return done
 
-    def _offer_precise_ray(self, digits: Point) -> tuple[bool, Point]:
+    def _offer_precise_ray(self, digits: Point, bits: int) -> tuple[bool, Point]:
         from ..verdict.precise_rays import precise_ray
 
         presolver, grader = self.presolver, self.grader(digits.x.limbs)  # type: ignore[attr-defined]
-        if not (found := precise_ray(grader.operators, digits)):
+        if not (found := precise_ray(grader.operators, digits, bits)):
             return False, digits
         status, ray = found
         rounded = presolver.cleaning.forward(Point._make(part.rounded() for part in ray))

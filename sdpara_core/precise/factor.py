@@ -41,9 +41,9 @@ class SupernodalMatrix:
         self.values = Vector.zeros(int(panels.base[-1]), workers.limbs)
         self.pivots = Vector.zeros(int(panels.first[-1]), workers.limbs)
         widths = np.diff(panels.first)
-        self.large = np.flatnonzero(widths * (panels.height - widths) ** 2 / 2 >= SHARED_FROM).tolist()
+        self.is_large = widths * (panels.height - widths) ** 2 / 2 >= SHARED_FROM
         self.owner = np.full(self.count, -1)  # a small panel has none, as every rank works on it
-        self.owner[self.large] = np.arange(len(self.large)) % self.team.size
+        self.owner[self.is_large] = np.arange(self.is_large.sum()) % self.team.size
         self.is_own = ((self.owner < 0) | (self.owner == self.team.rank)).astype(np.int64)
 
     def places(self, row: I64, column: I64) -> I64:
@@ -53,12 +53,19 @@ class SupernodalMatrix:
 
     def factor(self) -> bool:
         """Overwrite the matrix with its factor. Return whether it is positive definite."""
-        work, arrays, done = self.workers.work.values[0], (self.is_own, self.values.words, self.pivots.words), 0
-        for p in self.large:
-            if not factor_kernels.factor_panels(work, done, p, self.panels, *arrays) or not self._factor_together(p):
+        return self.factor_some(np.arange(self.count))
+
+    def factor_some(self, which: I64) -> bool:
+        done = 0
+        for large in np.flatnonzero(self.is_large[which]).tolist():
+            if not self._factor_alone(which[done:large]) or not self._factor_together(int(which[large])):
                 return False
-            done = p + 1
-        return factor_kernels.factor_panels(work, done, self.count, self.panels, *arrays)
+            done = large + 1
+        return self._factor_alone(which[done:])
+
+    def _factor_alone(self, which: I64) -> bool:
+        arrays = self.is_own, self.values.words, self.pivots.words
+        return factor_kernels.factor_panels(self.workers.work.values[0], len(which), which, self.panels, *arrays)
 
     def _factor_together(self, p: int) -> bool:
         panels, workers, values, pivots = self.panels, self.workers, self.values.words, self.pivots.words
@@ -75,9 +82,16 @@ class SupernodalMatrix:
         return True
 
     def solve(self, rhs: Vector) -> Vector:
-        x, gathered = rhs.copy(), np.empty((self.panels.height.max(initial=0), rhs.limbs + 1), np.int32)
-        work = self.workers.work.values[0]
-        factor_kernels.substitute(
-            work, self.count, self.panels, self.values.words, self.pivots.words, x.words, gathered
-        )
+        x, every = rhs.copy(), np.arange(self.count)
+        self.forward(every, x)
+        self.backward(every, x)
         return x
+
+    def forward(self, which: I64, x: Vector) -> None:
+        arrays = self.values.words, self.pivots.words, x.words
+        factor_kernels.forward(self.workers.work.values[0], len(which), which, self.panels, *arrays)
+
+    def backward(self, which: I64, x: Vector) -> None:
+        gathered = np.empty((self.panels.height.max(initial=0), x.limbs + 1), np.int32)
+        arrays = self.values.words, self.pivots.words, x.words, gathered
+        factor_kernels.backward(self.workers.work.values[0], len(which), which, self.panels, *arrays)

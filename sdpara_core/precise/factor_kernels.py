@@ -74,8 +74,9 @@ def _update_rows(work: Work, first: int, last: int, panels: Panels, p: int, is_o
 
 
 @kernel
-def factor_panels(work: Work, first: int, last: int, panels: Panels, is_own: I64, values: I32, pivots: I32) -> bool:
-    for p in range(first, last):
+def factor_panels(work: Work, count: int, which: I64, panels: Panels, is_own: I64, values: I32, pivots: I32) -> bool:
+    for k in range(count):
+        p = which[k]
         if not _factor_rows(work, 0, panels.height[p], panels, p, values, pivots):
             return False
         _update_rows(work, 0, panels.height[p], panels, p, is_own, values)
@@ -93,10 +94,11 @@ def update_some_rows(work: Work, first: int, last: int, panels: Panels, p: int, 
 
 
 @kernel
-def substitute(work: Work, count: int, panels: Panels, values: I32, pivots: I32, x: I32, gathered: I32) -> None:
-    """Overwrite x with the solution of LL'u = x."""
+def forward(work: Work, count: int, which: I64, panels: Panels, values: I32, pivots: I32, x: I32) -> None:
+    """Do some panels' part of overwriting x with the solution of Lu = x."""
     width = work.limbs + 1
-    for p in range(count):
+    for k in range(count):
+        p = which[k]
         first, n = panels.first[p], panels.first[p + 1] - panels.first[p]
         rows, L = panels.rows[panels.start[p] :], values[panels.base[p] * width :]
         for i in range(panels.height[p]):
@@ -104,7 +106,16 @@ def substitute(work: Work, count: int, panels: Panels, values: I32, pivots: I32,
             dot(work, element, True, -1, L[i * n * width :], width, x[first * width :], width, min(i, n))
             if i < n:
                 multiply(work, element, element, pivots[(first + i) * width :])
-    for p in range(count - 1, -1, -1):
+
+
+@kernel
+def backward(
+    work: Work, count: int, which: I64, panels: Panels, values: I32, pivots: I32, x: I32, gathered: I32
+) -> None:
+    """The same for L'u = x."""
+    width = work.limbs + 1
+    for k in range(count - 1, -1, -1):
+        p = which[k]
         first, n, height = panels.first[p], panels.first[p + 1] - panels.first[p], panels.height[p]
         rows, L = panels.rows[panels.start[p] :], values[panels.base[p] * width :]
         for i in range(height):

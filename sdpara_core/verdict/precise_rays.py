@@ -10,15 +10,18 @@ import numpy as np
 
 from ..cones.geometry import scales_of
 from ..data.program import Point
-from ..precise.array import rounding_unit
+from ..precise.array import limbs_for, rounding_unit
 from ..precise.operators import PreciseOperators
 from ..result import Status
 from .rays import CUTS, MARGIN, supports
 
 
-def ray_tolerance(limbs: int) -> float:
-    """Return the share of its terms to which each equation must hold. More digits than 120 would take too long."""
-    return max(1e3 * rounding_unit(limbs), 1e-120)
+def ray_tolerance(bits: int) -> float:
+    """Return the share of its terms to which each equation must hold. More digits than 120 would take too long.
+
+    `bits` leaves out those that are added for equalities and long terms, as the Newton system uses them up.
+    """
+    return max(1e3 * rounding_unit(limbs_for(bits)), 1e-120)
 
 
 def _cuts(tolerance: float) -> tuple[float, ...]:
@@ -53,9 +56,9 @@ def _in_x(operators: PreciseOperators, point: Any, tolerance: float) -> Point | 
     return None
 
 
-def precise_ray(operators: PreciseOperators, point: Point) -> tuple[Status, Any] | None:
+def precise_ray(operators: PreciseOperators, point: Point, bits: int) -> tuple[Status, Any] | None:
     """Return the ray that an iterate holds, with the status that it proves."""
-    tolerance = ray_tolerance(operators.limbs)
+    tolerance = ray_tolerance(bits)
     if ray := _in_Y(operators, point, tolerance):
         return Status.PRIMAL_INFEASIBLE, ray
     return (Status.DUAL_INFEASIBLE, ray) if (ray := _in_x(operators, point, tolerance)) else None

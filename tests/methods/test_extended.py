@@ -1,13 +1,14 @@
 """Solves in extended precision, against optima that are known to any number of digits."""
 
 import json
+from dataclasses import replace
 from decimal import Decimal, localcontext
 from fractions import Fraction
 
 import cvxpy as cp
 import numpy as np
 import pytest
-from oracle import planted
+from oracle import interior, planted, planted_ray
 from processes import sdpara
 from scipy.linalg import hilbert
 
@@ -106,11 +107,48 @@ def test_ranks_that_share_the_panels_of_a_dense_scm_get_the_digits_of_one_proces
     assert list(shared.precise.x) == list(alone.precise.x)
 
 
-@pytest.mark.parametrize("blocks", [[("psd", 70)], [("psd", 12)] * 40], ids=["one block", "many blocks"])
+@pytest.mark.parametrize("blocks", [[("psd", 70)], [("psd", 50), ("psd", 12)] * 2], ids=["one block", "uneven blocks"])
 def test_ranks_that_share_the_blocks_get_the_digits_of_one_process(blocks):
     problem = planted(0, 10, blocks).problem()
     alone, shared = (solve(problem, precision=256, max_iters=3, **where) for where in ({}, {"ranks": 3}))
     assert shared.iterations == 3 and list(shared.precise.x) == list(alone.precise.x)
+
+
+LINK = [("psd", 4), ("soc", 3), ("diagonal", 2)]
+
+
+def strictly_feasible(m, blocks, reach):
+    """Rounding can make a planted problem infeasible, and extended precision would see that."""
+    dense, rng = planted(0, m, blocks, reach=reach), np.random.default_rng(1)
+    X, Y = ([interior(rng, *block, dual) for block in blocks] for dual in (False, True))
+    F0 = [f - x for f, x in zip(dense.combination(rng.standard_normal(m), 0.0), X)]
+    return replace(dense, c=dense.products(Y)[1:], F=[F0, *dense.F[1:]]).problem()
+
+
+@pytest.mark.parametrize(
+    ("m", "blocks", "reach", "ranks"),
+    [(10, [("psd", 8)] * 9, None, 3), (200, LINK * 40, 5, 3), (120, [*LINK * 12, ("zero", 2), *LINK * 12], 5, 2)],
+    ids=["dense", "chain", "chain with equalities"],
+)
+def test_ranks_that_divide_blocks_and_subtrees_reach_the_optimum_of_one_process(m, blocks, reach, ranks):
+    problem = strictly_feasible(m, blocks, reach)
+    alone, shared = (solve(problem, eps=1e-25, **where) for where in ({}, {"ranks": ranks}))
+    assert alone.status == shared.status == "optimal" and abs(alone.iterations - shared.iterations) <= 2
+    assert error(shared.precise.primal_objective, Fraction(alone.precise.primal_objective)) < 1e-21
+
+
+@pytest.mark.parametrize("status", ["primal_infeasible", "dual_infeasible"])
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_problem_with_equalities_gets_its_ray(status, ranks):
+    problem = planted_ray(0, status, blocks=[*LINK * 12, ("zero", 2)]).problem()
+    assert solve(problem, precision=200, ranks=ranks).status == status
+
+
+def test_a_checkpoint_with_all_digits_is_continued_on_ranks_that_divide_the_blocks(tmp_path):
+    options, seen = {"eps": 1e-30, "ranks": 2, "checkpoint": tmp_path / "saved"}, []
+    whole = solve(chain(60), eps=1e-30)
+    assert solve(chain(60), max_iters=whole.iterations - 2, **options).status == "iteration_limit"
+    assert solve(chain(60), callback=seen.append, **options).status == "optimal" and len(seen) <= 5
 
 
 def test_rays_have_all_digits():

@@ -83,16 +83,17 @@ class _Semidefinite:
 
 
 class ExtendedCone(ProductCone):
-    """Every rank has all blocks. They agree on the steps through `team`, as those are found in double precision."""
+    """The `owners` hold each block once. If a rank holds them all, the ranks share out the products instead."""
 
-    def __init__(self, layout: Layout, touched: I64, team: Team, workers: Workers) -> None:
-        self.workers, self.all_ranks = workers, team
-        super().__init__(layout, touched, Team(), workers.threads)
-        self.team = team
+    def __init__(self, layout: Layout, touched: I64, owners: Team, all_ranks: Team, workers: Workers) -> None:
+        self.workers = workers
+        self.sharers = all_ranks if owners.size == 1 else Team()
+        super().__init__(layout, touched, owners, workers.threads)
+        self.team = all_ranks  # to agree on the steps, which are found in double precision
 
     def _part(self, kind: Any, layout: Layout, touched: I64, threads: Any) -> Any:
         if kind.code == Kind.PSD:
-            return _Semidefinite(layout, self.workers, self.all_ranks)
+            return _Semidefinite(layout, self.workers, self.sharers)
         return IN_ARRAYS.get(kind, kind)(layout, touched, threads)
 
     def _empty(self) -> Any:

@@ -48,7 +48,7 @@ def _lifting(program: Program) -> Pipeline:
 
 class _Setup(Setup):
     def __init__(self, attempt: Attempt, options: Options, settings: Settings, team: Team) -> None:
-        from ...precise.factor import narrow_panels
+        from .ownership import block_cuts
         from .statement import Statement
         from .workspace import ExtendedProblem
 
@@ -69,10 +69,13 @@ class _Setup(Setup):
         self.problem = ExtendedProblem(
             statement.program,
             statement.numbers(self.limbs),
-            narrow_panels(*statement.plan.panels),
+            block_cuts(statement.program, team.size),
+            statement.plan.panels,
+            statement.plan.panel_parent,
             statement.long_from,
             self.goal,
             settings,
+            attempt.bits,
             reads_digits=options.asks_for_digits and program.shows_digits and not self.lifting.steps,
             is_asked=options.asks_for_digits,
         )
@@ -93,7 +96,10 @@ class _Setup(Setup):
         return self.problem
 
     def part_of(self, point: Point, rank: int) -> Point:
-        return point
+        from .ownership import own_run
+
+        own = own_run(self.problem.program.layout.starts[self.problem.block_cuts], rank)
+        return Point(point.x, point.X[own], point.Y[own])
 
     def describe(self, threads: int) -> Iterator[str]:
         plan = self.statement.plan

@@ -12,6 +12,7 @@ from .scm import ExtendedScm
 class ExtendedNewton(Newton):
     """Equalities enter the SCM with a penalty so large that a direction misses them by next to nothing."""
 
+    data: ExtendedData
     scm: Any
 
     def __init__(self, data: ExtendedData, scm: ExtendedScm, settings: IpmSettings, extended: ExtendedSettings) -> None:
@@ -26,11 +27,11 @@ class ExtendedNewton(Newton):
     def prepare(self, state: State) -> bool:
         self.state = state
         cone: Any = self.data.cone
-        equalities, exact = self.data.equalities, self.data.exact
-        if equalities.start < equalities.stop:
-            left, right = cone.left.largest(), cone.right.largest()  # with the multipliers, so that a ray can grow
+        equalities, exact, own = self.data.equalities, self.data.exact, self.data.own
+        if self.data.has_equalities:
+            left, right = own.largest(cone.left), own.largest(cone.right)  # with the multipliers, so a ray can grow
             cone.right[equalities] = self.penalty_level * exact(max(left, 1.0)) * exact(max(right, 1.0))
-        return self.scm.factor(cone.left, cone.right)
+        return self.scm.factor(own.joined(cone.left), own.joined(cone.right))
 
     def _refine(self, direction: Direction, wanted: Any, slack: float) -> bool:
         return True

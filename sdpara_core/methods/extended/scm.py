@@ -14,18 +14,17 @@ from ...data.arrays import F64, I64, balanced_cuts, offsets, owners, run_bounds,
 from ...data.program import Program
 from ...graphs.lists import stable_order
 from ...precise.array import Vector, rounding_unit
-from ...precise.factor import SupernodalMatrix
-from ...precise.factor_kernels import Panels
 from ...precise.limb_kernels import BASE
-from ...precise.operators import PreciseOperators
 from ...precise.workers import Workers
 from ...runtime.clock import Clock
 from ...runtime.parallel.pool import ByWorker
 from ...runtime.parallel.team import Team
+from ...schur.panels import Panels
 from ...schur.terms import Terms
 from . import element_kernels
 from .element_kernels import Scratch, Submatrices
 from .long_terms import with_long_terms
+from .ownership import divided_matrix
 
 SHIFTS = 4  # that are tried, each larger by a limb
 
@@ -103,18 +102,28 @@ class _Terms:
 
 
 class ExtendedScm:
-    def __init__(self, operators: PreciseOperators, panels: Panels, long_from: float, team: Team, clock: Clock) -> None:
-        program, workers = operators.program, operators.workers
+    def __init__(
+        self,
+        program: Program,
+        values: Vector,
+        supernodes: Panels,
+        parent: I64,
+        long_from: float,
+        workers: Workers,
+        team: Team,
+        clock: Clock,
+    ) -> None:
         self.workers, self.team, self.clock, self.solves = workers, team, clock, 0
-        self.matrix = SupernodalMatrix(panels, workers, team)
-        self.submatrices, seconds = _submatrices(program, operators.values, workers)
-        self.terms = _Terms(program, operators.values, long_from)
+        self.submatrices, seconds = _submatrices(program, values, workers)
+        self.terms = _Terms(program, values, long_from)
         seconds += self.terms.products_by_column * (workers.per_product + workers.per_result)
+        self.matrix = divided_matrix(supernodes, parent, seconds, workers, team)
+        panels = self.matrix.panels
         owner = self.matrix.owner[panels.of_column]
         owner[owner < 0] = owners(np.diff(balanced_cuts(seconds[owner < 0], team.size)))
         self.columns = np.flatnonzero(owner == team.rank)
         changes = np.diff(self.matrix.owner < 0, prepend=False, append=False)
-        self.small_runs = panels.base[changes].reshape(-1, 2).tolist()
+        self.repeated_runs = panels.base[changes].reshape(-1, 2).tolist()
         self.tasks = workers.tasks(seconds[self.columns], per_thread=8)
         flops = float(np.diff(panels.first) @ (1.0 * panels.height**2))
         self.seconds = float(seconds.sum()) + flops * workers.per_product_in_blas / 2
@@ -129,7 +138,10 @@ class ExtendedScm:
         self.diagonal = self.matrix.places(np.arange(program.m), np.arange(program.m))
         P = program.quadratic
         lower = P.row >= P.col
-        self.curvature = self.matrix.places(P.row[lower], P.col[lower]), operators.vector(P.value[lower])
+        self.curvature = (
+            self.matrix.places(P.row[lower], P.col[lower]),
+            Vector.of_doubles(P.value[lower], workers.limbs),
+        )
         self.shift = rounding_unit(workers.limbs // 2 if self.terms.is_long.any() else workers.limbs)
 
     @property
@@ -144,8 +156,8 @@ class ExtendedScm:
         panels = self.matrix.panels
         arguments = (self.columns, self.submatrices, terms, left.words, right.words, panels, self.scratch, B.words)
         self.workers.run(element_kernels.add_columns, *self.tasks, *arguments)
-        if self.team.size > 1:  # all ranks need the small panels, in which each word is zero on all ranks but one
-            for first, last in self.small_runs:
+        if self.team.size > 1:  # all ranks need the panels without an owner; each word is zero on all ranks but one
+            for first, last in self.repeated_runs:
                 words = B.words[first:last]
                 words[:] = self.team.sum(words)  # type: ignore[arg-type]
         B[self.curvature[0]] += self.curvature[1]

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...data.arrays import I64
 from ...data.program import Program
-from ...precise.factor_kernels import Panels
-from ...precise.operators import Numbers, PreciseOperators
+from ...precise.operators import Numbers
 from ...precise.workers import Workers
 from ...runtime.clock import Clock
 from ...runtime.parallel.team import Team
 from ...runtime.parallel.threads import Threads
+from ...schur.panels import Panels
 from ...verdict.precise_rays import ray_tolerance
 from ..base import Instruction, Monitor, Start
 from ..goal import Goal
@@ -24,6 +25,7 @@ from ..ipm.workspace import PathFollower
 from ..settings import IpmSettings, Settings
 from .data import ExtendedData
 from .newton import ExtendedNewton
+from .ownership import Ownership
 from .scm import ExtendedScm
 
 PRODUCTS = 5  # with each block, that one more corrector takes
@@ -34,10 +36,13 @@ class ExtendedProblem(NamedTuple):
 
     program: Program
     numbers: Numbers
+    block_cuts: I64
     panels: Panels
+    panel_parent: I64
     long_from: float
     goal: Goal
     settings: Settings
+    bits: int
     reads_digits: bool  # whether the status rests on all digits of the answer
     is_asked: bool  # or it is a remedy
     operations: float = 0.0  # in an iteration
@@ -49,7 +54,7 @@ class ExtendedProblem(NamedTuple):
 def _without_limits_of_doubles(local: ExtendedProblem) -> IpmSettings:
     ipm, extended, eps = local.settings.ipm, local.settings.extended, local.goal.eps
     most = extended.max_iters + round(extended.iterations_per_digit * max(0.0, -math.log10(eps)))
-    ray_quality = ray_tolerance(local.numbers.c.limbs) ** 0.5 if local.is_asked else ipm.ray_quality**2
+    ray_quality = ray_tolerance(local.bits) ** 0.5 if local.is_asked else ipm.ray_quality**2
     return replace(
         ipm,
         max_iters=most,
@@ -70,15 +75,12 @@ class ExtendedFollower(PathFollower):
 
     def __init__(self, local: ExtendedProblem, team: Team, threads: Threads, clock: Clock) -> None:
         program, settings, workers = local.program, local.settings, Workers(local.numbers.c.limbs, threads)
-        operators = PreciseOperators(program, local.numbers, workers)
-        self.goal, self.clock, self.settings = (
-            local.goal,
-            clock,
-            _without_limits_of_doubles(local),
-        )
-        self.data, self.scm = (
-            ExtendedData(operators, team),
-            ExtendedScm(operators, local.panels, local.long_from, team, clock),
+        own = Ownership(program, local.numbers, local.block_cuts, team)
+        self.goal = local.goal._replace(row=local.goal.row[own.rows])
+        self.clock, self.settings = clock, _without_limits_of_doubles(local)
+        self.data = ExtendedData(own, workers, team)
+        self.scm = ExtendedScm(
+            program, local.numbers.values, local.panels, local.panel_parent, local.long_from, workers, team, clock
         )
         self.newton = ExtendedNewton(self.data, self.scm, self.settings, settings.extended)
         self.operations, self.is_small, self.solution = local.operations, True, None
