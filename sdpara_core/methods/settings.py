@@ -126,6 +126,7 @@ class AdmmSettings:
     relaxation: float = 1.6  # α
     equality_weight: float = 30.0  # of an equality's row, next to 1 for an inequality's
     single_down_to: float = 2e-5  # ‖g‖ / ‖z‖, above which eigendecompositions are in single precision
+    alone_above: float = 0.9  # the share of one cone in the projections, above which other ranks would only wait
 
     # Anderson acceleration.
     memory: int = 10  # steps

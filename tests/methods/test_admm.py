@@ -60,6 +60,13 @@ def test_ranks_divide_the_blocks(ranks):
     dense.assert_ray(solve(dense.problem(), method="admm", ranks=ranks), "primal_infeasible")
 
 
+def test_one_block_stays_on_the_first_rank_and_resumes_there(tmp_path, capfd):
+    dense, options = planted(0, 5, [("psd", 12)]), {"method": "admm", "ranks": 2, "checkpoint": tmp_path / "saved"}
+    assert solve(dense.problem(), max_iters=1, verbose=True, **options).status == "iteration_limit"
+    assert "in an iteration; ranks = 1" in capfd.readouterr().out
+    dense.assert_solved(solve(dense.problem(), **options))
+
+
 def models(rng):
     n = 8
     G, X, H = rng.standard_normal((n, n)), cp.Variable((n, n), PSD=True), cp.Variable((4, 4), hermitian=True)

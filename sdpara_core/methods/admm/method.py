@@ -67,7 +67,7 @@ def _lacks_projection(program: Program) -> str | None:
 
 class _Setup(Setup):
     def __init__(self, attempt: Attempt, settings: AdmmSettings, team: Team) -> None:
-        self.settings, self.team = settings, team
+        self.settings = settings
         pipeline = attempt.presolved.then()
         pipeline.apply([without_repeated_blocks])
         if attempt.centre:
@@ -75,7 +75,7 @@ class _Setup(Setup):
         pipeline = for_iteration(pipeline)
         self.with_soft_equalities = len(pipeline.steps) - 1
         pipeline.apply([without_soft_equalities])
-        pipeline = self._divided(pipeline)
+        pipeline = self._divided(pipeline, team.size)
         program = pipeline.reduced
         self._pack(pipeline, goal_for(attempt.presolver, attempt.choices, pipeline))
         self.system = linear_system(self.constraints.A, self.objective)
@@ -98,15 +98,17 @@ class _Setup(Setup):
             setup.system = linear_system(setup.constraints.A, setup.objective)
         return setup
 
-    def _divided(self, pipeline: Pipeline) -> Pipeline:
+    def _divided(self, pipeline: Pipeline, ranks: int) -> Pipeline:
         """Deal the blocks out by the cost of their projections, and put them in the ranks' order."""
-        program, layout, ranks = pipeline.reduced, pipeline.reduced.layout, self.team.size
+        program, layout = pipeline.reduced, pipeline.reduced.layout
         hermitian = hermitian_blocks(program, layout.widths > 0)
-        if ranks == 1:
-            owners = in_one_process(layout)
-        else:
+        owners = in_one_process(layout)
+        if ranks > 1:
             by_row = (projection_operations(Packing(layout, hermitian)) / layout.sizes)[layout.row_block]
-            owners = deal_blocks(sums(layout.row_cone, by_row, layout.rows), layout, ranks)
+            by_cone = sums(layout.row_cone, by_row, layout.rows)
+            self.is_shared = bool(by_cone.max(initial=0.0) <= self.settings.alone_above * by_cone.sum())
+            if self.is_shared:
+                owners = deal_blocks(by_cone, layout, ranks)
         self.owners, self.hermitian = owners, hermitian[layout.row_block[owners.rows[owners.layout.first_row[:-1]]]]
         return pipeline.then(Rearrangement(program, owners.layout, owners.rows, np.arange(program.m)))
 
@@ -121,10 +123,10 @@ class _Setup(Setup):
 
     def describe(self, threads: int) -> Iterator[str]:
         yield from self.pipeline.describe()
-        program = self.pipeline.reduced
+        program, ranks = self.pipeline.reduced, len(self.owners.rank_blocks) - 1
         yield (
             f"after presolve: m = {program.m:,}, blocks = {program.layout.count:,}; ADMM, with "
-            f"{self.settings.steps} steps or more in an iteration; ranks = {self.team.size}, threads = {threads}"
+            f"{self.settings.steps} steps or more in an iteration; ranks = {ranks}, threads = {threads}"
         )
 
 
