@@ -200,6 +200,7 @@ class ExtendedSettings:
     iterations_per_digit: float = 5.0  # and so many more for each digit of eps
     patience: Patience = Patience(gain=0.9, once_solved=3, nearly_solved=10, otherwise=20, inexact_weight=1.0)
     warmest: float = 1e-12  # the least weight of the usual start in a warm one
+    most_imbalance: float = 1.25  # the busiest rank's work over an even share, up to which ranks own blocks or subtrees
 
     def spare_bits(self, program: Program) -> int:
         return self.bits_for_equalities * bool((program.layout.kinds == Kind.ZERO).any())

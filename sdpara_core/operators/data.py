@@ -88,6 +88,7 @@ class Operators:
         self.touched = distinct(np.concatenate(touched), layout.length)
         self.pattern = _sparse_pattern(layout, self.touched)
         self.equalities = slice(in_cones, layout.length)
+        self.has_equalities = self.team.total(layout.length - in_cones) > 0  # on any rank
         self._bind_kernels()
 
     def _load_sizes_and_objective(self, program: Program, halved: F64) -> None:

@@ -65,6 +65,14 @@ def deal_blocks(seconds: F64, layout: Layout, ranks: int) -> BlockOwners:
     return by_owner(layout, owner[layout.row_cone], ranks)
 
 
+def run_of_blocks(program: Program, blocks: slice) -> tuple[Program, Mask]:
+    """Return the program of some consecutive blocks, and which entries it has."""
+    own = (program.entries.block >= blocks.start) & (program.entries.block < blocks.stop)
+    entries = program.entries.take(own)
+    entries.block[:] -= blocks.start  # in place, as the leader's peak lies here when the data are large
+    return replace(program, layout=program.layout.take(blocks), entries=entries, softness=None), own
+
+
 def local_program(
     program: Program, block_owners: BlockOwners, rank: int, variables: I64, has_quadratic: Mask
 ) -> Program:
@@ -72,16 +80,13 @@ def local_program(
 
     It gets the entries of P whose lower index is marked in `has_quadratic`.
     """
-    first, last = block_owners.rank_blocks[rank : rank + 2]
-    entries = program.entries.take((program.entries.block >= first) & (program.entries.block < last))
-    entries.block[:] -= first  # in place, as the leader's peak lies here when the data are large
+    part, _ = run_of_blocks(program, slice(*block_owners.rank_blocks[rank : rank + 2]))
     number, P = inverse(variables, program.m), program.quadratic
     own = has_quadratic[np.minimum(P.row, P.col)]
     return replace(
-        program,
+        part,
         c=program.c[variables],
-        layout=program.layout.take(slice(first, last)),
-        entries=entries._replace(matrix=np.append(0, number + 1)[entries.matrix]),
+        entries=part.entries._replace(matrix=np.append(0, number + 1)[part.entries.matrix]),
         quadratic=Quadratic(number[P.row[own]], number[P.col[own]], P.value[own]),
         softness=None if program.softness is None else program.softness[block_owners.rows_of(rank)],
     )

@@ -114,6 +114,13 @@ def test_ranks_that_share_the_blocks_get_the_digits_of_one_process(blocks):
     assert shared.iterations == 3 and list(shared.precise.x) == list(alone.precise.x)
 
 
+def test_ranks_that_divide_many_blocks_differ_from_one_process_only_by_the_order_of_sums():
+    problem = planted(0, 10, [("psd", 12)] * 40).problem()
+    alone, shared = (solve(problem, precision=256, max_iters=3, **where) for where in ({}, {"ranks": 3}))
+    assert shared.iterations == 3
+    assert max(error(a, Fraction(b)) for a, b in zip(shared.precise.x, alone.precise.x)) < 1e-70
+
+
 LINK = [("psd", 4), ("soc", 3), ("diagonal", 2)]
 
 

@@ -48,7 +48,7 @@ print(used / predict(program_of(theta), Options(method="ipm"))["peak_bytes"])
 """
 
 
-@pytest.mark.posix  # the resident size under Wine includes Wine
+@pytest.mark.posix  # under Wine the peak is 1.4 times the prediction, which is fitted to Linux
 @pytest.mark.parametrize(("n", "m", "iterations"), [(150, 5000, 100), (1000, 500, 3)])
 def test_the_predicted_peak_is_near_the_measured_one(n, m, iterations):
     """The first problem's memory is mostly its SCM, and the second's mostly its block."""

@@ -102,13 +102,11 @@ class _Setup(Setup):
         """Deal the blocks out by the cost of their projections, and put them in the ranks' order."""
         program, layout = pipeline.reduced, pipeline.reduced.layout
         hermitian = hermitian_blocks(program, layout.widths > 0)
-        owners = in_one_process(layout)
         if ranks > 1:
             by_row = (projection_operations(Packing(layout, hermitian)) / layout.sizes)[layout.row_block]
             by_cone = sums(layout.row_cone, by_row, layout.rows)
             self.is_shared = bool(by_cone.max(initial=0.0) <= self.settings.alone_above * by_cone.sum())
-            if self.is_shared:
-                owners = deal_blocks(by_cone, layout, ranks)
+        owners = deal_blocks(by_cone, layout, ranks) if ranks > 1 and self.is_shared else in_one_process(layout)
         self.owners, self.hermitian = owners, hermitian[layout.row_block[owners.rows[owners.layout.first_row[:-1]]]]
         return pipeline.then(Rearrangement(program, owners.layout, owners.rows, np.arange(program.m)))
 

@@ -39,7 +39,6 @@ class ExtendedData(ScaledData):
         self.own, self.operators, self.workers = own, operators, workers
         self.variables = _Variables(program.m, Team(), None)
         self.c: Any = operators.c
-        self.has_equalities = own.team.total(self.equalities.stop - self.equalities.start) > 0
         if own.is_divided:  # a rank sends F_k•Y only for the F_k that its blocks meet
             self.met = np.unique(program.entries.matrix)
             sent = np.concatenate(own.team.allgather(self.met))
@@ -60,7 +59,7 @@ class ExtendedData(ScaledData):
 
     def weighted_norm(self, U: Any, row_weights: F64) -> float:
         rounded = U.rounded()
-        size = max(self.team.allgather(float(np.abs(rounded).max(initial=0.0))))
+        size = self.own.largest(float(np.abs(rounded).max(initial=0.0)))
         return size and size * self.rough.weighted_norm(rounded / size, row_weights)
 
     def products(self, Y: Any) -> Any:

@@ -48,7 +48,7 @@ def _lifting(program: Program) -> Pipeline:
 
 class _Setup(Setup):
     def __init__(self, attempt: Attempt, options: Options, settings: Settings, team: Team) -> None:
-        from .ownership import block_cuts
+        from .ownership import EliminationTree, block_cuts
         from .statement import Statement
         from .workspace import ExtendedProblem
 
@@ -69,9 +69,8 @@ class _Setup(Setup):
         self.problem = ExtendedProblem(
             statement.program,
             statement.numbers(self.limbs),
-            block_cuts(statement.program, team.size),
-            statement.plan.panels,
-            statement.plan.panel_parent,
+            block_cuts(statement.program, team.size, settings.extended.most_imbalance),
+            EliminationTree(statement.plan.panels, statement.plan.panel_parent, settings.extended.most_imbalance),
             statement.long_from,
             self.goal,
             settings,

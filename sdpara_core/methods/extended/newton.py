@@ -29,7 +29,8 @@ class ExtendedNewton(Newton):
         cone: Any = self.data.cone
         equalities, exact, own = self.data.equalities, self.data.exact, self.data.own
         if self.data.has_equalities:
-            left, right = own.largest(cone.left), own.largest(cone.right)  # with the multipliers, so a ray can grow
+            # The multipliers count too, so that a ray can grow.
+            left, right = own.largest(cone.left.largest()), own.largest(cone.right.largest())
             cone.right[equalities] = self.penalty_level * exact(max(left, 1.0)) * exact(max(right, 1.0))
         return self.scm.factor(own.joined(cone.left), own.joined(cone.right))
 

@@ -19,12 +19,11 @@ from ...precise.workers import Workers
 from ...runtime.clock import Clock
 from ...runtime.parallel.pool import ByWorker
 from ...runtime.parallel.team import Team
-from ...schur.panels import Panels
 from ...schur.terms import Terms
 from . import element_kernels
 from .element_kernels import Scratch, Submatrices
 from .long_terms import with_long_terms
-from .ownership import divided_matrix
+from .ownership import EliminationTree
 
 SHIFTS = 4  # that are tried, each larger by a limb
 
@@ -106,8 +105,7 @@ class ExtendedScm:
         self,
         program: Program,
         values: Vector,
-        supernodes: Panels,
-        parent: I64,
+        tree: EliminationTree,
         long_from: float,
         workers: Workers,
         team: Team,
@@ -117,7 +115,7 @@ class ExtendedScm:
         self.submatrices, seconds = _submatrices(program, values, workers)
         self.terms = _Terms(program, values, long_from)
         seconds += self.terms.products_by_column * (workers.per_product + workers.per_result)
-        self.matrix = divided_matrix(supernodes, parent, seconds, workers, team)
+        self.matrix = tree.divided_matrix(seconds, workers, team)
         panels = self.matrix.panels
         owner = self.matrix.owner[panels.of_column]
         owner[owner < 0] = owners(np.diff(balanced_cuts(seconds[owner < 0], team.size)))

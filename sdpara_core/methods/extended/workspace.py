@@ -13,7 +13,6 @@ from ...precise.workers import Workers
 from ...runtime.clock import Clock
 from ...runtime.parallel.team import Team
 from ...runtime.parallel.threads import Threads
-from ...schur.panels import Panels
 from ...verdict.precise_rays import ray_tolerance
 from ..base import Instruction, Monitor, Start
 from ..goal import Goal
@@ -25,7 +24,7 @@ from ..ipm.workspace import PathFollower
 from ..settings import IpmSettings, Settings
 from .data import ExtendedData
 from .newton import ExtendedNewton
-from .ownership import Ownership
+from .ownership import EliminationTree, Ownership
 from .scm import ExtendedScm
 
 PRODUCTS = 5  # with each block, that one more corrector takes
@@ -37,8 +36,7 @@ class ExtendedProblem(NamedTuple):
     program: Program
     numbers: Numbers
     block_cuts: I64
-    panels: Panels
-    panel_parent: I64
+    tree: EliminationTree
     long_from: float
     goal: Goal
     settings: Settings
@@ -79,9 +77,7 @@ class ExtendedFollower(PathFollower):
         self.goal = local.goal._replace(row=local.goal.row[own.rows])
         self.clock, self.settings = clock, _without_limits_of_doubles(local)
         self.data = ExtendedData(own, workers, team)
-        self.scm = ExtendedScm(
-            program, local.numbers.values, local.panels, local.panel_parent, local.long_from, workers, team, clock
-        )
+        self.scm = ExtendedScm(program, local.numbers.values, local.tree, local.long_from, workers, team, clock)
         self.newton = ExtendedNewton(self.data, self.scm, self.settings, settings.extended)
         self.operations, self.is_small, self.solution = local.operations, True, None
         self.centres = not program.layout.row_is_scalar.all()

@@ -60,7 +60,6 @@ class Newton:
         self.accurate = True  # whether the last direction met its tolerance
         self.variables = data.variables
         equalities = data.equalities.stop - data.equalities.start
-        self.has_equalities = self.team.total(equalities) > 0
         longest = max(self.team.allgather(data.layout.length))
         affordable = settings.refinement_bytes / (8 * longest + 1)
         self.depth = int(np.clip(affordable, settings.min_refinements, settings.max_refinements))
@@ -80,7 +79,7 @@ class Newton:
         """Build and factor the SCM at the point where the cone was last linearised."""
         self.state = state
         data = self.data
-        self.may_reweigh = self.has_equalities
+        self.may_reweigh = data.has_equalities
         # A residual r moves the gap by x'r, so it has to stay well below the gap, or the infeasibility that is left.
         gap = max(state.complementarity, state.mu, SMALLEST_GAP)
         relative_gap = gap / (1 + abs(state.primal_objective) + abs(state.dual_objective))
@@ -90,11 +89,11 @@ class Newton:
         return self._factor()
 
     def _norm_of_own(self, part: F64) -> float:
-        return float(np.sqrt(self.team.total(float(part @ part)))) if self.has_equalities else 0.0
+        return float(np.sqrt(self.team.total(float(part @ part)))) if self.data.has_equalities else 0.0
 
     def _factor(self) -> bool:
         self.known = 0
-        if self.has_equalities:
+        if self.data.has_equalities:
             self.penalty.weigh()
         self.scm.load(self.data.cone.left, self.data.cone.right, self.data.scm_diagonal)
         return self.scm.factor()
@@ -150,7 +149,7 @@ class Newton:
         dual = data.products(direction.Y)[1:] - wanted
         if data.is_quadratic:
             dual -= data.slope(direction.x)
-        if not self.has_equalities:
+        if not data.has_equalities:
             return dual / self.dual_tolerance
         primal = direction.X[data.equalities] + data.soft_residual(direction.Y)
         return np.concatenate([dual / self.dual_tolerance, primal / self.primal_tolerance])
@@ -160,7 +159,7 @@ class Newton:
         data = self.data
         rhs = residual[: data.m] * self.dual_tolerance
         excess = residual[data.m :] * self.primal_tolerance
-        if self.has_equalities:
+        if data.has_equalities:
             rhs -= data.equality_products(data.cone.right[data.equalities] * excess)[1:]
         dx = self.scm.solve(rhs)
         dX = data.add_combination(data.zeros(), dx)
@@ -201,7 +200,7 @@ class Newton:
             sizes.append(norm(residual))
             k += 1
         self.known = min(max(k, self.known), self.depth // 2)
-        if self.has_equalities:
+        if data.has_equalities:
             self.equalities_lag = 2 * self._norm_of_own(residual[data.m :]) ** 2 > sizes[-1] ** 2
         if k:
             weights = self.team.broadcast(np.linalg.solve(triangle[:k, :k], -along[:k]))
