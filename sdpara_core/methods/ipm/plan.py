@@ -109,10 +109,13 @@ class Analysis:
         return other.plan(replace(options, cholesky="auto", scm="dense") if options.cholesky == "lapack" else options)
 
     def _cheaper_path(self) -> str:
-        m = self.program.m
-        if m < self.settings.analyse_from or self.cliques.density > self.settings.dense_above:
+        m, is_long = self.program.m, self.terms.longer_than(self.long_from)
+        if m < self.settings.analyse_from:
             return "dense"
-        solves = self.terms.longer_than(self.long_from).sum() * 4 * WORD * self.tree.nonzeros
+        by_one_term = (self.terms.lengths[~is_long].max(initial=0) / m) ** 2  # with dense data, this spares the cliques
+        if by_one_term > self.settings.dense_above or self.cliques.density > self.settings.dense_above:
+            return "dense"
+        solves = is_long.sum() * 4 * WORD * self.tree.nonzeros
         return "sparse" if self.tree.seconds() + solves < FLOP * m**3 / 3 + 4 * WORD * m**2 else "dense"
 
     def plan(self, options: Options, lacking: Collection[str] = ()) -> Plan:

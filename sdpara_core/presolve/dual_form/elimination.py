@@ -108,8 +108,11 @@ class Elimination:
     The last row of M is the objective. M keeps its shape, and what is eliminated becomes zero.
     """
 
-    def __init__(self, M: sparse.csr_array, movable: Mask) -> None:
+    def __init__(self) -> None:
         self.rounds: list[_Round] = []
+
+    def eliminate(self, M: sparse.csr_array, movable: Mask) -> sparse.csr_array:
+        """Return what is left of M. Only the pivots' rows and columns are kept here."""
         for _ in range(MAX_ROUNDS):
             rows, columns, pivots = _choose_pivots(M, movable)
             if not len(rows):
@@ -127,7 +130,7 @@ class Elimination:
             in_rows = _ByPivot(owners(np.diff(substitution.indptr)), substitution.indices, substitution.data)
             in_columns = _ByPivot(pivot_columns.indices, owners(np.diff(pivot_columns.indptr)), pivot_columns.data)
             self.rounds.append(_Round(rows, columns, pivots, in_rows, in_columns))
-        self.M = M
+        return M
 
     def sides(self, last_column: F64, last_row: F64) -> Sides:
         """Repeat the elimination on the constants and on the objective, which may have changed since."""

@@ -115,9 +115,10 @@ class DualForm(Reduction):
         self.slacks = slacks + shift
         curved = program.quadratic.support(program.m)
         self.curved = np.flatnonzero(curved)
-        self.elimination = Elimination(self._equations(conic), ~curved)
+        self.elimination = Elimination()
+        M = self.elimination.eliminate(self._equations(conic), ~curved)
+        self.shape = M.shape
 
-        M = self.elimination.M
         n = program.m
         self.rows = np.flatnonzero(np.diff(M.indptr)[:-1])
         free = np.flatnonzero(curved | (np.bincount(M.indices, minlength=n)[:n] > 0))
@@ -127,6 +128,7 @@ class DualForm(Reduction):
         P = program.quadratic
         copies = sparse.csr_array((P.value, (P.row, P.col)), (n, M.shape[1]))[self.curved]
         F = sparse.vstack([M[self.rows], copies], format="csr")[:, self.columns]
+        del M, copies
         F.data *= self.factor[F.indices]
         among = P.among(self.curved, n)
         quadratic = among._replace(row=among.row + len(self.rows), col=among.col + len(self.rows))
@@ -173,7 +175,7 @@ class DualForm(Reduction):
         return sparse.vstack([equations, objective], format="csr")
 
     def undo(self, point: Point, ray: bool) -> Point:
-        equations, width = self.elimination.M.shape
+        equations, width = self.shape
         n = self.original.m
         height = len(self.twins.twin)
         v, u, z = np.zeros(width), np.zeros(equations), np.zeros(height)
