@@ -2,7 +2,7 @@
 
 from ..data.arrays import F64, I32, I64
 from ..runtime.native import device, kernel
-from ..runtime.native.dense import clear
+from ..runtime.native.dense import axpy, clear
 from ..runtime.native.routines import NO, TRANS, gemm, lanes_of
 from .formula_kernels import against_factors, formula_1, formula_2, formula_3
 from .lane_kernels import formula_1_by_tiles, formula_1_in_lanes, formula_2_in_lanes, gather_entries, gather_submatrices
@@ -23,24 +23,37 @@ from .submatrix_kernels import (
 )
 
 FEWEST_LANES = 3
+RUN = 64  # elements of a term that are tested together for consecutive rows
 OUTER_WIDTH = 256  # columns in one product of long terms; wider ones would compute too much above the diagonal
 
 
 @device
 def _scatter(
-    submatrices: Submatrices, submatrix: int, base: int, scale: float, sums: F64, stride: int, out: Output, where: I32
+    constraint: I32, count: int, base: int, scale: float, sums: F64, stride: int, out: Output, where: I32
 ) -> None:
-    """Add to the SCM's column at `base` the products of one submatrix with itself and the later ones of its block."""
-    constraint, count = (
-        submatrices.constraint[submatrix:],
-        submatrices.clique_end[submatrices.clique[submatrix]] - submatrix,
-    )
+    """Add some sums to the SCM's column at `base`, in the rows of their constraints."""
     if out.use_single:
         for j in range(count):
             out.single[base + where[constraint[j]]] += scale * sums[j * stride]
     else:
         for j in range(count):
             out.double[base + where[constraint[j]]] += scale * sums[j * stride]
+
+
+@device
+def _add_term(submatrices: Submatrices, submatrix: int, base: int, inputs: Inputs, out: Output, where: I32) -> None:
+    """Add a term's part of one column. With dense data most rows are consecutive, and vector instructions add those."""
+    clique = submatrices.clique[submatrix]
+    scale, end = inputs.weight[clique] * inputs.terms[submatrix - inputs.first_term], submatrices.clique_end[clique]
+    for first in range(submatrix, end, RUN):
+        constraint, term = submatrices.constraint[first:], inputs.terms[first - inputs.first_term :]
+        count, top = min(RUN, end - first), where[constraint[0]]
+        if where[constraint[count - 1]] - top >= count:
+            _scatter(constraint, count, base, scale, term, 1, out, where)
+        elif out.use_single:
+            axpy(scale, term, out.single[base + top :], count)
+        else:
+            axpy(scale, term, out.double[base + top :], count)
 
 
 @device
@@ -90,9 +103,8 @@ def _add_rows(
     for item in range(count):
         submatrix, base = tasks[item], own.base[submatrices.constraint[tasks[item]]]
         for _ in range(_lanes_for(submatrices, formula, tasks[item])):
-            _scatter(
-                submatrices, submatrix, base, 1.0, sums[(submatrix - first) * lanes + lane :], lanes, out, scratch.where
-            )
+            in_lane = sums[(submatrix - first) * lanes + lane :]
+            _scatter(submatrices.constraint[submatrix:], end - submatrix, base, 1.0, in_lane, lanes, out, scratch.where)
             lane += 1
     return count
 
@@ -104,8 +116,7 @@ def _add_row(
     clique, formula = submatrices.clique[submatrix], submatrices.formula[submatrix]
     base = own.base[submatrices.constraint[submatrix]]
     if formula == TERM:
-        term = inputs.terms[submatrix - inputs.first_term :]
-        _scatter(submatrices, submatrix, base, inputs.weight[clique] * term[0], term, 1, out, scratch.where)
+        _add_term(submatrices, submatrix, base, inputs, out, scratch.where)
         return
     end, n, place = submatrices.clique_end[clique], submatrices.clique_size[clique], submatrices.clique_place[clique]
     if formula in (F3, F3_IN_LANES):
@@ -119,7 +130,7 @@ def _add_row(
             formula_2(submatrices, submatrix, end, n, rank, scratch)
         if submatrices.factor_start[submatrix] < submatrices.factor_start[end]:
             against_factors(submatrices, submatrix, end, n, rank, scratch)
-    _scatter(submatrices, submatrix, base, 1.0, scratch.sums, 1, out, scratch.where)
+    _scatter(submatrices.constraint[submatrix:], end - submatrix, base, 1.0, scratch.sums, 1, out, scratch.where)
 
 
 @device

@@ -16,6 +16,7 @@ from .parallel_rows import parallel_rows
 
 MAX_GRAM = 4000  # rows in one dense Gram matrix; larger dependent sets are left to the shifted factorization
 BATCH, BANDED_FROM = 300, 1000
+NARROW = 0.25  # of the rows, for a band and for its border
 DENSE_FROM = 0.05  # of the elements
 MANY_ENTRIES = 200_000  # of dense rows; sorting them would take longer than their Gram matrix
 PIVOT = 1e-9
@@ -54,21 +55,30 @@ def entangled(row: I64, col: I64, count: int, columns: int) -> Mask:
 
 
 def _definite_in_a_band(gram: Any) -> bool:
-    """Try to prove cheaply that a sparse Gram matrix has no eigenvalue near zero."""
+    """Try to prove cheaply that a sparse Gram matrix has no eigenvalue near zero. A few full rows border the band."""
     from scipy.linalg import lapack
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    place = inverse(reverse_cuthill_mckee(gram, symmetric_mode=True))
-    entries = gram.tocoo()
+    is_full = np.diff(gram.indptr) > NARROW * gram.shape[0]
+    if is_full.mean() > NARROW:
+        return False
+    border, inner = gram[is_full].toarray(), gram[~is_full][:, ~is_full]
+    order = reverse_cuthill_mckee(inner, symmetric_mode=True)
+    place, entries = inverse(order), inner.tocoo()
     column = place[entries.col]
     depth = place[entries.row] - place[entries.col]
-    if depth.max() > len(place) / 4:
+    if depth.max() > NARROW * len(place):
         return False
     band = np.zeros((depth.max() + 1, len(place)), order="F")
     lower = depth >= 0
     band[depth[lower], column[lower]] = entries.data[lower]
     band[0] -= 10 * PIVOT
-    return bool(lapack.dpbtrf(band, lower=True, overwrite_ab=True)[1] == 0)
+    L, failed = lapack.dpbtrf(band, lower=True, overwrite_ab=True)
+    if failed or not is_full.any():
+        return not failed
+    W = lapack.dtbtrs(L, border[:, ~is_full][:, order].T, uplo="L")[0]
+    complement = border[:, is_full] - W.T @ W - 10 * PIVOT * np.eye(len(border))
+    return not lapack.dpotrf(complement)[1]
 
 
 def _by_gram_matrix(row: I64, col: I64, value: F64) -> Dependencies:
