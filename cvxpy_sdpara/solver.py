@@ -25,7 +25,8 @@ from sdpara_core.data.conic import Cones, Conic
 from sdpara_core.driver.session_cache import SessionCache
 from sdpara_core.formats import write_program
 from sdpara_core.options import METHODS
-from sdpara_core.presolve.dual_form.form import DualForm, iteration_cost
+from sdpara_core.presolve.dual_form.cost import iteration_cost
+from sdpara_core.presolve.dual_form.form import DualForm
 from sdpara_core.result import broken_in
 
 from .atoms import hide_placeholders, keep_value_true, take_atoms_unlifted, with_entropies

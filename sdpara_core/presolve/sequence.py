@@ -259,7 +259,7 @@ class Reductions:
 
     def costs(self, choices: Choices) -> tuple[float, float]:
         """Predict the operations of an iteration in the primal form, and in the dual."""
-        from .dual_form.form import iteration_cost
+        from .dual_form.cost import iteration_cost
 
         cost = iteration_operations if self.has_symmetry(choices) else iteration_cost  # it may change the blocks too
         return cost(self._in_primal_form(choices).reduced), cost(self._in_dual_form(choices).reduced)

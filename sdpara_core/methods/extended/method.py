@@ -11,7 +11,7 @@ from ...data.program import Point, Program
 from ...options import MOST_BITS, Options
 from ...precise.array import limbs_for
 from ...presolve import Choices, Pipeline, Presolver
-from ...presolve.dual_form.form import iteration_cost
+from ...presolve.dual_form.cost import iteration_cost
 from ...runtime.parallel.team import Team
 from ...schur.terms import Terms, long_terms_from
 from ..base import Attempt, Description, LocalProblem, Method, Setup

@@ -97,7 +97,7 @@ class InteriorPoint(Method):
 
     def least_operations(self, presolver: Presolver, enough: float) -> float:
         """Predict an iteration's work on the SCM in the cheaper form. Below `enough`, an upper bound will do."""
-        from ...presolve.dual_form.form import iteration_cost, least_dual_cost
+        from ...presolve.dual_form.cost import iteration_cost, least_dual_cost
 
         choices, is_free = self.first_attempt(presolver).choices, presolver.program.form == "auto"
         stated = (presolver.form if presolver.program.form else presolver.presolved)(

@@ -29,7 +29,7 @@ FEWEST_ITERATIONS, ENTRY_PASSES = 15, 50
 
 def iteration_operations(program: Program) -> float:
     """Predict an interior-point iteration, with its work on the blocks."""
-    from ..dual_form.form import iteration_cost
+    from ..dual_form.cost import iteration_cost
 
     return iteration_cost(program) + _without_scm(program)
 
@@ -130,7 +130,7 @@ def _is_small(program: Program, settings: PresolveSettings) -> bool:
     """Return whether an iteration is cheap as it is, or would be in the dual form."""
     spare = settings.symmetry_from - block_operations(program.layout)
     if spare > 0 and program.m**3 / 3 >= spare and program.form == "auto" and not program.swapped:
-        from ..dual_form.form import least_dual_cost
+        from ..dual_form.cost import least_dual_cost
 
         return least_dual_cost(program) < spare
     return program.m**3 / 3 < spare

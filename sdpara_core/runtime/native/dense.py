@@ -2,7 +2,7 @@
 
 import math
 
-from ...data.arrays import F64
+from ...data.arrays import F32, F64
 from .kernel import device, vectorised
 from .routines import LOWER, potrf
 
@@ -30,7 +30,7 @@ def clear(target: F64, count: int) -> None:
 
 
 @device
-def axpy(scale: float, source: F64, target: F64, count: int) -> None:
+def axpy(scale: float, source: F64, target: F32 | F64, count: int) -> None:
     for i in range(count):
         target[i] += scale * source[i]
 
