@@ -78,6 +78,18 @@ def logistic(samples: int = 10_000) -> cp.Problem:
     return cp.Problem(cp.Minimize(cp.sum(cp.logistic(-cp.multiply(labels, A @ weights)))))
 
 
+def sparse_classifier(samples: int = 2000) -> cp.Problem:
+    A, weights = normal(samples, 200), cp.Variable(200)
+    labels = np.sign(A @ normal(200) + normal(samples))
+    return cp.Problem(cp.Minimize(cp.sum(cp.pos(1 - cp.multiply(labels, A @ weights))) + cp.norm1(weights)))
+
+
+def group_lasso(groups: int = 300) -> cp.Problem:
+    A, weights = normal(groups, 4 * groups), cp.Variable((groups, 4))
+    residual = A @ cp.vec(weights, order="C") - A[:, :12] @ normal(12)
+    return cp.Problem(cp.Minimize(cp.norm(residual) + 1.5 * cp.sum(cp.norm(weights, axis=1))))
+
+
 def many_small_blocks(steps: int = 300) -> cp.Problem:
     A, S = np.linalg.qr(normal(8, 8))[0], [cp.Variable((8, 8), PSD=True) for _ in range(steps)]
     rules = [new >> 0.9 * A @ old @ A.T + np.diag(random.random(8)) for old, new in zip(S, S[1:])]
@@ -93,7 +105,7 @@ MODELS: dict[str, Callable[..., cp.Problem]] = {
     each.__name__: each
     for each in (
         sparse_cut, lyapunov, nearest_psd, sparse_component, rank_one_measurements, entanglement, inverse_covariance,
-        logistic, many_small_blocks, no_matrix,
+        logistic, sparse_classifier, group_lasso, many_small_blocks, no_matrix,
     )
 }  # fmt: skip
 

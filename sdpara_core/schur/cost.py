@@ -53,6 +53,7 @@ class Rates(NamedTuple):
 
 
 RATES = Rates()
+IN_RUN = 0.35 * WORD  # an element from a term, whose rows are mostly consecutive if it is long
 # Beyond these sizes, U and the outer products in lanes no longer fit in the cache.
 CACHED_ORDER, CACHED_IN_LANES, CACHED_FOR_F2 = 400, 6000, 250
 
@@ -89,6 +90,12 @@ def all_tiles(n: np.ndarray) -> F64:
 def scatter_seconds(later: np.ndarray) -> F64:
     """Return the time to add one F_i's results for so many F_j to the SCM."""
     return np.asarray(RATES.scatter * later + RATES.column)
+
+
+def terms_seconds(lengths: np.ndarray, m: int) -> tuple[float, float]:
+    """Return the time to add terms of these lengths to a sparse SCM, and to a dense one, which can use products."""
+    by_columns = lengths * (IN_RUN * lengths / 2 + RATES.column)
+    return float(by_columns.sum()), float(np.minimum(by_columns, FLOP * m * (m + PASS)).sum())
 
 
 def variables_by_cone(program: Program, counted: np.ndarray | None = None) -> I64:

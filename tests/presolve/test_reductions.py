@@ -157,6 +157,16 @@ def test_a_long_cycle_of_rows_is_dependent_only_when_it_is_even(count, redundant
     assert len(dependencies(row, col, np.ones(2 * count), np.ones(count, bool)).redundant) == redundant
 
 
+@pytest.mark.parametrize("redundant", [0, 1])
+def test_a_few_full_rows_beside_many_short_ones_are_dependent_only_when_they_were_made_so(redundant):
+    rng = np.random.default_rng(0)
+    short, full = np.kron(np.eye(1100), [1.0, -2.0]), rng.standard_normal((5, 2200))
+    if redundant:
+        full[0] = full[1] + rng.standard_normal(1100) @ short
+    A = rng.permutation(np.vstack([short, full]))
+    assert len(dependencies(*np.nonzero(A), A[A != 0], np.ones(len(A), bool)).redundant) == redundant
+
+
 def test_one_cone_is_balanced_at_any_point():
     program = program_of(Problem([1.0], [[np.array([0.0, 1.0])], [np.array([1.0, 0.0])]], ["soc"]))
     for X, Y in np.random.default_rng(0).random((50, 2)):

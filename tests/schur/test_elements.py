@@ -58,6 +58,21 @@ def test_formula_equals_the_definition(formula, seed, density, ranks, long):
     assert np.triu(computed) == pytest.approx(np.triu(naive_scm(dense, left, right)), abs=1e-9)
 
 
+@pytest.mark.parametrize("single", [False, True])
+@pytest.mark.parametrize("density", [0.5, 0.99, 1.0])
+def test_long_rows_with_and_without_gaps_add_their_outer_products(density, single):
+    m, rng = 150, np.random.default_rng(0)
+    A, weights = rng.standard_normal((m, 7)) * (rng.random((m, 7)) < density), rng.uniform(1, 2, 7)
+    program = Dense(np.ones(m), [[row] for row in (np.ones(7), *A)], ["diagonal"], 0.0).program()
+    terms, values = Terms(program), np.ones(m * m)
+    storage = Storage(dense_panel(m), np.arange(m), np.arange(m) * m, np.array([0, m]))
+    elements = Elements(Workload(program, terms, terms.longer_than(np.inf)), storage, True, Threads(1))
+    elements.load(np.ones(7), weights)
+    elements.compute(0, values, single)
+    computed = (values.view(np.float32)[: m * m] if single else values).reshape(m, m)
+    assert np.triu(computed) == pytest.approx(np.triu(A * weights @ A.T), abs=1e-4 if single else 1e-12)
+
+
 @pytest.mark.parametrize("formula", [F1, F2, F3, F1_IN_LANES, F2_IN_LANES, F3_IN_LANES])
 @pytest.mark.parametrize(("m", "n"), [(1, 101), (19, 101), (19, 31)])
 @pytest.mark.parametrize("precision", [np.float64, np.float32])

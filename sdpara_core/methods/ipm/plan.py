@@ -17,6 +17,7 @@ from ...partition.subtrees import SubtreePlan, divide, work_by_variable
 from ...presolve.rearrange import Rearrangement
 from ...runtime.rates import FLOP, WORD
 from ...schur.cliques import Cliques
+from ...schur.cost import terms_seconds
 from ...schur.distribution import cost_based_columns, cyclic_columns, stored_seconds
 from ...schur.ordering import Elimination, choose_order
 from ...schur.panels import Panels, dense_panel, factor_panels, pattern_panels
@@ -116,7 +117,9 @@ class Analysis:
         if by_one_term > self.settings.dense_above or self.cliques.density > self.settings.dense_above:
             return "dense"
         solves = is_long.sum() * 4 * WORD * self.tree.nonzeros
-        return "sparse" if self.tree.seconds() + solves < FLOP * m**3 / 3 + 4 * WORD * m**2 else "dense"
+        to_sparse, to_dense = terms_seconds(self.terms.lengths[~is_long], m)
+        dense = FLOP * m**3 / 3 + 4 * WORD * m**2 + to_dense
+        return "sparse" if self.tree.seconds() + solves + to_sparse < dense else "dense"
 
     def plan(self, options: Options, lacking: Collection[str] = ()) -> Plan:
         m, settings = self.program.m, self.settings
