@@ -63,13 +63,22 @@ def _usual_description(options: Options, team: Team) -> Description:
     return Description("ipm", path, back_end_for(options, DEFAULTS.plan, path, 0, team.size, team.lacking), 0)
 
 
-def _with_digits(result: Result, answer: Incumbent) -> Result:
+def _with_digits(result: Result, answer: Incumbent, judged: Point) -> Result:
+    """Unless digits were asked for, the status is that of the doubles, so `precise` must round to those.
+
+    They are not the iterate's where the judge sharpened a ray, or put the slack in the place of X.
+    """
     from fractions import Fraction
 
     from ..precise.array import Vector
     from ..precise.solution import PreciseSolution, joined
 
     point, written = answer.digits, answer.presolver.written
+    if not answer.presolver.options.asks_for_digits:
+        point = Point._make(
+            own if np.array_equal(own.rounded(), doubles) else Vector.of_doubles(doubles, own.limbs)
+            for own, doubles in zip(point, judged)
+        )
     primal, dual = shown_objectives(
         written, *answer.grader(point.x.limbs).objectives(point), Fraction(written.constant)
     )
@@ -131,4 +140,6 @@ def result_of(leader: Leader, incumbent: Any, reports: list[RankReport], team: T
         _answer=answer,
         precision=attempt.bits if attempt else DOUBLE,
     )
-    return result if incumbent.digits is None or presolver.splits_blocks else _with_digits(result, incumbent)
+    if incumbent.digits is None or presolver.splits_blocks:
+        return result
+    return _with_digits(result, incumbent, solution.point)

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from oracle import planted
+from scipy.linalg import hilbert
 
 from sdpara_core import MemoryLimitError, Problem, read, solve
 from sdpara_core.driver.remedies import REMEDIES
@@ -122,3 +123,24 @@ def test_settled_iterates_are_finished_in_more_bits_before_any_new_start(public)
 def test_a_sum_of_small_residuals_in_x_costs_no_second_attempt(public):
     result = solve(read(public("generated/snl5000")))
     assert result.status == "optimal" and len(result.attempts) == 1
+
+
+def assert_digits_round_to_the_doubles(result):
+    precise = result.precise
+    for digits, doubles in zip([precise.x, *precise.X, *precise.Y], [result.x, *result.X, *result.Y]):
+        assert digits.astype(float) == pytest.approx(doubles, rel=5e-16, abs=0)
+
+
+@pytest.mark.parametrize("number", [1, 5, 6, 11])
+def test_the_digits_from_a_remedy_are_those_of_the_answer_that_was_judged(public, number):
+    others = frozenset(each.name for each in REMEDIES) - {"a finish in more bits", "more bits", "twice the bits"}
+    problem = read(public(f"sdplib/hinf{number}"))
+    assert_digits_round_to_the_doubles(with_settings(problem, {"threads": 1}, switched_off=others))
+
+
+def test_the_digits_from_a_remedy_are_those_of_the_ray_that_was_judged():
+    H = hilbert(11)  # x H - I is PSD only from x = 1 / λ on, and x is at most half that
+    bound = 0.5 / np.linalg.eigvalsh(H)[0]
+    result = solve(Problem([1.0], [[np.eye(11), [-bound]], [H, [-1.0]]], ["psd", "diagonal"]))
+    assert result.status == "primal_infeasible" and result.precision > 53
+    assert_digits_round_to_the_doubles(result)
