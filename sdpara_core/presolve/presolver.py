@@ -117,7 +117,7 @@ class Presolver(Reductions):
 
     def nearer_to_equations(self, point: Point) -> Point:
         """Move the Y of a reconciled point back towards F_k•Y = c_k."""
-        from .chordal.least_change import nearer_to_equations  # most solves start faster without it
+        from .linear.least_change import nearer_to_equations  # most solves start faster without it
 
         assert self.conversion
         point = self.cleaning.undo(point)

@@ -16,7 +16,7 @@ import cvxpy_sdpara.picos  # noqa: F401
 from sdpara_core import Problem, solve, write
 from sdpara_core.data.program import Point
 from sdpara_core.presolve.chordal.choice import conversion_for
-from sdpara_core.presolve.chordal.least_change import nearer_to_equations
+from sdpara_core.presolve.linear.least_change import nearer_to_equations
 from sdpara_core.presolve.settings import PresolveSettings
 from sdpara_core.problem import problem_of
 from sdpara_core.result import point_of, solution_of
