@@ -16,7 +16,7 @@ from ..verdict.judge import Judge
 if TYPE_CHECKING:
     from ..verdict.precise_errors import PreciseGrader
 
-RESTORABLE = 1e3  # times eps; below this error, Y is moved back onto the equations once cliques agree
+RESTORABLE = 1e3  # times eps; below this error, Y may be moved back onto its equations
 
 
 class Incumbent:
@@ -126,7 +126,7 @@ class Incumbent:
                 if is_asked and self.presolver.written.shows_digits:
                     self.last_error = judge.offer_graded(point, self.grader(digits.x.limbs).grade(digits))
                 else:
-                    self.last_error = self.offer_point(point)
+                    self.last_error = self.offer_point(point, claim is Claim.BEST_SO_FAR)
                 done = judge.settled or judge.finished
             done = done or (digits is None and self._crosses_big_m_bound(point))
         if judge.best is not before:
@@ -143,13 +143,14 @@ class Incumbent:
         rounded = presolver.cleaning.forward(Point._make(part.rounded() for part in ray))
         return self.judge.accept_ray(status, presolver.reconciled(rounded, ray=True)), ray
 
-    def offer_point(self, point: Point) -> float:
-        """Have a point of the presolver's `program` judged, and return its error."""
+    def offer_point(self, point: Point, is_last: bool = False) -> float:
+        """Have a point of the presolver's `program` judged, and return its error. No iteration follows the last."""
         judge, before, presolver = self.judge, self.judge.best, self.presolver
         error = judge.offer_point(agreed := presolver.reconciled(point))
-        if presolver.splits_blocks and judge.grade and self.eps < error < RESTORABLE * self.eps:
+        misses_equations = presolver.splits_blocks or (is_last and judge.lacks_only("dual"))
+        if misses_equations and judge.grade and self.eps < error < RESTORABLE * self.eps:
             error = min(error, judge.offer_point(presolver.nearer_to_equations(agreed)))
-        elif error > self.eps and judge.lacks_only_complementarity and not presolver.splits_blocks:
+        if error > self.eps and judge.lacks_only("complementarity") and not presolver.splits_blocks:
             # With many rows, X•Y can be mostly the sum of what X exceeds the slack by.
             error = min(error, judge.offer_point(presolver.with_exact_slack(judge.best or agreed)))
         if judge.best is not before:

@@ -119,9 +119,8 @@ class Presolver(Reductions):
         """Move the Y of a reconciled point back towards F_k•Y = c_k."""
         from .linear.least_change import nearer_to_equations  # most solves start faster without it
 
-        assert self.conversion
-        point = self.cleaning.undo(point)
-        point = point._replace(Y=nearer_to_equations(self.written, point, self.conversion.home()))
+        point, home = self.cleaning.undo(point), self.conversion.home() if self.conversion else None
+        point = point._replace(Y=nearer_to_equations(self.written, point, home))
         return self.reconciled(self.cleaning.forward(point))
 
     def with_exact_slack(self, point: Point) -> Point:

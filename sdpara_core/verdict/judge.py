@@ -9,7 +9,7 @@ from ..cones.geometry import cone_violation, scales_of
 from ..data.arrays import F64, Mask, maxima
 from ..data.program import Point, Program
 from ..result import CONCLUSIVE, INFEASIBLE, Dropped, Status
-from .dimacs import Grade, data_sizes, grade, second_opinion, worst_in_unit
+from .dimacs import Grade, Residuals, data_sizes, grade, second_opinion, worst_in_unit
 from .dropped import broken as broken_equations
 from .own_units import is_inside, own_errors, primal_error, runs_far
 from .rays import Effort, dual_infeasibility_ray, holds_in_norm, primal_infeasibility_ray, rests_on_noise
@@ -74,10 +74,11 @@ class Judge:
         """Whether a ray in x has been found, but not the feasible point that a model needs in order to be unbounded."""
         return self.status == Status.DUAL_INFEASIBLE and self.program.tolerance.in_own_units and not self.seen_feasible
 
-    @property
-    def lacks_only_complementarity(self) -> bool:
-        """Whether X•Y is the only DIMACS error that keeps the best point from being optimal."""
-        return bool(self.earned == Status.INACCURATE and self.grade and np.abs(self.grade.dimacs[:5]).max() <= self.eps)
+    def lacks_only(self, residual: str) -> bool:
+        """Return whether no other DIMACS error than this one of `Residuals` keeps the best point from being optimal."""
+        if self.earned != Status.INACCURATE or not self.grade:
+            return False
+        return bool(np.abs(np.delete(self.grade.dimacs, Residuals._fields.index(residual))).max() <= self.eps)
 
     def offer_point(self, point: Point) -> float:
         """Keep a point if it is the best yet. Return its error."""
