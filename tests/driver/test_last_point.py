@@ -5,7 +5,7 @@ import pytest
 from oracle import planted
 from scipy.linalg import null_space
 
-from sdpara_core import solve
+from sdpara_core import read, solve
 from sdpara_core.driver.incumbent import Incumbent
 from sdpara_core.methods.settings import DEFAULTS
 from sdpara_core.options import Options
@@ -30,3 +30,8 @@ def test_a_point_that_misses_only_the_dual_equations_is_moved_onto_them(is_last,
     incumbent = Incumbent(Presolver(program, Options(), DEFAULTS.presolve, Clock()))
     incumbent.offer_point(incumbent.presolver.cleaning.forward(point), is_last)
     assert incumbent.judge.status == status
+
+
+def test_a_truss_gets_nine_digits_in_its_first_attempt(public):
+    result = solve(read(public("structural/trto3")), eps=1e-9)
+    assert result.status == "optimal" and len(result.attempts) == 1

@@ -115,7 +115,7 @@ def test_a_big_m_bound_in_the_way_is_brought_back():
 
 
 def test_settled_iterates_are_finished_in_more_bits_before_any_new_start(public):
-    result = solve(read(public("structural/trto3")), eps=1e-9)
+    result = solve(read(public("structural/buck3")))
     assert result.status == "optimal"
     assert [each.precision > 53 for each in result.attempts] == [False, True]
 
